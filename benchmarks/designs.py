@@ -1,0 +1,85 @@
+"""The simulation designs of the papers, and a random one of our own."""
+
+from itertools import product
+
+import numpy as np
+
+from sklearn_robust_mbc.datasets import make_contaminated_mixture
+
+SECTION5_MODELS = [
+    (1, 1, 1, 1, 0, 1),
+    (5, 1, 5, 1, 0, 5),
+    (5, 5, 1, 3, -2, 3),
+    (1, 20, 5, 15, -10, 15),
+    (1, 45, 30, 15, -10, 15),
+]
+
+
+def section5(n_seeds=10, first_seed=0):
+    """Yield the 20 * n_seeds sets of Doherty, McNicholas and White, section 5."""
+    cases = product((2, 6), ((1, 1, 1), (1, 2, 2)), SECTION5_MODELS, range(n_seeds))
+    for seed, (p, weights, (a, b, c, d, e, f), _) in enumerate(cases, first_seed):
+        means, covariances = np.zeros((3, p)), np.tile(np.eye(p), (3, 1, 1))
+        means[:, :2] = [(0, 8), (8, 0), (-8, -8)]
+        covariances[:, :2, :2] = [np.diag((1, a)), np.diag((b, c)), [(d, e), (e, f)]]
+        yield make_contaminated_mixture(
+            900,
+            n_outliers=100,
+            weights=weights,
+            means=means,
+            covariances=covariances,
+            random_state=seed,
+        )
+
+
+def random_mixture(seed, share=None):
+    """Return 2 to 6 separated clusters in 2 to 8 features, with 2 to 20% outliers."""
+    rng = np.random.RandomState(seed)
+    k, p, n = rng.randint(2, 7), rng.randint(2, 9), rng.randint(500, 2001)
+    weights = rng.uniform(1, 3, k)
+    n_outliers = round(n * (rng.uniform(0.02, 0.2) if share is None else share))
+    return make_contaminated_mixture(
+        n - n_outliers,
+        p,
+        n_outliers=n_outliers,
+        weights=weights,
+        separation=9.0,
+        outlier_level=0.999,
+        box_scale=1.2,
+        random_state=rng,
+    )
+
+
+def eigenvalue_table1(seed, correlation, distance, direction):
+    """Return 499 inliers and, last, one outlier: Evans, Love and Thurston, table 1."""
+    covariance = np.array([[1, correlation], [correlation, 1]])
+    X, _ = make_contaminated_mixture(
+        [374, 125],
+        n_outliers=0,
+        means=[(2, 2), (-2, -2)],
+        covariances=[covariance] * 2,
+        random_state=seed,
+    )
+    return np.vstack([X, 2 + distance * np.array(direction) / np.linalg.norm(direction)])
+
+
+def mahalanobis_situation(number, seed):
+    """Return situation 1, 3, 6 or 8 of Santos-Pereira and Pires."""
+    rng = np.random.RandomState(seed)
+    p = 2 if number in (1, 6) else 4
+    if number in (1, 3):
+        return rng.standard_normal((150, p)), np.zeros(150, dtype=int)
+    means, variances = np.zeros((4, p)), np.ones((4, p))
+    means[:, :2] = [(0, 12), (1.5, 6), (0, 0), (-2, 6)]
+    variances[:3, :2], variances[3] = [(1, 0.3), (0.2, 9), (1, 0.3)], 0.01
+    y = np.repeat([0, 1, 2, -1], [50, 50, 50, 10])
+    return means[y] + rng.standard_normal((160, p)) * np.sqrt(variances[y]), y
+
+
+def improper_section311(seed):
+    """Return the 30,000 rows of Novi Inverardi and Taufer, section 3.1.1."""
+    means = np.array([(0, 0, 0), (0, 7, 0), (3.5, 0, 0), (3.5, 2, 0), (9, -3, 0)])
+    variances = np.array([(1.2, 1, 1), (1, 1.2, 1), *[(0.2, 0.2, 0.2)] * 3])
+    group = np.repeat(range(5), [14550, 14550, 300, 300, 300])
+    noise = np.random.RandomState(seed).standard_normal((len(group), 3))
+    return means[group] + noise * np.sqrt(variances[group]), np.where(group < 2, group, -1)

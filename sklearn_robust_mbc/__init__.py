@@ -1,0 +1,1 @@
+from ._outlier_mbc import OutlierMBC

@@ -1,0 +1,43 @@
+"""Everything taken from scikit-learn that is private or depends on its version."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+from sklearn.utils._param_validation import (
+    HasMethods,
+    Interval,
+    InvalidParameterError,
+    RealNotInt,
+    StrOptions,
+    validate_params,
+)
+
+try:
+    from sklearn.callback import CallbackSupportMixin, with_callbacks
+except ImportError:  # before scikit-learn 1.9
+
+    class CallbackSupportMixin:  # type: ignore[no-redef]
+        """Stand-in where scikit-learn has no callbacks."""
+
+    def with_callbacks(fit: Any) -> Any:
+        """Return ``fit`` unchanged."""
+        return fit
+
+
+__all__ = [
+    "CallbackSupportMixin",
+    "HasMethods",
+    "Interval",
+    "InvalidParameterError",
+    "RealNotInt",
+    "StrOptions",
+    "make_rng",
+    "validate_params",
+    "with_callbacks",
+]
+
+
+def make_rng(random_state: Any) -> np.random.RandomState:
+    """Like ``check_random_state``, but None never draws from NumPy's global state."""
+    return np.random.RandomState() if random_state is None else check_random_state(random_state)

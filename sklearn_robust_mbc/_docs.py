@@ -1,0 +1,105 @@
+"""Docstring fragments for the parameters and attributes that estimators share."""
+
+import re
+import textwrap
+from typing import TypeVar
+
+Class = TypeVar("Class", bound=type)
+
+_FRAGMENTS = {
+    "n_components": """
+n_components : int, sequence of int or "auto", default="auto"
+    The number of clusters, or the numbers to choose from by BIC. ``"auto"`` adds
+    clusters until BIC stops improving.""",
+    "max_outliers": """
+max_outliers : int or float, default=0.25
+    The most rows that may be outliers, as a count or a share. It is a bound, never a
+    quota; a warning says when it binds. 0 gives a plain mixture fit.""",
+    "covariance_type": """
+covariance_type : str or sequence of str, default={covariance_type}
+    One of mclust's 14 models (``"EII"`` to ``"VVV"``), one of ``"full"``, ``"tied"``,
+    ``"diag"`` and ``"spherical"``, a sequence to choose from by BIC, or ``"auto"`` for
+    all 14.""",
+    "mixture": """
+prior : {{"pooled", "mclust", "per_feature"}} or None, default={prior}
+    ``"pooled"`` shrinks each covariance toward the pooled one, as far as they agree.
+    ``"mclust"`` is mclust's default conjugate prior, and ``"per_feature"`` is that
+    prior with a scale for each feature. None is maximum likelihood.
+reg_covar : float, default=1e-6
+    The least variance, relative to each feature's own. In a rounded column the least
+    standard deviation is also 0.4 of the rounding step; 0 turns both floors off.
+init : {{"auto", "ward", "k-means++"}} or array-like of shape (n_samples,), default="auto"
+    The start. ``"auto"`` resists outliers and does not depend on units. ``"ward"`` is
+    Ward's hierarchy on the data as given. An array gives each row's group, with -1 for
+    rows to leave out of the start.
+n_init : int, default=1
+    The number of starts. Those after the first are seeded by k-means++.
+max_iter : int, default=500
+    The most EM iterations in one run.
+tol : float, default=1e-7
+    EM stops when a step would gain less than this in log-likelihood per row.
+random_state : int, RandomState instance or None, default=None
+    Seeds the random starts and simulations. The defaults use neither.
+n_jobs : int, default=None
+    The number of joblib workers. It does not change the result.
+verbose : int, default=0
+    1 prints progress about once a second, and 2 prints every step.""",
+    "trimming": """
+gross : {{"auto", "knn"}}, None or array-like of bool, default="auto"
+    The rows removed before the path starts. ``"auto"`` takes those that a mixture with
+    a uniform component calls noise. ``"knn"`` is the published neighbour-distance
+    rule, which depends on ``max_outliers``. A mask names the rows.
+init_scheme : {{"update", "reinit", "reuse"}}, default="update"
+    Each refit starts from the previous fit, from a new start, or from the first start.
+step : int or "auto", default="auto"
+    The rows removed per refit. ``"auto"`` is 1 on a short path. On a long one it
+    removes growing batches, then refines around the chosen cut.""",
+    "attributes": """
+labels_ : ndarray of shape (n_samples,)
+    Each training row's cluster, or -1 for an outlier.
+outlier_mask_ : ndarray of shape (n_samples,)
+    True for the outliers.
+n_outliers_ : int
+    The number of outliers.
+mixture_ : ParsimoniousMixture
+    The mixture fitted to the inliers.
+offset_ : float
+    The value of :meth:`score_samples` below which a row is an outlier.""",
+    "mixture_attributes": """
+n_components_ : int
+    The number of clusters. One that ends up empty is dropped.
+covariance_type_ : str
+    The covariance model, by its three-letter name.
+weights_ : ndarray of shape (n_components_,)
+    The clusters' weights.
+means_ : ndarray of shape (n_components_, n_features_in_)
+    The clusters' means.
+n_iter_ : int
+    The number of iterations in the final EM run.
+converged_ : bool
+    Whether EM converged.
+n_features_in_ : int
+    The number of features seen in :meth:`fit`.
+feature_names_in_ : ndarray of shape (n_features_in_,)
+    Their names, if ``X`` had string column names.""",
+    "path_attributes": """
+n_gross_ : int
+    The number of rows removed before the path.
+removal_order_ : ndarray of int
+    Row numbers in order of removal, gross rows first.
+path_ : dict of ndarray
+    One entry per refit, under the keys ``"n_outliers"``, ``"criterion"`` and
+    ``"log_likelihood"``.""",
+}
+
+
+def shared_docs(cls: Class) -> Class:
+    """Replace each ``$name`` line of the class docstring with that fragment."""
+    defaults = cls.__init__.__kwdefaults__  # type: ignore[misc]
+    shown = {name: repr(value).replace("'", '"') for name, value in defaults.items()}
+
+    def fragment(match: re.Match[str]) -> str:
+        return textwrap.indent(_FRAGMENTS[match[2]].format(**shown).lstrip(), match[1])
+
+    cls.__doc__ = re.sub(r"^( *)\$(\w+)$", fragment, cls.__doc__ or "", flags=re.MULTILINE)
+    return cls

@@ -1,0 +1,128 @@
+"""outlierMBC: trim until the Mahalanobis distances follow their Beta law."""
+
+from collections.abc import Callable, Sequence
+from numbers import Integral, Real
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from ._compat import Interval, StrOptions
+from ._docs import shared_docs
+from ._trimming._cuts import backtrack
+from ._trimming._dissimilarity import beta_dissimilarity
+from ._trimming._estimator import TrimmingEstimator
+from ._trimming._path import Verdict
+from ._typing import Array
+from .mixture._em import EM
+from .mixture._estimator import Job
+
+
+@shared_docs
+class OutlierMBC(TrimmingEstimator):
+    """Cluster, and remove the least likely rows until the clusters look Gaussian.
+
+    After each removal the mixture is refitted, and each cluster's Mahalanobis distances
+    are compared with the Beta law that they follow in Gaussian data. The number of
+    outliers is read from where the two agree best [1]_. :meth:`score_samples` is the
+    log density of the clean mixture.
+
+    Parameters
+    ----------
+    $n_components
+    $max_outliers
+    selection : {"backtrack", "minimum"} or int, default="backtrack"
+        Where to cut the path: at the lowest dissimilarity, as far before it as the
+        curve stays low and flat, or at a given number of outliers.
+    max_step_rise : float, default=0.05
+        The most that one backtracking step may rise, as a share of the minimum.
+    max_total_rise : float, default=0.1
+        The most that backtracking may rise in all, as a share of the minimum.
+    $trimming
+    $covariance_type
+    $mixture
+
+    Attributes
+    ----------
+    $attributes
+    $path_attributes
+    $mixture_attributes
+
+    See Also
+    --------
+    OCLUST : The same path, judged by subset log-likelihoods.
+
+    References
+    ----------
+    .. [1] U. P. Doherty, P. D. McNicholas and A. White (2025). Model-based clustering
+       with sequential outlier identification using the distribution of Mahalanobis
+       distances.
+
+    Examples
+    --------
+    >>> from sklearn_robust_mbc import OutlierMBC
+    >>> from sklearn_robust_mbc.datasets import make_contaminated_mixture
+    >>> X, y = make_contaminated_mixture(600, 4, n_outliers=30, random_state=0)
+    >>> model = OutlierMBC().fit(X)
+    >>> model.n_components_, model.n_outliers_
+    (3, 30)
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **TrimmingEstimator._parameter_constraints,
+        "selection": [
+            StrOptions({"backtrack", "minimum"}),
+            Interval(Integral, 0, None, closed="left"),
+        ],
+        "max_step_rise": [Interval(Real, 0, None, closed="left")],
+        "max_total_rise": [Interval(Real, 0, None, closed="left")],
+    }
+
+    def __init__(
+        self,
+        n_components: int | Sequence[int] | str = "auto",
+        *,
+        max_outliers: int | float = 0.25,
+        selection: str | int = "backtrack",
+        max_step_rise: float = 0.05,
+        max_total_rise: float = 0.1,
+        gross: str | ArrayLike | None = "auto",
+        init_scheme: str = "update",
+        step: int | str = "auto",
+        covariance_type: str | Sequence[str] = "VVV",
+        prior: str | None = "pooled",
+        reg_covar: float = 1e-6,
+        init: str | ArrayLike = "auto",
+        n_init: int = 1,
+        max_iter: int = 500,
+        tol: float = 1e-7,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.max_outliers = max_outliers
+        self.selection = selection
+        self.max_step_rise = max_step_rise
+        self.max_total_rise = max_total_rise
+        self.gross = gross
+        self.init_scheme = init_scheme
+        self.step = step
+        self.covariance_type = covariance_type
+        self.prior = prior
+        self.reg_covar = reg_covar
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _judge_for(self, job: Job, bound: int) -> Callable[[EM], Verdict]:
+        return lambda em: Verdict({"criterion": beta_dissimilarity(em)}, em.log_density)
+
+    def _select(self, path: dict[str, Array]) -> int:
+        counts, curve = path["n_outliers"], path["criterion"]
+        if self.selection == "minimum":
+            return int(curve.argmin())
+        return backtrack(counts, curve, self.max_step_rise, self.max_total_rise)

@@ -1,0 +1,74 @@
+"""How far each cluster's Mahalanobis distances are from their Beta law."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import betainc
+
+from .._typing import Array
+from ..mixture._em import EM
+
+_N_BINS = 256
+# The law is tabulated at degrees of freedom this far apart in logs, and interpolated.
+_KNOT_SPACING = 0.1
+_NO_SPREAD = 0.05
+
+
+def _grid_end(n_features: int) -> float:
+    """Return a squared distance beyond which the law has next to no mass."""
+    return 2.0 * n_features + 26
+
+
+@lru_cache(maxsize=4096)
+def _law_at_knot(n_features: int, knot: int) -> Array:
+    """Return the CDF of the squared distance on the grid, at a knot and at the next."""
+    dof = np.exp(_KNOT_SPACING * np.array([[knot], [knot + 1]]))
+    grid = (np.arange(_N_BINS) + 0.5) * (_grid_end(n_features) / _N_BINS)
+    return betainc(n_features / 2, dof / 2, np.minimum(grid / (dof + n_features), 1.0))
+
+
+def beta_dissimilarity(em: EM) -> float:
+    """Return the criterion of Doherty, McNicholas and White (2025).
+
+    In a Gaussian cluster of N rows, d² / (N - 1) follows Beta(p/2, (N - p - 1)/2). Each
+    cluster contributes the area between that CDF and the weighted empirical one.
+    """
+    components, _, weights, distances = em.members()
+    counts, p = em.moments.counts, em.table.n_features
+    k = len(counts)
+    sizes, dimensions = counts, np.full(k, p)
+    if em.settings.model != "VVV" or em.prior is not None:
+        sizes = em.support
+    means = np.bincount(components, weights * distances, k) / counts
+    if em.prior is not None or means.min() < p - 0.5:
+        # Maximum likelihood makes the mean distance equal the dimension. A prior or a
+        # floor does not, and that is no sign of outliers.
+        dimensions = _dimensions(em) if means.min() < p - 0.5 else dimensions
+        distances *= (dimensions / np.maximum(means, 1e-300))[components]
+
+    ends = _grid_end(np.maximum(dimensions, 1))
+    cells = distances * (_N_BINS / ends)[components]
+    (beyond,) = np.nonzero(cells > _N_BINS)
+    tails = np.bincount(components[beyond], weights[beyond] * (cells[beyond] - _N_BINS), k)
+    cells[beyond] = _N_BINS
+    cells += 0.5
+    places = components * (_N_BINS + 1) + cells.astype(np.intp)
+    mass = np.bincount(places, weights, k * (_N_BINS + 1)).reshape(k, -1)
+    empirical = mass[:, :-1].cumsum(axis=1) / counts[:, None]
+
+    position = np.log(np.maximum(sizes - dimensions - 1, 1e-3)) / _KNOT_SPACING
+    knots = np.floor(position)
+    pairs = zip(np.maximum(dimensions, 1).tolist(), knots.astype(int).tolist(), strict=True)
+    laws = np.array([_law_at_knot(*pair) for pair in pairs])
+    law = laws[:, 0] + (position - knots)[:, None] * (laws[:, 1] - laws[:, 0])
+
+    areas = (np.abs(empirical - law).sum(axis=1) + tails / counts) * ends / _N_BINS
+    areas = np.minimum(areas / np.maximum(counts - 1, 1e-3), 1.0) * (dimensions > 0)
+    return float(np.sqrt(counts @ areas**2 / counts.sum()))
+
+
+def _dimensions(em: EM) -> Array:
+    """Return the number of directions in which each cluster's rows really vary."""
+    whitened = em.gaussians.whiten_moments(em.moments.scatters)
+    spectra = whitened if em.table.diagonal else np.linalg.eigvalsh(whitened)
+    return (spectra > _NO_SPREAD * em.moments.counts[:, None]).sum(axis=1)

@@ -1,0 +1,183 @@
+"""The base class of the two estimators that walk a removal path."""
+
+import copy
+import zlib
+from abc import abstractmethod
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import Outcome, RobustMixture
+from .._compat import Interval, StrOptions
+from .._limits import check_refits
+from .._selection import as_mask, drop_unused
+from .._typing import Array
+from .._validation import validate_row_values
+from ..mixture._em import EM
+from ..mixture._estimator import Job
+from ..mixture._gaussians import Moments
+from ..mixture._problem import Problem
+from ..mixture._search import Choice
+from ._gross import gross_by_neighbors, gross_by_noise
+from ._path import Path, Verdict, refit_at
+
+Self = TypeVar("Self", bound="TrimmingEstimator")
+
+_N_STORED_SNAPSHOTS = 8
+
+
+class TrimmingEstimator(RobustMixture):
+    """A subclass supplies ``_judge_for``, which rates a fit, and ``_select``."""
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **RobustMixture._parameter_constraints,
+        "gross": [StrOptions({"auto", "knn"}), "array-like", None],
+        "init_scheme": [StrOptions({"update", "reinit", "reuse"})],
+        "step": [Interval(Integral, 1, None, closed="left"), StrOptions({"auto"})],
+    }
+
+    selection: str | int
+    gross: str | ArrayLike | None
+    init_scheme: str
+    step: int | str
+
+    @abstractmethod
+    def _judge_for(self, job: Job, bound: int) -> Callable[[EM], Verdict]:
+        """Return the function that rates each fit on the path."""
+
+    @abstractmethod
+    def _select(self, path: dict[str, Array]) -> int:
+        """Return the index of the point that the ``selection`` rule picks."""
+
+    def _fit(self, job: Job, bound: int) -> Outcome:
+        count = None if isinstance(self.selection, str) else int(self.selection)
+        if count is not None and count > bound:
+            raise ValueError(
+                f"selection={count} is more than the {bound} outliers that max_outliers allows. "
+                "Raise max_outliers or lower selection."
+            )
+        if not isinstance(self.step, str):
+            check_refits(bound // self.step, len(job.X), f"step={self.step}", "step='auto'")
+        judge = self._judge_for(job, bound)
+        gross, choice, is_spent = self._start(job, bound)
+        gross = gross[:count]
+
+        restart = self._restart_for(job, choice)
+        path = Path(job.problem, choice.model, gross, bound, self.step, judge, restart)
+        with job.progress.stage("removing rows") as report:
+            path.walk(choice.moments, is_spent, report)
+            if count is None:
+                path.refine(lambda t: [int(t["criterion"].argmin()), self._select(t)], report)
+                count = int((table := path.table())["n_outliers"][self._select(table)])
+            path.add(count)
+
+        self.n_gross_, self.removal_order_ = len(gross), path.order
+        self.path_ = {name: column for name, column in path.table().items() if name[0] != "_"}
+        self._checksum_ = _checksum(job.X)
+        self._snapshots_ = _thin(path.snapshots, count)
+        outcome = self._cut(job.problem, choice.model, count, choice.results)
+        return outcome._replace(bound_binds=count == bound and isinstance(self.selection, str))
+
+    def _start(self, job: Job, bound: int) -> tuple[Array, Choice, Callable[[Array], bool]]:
+        """Return the gross rows, the first start, and the test that ends the path early."""
+        n = len(job.X)
+        if isinstance(self.gross, str) and self.gross == "auto" and bound:
+            choice = job.search(noise=True)
+            pilot = job.problem.start(choice.model, choice.moments, noise=True).fit()
+            gross = gross_by_noise(pilot, bound)
+            labels = pilot.responsibilities.argmax(axis=0)
+            sizes = np.bincount(np.delete(labels, gross), minlength=len(pilot.moments.counts))
+
+            # Past half of a cluster the path is eating that cluster, not its outliers,
+            # and would find a false second minimum once it is gone.
+            def is_spent(rows: Array) -> bool:
+                return bool((2 * np.bincount(labels[rows], minlength=len(sizes)) > sizes).any())
+
+            return gross, choice._replace(moments=pilot.moments), is_spent
+
+        if self.gross is None or (isinstance(self.gross, str) and not bound):
+            gross = np.empty(0, dtype=np.intp)
+        elif isinstance(self.gross, str):
+            gross = gross_by_neighbors(job.problem, bound)
+        else:
+            gross = _checked_gross(self.gross, n, bound)
+        return gross, job.search(noise=True, kept=~as_mask(gross, n)), lambda rows: False
+
+    def _restart_for(self, job: Job, choice: Choice) -> Callable[[Array], Moments] | None:
+        if self.init_scheme == "update":
+            return None
+        if self.init_scheme == "reinit":
+            return lambda kept: job.search(noise=True, kept=kept, like=choice).moments
+        first = choice.partition
+        if first is None:
+            em = job.problem.em(choice.model, choice.moments).refit(max_iter=0)
+            first = em.responsibilities.argmax(axis=0)
+        table = job.problem.table(choice.model)
+        return lambda kept: table.partition_moments(np.where(kept, first, -1))
+
+    def _cut(self, problem: Problem, model: str, count: int, results: dict[str, Array]) -> Outcome:
+        snapshots = {at: Moments(*fields) for at, fields in self._snapshots_.items()}
+        outliers = as_mask(self.removal_order_[:count], problem.n_rows)
+        em = refit_at(problem, model, self.removal_order_, snapshots, count)
+        return Outcome(drop_unused(problem, em, outliers)[0], outliers, results, False)
+
+    def with_n_outliers(self: Self, X: ArrayLike, n: int) -> Self:
+        """Return a fitted copy cut at another point of the stored path.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The training rows, of which the estimator keeps no copy.
+        n : int
+            The number of outliers, gross ones included, up to the bound.
+
+        Returns
+        -------
+        estimator
+            A copy with ``selection=n``, whose outliers are ``removal_order_[:n]``.
+        """
+        X = self._validated(X)
+        if len(X) != len(self.labels_) or _checksum(X) != self._checksum_:
+            raise ValueError(
+                f"with_n_outliers needs the {len(self.labels_)} training rows, in their "
+                "order, but X differs from them. To use other rows, call fit."
+            )
+        if not isinstance(n, Integral) or not 0 <= n <= len(self.removal_order_):
+            raise ValueError(
+                f"n must be a whole number from 0 to {len(self.removal_order_)}, the bound of "
+                f"the stored path; got {n!r}. To go further, refit with a larger max_outliers."
+            )
+        other = copy.deepcopy(self).set_params(selection=n)
+        other.n_gross_ = min(self.n_gross_, n)
+        problem = Problem(
+            X, prior=self.prior, reg_covar=self.reg_covar, tol=self.tol, max_iter=self.max_iter
+        )
+        results = other.mixture_.bic_results_
+        other._adopt(problem, other._cut(problem, self.covariance_type_, n, results))
+        other._warn_unless_converged()
+        return other
+
+
+def _checked_gross(gross: ArrayLike, n_rows: int, bound: int) -> Array:
+    mask = validate_row_values(gross, n_rows, "gross")
+    if mask.dtype != bool:
+        raise ValueError(f"gross must be a boolean mask, but its type is {mask.dtype}.")
+    if mask.sum() > bound:
+        raise ValueError(
+            f"gross marks {mask.sum()} rows, but max_outliers allows {bound}. Raise max_outliers."
+        )
+    return np.flatnonzero(mask)
+
+
+def _checksum(X: Array) -> int:
+    return zlib.crc32(np.ascontiguousarray(X).data)
+
+
+def _thin(snapshots: dict[int, Moments], count: int) -> dict[int, tuple[Array, ...]]:
+    """Keep the chosen cut and a few others, as plain tuples that any release can unpickle."""
+    counts = sorted(snapshots)
+    keep = {count, counts[-1], *counts[:: len(counts) // _N_STORED_SNAPSHOTS + 1]}
+    return {at: tuple(snapshots[at]) for at in counts if at in keep}

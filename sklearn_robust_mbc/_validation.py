@@ -1,0 +1,106 @@
+"""Checks on the user's table, with errors that name the cause and the cure."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import issparse
+from sklearn.utils.validation import validate_data
+
+from ._typing import Array
+
+_MAX_NAMED = 5
+
+
+def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
+    """Return ``X`` as a finite float64 array. It may be ``X`` itself: never write to it."""
+    name = type(estimator).__name__
+    if issparse(X):
+        raise TypeError(
+            f"{name} needs dense data, but X is sparse. Use X.toarray(), or reduce it "
+            "first with TruncatedSVD."
+        )
+    if np.ma.is_masked(X):
+        X = np.ma.filled(X.astype(float), np.nan)
+    if offending := _non_numeric_columns(X):
+        raise ValueError(
+            f"{name} needs numbers, but X has text, dates or categories in "
+            f"{_name_columns(offending)}. Drop these or encode them, for example with a "
+            "ColumnTransformer."
+        )
+    with np.errstate(over="ignore"):
+        values = validate_data(
+            estimator,
+            X,
+            reset=reset,
+            dtype=np.float64,
+            ensure_all_finite=False,
+            ensure_min_samples=2 if reset else 1,
+        )
+    if not (np.isfinite(values.min()) and np.isfinite(values.max())):
+        names = list(getattr(X, "columns", range(values.shape[1])))
+        found = [
+            f"{kind} in {_name_columns([names[j] for j in np.flatnonzero(bad)])}"
+            for kind, test in (("NaN", np.isnan), ("infinity", np.isinf))
+            if (bad := test(values).any(axis=0)).any()
+        ]
+        raise ValueError(
+            f"Input X contains {' and '.join(found)}. {name} needs finite values: drop those "
+            "rows, or mark the cells as NaN and fill them with an imputer such as "
+            "sklearn.impute.SimpleImputer."
+        )
+    return values
+
+
+def validate_row_values(values: Any, n_rows: int, name: str) -> Array:
+    """Return a parameter that holds one value per row as a new array."""
+    array = np.array(values)
+    if array.shape != (n_rows,):
+        raise ValueError(
+            f"{name} must have one entry per row of X, so length {n_rows}, but has shape "
+            f"{array.shape}. Under cross-validation, where the rows change, pass a string."
+        )
+    return array
+
+
+def _name_columns(names: list[Any]) -> str:
+    shown = ", ".join(repr(name) for name in names[:_MAX_NAMED])
+    more = f" and {len(names) - _MAX_NAMED} more" if len(names) > _MAX_NAMED else ""
+    return f"column{'s' * (len(names) > 1)} {shown}{more}"
+
+
+def _non_numeric_columns(X: Any) -> list[Any]:
+    """Return the names, or else the numbers, of the columns that are not measurements."""
+    if hasattr(X, "columns") and hasattr(X, "dtypes"):
+        pairs = enumerate(zip(X.columns, X.dtypes, strict=True))
+        return [name for j, (name, dtype) in pairs if not _is_numeric(X, j, dtype)]
+    if not isinstance(X, np.ndarray | list | tuple):
+        return []
+    try:
+        array = np.asarray(X)
+    except ValueError:  # ragged rows, which scikit-learn reports well
+        return []
+    if array.ndim != 2 or array.dtype.kind not in "OUSMm":
+        return []
+    if array.dtype.kind in "Mm":
+        return list(range(array.shape[1]))
+    return [j for j, column in enumerate(array.T) if _holds_text(column)]
+
+
+def _is_numeric(frame: Any, j: int, dtype: Any) -> bool:
+    if hasattr(dtype, "is_numeric"):  # polars
+        return dtype.is_numeric() or str(dtype) in ("Boolean", "Null")
+    if str(dtype) == "object":
+        return not any(isinstance(cell, str) or _is_time(cell) for cell in frame.iloc[:, j])
+    return getattr(dtype, "kind", "O") in "biufc" or "decimal" in str(dtype)
+
+
+def _is_time(cell: Any) -> bool:
+    return hasattr(cell, "isoformat") or isinstance(cell, np.datetime64 | np.timedelta64)
+
+
+def _holds_text(column: Array) -> bool:
+    try:
+        np.array([cell for cell in column if isinstance(cell, str | bytes)]).astype(float)
+    except ValueError:
+        return True
+    return any(map(_is_time, column))

@@ -1,0 +1,58 @@
+"""The Swiss banknote data."""
+
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Bunch
+
+_DESCRIPTION = """\
+Swiss banknotes: six measurements, in millimetres, of 100 genuine and 100 counterfeit
+old 1000-franc notes. From B. Flury and H. Riedwyl (1988), Multivariate Statistics: A
+Practical Approach, as distributed with the R package mclust.
+"""
+
+
+def load_banknote(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
+    """Load the 200 Swiss banknotes of Flury and Riedwyl (1988).
+
+    Parameters
+    ----------
+    return_X_y : bool, default=False
+        Whether to return ``(data, target)`` instead of a Bunch.
+    as_frame : bool, default=False
+        Whether to return pandas objects.
+
+    Returns
+    -------
+    Bunch or tuple
+        ``data`` of shape (200, 6); ``target``, 0 for genuine and 1 for counterfeit;
+        ``feature_names``, ``target_names``, ``DESCR``; and ``frame`` if ``as_frame``.
+
+    Examples
+    --------
+    >>> from sklearn_robust_mbc.datasets import load_banknote
+    >>> X, y = load_banknote(return_X_y=True)
+    >>> X.shape
+    (200, 6)
+    """
+    header, *lines = (files(__package__) / "data/banknote.csv").read_text("utf-8").splitlines()
+    names, values = header.split(",")[:-1], np.loadtxt(lines, delimiter=",")
+    data, target, frame = values[:, :-1].copy(), values[:, -1].astype(int), None
+    if as_frame:
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise ImportError("as_frame=True needs pandas: pip install pandas") from error
+        frame = pd.DataFrame(data, columns=names).assign(target=target)
+        data, target = frame[names], frame["target"]
+    if return_X_y:
+        return data, target
+    return Bunch(
+        data=data,
+        target=target,
+        frame=frame,
+        feature_names=names,
+        target_names=np.array(["genuine", "counterfeit"]),
+        DESCR=_DESCRIPTION,
+    )

@@ -1,0 +1,5 @@
+"""The Gaussian mixture backend of all five estimators."""
+
+from ._parsimonious import ParsimoniousMixture
+
+__all__ = ["ParsimoniousMixture"]

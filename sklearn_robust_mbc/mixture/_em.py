@@ -1,0 +1,226 @@
+"""Accelerated EM with the sufficient statistics as its state."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from ._anderson import Anderson
+from ._background import Background
+from ._covariance import constrain, count_covariance_parameters, depends_on_units
+from ._gaussians import Gaussians, Moments, apply_floor, diagonals, spread
+from ._priors import Prior, conjugate_prior, pooled_prior
+from ._table import Table
+
+# Smaller responsibilities are left out of the statistics on distances.
+_MEMBER = 1e-5
+
+
+class Settings(NamedTuple):
+    """What stays fixed through a fit, in working coordinates."""
+
+    model: str
+    prior: str | None
+    floor: Array  # (p,) least variance
+    units: Array  # (p,) relative size of each axis in the user's units
+    data: Moments | None  # the whole table as one component, for the conjugate priors
+    tol: float
+    max_iter: int
+
+    def make_prior(self, moments: Moments) -> Prior | None:
+        """Return the prior for components with these moments."""
+        if self.prior == "pooled":
+            return pooled_prior(moments, self.floor)
+        if self.prior is None or self.data is None:
+            return None
+        return conjugate_prior(self.prior, self.model, len(moments.counts), self.data, self.units)
+
+    def estimate(
+        self, moments: Moments, prior: Prior | None, previous: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Return the M-step's means and covariances; ``moments`` may be a batch."""
+        diagonal = moments.diagonal
+        counts, means, scatters = moments if prior is None else prior.update(moments)
+        # Flooring the samples rather than the result keeps the model's structure.
+        samples = apply_floor(scatters / spread(counts, scatters), self.floor, diagonal)
+        covariances = constrain(self.model, samples, counts, self.units, previous)
+        if depends_on_units(self.model) and not diagonal:  # extreme units blur eigenvectors
+            covariances = apply_floor(covariances, 1e-6 * self.floor, diagonal)
+        return means, covariances
+
+
+class EM:
+    """A mixture being fitted to a table, from which rows can be removed.
+
+    Attributes
+    ----------
+    state : Moments
+        The statistics that the current components were estimated from.
+    gaussians : Gaussians
+        The current components.
+    responsibilities : ndarray of shape (k, n)
+        Their posterior for every row, removed or not, ignoring the background.
+    log_density : ndarray of shape (n,)
+        Their mixture's log density, likewise.
+    weights : ndarray of shape (n,) or None
+        How much each row counts: 0 if removed, or its inlier probability under a
+        background. None means that all count fully.
+    moments : Moments
+        The statistics under the responsibilities and weights: the next M-step's input.
+    """
+
+    gaussians: Gaussians
+
+    def __init__(
+        self,
+        table: Table,
+        settings: Settings,
+        moments: Moments,
+        *,
+        kept: Array | None = None,
+        background: Background | None = None,
+    ) -> None:
+        self.table, self.settings, self.moments = table, settings, moments
+        self.background = background
+        self.weights = None if kept is None else kept.astype(float)
+        self.n_rows = table.n_rows if kept is None else int(kept.sum())
+        self.prior: Prior | None = None
+        self.level = self.objective = self.log_likelihood = -np.inf
+        self.n_iter, self.converged = 0, False
+        self._anderson = Anderson()
+        self._previous: Array | None = None
+
+    @property
+    def n_parameters(self) -> float:
+        """The number of free parameters; shrunken ones count in part."""
+        k, p = self.moments.means.shape
+        covariance = float(count_covariance_parameters(self.settings.model, k, p))
+        if self.settings.prior == "pooled" and self.prior is not None:
+            shared = count_covariance_parameters(self.settings.model, 1, p)
+            # Under a prior of its own a parameter costs its Occam factor, not log(n).
+            ratio = self.moments.counts / self.prior.counts
+            cost = (np.log1p(ratio) + ratio / (1 + ratio)) / np.log(self.n_rows + 1)
+            covariance = shared + (covariance - shared) * float(np.minimum(cost, 1).mean())
+        return k * (p + 1) - (self.background is None) + covariance
+
+    @property
+    def support(self) -> Array:
+        """The rows behind each covariance: the component's own and those it borrows."""
+        counts, model = self.moments.counts, self.settings.model
+        if self.prior is not None:
+            counts = counts + self.prior.counts
+        if "V" not in model:
+            counts = np.full(len(counts), counts.sum())
+        # A diagonal needs one row per variance where a full matrix needs p.
+        return counts * (self.table.n_features + 1) / 2 if self.table.diagonal else counts
+
+    def members(self) -> tuple[Array, Array, Array, Array]:
+        """Return component, row, weight and squared distance of each real membership."""
+        shares = self.responsibilities
+        places = np.flatnonzero(shares > _MEMBER)
+        components, rows = np.divmod(places, shares.shape[1])
+        weights = shares.take(places)
+        # The responsibilities already hold the distances, which saves a pass.
+        distances = self.gaussians.log_peaks.take(components) - np.log(weights)
+        distances -= self.log_density.take(rows)
+        if self.weights is not None:
+            weights *= self.weights.take(rows)
+        return components, rows, weights, 2 * np.maximum(distances, 0.0)
+
+    def fit(self, tol: float | None = None, max_iter: int | None = None) -> "EM":
+        """Converge from a rough start."""
+        tol = self.settings.tol if tol is None else tol
+        budget = self.settings.max_iter if max_iter is None else max_iter
+        spent = 0
+        if self.settings.prior == "pooled":  # it adapts between runs, never within one
+            for limit in (2, 10):
+                if spent + limit < budget:
+                    spent += self.refit(tol, limit).n_iter
+        self.refit(tol, budget - spent).n_iter += spent
+        return self
+
+    def refit(self, tol: float | None = None, max_iter: int | None = None) -> "EM":
+        """Converge from moments that are already close."""
+        tol = self.settings.tol if tol is None else tol
+        max_iter = self.settings.max_iter if max_iter is None else max_iter
+        self.prior = self.settings.make_prior(self.moments)
+        self._anderson.interrupt()
+        self._step(self.moments)
+        self.n_iter = 0
+        while True:
+            residual = self._residual()
+            self.converged = residual @ residual < 2 * tol * self.n_rows
+            if self.converged or self.n_iter >= max_iter:
+                return self
+            self._advance(residual)
+            self.n_iter += 1
+
+    def remove(self, rows: Array) -> None:
+        """Take rows out of the statistics; call :meth:`refit` next."""
+        if self.weights is None:
+            self.weights = np.ones(self.table.n_rows)
+        self.weights[rows] = 0.0
+        self.n_rows -= len(rows)
+        before, Z = self.moments, self.table.Z
+        if len(rows) == 1:
+            after = before.without(Z[:, rows[0]], self.responsibilities[:, rows[0]])
+        else:
+            batch = Table(Z[:, rows], self.table.diagonal, reuse=False)
+            lost = batch.moments(self.responsibilities[:, rows], near=self.gaussians)
+            after = before.pool(lost.scaled(1e-14 - 1))
+        # Subtracting nearly all of a scatter leaves rounding error, so sum it afresh.
+        if (diagonals(after.scatters) < 1e-3 * diagonals(before.scatters)).any() or (
+            after.counts.min() < 0.5
+        ):
+            after = self.table.moments(self.responsibilities, self.weights)
+        self.moments = after
+
+    def _advance(self, residual: Array) -> None:
+        """Take one step that does not lower the objective."""
+        plain, objective = self.moments, self.objective
+        k, p = plain.means.shape
+        packed = np.concatenate([plain.counts, plain.means.ravel(), plain.scatters.ravel()])
+        guess = self._anderson.extrapolate(packed, residual)
+        if guess is not None and guess[:k].min() > 0:
+            means, scatters = guess[k : k + k * p], guess[k + k * p :]
+            state = Moments(guess[:k], means.reshape(k, p), scatters.reshape(plain.scatters.shape))
+            self._step(state)
+            if self.objective >= objective:
+                return
+            self._anderson.forget()
+        self._step(plain)
+
+    def _step(self, state: Moments) -> None:
+        """Do the M-step on ``state``, then the E-step."""
+        means, self._previous = self.settings.estimate(state, self.prior, self._previous)
+        self.state, total = state, state.counts.sum()
+        self.gaussians = Gaussians.build(state.counts / total, means, self._previous)
+        self.responsibilities, self.log_density = self.table.posterior(self.gaussians)
+        if self.background is not None:
+            split = self.background.split(self.log_density, total / self.n_rows)
+            self.weights, self.level, self.log_likelihood = split
+        elif self.weights is None:
+            self.log_likelihood = float(self.log_density.sum())
+        else:
+            self.log_likelihood = float(self.log_density @ self.weights)
+        self.objective = self.log_likelihood
+        if self.prior is not None:
+            self.objective += self.prior.log_density(self.gaussians)
+        self.moments = self.table.moments(self.responsibilities, self.weights, self.gaussians)
+
+    def _residual(self) -> Array:
+        """Return the last step's move in standard errors.
+
+        Half its squared length is the gain in log-likelihood that the next step promises.
+        """
+        (counts, means, scatters), state = self.moments, self.state
+        roots = np.sqrt(counts + 1.0)
+        growth = counts - state.counts
+        shift = self.gaussians.whiten(means - state.means) * (counts / roots)[:, None]
+        expected = state.scatters * spread(counts / state.counts, scatters)
+        stretch = self.gaussians.whiten_moments(scatters - expected)
+        stretch *= spread(np.sqrt(0.5) / roots, stretch)
+        # A background's count mirrors the total, and matters in proportion to its size.
+        if self.background is not None:
+            growth += growth.sum() * roots / np.sqrt(len(roots) * (abs(self.n_rows - counts.sum()) + 1))
+        return np.concatenate([growth / roots, shift.ravel(), stretch.ravel()])

@@ -1,0 +1,137 @@
+"""Moves that add or remove one component, to lead EM out of a poor optimum."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import entr
+
+from .._typing import Array
+from ._em import EM
+from ._gaussians import Moments, log_determinants, spread
+from ._problem import even_sample
+
+_MAX_BIRTH_ROWS = 1000
+_MAX_SPLIT_AXES = 10
+# Equal Gaussians show two peaks when their means are this many deviations apart.
+_TWO_PEAKS = 2.0
+# The gain per row that cutting a true Gaussian in half appears to have.
+_GAUSSIAN_CUT = -0.5 * np.log(1 - 2 / np.pi) - np.log(2)
+
+
+def grow(em: EM, least_size: int, stray: Array) -> list[Moments]:
+    """Return promising starts with one component more."""
+    starts = [_split(em, least_size), _birth(em, least_size, stray)]
+    return [start for start in starts if start is not None]
+
+
+def shrink(em: EM, least_size: int) -> list[Moments]:
+    """Return promising starts with one component fewer."""
+    counts = em.moments.counts
+    if len(counts) == 1:
+        return []
+    everyone = np.arange(len(counts))
+    if counts.min() < least_size:
+        return [em.moments.take(everyone != counts.argmin())]
+    # Without a component, each row keeps the density that the others give it.
+    lost = -np.log(np.maximum(1 - _memberships(em), 1e-12)).sum(axis=1) - counts
+    return [_merge(em), em.moments.take(everyone != lost.argmin())]
+
+
+def confusion(em: EM) -> float:
+    """Return the entropy of membership between components that share one peak."""
+    apart = _separations(em)
+    close = np.triu(2 / (1 / apart + 1 / apart.T) < _TWO_PEAKS**2)
+    shares = _memberships(em)
+    return sum(_pair_entropy(shares, a, b) for a, b in np.argwhere(close))
+
+
+def _separations(em: EM) -> Array:
+    """Return the squared distance from each mean (rows) to each component (columns)."""
+    gaussians = em.gaussians
+    apart = np.array([(gaussians.whiten(mean - gaussians.means) ** 2).sum(axis=1) for mean in gaussians.means])
+    return apart + 1e-12 + np.diag(np.full(len(apart), 1e300))
+
+
+def _pair_entropy(shares: Array, a: int, b: int) -> float:
+    pair = shares[[a, b]]
+    pair = pair[:, pair.min(axis=0) > 1e-4]
+    return float(entr(pair).sum() - entr(pair.sum(axis=0)).sum())
+
+
+def _memberships(em: EM) -> Array:
+    return em.responsibilities if em.weights is None else em.responsibilities * em.weights
+
+
+def _merge(em: EM) -> Moments:
+    """Pool the two components whose union costs the least likelihood."""
+    gaussians, counts = em.gaussians, em.moments.counts
+    fitted = Moments(counts, gaussians.means, spread(counts, gaussians.covariances) * gaussians.covariances)
+    # Only near neighbours are candidates, which keeps this linear in the components.
+    apart = _separations(em)
+    apart = np.minimum(apart, apart.T)
+    nearest = apart.argsort(axis=1)[:, : min(2, len(counts) - 1)]
+    pairs = np.c_[np.repeat(np.arange(len(counts)), nearest.shape[1]), nearest.ravel()]
+    a, b = np.unique(np.sort(pairs, axis=1), axis=0).T
+
+    union = fitted.take(a).pool(fitted.take(b))
+    own = counts * gaussians.log_dets / 2 + entr(counts)
+    joint = log_determinants(union.scatters / spread(union.counts, union.scatters))
+    loss = union.counts * joint / 2 + entr(union.counts) - own[a] - own[b]
+    shares = _memberships(em)
+    # Overlap makes a pair worth more than its hard split.
+    loss += [_pair_entropy(shares, *pair) for pair in zip(a, b, strict=True)]
+    best = loss.argmin()
+    others = np.delete(np.arange(len(counts)), [a[best], b[best]])
+    return em.moments.take(others).join(em.moments.take(a[[best]]).pool(em.moments.take(b[[best]])))
+
+
+def _split(em: EM, least_size: int) -> Moments | None:
+    """Cut in two the component that is most clearly bimodal along one of its axes."""
+    labels = em.responsibilities.argmax(axis=0)
+    if em.weights is not None:
+        labels[em.weights < 0.5] = -1
+    best_gain, halves = -np.inf, None
+    for g, covariance in enumerate(em.gaussians.covariances):
+        (members,) = np.nonzero(labels == g)
+        n = len(members)
+        if n < 2 * least_size:
+            continue
+        rows = em.table.Z[:, members]
+        rows = rows - rows.mean(axis=1, keepdims=True)
+        if em.table.diagonal:
+            along = rows[covariance.argsort()[-_MAX_SPLIT_AXES:]]
+        else:
+            along = np.linalg.eigh(covariance)[1][:, -_MAX_SPLIT_AXES:].T @ rows
+        ordered = np.sort(along, axis=1)
+        left = np.arange(least_size, n - least_size + 1)
+        between = ordered.cumsum(axis=1)[:, left - 1] ** 2 * (n / (left * (n - left)))
+        explained = between / ((ordered**2).sum(axis=1, keepdims=True) + 1e-300)
+        axis, cut = np.unravel_index(explained.argmax(), explained.shape)
+        gain = -0.5 * np.log(max(1 - explained[axis, cut], 1e-12))
+        gain = n * (gain - entr(left[cut] / n) - entr(1 - left[cut] / n) - _GAUSSIAN_CUT)
+        side = along[axis] > ordered[axis, left[cut] - 1]
+        if gain > best_gain and side.any():
+            best_gain, halves = gain, (g, members, side)
+    if halves is None:
+        return None
+    g, members, side = halves
+    parts = np.full(len(labels), -1)
+    parts[members] = side
+    others = np.arange(len(em.moments.counts)) != g
+    return em.moments.take(others).join(em.table.partition_moments(parts))
+
+
+def _birth(em: EM, least_size: int, stray: Array) -> Moments | None:
+    """Seed a component at the densest spot among the rows given to the background."""
+    if em.background is None or em.weights is None:
+        return None
+    (rows,) = np.nonzero((em.weights < 0.5) & ~stray)
+    if len(rows) < least_size:
+        return None
+    rows = rows[even_sample(em.table.Z[:, rows], _MAX_BIRTH_ROWS)]
+    size = min(max(2 * least_size, len(rows) // 20), len(rows))
+    noise = em.table.Z[:, rows].T
+    distances = cdist(noise, noise, "sqeuclidean")
+    center = np.partition(distances, size - 1)[:, size - 1].argmin()
+    parts = np.full(em.table.n_rows, -1)
+    parts[rows[distances[center].argsort()[:size]]] = 0
+    return em.moments.join(em.table.partition_moments(parts))

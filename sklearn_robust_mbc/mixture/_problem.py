@@ -1,0 +1,114 @@
+"""One table in working coordinates, with everything that a fit on it holds fixed."""
+
+import copy
+
+import numpy as np
+
+from .._typing import Array
+from ._background import Background, Uniform
+from ._covariance import is_diagonal
+from ._em import EM, Settings
+from ._frame import fit_frame
+from ._gaussians import Moments
+from ._table import Table
+
+
+def even_sample(Z: Array, size: int) -> Array:
+    """Return up to ``size`` row numbers of ``Z`` (p, n), evenly spaced by radius.
+
+    The sample and its order depend on neither a seed nor the order of rows or columns.
+    """
+    order = np.einsum("jn,jn->n", Z, Z).argsort()
+    if len(order) <= size:
+        return order
+    return order[((np.arange(size) + 0.5) * (len(order) / size)).astype(np.intp)]
+
+
+class Problem:
+    """The data of one fit, and a factory for EM runs on it.
+
+    Attributes
+    ----------
+    frame : Frame
+        The map to working coordinates.
+    Z : ndarray of shape (p, n)
+        The rows in those coordinates.
+    stray : ndarray of shape (n,)
+        Rows with a missing-value code or a slip, which must not seed a component.
+    noise : Uniform
+        The uniform density on the bounding box, with voids closed.
+    """
+
+    def __init__(
+        self, X: Array, *, prior: str | None, reg_covar: float, tol: float, max_iter: int
+    ) -> None:
+        self.frame, self.stray = fit_frame(X)
+        self.Z = self.frame.transform(X)
+        self.noise = Uniform(-float(np.log(self.frame.extent + self.frame.grid).sum()))
+        # At this width a component gives one grid point a probability of 1, and no more.
+        rounding = np.minimum(self.frame.grid**2 / (2 * np.pi), 1.0) * (reg_covar > 0)
+        floor = np.maximum(rounding, max(reg_covar, 1e-12))
+        log_scale = np.log(self.frame.scale)
+        units = np.exp(np.clip(log_scale - log_scale.mean(), -50, 50))
+        self._settings = Settings("VVV", prior, floor, units, None, tol, max_iter)
+        self._tables: dict[bool, Table] = {}
+        self._data: dict[bool, Moments] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        # Workers rebuild the expanded features faster than they could receive them.
+        return {**self.__dict__, "_tables": {}}
+
+    @property
+    def n_rows(self) -> int:
+        """The number of rows."""
+        return self.Z.shape[1]
+
+    def subset(self, rows: Array) -> "Problem":
+        """Return the same problem on some of the rows."""
+        subset = copy.copy(self)
+        subset.Z, subset.stray = self.Z.take(rows, axis=1), self.stray[rows]
+        subset._tables, subset._data = {}, {}
+        return subset
+
+    def table(self, model: str) -> Table:
+        """Return the rows in the form that suits ``model``."""
+        diagonal = is_diagonal(model)
+        if diagonal not in self._tables:
+            self._tables[diagonal] = Table(self.Z, diagonal)
+        return self._tables[diagonal]
+
+    def settings(self, model: str) -> Settings:
+        """Return the settings for a fit of ``model``."""
+        diagonal, data = is_diagonal(model), None
+        if self._settings.prior in ("mclust", "per_feature"):
+            if diagonal not in self._data:
+                self._data[diagonal] = self._data_moments(model)
+            data = self._data[diagonal]
+        return self._settings._replace(model=model, data=data)
+
+    def em(
+        self,
+        model: str,
+        moments: Moments,
+        *,
+        kept: Array | None = None,
+        background: Background | None = None,
+    ) -> EM:
+        """Return an EM run that has yet to take its first step."""
+        return EM(self.table(model), self.settings(model), moments, kept=kept, background=background)
+
+    def start(self, model: str, moments: Moments, noise: bool) -> EM:
+        """Return an EM run on all rows, with or without the uniform component."""
+        if not noise:
+            return self.em(model, moments)
+        # A noise share that starts at zero would stay there.
+        moments = moments.scaled(min(1.0, (self.n_rows - 1) / moments.counts.sum()))
+        return self.em(model, moments, background=self.noise)
+
+    def _data_moments(self, model: str) -> Moments:
+        counts, means, scatters = self.table(model).partition_moments(-self.stray.astype(int))
+        # The frame's scale is the standard deviation without voids: no prior is wider.
+        variances = (scatters if is_diagonal(model) else scatters.diagonal(0, 1, 2)) / counts
+        shrink = 1 / np.sqrt(np.maximum(variances, 1.0))
+        scatters = scatters * (shrink**2 if is_diagonal(model) else shrink.T * shrink)
+        return Moments(counts, means, scatters)
