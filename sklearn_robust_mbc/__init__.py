@@ -1,1 +1,24 @@
+"""Cluster data and find its outliers in one fit, without knowing how many there are."""
+
+from . import datasets, mixture, plot
+from ._adapters import OutlierDetector, OutlierRemover
+from ._cluster_mahalanobis import ClusterMahalanobisOutlier
+from ._eigenvalue import EigenvalueOutlier
+from ._improper_em import ImproperEM
+from ._oclust import OCLUST
 from ._outlier_mbc import OutlierMBC
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "OCLUST",
+    "ClusterMahalanobisOutlier",
+    "EigenvalueOutlier",
+    "ImproperEM",
+    "OutlierDetector",
+    "OutlierMBC",
+    "OutlierRemover",
+    "datasets",
+    "mixture",
+    "plot",
+]

@@ -1,6 +1,5 @@
 """What the five estimators share: the bound, labels, prediction and scoring."""
 
-import warnings
 from abc import abstractmethod
 from numbers import Integral
 from typing import Any, ClassVar, NamedTuple
@@ -16,6 +15,7 @@ from ._outlier_density import OutlierDensity
 from ._threshold import NEW_ROW_TAIL, choose_offset, cluster_reach, predictive_limits
 from ._typing import Array
 from ._validation import validate_table
+from ._warn import warn
 from .mixture import ParsimoniousMixture
 from .mixture._em import EM
 from .mixture._estimator import Job, MixtureEstimator
@@ -62,11 +62,10 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
         outcome = self._fit(job, bound)
         self._adopt(job.problem, outcome)
         if bound and outcome.bound_binds:
-            warnings.warn(
+            warn(
                 f"max_outliers={self.max_outliers!r} binds: all {bound} rows that it allows are "
                 "outliers, and there may be more. Raise max_outliers, or check that the "
                 "clusters are roughly Gaussian.",
-                stacklevel=3,
             )
 
     def _bound(self, job: Job) -> int:
@@ -77,10 +76,9 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
         k = min(job.sizes or [1])
         most = n - max(min(k * (p + 2), n // 2), k)
         if count > most:
-            warnings.warn(
+            warn(
                 f"max_outliers={asked!r} would leave too few of the {n} rows to fit, so it is "
                 f"lowered to {most}.",
-                stacklevel=4,
             )
         return min(count, most)
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from sklearn.utils import _safe_indexing as safe_indexing
 from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import (
     HasMethods,
@@ -33,6 +34,7 @@ __all__ = [
     "RealNotInt",
     "StrOptions",
     "make_rng",
+    "safe_indexing",
     "validate_params",
     "with_callbacks",
 ]

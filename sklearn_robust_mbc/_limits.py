@@ -5,6 +5,7 @@ from collections.abc import Sequence
 MAX_FULL_FEATURES = 1_000
 MAX_COVARIANCE_ENTRIES = 100_000_000
 MAX_MEMBERSHIPS = 250_000_000
+MAX_SIMULATED_FEATURES = 200
 MAX_ROW_VISITS = 20_000_000_000
 
 
@@ -32,4 +33,13 @@ def check_refits(n_refits: int, n_rows: int, setting: str, cure: str) -> None:
         raise ValueError(
             f"{setting} needs {n_refits:,} refits of {n_rows:,} rows; the limit on their "
             f"product is {MAX_ROW_VISITS:,}. Use {cure}, or lower max_outliers."
+        )
+
+
+def check_simulation(n_features: int) -> None:
+    """Refuse to simulate detection limits for too many features."""
+    if n_features > MAX_SIMULATED_FEATURES:
+        raise ValueError(
+            f"X has {n_features} features, but scatter='mcd' and limits='simulated' take at "
+            f"most {MAX_SIMULATED_FEATURES}. Use scatter='classical' with limits='auto'."
         )

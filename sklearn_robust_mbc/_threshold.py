@@ -1,7 +1,7 @@
 """Where to draw the line for new rows."""
 
 import numpy as np
-from scipy.special import fdtri
+from scipy.special import fdtrc, fdtri
 
 from ._typing import Array
 
@@ -18,6 +18,16 @@ def predictive_limits(support: Array, n_features: int, tail: float | Array) -> A
     """
     dof = np.maximum(support - n_features, 3.0)
     return n_features * (dof + n_features + 1) / dof * fdtri(n_features, dof, 1 - tail)
+
+
+def predictive_tails(support: Array, n_features: int, distances: Array) -> Array:
+    """Return the chance that a new row lies as far out, in the cluster that suits it best.
+
+    ``distances`` are squared, with shape (k, n).
+    """
+    dof = np.maximum(support - n_features, 3.0)
+    ratios = distances * (dof / (n_features * (dof + n_features + 1)))[:, None]
+    return fdtrc(n_features, dof[ratios.argmin(axis=0)], ratios.min(axis=0))
 
 
 def cluster_reach(support: Array, n_features: int, labels: Array, distances: Array) -> Array:

@@ -19,3 +19,8 @@ def backtrack(n_outliers: Array, curve: Array, max_step_rise: float, max_total_r
     ):
         index -= 1
     return index
+
+
+def within_noise(curve: Array, noise: Array) -> int:
+    """Return the first index at which the curve is within ``noise`` of its minimum."""
+    return int((curve <= curve.min() + noise[curve.argmin()]).argmax())

@@ -8,7 +8,8 @@ from scipy.special import betainc
 from .._typing import Array
 from ..mixture._em import EM
 
-_N_BINS = 256
+# The steps of a small sample's CDF are tall, and need the finer grid.
+_N_BINS, _N_FINE_BINS, _FEW_ROWS = 512, 4096, 400
 # The law is tabulated at degrees of freedom this far apart in logs, and interpolated.
 _KNOT_SPACING = 0.1
 _NO_SPREAD = 0.05
@@ -19,11 +20,17 @@ def _grid_end(n_features: int) -> float:
     return 2.0 * n_features + 26
 
 
-@lru_cache(maxsize=4096)
-def _law_at_knot(n_features: int, knot: int) -> Array:
+@lru_cache(maxsize=2)
+def _grid(n_bins: int) -> Array:
+    """Return midpoints that are even in distance: finest where the law has its mass."""
+    return (np.arange(n_bins) + 0.5) / n_bins
+
+
+@lru_cache(maxsize=1024)
+def _law_at_knot(n_features: int, knot: int, n_bins: int) -> Array:
     """Return the CDF of the squared distance on the grid, at a knot and at the next."""
     dof = np.exp(_KNOT_SPACING * np.array([[knot], [knot + 1]]))
-    grid = (np.arange(_N_BINS) + 0.5) * (_grid_end(n_features) / _N_BINS)
+    grid = _grid(n_bins) ** 2 * _grid_end(n_features)
     return betainc(n_features / 2, dof / 2, np.minimum(grid / (dof + n_features), 1.0))
 
 
@@ -35,7 +42,7 @@ def beta_dissimilarity(em: EM) -> float:
     """
     components, _, weights, distances = em.members()
     counts, p = em.moments.counts, em.table.n_features
-    k = len(counts)
+    k, n_bins = len(counts), _N_FINE_BINS if em.table.n_rows < _FEW_ROWS else _N_BINS
     sizes, dimensions = counts, np.full(k, p)
     if em.settings.model != "VVV" or em.prior is not None:
         sizes = em.support
@@ -47,22 +54,22 @@ def beta_dissimilarity(em: EM) -> float:
         distances *= (dimensions / np.maximum(means, 1e-300))[components]
 
     ends = _grid_end(np.maximum(dimensions, 1))
-    cells = distances * (_N_BINS / ends)[components]
-    (beyond,) = np.nonzero(cells > _N_BINS)
-    tails = np.bincount(components[beyond], weights[beyond] * (cells[beyond] - _N_BINS), k)
-    cells[beyond] = _N_BINS
-    cells += 0.5
-    places = components * (_N_BINS + 1) + cells.astype(np.intp)
-    mass = np.bincount(places, weights, k * (_N_BINS + 1)).reshape(k, -1)
+    cells = distances / ends[components]
+    (beyond,) = np.nonzero(cells > 1)
+    tails = np.bincount(components[beyond], weights[beyond] * (cells[beyond] - 1), k)
+    cells[beyond] = 1.0
+    cells = np.sqrt(cells) * n_bins + 0.5
+    places = components * (n_bins + 1) + cells.astype(np.intp)
+    mass = np.bincount(places, weights, k * (n_bins + 1)).reshape(k, -1)
     empirical = mass[:, :-1].cumsum(axis=1) / counts[:, None]
 
     position = np.log(np.maximum(sizes - dimensions - 1, 1e-3)) / _KNOT_SPACING
     knots = np.floor(position)
     pairs = zip(np.maximum(dimensions, 1).tolist(), knots.astype(int).tolist(), strict=True)
-    laws = np.array([_law_at_knot(*pair) for pair in pairs])
+    laws = np.array([_law_at_knot(*pair, n_bins) for pair in pairs])
     law = laws[:, 0] + (position - knots)[:, None] * (laws[:, 1] - laws[:, 0])
 
-    areas = (np.abs(empirical - law).sum(axis=1) + tails / counts) * ends / _N_BINS
+    areas = (np.abs(empirical - law) @ _grid(n_bins) * (2 / n_bins) + tails / counts) * ends
     areas = np.minimum(areas / np.maximum(counts - 1, 1e-3), 1.0) * (dimensions > 0)
     return float(np.sqrt(counts @ areas**2 / counts.sum()))
 

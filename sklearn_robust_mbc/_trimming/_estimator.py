@@ -15,14 +15,14 @@ from .._compat import Interval, StrOptions
 from .._limits import check_refits
 from .._selection import as_mask, drop_unused
 from .._typing import Array
-from .._validation import validate_row_values
 from ..mixture._em import EM
 from ..mixture._estimator import Job
-from ..mixture._gaussians import Moments
+from ..mixture._gaussians import Gaussians, Moments
 from ..mixture._problem import Problem
 from ..mixture._search import Choice
-from ._gross import gross_by_neighbors, gross_by_noise
+from ..mixture._table import Table
 from ._path import Path, Verdict, refit_at
+from ._start import find_start
 
 Self = TypeVar("Self", bound="TrimmingEstimator")
 
@@ -62,49 +62,47 @@ class TrimmingEstimator(RobustMixture):
         if not isinstance(self.step, str):
             check_refits(bound // self.step, len(job.X), f"step={self.step}", "step='auto'")
         judge = self._judge_for(job, bound)
-        gross, choice, is_spent = self._start(job, bound)
-        gross = gross[:count]
+        start = find_start(job, self.gross, bound)
+        gross, choice = start.gross[:count], start.choice
+
+        def chosen(table: dict[str, Array]) -> int:
+            most = start.n_plausible if self.selection == "backtrack" else bound
+            return min(int(table["n_outliers"][self._select(table)]), most)
 
         restart = self._restart_for(job, choice)
         path = Path(job.problem, choice.model, gross, bound, self.step, judge, restart)
         with job.progress.stage("removing rows") as report:
-            path.walk(choice.moments, is_spent, report)
+            path.walk(choice.moments, start.is_spent, report)
             if count is None:
-                path.refine(lambda t: [int(t["criterion"].argmin()), self._select(t)], report)
-                count = int((table := path.table())["n_outliers"][self._select(table)])
+                path.refine(chosen, report)
+                count = chosen(path.table())
             path.add(count)
 
         self.n_gross_, self.removal_order_ = len(gross), path.order
         self.path_ = {name: column for name, column in path.table().items() if name[0] != "_"}
+        radii = np.einsum("jn,jn->n", job.problem.Z, job.problem.Z)
+        searched = job.sizes is None and len(choice.moments.counts) > 1
+        self._bulk_radius_ = 2 * float(np.median(radii)) * searched
         self._checksum_ = _checksum(job.X)
         self._snapshots_ = _thin(path.snapshots, count)
         outcome = self._cut(job.problem, choice.model, count, choice.results)
         return outcome._replace(bound_binds=count == bound and isinstance(self.selection, str))
 
-    def _start(self, job: Job, bound: int) -> tuple[Array, Choice, Callable[[Array], bool]]:
-        """Return the gross rows, the first start, and the test that ends the path early."""
-        n = len(job.X)
-        if isinstance(self.gross, str) and self.gross == "auto" and bound:
-            choice = job.search(noise=True)
-            pilot = job.problem.start(choice.model, choice.moments, noise=True).fit()
-            gross = gross_by_noise(pilot, bound)
-            labels = pilot.responsibilities.argmax(axis=0)
-            sizes = np.bincount(np.delete(labels, gross), minlength=len(pilot.moments.counts))
+    def _discount(self, table: Table, margins: Array) -> Array:
+        """Rank inliers lower the further they lie from the bulk of the table.
 
-            # Past half of a cluster the path is eating that cluster, not its outliers,
-            # and would find a false second minimum once it is gone.
-            def is_spent(rows: Array) -> bool:
-                return bool((2 * np.bincount(labels[rows], minlength=len(sizes)) > sizes).any())
+        A search for the number of clusters may give a group of anomalies a component,
+        and so a high density. This keeps such rows near the threshold, and changes no label.
+        """
+        radii = np.einsum("jn,jn->n", table.Z, table.Z)
+        return margins * (self._bulk_radius_ / np.maximum(radii, self._bulk_radius_)) ** 2
 
-            return gross, choice._replace(moments=pilot.moments), is_spent
-
-        if self.gross is None or (isinstance(self.gross, str) and not bound):
-            gross = np.empty(0, dtype=np.intp)
-        elif isinstance(self.gross, str):
-            gross = gross_by_neighbors(job.problem, bound)
-        else:
-            gross = _checked_gross(self.gross, n, bound)
-        return gross, job.search(noise=True, kept=~as_mask(gross, n)), lambda rows: False
+    def _judge(self, table: Table, gaussians: Gaussians) -> tuple[Array, Array]:
+        responsibilities, scores = super()._judge(table, gaussians)
+        if self._bulk_radius_:
+            margins = np.maximum(scores - self.offset_, 0.0)
+            scores = np.minimum(scores, self.offset_ + self._discount(table, margins))
+        return responsibilities, scores
 
     def _restart_for(self, job: Job, choice: Choice) -> Callable[[Array], Moments] | None:
         if self.init_scheme == "update":
@@ -159,17 +157,6 @@ class TrimmingEstimator(RobustMixture):
         other._adopt(problem, other._cut(problem, self.covariance_type_, n, results))
         other._warn_unless_converged()
         return other
-
-
-def _checked_gross(gross: ArrayLike, n_rows: int, bound: int) -> Array:
-    mask = validate_row_values(gross, n_rows, "gross")
-    if mask.dtype != bool:
-        raise ValueError(f"gross must be a boolean mask, but its type is {mask.dtype}.")
-    if mask.sum() > bound:
-        raise ValueError(
-            f"gross marks {mask.sum()} rows, but max_outliers allows {bound}. Raise max_outliers."
-        )
-    return np.flatnonzero(mask)
 
 
 def _checksum(X: Array) -> int:

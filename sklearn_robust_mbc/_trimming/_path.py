@@ -86,12 +86,12 @@ class Path:
             else:
                 em = self._restarted(removed)
 
-    def refine(self, targets: Callable[[dict[str, Array]], list[int]], report: Report) -> None:
-        """Halve the batches on either side of the ``targets`` until they are fine."""
+    def refine(self, chosen: Callable[[dict[str, Array]], int], report: Report) -> None:
+        """Halve the batches around the minimum and the ``chosen`` count until they are fine."""
         while self._step is None:
             table = self.table()
             counts, wanted = table["n_outliers"], set()
-            for index in targets(table):
+            for index in (table["criterion"].argmin(), counts.searchsorted(chosen(table))):
                 near = counts[max(index - 1, 0) : index + 2]
                 wide = np.diff(near) > self._resolution(counts[index])
                 wanted.update(((near[:-1] + near[1:]) // 2)[wide].tolist())

@@ -1,5 +1,6 @@
 """Accelerated EM with the sufficient statistics as its state."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +28,10 @@ class Settings(NamedTuple):
     tol: float
     max_iter: int
 
-    def make_prior(self, moments: Moments) -> Prior | None:
+    def make_prior(self, moments: Moments, overlap: Array | float = 0.0) -> Prior | None:
         """Return the prior for components with these moments."""
         if self.prior == "pooled":
-            return pooled_prior(moments, self.floor)
+            return pooled_prior(moments, self.floor, overlap)
         if self.prior is None or self.data is None:
             return None
         return conjugate_prior(self.prior, self.model, len(moments.counts), self.data, self.units)
@@ -139,11 +140,12 @@ class EM:
         self.refit(tol, budget - spent).n_iter += spent
         return self
 
-    def refit(self, tol: float | None = None, max_iter: int | None = None) -> "EM":
-        """Converge from moments that are already close."""
+    def refit(self, tol: float | None = None, max_iter: int | None = None, adapt: bool = True) -> "EM":
+        """Converge from moments that are already close; ``adapt`` renews the prior first."""
         tol = self.settings.tol if tol is None else tol
         max_iter = self.settings.max_iter if max_iter is None else max_iter
-        self.prior = self.settings.make_prior(self.moments)
+        if adapt:
+            self.prior = self.settings.make_prior(self.moments, self._overlap())
         self._anderson.interrupt()
         self._step(self.moments)
         self.n_iter = 0
@@ -175,6 +177,28 @@ class EM:
             after = self.table.moments(self.responsibilities, self.weights)
         self.moments = after
 
+    def without(self, row: int) -> "EM":
+        """Return a copy that lacks one row; call :meth:`refit` on it next."""
+        other = copy.copy(self)
+        other._anderson = copy.deepcopy(self._anderson)
+        other.weights = None if self.weights is None else self.weights.copy()
+        other.remove(np.array([row]))
+        return other
+
+    def set_background(self, background: Background) -> None:
+        """Weigh the rows anew under another background, keeping the components."""
+        self.background = background
+        self._anderson.forget()
+        self._weigh()
+
+    def _overlap(self) -> Array | float:
+        """Return the share of each component's rows that others have a claim on."""
+        if self.settings.prior != "pooled" or self._previous is None:
+            return 0.0
+        shares = self.responsibilities
+        weighted = shares if self.weights is None else shares * self.weights
+        return np.maximum(1 - np.einsum("gn,gn->g", weighted, shares) / self.moments.counts, 0.0)
+
     def _advance(self, residual: Array) -> None:
         """Take one step that does not lower the objective."""
         plain, objective = self.moments, self.objective
@@ -193,11 +217,15 @@ class EM:
     def _step(self, state: Moments) -> None:
         """Do the M-step on ``state``, then the E-step."""
         means, self._previous = self.settings.estimate(state, self.prior, self._previous)
-        self.state, total = state, state.counts.sum()
-        self.gaussians = Gaussians.build(state.counts / total, means, self._previous)
+        self.state = state
+        self.gaussians = Gaussians.build(state.counts / state.counts.sum(), means, self._previous)
         self.responsibilities, self.log_density = self.table.posterior(self.gaussians)
+        self._weigh()
+
+    def _weigh(self) -> None:
+        """Finish the E-step: the rows' weights, the objective and the new moments."""
         if self.background is not None:
-            split = self.background.split(self.log_density, total / self.n_rows)
+            split = self.background.split(self.log_density, self.state.counts.sum() / self.n_rows)
             self.weights, self.level, self.log_likelihood = split
         elif self.weights is None:
             self.log_likelihood = float(self.log_density.sum())

@@ -1,6 +1,5 @@
 """What every estimator on the backend shares: parameters, validation and ``fit``."""
 
-import warnings
 from abc import ABCMeta, abstractmethod
 from collections.abc import Sequence
 from numbers import Integral, Real
@@ -23,6 +22,7 @@ from .._limits import check_mixture_size
 from .._progress import Progress
 from .._typing import Array
 from .._validation import validate_row_values, validate_table
+from .._warn import warn
 from ._covariance import ALIASES, MODELS, is_diagonal, resolve_models
 from ._priors import PRIORS
 from ._problem import Problem
@@ -152,11 +152,10 @@ class MixtureEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _warn_unless_converged(self) -> None:
         if not self.converged_:
-            warnings.warn(
+            warn(
                 f"{type(self).__name__} did not converge in max_iter={self.max_iter} "
                 "iterations. Raise max_iter or tol, or lower n_components.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
 
     @abstractmethod

@@ -10,7 +10,7 @@ from ._gaussians import Gaussians, Moments, apply_floor, diagonals, spread, squa
 
 PRIORS = ("pooled", "mclust", "per_feature")
 
-_MEAN_SHRINKAGE = 0.01
+MEAN_SHRINKAGE = 0.01
 # Candidate pseudo-observations of the pooled prior, per real observation.
 _LOG_STRENGTHS = np.log(np.r_[1e-8, 1e-6, 1e-4, np.geomspace(1e-3, 10, 13)])
 
@@ -26,7 +26,7 @@ class Prior(NamedTuple):
         """Return the posterior-mode moments; ``moments`` may carry batch axes."""
         counts, means, scatters = moments
         if self.mean is not None:
-            step, pull = self.mean - means, _MEAN_SHRINKAGE / (counts + _MEAN_SHRINKAGE)
+            step, pull = self.mean - means, MEAN_SHRINKAGE / (counts + MEAN_SHRINKAGE)
             means = means + pull[..., None] * step
             scatters = scatters + spread(counts * pull, scatters) * squares(step, moments.diagonal)
         return Moments(counts + self.counts, means, scatters + self.scatters)
@@ -36,7 +36,7 @@ class Prior(NamedTuple):
         penalty = self.counts @ gaussians.log_dets
         penalty += diagonals(gaussians.whiten_moments(self.scatters)).sum()
         if self.mean is not None:
-            penalty += _MEAN_SHRINKAGE * (gaussians.whiten(gaussians.means - self.mean) ** 2).sum()
+            penalty += MEAN_SHRINKAGE * (gaussians.whiten(gaussians.means - self.mean) ** 2).sum()
         return -0.5 * float(penalty)
 
 
@@ -68,7 +68,7 @@ def conjugate_prior(name: str, model: str, k: int, data: Moments, units: Array) 
     return Prior(np.full(k, float(count)), np.repeat(share * scale[None], k, axis=0), data.means[0])
 
 
-def pooled_prior(moments: Moments, floor: Array) -> Prior:
+def pooled_prior(moments: Moments, floor: Array, overlap: Array | float) -> Prior:
     """Return a prior that shrinks each covariance toward the pooled one.
 
     Each component's strength is weighed by its inverse-Wishart marginal likelihood, so a
@@ -96,6 +96,8 @@ def pooled_prior(moments: Moments, floor: Array) -> Prior:
     # Averaging over the candidates keeps the strength continuous in the data.
     belief = np.exp(np.maximum(p * (evidence - evidence.max(axis=1, keepdims=True)), -80.0))
     strength = np.maximum(counts, 1.0) * np.exp(belief @ _LOG_STRENGTHS / belief.sum(axis=1))
+    # Rows shared with a neighbour say little about shape, and let one swallow the other.
+    strength += counts * overlap**2
     return Prior(strength, spread(strength, scatters) * pooled)
 
 

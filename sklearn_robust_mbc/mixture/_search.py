@@ -172,7 +172,7 @@ class Search:
         """Return the fewest rows on which a component of ``model`` is believed."""
         p = self._problem.Z.shape[0]
         needed = p + 1 if model[2] == "V" or model[1:] == "VE" else 2 * ("V" in model)
-        return max(needed + 1, 6) if self._noise else max(needed, 1)
+        return max(2 * needed, 6) if self._noise else max(needed, 1)
 
     def _record(self, candidate: Candidate) -> None:
         key = candidate.n_components, candidate.model

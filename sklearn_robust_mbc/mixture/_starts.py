@@ -15,7 +15,6 @@ _MAX_CORE_ROWS = 2_500
 # Shares of the most isolated rows left out of a start. The larger resists heavy noise;
 # the smaller keeps sparse clusters.
 _TRIMS = (0.25, 0.08)
-KDIV = 100
 
 
 def neighbor_distances(reference: Array, rows: Array, rank: int) -> Array:
@@ -95,7 +94,7 @@ def _cores(problem: Problem, least_rows: int) -> list[Array]:
     if len(rows) < max(8, 2 * least_rows):
         return [rows if len(rows) >= least_rows else np.arange(problem.n_rows)]
     sample = problem.Z[:, rows].T
-    isolation = neighbor_distances(sample, sample, max(len(rows) // KDIV, 3) + 1)
+    isolation = neighbor_distances(sample, sample, max(len(rows) // 100, 3) + 1)
     # Rounding makes ties on a grid independent of units.
     order = np.argsort(isolation.astype(np.float32), kind="stable")
     return [rows[np.sort(order[: round((1 - trim) * len(rows))])] for trim in _TRIMS]

@@ -1,0 +1,226 @@
+"""Wrappers that give the five estimators other libraries' conventions."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, OutlierMixin, clone
+from sklearn.utils import check_consistent_length
+from sklearn.utils.validation import check_is_fitted
+
+from ._compat import HasMethods, safe_indexing
+from ._typing import Array
+
+
+class _Adapter(MetaEstimatorMixin, BaseEstimator):
+    """Holds an estimator, and fits a clone of it."""
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        "estimator": [HasMethods(["fit_predict", "predict", "decision_function"])]
+    }
+
+    def __init__(self, estimator: Any) -> None:
+        self.estimator = estimator
+
+    def _fit_clone(self, X: ArrayLike) -> Array:
+        """Fit the clone, and return the mask of the training outliers."""
+        vars(self).pop("estimator_", None)
+        self._validate_params()
+        estimator = clone(self.estimator)
+        labels = estimator.fit_predict(X)
+        self.estimator_ = estimator
+        return labels == -1
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "estimator_")
+
+    @property
+    def _fitted(self) -> Any:
+        check_is_fitted(self)
+        return self.estimator_
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of features seen in ``fit``."""
+        return self._fitted.n_features_in_
+
+    @property
+    def feature_names_in_(self) -> Array:
+        """The names of those features, if ``X`` had string column names."""
+        return self._fitted.feature_names_in_
+
+
+class OutlierDetector(OutlierMixin, _Adapter):
+    """Use one of the five estimators where ``IsolationForest`` would go.
+
+    Predictions are +1 for an inlier and -1 for an outlier.
+
+    Parameters
+    ----------
+    estimator : estimator
+        One of the five, or a pipeline that ends in one. It is cloned.
+
+    Attributes
+    ----------
+    estimator_ : estimator
+        The fitted clone, which holds the clusters.
+
+    Examples
+    --------
+    >>> from sklearn_robust_mbc import OutlierDetector, OutlierMBC
+    >>> from sklearn_robust_mbc.datasets import make_contaminated_mixture
+    >>> X, y = make_contaminated_mixture(shuffle=False, random_state=0)
+    >>> OutlierDetector(OutlierMBC()).fit(X).predict([X[0], [50, 50]])
+    array([ 1, -1])
+    """
+
+    def fit(self, X: ArrayLike, y: Any = None) -> "OutlierDetector":
+        """Fit a clone of the estimator.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to fit.
+        y : ignored
+            Present for scikit-learn's API.
+
+        Returns
+        -------
+        self
+            The fitted detector.
+        """
+        self._fit_clone(X)
+        return self
+
+    @property
+    def offset_(self) -> float:
+        """The value of :meth:`score_samples` below which a row is an outlier."""
+        fitted = self._fitted
+        return (fitted[-1] if hasattr(fitted, "steps") else fitted).offset_
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Return +1 for inliers and -1 for outliers.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            -1 exactly where :meth:`decision_function` is negative.
+        """
+        return np.where(self.decision_function(X) < 0, -1, 1)
+
+    def decision_function(self, X: ArrayLike) -> Array:
+        """Return ``score_samples(X) - offset_``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Negative for outliers.
+        """
+        return self._fitted.decision_function(X)
+
+    def score_samples(self, X: ArrayLike) -> Array:
+        """Return the estimator's statistic.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Higher is more normal.
+        """
+        return self._fitted.score_samples(X)
+
+    def score(self, X: ArrayLike, y: Any = None) -> float:
+        """Return the estimator's score, so that a grid search needs no scorer.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+        y : ignored
+            Present for scikit-learn's API.
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
+        return self._fitted.score(X)
+
+
+class OutlierRemover(_Adapter):
+    """Drop outliers from the training rows, as a step of imbalanced-learn's ``Pipeline``.
+
+    Such a pipeline resamples only in ``fit``, so test rows are never dropped.
+
+    Parameters
+    ----------
+    estimator : estimator
+        One of the five, or a pipeline that ends in one. It is cloned.
+
+    Attributes
+    ----------
+    estimator_ : estimator
+        The fitted clone.
+    sample_indices_ : ndarray of int
+        The rows that were kept.
+
+    Examples
+    --------
+    >>> from sklearn_robust_mbc import OutlierMBC, OutlierRemover
+    >>> from sklearn_robust_mbc.datasets import make_contaminated_mixture
+    >>> X, y = make_contaminated_mixture(600, 4, n_outliers=30, random_state=0)
+    >>> X_clean, y_clean = OutlierRemover(OutlierMBC()).fit_resample(X, y)
+    >>> X_clean.shape
+    (600, 4)
+    """
+
+    def fit(self, X: ArrayLike, y: Any = None) -> "OutlierRemover":
+        """Fit a clone of the estimator, and note which rows are inliers.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to fit.
+        y : ignored
+            The outliers are found from ``X`` alone.
+
+        Returns
+        -------
+        self
+            The fitted remover.
+        """
+        self.sample_indices_ = np.flatnonzero(~self._fit_clone(X))
+        return self
+
+    def fit_resample(self, X: ArrayLike, y: Any = None) -> tuple[Any, Any]:
+        """Fit, and return the rows and targets of the inliers.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+            The targets.
+
+        Returns
+        -------
+        X, y
+            The inliers, in the containers that they came in.
+        """
+        check_consistent_length(X, y)
+        rows = self.fit(X).sample_indices_
+        return safe_indexing(X, rows), None if y is None else safe_indexing(y, rows)

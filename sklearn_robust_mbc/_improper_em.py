@@ -1,0 +1,209 @@
+"""Improper EM: a flat density, solved for at each step, takes up the outliers."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit, logit
+
+from ._base import Outcome, RobustMixture
+from ._compat import Interval, StrOptions
+from ._docs import shared_docs
+from ._pilot import bracket, fit_pilot
+from ._selection import as_mask, drop_unused, most_extreme
+from ._trimming._cuts import backtrack
+from ._trimming._dissimilarity import beta_dissimilarity
+from ._typing import Array
+from .mixture._background import Improper
+from .mixture._em import EM
+from .mixture._estimator import Job
+from .mixture._gaussians import Moments
+from .mixture._problem import Problem, even_sample
+
+_MAX_SEARCH_ROWS = 50_000
+_N_AUTO_SHARES = 12
+# I-EM3's share creeps on for ever, so it stops on a fraction of a row.
+_UPDATE_TOL_ROWS = 0.01
+
+
+@shared_docs
+class ImproperEM(RobustMixture):
+    """Fit Gaussian clusters beside a flat, improper density that takes up the outliers.
+
+    Given the share of outliers, the height of the flat density is solved for at each EM
+    step, and a row is an outlier if that density explains it better than the clusters do
+    [1]_. :meth:`score_samples` is the log density of the clean mixture.
+
+    Parameters
+    ----------
+    $n_components
+    $max_outliers
+    contamination : float, "auto", "min_density" or "update", default="auto"
+        The share of outliers, if known (the paper's I-EM1). ``"auto"`` takes the share
+        that leaves the clusters most Gaussian. ``"min_density"`` takes the one with the
+        lowest flat density (I-EM2), which suits a single Gaussian only. ``"update"``
+        re-estimates the share at each step (I-EM3); trust its ranking, not its share.
+    initial_contamination : float, default=0.2
+        The share at which ``"update"`` starts.
+    $covariance_type
+    $mixture
+
+    Attributes
+    ----------
+    $attributes
+    contamination_ : float
+        The share given to the flat density.
+    improper_density_ : float
+        The flat density's height, in the units of the data.
+    outlier_proba_ : ndarray of shape (n_samples,)
+        Each training row's probability of being an outlier.
+    path_ : dict of ndarray
+        Only under ``"auto"`` and ``"min_density"``. One entry per share tried, under the
+        keys ``"contamination"``, ``"n_outliers"``, ``"criterion"`` and ``"log_likelihood"``.
+    $mixture_attributes
+
+    References
+    ----------
+    .. [1] P. L. Novi Inverardi and E. Taufer (2020). Outlier detection through mixtures
+       with an improper component. Electronic Journal of Applied Statistical Analysis 13(1).
+
+    Examples
+    --------
+    >>> from sklearn_robust_mbc import ImproperEM
+    >>> from sklearn_robust_mbc.datasets import make_contaminated_mixture
+    >>> X, y = make_contaminated_mixture(600, 4, n_outliers=30, random_state=0)
+    >>> model = ImproperEM().fit(X)
+    >>> model.n_components_, round(model.contamination_, 2)
+    (3, 0.05)
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **RobustMixture._parameter_constraints,
+        "contamination": [
+            Interval(Real, 0, 1, closed="left"),
+            StrOptions({"auto", "min_density", "update"}),
+        ],
+        "initial_contamination": [Interval(Real, 0, 1, closed="neither")],
+    }
+
+    def __init__(
+        self,
+        n_components: int | Sequence[int] | str = "auto",
+        *,
+        max_outliers: int | float = 0.25,
+        contamination: float | str = "auto",
+        initial_contamination: float = 0.2,
+        covariance_type: str | Sequence[str] = "VVV",
+        prior: str | None = "pooled",
+        reg_covar: float = 1e-6,
+        init: str | ArrayLike = "auto",
+        n_init: int = 1,
+        max_iter: int = 500,
+        tol: float = 1e-7,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.max_outliers = max_outliers
+        self.contamination = contamination
+        self.initial_contamination = initial_contamination
+        self.covariance_type = covariance_type
+        self.prior = prior
+        self.reg_covar = reg_covar
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _fit(self, job: Job, bound: int) -> Outcome:
+        problem, n = job.problem, len(job.X)
+        choice, pilot = fit_pilot(job)
+        model, start, most = choice.model, pilot.moments, bound / n
+
+        if self.contamination == "auto":
+            plausible, n_sure = bracket(job, pilot, bound)
+            counts = np.linspace(n_sure, len(plausible), _N_AUTO_SHARES).round()
+            share, start = self._search(job, pilot, np.unique(counts) / n)
+        elif self.contamination == "min_density":
+            grid = np.arange(1, 51) / 100
+            share, start = self._search(job, pilot, grid[grid <= most] if most >= 0.01 else np.array([most]))
+        elif self.contamination == "update":
+            share = self.initial_contamination
+        else:
+            share = float(self.contamination)
+
+        if self.contamination == "update" and bound:
+            em = problem.em(model, start, background=Improper(min(share, most))).refit(max_iter=0)
+            share = self._update_share(job, em, min(share, most), most)
+        else:
+            em = _fit_share(problem, model, start, min(share, most))
+
+        outliers = as_mask(most_extreme(em.log_density < em.level, em.log_density, bound), n)
+        em, _ = drop_unused(problem, em, outliers)
+        self.contamination_ = min(share, most)
+        self.outlier_proba_ = expit(em.level - em.log_density)
+        log_height = _log_height(problem, em, self.contamination_)
+        self.improper_density_ = float(np.exp(min(log_height, 700.0)))
+        offset = em.level + problem.frame.log_jacobian if em.background else None
+        binds = share > most or (share == most and isinstance(self.contamination, str))
+        return Outcome(em, outliers, choice.results, binds, offset)
+
+    def _search(self, job: Job, pilot: EM, shares: Array) -> tuple[float, Moments]:
+        """Fit each of the rising ``shares``; return the best, with its moments."""
+        problem, n = job.problem, len(job.X)
+        if n > _MAX_SEARCH_ROWS:
+            problem = problem.subset(even_sample(problem.Z, _MAX_SEARCH_ROWS))
+        growth = n / problem.n_rows
+        moments, rows, fits = pilot.moments.scaled(1 / growth), [], []
+        with job.progress.stage("choosing the contamination") as report:
+            for share in shares[::-1]:  # downward, so that no start has been bent by outliers
+                em = _fit_share(problem, pilot.settings.model, moments, share)
+                moments = em.moments
+                auto = self.contamination == "auto"
+                criterion = beta_dissimilarity(em) if auto else _log_height(problem, em, share)
+                weights = np.ones(problem.n_rows) if em.weights is None else em.weights
+                log_likelihood = weights @ (em.log_density + problem.frame.log_jacobian)
+                rows.append((share, round(share * n), criterion, growth * log_likelihood))
+                fits.append(moments.scaled(growth))
+                report(f"{share:.3f}")
+        names = "contamination", "n_outliers", "criterion", "log_likelihood"
+        self.path_ = dict(zip(names, map(np.array, zip(*rows[::-1], strict=True)), strict=True))
+        curve = self.path_["criterion"]
+        best = backtrack(self.path_["n_outliers"], curve, 0.05, 0.1) if auto else curve.argmin()
+        return float(shares[best]), fits[-1 - best]
+
+    def _update_share(self, job: Job, em: EM, share: float, most: float) -> float:
+        """Run I-EM3 in place, and return the share that it settles on.
+
+        The flat density is solved so that the mean posterior equals the share. So the
+        share can only move if the new clusters meet the previous flat density.
+        """
+        n = len(job.X)
+        with job.progress.stage("updating the contamination") as report:
+            for n_iter in range(1, self.max_iter + 1):
+                previous_level = em.level
+                em.refit(max_iter=0)
+                updated = float(np.clip(expit(previous_level - em.log_density).mean(), 0.5 / n, most))
+                em.converged &= abs(updated - share) * n < _UPDATE_TOL_ROWS
+                em.set_background(Improper(updated))
+                share, em.n_iter = updated, n_iter
+                report(f"{share:.4f}")
+                if em.converged:
+                    break
+        return share
+
+
+def _fit_share(problem: Problem, model: str, start: Moments, share: float) -> EM:
+    """Run I-EM1, which at a share of 0 is a plain mixture fit."""
+    return problem.em(model, start, background=Improper(share) if share else None).fit()
+
+
+def _log_height(problem: Problem, em: EM, share: float) -> float:
+    """Return the log of the flat density, c, in the user's units."""
+    return em.level - logit(share) + problem.frame.log_jacobian if share else -np.inf

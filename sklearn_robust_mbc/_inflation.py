@@ -1,0 +1,128 @@
+"""How much one row inflates its cluster's covariance, with memberships held fixed."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ._typing import Array
+from .mixture._covariance import count_covariance_parameters
+from .mixture._em import Settings
+from .mixture._gaussians import Gaussians, Moments
+from .mixture._leave_one_out import batches, expected_log_likelihood
+from .mixture._priors import MEAN_SHRINKAGE, Prior
+from .mixture._table import Table
+
+# Under these models a row changes the covariance by a known rank-one term.
+_CLOSED_FORM = ("EII", "VII", "EEI", "VVI", "EEE", "VVV")
+
+
+class Structure(NamedTuple):
+    """One covariance model fitted to fixed memberships."""
+
+    settings: Settings
+    moments: Moments
+    prior: Prior | None
+    gaussians: Gaussians
+
+    @classmethod
+    def fit(cls, settings: Settings, moments: Moments) -> "Structure":
+        """Do the M-step."""
+        prior, weights = settings.make_prior(moments), moments.counts / moments.counts.sum()
+        return cls(settings, moments, prior, Gaussians.build(weights, *settings.estimate(moments, prior)))
+
+    @property
+    def totals(self) -> Array:
+        """The count by which each cluster's covariance is divided."""
+        counts = self.moments.counts + (0 if self.prior is None else self.prior.counts)
+        return counts if self.settings.model[0] == "V" else np.full(len(counts), counts.sum())
+
+    def bic(self, moments: Moments | None = None) -> Array:
+        """Return the BIC of the memberships, or after an M-step on a batch of ``moments``."""
+        k, p = self.moments.means.shape
+        weights, *fitted = self.gaussians[:3]
+        if moments is None:
+            moments = self.moments
+        else:
+            weights = moments.counts / moments.counts.sum(axis=-1, keepdims=True)
+            fitted = list(self.settings.estimate(moments, self.prior, fitted[1]))
+        n_parameters = count_covariance_parameters(self.settings.model, k, p)
+        penalty = n_parameters * np.log(moments.counts.sum(axis=-1))
+        return penalty - 2 * expected_log_likelihood(moments, None, weights, *fitted)
+
+    def changed(self, Z: Array, labels: Array, sign: int) -> Moments:
+        """Return a batch of moments, each with one row added (+1) or removed (-1)."""
+        weights = -sign * (labels[:, None] == np.arange(len(self.moments.counts)))
+        return self.moments.without(np.clip(Z.T, -1e12, 1e12), weights)
+
+    def distances(self, Z: Array, labels: Array) -> Array:
+        """Return each row's squared distance to its own cluster."""
+        table = Table(Z, self.moments.diagonal, reuse=False)
+        return np.take_along_axis(table.distances(self.gaussians), labels[None], axis=0)[0]
+
+    def eigenvalues(self, Z: Array, labels: Array, sign: int) -> Array:
+        """Return the least eigenvalue of (covariance without the row) / (with the row).
+
+        ``sign`` is -1 for rows that are in the moments and +1 for new rows.
+        """
+        if self.settings.model not in _CLOSED_FORM:
+            return self.eigenvalues_by_m_step(Z, labels, sign)
+        model, gaussians = self.settings.model, self.gaussians
+        if model[1:] in ("EI", "VI"):
+            gaps = (Z.T - gaussians.means[labels]) * gaussians.whiteners[labels]
+            stretch = np.abs(gaps).max(axis=1, initial=0.0) ** 2
+        else:
+            stretch = self.distances(Z, labels) / (len(Z) if model[1] == "I" else 1)
+        pulled = self.prior is not None and self.prior.mean is not None
+        counts, totals = self.moments.counts + MEAN_SHRINKAGE * pulled, self.totals
+        leverage = counts / np.maximum(counts + sign, 1e-9)
+        ratio = totals[labels] + sign * leverage[labels] * stretch
+        ratio /= np.maximum(totals + sign, 1e-9)[labels]
+        return np.maximum(ratio, 0.0) if sign < 0 else 1 / ratio
+
+    def eigenvalues_by_m_step(self, Z: Array, labels: Array, sign: int) -> Array:
+        """Return :meth:`eigenvalues` for any model, from a batch of M-steps."""
+        result, covariances = np.empty(len(labels)), self.gaussians.covariances
+        for rows in batches(np.arange(len(labels)), self.moments):
+            own = labels[rows]
+            moments = self.changed(Z[:, rows], own, sign)
+            changed = self.settings.estimate(moments, self.prior, covariances)[1]
+            changed, whiteners = changed[np.arange(len(rows)), own], self.gaussians.whiteners[own]
+            if self.moments.diagonal:
+                spectra = changed * whiteners**2
+            else:
+                spectra = np.linalg.eigvalsh(whiteners @ changed @ whiteners.swapaxes(1, 2))
+            result[rows] = np.maximum(spectra.min(axis=1), 0) if sign < 0 else 1 / spectra.max(axis=1)
+        return result
+
+
+def leave_one_out_eigenvalues(structures: Sequence[Structure], Z: Array, labels: Array) -> Array:
+    """Return each row's eigenvalue under the structure that BIC prefers without it."""
+    winners, result = choose_structures(structures, Z, labels), np.empty(len(labels))
+    for index, structure in enumerate(structures):
+        (rows,) = np.nonzero(winners == index)
+        result[rows] = structure.eigenvalues(Z.take(rows, axis=1), labels[rows], -1)
+    return result
+
+
+def choose_structures(structures: Sequence[Structure], Z: Array, labels: Array) -> Array:
+    """Return, for each row, the index of the structure with the best BIC without it.
+
+    To first order a row's absence only removes its own term from the likelihood. The
+    M-step is run just where the second order could change the winner.
+    """
+    if len(structures) == 1:
+        return np.zeros(len(labels), dtype=np.intp)
+    bics, slack = np.empty((2, len(structures), len(labels)))
+    sizes = structures[0].moments.counts[labels]
+    for index, structure in enumerate(structures):
+        distances = structure.distances(Z, labels)
+        bics[index] = structure.bic() + 2 * structure.gaussians.log_peaks[labels] - distances
+        second_order = 1 + 4 * (distances + 2 * len(Z) + 4) ** 2 / sizes
+        slack[index] = np.where(2 * distances < sizes, second_order, np.inf)
+    contending = bics - slack <= (bics + slack).min(axis=0)
+    contested = contending.sum(axis=0) > 1
+    for index, structure in enumerate(structures):
+        for rows in batches(np.flatnonzero(contested & contending[index]), structure.moments):
+            bics[index, rows] = structure.bic(structure.changed(Z[:, rows], labels[rows], -1))
+    return np.where(contending, bics, np.inf).argmin(axis=0)

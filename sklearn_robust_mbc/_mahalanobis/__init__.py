@@ -1,0 +1,1 @@
+"""The parts of ClusterMahalanobisOutlier: clusterers, robust scatter and limits."""

@@ -1,0 +1,52 @@
+"""What a first fit with a uniform component says about the outliers."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri, logit
+
+from ._selection import most_extreme
+from ._threshold import predictive_tails
+from ._typing import Array
+from .mixture._em import EM
+from .mixture._estimator import Job
+from .mixture._search import Choice
+
+_SIGNIFICANCE = 0.05
+_PLAUSIBLE = 0.1
+
+
+class Bracket(NamedTuple):
+    """The rows that may be outliers, worst first, and how many of them surely are."""
+
+    plausible: Array
+    n_sure: int
+
+
+def fit_pilot(job: Job) -> tuple[Choice, EM]:
+    """Choose a mixture with a uniform component, and fit it to all rows."""
+    choice = job.search(noise=True)
+    return choice, job.problem.start(choice.model, choice.moments, noise=True).fit()
+
+
+def bracket(job: Job, pilot: EM, bound: int) -> Bracket:
+    """Return the range within which a method's own criterion should count outliers.
+
+    A sure outlier is more likely noise than not, and significant at a 5% false discovery
+    rate. A plausible one has a 10% chance of being noise, or is significant at 5% over
+    all rows together.
+    """
+    n, p, log_density = pilot.n_rows, pilot.table.n_features, pilot.log_density
+    distances = pilot.table.distances(pilot.gaussians)
+    (far,) = np.nonzero(distances.min(axis=0) > chdtri(p, _SIGNIFICANCE))
+    tails = np.ones(n)
+    tails[far] = predictive_tails(pilot.support, p, distances[:, far])
+
+    ordered = np.sort(tails[far])  # Benjamini and Hochberg
+    cutoff = ordered[ordered <= _SIGNIFICANCE * np.arange(1, len(far) + 1) / n].max(initial=-1.0)
+    sure = (log_density < pilot.level) & (tails <= cutoff)
+
+    # One row's worth of noise is always thinkable, even if the pilot found none.
+    level = max(pilot.level, job.problem.noise.log_density - np.log(n))
+    plausible = (log_density < level - logit(_PLAUSIBLE)) | (tails < _SIGNIFICANCE / n)
+    return Bracket(most_extreme(plausible, log_density, bound), min(int(sure.sum()), bound))

@@ -1,0 +1,85 @@
+"""How much the maximised log-likelihood rises when one row is left out: OCLUST's Y."""
+
+import numpy as np
+from sklearn.utils.parallel import Parallel, delayed
+
+from .._typing import Array
+from ..mixture._em import EM, Settings
+from ..mixture._gaussians import Moments
+from ..mixture._leave_one_out import batches, expected_log_likelihood
+from ..mixture._table import Table
+
+_REFIT_TOL = 1e-10
+_ROWS_PER_TASK = 100
+# About the error of a downdate where clusters overlap.
+_CLOSE_RACE = 0.2
+# On more rows than this, one row moves the fit too little for a refit to matter.
+_MAX_ROWS_TO_REFINE = 2000
+
+
+def downdated_differences(em: EM) -> Array:
+    """Return Y for every row from one M-step on downdated statistics; removed rows too."""
+    gains = _rank_one_gains(em) if em.settings.model == "VVV" else m_step_gains(em)
+    return gains - em.log_density
+
+
+def _rank_one_gains(em: EM) -> Array:
+    """Return what the other rows gain, in closed form: each covariance loses rank one."""
+    components, rows, weights, distances = em.members()
+    p, n, counts = em.table.n_features, em.n_rows, em.moments.counts[components]
+    totals = counts if em.prior is None else counts + em.prior.counts[components]
+    left, rest = np.maximum(counts - weights, 1e-9), np.maximum(totals - weights, 1e-9)
+    pull = weights * distances
+    shrink = np.maximum(1 - pull * counts / (left * totals), 1e-12)
+    log_det = p * np.log(totals / rest) + np.log(shrink)
+    gains = 0.5 * (p * weights - pull - rest * log_det) + left * np.log(left / counts)
+    return np.bincount(rows, gains, em.table.n_rows) + (n - 1) * np.log(n / max(n - 1, 1))
+
+
+def m_step_gains(em: EM) -> Array:
+    """Return what the other rows gain, for any model, by a batch of M-steps."""
+    gains = np.zeros(em.table.n_rows)
+    kept = np.arange(em.table.n_rows) if em.weights is None else np.flatnonzero(em.weights)
+    weights, means, covariances, *_ = em.gaussians
+    for rows in batches(kept, em.moments):
+        reduced = em.moments.without(em.table.Z[:, rows].T, em.responsibilities[:, rows].T)
+        shares = reduced.counts / reduced.counts.sum(axis=1, keepdims=True)
+        refitted = em.settings.estimate(reduced, em.prior, covariances)
+        gains[rows] = expected_log_likelihood(reduced, em.prior, shares, *refitted)
+        gains[rows] -= expected_log_likelihood(reduced, em.prior, weights, means, covariances)
+    return gains
+
+
+def refitted_differences(em: EM, rows: Array, n_jobs: int | None = 1) -> Array:
+    """Return Y for ``rows`` by running EM to convergence without each."""
+    kept = np.ones(em.table.n_rows, dtype=bool) if em.weights is None else em.weights > 0
+    shared = em.table.Z, em.settings, em.moments, kept
+    if len(rows) <= _ROWS_PER_TASK:
+        return _refit_without(*shared, rows)
+    groups = np.array_split(rows, len(rows) // _ROWS_PER_TASK + 1)
+    return np.concatenate(Parallel(n_jobs)(delayed(_refit_without)(*shared, g) for g in groups))
+
+
+def _refit_without(Z: Array, settings: Settings, moments: Moments, kept: Array, rows: Array) -> Array:
+    table, tol = Table(Z, moments.diagonal), min(settings.tol, _REFIT_TOL)
+    full = EM(table, settings, moments, kept=kept).refit(tol)
+    differences = np.empty(len(rows))
+    for i, row in enumerate(rows):
+        differences[i] = full.without(row).refit(tol, adapt=False).objective - full.objective
+    return differences
+
+
+def refine_leaders(em: EM, differences: Array, kept: Array) -> None:
+    """Refit, in place, a close race for the largest Y that overlap could decide.
+
+    A downdate holds the other rows' responsibilities fixed, which is exact enough for
+    a row that belongs to one cluster.
+    """
+    if em.table.n_rows > _MAX_ROWS_TO_REFINE:
+        return
+    live = np.where(kept, differences, -np.inf)
+    (leaders,) = np.nonzero(live > live.max() - _CLOSE_RACE)
+    leaders = leaders[np.argsort(-live[leaders])[:3]]
+    if len(leaders) > 1 and em.responsibilities[:, leaders].max(axis=0).min() < 0.9:
+        for row in leaders:
+            differences[row] = em.without(row).refit(adapt=False).objective - em.objective

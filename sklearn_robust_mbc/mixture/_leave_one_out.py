@@ -1,0 +1,33 @@
+"""Helpers for M-steps on a batch of moments, each lacking or gaining one row."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._typing import Array
+from ._gaussians import LOG_2PI, Moments, spread, squares
+from ._priors import Prior
+
+_BATCH_NUMBERS = 2**19
+
+
+def batches(rows: Array, moments: Moments) -> Iterator[Array]:
+    """Yield ``rows`` in groups whose copies of ``moments`` fit in cache."""
+    size = max(_BATCH_NUMBERS // moments.scatters.size, 1)
+    return (rows[start : start + size] for start in range(0, len(rows), size))
+
+
+def expected_log_likelihood(
+    moments: Moments, prior: Prior | None, weights: Array, means: Array, covariances: Array
+) -> Array:
+    """Return the complete-data log-likelihood, plus the log prior, of each batch entry."""
+    counts, centers, scatters = moments if prior is None else prior.update(moments)
+    offsets = squares(centers - means, moments.diagonal)
+    scatters = scatters + spread(moments.counts, offsets) * offsets
+    if moments.diagonal:
+        log_dets, traces = np.log(covariances).sum(axis=-1), (scatters / covariances).sum(axis=-1)
+    else:
+        log_dets = np.linalg.slogdet(covariances)[1]
+        traces = (np.linalg.inv(covariances) * scatters).sum(axis=(-1, -2))
+    constants = np.log(weights) - 0.5 * means.shape[-1] * LOG_2PI
+    return (moments.counts * constants - 0.5 * (counts * log_dets + traces)).sum(axis=-1)
