@@ -57,6 +57,15 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
         """Return the method's measure of normality; by default the log density."""
         return log_density + self.mixture_._frame.log_jacobian
 
+    def _limits_of_statistic(self) -> Array:
+        """Return the squared distance at which ``_statistic`` meets ``offset_``, by cluster."""
+        peaks = self.mixture_._gaussians.log_peaks + self.mixture_._frame.log_jacobian
+        return np.maximum(2 * (peaks - self.offset_), 0.0)
+
+    def _distance_thresholds(self) -> Array:
+        """Return about how far out, squared, each cluster's rows become outliers."""
+        return np.minimum(self._limits_of_statistic(), self._reach_)
+
     def _fit_job(self, job: Job) -> None:
         bound = self._bound(job)
         outcome = self._fit(job, bound)
@@ -103,7 +112,6 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
         self.outlier_mask_, self.n_outliers_ = outliers, int(outliers.sum())
         self._outlier_density_ = OutlierDensity.fit(problem)._asdict()
 
-        # A lower bound on the log density of a row's own component gives its distance.
         own = em.log_density + np.log(em.responsibilities.max(axis=0))
         distances = 2 * (gaussians.log_peaks[labels] - own)
         self._reach_ = cluster_reach(em.support, p, labels[~outliers], distances[~outliers])

@@ -149,14 +149,14 @@ class ClusterMahalanobisOutlier(RobustMixture):
         flagged = (labels < 0) | outlying[labels]
         scores = -(distances / limits[:, None])[~outlying].min(axis=0)
         outliers = as_mask(most_extreme(flagged, scores, bound), n)
-        if not bound and self.clusterer == "gmm":
+        if not bound and self.clusterer == "gmm" and len(clusterer.em.state.counts) == len(limits):
             em = clusterer.em
         elif outlying.any():
             em = problem.em(model, em.state.take(~outlying), kept=~flagged).refit(max_iter=0)
         em.converged, em.n_iter = clusterer.em.converged, clusterer.em.n_iter
         em, survivors = drop_unused(problem, em, outliers, refit=False)
 
-        kept = np.flatnonzero(~outlying)[np.minimum(survivors, (~outlying).sum() - 1)]
+        kept = np.flatnonzero(~outlying)[survivors]
         order = np.r_[kept, np.setdiff1d(np.arange(len(limits)), kept)]
         self.limits_, self.disconnected_ = limits[kept], disconnected[order]
         self.cluster_distances_ = table[np.ix_(order, order)]
@@ -168,38 +168,42 @@ class ClusterMahalanobisOutlier(RobustMixture):
     def _peel(self, job: Job, clusterer: Clusterer, bound: int) -> Array:
         """Cluster and remove outliers until none is found; return labels, -1 if removed."""
         problem, p = job.problem, len(job.problem.Z)
-        kept = ~(problem.stray & (clusterer.em.log_density < clusterer.em.level))
         if not bound:
-            kept[:] = True
-            return _compact(clusterer.labels(kept, np.zeros(len(kept), dtype=int)))
-        labels = None
+            return _compact(clusterer.labels(np.ones(problem.n_rows, dtype=bool)))
+        banned = problem.stray & (clusterer.em.log_density < clusterer.em.level)
+        kept, groups = ~banned, clusterer.first_labels(~banned)
         with job.progress.stage("removing rows") as report:
-            for _ in range(_MAX_ROUNDS):
-                labels = clusterer.labels(kept, labels)
-                if labels.max() < 0:
-                    labels = np.where(kept, 0, -1)
-                sizes = np.bincount(labels + 1)[1:]
+            for attempt in range(_MAX_ROUNDS):
+                groups = np.where(kept, 0, -1) if groups.max() < 0 else groups
+                sizes = np.bincount(groups + 1)[1:]
                 # The paper's least size, unless even the largest cluster is near it.
-                small = (labels >= 0) & (sizes < min(2 * p + 2, sizes.max() / 2))[labels]
-                labels = _compact(np.where(small, -1, labels))
-                em, limits = self._describe(problem, clusterer.choice.model, labels)
-                distances = em.table.distances(em.gaussians)
-                found = kept & (distances > limits[:, None]).all(axis=0)
-                if self.scatter == "classical":  # rows outside the estimates get more room
-                    room = predictive_limits(em.support, p, row_tails(self.alpha, em.state.counts))
-                    (loose,) = np.nonzero(found & (labels < 0))
-                    found[loose] = (distances[:, loose] > room[:, None]).all(axis=0)
-                found |= small
-                if not (kept & ~found & (labels >= 0)).any():
+                banned |= (groups >= 0) & (sizes < min(2 * p + 2, sizes.max() / 2))[groups]
+                groups = _compact(np.where(banned, -1, groups))
+                em, limits = self._describe(problem, clusterer.choice.model, groups)
+                inside = self._within_limits(em, limits, groups >= 0) & ~banned
+                inside = inside if inside.any() else groups >= 0
+                labels = np.where(groups < 0, em.responsibilities.argmax(axis=0), groups)
+                labels[~inside] = -1
+                report(f"{(~inside).sum()} of at most {bound}")
+                settled = (inside == (kept if attempt else groups >= 0)).all()
+                if settled or (attempt and (~inside).sum() > bound):
                     break
-                kept &= ~found
-                labels = np.where(labels < 0, em.responsibilities.argmax(axis=0), labels)
-                labels[~kept] = -1
-                report(f"{(~kept).sum()} of at most {bound}")
-                if not found.any() or (~kept).sum() > bound:
-                    break
-        assert labels is not None
+                kept, groups = inside, clusterer.labels(inside, em.state)
         return _compact(labels)
+
+    def _within_limits(self, em: EM, limits: Array, members: Array) -> Array:
+        """Return the mask of rows within some cluster's limit.
+
+        Rows left out of the estimates are tested again, as a first clustering may have
+        been too harsh. They lie further out than members, and get limits to match.
+        """
+        distances = em.table.distances(em.gaussians)
+        inside = (distances <= limits[:, None]).any(axis=0)
+        if self.scatter == "classical":
+            tails = row_tails(self.alpha, em.state.counts)
+            limits = np.maximum(limits, predictive_limits(em.support, em.table.n_features, tails))
+            inside[~members] = (distances[:, ~members] <= limits[:, None]).any(axis=0)
+        return inside
 
     def _describe(self, problem: Problem, model: str, labels: Array) -> tuple[EM, Array]:
         """Return the clusters' estimates, as an EM run that takes no step, and their limits."""
@@ -223,6 +227,9 @@ class ClusterMahalanobisOutlier(RobustMixture):
         self, table: Table, gaussians: Gaussians, responsibilities: Array, log_density: Array
     ) -> Array:
         return -(table.distances(gaussians) / self.limits_[:, None]).min(axis=0)
+
+    def _limits_of_statistic(self) -> Array:
+        return -self.offset_ * self.limits_
 
 
 def _compact(labels: Array) -> Array:

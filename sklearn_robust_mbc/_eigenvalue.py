@@ -140,7 +140,7 @@ class EigenvalueOutlier(RobustMixture):
         self.thresholds_ = thresholds[clusters]
         data = usual.settings.data
         self._memberships_ = {
-            "settings": tuple(usual.settings._replace(data=None)),
+            "settings": {k: v for k, v in usual.settings._asdict().items() if k != "data"},
             "data": data and tuple(data),
             "moments": tuple(usual.moments),
             "clusters": clusters,
@@ -156,15 +156,23 @@ class EigenvalueOutlier(RobustMixture):
         scores = _normality(eigenvalues, clusters, self._memberships_["thresholds"], totals)
         return min(-1.0, float(em.gaussians.weights @ scores))
 
+    def _structure(self) -> Structure:
+        """Return the training clusters, outliers included, that a new row would join."""
+        stored = self._memberships_
+        data = stored["data"] and Moments(*stored["data"])
+        return Structure.fit(Settings(**stored["settings"], data=data), Moments(*stored["moments"]))
+
     def _statistic(
         self, table: Table, gaussians: Gaussians, responsibilities: Array, log_density: Array
     ) -> Array:
-        stored = self._memberships_
-        settings = Settings(*stored["settings"])._replace(data=stored["data"] and Moments(*stored["data"]))
-        structure = Structure.fit(settings, Moments(*stored["moments"]))
-        labels = stored["clusters"][responsibilities.argmax(axis=0)]
+        structure = self._structure()
+        labels = self._memberships_["clusters"][responsibilities.argmax(axis=0)]
         eigenvalues = structure.eigenvalues(table.Z, labels, 1)
-        return _normality(eigenvalues, labels, stored["thresholds"], structure.totals)
+        return _normality(eigenvalues, labels, self._memberships_["thresholds"], structure.totals)
+
+    def _limits_of_statistic(self) -> Array:
+        totals = self._structure().totals[self._memberships_["clusters"]]
+        return -self.offset_ * (totals / np.maximum(self.thresholds_, 1e-3) - totals + 1)
 
 
 def _memberships(fit: EM, stray: Array) -> tuple[Array, Array]:

@@ -42,8 +42,8 @@ class ImproperEM(RobustMixture):
     $max_outliers
     contamination : float, "auto", "min_density" or "update", default="auto"
         The share of outliers, if known (the paper's I-EM1). ``"auto"`` takes the share
-        that leaves the clusters most Gaussian. ``"min_density"`` takes the one with the
-        lowest flat density (I-EM2), which suits a single Gaussian only. ``"update"``
+        that leaves the clusters most Gaussian. ``"min_density"`` takes the one at which
+        the flat density stops falling (I-EM2), which suits a single Gaussian only. ``"update"``
         re-estimates the share at each step (I-EM3); trust its ranking, not its share.
     initial_contamination : float, default=0.2
         The share at which ``"update"`` starts.
@@ -175,7 +175,7 @@ class ImproperEM(RobustMixture):
         names = "contamination", "n_outliers", "criterion", "log_likelihood"
         self.path_ = dict(zip(names, map(np.array, zip(*rows[::-1], strict=True)), strict=True))
         curve = self.path_["criterion"]
-        best = backtrack(self.path_["n_outliers"], curve, 0.05, 0.1) if auto else curve.argmin()
+        best = backtrack(self.path_["n_outliers"], curve, 0.05, 0.1) if auto else _first_dip(curve)
         return float(shares[best]), fits[-1 - best]
 
     def _update_share(self, job: Job, em: EM, share: float, most: float) -> float:
@@ -202,6 +202,15 @@ class ImproperEM(RobustMixture):
 def _fit_share(problem: Problem, model: str, start: Moments, share: float) -> EM:
     """Run I-EM1, which at a share of 0 is a plain mixture fit."""
     return problem.em(model, start, background=Improper(share) if share else None).fit()
+
+
+def _first_dip(curve: Array) -> int:
+    """Return where the flat density first stops falling as the share falls.
+
+    Below the true share it is near 0 throughout, so later minima mean nothing.
+    """
+    (rises,) = np.nonzero(curve[:-1] > curve[1:])
+    return int(rises[-1]) + 1 if len(rises) else 0
 
 
 def _log_height(problem: Problem, em: EM, share: float) -> float:

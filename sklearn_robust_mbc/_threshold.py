@@ -50,7 +50,7 @@ def choose_offset(scores: Array, outliers: Array, preferred: float) -> float:
         values, groups = np.unique(scores[contested], return_inverse=True)
         gains = np.bincount(groups, np.where(outliers[contested], 1.0, -1.0))
         cut = int(np.r_[0.0, gains.cumsum()].argmax())
-        edge = values[cut - 1] if cut else -np.inf
+        edge = values[cut - 1] if cut else scores[scores < high].max(initial=-np.inf)
         low, high = edge, scores[scores > edge].min(initial=np.inf)
     # The margin keeps rounding, which depends on the other rows passed, off the line.
     margins = [min(1e-6 * (1 + abs(edge)), (high - low) / 2, 1e300) for edge in (low, high)]

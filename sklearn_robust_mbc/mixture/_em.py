@@ -109,9 +109,9 @@ class EM:
         """The rows behind each covariance: the component's own and those it borrows."""
         counts, model = self.moments.counts, self.settings.model
         if self.prior is not None:
-            counts = counts + self.prior.counts
+            counts = np.minimum(counts + self.prior.counts, counts.sum())
         if "V" not in model:
-            counts = np.full(len(counts), counts.sum())
+            counts = np.full(len(counts), self.moments.counts.sum())
         # A diagonal needs one row per variance where a full matrix needs p.
         return counts * (self.table.n_features + 1) / 2 if self.table.diagonal else counts
 
@@ -193,7 +193,8 @@ class EM:
 
     def _overlap(self) -> Array | float:
         """Return the share of each component's rows that others have a claim on."""
-        if self.settings.prior != "pooled" or self._previous is None:
+        # Only components of variable volume can swallow one another.
+        if self.settings.prior != "pooled" or self.settings.model[0] == "E" or self._previous is None:
             return 0.0
         shares = self.responsibilities
         weighted = shares if self.weights is None else shares * self.weights

@@ -1,0 +1,8 @@
+"""Plots, in scikit-learn's Display convention. They need matplotlib."""
+
+from ._bic import BICDisplay
+from ._clusters import ClusterDisplay
+from ._distances import DistanceDisplay
+from ._path import OutlierPathDisplay
+
+__all__ = ["BICDisplay", "ClusterDisplay", "DistanceDisplay", "OutlierPathDisplay"]

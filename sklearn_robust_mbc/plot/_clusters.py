@@ -1,0 +1,174 @@
+"""Clusters, their ellipses and the outliers, in two dimensions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._typing import Array
+from ._common import MAX_LEGEND_ENTRIES, axes, pyplot, style, unwrap
+
+_ELLIPSE_LEVEL = 0.95
+
+
+class ClusterDisplay:
+    """The rows by cluster, with each cluster's 95% ellipse and the outliers as crosses.
+
+    Parameters
+    ----------
+    points : array-like of shape (n_samples, 2)
+        The rows in the plane.
+    labels : array-like of shape (n_samples,)
+        Their clusters, with -1 for outliers.
+    means : array-like of shape (n_components, 2)
+        The clusters' means in the plane.
+    covariances : array-like of shape (n_components, 2, 2)
+        Their covariances in the plane.
+    axis_names : pair of str, default=("x0", "x1")
+        The axis labels.
+
+    Attributes
+    ----------
+    scatters_ : list of matplotlib PathCollection
+        One per cluster, then the outliers.
+    ellipses_ : list of matplotlib Polygon
+        One per cluster.
+    ax_ : matplotlib Axes
+        The axes.
+    figure_ : matplotlib Figure
+        The figure.
+
+    Examples
+    --------
+    >>> from sklearn_robust_mbc import OutlierMBC
+    >>> from sklearn_robust_mbc.datasets import load_banknote
+    >>> from sklearn_robust_mbc.plot import ClusterDisplay
+    >>> X = load_banknote().data
+    >>> display = ClusterDisplay.from_estimator(OutlierMBC(2).fit(X), X, features=(3, 5))
+    >>> len(display.ellipses_)
+    2
+    """
+
+    def __init__(
+        self,
+        *,
+        points: ArrayLike,
+        labels: ArrayLike,
+        means: ArrayLike,
+        covariances: ArrayLike,
+        axis_names: Sequence[str] = ("x0", "x1"),
+    ) -> None:
+        self.points = points
+        self.labels = labels
+        self.means = means
+        self.covariances = covariances
+        self.axis_names = axis_names
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: ArrayLike,
+        *,
+        features: Sequence[int | str] | None = None,
+        ax: Any = None,
+        **kwargs: Any,
+    ) -> "ClusterDisplay":
+        """Plot rows as a fitted estimator predicts them.
+
+        Parameters
+        ----------
+        estimator : estimator
+            One of the five, a ``ParsimoniousMixture``, or a pipeline that ends in one.
+            With a pipeline, the plot shows the features that reach its last step.
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+        features : pair of int or str, default=None
+            The features to show. By default, more than two are projected on the first
+            principal components of the standardised clean mixture, and a single one is
+            shown against the row number.
+        ax : matplotlib Axes, default=None
+            Where to draw; a new figure by default.
+        **kwargs
+            Passed to ``Axes.scatter`` for the inliers.
+
+        Returns
+        -------
+        ClusterDisplay
+            The display.
+        """
+        model, X, names = unwrap(estimator, X)
+        labels, values = model.predict(X), model._validated(X)
+        means, covariances = model.means_, model.covariances_
+        if len(names) == 1:
+            points, names = np.c_[values, np.arange(len(values))], [names[0], "Row"]
+            means, covariances = np.empty((0, 2)), np.empty((0, 2, 2))
+        else:
+            center, view, names = _view(model, features, names)
+            points, means = (values - center) @ view, (means - center) @ view
+            covariances = view.T @ covariances @ view
+        display = cls(points=points, labels=labels, means=means, covariances=covariances, axis_names=names)
+        return display.plot(ax=ax, **kwargs)
+
+    def plot(self, ax: Any = None, **kwargs: Any) -> "ClusterDisplay":
+        """Draw the clusters.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw; a new figure by default.
+        **kwargs
+            Passed to ``Axes.scatter`` for the inliers.
+
+        Returns
+        -------
+        ClusterDisplay
+            This display.
+        """
+        ax = axes(ax)
+        points, labels, means = map(np.asarray, (self.points, self.labels, self.means))
+        n_clusters = max(len(means), labels.max() + 1)
+        self.scatters_, self.ellipses_ = [], []
+        for g in range(n_clusters):
+            label = f"Cluster {g}" if n_clusters <= MAX_LEGEND_ENTRIES else None
+            options = {**style(g), "s": 14, "alpha": 0.7, "linewidths": 0, "label": label, **kwargs}
+            self.scatters_.append(ax.scatter(*points[labels == g].T, **options))
+        outliers = points[labels < 0]
+        label = f"Outliers ({len(outliers)})"
+        self.scatters_.append(ax.scatter(*outliers.T, s=20, c="black", marker="x", linewidths=1, label=label))
+
+        turn = np.linspace(0, 2 * np.pi, 100)
+        circle = np.sqrt(-2 * np.log(1 - _ELLIPSE_LEVEL)) * np.c_[np.cos(turn), np.sin(turn)]
+        for g, (mean, covariance) in enumerate(zip(means, np.asarray(self.covariances), strict=True)):
+            # An outline from the correlation stays exact when the axes' units differ wildly.
+            deviations = np.sqrt(covariance.diagonal())
+            r = np.clip(covariance[0, 1] / max(deviations.prod(), 1e-300), -1, 1)
+            outline = mean + circle @ [[1, r], [0, np.sqrt(1 - r**2)]] * deviations
+            ellipse = pyplot().Polygon(outline, fill=False, color=style(g)["color"], linewidth=1.5)
+            self.ellipses_.append(ax.add_patch(ellipse))
+        ax.autoscale_view()
+        ax.set(xlabel=self.axis_names[0], ylabel=self.axis_names[1])
+        ax.legend(fontsize="small")
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+
+def _view(model: Any, features: Sequence[int | str] | None, names: list[str]) -> tuple[Array, Array, list[str]]:
+    """Return the centre, the (p, 2) projection and the names of the two axes."""
+    p = len(names)
+    if features is None and p > 2:
+        weights = model.weights_ / model.weights_.sum()
+        center = weights @ model.means_
+        offsets = model.means_ - center
+        total = np.tensordot(weights, model.covariances_, 1) + offsets.T * weights @ offsets
+        varies = np.diagonal(model.covariances_, 0, 1, 2).any(axis=0)
+        scale = np.where(varies, np.sqrt(total.diagonal()), np.inf)
+        vectors = np.linalg.eigh(total / np.outer(scale, scale))[1][:, :-3:-1]
+        return center, vectors / scale[:, None], ["Principal component 1", "Principal component 2"]
+    known = {**{j: j for j in range(p)}, **{name: j for j, name in enumerate(names)}}
+    features = (0, 1) if features is None else features
+    if len(features) != 2 or not all(feature in known for feature in features):
+        raise ValueError(f"features must be two of {names}, by name or position; got {features!r}.")
+    columns = [known[feature] for feature in features]
+    return np.zeros(p), np.eye(p)[:, columns], [names[j] for j in columns]

@@ -1,0 +1,137 @@
+"""Each cluster's Mahalanobis distances against their reference law."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.stats import beta, chi2
+
+from .._typing import Array
+from ._common import MAX_LEGEND_ENTRIES, axes, style, unwrap
+
+_MAX_LINEAR_RANGE = 5
+
+
+class DistanceDisplay:
+    """A quantile plot of each cluster's Mahalanobis distances, with its threshold.
+
+    The inliers of a Gaussian cluster lie on the diagonal. Outliers are drawn at the right
+    edge, at their distance from the nearest cluster.
+
+    Parameters
+    ----------
+    distances : array-like of shape (n_samples,)
+        Each row's squared distance to its cluster.
+    labels : array-like of shape (n_samples,)
+        The rows' clusters, with -1 for outliers.
+    thresholds : array-like of shape (n_components,)
+        The squared distance at which each cluster's rows become outliers.
+    n_features : int
+        The dimension of the reference law.
+
+    Attributes
+    ----------
+    lines_ : list of matplotlib Line2D
+        The points of each cluster.
+    ax_ : matplotlib Axes
+        The axes.
+    figure_ : matplotlib Figure
+        The figure.
+
+    Examples
+    --------
+    >>> from sklearn_robust_mbc import OutlierMBC
+    >>> from sklearn_robust_mbc.datasets import load_banknote
+    >>> from sklearn_robust_mbc.plot import DistanceDisplay
+    >>> X = load_banknote().data
+    >>> len(DistanceDisplay.from_estimator(OutlierMBC(2).fit(X), X).lines_)
+    2
+    """
+
+    def __init__(
+        self, *, distances: ArrayLike, labels: ArrayLike, thresholds: ArrayLike, n_features: int
+    ) -> None:
+        self.distances = distances
+        self.labels = labels
+        self.thresholds = thresholds
+        self.n_features = n_features
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, X: ArrayLike, *, ax: Any = None, **kwargs: Any
+    ) -> "DistanceDisplay":
+        """Plot the distances of rows under a fitted estimator.
+
+        Parameters
+        ----------
+        estimator : estimator
+            One of the five, or a pipeline that ends in one.
+        X : array-like of shape (n_samples, n_features)
+            The rows. The reference law is that of the training rows.
+        ax : matplotlib Axes, default=None
+            Where to draw; a new figure by default.
+        **kwargs
+            Passed to ``Axes.plot`` for the inliers.
+
+        Returns
+        -------
+        DistanceDisplay
+            The display.
+        """
+        model, X, _ = unwrap(estimator, X)
+        if not hasattr(model, "mahalanobis"):
+            raise TypeError("DistanceDisplay needs one of the five outlier estimators.")
+        labels, distances = model.predict(X), model.mahalanobis(X)
+        own = np.where(labels < 0, distances.min(axis=1), distances[np.arange(len(labels)), labels])
+        return cls(
+            distances=own,
+            labels=labels,
+            thresholds=model._distance_thresholds(),
+            n_features=len(model.mixture_._frame.kept),
+        ).plot(ax=ax, **kwargs)
+
+    def plot(self, ax: Any = None, **kwargs: Any) -> "DistanceDisplay":
+        """Draw the distances.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw; a new figure by default.
+        **kwargs
+            Passed to ``Axes.plot`` for the inliers.
+
+        Returns
+        -------
+        DistanceDisplay
+            This display.
+        """
+        ax = axes(ax)
+        radii, thresholds = np.sqrt(self.distances), np.sqrt(self.thresholds)
+        labels, edge = np.asarray(self.labels), 1.0
+        self.lines_ = []
+        for g, threshold in enumerate(thresholds):
+            observed = np.sort(radii[labels == g])
+            expected = _reference_quantiles(len(observed), self.n_features)
+            label = f"Cluster {g}" if len(thresholds) <= MAX_LEGEND_ENTRIES else None
+            options = {**style(g), "linestyle": "", "markersize": 3, "label": label, **kwargs}
+            self.lines_ += ax.plot(expected, observed, **options)
+            ax.axhline(threshold, color=style(g)["color"], linestyle="--", linewidth=1)
+            edge = max(edge, 1.05 * expected.max(initial=0.0))
+        far, diagonal = radii[labels < 0], np.linspace(0, edge)
+        ax.plot(np.full(len(far), edge), far, "kx", markersize=4, label=f"Outliers ({len(far)})")
+        ax.plot(diagonal, diagonal, color="gray", linewidth=1, label="Reference law")
+        ax.plot([], [], "k--", linewidth=1, label="Thresholds")
+        if radii.max() > _MAX_LINEAR_RANGE * edge:
+            ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(edge)), linscale=3)
+        ax.set(xlabel="Quantile of the reference law", ylabel="Mahalanobis distance", ylim=(0, None))
+        ax.legend(fontsize="small", loc="upper left")
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+
+def _reference_quantiles(n: int, p: int) -> Array:
+    """Return the expected sorted distances of ``n`` Gaussian rows from their own fit."""
+    levels = (np.arange(n) + 0.5) / max(n, 1)
+    if n <= p + 2:
+        return np.sqrt(chi2.ppf(levels, p))
+    return np.sqrt((n - 1) * beta.ppf(levels, p / 2, (n - p - 1) / 2))

@@ -1,0 +1,127 @@
+"""The criterion against the number of rows removed."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._common import COLORS, axes, unwrap
+
+_CRITERIA = {"OutlierMBC": "Beta dissimilarity", "OCLUST": "KL divergence"}
+# Past this ratio of highest to lowest, a linear axis would flatten the minimum.
+_MAX_LINEAR_RANGE = 10
+
+
+class OutlierPathDisplay:
+    """The criterion along a path, with its minimum and the chosen cut marked.
+
+    Parameters
+    ----------
+    n_outliers : array-like of shape (n_points,)
+        The number of rows removed at each point.
+    criterion : array-like of shape (n_points,)
+        The criterion there.
+    chosen : int
+        The number of outliers chosen.
+    criterion_name : str, default="Criterion"
+        The label of the vertical axis.
+
+    Attributes
+    ----------
+    line_ : matplotlib Line2D
+        The curve.
+    ax_ : matplotlib Axes
+        The axes.
+    figure_ : matplotlib Figure
+        The figure.
+
+    Examples
+    --------
+    >>> from sklearn_robust_mbc import OutlierMBC
+    >>> from sklearn_robust_mbc.datasets import load_banknote
+    >>> from sklearn_robust_mbc.plot import OutlierPathDisplay
+    >>> model = OutlierMBC(2).fit(load_banknote().data)
+    >>> OutlierPathDisplay.from_estimator(model).ax_.get_ylabel()
+    'Beta dissimilarity'
+    """
+
+    def __init__(
+        self,
+        *,
+        n_outliers: ArrayLike,
+        criterion: ArrayLike,
+        chosen: int,
+        criterion_name: str = "Criterion",
+    ) -> None:
+        self.n_outliers = n_outliers
+        self.criterion = criterion
+        self.chosen = chosen
+        self.criterion_name = criterion_name
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, X: Any = None, *, ax: Any = None, **kwargs: Any
+    ) -> "OutlierPathDisplay":
+        """Plot the path of a fitted estimator.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted estimator with a ``path_``, or a pipeline that ends in one.
+        X : ignored
+            Accepted so that all displays can be called alike.
+        ax : matplotlib Axes, default=None
+            Where to draw; a new figure by default.
+        **kwargs
+            Passed to ``Axes.plot``.
+
+        Returns
+        -------
+        OutlierPathDisplay
+            The display.
+        """
+        model, _, _ = unwrap(estimator)
+        if not hasattr(model, "path_"):
+            raise ValueError(
+                f"This {type(model).__name__} has no path_. OutlierMBC and OCLUST have one, and "
+                "so has ImproperEM when it searches for the contamination."
+            )
+        name, chosen = _CRITERIA.get(type(model).__name__, "Criterion"), model.n_outliers_
+        if hasattr(model, "contamination_"):
+            name = "Beta dissimilarity" if model.contamination == "auto" else "Log flat density"
+            chosen = round(model.contamination_ * len(model.labels_))
+        return cls(
+            n_outliers=model.path_["n_outliers"],
+            criterion=model.path_["criterion"],
+            chosen=chosen,
+            criterion_name=name,
+        ).plot(ax=ax, **kwargs)
+
+    def plot(self, ax: Any = None, **kwargs: Any) -> "OutlierPathDisplay":
+        """Draw the path.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw; a new figure by default.
+        **kwargs
+            Passed to ``Axes.plot``.
+
+        Returns
+        -------
+        OutlierPathDisplay
+            This display.
+        """
+        ax = axes(ax)
+        counts, curve = np.asarray(self.n_outliers), np.asarray(self.criterion)
+        best = curve.argmin()
+        (self.line_,) = ax.plot(counts, curve, **{"color": COLORS[0], **kwargs})
+        ax.plot(counts[best], curve[best], "o", color=COLORS[1], label=f"Minimum ({counts[best]})")
+        ax.axvline(self.chosen, color="black", linestyle="--", linewidth=1, label=f"Chosen cut ({self.chosen})")
+        if 0 < _MAX_LINEAR_RANGE * curve[best] < curve.max():
+            ax.set_yscale("log")
+        ax.xaxis.get_major_locator().set_params(integer=True)
+        ax.set(xlabel="Number of rows removed", ylabel=self.criterion_name)
+        ax.legend()
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
