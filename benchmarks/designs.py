@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from sklearn_robust_mbc.datasets import make_contaminated_mixture
+from sklearn_robust_mbc.datasets import load_banknote, make_contaminated_mixture
 
 SECTION5_MODELS = [
     (1, 1, 1, 1, 0, 1),
@@ -83,3 +83,10 @@ def improper_section311(seed):
     group = np.repeat(range(5), [14550, 14550, 300, 300, 300])
     noise = np.random.RandomState(seed).standard_normal((len(group), 3))
     return means[group] + noise * np.sqrt(variances[group]), np.where(group < 2, group, -1)
+
+
+def improper_section312(seed):
+    """Return the genuine banknotes and five forged ones, on the first five features."""
+    X, y = load_banknote(return_X_y=True)
+    rows = np.r_[:100, 100 + np.random.RandomState(seed).choice(100, 5, replace=False)]
+    return X[rows, :5], y[rows]

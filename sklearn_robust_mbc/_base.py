@@ -21,7 +21,7 @@ from .mixture._em import EM
 from .mixture._estimator import Job, MixtureEstimator
 from .mixture._gaussians import Gaussians
 from .mixture._problem import Problem
-from .mixture._table import Table
+from .mixture._table import Table, most_probable
 
 
 class Outcome(NamedTuple):
@@ -68,7 +68,10 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
 
     def _fit_job(self, job: Job) -> None:
         bound = self._bound(job)
+        # The clusters must stay the majority, or featureless data would be all noise.
+        job.most_noise = max(0.5, bound / len(job.X))
         outcome = self._fit(job, bound)
+        outcome.em.converged &= job.converged
         self._adopt(job.problem, outcome)
         if bound and outcome.bound_binds:
             warn(
@@ -107,7 +110,7 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
         self.weights_, self.means_ = mixture.weights_, mixture.means_
         self.n_iter_, self.converged_ = mixture.n_iter_, mixture.converged_
 
-        labels = em.responsibilities.argmax(axis=0)
+        labels = em.labels()
         self.labels_ = np.where(outliers, -1, labels)
         self.outlier_mask_, self.n_outliers_ = outliers, int(outliers.sum())
         self._outlier_density_ = OutlierDensity.fit(problem)._asdict()
@@ -169,7 +172,7 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
 
         def labels(table: Table, gaussians: Gaussians) -> Array:
             responsibilities, scores = self._judge(table, gaussians)
-            return np.where(scores < self.offset_, -1, responsibilities.argmax(axis=0))
+            return np.where(scores < self.offset_, -1, most_probable(responsibilities))
 
         X = self._validated(X)
         return self.mixture_._map(X, labels)

@@ -152,9 +152,9 @@ class ClusterMahalanobisOutlier(RobustMixture):
         if not bound and self.clusterer == "gmm" and len(clusterer.em.state.counts) == len(limits):
             em = clusterer.em
         elif outlying.any():
-            em = problem.em(model, em.state.take(~outlying), kept=~flagged).refit(max_iter=0)
+            em = em.take(~outlying, ~flagged)
         em.converged, em.n_iter = clusterer.em.converged, clusterer.em.n_iter
-        em, survivors = drop_unused(problem, em, outliers, refit=False)
+        em, survivors = drop_unused(em, outliers, refit=False)
 
         kept = np.flatnonzero(~outlying)[survivors]
         order = np.r_[kept, np.setdiff1d(np.arange(len(limits)), kept)]
@@ -182,7 +182,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
                 em, limits = self._describe(problem, clusterer.choice.model, groups)
                 inside = self._within_limits(em, limits, groups >= 0) & ~banned
                 inside = inside if inside.any() else groups >= 0
-                labels = np.where(groups < 0, em.responsibilities.argmax(axis=0), groups)
+                labels = np.where(groups < 0, em.labels(), groups)
                 labels[~inside] = -1
                 report(f"{(~inside).sum()} of at most {bound}")
                 settled = (inside == (kept if attempt else groups >= 0)).all()
@@ -216,7 +216,10 @@ class ClusterMahalanobisOutlier(RobustMixture):
                 (mean,), (covariance,) = reweighted_mcd(rows[:, even_sample(rows, rows.shape[1])].T[None], floor)
                 moments.means[g] = mean
                 moments.scatters[g] = sizes[g] * (covariance.diagonal() if moments.diagonal else covariance)
-        em = problem.em(model, moments, kept=labels >= 0).refit(max_iter=0)
+        em = problem.em(model, moments, kept=labels >= 0)
+        if robust and sizes.min() >= 2 * p + 2:  # the limits are simulated without a prior
+            em.settings = em.settings._replace(prior=None)
+        em.refit(max_iter=0)
         if self.limits == "chi2":
             return em, chi2_limits(self.alpha, sizes, p)
         if self.limits == "simulated" or robust:

@@ -18,7 +18,7 @@ from ._typing import Array
 from .mixture._em import EM, Settings
 from .mixture._estimator import Job
 from .mixture._gaussians import Gaussians, Moments
-from .mixture._table import Table
+from .mixture._table import Table, most_probable
 
 # A stray value this many deviations out would mask every other outlier in its cluster.
 _MASKING_DISTANCE = 100.0
@@ -79,7 +79,7 @@ class EigenvalueOutlier(RobustMixture):
         max_outliers: int | float = 0.25,
         n_sigma: float = 5.0,
         covariance_type: str | Sequence[str] = ("EEE", "VVV"),
-        prior: str | None = "per_feature",
+        prior: str | None = "pooled",
         reg_covar: float = 1e-6,
         init: str | ArrayLike = "auto",
         n_init: int = 1,
@@ -110,6 +110,7 @@ class EigenvalueOutlier(RobustMixture):
         else:
             choice = job.search(noise=False)
             fit = problem.start(choice.model, choice.moments, noise=False).fit()
+            job.converged &= fit.converged
         labels, members = _memberships(fit, problem.stray)
 
         groups = np.where(members, labels, -1)
@@ -127,7 +128,9 @@ class EigenvalueOutlier(RobustMixture):
         sizes = usual.moments.counts.round()
         trim = int(np.ceil(np.sqrt(sizes.sum() / len(sizes))))  # T
         small = (sizes <= trim) & (sizes < sizes.max())
-        thresholds = np.array([_threshold(self.eigenvalues_[groups == g], trim, self.n_sigma) for g in range(len(sizes))])
+        # Borrowed rows damp every eigenvalue, and the jumps between thresholds with them.
+        weights = usual.totals if self.prior == "pooled" else sizes
+        thresholds = np.array([_threshold(self.eigenvalues_[groups == g], trim, self.n_sigma, weight) for g, weight in enumerate(weights)])
         scores = _normality(self.eigenvalues_, labels, thresholds, usual.totals)
         scores[small[labels]] = np.minimum(scores[small[labels]], -1.0)
         flagged = (scores <= -1) | ~members
@@ -135,7 +138,7 @@ class EigenvalueOutlier(RobustMixture):
 
         (clusters,) = np.nonzero(np.bincount(labels[~outliers], minlength=len(sizes)))
         start = problem.table(choice.model).partition_moments(np.where(outliers, -1, labels))
-        em, survivors = drop_unused(problem, problem.em(choice.model, start, kept=~outliers).fit(), outliers)
+        em, survivors = drop_unused(problem.em(choice.model, start, kept=~outliers).fit(), outliers)
         clusters = clusters[survivors]
         self.thresholds_ = thresholds[clusters]
         data = usual.settings.data
@@ -166,7 +169,7 @@ class EigenvalueOutlier(RobustMixture):
         self, table: Table, gaussians: Gaussians, responsibilities: Array, log_density: Array
     ) -> Array:
         structure = self._structure()
-        labels = self._memberships_["clusters"][responsibilities.argmax(axis=0)]
+        labels = self._memberships_["clusters"][most_probable(responsibilities)]
         eigenvalues = structure.eigenvalues(table.Z, labels, 1)
         return _normality(eigenvalues, labels, self._memberships_["thresholds"], structure.totals)
 
@@ -180,12 +183,12 @@ def _memberships(fit: EM, stray: Array) -> tuple[Array, Array]:
     members = np.ones(len(stray), dtype=bool)
     distances = Table(fit.table.Z[:, stray], fit.table.diagonal).distances(fit.gaussians)
     members[stray] = distances.min(axis=0) < _MASKING_DISTANCE**2
-    labels = fit.responsibilities.argmax(axis=0)
+    labels = fit.labels()
     used = np.bincount(labels[members], minlength=len(fit.responsibilities)) > 0
     return (labels if used.all() else fit.responsibilities[used].argmax(axis=0)), members
 
 
-def _threshold(eigenvalues: Array, trim: int, n_sigma: float) -> float:
+def _threshold(eigenvalues: Array, trim: int, n_sigma: float, weight: float) -> float:
     """Return one cluster's cut-off, from five ever more trimmed sets of eigenvalues."""
     ordered, size = np.sort(eigenvalues), len(eigenvalues)
     if size < 3:
@@ -193,10 +196,10 @@ def _threshold(eigenvalues: Array, trim: int, n_sigma: float) -> float:
     starts = np.linspace(1, min(trim, size - 2), 5).round().astype(int) - 1
     cuts = np.array([ordered[t:].mean() - n_sigma * ordered[t:].std(ddof=1) for t in starts])
     # A jump means that the step trimmed an outlier; as a difference, it allows cuts below 0.
-    (jumps,) = np.nonzero(np.diff(cuts) > np.abs(cuts[:-1]) / size)
+    (jumps,) = np.nonzero(np.diff(cuts) > np.abs(cuts[:-1]) / weight)
     cut = cuts[jumps[-1] + 1] if len(jumps) else cuts[0]
     # Identical rows have no spread, and must not all sit on the threshold.
-    return float(min(cut, ordered[size // 2] * (1 - 1e-3 / size)))
+    return float(min(cut, ordered[size // 2] * (1 - 1e-3 / weight)))
 
 
 def _normality(eigenvalues: Array, labels: Array, thresholds: Array, totals: Array) -> Array:

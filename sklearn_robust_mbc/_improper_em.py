@@ -145,7 +145,7 @@ class ImproperEM(RobustMixture):
             em = _fit_share(problem, model, start, min(share, most))
 
         outliers = as_mask(most_extreme(em.log_density < em.level, em.log_density, bound), n)
-        em, _ = drop_unused(problem, em, outliers)
+        em, _ = drop_unused(em, outliers)
         self.contamination_ = min(share, most)
         self.outlier_proba_ = expit(em.level - em.log_density)
         log_height = _log_height(problem, em, self.contamination_)

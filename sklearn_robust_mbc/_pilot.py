@@ -26,15 +26,17 @@ class Bracket(NamedTuple):
 def fit_pilot(job: Job) -> tuple[Choice, EM]:
     """Choose a mixture with a uniform component, and fit it to all rows."""
     choice = job.search(noise=True)
-    return choice, job.problem.start(choice.model, choice.moments, noise=True).fit()
+    pilot = job.problem.start(choice.model, choice.moments, noise=True).fit()
+    job.converged &= pilot.converged
+    return choice, pilot
 
 
 def bracket(job: Job, pilot: EM, bound: int) -> Bracket:
     """Return the range within which a method's own criterion should count outliers.
 
     A sure outlier is more likely noise than not, and significant at a 5% false discovery
-    rate. A plausible one has a 10% chance of being noise, or is significant at 5% over
-    all rows together.
+    rate. A plausible one has a 10% chance of being noise and is significant on its own,
+    or is significant over all rows together.
     """
     n, p, log_density = pilot.n_rows, pilot.table.n_features, pilot.log_density
     distances = pilot.table.distances(pilot.gaussians)
@@ -48,5 +50,6 @@ def bracket(job: Job, pilot: EM, bound: int) -> Bracket:
 
     # One row's worth of noise is always thinkable, even if the pilot found none.
     level = max(pilot.level, job.problem.noise.log_density - np.log(n))
-    plausible = (log_density < level - logit(_PLAUSIBLE)) | (tails < _SIGNIFICANCE / n)
+    plausible = (log_density < level - logit(_PLAUSIBLE)) & (tails < _SIGNIFICANCE)
+    plausible |= tails < _SIGNIFICANCE / n
     return Bracket(most_extreme(plausible, log_density, bound), min(int(sure.sum()), bound))

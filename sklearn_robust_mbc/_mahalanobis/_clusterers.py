@@ -31,7 +31,7 @@ class Clusterer:
         if self._method != "gmm":
             return self.labels(kept)
         clustered = kept & (self.em.log_density >= self.em.level)
-        return np.where(clustered, self.em.responsibilities.argmax(axis=0), -1)
+        return np.where(clustered, self.em.labels(), -1)
 
     def labels(self, kept: Array, previous: Moments | None = None) -> Array:
         """Return labels for the ``kept`` rows, and -1 for the rest.
@@ -43,7 +43,7 @@ class Clusterer:
         labels = np.full(len(kept), -1)
         if self._method == "gmm":
             self.em = problem.em(self.choice.model, start, kept=kept).fit()
-            labels[kept] = self.em.responsibilities.argmax(axis=0)[kept]
+            labels[kept] = self.em.labels()[kept]
         elif isinstance(self._method, str):
             labels[kept] = self._by_centers(problem.Z[:, kept], len(start.counts))
         else:

@@ -77,6 +77,7 @@ class TrimmingEstimator(RobustMixture):
                 path.refine(chosen, report)
                 count = chosen(path.table())
             path.add(count)
+        job.converged &= all(ok for at, ok in path.converged.items() if at <= count)
 
         self.n_gross_, self.removal_order_ = len(gross), path.order
         self.path_ = {name: column for name, column in path.table().items() if name[0] != "_"}
@@ -112,7 +113,7 @@ class TrimmingEstimator(RobustMixture):
         first = choice.partition
         if first is None:
             em = job.problem.em(choice.model, choice.moments).refit(max_iter=0)
-            first = em.responsibilities.argmax(axis=0)
+            first = em.labels()
         table = job.problem.table(choice.model)
         return lambda kept: table.partition_moments(np.where(kept, first, -1))
 
@@ -120,7 +121,7 @@ class TrimmingEstimator(RobustMixture):
         snapshots = {at: Moments(*fields) for at, fields in self._snapshots_.items()}
         outliers = as_mask(self.removal_order_[:count], problem.n_rows)
         em = refit_at(problem, model, self.removal_order_, snapshots, count)
-        return Outcome(drop_unused(problem, em, outliers)[0], outliers, results, False)
+        return Outcome(drop_unused(em, outliers)[0], outliers, results, False)
 
     def with_n_outliers(self: Self, X: ArrayLike, n: int) -> Self:
         """Return a fitted copy cut at another point of the stored path.

@@ -62,6 +62,7 @@ class Path:
         self._step = (1 if short else None) if isinstance(step, str) else step
         self.order = np.r_[gross, np.zeros(bound - len(gross), dtype=np.intp)]
         self.snapshots: dict[int, Moments] = {}
+        self.converged: dict[int, bool] = {}
         self._points: dict[int, dict[str, float]] = {}
 
     def walk(self, start: Moments, is_spent: Callable[[Array], bool], report: Report) -> None:
@@ -129,7 +130,7 @@ class Path:
         verdict = self._judge(em)
         log_likelihood = em.log_likelihood + em.n_rows * self._log_jacobian
         self._points[removed] = {**verdict.measures, "log_likelihood": log_likelihood}
-        self.snapshots[removed] = em.moments
+        self.snapshots[removed], self.converged[removed] = em.moments, em.converged
         if len(self.snapshots) > max(_MAX_SNAPSHOT_NUMBERS // em.moments.scatters.size, 4):
             self.snapshots = dict(sorted(self.snapshots.items())[::2])
         return verdict

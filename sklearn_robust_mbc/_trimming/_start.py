@@ -49,7 +49,7 @@ def find_start(job: Job, gross: str | ArrayLike | None, bound: int) -> Start:
     else:
         choice, pilot = fit_pilot(job)
         plausible, n_sure = bracket(job, pilot, bound)
-        clusters = pilot.responsibilities.argmax(axis=0)
+        clusters = pilot.labels()
         clusters[plausible] = -1
         return Start(plausible[:n_sure], choice._replace(moments=pilot.moments), len(plausible), clusters)
     return Start(rows, job.search(noise=True, kept=~as_mask(rows, n)), bound)

@@ -7,10 +7,10 @@ the log density of the Gaussian mixture at which a row is as likely noise as not
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import expit
 
 from .._typing import Array
+
+_MAX_LEVEL_STEPS = 100
 
 
 class Split(NamedTuple):
@@ -25,11 +25,12 @@ class Uniform(NamedTuple):
     """A known flat density whose share is estimated."""
 
     log_density: float
+    most: float = 1.0  # the largest share that it may take
 
     def split(self, log_mixture: Array, share: float) -> Split:
         """Divide the rows between the Gaussians, with weight ``share``, and the noise."""
         n = len(log_mixture)
-        share = min(share, 1 - 1e-3 / n)
+        share = min(max(share, 1 - self.most, 1e-3 / n), 1 - 1e-3 / n)
         level = self.log_density + float(np.log((1 - share) / share))
         weights, total = _weigh(log_mixture, level)
         return Split(weights, level, total + n * float(np.log(share)))
@@ -67,4 +68,13 @@ def _solve_level(log_mixture: Array, mass: float) -> float:
     """
     ranks = np.clip([int(mass) - 1, int(mass) + 1], 0, len(log_mixture) - 1)
     low, high = np.partition(log_mixture, ranks)[ranks] + (-40.0, 40.0)
-    return float(brentq(lambda level: expit(level - log_mixture).sum() - mass, low, high, xtol=1e-8))
+    level = (low + high) / 2
+    for _ in range(_MAX_LEVEL_STEPS):  # Newton's method, kept inside the bracket
+        noise = 1 / (1 + np.exp(np.clip(log_mixture - level, -80.0, 80.0)))
+        excess = noise.sum() - mass
+        low, high = (low, level) if excess > 0 else (level, high)
+        step = excess / (noise @ (1 - noise) + 1e-12)
+        if abs(step) < 1e-7 or high - low < 1e-7:
+            break
+        level = level - step if low < level - step < high else (low + high) / 2
+    return float(level)

@@ -11,10 +11,12 @@ from ._background import Background
 from ._covariance import constrain, count_covariance_parameters, depends_on_units
 from ._gaussians import Gaussians, Moments, apply_floor, diagonals, spread
 from ._priors import Prior, conjugate_prior, pooled_prior
-from ._table import Table
+from ._table import Table, most_probable
 
 # Smaller responsibilities are left out of the statistics on distances.
 _MEMBER = 1e-5
+# Less overlap than this leaves the pooled prior as it is.
+_APART = 0.01
 
 
 class Settings(NamedTuple):
@@ -115,6 +117,10 @@ class EM:
         # A diagonal needs one row per variance where a full matrix needs p.
         return counts * (self.table.n_features + 1) / 2 if self.table.diagonal else counts
 
+    def labels(self) -> Array:
+        """Return every row's most probable component."""
+        return most_probable(self.responsibilities)
+
     def members(self) -> tuple[Array, Array, Array, Array]:
         """Return component, row, weight and squared distance of each real membership."""
         shares = self.responsibilities
@@ -137,6 +143,9 @@ class EM:
             for limit in (2, 10):
                 if spent + limit < budget:
                     spent += self.refit(tol, limit).n_iter
+                    if self.converged and not self.n_iter and np.max(self._overlap()) < _APART:
+                        self.n_iter = spent
+                        return self
         self.refit(tol, budget - spent).n_iter += spent
         return self
 
@@ -183,6 +192,15 @@ class EM:
         other._anderson = copy.deepcopy(self._anderson)
         other.weights = None if self.weights is None else self.weights.copy()
         other.remove(np.array([row]))
+        return other
+
+    def take(self, components: Array, kept: Array) -> "EM":
+        """Return a run with only some components, unchanged, on the ``kept`` rows."""
+        rows = kept if self.background is None else None
+        state = self.state.take(components)
+        other = EM(self.table, self.settings, state, kept=rows, background=self.background)
+        other.refit(max_iter=0)
+        other.n_iter, other.converged = self.n_iter, self.converged
         return other
 
     def set_background(self, background: Background) -> None:

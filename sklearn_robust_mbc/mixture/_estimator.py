@@ -47,6 +47,8 @@ class Job:
         full = [model for model in self.models if not is_diagonal(model)]
         check_mixture_size(*X.shape, max(self.sizes or [1]), full)
         self.seed = int(make_rng(estimator.random_state).randint(2**31 - 1))
+        self.most_noise = 1.0
+        self.converged = True  # false once max_iter has cut short a run that matters
         self._estimator = estimator
         self._problem: Problem | None = None
 
@@ -58,6 +60,7 @@ class Job:
             self._problem = Problem(
                 self.X, prior=e.prior, reg_covar=e.reg_covar, tol=e.tol, max_iter=e.max_iter
             )
+            self._problem.noise = self._problem.noise._replace(most=self.most_noise)
         return self._problem
 
     def search(self, noise: bool, kept: Array | None = None, like: Choice | None = None) -> Choice:
@@ -81,6 +84,7 @@ class Job:
                 n_jobs=self.n_jobs,
                 report=report,
             ).run()
+        self.converged &= not choice.cut_short
         if kept is None or choice.partition is None:
             return choice
         partition = np.full(len(kept), -1)

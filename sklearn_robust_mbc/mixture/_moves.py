@@ -1,4 +1,4 @@
-"""Moves that add or remove one component, to lead EM out of a poor optimum."""
+"""Moves that add, remove or tighten components, to lead EM out of a poor optimum."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -11,6 +11,7 @@ from ._problem import even_sample
 
 _MAX_BIRTH_ROWS = 1000
 _MAX_SPLIT_AXES = 10
+_CORE_SHARE = 0.7
 # Equal Gaussians show two peaks when their means are this many deviations apart.
 _TWO_PEAKS = 2.0
 # The gain per row that cutting a true Gaussian in half appears to have.
@@ -36,6 +37,20 @@ def shrink(em: EM, least_size: int) -> list[Moments]:
     return [_merge(em), em.moments.take(everyone != lost.argmin())]
 
 
+def tighten(em: EM) -> list[Moments]:
+    """Return a start from each component's innermost rows.
+
+    A few far rows can stretch a small component enough to keep themselves inside it.
+    """
+    labels, kept = _labels(em), np.full(em.table.n_rows, -1)
+    for g, distances in enumerate(em.table.distances(em.gaussians)):
+        (members,) = np.nonzero(labels == g)
+        if not len(members):
+            return []
+        kept[members[distances[members] <= np.quantile(distances[members], _CORE_SHARE)]] = g
+    return [em.table.partition_moments(kept)]
+
+
 def confusion(em: EM) -> float:
     """Return the entropy of membership between components that share one peak."""
     apart = _separations(em)
@@ -55,6 +70,11 @@ def _pair_entropy(shares: Array, a: int, b: int) -> float:
     pair = shares[[a, b]]
     pair = pair[:, pair.min(axis=0) > 1e-4]
     return float(entr(pair).sum() - entr(pair.sum(axis=0)).sum())
+
+
+def _labels(em: EM) -> Array:
+    labels = em.labels()
+    return labels if em.weights is None else np.where(em.weights < 0.5, -1, labels)
 
 
 def _memberships(em: EM) -> Array:
@@ -86,9 +106,7 @@ def _merge(em: EM) -> Moments:
 
 def _split(em: EM, least_size: int) -> Moments | None:
     """Cut in two the component that is most clearly bimodal along one of its axes."""
-    labels = em.responsibilities.argmax(axis=0)
-    if em.weights is not None:
-        labels[em.weights < 0.5] = -1
+    labels = _labels(em)
     best_gain, halves = -np.inf, None
     for g, covariance in enumerate(em.gaussians.covariances):
         (members,) = np.nonzero(labels == g)

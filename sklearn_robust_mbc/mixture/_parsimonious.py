@@ -16,7 +16,7 @@ from ._em import EM
 from ._estimator import Job, MixtureEstimator
 from ._frame import Frame
 from ._gaussians import Gaussians
-from ._table import Table
+from ._table import Table, most_probable
 
 # Numbers held at once, per working array, while predicting.
 _CHUNK_SIZE = 2**19
@@ -198,7 +198,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         def labels(table: Table, gaussians: Gaussians) -> Array:
             responsibilities, log_density = table.posterior(gaussians)
             noise = log_density < self._state_["level"]
-            return np.where(noise, -1, responsibilities.argmax(axis=0))
+            return np.where(noise, -1, most_probable(responsibilities))
 
         return self._map(self._validated(X), labels)
 

@@ -9,7 +9,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._typing import Array
 from ._em import EM
 from ._gaussians import Moments
-from ._moves import confusion, grow, shrink
+from ._moves import confusion, grow, shrink, tighten
 from ._problem import Problem, even_sample
 from ._starts import Starts
 
@@ -31,6 +31,7 @@ class Candidate(NamedTuple):
     moments: Moments
     log_likelihood: float
     n_parameters: float
+    converged: bool
 
     @property
     def n_components(self) -> int:
@@ -49,6 +50,7 @@ class Choice(NamedTuple):
     moments: Moments
     results: dict[str, Array]
     partition: Array | None = None  # the start itself, when there was nothing to choose
+    cut_short: bool = False  # whether max_iter stopped the winner's first run
 
 
 class Search:
@@ -108,9 +110,10 @@ class Search:
             for sizes in [self._sizes] if self._sizes else self._ladder():
                 self._screen(parallel, sizes)
         best = self._best()
+        cut_short = not best.converged and self._problem.settings(best.model).max_iter < _SCREEN_ITER
         if self._refines:
             best = self._refine(best)
-        return self._choice(best.model, best.moments)
+        return self._choice(best.model, best.moments)._replace(cut_short=cut_short)
 
     def _ladder(self) -> Iterator[list[int]]:
         """Yield ever larger sizes, a few at a time, for as long as BIC improves."""
@@ -143,12 +146,15 @@ class Search:
                 self._record(candidate)
 
     def _refine(self, best: Candidate) -> Candidate:
-        """Add, remove and swap components while BIC improves."""
+        """Add, remove, swap and tighten components while BIC improves."""
         least = self._least_size(best.model)
 
         def neighbor(candidate: Candidate, step: int) -> Candidate | None:
             em = self._problem.start(best.model, candidate.moments, self._noise).refit(max_iter=0)
-            starts = grow(em, least, self._problem.stray) if step > 0 else shrink(em, least)
+            if step:
+                starts = grow(em, least, self._problem.stray) if step > 0 else shrink(em, least)
+            else:
+                starts = tighten(em) if self._noise else []
             if not starts:
                 return None
             found = _fit_best(self._problem, best.model, starts, self._noise, least)
@@ -157,9 +163,9 @@ class Search:
             return found
 
         for _ in range(_MAX_MOVES):
-            for step in (-1, 1):
+            for step in (-1, 1, 0):
                 moved = neighbor(best, step)
-                if moved is not None and not self._best().beats(best, 1.0):
+                if step and moved is not None and not self._best().beats(best, 1.0):
                     neighbor(moved, -step)
                 if self._best().beats(best, 1.0):
                     break
@@ -172,7 +178,12 @@ class Search:
         """Return the fewest rows on which a component of ``model`` is believed."""
         p = self._problem.Z.shape[0]
         needed = p + 1 if model[2] == "V" or model[1:] == "VE" else 2 * ("V" in model)
-        return max(2 * needed, 6) if self._noise else max(needed, 1)
+        if not self._noise:
+            return max(needed, 1)
+        # Beside outliers a cluster needs twice that, or a few of them would pass for one.
+        # In wide data a prior lends what the rows lack.
+        least = min(2 * needed, max(self._problem.n_rows // 8, 10))
+        return max(least, 6, needed if self._problem.settings(model).prior is None else 0)
 
     def _record(self, candidate: Candidate) -> None:
         key = candidate.n_components, candidate.model
@@ -209,7 +220,7 @@ def _candidate(em: EM, least_size: int) -> Candidate:
         bic += 2 * confusion(em)
     degenerate = len(em.moments.counts) > 1 and em.moments.counts.min() < least_size - 0.5
     model = em.settings.model
-    return Candidate(bool(degenerate), bic, model, em.moments, em.log_likelihood, em.n_parameters)
+    return Candidate(bool(degenerate), bic, model, em.moments, em.log_likelihood, em.n_parameters, em.converged)
 
 
 def _fit_best(

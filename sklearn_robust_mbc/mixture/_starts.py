@@ -15,8 +15,6 @@ _MAX_CORE_ROWS = 2_500
 # Shares of the most isolated rows left out of a start. The larger resists heavy noise;
 # the smaller keeps sparse clusters.
 _TRIMS = (0.25, 0.08)
-# As a multiple of the group's median: twice the median radius.
-_MAX_SQUARED_RADIUS = 4.0
 
 
 def neighbor_distances(reference: Array, rows: Array, rank: int) -> Array:
@@ -76,8 +74,6 @@ class Starts:
         if self._given is not None:
             return [self._given]
         partitions = [tree.cut(n_groups) for tree in self._trees]
-        if len(partitions) > 1:
-            partitions[0] = _centers_of_groups(self._Z, partitions[0])
         partitions += [self._seeded(n_groups, attempt) for attempt in range(self._n_random)]
         return partitions[-1:] if n_groups == 1 and not self._trees else partitions
 
@@ -88,17 +84,6 @@ class Starts:
         labels = np.full(self._Z.shape[1], -1)
         labels[self._rows] = cdist(rows, centers).argmin(axis=1)
         return labels
-
-
-def _centers_of_groups(Z: Array, labels: Array) -> Array:
-    """Leave out each group's outermost rows, which could hold a wrong shape in place."""
-    labels = labels.copy()
-    for group in range(labels.max() + 1):
-        (rows,) = np.nonzero(labels == group)
-        offsets = Z[:, rows] - np.median(Z[:, rows], axis=1, keepdims=True)
-        radii = np.einsum("jn,jn->n", offsets, offsets)
-        labels[rows[radii > _MAX_SQUARED_RADIUS * np.median(radii)]] = -1
-    return labels
 
 
 def _cores(problem: Problem, least_rows: int) -> list[Array]:

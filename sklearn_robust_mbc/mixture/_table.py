@@ -33,6 +33,17 @@ def _pairs(p: int) -> tuple[Array, Array, Array]:
     return i * p + j, 2.0 - (i == j), back
 
 
+def most_probable(responsibilities: Array) -> Array:
+    """Return ``responsibilities.argmax(axis=0)``, which NumPy is slow at for few rows."""
+    k = len(responsibilities)
+    if k > 127:
+        return responsibilities.argmax(axis=0)
+    # The first maximum has the largest of the falling ranks.
+    ranks = np.arange(k, 0, -1, dtype=np.int8)[:, None]
+    winners = (responsibilities == responsibilities.max(axis=0)) * ranks
+    return k - winners.max(axis=0).astype(np.intp)
+
+
 class Table:
     """Rows in working coordinates, ready for repeated passes.
 

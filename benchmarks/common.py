@@ -1,0 +1,96 @@
+"""Data loading, scores and table printing for the benchmarks and the tests."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+from sklearn.metrics import adjusted_rand_score, f1_score
+
+from sklearn_robust_mbc import (
+    OCLUST,
+    ClusterMahalanobisOutlier,
+    EigenvalueOutlier,
+    ImproperEM,
+    OutlierMBC,
+)
+from sklearn_robust_mbc.datasets import load_banknote
+
+FIVE = [OutlierMBC, OCLUST, EigenvalueOutlier, ImproperEM, ClusterMahalanobisOutlier]
+BUNDLED = Path(__file__).parents[1] / "tests" / "data"
+PUBLISHED = {"covariance_type": "VVV", "prior": None, "init": "ward", "gross": "knn", "step": 1}
+R_OCLUST = {**PUBLISHED, "gross": None, "selection": "minimum", "init_scheme": "reinit"}
+# The number of clusters, and the bound that the papers use.
+SIPU = {
+    "a1": (20, 300),
+    "a2": (35, 525),
+    "a3": (50, 750),
+    **dict.fromkeys(("s1", "s2", "s3", "s4"), (15, 500)),
+    "unbalance": (8, 650),
+}
+DATA_HELP = """a folder with sipu/ and anomaly/. sipu/ holds NAME.data.gz and NAME.labels0.gz
+from github.com/gagolews/clustering-data-v1 (7%% noise is then added), or NAME.csv with noise and
+a last column of labels. anomaly/ holds .npz files from adbench/datasets/Classical in
+github.com/Minqi824/ADBench."""
+
+
+def load(name, folder=None):
+    """Return a bundled data set, or one from a subfolder of ``folder``; None if absent."""
+    if name == "banknote":
+        return load_banknote(return_X_y=True)
+    places = [BUNDLED, *(Path(folder).glob("*/") if folder else [])]
+    for place in places:
+        if (place / f"{name}.csv").exists():
+            table = np.loadtxt(place / f"{name}.csv", delimiter=",", skiprows=1)
+            return table[:, :-1], table[:, -1].astype(int)
+        if (place / f"{name}.data.gz").exists():
+            X, y = (np.loadtxt(place / f"{name}.{part}.gz") for part in ("data", "labels0"))
+            reach = 2 * np.abs(X - X.mean(axis=0)).max(axis=0)
+            noise = np.random.RandomState(0).uniform(-reach, reach, (round(0.07 * len(X)), 2))
+            return np.r_[X, X.mean(axis=0) + noise], np.r_[y - 1, [-1] * len(noise)].astype(int)
+    return None
+
+
+def reference(name, folder=BUNDLED):
+    return json.loads((Path(folder) / f"{name}.json").read_text())
+
+
+def standardized(X):
+    return (X - X.mean(axis=0)) / X.std(axis=0, ddof=1)
+
+
+def outlier_f1(y, labels):
+    return f1_score(y < 0, labels < 0, zero_division=0)
+
+
+def ari_and_f1(y, labels):
+    """ARI counts the outliers as one more class; F1 is that of the outlier class."""
+    return adjusted_rand_score(y, labels), outlier_f1(y, labels)
+
+
+def misplaced(y, labels):
+    """Return how many inliers of a two-cluster fit are in the wrong cluster."""
+    wrong = (labels != y)[labels >= 0]
+    return int(min(wrong.sum(), (~wrong).sum()))
+
+
+def quiet_fit(model, X):
+    """Fit without warnings: a benchmark reports a bound that binds through its scores."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return model.fit(X)
+
+
+def header(title, *columns):
+    print(f"\n## {title}\n")
+    row(*columns)
+    row(*["---"] * len(columns))
+
+
+def row(*cells):
+    def text(cell):
+        if isinstance(cell, tuple | np.ndarray):
+            return " / ".join(map(text, cell))
+        return f"{cell:.3f}" if isinstance(cell, float) else str(cell)
+
+    print("| " + " | ".join(map(text, cells)) + " |", flush=True)

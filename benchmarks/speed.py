@@ -1,0 +1,148 @@
+"""Time and memory, as ratios to a peer in the same run, on one thread."""
+
+import argparse
+import os
+import resource
+import runpy
+import time
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+from sklearn.metrics import adjusted_rand_score
+from sklearn.mixture import GaussianMixture
+from threadpoolctl import threadpool_limits
+
+from sklearn_robust_mbc import OCLUST, OutlierMBC
+from sklearn_robust_mbc.datasets import make_contaminated_mixture
+from sklearn_robust_mbc.mixture import ParsimoniousMixture
+
+from . import mclust
+from .common import (
+    BUNDLED,
+    DATA_HELP,
+    FIVE,
+    PUBLISHED,
+    R_OCLUST,
+    SIPU,
+    header,
+    load,
+    outlier_f1,
+    quiet_fit,
+    reference,
+    row,
+    standardized,
+)
+
+
+def seconds(function, *args, repeat=3):
+    """Return the best of a few timings, or the only one if it is long."""
+    times = []
+    while len(times) < repeat and sum(times) < 5:
+        start = time.perf_counter()
+        function(*args)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def contaminated(n, p=8, k=5, share=0.05):
+    n_outliers = round(share * n)
+    return make_contaminated_mixture(
+        n - n_outliers, p, n_components=k, n_outliers=n_outliers, outlier_level=0.999, random_state=0
+    )
+
+
+def paths(args):
+    yardstick = runpy.run_path(args.yardstick)["outlier_mbc"] if args.yardstick else None
+    header("Published calls", "data", "estimator", "seconds", "× yardstick", "R (recorded) ÷ ours")
+    cases = {"tclust_p2": (3, 150), "tclust_p6": (3, 150)} | {n: SIPU[n] for n in ("a1", "s1", "a3")}
+    for name, (k, bound) in cases.items():
+        if (data := load(name, args.data)) is None:
+            continue
+        X = data[0]
+        unit = seconds(yardstick, X, k, bound) if yardstick else np.nan
+        recorded = (BUNDLED / f"outliermbc_{name}.json").exists()
+        for method in (OutlierMBC, OCLUST):
+            ours = seconds(quiet_fit, method(k, max_outliers=bound, **PUBLISHED), X)
+            in_r = reference(f"outliermbc_{name}")["seconds"] if recorded else 0
+            row(name, method.__name__, ours, ours / unit, round(in_r / ours) if in_r and method is OutlierMBC else "")
+        if name == "tclust_p6":
+            for method in FIVE:
+                ours = seconds(quiet_fit, method(), X)
+                row(name, f"{method.__name__}, all defaults", ours, ours / unit, "")
+    X = standardized(load("banknote")[0])
+    for mode in ("downdate", "refit"):
+        ours = seconds(quiet_fit, OCLUST(2, max_outliers=40, subset_likelihood=mode, **R_OCLUST), X)
+        row("banknote", f"OCLUST, {mode}", ours, "", round(reference("oclust_banknote")["seconds"] / ours))
+
+
+def backend(args):
+    header("20 EM iterations on 100,000 rows", "features", "model", "seconds", "× GaussianMixture")
+    for p in (2, 8, 50):
+        X, y = make_contaminated_mixture(100_000, p, n_components=5, n_outliers=0, separation=2, random_state=0)
+        means = np.array([X[y == g].mean(axis=0) for g in range(5)])
+        for model in ("full", "diag"):
+            shared = {"covariance_type": model, "max_iter": 20, "tol": 0}
+            peer = GaussianMixture(5, means_init=means, init_params="random_from_data", **shared)
+            ours = seconds(quiet_fit, ParsimoniousMixture(5, init=y, **shared), X)
+            row(p, model, ours, ours / seconds(quiet_fit, peer, X))
+
+
+def search(args):
+    header("BIC over 14 models and 1 to 9 components", "rows", "features", "outliers", "seconds", "× mclust", "BIC − mclust's", "n_jobs=2 ÷ n_jobs=1")
+    for n, p, share in ((1000, 2, 0), (1000, 6, 0), (1000, 6, 0.1), (10_000, 6, 0), (10_000, 6, 0.1)):
+        X, _ = contaminated(n, p, 3, share)
+        model = ParsimoniousMixture(range(1, 10), covariance_type="auto")
+        ours = seconds(quiet_fit, model, X, repeat=1)
+        theirs, bic = mclust.bic_search(X) if mclust.available() else (np.nan, np.nan)
+        parallel = seconds(quiet_fit, model.set_params(n_jobs=2), X, repeat=2)
+        row(n, p, f"{share:.0%}", ours, ours / theirs, f"{model.bic(X) - bic:.1f}", parallel / ours)
+
+
+def _fit_a_million(model):
+    X, y = contaminated(1_000_000)
+    with threadpool_limits(1):
+        fit, predict = seconds(quiet_fit, model, X, repeat=1), seconds(model.predict, X)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    labels = getattr(model, "labels_", y)
+    return fit, predict, peak, outlier_f1(y, labels), adjusted_rand_score(y[y >= 0], labels[y >= 0])
+
+
+def million(args):
+    header("1,000,000 × 8, 5% outliers", "estimator", "seconds", "× GaussianMixture", "predict, likewise", "peak GiB", "F1", "inlier ARI")
+    models = [GaussianMixture(5, random_state=0), *(m(k) for k in (5, "auto") for m in FIVE)]
+    peer = None
+    for model in models:  # a process each, so that each has its own peak
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            fit, predict, peak, *scores = pool.submit(_fit_a_million, model).result()
+        name, peer = f"{type(model).__name__}({model.n_components})", peer or (fit, predict)
+        row(name, fit, fit / peer[0], predict / peer[1], peak, *(scores if model is not models[0] else ("", "")))
+
+
+def scaling(args):
+    sizes = 10_000, 100_000, 1_000_000
+    header("Seconds / MiB allocated, 5 components", "estimator", *(f"{n:,} rows" for n in sizes))
+    for method in FIVE:
+        cells = []
+        for n in sizes:
+            X, _ = contaminated(n)
+            elapsed = seconds(quiet_fit, method(5), X, repeat=2)
+            tracemalloc.start()
+            quiet_fit(method(5), X)
+            cells.append((elapsed, round(tracemalloc.get_traced_memory()[1] / 2**20)))
+            tracemalloc.stop()
+        row(method.__name__, *cells)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (paths, backend, search, million, scaling)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--data", help=DATA_HELP)
+    parser.add_argument("--yardstick", help="a Python file whose outlier_mbc(X, k, bound) is timed beside ours")
+    arguments = parser.parse_args()
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # for R and the workers
+    with threadpool_limits(1):
+        for name in arguments.only:
+            parts[name](arguments)
