@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from scipy.stats import chi2
 from sklearn.cluster import HDBSCAN
 from sklearn.covariance import MinCovDet
 from sklearn.ensemble import IsolationForest
@@ -13,7 +14,6 @@ from sklearn.mixture import GaussianMixture
 from sklearn.neighbors import LocalOutlierFactor
 from sklearn.preprocessing import scale
 from sklearn.utils.parallel import Parallel, delayed
-from scipy.stats import chi2
 
 from sklearn_robust_mbc import OutlierMBC
 
@@ -33,7 +33,9 @@ def ours(method):
 
 def then_mixture(X, k, inliers):
     """Cluster the inliers with GaussianMixture, choosing from 1 to 9 by BIC if need be."""
-    fits = [GaussianMixture(g, random_state=0).fit(X[inliers]) for g in ([k] if k else range(1, 10))]
+    fits = [
+        GaussianMixture(g, random_state=0).fit(X[inliers]) for g in ([k] if k else range(1, 10))
+    ]
     return np.where(inliers, min(fits, key=lambda fit: fit.bic(X[inliers])).predict(X), -1)
 
 
@@ -83,14 +85,31 @@ def mean_measures(run, sets):
 
 
 def generated(args):
-    header("Generated data, nothing given", "method", "section 5: ARI / F1", "2–20%: count right / F1", "2%: count right / F1", "clean: flagged", "wine_noise: ARI")
+    header(
+        "Generated data, nothing given",
+        "method",
+        "section 5: ARI / F1",
+        "2–20%: count right / F1",
+        "2%: count right / F1",
+        "clean: flagged",
+        "wine_noise: ARI",
+    )
     seeds = range(args.seed, args.seed + 10 * args.draws)
     section5 = list(designs.section5(args.draws, args.seed))
     random = [[designs.random_mixture(seed, share) for seed in seeds] for share in (None, 0.02, 0)]
     for name, run in methods(args.peers).items():
         stride = 5 if name.startswith("mclust") else 1  # it takes seconds per set
-        paper, mixed, few, clean = (mean_measures(run, sets[::stride]) for sets in (section5, *random))
-        row(name, paper[:2], mixed[[2, 1]], few[[2, 1]], f"{clean[3]:.2%}", measure(run, *load("wine_noise"))[0])
+        paper, mixed, few, clean = (
+            mean_measures(run, sets[::stride]) for sets in (section5, *random)
+        )
+        row(
+            name,
+            paper[:2],
+            mixed[[2, 1]],
+            few[[2, 1]],
+            f"{clean[3]:.2%}",
+            measure(run, *load("wine_noise"))[0],
+        )
 
 
 def sipu(args):
@@ -105,7 +124,9 @@ def sipu(args):
 
     def ari(name, seed=None, **parameters):
         X, y = sets[name]
-        order = np.arange(len(X)) if seed is None else np.random.RandomState(seed).permutation(len(X))
+        order = (
+            np.arange(len(X)) if seed is None else np.random.RandomState(seed).permutation(len(X))
+        )
         model = quiet_fit(OutlierMBC(SIPU[name][0], random_state=seed, **parameters), X[order])
         return adjusted_rand_score(y[order], model.labels_)
 

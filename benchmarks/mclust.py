@@ -24,7 +24,10 @@ cat(fit$classification - 1)
 @cache
 def available():
     command = ["Rscript", "-e", "library(mclust)"]
-    return bool(shutil.which("Rscript")) and not subprocess.run(command, capture_output=True).returncode
+    return (
+        bool(shutil.which("Rscript"))
+        and not subprocess.run(command, capture_output=True).returncode
+    )
 
 
 def bic_search(X):
@@ -41,7 +44,11 @@ def with_noise(X, n_components=None):
 def _run(X, code):
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(Path(folder) / "X.txt", X)
-        start = 'suppressMessages(library(mclust)); set.seed(0); X <- as.matrix(read.table("X.txt"))\n'
+        start = (
+            'suppressMessages(library(mclust)); set.seed(0); X <- as.matrix(read.table("X.txt"))\n'
+        )
         (Path(folder) / "fit.R").write_text(start + code)
-        done = subprocess.run(["Rscript", "fit.R"], cwd=folder, capture_output=True, text=True, check=True)
+        done = subprocess.run(
+            ["Rscript", "fit.R"], cwd=folder, capture_output=True, text=True, check=True
+        )
     return np.array(done.stdout.split(), dtype=float)

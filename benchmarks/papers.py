@@ -35,12 +35,21 @@ COLUMNS = "study", "measure", "paper", "published call", "defaults"
 
 
 def references(args):
-    header("R outlierMBC", "data", "same gross rows", "median curve error", "minimum: R / ours", "backtrack: R / ours")
+    header(
+        "R outlierMBC",
+        "data",
+        "same gross rows",
+        "median curve error",
+        "minimum: R / ours",
+        "backtrack: R / ours",
+    )
     for path in sorted(Path(args.references).glob("outliermbc_*.json")):
         name, expected = path.stem.split("_", 1)[1], reference(path.stem, path.parent)
         if (data := load(name, args.data)) is None:
             continue
-        model = OutlierMBC(expected["n_components"], max_outliers=expected["max_outliers"], **PUBLISHED)
+        model = OutlierMBC(
+            expected["n_components"], max_outliers=expected["max_outliers"], **PUBLISHED
+        )
         curve = quiet_fit(model, data[0]).path_["criterion"]
         row(
             name,
@@ -55,12 +64,23 @@ def outlier_mbc(args):
     header("outlierMBC", *COLUMNS)
     X, y = load("banknote")
     fits = OutlierMBC(2, max_outliers=40, **PUBLISHED).fit(X), OutlierMBC(2).fit(X)
-    row("banknotes", "genuine / counterfeit outliers", (5, 15), *(np.bincount(y[m.outlier_mask_]) for m in fits))
+    row(
+        "banknotes",
+        "genuine / counterfeit outliers",
+        (5, 15),
+        *(np.bincount(y[m.outlier_mask_]) for m in fits),
+    )
 
     def scores(sets, selection):
-        published = [(y, quiet_fit(OutlierMBC(k, max_outliers=m, selection=selection, **PUBLISHED), X)) for X, y, k, m in sets]
+        published = [
+            (y, quiet_fit(OutlierMBC(k, max_outliers=m, selection=selection, **PUBLISHED), X))
+            for X, y, k, m in sets
+        ]
         default = [(y, quiet_fit(OutlierMBC(k, selection=selection), X)) for X, y, k, _ in sets]
-        return [np.mean([ari_and_f1(y, m.labels_) for y, m in fits], axis=0) for fits in (published, default)]
+        return [
+            np.mean([ari_and_f1(y, m.labels_) for y, m in fits], axis=0)
+            for fits in (published, default)
+        ]
 
     sets = [(X, y, 3, 150) for X, y in designs.section5(max(args.draws // 20, 1))]
     row("section 5, backtrack", "ARI / F1", "0.96 / 0.92", *scores(sets, "backtrack"))
@@ -77,40 +97,78 @@ def oclust(args):
         fits = []
         for X[24, 1] in range(-15, 21, 5):
             fits.append(quiet_fit(OCLUST(2, **{**parameters, "covariance_type": "EEV"}), X).labels_)
-        cells.append((sum(labels[24] < 0 for labels in fits), max(misplaced(y, labels) for labels in fits)))
+        cells.append(
+            (sum(labels[24] < 0 for labels in fits), max(misplaced(y, labels) for labels in fits))
+        )
     row("crabs, 8 values", "altered crab found / most misplaced", (8, 12), *cells)
     X, y = load("wine_noise")
-    fits = [quiet_fit(OCLUST(3, **p), X) for p in ({**R_OCLUST, "covariance_type": "VVI", "max_outliers": 100}, {})]
-    row("wine", "planted rows found / flagged", "12 / 76 (Kuiper: 35)", *((m.outlier_mask_[y < 0].sum(), m.n_outliers_) for m in fits))
+    fits = [
+        quiet_fit(OCLUST(3, **p), X)
+        for p in ({**R_OCLUST, "covariance_type": "VVI", "max_outliers": 100}, {})
+    ]
+    row(
+        "wine",
+        "planted rows found / flagged",
+        "12 / 76 (Kuiper: 35)",
+        *((m.outlier_mask_[y < 0].sum(), m.n_outliers_) for m in fits),
+    )
 
 
 def eigenvalue(args):
     header("Eigenvalue method, table 1, N = 500, outlier at 4 SD", *COLUMNS)
-    published = {"n_components": range(1, 5), "covariance_type": ["EII", "VII", "EEI", "VVI", "EEE", "VVV"], "prior": "per_feature", "init": "ward"}
+    published = {
+        "n_components": range(1, 5),
+        "covariance_type": ["EII", "VII", "EEI", "VVI", "EEE", "VVV"],
+        "prior": "per_feature",
+        "init": "ward",
+    }
     for name, correlation, direction, paper in (
         ("spherical, on axis", 0, (1, 0), "0.98 to 0.99"),
         ("spherical, off axis", 0, (1, 1), "0.98 to 0.99"),
         ("ellipsoidal", -0.8, (1, 0), "1.00"),
     ):
-        sets = [designs.eigenvalue_table1(seed, correlation, 4, direction) for seed in range(args.draws // 2)]
-        found = (np.mean([quiet_fit(EigenvalueOutlier(**p), X).outlier_mask_[-1] for X in sets]) for p in (published, {}))
+        sets = [
+            designs.eigenvalue_table1(seed, correlation, 4, direction)
+            for seed in range(args.draws // 2)
+        ]
+        found = (
+            np.mean([quiet_fit(EigenvalueOutlier(**p), X).outlier_mask_[-1] for X in sets])
+            for p in (published, {})
+        )
         row(name, "outlier found", paper, *found)
 
 
 def improper_em(args):
     header("Improper EM", *COLUMNS)
     X = np.r_[np.random.RandomState(0).standard_normal(35), -15, -30, 31, 40, 6][:, None]
-    fits = [ImproperEM(1, contamination=c, prior=None).fit(X) for c in (0.125, "min_density")] + [ImproperEM(1).fit(X)]
-    row("example 1", "mean / variance", f"clean rows: {X[:35].mean():.3f} / {X[:35].var():.3f}", *((m.means_.item(), m.covariances_.item()) for m in fits[::2]))
+    fits = [ImproperEM(1, contamination=c, prior=None).fit(X) for c in (0.125, "min_density")] + [
+        ImproperEM(1).fit(X)
+    ]
+    row(
+        "example 1",
+        "mean / variance",
+        f"clean rows: {X[:35].mean():.3f} / {X[:35].var():.3f}",
+        *((m.means_.item(), m.covariances_.item()) for m in fits[::2]),
+    )
     row("example 2", "inlier share", 0.88, *(1 - m.contamination_ for m in fits[1:]))
 
     def auc(sets, k):
         models = ImproperEM(k, contamination="update", prior=None), ImproperEM(k)
-        return [np.mean([roc_auc_score(y, -quiet_fit(m, X).score_samples(X)) for X, y in sets]) for m in models]
+        return [
+            np.mean([roc_auc_score(y, -quiet_fit(m, X).score_samples(X)) for X, y in sets])
+            for m in models
+        ]
 
-    sets = [(X, y < 0) for X, y in map(designs.improper_section311, range(max(args.draws // 40, 1)))]
+    sets = [
+        (X, y < 0) for X, y in map(designs.improper_section311, range(max(args.draws // 40, 1)))
+    ]
     row("section 3.1.1", "AUC", 0.981, *auc(sets, 2))
-    row("section 3.1.2", "AUC", 0.978, *auc([designs.improper_section312(seed) for seed in range(50)], 1))
+    row(
+        "section 3.1.2",
+        "AUC",
+        0.978,
+        *auc([designs.improper_section312(seed) for seed in range(50)], 1),
+    )
     for name, k in (("hbk", 1), ("tclust_p2", 3), ("tclust_p6", 3)):
         X, y = load(name)
         models = ImproperEM(k, contamination="min_density", prior=None), ImproperEM(k)
@@ -121,30 +179,65 @@ def cluster_mahalanobis(args):
     header("Cluster-wise Mahalanobis", *COLUMNS)
     X, y = load("hbk")
     variants = [
-        ClusterMahalanobisOutlier(k, clusterer=clusterer, scatter=scatter, prior=None, disconnected_ratio=1, random_state=0)
+        ClusterMahalanobisOutlier(
+            k,
+            clusterer=clusterer,
+            scatter=scatter,
+            prior=None,
+            disconnected_ratio=1,
+            random_state=0,
+        )
         for k in (3, 4, 5)
         for clusterer in ("gmm", "k-means", "pam")
         for scatter in ("classical", "mcd")
     ]
-    exact = [np.array_equal(m.fit(X).outlier_mask_, y < 0) for m in (*variants, ClusterMahalanobisOutlier())]
-    row("hbk", "variants with exactly the 14", "all", f"{sum(exact[:-1])} of 18", f"{exact[-1]:d} of 1")
-    for situation, k, paper in ((1, 1, "0.91 / 0.92"), (3, 1, "0.91 / 0.95"), (6, 4, "0.99 / 0.99"), (8, 4, "0.99 / 1.00")):
+    exact = [
+        np.array_equal(m.fit(X).outlier_mask_, y < 0)
+        for m in (*variants, ClusterMahalanobisOutlier())
+    ]
+    row(
+        "hbk",
+        "variants with exactly the 14",
+        "all",
+        f"{sum(exact[:-1])} of 18",
+        f"{exact[-1]:d} of 1",
+    )
+    for situation, k, paper in (
+        (1, 1, "0.91 / 0.92"),
+        (3, 1, "0.91 / 0.95"),
+        (6, 4, "0.99 / 0.99"),
+        (8, 4, "0.99 / 1.00"),
+    ):
         sets = [designs.mahalanobis_situation(situation, seed) for seed in range(args.draws)]
 
         def success(sets=sets, k=k, **parameters):
-            masks = [(ClusterMahalanobisOutlier(k, **parameters).fit(X).outlier_mask_, y) for X, y in sets]
+            masks = [
+                (ClusterMahalanobisOutlier(k, **parameters).fit(X).outlier_mask_, y)
+                for X, y in sets
+            ]
             return np.mean([mask[y < 0].all() if k > 1 else not mask.any() for mask, y in masks])
 
         published = success(prior=None, limits="chi2"), success(prior=None, scatter="mcd")
-        row(f"situation {situation}, classical / MCD", "all found" if k > 1 else "no false alarm", paper, published, success())
+        row(
+            f"situation {situation}, classical / MCD",
+            "all found" if k > 1 else "no false alarm",
+            paper,
+            published,
+            success(),
+        )
 
 
 if __name__ == "__main__":
-    parts = {p.__name__: p for p in (references, outlier_mbc, oclust, eigenvalue, improper_em, cluster_mahalanobis)}
+    parts = {
+        p.__name__: p
+        for p in (references, outlier_mbc, oclust, eigenvalue, improper_em, cluster_mahalanobis)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--data", help=DATA_HELP)
-    parser.add_argument("--references", default=BUNDLED, help="a folder of R results, laid out as tests/data")
+    parser.add_argument(
+        "--references", default=BUNDLED, help="a folder of R results, laid out as tests/data"
+    )
     parser.add_argument("--draws", type=int, default=200, help="draws in the longest studies")
     arguments = parser.parse_args()
     for name in arguments.only:

@@ -49,14 +49,21 @@ def seconds(function, *args, repeat=3):
 def contaminated(n, p=8, k=5, share=0.05):
     n_outliers = round(share * n)
     return make_contaminated_mixture(
-        n - n_outliers, p, n_components=k, n_outliers=n_outliers, outlier_level=0.999, random_state=0
+        n - n_outliers,
+        p,
+        n_components=k,
+        n_outliers=n_outliers,
+        outlier_level=0.999,
+        random_state=0,
     )
 
 
 def paths(args):
     yardstick = runpy.run_path(args.yardstick)["outlier_mbc"] if args.yardstick else None
     header("Published calls", "data", "estimator", "seconds", "× yardstick", "R (recorded) ÷ ours")
-    cases = {"tclust_p2": (3, 150), "tclust_p6": (3, 150)} | {n: SIPU[n] for n in ("a1", "s1", "a3")}
+    cases = {"tclust_p2": (3, 150), "tclust_p6": (3, 150)} | {
+        n: SIPU[n] for n in ("a1", "s1", "a3")
+    }
     for name, (k, bound) in cases.items():
         if (data := load(name, args.data)) is None:
             continue
@@ -66,7 +73,13 @@ def paths(args):
         for method in (OutlierMBC, OCLUST):
             ours = seconds(quiet_fit, method(k, max_outliers=bound, **PUBLISHED), X)
             in_r = reference(f"outliermbc_{name}")["seconds"] if recorded else 0
-            row(name, method.__name__, ours, ours / unit, round(in_r / ours) if in_r and method is OutlierMBC else "")
+            row(
+                name,
+                method.__name__,
+                ours,
+                ours / unit,
+                round(in_r / ours) if in_r and method is OutlierMBC else "",
+            )
         if name == "tclust_p6":
             for method in FIVE:
                 ours = seconds(quiet_fit, method(), X)
@@ -74,13 +87,21 @@ def paths(args):
     X = standardized(load("banknote")[0])
     for mode in ("downdate", "refit"):
         ours = seconds(quiet_fit, OCLUST(2, max_outliers=40, subset_likelihood=mode, **R_OCLUST), X)
-        row("banknote", f"OCLUST, {mode}", ours, "", round(reference("oclust_banknote")["seconds"] / ours))
+        row(
+            "banknote",
+            f"OCLUST, {mode}",
+            ours,
+            "",
+            round(reference("oclust_banknote")["seconds"] / ours),
+        )
 
 
 def backend(args):
     header("20 EM iterations on 100,000 rows", "features", "model", "seconds", "× GaussianMixture")
     for p in (2, 8, 50):
-        X, y = make_contaminated_mixture(100_000, p, n_components=5, n_outliers=0, separation=2, random_state=0)
+        X, y = make_contaminated_mixture(
+            100_000, p, n_components=5, n_outliers=0, separation=2, random_state=0
+        )
         means = np.array([X[y == g].mean(axis=0) for g in range(5)])
         for model in ("full", "diag"):
             shared = {"covariance_type": model, "max_iter": 20, "tol": 0}
@@ -90,8 +111,23 @@ def backend(args):
 
 
 def search(args):
-    header("BIC over 14 models and 1 to 9 components", "rows", "features", "outliers", "seconds", "× mclust", "BIC − mclust's", "n_jobs=2 ÷ n_jobs=1")
-    for n, p, share in ((1000, 2, 0), (1000, 6, 0), (1000, 6, 0.1), (10_000, 6, 0), (10_000, 6, 0.1)):
+    header(
+        "BIC over 14 models and 1 to 9 components",
+        "rows",
+        "features",
+        "outliers",
+        "seconds",
+        "× mclust",
+        "BIC − mclust's",
+        "n_jobs=2 ÷ n_jobs=1",
+    )
+    for n, p, share in (
+        (1000, 2, 0),
+        (1000, 6, 0),
+        (1000, 6, 0.1),
+        (10_000, 6, 0),
+        (10_000, 6, 0.1),
+    ):
         X, _ = contaminated(n, p, 3, share)
         model = ParsimoniousMixture(range(1, 10), covariance_type="auto")
         ours = seconds(quiet_fit, model, X, repeat=1)
@@ -110,14 +146,30 @@ def _fit_a_million(model):
 
 
 def million(args):
-    header("1,000,000 × 8, 5% outliers", "estimator", "seconds", "× GaussianMixture", "predict, likewise", "peak GiB", "F1", "inlier ARI")
+    header(
+        "1,000,000 × 8, 5% outliers",
+        "estimator",
+        "seconds",
+        "× GaussianMixture",
+        "predict, likewise",
+        "peak GiB",
+        "F1",
+        "inlier ARI",
+    )
     models = [GaussianMixture(5, random_state=0), *(m(k) for k in (5, "auto") for m in FIVE)]
     peer = None
     for model in models:  # a process each, so that each has its own peak
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             fit, predict, peak, *scores = pool.submit(_fit_a_million, model).result()
         name, peer = f"{type(model).__name__}({model.n_components})", peer or (fit, predict)
-        row(name, fit, fit / peer[0], predict / peer[1], peak, *(scores if model is not models[0] else ("", "")))
+        row(
+            name,
+            fit,
+            fit / peer[0],
+            predict / peer[1],
+            peak,
+            *(scores if model is not models[0] else ("", "")),
+        )
 
 
 def scaling(args):
@@ -140,7 +192,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--data", help=DATA_HELP)
-    parser.add_argument("--yardstick", help="a Python file whose outlier_mbc(X, k, bound) is timed beside ours")
+    parser.add_argument(
+        "--yardstick", help="a Python file whose outlier_mbc(X, k, bound) is timed beside ours"
+    )
     arguments = parser.parse_args()
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # for R and the workers
     with threadpool_limits(1):

@@ -16,7 +16,7 @@ class _Adapter(MetaEstimatorMixin, BaseEstimator):
     """Holds an estimator, and fits a clone of it."""
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
-        "estimator": [HasMethods(["fit_predict", "predict", "decision_function"])]
+        "estimator": [HasMethods(["fit_predict", "score_samples"])]
     }
 
     def __init__(self, estimator: Any) -> None:
@@ -24,7 +24,7 @@ class _Adapter(MetaEstimatorMixin, BaseEstimator):
 
     def _fit_clone(self, X: ArrayLike) -> Array:
         """Fit the clone, and return the mask of the training outliers."""
-        vars(self).pop("estimator_", None)
+        self.__dict__.pop("estimator_", None)
         self._validate_params()
         estimator = clone(self.estimator)
         labels = estimator.fit_predict(X)
@@ -53,7 +53,10 @@ class _Adapter(MetaEstimatorMixin, BaseEstimator):
 class OutlierDetector(OutlierMixin, _Adapter):
     """Use one of the five estimators where ``IsolationForest`` would go.
 
-    Predictions are +1 for an inlier and -1 for an outlier.
+    Predictions are +1 for an inlier and -1 for an outlier. scikit-learn requires a detector
+    to predict both on its training rows. So if the estimator finds no outlier, and
+    ``max_outliers`` allows one, ``offset_`` is raised just enough to flag the least normal
+    row. ``estimator_.labels_`` keeps the estimator's own verdict.
 
     Parameters
     ----------
@@ -64,6 +67,8 @@ class OutlierDetector(OutlierMixin, _Adapter):
     ----------
     estimator_ : estimator
         The fitted clone, which holds the clusters.
+    offset_ : float
+        The value of :meth:`score_samples` below which a row is an outlier.
 
     Examples
     --------
@@ -89,14 +94,15 @@ class OutlierDetector(OutlierMixin, _Adapter):
         self
             The fitted detector.
         """
-        self._fit_clone(X)
+        found = self._fit_clone(X).any()
+        model = self.estimator_[-1] if hasattr(self.estimator_, "steps") else self.estimator_
+        self.offset_ = model.offset_
+        if not found and getattr(model, "max_outliers", None):
+            lowest, second = np.partition(self.estimator_.score_samples(X), 1)[:2]
+            self.offset_ = (
+                max(self.offset_, float(lowest + second) / 2) if lowest < second else self.offset_
+            )
         return self
-
-    @property
-    def offset_(self) -> float:
-        """The value of :meth:`score_samples` below which a row is an outlier."""
-        fitted = self._fitted
-        return (fitted[-1] if hasattr(fitted, "steps") else fitted).offset_
 
     def predict(self, X: ArrayLike) -> Array:
         """Return +1 for inliers and -1 for outliers.
@@ -126,7 +132,7 @@ class OutlierDetector(OutlierMixin, _Adapter):
         ndarray of shape (n_samples,)
             Negative for outliers.
         """
-        return self._fitted.decision_function(X)
+        return self.score_samples(X) - self.offset_
 
     def score_samples(self, X: ArrayLike) -> Array:
         """Return the estimator's statistic.
@@ -182,10 +188,10 @@ class OutlierRemover(_Adapter):
     --------
     >>> from sklearn_robust_mbc import OutlierMBC, OutlierRemover
     >>> from sklearn_robust_mbc.datasets import make_contaminated_mixture
-    >>> X, y = make_contaminated_mixture(600, 4, n_outliers=30, random_state=0)
+    >>> X, y = make_contaminated_mixture(600, 6, n_outliers=30, random_state=0)
     >>> X_clean, y_clean = OutlierRemover(OutlierMBC()).fit_resample(X, y)
     >>> X_clean.shape
-    (600, 4)
+    (600, 6)
     """
 
     def fit(self, X: ArrayLike, y: Any = None) -> "OutlierRemover":

@@ -15,7 +15,7 @@ from ._mahalanobis._clusterers import Clusterer
 from ._mahalanobis._detection_limits import beta_limits, chi2_limits, row_tails, simulated_limits
 from ._mahalanobis._mcd import reweighted_mcd
 from ._selection import as_mask, drop_unused, most_extreme
-from ._threshold import NEW_ROW_TAIL, predictive_limits
+from ._threshold import offset_for_ratios, predictive_limits
 from ._typing import Array
 from .mixture._em import EM
 from .mixture._estimator import Job
@@ -77,10 +77,10 @@ class ClusterMahalanobisOutlier(RobustMixture):
     --------
     >>> from sklearn_robust_mbc import ClusterMahalanobisOutlier
     >>> from sklearn_robust_mbc.datasets import make_contaminated_mixture
-    >>> X, y = make_contaminated_mixture(600, 4, n_outliers=30, random_state=0)
+    >>> X, y = make_contaminated_mixture(600, 6, n_outliers=30, random_state=0)
     >>> model = ClusterMahalanobisOutlier().fit(X)
     >>> model.n_components_, model.n_outliers_
-    (3, 30)
+    (3, 29)
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
@@ -160,9 +160,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         order = np.r_[kept, np.setdiff1d(np.arange(len(limits)), kept)]
         self.limits_, self.disconnected_ = limits[kept], disconnected[order]
         self.cluster_distances_ = table[np.ix_(order, order)]
-        # New rows lie further out than the rows that shaped the estimates.
-        room = predictive_limits(em.support, len(problem.Z), 4 * NEW_ROW_TAIL) / self.limits_
-        offset = -max(1.0, float(em.gaussians.weights @ room))
+        offset = offset_for_ratios(em, self.limits_)
         return Outcome(em, outliers, clusterer.choice.results, flagged.sum() > bound, offset)
 
     def _peel(self, job: Job, clusterer: Clusterer, bound: int) -> Array:
@@ -198,7 +196,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         been too harsh. They lie further out than members, and get limits to match.
         """
         distances = em.table.distances(em.gaussians)
-        inside = (distances <= limits[:, None]).any(axis=0)
+        inside = (distances - limits[:, None]).min(axis=0) <= 0
         if self.scatter == "classical":
             tails = row_tails(self.alpha, em.state.counts)
             limits = np.maximum(limits, predictive_limits(em.support, em.table.n_features, tails))
@@ -213,9 +211,13 @@ class ClusterMahalanobisOutlier(RobustMixture):
             floor = problem.settings(model).floor
             for g in np.flatnonzero(sizes >= 2 * p + 2):
                 rows = problem.Z[:, labels == g]
-                (mean,), (covariance,) = reweighted_mcd(rows[:, even_sample(rows, rows.shape[1])].T[None], floor)
+                (mean,), (covariance,) = reweighted_mcd(
+                    rows[:, even_sample(rows, rows.shape[1])].T[None], floor
+                )
                 moments.means[g] = mean
-                moments.scatters[g] = sizes[g] * (covariance.diagonal() if moments.diagonal else covariance)
+                moments.scatters[g] = sizes[g] * (
+                    covariance.diagonal() if moments.diagonal else covariance
+                )
         em = problem.em(model, moments, kept=labels >= 0)
         if robust and sizes.min() >= 2 * p + 2:  # the limits are simulated without a prior
             em.settings = em.settings._replace(prior=None)

@@ -13,11 +13,11 @@ from ._docs import shared_docs
 from ._inflation import Structure, leave_one_out_eigenvalues
 from ._pilot import fit_pilot
 from ._selection import as_mask, drop_unused, most_extreme
-from ._threshold import NEW_ROW_TAIL, predictive_limits
+from ._threshold import offset_for_ratios
 from ._typing import Array
-from .mixture._em import EM, Settings
 from .mixture._estimator import Job
-from .mixture._gaussians import Gaussians, Moments
+from .mixture._gaussians import Gaussians
+from .mixture._search import Choice
 from .mixture._table import Table, most_probable
 
 # A stray value this many deviations out would mask every other outlier in its cluster.
@@ -78,7 +78,7 @@ class EigenvalueOutlier(RobustMixture):
         *,
         max_outliers: int | float = 0.25,
         n_sigma: float = 5.0,
-        covariance_type: str | Sequence[str] = ("EEE", "VVV"),
+        covariance_type: str | Sequence[str] = "VVV",
         prior: str | None = "pooled",
         reg_covar: float = 1e-6,
         init: str | ArrayLike = "auto",
@@ -105,87 +105,94 @@ class EigenvalueOutlier(RobustMixture):
 
     def _fit(self, job: Job, bound: int) -> Outcome:
         problem, n = job.problem, len(job.X)
-        if isinstance(self.init, str) and self.init == "auto":
-            choice, fit = fit_pilot(job)
-        else:
-            choice = job.search(noise=False)
-            fit = problem.start(choice.model, choice.moments, noise=False).fit()
-            job.converged &= fit.converged
-        labels, members = _memberships(fit, problem.stray)
-
+        choice, labels, members = self._memberships(job)
         groups = np.where(members, labels, -1)
         structures = [
             Structure.fit(problem.settings(model), problem.table(model).partition_moments(groups))
             for model in job.models
         ]
         usual = min(structures, key=lambda structure: float(structure.bic()))
-        self.eigenvalues_ = np.empty(n)
+
+        eigenvalues = self.eigenvalues_ = np.empty(n)
         with job.progress.stage("leaving out each row"):
-            inside = problem.Z if members.all() else problem.Z[:, members]
-            self.eigenvalues_[members] = leave_one_out_eigenvalues(structures, inside, labels[members])
-            self.eigenvalues_[~members] = usual.eigenvalues(problem.Z[:, ~members], labels[~members], 1)
+            inside = problem.Z.compress(members, axis=1)
+            eigenvalues[members] = leave_one_out_eigenvalues(structures, inside, labels[members])
+            eigenvalues[~members] = usual.eigenvalues(problem.Z[:, ~members], labels[~members], 1)
 
         sizes = usual.moments.counts.round()
-        trim = int(np.ceil(np.sqrt(sizes.sum() / len(sizes))))  # T
+        trim = int(np.ceil(np.sqrt(sizes.mean())))  # T
+        thresholds = self._thresholds(usual, groups, trim)
         small = (sizes <= trim) & (sizes < sizes.max())
-        # Borrowed rows damp every eigenvalue, and the jumps between thresholds with them.
-        weights = usual.totals if self.prior == "pooled" else sizes
-        thresholds = np.array([_threshold(self.eigenvalues_[groups == g], trim, self.n_sigma, weight) for g, weight in enumerate(weights)])
-        scores = _normality(self.eigenvalues_, labels, thresholds, usual.totals)
-        scores[small[labels]] = np.minimum(scores[small[labels]], -1.0)
-        flagged = (scores <= -1) | ~members
-        outliers = as_mask(most_extreme(flagged, scores, bound), n)
+        flagged = (eigenvalues <= thresholds[labels]) | small[labels] | ~members
+        limits = np.maximum(usual.implied_distances(thresholds, np.arange(len(sizes)), -1), 1e-6)
+        extremity = usual.implied_distances(eigenvalues, labels, -1) / limits[labels]
+        extremity[~members] = np.inf
+        outliers = as_mask(most_extreme(flagged, -extremity, bound), n)
 
-        (clusters,) = np.nonzero(np.bincount(labels[~outliers], minlength=len(sizes)))
-        start = problem.table(choice.model).partition_moments(np.where(outliers, -1, labels))
+        groups = np.where(outliers, -1, labels)
+        start = problem.table(choice.model).partition_moments(groups)
         em, survivors = drop_unused(problem.em(choice.model, start, kept=~outliers).fit(), outliers)
-        clusters = clusters[survivors]
+        clusters = np.flatnonzero(np.bincount(groups + 1)[1:])[survivors]
         self.thresholds_ = thresholds[clusters]
-        data = usual.settings.data
-        self._memberships_ = {
-            "settings": {k: v for k, v in usual.settings._asdict().items() if k != "data"},
-            "data": data and tuple(data),
-            "moments": tuple(usual.moments),
+        self._training_: dict[str, Any] = {
+            "structure": usual.to_builtins(),
             "clusters": clusters,
-            "thresholds": thresholds,
+            "limits": limits[clusters],
         }
-        return Outcome(em, outliers, choice.results, flagged.sum() > bound, self._offset(em, usual))
+        offset = offset_for_ratios(em, limits[clusters])
+        return Outcome(em, outliers, choice.results, flagged.sum() > bound, offset)
 
-    def _offset(self, em: EM, structure: Structure) -> float:
-        """Return -1, or lower if new rows, which the fit has not seen, need the room."""
-        limits = predictive_limits(em.support, em.table.n_features, 4 * NEW_ROW_TAIL)
-        clusters, totals = self._memberships_["clusters"], structure.totals
-        eigenvalues = (totals[clusters] + 1) / (totals[clusters] + limits)
-        scores = _normality(eigenvalues, clusters, self._memberships_["thresholds"], totals)
-        return min(-1.0, float(em.gaussians.weights @ scores))
+    def _memberships(self, job: Job) -> tuple[Choice, Array, Array]:
+        """Return the mixture, labels without gaps, and the rows that count in covariances."""
+        if isinstance(self.init, str) and self.init == "auto":
+            choice, fit = fit_pilot(job)
+        else:
+            choice = job.search(noise=False)
+            fit = job.problem.start(choice.model, choice.moments, noise=False).fit()
+            job.converged &= fit.converged
+        labels, stray = fit.labels(), job.problem.stray
+        members = ~stray
+        distances = Table(fit.table.Z[:, stray], fit.table.diagonal).distances(fit.gaussians)
+        members[stray] = distances.min(axis=0) < _MASKING_DISTANCE**2
+        used = np.bincount(labels[members], minlength=len(distances)) > 0
+        return choice, labels if used.all() else most_probable(fit.responsibilities[used]), members
 
-    def _structure(self) -> Structure:
-        """Return the training clusters, outliers included, that a new row would join."""
-        stored = self._memberships_
-        data = stored["data"] and Moments(*stored["data"])
-        return Structure.fit(Settings(**stored["settings"], data=data), Moments(*stored["moments"]))
+    def _thresholds(self, structure: Structure, groups: Array, trim: int) -> Array:
+        """Return each cluster's threshold on ``eigenvalues_``."""
+        sizes, p = structure.moments.counts.round(), structure.moments.means.shape[1]
+        pooled = self.prior == "pooled"
+        # Borrowed rows damp every eigenvalue, and the jumps between thresholds with them.
+        weights = structure.totals if pooled else sizes
+        thresholds = np.array(
+            [
+                _threshold(self.eigenvalues_[groups == g], trim, self.n_sigma, w)
+                for g, w in enumerate(weights)
+            ]
+        )
+        if pooled and structure.settings.model in ("EEE", "VVV"):
+            # Trimming a clean cluster understates its spread; a Gaussian's is the least.
+            variances = 2 * p * np.maximum(1 - (p + 2) / weights, 0.0)
+            least = structure.eigenvalues_at(
+                p + self.n_sigma * np.sqrt(variances), np.arange(len(sizes)), -1
+            )
+            thresholds = np.minimum(thresholds, least)
+        return thresholds
 
     def _statistic(
         self, table: Table, gaussians: Gaussians, responsibilities: Array, log_density: Array
     ) -> Array:
-        structure = self._structure()
-        labels = self._memberships_["clusters"][most_probable(responsibilities)]
-        eigenvalues = structure.eigenvalues(table.Z, labels, 1)
-        return _normality(eigenvalues, labels, self._memberships_["thresholds"], structure.totals)
+        structure, labels = (
+            Structure.from_builtins(self._training_["structure"]),
+            most_probable(responsibilities),
+        )
+        joined = self._training_["clusters"][labels]
+        eigenvalues = structure.eigenvalues(table.Z, joined, 1)
+        return (
+            -structure.implied_distances(eigenvalues, joined, 1) / self._training_["limits"][labels]
+        )
 
     def _limits_of_statistic(self) -> Array:
-        totals = self._structure().totals[self._memberships_["clusters"]]
-        return -self.offset_ * (totals / np.maximum(self.thresholds_, 1e-3) - totals + 1)
-
-
-def _memberships(fit: EM, stray: Array) -> tuple[Array, Array]:
-    """Return labels without gaps, and the mask of rows that count in the covariances."""
-    members = np.ones(len(stray), dtype=bool)
-    distances = Table(fit.table.Z[:, stray], fit.table.diagonal).distances(fit.gaussians)
-    members[stray] = distances.min(axis=0) < _MASKING_DISTANCE**2
-    labels = fit.labels()
-    used = np.bincount(labels[members], minlength=len(fit.responsibilities)) > 0
-    return (labels if used.all() else fit.responsibilities[used].argmax(axis=0)), members
+        return -self.offset_ * self._training_["limits"]
 
 
 def _threshold(eigenvalues: Array, trim: int, n_sigma: float, weight: float) -> float:
@@ -200,10 +207,3 @@ def _threshold(eigenvalues: Array, trim: int, n_sigma: float, weight: float) -> 
     cut = cuts[jumps[-1] + 1] if len(jumps) else cuts[0]
     # Identical rows have no spread, and must not all sit on the threshold.
     return float(min(cut, ordered[size // 2] * (1 - 1e-3 / weight)))
-
-
-def _normality(eigenvalues: Array, labels: Array, thresholds: Array, totals: Array) -> Array:
-    """Return minus the inflation, scaled so that every cluster's threshold is at -1."""
-    tops = np.maximum(totals / np.maximum(totals - 1, 0.5), thresholds * (1 + 1e-9))
-    allowed = tops / np.maximum(thresholds, 1e-3) - 1
-    return (1 - tops[labels] / np.maximum(eigenvalues, 1e-200)) / allowed[labels]

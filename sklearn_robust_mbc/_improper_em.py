@@ -73,7 +73,7 @@ class ImproperEM(RobustMixture):
     --------
     >>> from sklearn_robust_mbc import ImproperEM
     >>> from sklearn_robust_mbc.datasets import make_contaminated_mixture
-    >>> X, y = make_contaminated_mixture(600, 4, n_outliers=30, random_state=0)
+    >>> X, y = make_contaminated_mixture(600, 6, n_outliers=30, random_state=0)
     >>> model = ImproperEM().fit(X)
     >>> model.n_components_, round(model.contamination_, 2)
     (3, 0.05)
@@ -132,7 +132,9 @@ class ImproperEM(RobustMixture):
             share, start = self._search(job, pilot, np.unique(counts) / n)
         elif self.contamination == "min_density":
             grid = np.arange(1, 51) / 100
-            share, start = self._search(job, pilot, grid[grid <= most] if most >= 0.01 else np.array([most]))
+            share, start = self._search(
+                job, pilot, grid[grid <= most] if most >= 0.01 else np.array([most])
+            )
         elif self.contamination == "update":
             share = self.initial_contamination
         else:
@@ -189,7 +191,9 @@ class ImproperEM(RobustMixture):
             for n_iter in range(1, self.max_iter + 1):
                 previous_level = em.level
                 em.refit(max_iter=0)
-                updated = float(np.clip(expit(previous_level - em.log_density).mean(), 0.5 / n, most))
+                updated = float(
+                    np.clip(expit(previous_level - em.log_density).mean(), 0.5 / n, most)
+                )
                 em.converged &= abs(updated - share) * n < _UPDATE_TOL_ROWS
                 em.set_background(Improper(updated))
                 share, em.n_iter = updated, n_iter

@@ -1,7 +1,7 @@
 """How much one row inflates its cluster's covariance, with memberships held fixed."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,25 @@ class Structure(NamedTuple):
     def fit(cls, settings: Settings, moments: Moments) -> "Structure":
         """Do the M-step."""
         prior, weights = settings.make_prior(moments), moments.counts / moments.counts.sum()
-        return cls(settings, moments, prior, Gaussians.build(weights, *settings.estimate(moments, prior)))
+        return cls(
+            settings, moments, prior, Gaussians.build(weights, *settings.estimate(moments, prior))
+        )
+
+    def to_builtins(self) -> dict[str, Any]:
+        """Return the structure in types that any release can unpickle."""
+        data = self.settings.data
+        return {
+            **self.settings._asdict(),
+            "data": data and tuple(data),
+            "moments": tuple(self.moments),
+        }
+
+    @classmethod
+    def from_builtins(cls, stored: dict[str, Any]) -> "Structure":
+        """Undo :meth:`to_builtins`."""
+        fields = {**stored, "data": stored["data"] and Moments(*stored["data"])}
+        moments = Moments(*fields.pop("moments"))
+        return cls.fit(Settings(**fields), moments)
 
     @property
     def totals(self) -> Array:
@@ -73,12 +91,26 @@ class Structure(NamedTuple):
             stretch = np.abs(gaps).max(axis=1, initial=0.0) ** 2
         else:
             stretch = self.distances(Z, labels) / (len(Z) if model[1] == "I" else 1)
+        return self.eigenvalues_at(stretch, labels, sign)
+
+    def eigenvalues_at(self, distances: Array, labels: Array, sign: int) -> Array:
+        """Return the eigenvalues of a rank-one change by rows at these squared distances."""
+        intercepts, slopes = self._line(sign)
+        ratios = intercepts[labels] + slopes[labels] * distances
+        return np.maximum(ratios, 0.0) if sign < 0 else 1 / ratios
+
+    def implied_distances(self, eigenvalues: Array, labels: Array, sign: int) -> Array:
+        """Undo :meth:`eigenvalues_at`, which puts all clusters and rows on one scale."""
+        intercepts, slopes = self._line(sign)
+        ratios = eigenvalues if sign < 0 else 1 / np.maximum(eigenvalues, 1e-200)
+        return (ratios - intercepts[labels]) / slopes[labels]
+
+    def _line(self, sign: int) -> tuple[Array, Array]:
+        """Return how (changed variance) / (present variance) depends on squared distance."""
         pulled = self.prior is not None and self.prior.mean is not None
         counts, totals = self.moments.counts + MEAN_SHRINKAGE * pulled, self.totals
-        leverage = counts / np.maximum(counts + sign, 1e-9)
-        ratio = totals[labels] + sign * leverage[labels] * stretch
-        ratio /= np.maximum(totals + sign, 1e-9)[labels]
-        return np.maximum(ratio, 0.0) if sign < 0 else 1 / ratio
+        divisors = np.maximum(totals + sign, 1e-6)
+        return totals / divisors, sign * counts / np.maximum(counts + sign, 1e-6) / divisors
 
     def eigenvalues_by_m_step(self, Z: Array, labels: Array, sign: int) -> Array:
         """Return :meth:`eigenvalues` for any model, from a batch of M-steps."""
@@ -92,7 +124,9 @@ class Structure(NamedTuple):
                 spectra = changed * whiteners**2
             else:
                 spectra = np.linalg.eigvalsh(whiteners @ changed @ whiteners.swapaxes(1, 2))
-            result[rows] = np.maximum(spectra.min(axis=1), 0) if sign < 0 else 1 / spectra.max(axis=1)
+            result[rows] = (
+                np.maximum(spectra.min(axis=1), 0) if sign < 0 else 1 / spectra.max(axis=1)
+            )
         return result
 
 

@@ -9,7 +9,9 @@ MAX_SIMULATED_FEATURES = 200
 MAX_ROW_VISITS = 20_000_000_000
 
 
-def check_mixture_size(n_rows: int, n_features: int, n_components: int, full: Sequence[str]) -> None:
+def check_mixture_size(
+    n_rows: int, n_features: int, n_components: int, full: Sequence[str]
+) -> None:
     """Refuse a mixture too large to hold; ``full`` lists the non-diagonal models asked."""
     if full and (
         n_features > MAX_FULL_FEATURES or n_components * n_features**2 > MAX_COVARIANCE_ENTRIES

@@ -72,7 +72,7 @@ class OCLUST(TrimmingEstimator):
     --------
     >>> from sklearn_robust_mbc import OCLUST
     >>> from sklearn_robust_mbc.datasets import make_contaminated_mixture
-    >>> X, y = make_contaminated_mixture(600, 4, n_outliers=30, random_state=0)
+    >>> X, y = make_contaminated_mixture(600, 6, n_outliers=30, random_state=0)
     >>> model = OCLUST().fit(X)
     >>> model.n_components_, model.n_outliers_
     (3, 30)

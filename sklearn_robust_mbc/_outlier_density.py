@@ -29,11 +29,11 @@ class OutlierDensity(NamedTuple):
         low, lower, upper, high = np.transpose(summaries)
         # The range of n rows falls short of the box they came from by about this.
         margin = np.maximum(high - low, 1.0) / n
-        return cls(low - margin, high + margin, np.where(upper > lower, upper - lower, 1.0))
+        return cls(low - margin, high + margin, np.where(upper - lower > 1e-6, upper - lower, 1.0))
 
     def log_density(self, Z: Array) -> Array:
         """Return the log density of the rows ``Z``, shape (p, n)."""
-        inside = ((Z >= self.low[:, None]) & (Z <= self.high[:, None])).all(axis=0)
+        inside = ((self.low[:, None] <= Z) & (self.high[:, None] >= Z)).all(axis=0)
         uniform = np.where(inside, -np.log(self.high - self.low).sum(), -np.inf)
         tails = np.log1p((Z / self.width[:, None]) ** 2).sum(axis=0)
         return np.logaddexp(uniform, -np.log(np.pi * self.width).sum() - tails) - np.log(2)

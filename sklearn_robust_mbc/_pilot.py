@@ -8,6 +8,7 @@ from scipy.special import chdtri, logit
 from ._selection import most_extreme
 from ._threshold import predictive_tails
 from ._typing import Array
+from .mixture._background import Level
 from .mixture._em import EM
 from .mixture._estimator import Job
 from .mixture._search import Choice
@@ -24,11 +25,23 @@ class Bracket(NamedTuple):
 
 
 def fit_pilot(job: Job) -> tuple[Choice, EM]:
-    """Choose a mixture with a uniform component, and fit it to all rows."""
-    choice = job.search(noise=True)
-    pilot = job.problem.start(choice.model, choice.moments, noise=True).fit()
+    """Choose a mixture with a uniform component, and judge all rows by it.
+
+    Stray rows take no part in the fit, so that they cannot move the others' verdicts.
+    """
+    problem, usable = job.problem, ~job.problem.stray
+    if usable.sum() < max(job.sizes or [2]) or not isinstance(job.init, str):
+        usable[:] = True
+    choice = job.search(noise=True, kept=usable)
+    fitted = problem if usable.all() else problem.subset(np.flatnonzero(usable))
+    pilot = fitted.start(choice.model, choice.moments, noise=True).fit()
     job.converged &= pilot.converged
-    return choice, pilot
+    if usable.all():
+        return choice, pilot
+    everyone = problem.em(choice.model, pilot.state, background=Level(pilot.level))
+    everyone.prior = pilot.prior
+    everyone.refit(max_iter=0, adapt=False).converged = pilot.converged
+    return choice, everyone
 
 
 def bracket(job: Job, pilot: EM, bound: int) -> Bracket:
@@ -38,14 +51,17 @@ def bracket(job: Job, pilot: EM, bound: int) -> Bracket:
     rate. A plausible one has a 10% chance of being noise and is significant on its own,
     or is significant over all rows together.
     """
-    n, p, log_density = pilot.n_rows, pilot.table.n_features, pilot.log_density
+    p, log_density, usual = pilot.table.n_features, pilot.log_density, ~job.problem.stray
+    n = int(usual.sum())
     distances = pilot.table.distances(pilot.gaussians)
     (far,) = np.nonzero(distances.min(axis=0) > chdtri(p, _SIGNIFICANCE))
-    tails = np.ones(n)
+    tails = np.ones(len(usual))
     tails[far] = predictive_tails(pilot.support, p, distances[:, far])
 
-    ordered = np.sort(tails[far])  # Benjamini and Hochberg
-    cutoff = ordered[ordered <= _SIGNIFICANCE * np.arange(1, len(far) + 1) / n].max(initial=-1.0)
+    ordered = np.sort(tails[far[usual[far]]])  # Benjamini and Hochberg
+    cutoff = ordered[ordered <= _SIGNIFICANCE * np.arange(1, len(ordered) + 1) / n].max(
+        initial=_SIGNIFICANCE / n
+    )
     sure = (log_density < pilot.level) & (tails <= cutoff)
 
     # One row's worth of noise is always thinkable, even if the pilot found none.

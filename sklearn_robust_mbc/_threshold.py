@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import fdtrc, fdtri
 
 from ._typing import Array
+from .mixture._em import EM
 
 # The share of new inliers that a threshold free of other constraints flags.
 NEW_ROW_TAIL = 5e-4
@@ -39,6 +40,15 @@ def cluster_reach(support: Array, n_features: int, labels: Array, distances: Arr
     far = distances > _MAX_REACH**2 - 1
     np.maximum.at(reach, labels[far], distances[far] * (1 + 1e-6))
     return reach
+
+
+def offset_for_ratios(em: EM, limits: Array) -> float:
+    """Return the threshold on minus (squared distance / cluster's limit) for new rows.
+
+    It is -1, or lower where small clusters leave new rows further out than old ones.
+    """
+    room = predictive_limits(em.support, em.table.n_features, 4 * NEW_ROW_TAIL) / limits
+    return -max(1.0, float(np.median(room)))
 
 
 def choose_offset(scores: Array, outliers: Array, preferred: float) -> float:

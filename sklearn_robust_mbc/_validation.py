@@ -24,7 +24,7 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
     if offending := _non_numeric_columns(X):
         raise ValueError(
             f"{name} needs numbers, but X has text, dates or categories in "
-            f"{_name_columns(offending)}. Drop these or encode them, for example with a "
+            f"{name_columns(offending)}. Drop these or encode them, for example with a "
             "ColumnTransformer."
         )
     with np.errstate(over="ignore"):
@@ -39,7 +39,7 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
     if not (np.isfinite(values.min()) and np.isfinite(values.max())):
         names = list(getattr(X, "columns", range(values.shape[1])))
         found = [
-            f"{kind} in {_name_columns([names[j] for j in np.flatnonzero(bad)])}"
+            f"{kind} in {name_columns([names[j] for j in np.flatnonzero(bad)])}"
             for kind, test in (("NaN", np.isnan), ("infinity", np.isinf))
             if (bad := test(values).any(axis=0)).any()
         ]
@@ -62,7 +62,8 @@ def validate_row_values(values: Any, n_rows: int, name: str) -> Array:
     return array
 
 
-def _name_columns(names: list[Any]) -> str:
+def name_columns(names: list[Any]) -> str:
+    """Return the first few columns as text for an error message."""
     shown = ", ".join(repr(name) for name in names[:_MAX_NAMED])
     more = f" and {len(names) - _MAX_NAMED} more" if len(names) > _MAX_NAMED else ""
     return f"column{'s' * (len(names) > 1)} {shown}{more}"

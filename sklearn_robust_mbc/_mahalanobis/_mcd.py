@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtr, chdtri
 
 from .._typing import Array
-from ..mixture._gaussians import apply_floor
+from ..mixture._gaussians import apply_floor, inverse_roots
 
 _SUPPORT = 0.75
 _REWEIGHT_TAIL = 0.025
@@ -24,7 +24,10 @@ def reweighted_mcd(samples: Array, floor: Array) -> tuple[Array, Array]:
     size = min(int(_SUPPORT * subset.shape[1] + (1 - _SUPPORT) * (p + 1)), subset.shape[1])
     centered = np.abs(subset - np.median(subset, axis=1, keepdims=True))
     spread = np.maximum(np.median(centered, axis=1, keepdims=True), np.sqrt(floor))
-    starts = np.ones(subset.shape[:2], dtype=bool), _nearest(((centered / spread) ** 2).sum(axis=2), size)
+    starts = (
+        np.ones(subset.shape[:2], dtype=bool),
+        _nearest(((centered / spread) ** 2).sum(axis=2), size),
+    )
     fits = [_concentrate(subset, start, size, floor) for start in starts]
     means, covariances = (np.stack(parts) for parts in zip(*fits, strict=True))
     best = np.linalg.slogdet(covariances)[1].argmin(axis=0), np.arange(len(samples))
@@ -37,7 +40,7 @@ def reweighted_mcd(samples: Array, floor: Array) -> tuple[Array, Array]:
 
 def squared_distances(samples: Array, means: Array, covariances: Array) -> Array:
     """Return each row's squared distance within its own sample, shape (b, n)."""
-    whiteners = np.linalg.inv(np.linalg.cholesky(covariances))
+    whiteners = inverse_roots(covariances)
     whitened = (samples - means[:, None]) @ whiteners.swapaxes(1, 2)
     return np.einsum("bnp,bnp->bn", whitened, whitened)
 
@@ -63,7 +66,9 @@ def _concentrate(samples: Array, chosen: Array, size: int, floor: Array) -> tupl
     chosen, moving = chosen.copy(), np.arange(len(samples))
     for _ in range(_MAX_STEPS):
         active = samples[moving]
-        nearest = _nearest(squared_distances(active, *_estimate(active, chosen[moving], floor)), size)
+        nearest = _nearest(
+            squared_distances(active, *_estimate(active, chosen[moving], floor)), size
+        )
         changed = (nearest != chosen[moving]).any(axis=1)
         chosen[moving], moving = nearest, moving[changed]
         if not len(moving):

@@ -15,7 +15,7 @@ _KNOT_SPACING = 0.1
 _NO_SPREAD = 0.05
 
 
-def _grid_end(n_features: int) -> float:
+def _grid_end(n_features: Array) -> Array:
     """Return a squared distance beyond which the law has next to no mass."""
     return 2.0 * n_features + 26
 
@@ -30,7 +30,7 @@ def _grid(n_bins: int) -> Array:
 def _law_at_knot(n_features: int, knot: int, n_bins: int) -> Array:
     """Return the CDF of the squared distance on the grid, at a knot and at the next."""
     dof = np.exp(_KNOT_SPACING * np.array([[knot], [knot + 1]]))
-    grid = _grid(n_bins) ** 2 * _grid_end(n_features)
+    grid = _grid(n_bins) ** 2 * _grid_end(np.array(n_features))
     return betainc(n_features / 2, dof / 2, np.minimum(grid / (dof + n_features), 1.0))
 
 
@@ -51,7 +51,7 @@ def beta_dissimilarity(em: EM) -> float:
         # Maximum likelihood makes the mean distance equal the dimension. A prior or a
         # floor does not, and that is no sign of outliers.
         dimensions = _dimensions(em) if means.min() < p - 0.5 else dimensions
-        distances *= (dimensions / np.maximum(means, 1e-300))[components]
+        distances *= (dimensions / np.maximum(means, 1e-12))[components]
 
     ends = _grid_end(np.maximum(dimensions, 1))
     cells = distances / ends[components]

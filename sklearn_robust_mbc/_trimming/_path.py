@@ -107,14 +107,18 @@ class Path:
         if count in self._points:
             return
         if self._restart is None:
-            self._visit(refit_at(self._problem, self._model, self.order, self.snapshots, count), count)
+            self._visit(
+                refit_at(self._problem, self._model, self.order, self.snapshots, count), count
+            )
         else:
             self._visit(self._restarted(count), count)
 
     def table(self) -> dict[str, Array]:
         """Return the measures at every point visited, in order of removal."""
         counts = sorted(self._points)
-        columns = {name: [self._points[c][name] for c in counts] for name in self._points[counts[0]]}
+        columns = {
+            name: [self._points[c][name] for c in counts] for name in self._points[counts[0]]
+        }
         return {name: np.array(v) for name, v in {"n_outliers": counts, **columns}.items()}
 
     def _fresh(self, start: Moments, removed: int) -> EM:
@@ -168,6 +172,6 @@ def _lowest(values: Array, weights: Array | None, count: int) -> Array:
     if weights is not None:
         values = np.where(weights > 0, values, np.inf)
     if count == 1:
-        return values.argmin(keepdims=True)
+        return values.argmin(axis=0, keepdims=True)
     rows = np.argpartition(values, count - 1)[:count]
     return rows[values[rows].argsort()]

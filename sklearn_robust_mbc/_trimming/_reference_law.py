@@ -45,8 +45,8 @@ class ReferenceLaw(NamedTuple):
 
 def kl_divergence(differences: Array, law: ReferenceLaw) -> tuple[float, float]:
     """Return the divergence over unit bins, and the value that chance alone gives it."""
-    top = (law.shifts + law.widths).max(initial=0.0) + 1  # the law has no mass past this
-    edges = np.ceil(np.minimum(differences, top)).astype(np.intp)
+    support = law.shifts.min(initial=0.0) - 2, (law.shifts + law.widths).max(initial=0.0) + 2
+    edges = np.ceil(np.clip(differences, *support)).astype(np.intp)
     lowest = edges.min()
     counts = np.bincount(edges - lowest)
     (bins,) = np.nonzero(counts)

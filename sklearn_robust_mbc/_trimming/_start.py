@@ -34,7 +34,9 @@ class Start(NamedTuple):
         if self.clusters is None:
             return False
         sizes = np.bincount(self.clusters + 1)
-        return bool((2 * np.bincount(self.clusters[removed] + 1, minlength=len(sizes)) > sizes)[1:].any())
+        return bool(
+            (2 * np.bincount(self.clusters[removed] + 1, minlength=len(sizes)) > sizes)[1:].any()
+        )
 
 
 def find_start(job: Job, gross: str | ArrayLike | None, bound: int) -> Start:
@@ -51,7 +53,9 @@ def find_start(job: Job, gross: str | ArrayLike | None, bound: int) -> Start:
         plausible, n_sure = bracket(job, pilot, bound)
         clusters = pilot.labels()
         clusters[plausible] = -1
-        return Start(plausible[:n_sure], choice._replace(moments=pilot.moments), len(plausible), clusters)
+        return Start(
+            plausible[:n_sure], choice._replace(moments=pilot.moments), len(plausible), clusters
+        )
     return Start(rows, job.search(noise=True, kept=~as_mask(rows, n)), bound)
 
 

@@ -60,7 +60,9 @@ def refitted_differences(em: EM, rows: Array, n_jobs: int | None = 1) -> Array:
     return np.concatenate(Parallel(n_jobs)(delayed(_refit_without)(*shared, g) for g in groups))
 
 
-def _refit_without(Z: Array, settings: Settings, moments: Moments, kept: Array, rows: Array) -> Array:
+def _refit_without(
+    Z: Array, settings: Settings, moments: Moments, kept: Array, rows: Array
+) -> Array:
     table, tol = Table(Z, moments.diagonal), min(settings.tol, _REFIT_TOL)
     full = EM(table, settings, moments, kept=kept).refit(tol)
     differences = np.empty(len(rows))
@@ -81,5 +83,5 @@ def refine_leaders(em: EM, differences: Array, kept: Array) -> None:
     (leaders,) = np.nonzero(live > live.max() - _CLOSE_RACE)
     leaders = leaders[np.argsort(-live[leaders])[:3]]
     if len(leaders) > 1 and em.responsibilities[:, leaders].max(axis=0).min() < 0.9:
-        for row in leaders:
+        for row in leaders.tolist():
             differences[row] = em.without(row).refit(adapt=False).objective - em.objective

@@ -90,7 +90,8 @@ def make_contaminated_mixture(
     ((320, 2), 20)
     """
     rng = make_rng(random_state)
-    given = [np.shape(a) for a in (means, covariances, weights, n_samples) if np.ndim(a)]  # type: ignore[arg-type]
+    arguments: list[Any] = [means, covariances, weights, n_samples]
+    given: list[Any] = [np.shape(argument) for argument in arguments if np.ndim(argument)]
     k = given[0][0] if given else n_components
     p = next((shape[-1] for shape in given if len(shape) > 1), n_features)
 

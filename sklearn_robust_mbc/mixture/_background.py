@@ -51,7 +51,18 @@ class Improper(NamedTuple):
         return Split(weights, level, total - mass * level)
 
 
-Background = Uniform | Improper
+class Level(NamedTuple):
+    """A known level, for judging rows by a fit that was made on others."""
+
+    level: float
+
+    def split(self, log_mixture: Array, share: float) -> Split:
+        """Divide the rows at the level."""
+        weights, total = _weigh(log_mixture, self.level)
+        return Split(weights, self.level, total)
+
+
+Background = Uniform | Improper | Level
 
 
 def _weigh(log_mixture: Array, level: float) -> tuple[Array, float]:

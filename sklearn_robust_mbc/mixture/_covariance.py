@@ -98,7 +98,7 @@ def _pool(values: Array, shares: Array) -> Array:
 
 def _constrain_spectra(model: str, spectra: Array, shares: Array) -> Array:
     """Apply the volume and shape letters to variances along known axes."""
-    volume, shape = model[:2]
+    volume, shape = model[0], model[1]
     result = spectra.mean(axis=-1, keepdims=True) if shape == "I" else spectra
     if volume == "E" and shape == "V":
         volumes = np.exp(np.log(spectra).mean(axis=-1, keepdims=True))

@@ -10,13 +10,15 @@ from ._anderson import Anderson
 from ._background import Background
 from ._covariance import constrain, count_covariance_parameters, depends_on_units
 from ._gaussians import Gaussians, Moments, apply_floor, diagonals, spread
-from ._priors import Prior, conjugate_prior, pooled_prior
+from ._priors import ROWS_PER_FEATURE, Prior, conjugate_prior, pooled_prior
 from ._table import Table, most_probable
 
 # Smaller responsibilities are left out of the statistics on distances.
 _MEMBER = 1e-5
 # Less overlap than this leaves the pooled prior as it is.
 _APART = 0.01
+# A run whose objective stands still for this many iterations has converged.
+_STALL = 25
 
 
 class Settings(NamedTuple):
@@ -33,6 +35,10 @@ class Settings(NamedTuple):
     def make_prior(self, moments: Moments, overlap: Array | float = 0.0) -> Prior | None:
         """Return the prior for components with these moments."""
         if self.prior == "pooled":
+            # Equal volume and shape pool the rows already, and enough of them suffice.
+            k, p = moments.means.shape
+            if self.model[:2] in ("EE", "EI") and moments.counts.sum() - k >= ROWS_PER_FEATURE * p:
+                return None
             return pooled_prior(moments, self.floor, overlap)
         if self.prior is None or self.data is None:
             return None
@@ -149,7 +155,9 @@ class EM:
         self.refit(tol, budget - spent).n_iter += spent
         return self
 
-    def refit(self, tol: float | None = None, max_iter: int | None = None, adapt: bool = True) -> "EM":
+    def refit(
+        self, tol: float | None = None, max_iter: int | None = None, adapt: bool = True
+    ) -> "EM":
         """Converge from moments that are already close; ``adapt`` renews the prior first."""
         tol = self.settings.tol if tol is None else tol
         max_iter = self.settings.max_iter if max_iter is None else max_iter
@@ -157,10 +165,14 @@ class EM:
             self.prior = self.settings.make_prior(self.moments, self._overlap())
         self._anderson.interrupt()
         self._step(self.moments)
-        self.n_iter = 0
+        self.n_iter, milestone = 0, self.objective
         while True:
             residual = self._residual()
-            self.converged = residual @ residual < 2 * tol * self.n_rows
+            self.converged = bool(residual @ residual < 2 * tol * self.n_rows)
+            if self.n_iter and self.n_iter % _STALL == 0 and tol:
+                # On the covariance floor, rounding can keep the statistics from settling.
+                self.converged |= self.objective - milestone < tol * self.n_rows
+                milestone = self.objective
             if self.converged or self.n_iter >= max_iter:
                 return self
             self._advance(residual)
@@ -211,8 +223,7 @@ class EM:
 
     def _overlap(self) -> Array | float:
         """Return the share of each component's rows that others have a claim on."""
-        # Only components of variable volume can swallow one another.
-        if self.settings.prior != "pooled" or self.settings.model[0] == "E" or self._previous is None:
+        if self.settings.prior != "pooled" or self._previous is None:
             return 0.0
         shares = self.responsibilities
         weighted = shares if self.weights is None else shares * self.weights
@@ -269,5 +280,7 @@ class EM:
         stretch *= spread(np.sqrt(0.5) / roots, stretch)
         # A background's count mirrors the total, and matters in proportion to its size.
         if self.background is not None:
-            growth += growth.sum() * roots / np.sqrt(len(roots) * (abs(self.n_rows - counts.sum()) + 1))
+            growth += (
+                growth.sum() * roots / np.sqrt(len(roots) * (abs(self.n_rows - counts.sum()) + 1))
+            )
         return np.concatenate([growth / roots, shift.ravel(), stretch.ravel()])

@@ -45,7 +45,7 @@ class Job:
             self.init = _checked_labels(estimator.init, len(X), self.sizes)
             self.sizes = [len(np.unique(self.init[self.init >= 0]))]
         full = [model for model in self.models if not is_diagonal(model)]
-        check_mixture_size(*X.shape, max(self.sizes or [1]), full)
+        check_mixture_size(len(X), X.shape[1], max(self.sizes or [1]), full)
         self.seed = int(make_rng(estimator.random_state).randint(2**31 - 1))
         self.most_noise = 1.0
         self.converged = True  # false once max_iter has cut short a run that matters

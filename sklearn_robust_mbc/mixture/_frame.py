@@ -6,9 +6,11 @@ import numpy as np
 from scipy.linalg import qr
 
 from .._typing import Array
+from .._validation import name_columns
 
 # Far enough to be an outlier anywhere, near enough for its square to be finite.
 _FARTHEST = 1e50
+_MAX_SCALE = 1e100
 # Where a row that breaks a constant or a total is placed, in standard deviations.
 _OFF_SUBSPACE = 1e4
 _MAX_FEATURES_FOR_RELATIONS = 1000
@@ -78,11 +80,18 @@ def fit_frame(X: Array) -> tuple[Frame, Array]:
         center[j], scale[j], extent[j], grid[j], codes = _summarize(column)
         if len(codes):
             stray |= np.isin(column, codes)
+    # Variances in the user's units must be representable.
+    (extreme,) = np.nonzero((scale > _MAX_SCALE) | ((scale > 0) & (scale < 1 / _MAX_SCALE)))
+    if len(extreme):
+        raise ValueError(
+            f"The spread of {name_columns(extreme.tolist())} is outside {1 / _MAX_SCALE:g} to "
+            f"{_MAX_SCALE:g}, which is too extreme for float64 covariances. Rescale the data."
+        )
     if 2 * stray.sum() > n:
         stray[:] = False
 
     if not scale.any():  # all rows are identical: EM still needs one axis
-        scale[0] = extent[0] = 1e-3 * (abs(center[0]) or 1.0)
+        scale[0] = extent[0] = 1e-3 * np.clip(abs(center[0]), 1.0, _MAX_SCALE)
     varying, constant = np.flatnonzero(scale), np.flatnonzero(scale == 0)
 
     redundant, offsets, slopes = _find_relations(X, stray, varying, center, scale)

@@ -36,6 +36,12 @@ def log_determinants(moments: Array) -> Array:
     return np.log(moments).sum(axis=1) if moments.ndim == 2 else np.linalg.slogdet(moments)[1]
 
 
+def inverse_roots(covariances: Array) -> Array:
+    """Return the inverses of the lower Cholesky factors."""
+    # An upper triangle is inverted without pivoting, which uneven scales would mislead.
+    return np.linalg.inv(np.linalg.cholesky(covariances).swapaxes(-1, -2)).swapaxes(-1, -2)
+
+
 class Moments(NamedTuple):
     """Each component's soft size, mean, and scatter about that mean."""
 
@@ -90,13 +96,8 @@ class Gaussians(NamedTuple):
     @classmethod
     def build(cls, weights: Array, means: Array, covariances: Array) -> "Gaussians":
         """Factorise positive definite covariances."""
-        if covariances.ndim == 2:
-            roots = np.sqrt(covariances)
-            whiteners = 1 / roots
-        else:
-            roots = np.linalg.cholesky(covariances)
-            whiteners = np.linalg.inv(roots)
-        log_dets = 2 * np.log(diagonals(roots)).sum(axis=1)
+        whiteners = covariances**-0.5 if covariances.ndim == 2 else inverse_roots(covariances)
+        log_dets = -2 * np.log(diagonals(whiteners)).sum(axis=1)
         return cls(weights, means, covariances, whiteners, log_dets)
 
     @property

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._typing import Array
-from ._gaussians import LOG_2PI, Moments, spread, squares
+from ._gaussians import LOG_2PI, Moments, inverse_roots, spread, squares
 from ._priors import Prior
 
 _BATCH_NUMBERS = 2**19
@@ -27,7 +27,8 @@ def expected_log_likelihood(
     if moments.diagonal:
         log_dets, traces = np.log(covariances).sum(axis=-1), (scatters / covariances).sum(axis=-1)
     else:
-        log_dets = np.linalg.slogdet(covariances)[1]
-        traces = (np.linalg.inv(covariances) * scatters).sum(axis=(-1, -2))
+        whiteners = inverse_roots(covariances)
+        log_dets = -2 * np.log(whiteners.diagonal(0, -2, -1)).sum(axis=-1)
+        traces = (whiteners @ scatters * whiteners).sum(axis=(-1, -2))
     constants = np.log(weights) - 0.5 * means.shape[-1] * LOG_2PI
     return (moments.counts * constants - 0.5 * (counts * log_dets + traces)).sum(axis=-1)

@@ -12,6 +12,8 @@ from ._problem import even_sample
 _MAX_BIRTH_ROWS = 1000
 _MAX_SPLIT_AXES = 10
 _CORE_SHARE = 0.7
+# As a share of the largest squared distance that a member can have.
+_HIGH_LEVERAGE = 0.75
 # Equal Gaussians show two peaks when their means are this many deviations apart.
 _TWO_PEAKS = 2.0
 # The gain per row that cutting a true Gaussian in half appears to have.
@@ -38,17 +40,23 @@ def shrink(em: EM, least_size: int) -> list[Moments]:
 
 
 def tighten(em: EM) -> list[Moments]:
-    """Return a start from each component's innermost rows.
+    """Return starts that lack each component's outermost rows.
 
     A few far rows can stretch a small component enough to keep themselves inside it.
+    One start drops a fixed share, and the other only a row of very high leverage.
     """
-    labels, kept = _labels(em), np.full(em.table.n_rows, -1)
-    for g, distances in enumerate(em.table.distances(em.gaussians)):
-        (members,) = np.nonzero(labels == g)
-        if not len(members):
-            return []
-        kept[members[distances[members] <= np.quantile(distances[members], _CORE_SHARE)]] = g
-    return [em.table.partition_moments(kept)]
+    labels = _labels(em)
+    sizes = np.bincount(labels + 1, minlength=len(em.moments.counts) + 1)[1:]
+    if not sizes.all():
+        return []
+    distances = np.take_along_axis(em.table.distances(em.gaussians), labels[None], axis=0)[0]
+    limits = np.empty((2, len(sizes)))
+    for g, size in enumerate(sizes):
+        ordered = np.sort(distances[labels == g])
+        levered = size > 1 and ordered[-1] > _HIGH_LEVERAGE * (size - 1)
+        limits[:, g] = ordered[int(_CORE_SHARE * size)], ordered[-2 if levered else -1]
+    partitions = [np.where(distances <= limit[labels], labels, -1) for limit in limits]
+    return [em.table.partition_moments(p) for p in partitions if (p != labels).any()]
 
 
 def confusion(em: EM) -> float:
@@ -62,7 +70,9 @@ def confusion(em: EM) -> float:
 def _separations(em: EM) -> Array:
     """Return the squared distance from each mean (rows) to each component (columns)."""
     gaussians = em.gaussians
-    apart = np.array([(gaussians.whiten(mean - gaussians.means) ** 2).sum(axis=1) for mean in gaussians.means])
+    apart = np.array(
+        [(gaussians.whiten(mean - gaussians.means) ** 2).sum(axis=1) for mean in gaussians.means]
+    )
     return apart + 1e-12 + np.diag(np.full(len(apart), 1e300))
 
 
@@ -84,7 +94,9 @@ def _memberships(em: EM) -> Array:
 def _merge(em: EM) -> Moments:
     """Pool the two components whose union costs the least likelihood."""
     gaussians, counts = em.gaussians, em.moments.counts
-    fitted = Moments(counts, gaussians.means, spread(counts, gaussians.covariances) * gaussians.covariances)
+    fitted = Moments(
+        counts, gaussians.means, spread(counts, gaussians.covariances) * gaussians.covariances
+    )
     # Only near neighbours are candidates, which keeps this linear in the components.
     apart = _separations(em)
     apart = np.minimum(apart, apart.T)

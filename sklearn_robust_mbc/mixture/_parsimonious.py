@@ -99,8 +99,10 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
 
     def _fit_job(self, job: Job) -> None:
         choice, problem = job.search(self.noise), job.problem
+        # Under a prior the likelihood is not flat at the optimum, so it needs more digits.
+        tol = self.tol if self.prior is None else self.tol / 100
         with job.progress.stage("converging"):
-            em = problem.start(choice.model, choice.moments, self.noise).fit()
+            em = problem.start(choice.model, choice.moments, self.noise).fit(tol)
         counts = em.moments.counts
         alive = counts >= min(_EMPTY, counts.max())
         if not alive.all():
@@ -109,7 +111,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         if self.noise:
             odds = np.exp(em.level - problem.noise.log_density)
             self.noise_weight_ = float(odds / (1 + odds))
-            self.weights_ = self.weights_ * (1 - self.noise_weight_)
+            self.weights_ = em.gaussians.weights * (1 - self.noise_weight_)
             self._state_.update(level=em.level, box=(problem.Z.min(axis=1), problem.Z.max(axis=1)))
 
     def _adopt(self, em: EM, frame: Frame, results: dict[str, Array]) -> None:
@@ -162,7 +164,9 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         diagonal = gaussians.covariances.ndim == 2
         size = max(_CHUNK_SIZE // max(X.shape[1], self.n_components_), 64)
         chunks = (frame.transform(X[start : start + size]) for start in range(0, len(X), size))
-        return np.concatenate([function(Table(Z, diagonal, reuse=False), gaussians) for Z in chunks])
+        return np.concatenate(
+            [function(Table(Z, diagonal, reuse=False), gaussians) for Z in chunks]
+        )
 
     def fit_predict(self, X: ArrayLike, y: Any = None) -> Array:
         """Fit the mixture and return each row's component.
@@ -306,7 +310,8 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         counts = rng.multinomial(n_samples, [self.noise_weight_, *self.weights_])
         groups = []
         if counts[0]:
-            groups.append(rng.uniform(*self._state_["box"], (counts[0], means.shape[1])))
+            low, high = self._state_["box"]
+            groups.append(rng.uniform(low, high, (counts[0], means.shape[1])))
         for count, mean, covariance in zip(counts[1:], means, covariances, strict=True):
             draws = rng.standard_normal((count, len(mean)))
             if covariance.ndim == 1:

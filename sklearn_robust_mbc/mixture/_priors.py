@@ -6,11 +6,13 @@ import numpy as np
 from scipy.special import gammaln
 
 from .._typing import Array
-from ._gaussians import Gaussians, Moments, apply_floor, diagonals, spread, squares
+from ._gaussians import Gaussians, Moments, apply_floor, diagonals, inverse_roots, spread, squares
 
 PRIORS = ("pooled", "mclust", "per_feature")
 
 MEAN_SHRINKAGE = 0.01
+# With fewer, a covariance matrix needs support from its diagonal.
+ROWS_PER_FEATURE = 3
 # Candidate pseudo-observations of the pooled prior, per real observation.
 _LOG_STRENGTHS = np.log(np.r_[1e-8, 1e-6, 1e-4, np.geomspace(1e-3, 10, 13)])
 
@@ -83,9 +85,9 @@ def pooled_prior(moments: Moments, floor: Array, overlap: Array | float) -> Prio
         offsets = np.zeros(1)
     else:
         pooled = apply_floor(_support(pooled, counts.sum() - len(counts)), floor, diagonal=False)
-        whitener = np.linalg.inv(np.linalg.cholesky(pooled))
+        whitener = inverse_roots(pooled)
         spectra = np.linalg.eigvalsh(whitener @ scatters @ whitener.T)
-        offsets = np.arange(p)
+        offsets = np.arange(float(p))
 
     dof = np.maximum(counts - 1, 1e-3)[:, None]
     strengths = np.maximum(counts, 1.0)[:, None] * np.exp(_LOG_STRENGTHS)
@@ -102,6 +104,6 @@ def pooled_prior(moments: Moments, floor: Array, overlap: Array | float) -> Prio
 
 
 def _support(covariance: Array, dof: float) -> Array:
-    """Blend in the diagonal when there are under three rows per feature."""
-    trust = np.clip(dof / (3 * len(covariance)), 0.0, 1.0)
+    """Blend in the diagonal where the rows are too few."""
+    trust = np.clip(dof / (ROWS_PER_FEATURE * len(covariance)), 0.0, 1.0)
     return trust * covariance + (1 - trust) * np.diag(covariance.diagonal())

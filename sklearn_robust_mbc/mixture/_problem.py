@@ -95,14 +95,16 @@ class Problem:
         background: Background | None = None,
     ) -> EM:
         """Return an EM run that has yet to take its first step."""
-        return EM(self.table(model), self.settings(model), moments, kept=kept, background=background)
+        return EM(
+            self.table(model), self.settings(model), moments, kept=kept, background=background
+        )
 
     def start(self, model: str, moments: Moments, noise: bool) -> EM:
         """Return an EM run on all rows, with or without the uniform component."""
         if not noise:
             return self.em(model, moments)
         # A noise share that starts at zero would stay there.
-        moments = moments.scaled(min(1.0, (self.n_rows - 1) / moments.counts.sum()))
+        moments = moments.scaled(min(1.0, max(self.n_rows - 1, 0.5) / moments.counts.sum()))
         return self.em(model, moments, background=self.noise)
 
     def _data_moments(self, model: str) -> Moments:

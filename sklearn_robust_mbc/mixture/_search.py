@@ -110,7 +110,9 @@ class Search:
             for sizes in [self._sizes] if self._sizes else self._ladder():
                 self._screen(parallel, sizes)
         best = self._best()
-        cut_short = not best.converged and self._problem.settings(best.model).max_iter < _SCREEN_ITER
+        cut_short = (
+            not best.converged and self._problem.settings(best.model).max_iter < _SCREEN_ITER
+        )
         if self._refines:
             best = self._refine(best)
         return self._choice(best.model, best.moments)._replace(cut_short=cut_short)
@@ -139,7 +141,9 @@ class Search:
         else:
             tasks = [(self._models[0], [starts]) for starts in partitions]
         for candidates in parallel(
-            delayed(_fit_partitions)(self._problem, model, starts, self._noise, self._least_size(model))
+            delayed(_fit_partitions)(
+                self._problem, model, starts, self._noise, self._least_size(model)
+            )
             for model, starts in tasks
         ):
             for candidate in candidates:
@@ -220,7 +224,9 @@ def _candidate(em: EM, least_size: int) -> Candidate:
         bic += 2 * confusion(em)
     degenerate = len(em.moments.counts) > 1 and em.moments.counts.min() < least_size - 0.5
     model = em.settings.model
-    return Candidate(bool(degenerate), bic, model, em.moments, em.log_likelihood, em.n_parameters, em.converged)
+    return Candidate(
+        bool(degenerate), bic, model, em.moments, em.log_likelihood, em.n_parameters, em.converged
+    )
 
 
 def _fit_best(
@@ -240,4 +246,6 @@ def _fit_partitions(
 ) -> list[Candidate]:
     """Return the best candidate from each group of starting partitions."""
     moments = problem.table(model).partition_moments
-    return [_fit_best(problem, model, list(map(moments, group)), noise, least_size) for group in groups]
+    return [
+        _fit_best(problem, model, list(map(moments, group)), noise, least_size) for group in groups
+    ]

@@ -22,7 +22,9 @@ def neighbor_distances(reference: Array, rows: Array, rank: int) -> Array:
     if rows.shape[1] <= 4:
         return KDTree(reference).query(rows, [rank])[0][:, 0]
     size = max(2**18 // len(reference), 1)
-    blocks = (cdist(rows[i : i + size], reference, "sqeuclidean") for i in range(0, len(rows), size))
+    blocks = (
+        cdist(rows[i : i + size], reference, "sqeuclidean") for i in range(0, len(rows), size)
+    )
     return np.sqrt(np.concatenate([np.partition(d, rank - 1)[:, rank - 1].copy() for d in blocks]))
 
 
@@ -96,5 +98,5 @@ def _cores(problem: Problem, least_rows: int) -> list[Array]:
     sample = problem.Z[:, rows].T
     isolation = neighbor_distances(sample, sample, max(len(rows) // 100, 3) + 1)
     # Rounding makes ties on a grid independent of units.
-    order = np.argsort(isolation.astype(np.float32), kind="stable")
+    order = np.argsort(np.minimum(isolation, 1e30).astype(np.float32), kind="stable")
     return [rows[np.sort(order[: round((1 - trim) * len(rows))])] for trim in _TRIMS]

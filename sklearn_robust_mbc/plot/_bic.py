@@ -83,7 +83,9 @@ class BICDisplay:
         """
         ax = axes(ax)
         shown = ~self.results["degenerate"] | self.results["degenerate"].all()
-        sizes, models, bics = (self.results[key][shown] for key in ("n_components", "covariance_type", "bic"))
+        sizes, models, bics = (
+            self.results[key][shown] for key in ("n_components", "covariance_type", "bic")
+        )
         self.lines_ = []
         for index, model in enumerate(m for m in MODELS if m in models):
             options = {**style(index), "markersize": 4, "linewidth": 1, "label": model, **kwargs}

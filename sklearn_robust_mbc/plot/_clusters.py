@@ -108,7 +108,9 @@ class ClusterDisplay:
             center, view, names = _view(model, features, names)
             points, means = (values - center) @ view, (means - center) @ view
             covariances = view.T @ covariances @ view
-        display = cls(points=points, labels=labels, means=means, covariances=covariances, axis_names=names)
+        display = cls(
+            points=points, labels=labels, means=means, covariances=covariances, axis_names=names
+        )
         return display.plot(ax=ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> "ClusterDisplay":
@@ -136,11 +138,15 @@ class ClusterDisplay:
             self.scatters_.append(ax.scatter(*points[labels == g].T, **options))
         outliers = points[labels < 0]
         label = f"Outliers ({len(outliers)})"
-        self.scatters_.append(ax.scatter(*outliers.T, s=20, c="black", marker="x", linewidths=1, label=label))
+        self.scatters_.append(
+            ax.scatter(*outliers.T, s=20, c="black", marker="x", linewidths=1, label=label)
+        )
 
         turn = np.linspace(0, 2 * np.pi, 100)
         circle = np.sqrt(-2 * np.log(1 - _ELLIPSE_LEVEL)) * np.c_[np.cos(turn), np.sin(turn)]
-        for g, (mean, covariance) in enumerate(zip(means, np.asarray(self.covariances), strict=True)):
+        for g, (mean, covariance) in enumerate(
+            zip(means, np.asarray(self.covariances), strict=True)
+        ):
             # An outline from the correlation stays exact when the axes' units differ wildly.
             deviations = np.sqrt(covariance.diagonal())
             r = np.clip(covariance[0, 1] / max(deviations.prod(), 1e-300), -1, 1)
@@ -154,7 +160,9 @@ class ClusterDisplay:
         return self
 
 
-def _view(model: Any, features: Sequence[int | str] | None, names: list[str]) -> tuple[Array, Array, list[str]]:
+def _view(
+    model: Any, features: Sequence[int | str] | None, names: list[str]
+) -> tuple[Array, Array, list[str]]:
     """Return the centre, the (p, 2) projection and the names of the two axes."""
     p = len(names)
     if features is None and p > 2:
@@ -166,7 +174,7 @@ def _view(model: Any, features: Sequence[int | str] | None, names: list[str]) ->
         scale = np.where(varies, np.sqrt(total.diagonal()), np.inf)
         vectors = np.linalg.eigh(total / np.outer(scale, scale))[1][:, :-3:-1]
         return center, vectors / scale[:, None], ["Principal component 1", "Principal component 2"]
-    known = {**{j: j for j in range(p)}, **{name: j for j, name in enumerate(names)}}
+    known: dict[Any, int] = {key: j for j, name in enumerate(names) for key in (j, name)}
     features = (0, 1) if features is None else features
     if len(features) != 2 or not all(feature in known for feature in features):
         raise ValueError(f"features must be two of {names}, by name or position; got {features!r}.")

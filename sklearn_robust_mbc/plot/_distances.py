@@ -123,7 +123,9 @@ class DistanceDisplay:
         ax.plot([], [], "k--", linewidth=1, label="Thresholds")
         if radii.max() > _MAX_LINEAR_RANGE * edge:
             ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(edge)), linscale=3)
-        ax.set(xlabel="Quantile of the reference law", ylabel="Mahalanobis distance", ylim=(0, None))
+        ax.set(
+            xlabel="Quantile of the reference law", ylabel="Mahalanobis distance", ylim=(0, None)
+        )
         ax.legend(fontsize="small", loc="upper left")
         self.ax_, self.figure_ = ax, ax.figure
         return self

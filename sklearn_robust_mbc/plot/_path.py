@@ -117,7 +117,13 @@ class OutlierPathDisplay:
         best = curve.argmin()
         (self.line_,) = ax.plot(counts, curve, **{"color": COLORS[0], **kwargs})
         ax.plot(counts[best], curve[best], "o", color=COLORS[1], label=f"Minimum ({counts[best]})")
-        ax.axvline(self.chosen, color="black", linestyle="--", linewidth=1, label=f"Chosen cut ({self.chosen})")
+        ax.axvline(
+            self.chosen,
+            color="black",
+            linestyle="--",
+            linewidth=1,
+            label=f"Chosen cut ({self.chosen})",
+        )
         if 0 < _MAX_LINEAR_RANGE * curve[best] < curve.max():
             ax.set_yscale("log")
         ax.xaxis.get_major_locator().set_params(integer=True)
