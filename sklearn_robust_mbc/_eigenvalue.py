@@ -15,12 +15,13 @@ from ._pilot import fit_pilot
 from ._selection import as_mask, drop_unused, most_extreme
 from ._threshold import offset_for_ratios
 from ._typing import Array
+from .mixture._em import EM
 from .mixture._estimator import Job
 from .mixture._gaussians import Gaussians
 from .mixture._search import Choice
 from .mixture._table import Table, most_probable
 
-# A stray value this many deviations out would mask every other outlier in its cluster.
+# A row this many deviations out would mask every other outlier in its cluster.
 _MASKING_DISTANCE = 100.0
 
 
@@ -105,29 +106,26 @@ class EigenvalueOutlier(RobustMixture):
 
     def _fit(self, job: Job, bound: int) -> Outcome:
         problem, n = job.problem, len(job.X)
-        choice, labels, members = self._memberships(job)
+        choice, first, members = self._first_fit(job)
+        labels = first.labels()
         groups = np.where(members, labels, -1)
         structures = [
             Structure.fit(problem.settings(model), problem.table(model).partition_moments(groups))
             for model in job.models
         ]
         usual = min(structures, key=lambda structure: float(structure.bic()))
-
-        eigenvalues = self.eigenvalues_ = np.empty(n)
         with job.progress.stage("leaving out each row"):
-            inside = problem.Z.compress(members, axis=1)
-            eigenvalues[members] = leave_one_out_eigenvalues(structures, inside, labels[members])
-            eigenvalues[~members] = usual.eigenvalues(problem.Z[:, ~members], labels[~members], 1)
+            self.eigenvalues_, distances = _eigenvalues(
+                structures, usual, problem.Z, labels, members
+            )
 
         sizes = usual.moments.counts.round()
         trim = int(np.ceil(np.sqrt(sizes.mean())))  # T
         thresholds = self._thresholds(usual, groups, trim)
         small = (sizes <= trim) & (sizes < sizes.max())
-        flagged = (eigenvalues <= thresholds[labels]) | small[labels] | ~members
+        flagged = (self.eigenvalues_ <= thresholds[labels]) | small[labels] | ~members
         limits = np.maximum(usual.implied_distances(thresholds, np.arange(len(sizes)), -1), 1e-6)
-        extremity = usual.implied_distances(eigenvalues, labels, -1) / limits[labels]
-        extremity[~members] = np.inf
-        outliers = as_mask(most_extreme(flagged, -extremity, bound), n)
+        outliers = as_mask(most_extreme(flagged, -distances / limits[labels], bound), n)
 
         groups = np.where(outliers, -1, labels)
         start = problem.table(choice.model).partition_moments(groups)
@@ -136,26 +134,23 @@ class EigenvalueOutlier(RobustMixture):
         self.thresholds_ = thresholds[clusters]
         self._training_: dict[str, Any] = {
             "structure": usual.to_builtins(),
+            "gaussians": tuple(field[clusters] for field in first.gaussians),
             "clusters": clusters,
             "limits": limits[clusters],
         }
         offset = offset_for_ratios(em, limits[clusters])
         return Outcome(em, outliers, choice.results, flagged.sum() > bound, offset)
 
-    def _memberships(self, job: Job) -> tuple[Choice, Array, Array]:
-        """Return the mixture, labels without gaps, and the rows that count in covariances."""
+    def _first_fit(self, job: Job) -> tuple[Choice, EM, Array]:
+        """Return the fit that fixes the memberships, and the rows that count in covariances."""
         if isinstance(self.init, str) and self.init == "auto":
-            choice, fit = fit_pilot(job)
+            choice, em = fit_pilot(job)
         else:
             choice = job.search(noise=False)
-            fit = job.problem.start(choice.model, choice.moments, noise=False).fit()
-            job.converged &= fit.converged
-        labels, stray = fit.labels(), job.problem.stray
-        members = ~stray
-        distances = Table(fit.table.Z[:, stray], fit.table.diagonal).distances(fit.gaussians)
-        members[stray] = distances.min(axis=0) < _MASKING_DISTANCE**2
-        used = np.bincount(labels[members], minlength=len(distances)) > 0
-        return choice, labels if used.all() else most_probable(fit.responsibilities[used]), members
+            em = job.problem.start(choice.model, choice.moments, noise=False).fit()
+            job.converged &= em.converged
+        members = em.log_density > em.log_density.max() - _MASKING_DISTANCE**2 / 2
+        return choice, drop_unused(em, ~members, refit=False)[0], members
 
     def _thresholds(self, structure: Structure, groups: Array, trim: int) -> Array:
         """Return each cluster's threshold on ``eigenvalues_``."""
@@ -181,18 +176,37 @@ class EigenvalueOutlier(RobustMixture):
     def _statistic(
         self, table: Table, gaussians: Gaussians, responsibilities: Array, log_density: Array
     ) -> Array:
-        structure, labels = (
-            Structure.from_builtins(self._training_["structure"]),
-            most_probable(responsibilities),
+        training = self._training_
+        structure, first = (
+            Structure.from_builtins(training["structure"]),
+            Gaussians(*training["gaussians"]),
         )
-        joined = self._training_["clusters"][labels]
+        # A new row joins the cluster that a training row in its place would have joined.
+        labels = most_probable(first.log_peaks[:, None] - table.distances(first) / 2)
+        joined = training["clusters"][labels]
         eigenvalues = structure.eigenvalues(table.Z, joined, 1)
-        return (
-            -structure.implied_distances(eigenvalues, joined, 1) / self._training_["limits"][labels]
-        )
+        return -structure.implied_distances(eigenvalues, joined, 1) / training["limits"][labels]
 
     def _limits_of_statistic(self) -> Array:
         return -self.offset_ * self._training_["limits"]
+
+
+def _eigenvalues(
+    structures: list[Structure], usual: Structure, Z: Array, labels: Array, members: Array
+) -> tuple[Array, Array]:
+    """Return every row's eigenvalue and the distance that it implies.
+
+    Rows that are not ``members`` of the covariances are scored as new rows.
+    """
+    eigenvalues = np.empty(len(labels))
+    eigenvalues[members] = leave_one_out_eigenvalues(
+        structures, Z.compress(members, axis=1), labels[members]
+    )
+    distances = usual.implied_distances(np.where(members, eigenvalues, 1.0), labels, -1)
+    (rest,) = np.nonzero(~members)
+    eigenvalues[rest] = usual.eigenvalues(Z[:, rest], labels[rest], 1)
+    distances[rest] = usual.implied_distances(eigenvalues[rest], labels[rest], 1)
+    return eigenvalues, distances
 
 
 def _threshold(eigenvalues: Array, trim: int, n_sigma: float, weight: float) -> float:

@@ -7,9 +7,9 @@ import numpy as np
 
 from ._typing import Array
 from .mixture._covariance import count_covariance_parameters
-from .mixture._em import Settings
 from .mixture._gaussians import Gaussians, Moments
 from .mixture._leave_one_out import batches, expected_log_likelihood
+from .mixture._m_step import Settings
 from .mixture._priors import MEAN_SHRINKAGE, Prior
 from .mixture._table import Table
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.cluster.hierarchy import fcluster, ward
 from scipy.special import expit, softmax
 from scipy.stats import beta, multivariate_normal
 
@@ -11,6 +12,7 @@ from sklearn_robust_mbc._trimming._dissimilarity import beta_dissimilarity
 from sklearn_robust_mbc.mixture._background import Improper
 from sklearn_robust_mbc.mixture._gaussians import Gaussians
 from sklearn_robust_mbc.mixture._table import Table, most_probable
+from sklearn_robust_mbc.mixture._ward import _by_mutual_neighbors, ward_linkage
 
 from .helpers import all_models, blobs, start_em
 
@@ -95,3 +97,14 @@ def test_improper_level_solves_equation_11(share):
     split = Improper(share).split(log_f, 1.0)
     assert expit(split.level - np.maximum(log_f, -1e6)).mean() == pytest.approx(share, rel=1e-6)
     assert split.weights.mean() == pytest.approx(1 - share)
+
+
+@pytest.mark.parametrize("p", [1, 2, 4])
+def test_ward_by_mutual_neighbors_matches_scipy(p):
+    X, _ = blobs(1600, p, 0)
+    assert_allclose(_by_mutual_neighbors(X), ward(X), atol=1e-9)
+
+
+def test_ward_survives_ties():
+    X = np.random.RandomState(0).randint(3, size=(2000, 2)).astype(float)
+    assert len(np.unique(fcluster(ward_linkage(X), 20, "maxclust"))) == 9

@@ -81,7 +81,9 @@ def test_unconstrained_fits_are_affine_equivariant(seed, prior):
     first, second = (
         ParsimoniousMixture(init=y, prior=prior, tol=1e-12).fit(Y) for Y in (X, X @ A + 7)
     )
-    assert_allclose(first.predict_proba(X), second.predict_proba(X @ A + 7), atol=1e-3 if prior else 1e-4)
+    assert_allclose(
+        first.predict_proba(X), second.predict_proba(X @ A + 7), atol=1e-3 if prior else 1e-4
+    )
     assert_allclose(A.T @ first.covariances_ @ A, second.covariances_, rtol=1e-2)
 
 

@@ -4,9 +4,10 @@ import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._typing import Array
-from ..mixture._em import EM, Settings
+from ..mixture._em import EM
 from ..mixture._gaussians import Moments
 from ..mixture._leave_one_out import batches, expected_log_likelihood
+from ..mixture._m_step import Settings
 from ..mixture._table import Table
 
 _REFIT_TOL = 1e-10

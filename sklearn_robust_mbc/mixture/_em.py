@@ -1,16 +1,16 @@
 """Accelerated EM with the sufficient statistics as its state."""
 
 import copy
-from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Array
 from ._anderson import Anderson
 from ._background import Background
-from ._covariance import constrain, count_covariance_parameters, depends_on_units
-from ._gaussians import Gaussians, Moments, apply_floor, diagonals, spread
-from ._priors import ROWS_PER_FEATURE, Prior, conjugate_prior, pooled_prior
+from ._covariance import count_covariance_parameters
+from ._gaussians import Gaussians, Moments, diagonals, spread
+from ._m_step import Settings
+from ._priors import Prior
 from ._table import Table, most_probable
 
 # Smaller responsibilities are left out of the statistics on distances.
@@ -19,43 +19,6 @@ _MEMBER = 1e-5
 _APART = 0.01
 # A run whose objective stands still for this many iterations has converged.
 _STALL = 25
-
-
-class Settings(NamedTuple):
-    """What stays fixed through a fit, in working coordinates."""
-
-    model: str
-    prior: str | None
-    floor: Array  # (p,) least variance
-    units: Array  # (p,) relative size of each axis in the user's units
-    data: Moments | None  # the whole table as one component, for the conjugate priors
-    tol: float
-    max_iter: int
-
-    def make_prior(self, moments: Moments, overlap: Array | float = 0.0) -> Prior | None:
-        """Return the prior for components with these moments."""
-        if self.prior == "pooled":
-            # Equal volume and shape pool the rows already, and enough of them suffice.
-            k, p = moments.means.shape
-            if self.model[:2] in ("EE", "EI") and moments.counts.sum() - k >= ROWS_PER_FEATURE * p:
-                return None
-            return pooled_prior(moments, self.floor, overlap)
-        if self.prior is None or self.data is None:
-            return None
-        return conjugate_prior(self.prior, self.model, len(moments.counts), self.data, self.units)
-
-    def estimate(
-        self, moments: Moments, prior: Prior | None, previous: Array | None = None
-    ) -> tuple[Array, Array]:
-        """Return the M-step's means and covariances; ``moments`` may be a batch."""
-        diagonal = moments.diagonal
-        counts, means, scatters = moments if prior is None else prior.update(moments)
-        # Flooring the samples rather than the result keeps the model's structure.
-        samples = apply_floor(scatters / spread(counts, scatters), self.floor, diagonal)
-        covariances = constrain(self.model, samples, counts, self.units, previous)
-        if depends_on_units(self.model) and not diagonal:  # extreme units blur eigenvectors
-            covariances = apply_floor(covariances, 1e-6 * self.floor, diagonal)
-        return means, covariances
 
 
 class EM:
@@ -239,7 +202,7 @@ class EM:
             means, scatters = guess[k : k + k * p], guess[k + k * p :]
             state = Moments(guess[:k], means.reshape(k, p), scatters.reshape(plain.scatters.shape))
             self._step(state)
-            if self.objective >= objective:
+            if self.objective >= objective - 1e-14 * abs(objective):
                 return
             self._anderson.forget()
         self._step(plain)

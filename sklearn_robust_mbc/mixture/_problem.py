@@ -7,9 +7,10 @@ import numpy as np
 from .._typing import Array
 from ._background import Background, Uniform
 from ._covariance import is_diagonal
-from ._em import EM, Settings
+from ._em import EM
 from ._frame import fit_frame
 from ._gaussians import Moments
+from ._m_step import Settings
 from ._table import Table
 
 

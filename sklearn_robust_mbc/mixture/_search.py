@@ -1,9 +1,11 @@
 """The BIC search over numbers of components and covariance models."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, starmap
 from typing import NamedTuple
 
 import numpy as np
+from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._typing import Array
@@ -106,9 +108,8 @@ class Search:
                 whole = self._problem.n_rows == self._n_all_rows
                 choice = self._choice(self._models[0], moments)
                 return choice._replace(partition=partitions[0] if whole else None)
-        with Parallel(self._n_jobs, return_as="list") as parallel:
-            for sizes in [self._sizes] if self._sizes else self._ladder():
-                self._screen(parallel, sizes)
+        for sizes in [self._sizes] if self._sizes else self._ladder():
+            self._screen(sizes)
         best = self._best()
         cut_short = (
             not best.converged and self._problem.settings(best.model).max_iter < _SCREEN_ITER
@@ -133,21 +134,23 @@ class Search:
                 return
             yield wave
 
-    def _screen(self, parallel: Parallel, sizes: Sequence[int]) -> None:
-        # One task per model, or else per size, keeps a worker's tables in use.
+    def _screen(self, sizes: Sequence[int]) -> None:
+        """Fit every model at these sizes."""
         partitions = [self._starts.partitions(size) for size in sizes]
-        if len(self._models) > 1:
-            tasks = [(model, partitions) for model in self._models]
+        serial = effective_n_jobs(self._n_jobs) == 1
+        # A worker builds its tables once per task, so it is given a whole model.
+        whole = not serial and len(self._models) > 1
+        tasks = [
+            (self._problem, model, group, self._noise, self._least_size(model))
+            for model in self._models
+            for group in ([partitions] if whole else [[starts] for starts in partitions])
+        ]
+        if serial:  # lazily, so that progress shows as it is made
+            results = starmap(_fit_partitions, tasks)
         else:
-            tasks = [(self._models[0], [starts]) for starts in partitions]
-        for candidates in parallel(
-            delayed(_fit_partitions)(
-                self._problem, model, starts, self._noise, self._least_size(model)
-            )
-            for model, starts in tasks
-        ):
-            for candidate in candidates:
-                self._record(candidate)
+            results = Parallel(self._n_jobs)(starmap(delayed(_fit_partitions), tasks))
+        for candidate in chain.from_iterable(results):
+            self._record(candidate)
 
     def _refine(self, best: Candidate) -> Candidate:
         """Add, remove, swap and tighten components while BIC improves."""

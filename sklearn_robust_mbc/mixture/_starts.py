@@ -1,13 +1,14 @@
 """Starting partitions: label arrays in which -1 leaves a row out."""
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, ward
+from scipy.cluster.hierarchy import fcluster
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import cdist
 from sklearn.cluster import kmeans_plusplus
 
 from .._typing import Array
 from ._problem import Problem, even_sample
+from ._ward import ward_linkage
 
 # Ward's method holds all pairwise distances, so it sees at most this many rows.
 MAX_WARD_ROWS = 10_000
@@ -33,7 +34,7 @@ class WardTree:
 
     def __init__(self, Z: Array, rows: Array) -> None:
         self._rows, self._n_rows = rows, Z.shape[1]
-        self._linkage = ward(pdist(Z[:, rows].T)) if len(rows) > 1 else None
+        self._linkage = ward_linkage(Z[:, rows].T) if len(rows) > 1 else None
 
     def cut(self, n_groups: int) -> Array:
         """Return labels for the whole table; ties may give fewer groups than asked."""
