@@ -152,7 +152,7 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
 
     @property
     def covariances_(self) -> Array:
-        """The covariances, of shape (n_components_, n_features_in_, n_features_in_)."""
+        """The covariances, of shape (n_components, n_features, n_features)."""
         check_is_fitted(self)
         return self.mixture_.covariances_
 
@@ -218,7 +218,7 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
 
         Returns
         -------
-        ndarray of shape (n_samples, n_components_)
+        ndarray of shape (n_samples, n_components)
             Each row sums to 1.
         """
         X = self._validated(X)
@@ -234,7 +234,7 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
 
         Returns
         -------
-        ndarray of shape (n_samples, n_components_)
+        ndarray of shape (n_samples, n_components)
             The squared distances.
         """
         X = self._validated(X)

@@ -59,7 +59,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
     Attributes
     ----------
     $attributes
-    limits_ : ndarray of shape (n_components_,)
+    limits_ : ndarray of shape (n_components,)
         Each cluster's limit on the squared distance.
     cluster_distances_ : ndarray of shape (n_found, n_found)
         Entry (l, m) is the least squared distance from a row of cluster l to cluster m.

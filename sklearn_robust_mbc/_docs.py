@@ -70,9 +70,9 @@ n_components_ : int
     The number of clusters. One that ends up empty is dropped.
 covariance_type_ : str
     The covariance model, by its three-letter name.
-weights_ : ndarray of shape (n_components_,)
+weights_ : ndarray of shape (n_components,)
     The clusters' weights.
-means_ : ndarray of shape (n_components_, n_features_in_)
+means_ : ndarray of shape (n_components, n_features)
     The clusters' means.
 n_iter_ : int
     The number of iterations in the final EM run.
@@ -80,7 +80,7 @@ converged_ : bool
     Whether EM converged.
 n_features_in_ : int
     The number of features seen in :meth:`fit`.
-feature_names_in_ : ndarray of shape (n_features_in_,)
+feature_names_in_ : ndarray of shape (n_features,)
     Their names, if ``X`` had string column names.""",
     "path_attributes": """
 n_gross_ : int

@@ -11,7 +11,7 @@ from ._base import Outcome, RobustMixture
 from ._compat import Interval
 from ._docs import shared_docs
 from ._inflation import Structure, leave_one_out_eigenvalues
-from ._pilot import fit_pilot
+from ._pilot import bracket, fit_pilot
 from ._selection import as_mask, drop_unused, most_extreme
 from ._threshold import offset_for_ratios
 from ._typing import Array
@@ -21,8 +21,7 @@ from .mixture._gaussians import Gaussians
 from .mixture._search import Choice
 from .mixture._table import Table, most_probable
 
-# A row this many deviations out would mask every other outlier in its cluster.
-_MASKING_DISTANCE = 100.0
+_REMOTE_DISTANCE = 100.0  # in standard deviations
 
 
 @shared_docs
@@ -31,9 +30,8 @@ class EigenvalueOutlier(RobustMixture):
 
     With memberships fixed, each row's cluster covariance is estimated without the row
     and with it. The smallest eigenvalue of the ratio is near 1 for an ordinary row, and
-    is compared with a threshold for each cluster [1]_. The method is meant for a few
-    outliers, not for a field of noise. :meth:`score_samples` is minus the inflation that
-    a new row would cause, in units of its cluster's threshold.
+    is compared with a threshold for each cluster [1]_. :meth:`score_samples` is minus the
+    inflation that a new row would cause, in units of its cluster's threshold.
 
     Parameters
     ----------
@@ -49,7 +47,7 @@ class EigenvalueOutlier(RobustMixture):
     $attributes
     eigenvalues_ : ndarray of shape (n_samples,)
         Each training row's smallest eigenvalue.
-    thresholds_ : ndarray of shape (n_components_,)
+    thresholds_ : ndarray of shape (n_components,)
         The eigenvalue at or below which a row of each cluster is an outlier.
     $mixture_attributes
 
@@ -106,7 +104,7 @@ class EigenvalueOutlier(RobustMixture):
 
     def _fit(self, job: Job, bound: int) -> Outcome:
         problem, n = job.problem, len(job.X)
-        choice, first, members = self._first_fit(job)
+        choice, first, members = self._first_fit(job, bound)
         labels = first.labels()
         groups = np.where(members, labels, -1)
         structures = [
@@ -123,7 +121,7 @@ class EigenvalueOutlier(RobustMixture):
         trim = int(np.ceil(np.sqrt(sizes.mean())))  # T
         thresholds = self._thresholds(usual, groups, trim)
         small = (sizes <= trim) & (sizes < sizes.max())
-        flagged = (self.eigenvalues_ <= thresholds[labels]) | small[labels] | ~members
+        flagged = (self.eigenvalues_ <= thresholds[labels]) | small[labels] | _remote(first)
         limits = np.maximum(usual.implied_distances(thresholds, np.arange(len(sizes)), -1), 1e-6)
         outliers = as_mask(most_extreme(flagged, -distances / limits[labels], bound), n)
 
@@ -141,7 +139,7 @@ class EigenvalueOutlier(RobustMixture):
         offset = offset_for_ratios(em, limits[clusters])
         return Outcome(em, outliers, choice.results, flagged.sum() > bound, offset)
 
-    def _first_fit(self, job: Job) -> tuple[Choice, EM, Array]:
+    def _first_fit(self, job: Job, bound: int) -> tuple[Choice, EM, Array]:
         """Return the fit that fixes the memberships, and the rows that count in covariances."""
         if isinstance(self.init, str) and self.init == "auto":
             choice, em = fit_pilot(job)
@@ -149,7 +147,11 @@ class EigenvalueOutlier(RobustMixture):
             choice = job.search(noise=False)
             em = job.problem.start(choice.model, choice.moments, noise=False).fit()
             job.converged &= em.converged
-        members = em.log_density > em.log_density.max() - _MASKING_DISTANCE**2 / 2
+        members = ~_remote(em)
+        if em.background is not None and self.prior == "pooled":
+            # Outliers in a covariance hide each other, so the sure ones are judged as new rows.
+            plausible, n_sure = bracket(job, em, bound)
+            members[plausible[:n_sure]] = False
         return choice, drop_unused(em, ~members, refit=False)[0], members
 
     def _thresholds(self, structure: Structure, groups: Array, trim: int) -> Array:
@@ -189,6 +191,11 @@ class EigenvalueOutlier(RobustMixture):
 
     def _limits_of_statistic(self) -> Array:
         return -self.offset_ * self._training_["limits"]
+
+
+def _remote(em: EM) -> Array:
+    """Return the mask of rows so far out that they would mask every other outlier."""
+    return em.log_density < em.log_density.max() - _REMOTE_DISTANCE**2 / 2
 
 
 def _eigenvalues(

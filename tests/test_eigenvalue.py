@@ -83,3 +83,10 @@ def test_a_small_cluster_is_outlying_whole():
 def test_table_1(correlation, direction):
     sets = (eigenvalue_table1(seed, correlation, 4, direction) for seed in range(20))
     assert np.mean([EigenvalueOutlier().fit(data).outlier_mask_[-1] for data in sets]) >= 0.95
+
+
+def test_the_defaults_are_not_masked_by_many_outliers():
+    data, y = blobs(n_outliers=90)
+    model = EigenvalueOutlier().fit(data)
+    assert model.outlier_mask_[y < 0].mean() > 0.95
+    assert_array_equal(model.predict(data), model.labels_)

@@ -76,6 +76,7 @@ def test_with_n_outliers_equals_a_fit_with_that_count(method, n):
 
 def test_with_n_outliers_checks_its_arguments():
     X, model = blobs()[0], fitted(OutlierMBC)
+    assert model.with_n_outliers(X * (1 + 1e-12), 5).n_outliers_ == 5  # as after a PCA
     with pytest.raises(ValueError, match="training rows"):
         model.with_n_outliers(X[::-1], 5)
     with pytest.raises(ValueError, match="from 0 to 153"):

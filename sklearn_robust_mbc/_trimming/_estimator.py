@@ -1,7 +1,6 @@
 """The base class of the two estimators that walk a removal path."""
 
 import copy
-import zlib
 from abc import abstractmethod
 from collections.abc import Callable
 from numbers import Integral
@@ -84,7 +83,7 @@ class TrimmingEstimator(RobustMixture):
         radii = np.einsum("jn,jn->n", job.problem.Z, job.problem.Z)
         searched = job.sizes is None and len(choice.moments.counts) > 1
         self._bulk_radius_ = 2 * float(np.median(radii)) * searched
-        self._checksum_ = _checksum(job.X)
+        self._fingerprint_ = _fingerprint(job.problem.Z)
         self._snapshots_ = _thin(path.snapshots, count)
         outcome = self._cut(job.problem, choice.model, count, choice.results)
         return outcome._replace(bound_binds=count == bound and isinstance(self.selection, str))
@@ -139,7 +138,8 @@ class TrimmingEstimator(RobustMixture):
             A copy with ``selection=n``, whose outliers are ``removal_order_[:n]``.
         """
         X = self._validated(X)
-        if len(X) != len(self.labels_) or _checksum(X) != self._checksum_:
+        change = _fingerprint(self.mixture_._frame.transform(X)) - self._fingerprint_
+        if len(X) != len(self.labels_) or np.abs(change).max() > 1e-4:
             raise ValueError(
                 f"with_n_outliers needs the {len(self.labels_)} training rows, in their "
                 "order, but X differs from them. To use other rows, call fit."
@@ -160,8 +160,10 @@ class TrimmingEstimator(RobustMixture):
         return other
 
 
-def _checksum(X: Array) -> int:
-    return zlib.crc32(np.ascontiguousarray(X).data)
+def _fingerprint(Z: Array) -> Array:
+    """Summarise the rows and their order in a way that rounding errors do not change."""
+    weights = np.cos(np.arange(Z.shape[1])) / np.sqrt(Z.shape[1])
+    return np.array([column.clip(-3, 3) @ weights for column in Z])
 
 
 def _thin(snapshots: dict[int, Moments], count: int) -> dict[int, tuple[Array, ...]]:

@@ -150,7 +150,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
 
     @property
     def covariances_(self) -> Array:
-        """The covariances, of shape (n_components_, n_features_in_, n_features_in_)."""
+        """The covariances, of shape (n_components, n_features, n_features)."""
         check_is_fitted(self)
         return self._frame.restore_covariances(self._state_["gaussians"][2])
 
@@ -216,7 +216,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
 
         Returns
         -------
-        ndarray of shape (n_samples, n_components_)
+        ndarray of shape (n_samples, n_components)
             The probabilities given that the row is not noise; each row sums to 1.
         """
         return self._map(self._validated(X), lambda table, g: table.posterior(g)[0].T)
@@ -297,7 +297,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
 
         Returns
         -------
-        X : ndarray of shape (n_samples, n_features_in_)
+        X : ndarray of shape (n_samples, n_features)
             The rows, grouped by component.
         y : ndarray of shape (n_samples,)
             Each row's component, or -1 for noise.

@@ -10,6 +10,7 @@ from .._typing import Array
 from ._common import MAX_LEGEND_ENTRIES, axes, pyplot, style, unwrap
 
 _ELLIPSE_LEVEL = 0.95
+_LEGEND_COLUMNS = 4
 
 
 class ClusterDisplay:
@@ -155,7 +156,17 @@ class ClusterDisplay:
             self.ellipses_.append(ax.add_patch(ellipse))
         ax.autoscale_view()
         ax.set(xlabel=self.axis_names[0], ylabel=self.axis_names[1])
-        ax.legend(fontsize="small")
+        # A band of its own keeps the legend from hiding outliers.
+        n_lines = -(-len(ax.get_legend_handles_labels()[1]) // _LEGEND_COLUMNS)
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + 0.08 * n_lines * (high - low))
+        ax.legend(
+            loc="upper center",
+            ncols=_LEGEND_COLUMNS,
+            fontsize="small",
+            handletextpad=0,
+            columnspacing=0.5,
+        )
         self.ax_, self.figure_ = ax, ax.figure
         return self
 

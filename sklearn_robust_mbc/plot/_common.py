@@ -9,9 +9,9 @@ from sklearn.utils.validation import check_is_fitted
 from .._base import RobustMixture
 from ..mixture import ParsimoniousMixture
 
-# Okabe and Ito's colour-blind-safe set. Its black is kept for outliers.
-COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442")
-MARKERS = ("o", "s", "^", "D", "v", "P")
+# Okabe and Ito's colour-blind-safe set. Its black is for outliers, and its yellow too faint.
+COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
+MARKERS = ("o", "s", "^", "D", "v", "P", "*")
 MAX_LEGEND_ENTRIES = 8
 
 

@@ -1,0 +1,25 @@
+"""
+The four displays
+=================
+
+Each takes a fitted estimator or pipeline, and an optional ``ax``.
+"""
+
+import matplotlib.pyplot as plt
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from sklearn_robust_mbc import OutlierMBC
+from sklearn_robust_mbc.datasets import load_banknote
+from sklearn_robust_mbc.plot import BICDisplay, ClusterDisplay, DistanceDisplay, OutlierPathDisplay
+
+X = load_banknote(as_frame=True).data
+model = OutlierMBC([1, 2], covariance_type=["EEE", "VVI", "VVV"], max_outliers=40, gross="knn")
+pipeline = make_pipeline(StandardScaler(), model).fit(X)
+
+_, grid = plt.subplots(2, 2, figsize=(9, 7), layout="constrained")
+ClusterDisplay.from_estimator(pipeline, X, features=("Bottom", "Diagonal"), ax=grid[0, 0])
+OutlierPathDisplay.from_estimator(pipeline, ax=grid[0, 1])
+DistanceDisplay.from_estimator(pipeline, X, ax=grid[1, 0])
+BICDisplay.from_estimator(pipeline, ax=grid[1, 1])
+plt.show()
