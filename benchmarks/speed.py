@@ -7,6 +7,7 @@ import runpy
 import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -46,6 +47,14 @@ def seconds(function, *args, repeat=3):
     return min(times)
 
 
+def side_by_side(ours, theirs):
+    """Return the median seconds of two functions, run in turns so that both feel any load."""
+    times = []
+    while len(times) < 9 and np.nansum(times) < 15:
+        times.append([seconds(f, repeat=1) if f else np.nan for f in (ours, theirs)])
+    return np.median(times, axis=0)
+
+
 def contaminated(n, p=8, k=5, share=0.05):
     n_outliers = round(share * n)
     return make_contaminated_mixture(
@@ -67,23 +76,16 @@ def paths(args):
     for name, (k, bound) in cases.items():
         if (data := load(name, args.data)) is None:
             continue
-        X = data[0]
-        unit = seconds(yardstick, X, k, bound) if yardstick else np.nan
-        recorded = (BUNDLED / f"outliermbc_{name}.json").exists()
-        for method in (OutlierMBC, OCLUST):
-            ours = seconds(quiet_fit, method(k, max_outliers=bound, **PUBLISHED), X)
-            in_r = reference(f"outliermbc_{name}")["seconds"] if recorded else 0
-            row(
-                name,
-                method.__name__,
-                ours,
-                ours / unit,
-                round(in_r / ours) if in_r and method is OutlierMBC else "",
-            )
+        X, recorded = data[0], (BUNDLED / f"outliermbc_{name}.json").exists()
+        models = {m.__name__: m(k, max_outliers=bound, **PUBLISHED) for m in (OutlierMBC, OCLUST)}
         if name == "tclust_p6":
-            for method in FIVE:
-                ours = seconds(quiet_fit, method(), X)
-                row(name, f"{method.__name__}, all defaults", ours, ours / unit, "")
+            models |= {f"{m.__name__}, all defaults": m() for m in FIVE}
+        for label, model in models.items():
+            ours, unit = side_by_side(
+                partial(quiet_fit, model, X), yardstick and partial(yardstick, X, k, bound)
+            )
+            in_r = recorded and label == "OutlierMBC" and reference(f"outliermbc_{name}")["seconds"]
+            row(name, label, ours, ours / unit, round(in_r / ours) if in_r else "")
     X = standardized(load("banknote")[0])
     for mode in ("downdate", "refit"):
         ours = seconds(quiet_fit, OCLUST(2, max_outliers=40, subset_likelihood=mode, **R_OCLUST), X)

@@ -133,10 +133,11 @@ class Table:
         means /= np.maximum(counts - TINY_COUNT, TINY_COUNT)[:, None]
         for block in self._blocks:
             for g, shares in enumerate(responsibilities[:, block]):
-                (members,) = np.nonzero(shares > _NEGLIGIBLE)
-                rows = self.Z[:, block].take(members, axis=1)
-                rows -= means[g, :, None]
-                rows *= np.sqrt(shares[members], dtype=float)
+                rows, (members,) = self.Z[:, block], np.nonzero(shares > _NEGLIGIBLE)
+                if len(members) < len(shares):
+                    rows, shares = rows.take(members, axis=1), shares[members]
+                rows = rows - means[g, :, None]
+                rows *= np.sqrt(shares, dtype=float)
                 scatters[g] += np.einsum("jn,jn->j", rows, rows) if self.diagonal else rows @ rows.T
         return Moments(counts, means, scatters)
 
