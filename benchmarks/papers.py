@@ -212,7 +212,7 @@ def cluster_mahalanobis(args):
 
         def success(sets=sets, k=k, **parameters):
             masks = [
-                (ClusterMahalanobisOutlier(k, **parameters).fit(X).outlier_mask_, y)
+                (quiet_fit(ClusterMahalanobisOutlier(k, **parameters), X).outlier_mask_, y)
                 for X, y in sets
             ]
             return np.mean([mask[y < 0].all() if k > 1 else not mask.any() for mask, y in masks])

@@ -46,9 +46,10 @@ verbose : int, default=0
     1 prints progress about once a second, and 2 prints every step.""",
     "trimming": """
 gross : {{"auto", "knn"}}, None or array-like of bool, default="auto"
-    The rows removed before the path starts. ``"auto"`` takes those that a mixture with
-    a uniform component calls noise. ``"knn"`` is the published neighbour-distance
-    rule, which depends on ``max_outliers``. A mask names the rows.
+    The rows removed before the path starts. ``"auto"`` takes the sure outliers of a
+    mixture with a uniform component, and lets backtracking end at no more than its
+    plausible ones. ``"knn"`` is the published neighbour-distance rule, which depends
+    on ``max_outliers``. A mask names the rows.
 init_scheme : {{"update", "reinit", "reuse"}}, default="update"
     Each refit starts from the previous fit, from a new start, or from the first start.
 step : int or "auto", default="auto"

@@ -31,7 +31,7 @@ class OCLUST(TrimmingEstimator):
     Leaving out one row raises the log-likelihood by an amount that, in Gaussian clusters,
     follows a mixture of Beta laws. Each step removes the row with the largest rise, and
     measures the Kullback-Leibler divergence of the rises from that law [1]_.
-    :meth:`score_samples` is the log density of the clean mixture.
+    :meth:`score_samples` is as in :class:`OutlierMBC`.
 
     Parameters
     ----------

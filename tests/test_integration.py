@@ -38,6 +38,8 @@ both_frames = pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
 @both_frames
 def test_last_step_of_a_pipeline(method, frame):
     table = frame({**dict(zip(NAMES, X.T, strict=True)), "note": ["text"] * len(X)})
+    if not hasattr(StandardScaler().fit(table[NAMES]), "feature_names_in_"):
+        pytest.skip("this scikit-learn cannot read the column names of this polars")
     columns = make_column_transformer((SimpleImputer(), NAMES))
     pipeline = make_pipeline(columns, StandardScaler(), PCA(), method())
     pipeline.set_output(transform=frame.__module__.split(".")[0])

@@ -20,13 +20,9 @@ model = OutlierMBC(verbose=1).fit(X)
 # %%
 # The BIC search goes through joblib, so it runs wherever joblib's backend does. This
 # client uses local threads; give it a scheduler's address to use a cluster.
-client = Client(
-    processes=False,
-    protocol="tcp://",
-    host="127.0.0.1",
-    dashboard_address="127.0.0.1:0",
-    silence_logs=logging.ERROR,
-)
+logging.getLogger("distributed").setLevel(logging.ERROR)
+loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+client = Client(processes=False, **loopback)
 with client, joblib.parallel_config(backend="dask"):
     model = OutlierMBC([2, 3, 4], covariance_type=["EEE", "VVI", "VVV"], n_jobs=-1).fit(X)
 print(model.n_components_, model.covariance_type_, model.n_outliers_)
