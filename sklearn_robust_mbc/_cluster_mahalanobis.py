@@ -134,23 +134,22 @@ class ClusterMahalanobisOutlier(RobustMixture):
     def _fit(self, job: Job, bound: int) -> Outcome:
         if self.scatter == "mcd" or self.limits == "simulated":
             check_simulation(job.X.shape[1])
-        problem, clusterer = job.problem, Clusterer(job, self.clusterer)
-        model, n = clusterer.choice.model, len(job.X)
-        labels = self._peel(job, clusterer, bound)  # steps 1 to 3
+        clusterer = Clusterer(job, self.clusterer, bound)
+        groups, inside = self._peel(job, clusterer, bound)  # steps 1 to 3
 
-        em, limits = self._describe(problem, model, labels)  # step 4
+        em, limits = self._describe(job.problem, clusterer.choice.model, groups)  # step 4
         distances = em.table.distances(em.gaussians)
-        table = np.array([distances[:, labels == g].min(axis=1) for g in range(len(limits))])
+        table = np.array([distances[:, groups == g].min(axis=1) for g in range(len(limits))])
         np.fill_diagonal(table, 0.0)
         disconnected = ((table <= limits).sum(axis=1) == 1) & (len(limits) > 1)
-        sizes = np.bincount(labels[labels >= 0])
+        sizes = em.state.counts.round()
         outlying = disconnected & (sizes < self.disconnected_ratio * sizes.max()) & (bound > 0)
 
-        flagged = (labels < 0) | outlying[labels]
+        flagged = ~inside | outlying[np.where(groups < 0, em.labels(), groups)]
         scores = -(distances / limits[:, None])[~outlying].min(axis=0)
-        outliers = as_mask(most_extreme(flagged, scores, bound), n)
+        outliers = as_mask(most_extreme(flagged, scores, bound), len(job.X))
         if not bound and self.clusterer == "gmm" and len(clusterer.em.state.counts) == len(limits):
-            em = clusterer.em
+            em = clusterer.em  # a plain mixture has soft memberships
         elif outlying.any():
             em = em.take(~outlying, ~flagged)
         em.converged, em.n_iter = clusterer.em.converged, clusterer.em.n_iter
@@ -163,37 +162,38 @@ class ClusterMahalanobisOutlier(RobustMixture):
         offset = offset_for_ratios(em, self.limits_)
         return Outcome(em, outliers, clusterer.choice.results, flagged.sum() > bound, offset)
 
-    def _peel(self, job: Job, clusterer: Clusterer, bound: int) -> Array:
-        """Cluster and remove outliers until none is found; return labels, -1 if removed."""
+    def _peel(self, job: Job, clusterer: Clusterer, bound: int) -> tuple[Array, Array]:
+        """Cluster and remove outliers until none is found.
+
+        Return the groups that the estimates rest on, and the mask of inliers.
+        """
         problem, p = job.problem, len(job.problem.Z)
-        if not bound:
-            return _compact(clusterer.labels(np.ones(problem.n_rows, dtype=bool)))
-        banned = problem.stray & (clusterer.em.log_density < clusterer.em.level)
-        kept, groups = ~banned, clusterer.first_labels(~banned)
+        banned = problem.stray & clusterer.sure
+        kept, previous = ~banned, None
         with job.progress.stage("removing rows") as report:
-            for attempt in range(_MAX_ROUNDS):
+            for _ in range(_MAX_ROUNDS):
+                groups = clusterer.labels(kept, previous)
                 groups = np.where(kept, 0, -1) if groups.max() < 0 else groups
+                if not bound:
+                    return _compact(groups), kept
                 sizes = np.bincount(groups + 1)[1:]
                 # The paper's least size, unless even the largest cluster is near it.
                 banned |= (groups >= 0) & (sizes < min(2 * p + 2, sizes.max() / 2))[groups]
                 groups = _compact(np.where(banned, -1, groups))
                 em, limits = self._describe(problem, clusterer.choice.model, groups)
                 inside = self._within_limits(em, limits, groups >= 0) & ~banned
-                inside = inside if inside.any() else groups >= 0
-                labels = np.where(groups < 0, em.labels(), groups)
-                labels[~inside] = -1
+                inside = inside if inside[groups >= 0].any() else groups >= 0
                 report(f"{(~inside).sum()} of at most {bound}")
-                settled = (inside == (kept if attempt else groups >= 0)).all()
-                if settled or (attempt and (~inside).sum() > bound):
+                if ((inside == kept) | clusterer.unclustered).all():
                     break
-                kept, groups = inside, clusterer.labels(inside, em.state)
-        return _compact(labels)
+                kept, previous = inside, em.state
+        return _compact(np.where(inside, groups, -1)), inside
 
     def _within_limits(self, em: EM, limits: Array, members: Array) -> Array:
         """Return the mask of rows within some cluster's limit.
 
-        Rows left out of the estimates are tested again, as a first clustering may have
-        been too harsh. They lie further out than members, and get limits to match.
+        Rows left out of the estimates are tested too. They lie further out than members,
+        and get limits to match.
         """
         distances = em.table.distances(em.gaussians)
         inside = (distances - limits[:, None]).min(axis=0) <= 0

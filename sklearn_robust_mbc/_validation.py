@@ -14,10 +14,10 @@ _MAX_NAMED = 5
 def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
     """Return ``X`` as a finite float64 array. It may be ``X`` itself: never write to it."""
     name = type(estimator).__name__
-    if issparse(X):
+    if issparse(X) or (hasattr(X, "columns") and hasattr(X, "sparse")):
         raise TypeError(
-            f"{name} needs dense data, but X is sparse. Use X.toarray(), or reduce it "
-            "first with TruncatedSVD."
+            f"{name} needs dense data, but X is sparse. Use X.toarray(), or for a frame "
+            "X.sparse.to_dense(), or reduce it first with TruncatedSVD."
         )
     if np.ma.is_masked(X):
         X = np.ma.filled(X.astype(float), np.nan)
@@ -27,6 +27,11 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
             f"{name_columns(offending)}. Drop these or encode them, for example with a "
             "ColumnTransformer."
         )
+    if hasattr(X, "isna") and any(str(dtype) == "object" for dtype in np.ravel(X.dtypes)):
+        # pd.NA in an object column would fail the conversion with no column named.
+        missing = X.columns[X.isna().any().to_numpy()].tolist() if X.ndim == 2 else []
+        if missing:
+            raise _not_finite(name, [f"NaN in {name_columns(missing)}"])
     with np.errstate(over="ignore"):
         values = validate_data(
             estimator,
@@ -43,12 +48,16 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
             for kind, test in (("NaN", np.isnan), ("infinity", np.isinf))
             if (bad := test(values).any(axis=0)).any()
         ]
-        raise ValueError(
-            f"Input X contains {' and '.join(found)}. {name} needs finite values: drop those "
-            "rows, or mark the cells as NaN and fill them with an imputer such as "
-            "sklearn.impute.SimpleImputer."
-        )
+        raise _not_finite(name, found)
     return values
+
+
+def _not_finite(name: str, found: list[str]) -> ValueError:
+    return ValueError(
+        f"Input X contains {' and '.join(found)}. {name} needs finite values: drop those rows, "
+        "or mark the cells as NaN and fill them with an imputer such as "
+        "sklearn.impute.SimpleImputer."
+    )
 
 
 def validate_row_values(values: Any, n_rows: int, name: str) -> Array:

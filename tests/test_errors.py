@@ -19,6 +19,7 @@ BAD_TABLES = {
     "nan": (FRAME.assign(b=FRAME.b.mask(HOLE)), "NaN in column 'b'.*SimpleImputer"),
     "inf": (np.where(np.outer(HOLE, [0, 0, 1]), -np.inf, X), "infinity in column 2"),
     "pd.NA": (FRAME.assign(c=FRAME.c.astype("Float64").mask(HOLE)), "NaN in column 'c'"),
+    "pd.NA object": (pd.DataFrame({"a": [1, pd.NA, 2]}, dtype=object), "NaN in column 'a'"),
     "masked": (np.ma.masked_array(X, np.outer(HOLE, [1, 0, 0])), "NaN in column 0"),
     "polars null": (pl.DataFrame({"a": [1.0, None, 2.0]}), "NaN in column 'a'"),
     "text": (FRAME.assign(name="x", code="12"), "columns 'name', 'code'.*encode"),
@@ -45,9 +46,10 @@ def test_bad_tables(method, name):
 
 
 @all_five
-def test_sparse_input(method):
+@pytest.mark.parametrize("table", [csr_matrix(X), FRAME.astype(pd.SparseDtype(float))])
+def test_sparse_input(method, table):
     with pytest.raises(TypeError, match=r"sparse.*toarray"):
-        method().fit(csr_matrix(X))
+        method().fit(table)
 
 
 @all_five

@@ -15,6 +15,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import (
     GridSearchCV,
+    KFold,
     RandomizedSearchCV,
     cross_val_predict,
     cross_validate,
@@ -23,7 +24,7 @@ from sklearn.model_selection import (
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from benchmarks.common import FIVE
+from benchmarks.common import FIVE, load
 from sklearn_robust_mbc import OutlierDetector, OutlierMBC, OutlierRemover
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
@@ -61,6 +62,15 @@ def test_grid_search_over_the_bound(method, farthest):
     data[0, 0] = farthest or data[0, 0]
     search = GridSearchCV(method(3), {"max_outliers": [0, 0.01, 0.06, 0.25]}, cv=3).fit(data)
     assert search.best_params_["max_outliers"] >= 0.06
+
+
+@all_five
+@bound_may_bind
+def test_grid_search_in_a_field_of_noise(method):
+    search = GridSearchCV(
+        method(3), {"max_outliers": [0.02, 0.05, 0.25]}, cv=KFold(3, shuffle=True, random_state=0)
+    )
+    assert search.fit(load("tclust_p2")[0]).best_params_ == {"max_outliers": 0.25}
 
 
 @all_five

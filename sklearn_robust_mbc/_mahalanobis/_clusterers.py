@@ -7,7 +7,8 @@ from sklearn.base import clone
 from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances_argmin
 
-from .._pilot import fit_pilot
+from .._pilot import bracket, fit_pilot
+from .._selection import as_mask
 from .._typing import Array
 from ..mixture._estimator import Job
 from ..mixture._gaussians import Moments
@@ -22,19 +23,16 @@ class Clusterer:
     A pilot mixture settles the covariance model, and the number of clusters if unknown.
     """
 
-    def __init__(self, job: Job, method: Any) -> None:
-        self._job, self._method = job, method
+    def __init__(self, job: Job, method: Any, bound: int) -> None:
+        self._job, self._method, n = job, method, len(job.X)
         self.choice, self.em = fit_pilot(job)
-
-    def first_labels(self, kept: Array) -> Array:
-        """Return :meth:`labels`, or for the mixture the pilot's, with -1 for its noise."""
-        if self._method != "gmm":
-            return self.labels(kept)
-        clustered = kept & (self.em.log_density >= self.em.level)
-        return np.where(clustered, self.em.labels(), -1)
+        plausible, n_sure = bracket(job, self.em, n if bound else 0)
+        self.sure = as_mask(plausible[:n_sure], n)
+        # The mixture leaves its sure outliers unclustered, or they would hide each other.
+        self.unclustered = self.sure & (method == "gmm")
 
     def labels(self, kept: Array, previous: Moments | None = None) -> Array:
-        """Return labels for the ``kept`` rows, and -1 for the rest.
+        """Return labels for the ``kept`` rows, and -1 for the rest and for any noise.
 
         ``previous`` holds the last round's clusters. One that has been removed whole is
         not sought again, which would only split another.
@@ -42,6 +40,7 @@ class Clusterer:
         start, problem = previous or self.em.moments, self._job.problem
         labels = np.full(len(kept), -1)
         if self._method == "gmm":
+            kept = kept & ~self.unclustered if (kept & ~self.unclustered).any() else kept
             self.em = problem.em(self.choice.model, start, kept=kept).fit()
             labels[kept] = self.em.labels()[kept]
         elif isinstance(self._method, str):
