@@ -12,8 +12,7 @@ from ._problem import even_sample
 _MAX_BIRTH_ROWS = 1000
 _MAX_SPLIT_AXES = 10
 _CORE_SHARE = 0.7
-# As a share of the largest squared distance that a member can have.
-_HIGH_LEVERAGE = 0.75
+_MAX_RADIUS = 3.0  # as a multiple of the median
 # Equal Gaussians show two peaks when their means are this many deviations apart.
 _TWO_PEAKS = 2.0
 # The gain per row that cutting a true Gaussian in half appears to have.
@@ -42,21 +41,20 @@ def shrink(em: EM, least_size: int) -> list[Moments]:
 def tighten(em: EM) -> list[Moments]:
     """Return starts that lack each component's outermost rows.
 
-    A few far rows can stretch a small component enough to keep themselves inside it.
-    One start drops a fixed share, and the other only a row of very high leverage.
+    A few far rows can stretch a small component enough to keep themselves inside it. One
+    start trims by the component's own metric, and one by distance from its median.
     """
     labels = _labels(em)
-    sizes = np.bincount(labels + 1, minlength=len(em.moments.counts) + 1)[1:]
-    if not sizes.all():
-        return []
-    distances = np.take_along_axis(em.table.distances(em.gaussians), labels[None], axis=0)[0]
-    limits = np.empty((2, len(sizes)))
-    for g, size in enumerate(sizes):
-        ordered = np.sort(distances[labels == g])
-        levered = size > 1 and ordered[-1] > _HIGH_LEVERAGE * (size - 1)
-        limits[:, g] = ordered[int(_CORE_SHARE * size)], ordered[-2 if levered else -1]
-    partitions = [np.where(distances <= limit[labels], labels, -1) for limit in limits]
-    return [em.table.partition_moments(p) for p in partitions if (p != labels).any()]
+    by_metric, by_radius = labels.copy(), labels.copy()
+    for g, distances in enumerate(em.table.distances(em.gaussians)):
+        (members,) = np.nonzero(labels == g)
+        if not len(members):
+            return []
+        by_metric[members[distances[members] > np.quantile(distances[members], _CORE_SHARE)]] = -1
+        rows = em.table.Z[:, members]
+        radii = np.linalg.norm(rows - np.median(rows, axis=1, keepdims=True), axis=0)
+        by_radius[members[radii > _MAX_RADIUS * np.median(radii)]] = -1
+    return [em.table.partition_moments(p) for p in (by_metric, by_radius) if (p != labels).any()]
 
 
 def confusion(em: EM) -> float:
