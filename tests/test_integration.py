@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.compose import make_column_transformer
 from sklearn.decomposition import PCA
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.linear_model import LinearRegression, RidgeClassifier
 from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import (
     GridSearchCV,
@@ -145,7 +145,7 @@ def test_remover_cleans_only_the_training_folds():
     assert_allclose(
         cross_val_predict(pipeline, X, np.where(Y < 0, 1e3, truth), cv=3), truth, atol=1e-6
     )
-    classifier = make_resampling_pipeline(OutlierRemover(OutlierMBC()), LogisticRegression())
+    classifier = make_resampling_pipeline(OutlierRemover(OutlierMBC()), RidgeClassifier())
     search = GridSearchCV(classifier, {"outlierremover__estimator__max_outliers": [0.1]}, cv=3)
     assert_array_equal(search.fit(X, Y).classes_, [0, 1, 2])
 
