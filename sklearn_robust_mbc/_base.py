@@ -14,7 +14,6 @@ from ._compat import Interval, RealNotInt
 from ._outlier_density import OutlierDensity
 from ._threshold import NEW_ROW_TAIL, choose_offset, cluster_reach, predictive_limits
 from ._typing import Array
-from ._validation import validate_table
 from ._warn import warn
 from .mixture import ParsimoniousMixture
 from .mixture._em import EM
@@ -145,10 +144,6 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
         rows, factors = self._out_of_reach(table, gaussians, log_density, scores >= self.offset_)
         scores[rows] = self.offset_ - np.log(factors) - 1e-9 * (1 + abs(self.offset_))
         return responsibilities, scores
-
-    def _validated(self, X: ArrayLike) -> Array:
-        check_is_fitted(self)
-        return validate_table(self, X, reset=False)
 
     @property
     def covariances_(self) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
 
 from .._compat import (
     CallbackSupportMixin,
@@ -165,6 +166,10 @@ class MixtureEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
     @abstractmethod
     def _fit_job(self, job: Job) -> None:
         """Set the fitted attributes. Their names, private ones too, end in ``_``."""
+
+    def _validated(self, X: ArrayLike) -> Array:
+        check_is_fitted(self)
+        return validate_table(self, X, reset=False)
 
     def _forget(self) -> None:
         for name in [name for name in vars(self) if name.endswith("_") and name[:2] != "__"]:

@@ -11,7 +11,6 @@ from sklearn.utils.validation import check_is_fitted
 from .._compat import make_rng
 from .._docs import shared_docs
 from .._typing import Array
-from .._validation import validate_table
 from ._em import EM
 from ._estimator import Job, MixtureEstimator
 from ._frame import Frame
@@ -153,10 +152,6 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         """The covariances, of shape (n_components, n_features, n_features)."""
         check_is_fitted(self)
         return self._frame.restore_covariances(self._state_["gaussians"][2])
-
-    def _validated(self, X: ArrayLike) -> Array:
-        check_is_fitted(self)
-        return validate_table(self, X, reset=False)
 
     def _map(self, X: Array, function: Callable[[Table, Gaussians], Array]) -> Array:
         """Apply ``function`` to the rows of ``X`` in chunks, and stack the results."""

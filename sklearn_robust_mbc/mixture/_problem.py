@@ -36,6 +36,8 @@ class Problem:
         The rows in those coordinates.
     stray : ndarray of shape (n,)
         Rows with a missing-value code or a slip, which must not seed a component.
+    units : ndarray of shape (p,)
+        The relative size of each working axis in the user's units.
     noise : Uniform
         The uniform density on the bounding box, with voids closed.
     """
@@ -50,8 +52,8 @@ class Problem:
         rounding = np.minimum(self.frame.grid**2 / (2 * np.pi), 1.0) * (reg_covar > 0)
         floor = np.maximum(rounding, max(reg_covar, 1e-12))
         log_scale = np.log(self.frame.scale)
-        units = np.exp(np.clip(log_scale - log_scale.mean(), -50, 50))
-        self._settings = Settings("VVV", prior, floor, units, None, tol, max_iter)
+        self.units = np.exp(np.clip(log_scale - log_scale.mean(), -50, 50))
+        self._settings = Settings("VVV", prior, floor, self.units, None, tol, max_iter)
         self._tables: dict[bool, Table] = {}
         self._data: dict[bool, Moments] = {}
 

@@ -15,6 +15,7 @@ from ._moves import confusion, grow, shrink, tighten
 from ._problem import Problem, even_sample
 from ._starts import Starts
 
+# This also bounds Ward's method, which may hold all pairwise distances.
 MAX_SEARCH_ROWS = 10_000
 # Candidates only need ranking; the winner is then converged in full.
 _SCREEN_TOL, _SCREEN_ITER = 1e-5, 60

@@ -10,8 +10,6 @@ from .._typing import Array
 from ._problem import Problem, even_sample
 from ._ward import ward_linkage
 
-# Ward's method holds all pairwise distances, so it sees at most this many rows.
-MAX_WARD_ROWS = 10_000
 _MAX_CORE_ROWS = 2_500
 # Shares of the most isolated rows left out of a start. The larger resists heavy noise;
 # the smaller keeps sparse clusters.
@@ -44,13 +42,6 @@ class WardTree:
         return labels
 
 
-def ward_as_given(problem: Problem, rows: Array, units: Array) -> WardTree:
-    """Return Ward's hierarchy on ``rows`` in the user's units."""
-    if len(rows) > MAX_WARD_ROWS:
-        rows = rows[even_sample(problem.Z[:, rows], MAX_WARD_ROWS)]
-    return WardTree(problem.Z * units[:, None], rows)
-
-
 class Starts:
     """The starting partitions of one search, for any number of components."""
 
@@ -65,7 +56,7 @@ class Starts:
             self._n_random = 0
             return
         if init == "ward":
-            self._trees = [ward_as_given(problem, self._rows, problem.settings("VVV").units)]
+            self._trees = [WardTree(self._Z * problem.units[:, None], self._rows)]
         elif init == "auto":
             cores = _cores(problem, least_rows)
             self._trees = [WardTree(self._Z, core) for core in cores]
@@ -92,7 +83,7 @@ class Starts:
 def _cores(problem: Problem, least_rows: int) -> list[Array]:
     """Return row sets from which the most isolated rows have been dropped."""
     (rows,) = np.nonzero(~problem.stray)
-    size = min(max(_MAX_CORE_ROWS, 20 * least_rows), MAX_WARD_ROWS)
+    size = max(_MAX_CORE_ROWS, 20 * least_rows)
     rows = rows[even_sample(problem.Z[:, rows], size)]
     if len(rows) < max(8, 2 * least_rows):
         return [rows if len(rows) >= least_rows else np.arange(problem.n_rows)]
