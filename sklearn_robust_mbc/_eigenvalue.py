@@ -150,8 +150,7 @@ class EigenvalueOutlier(RobustMixture):
         members = ~_remote(em)
         if em.background is not None and self.prior == "pooled":
             # Outliers in a covariance hide each other, so the sure ones are judged as new rows.
-            plausible, n_sure = bracket(job, em, bound)
-            members[plausible[:n_sure]] = False
+            members[bracket(job, em, bound).sure] = False
         return choice, drop_unused(em, ~members, refit=False)[0], members
 
     def _thresholds(self, structure: Structure, groups: Array, trim: int) -> Array:

@@ -127,8 +127,8 @@ class ImproperEM(RobustMixture):
         model, start, most = choice.model, pilot.moments, bound / n
 
         if self.contamination == "auto":
-            plausible, n_sure = bracket(job, pilot, bound)
-            counts = np.linspace(n_sure, len(plausible), _N_AUTO_SHARES).round()
+            plausible, sure = bracket(job, pilot, bound)
+            counts = np.linspace(len(sure), len(plausible), _N_AUTO_SHARES).round()
             share, start = self._search(job, pilot, np.unique(counts) / n)
         elif self.contamination == "min_density":
             grid = np.arange(1, 51) / 100

@@ -48,7 +48,7 @@ class OCLUST(TrimmingEstimator):
         The number of samples behind each of its p-values.
     subset_likelihood : {"downdate", "refit"}, default="downdate"
         Whether a row is left out by one M-step on downdated statistics, or by running EM
-        to convergence. Refits are hundreds of times slower, and use ``n_jobs``.
+        to convergence. Refits take one run of EM per row and step, and use ``n_jobs``.
     $trimming
     $covariance_type
     $mixture
@@ -144,15 +144,16 @@ class OCLUST(TrimmingEstimator):
             )
 
         def judge(em: EM) -> Verdict:
-            kept = np.ones(n, dtype=bool) if em.weights is None else em.weights > 0
-            rises = downdated_differences(em)  # Y
+            kept = em.kept
             if refits:
+                rises = np.zeros(n)  # Y
                 rises[kept] = refitted_differences(em, np.flatnonzero(kept), self.n_jobs)
             else:
-                refine_leaders(em, rises, kept)
+                rises = downdated_differences(em)
+                refine_leaders(em, rises)
             # Bins of unit width are defined on columns standardised with n - 1.
             shift = 0.5 * em.table.n_features * np.log1p(-1 / n)
-            law = ReferenceLaw.of(em, kept)
+            law = ReferenceLaw.of(em)
             observed, law = rises[kept] + shift, law._replace(shifts=law.shifts + shift)
             measures = dict(zip(("criterion", "_noise"), kl_divergence(observed, law), strict=True))
             if self.selection != "kuiper":

@@ -18,10 +18,10 @@ _PLAUSIBLE = 0.1
 
 
 class Bracket(NamedTuple):
-    """The rows that may be outliers, worst first, and how many of them surely are."""
+    """The rows that may be outliers, worst first, and the first of them, which surely are."""
 
     plausible: Array
-    n_sure: int
+    sure: Array
 
 
 def fit_pilot(job: Job) -> tuple[Choice, EM]:
@@ -68,4 +68,5 @@ def bracket(job: Job, pilot: EM, bound: int) -> Bracket:
     level = max(pilot.level, job.problem.noise.log_density - np.log(n))
     plausible = (log_density < level - logit(_PLAUSIBLE)) & (tails < _SIGNIFICANCE)
     plausible |= tails < _SIGNIFICANCE / n
-    return Bracket(most_extreme(plausible, log_density, bound), min(int(sure.sum()), bound))
+    rows = most_extreme(plausible, log_density, bound)
+    return Bracket(rows, rows[: sure.sum()])

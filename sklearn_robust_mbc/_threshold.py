@@ -12,13 +12,19 @@ NEW_ROW_TAIL = 5e-4
 _MAX_REACH = 7.0
 
 
+def _predictive_law(support: Array, n_features: int) -> tuple[Array, Array]:
+    """Return the scale and second degrees of freedom of a new row's F-distributed distance."""
+    dof = np.maximum(support - n_features, 3.0)
+    return n_features * (dof + n_features + 1) / dof, dof
+
+
 def predictive_limits(support: Array, n_features: int, tail: float | Array) -> Array:
     """Return the squared distances that a share ``tail`` of new Gaussian rows exceeds.
 
     ``support`` is the number of rows behind each estimated covariance.
     """
-    dof = np.maximum(support - n_features, 3.0)
-    return n_features * (dof + n_features + 1) / dof * fdtri(n_features, dof, 1 - tail)
+    scale, dof = _predictive_law(support, n_features)
+    return scale * fdtri(n_features, dof, 1 - tail)
 
 
 def predictive_tails(support: Array, n_features: int, distances: Array) -> Array:
@@ -26,8 +32,8 @@ def predictive_tails(support: Array, n_features: int, distances: Array) -> Array
 
     ``distances`` are squared, with shape (k, n).
     """
-    dof = np.maximum(support - n_features, 3.0)
-    ratios = distances * (dof / (n_features * (dof + n_features + 1)))[:, None]
+    scale, dof = _predictive_law(support, n_features)
+    ratios = distances / scale[:, None]
     return fdtrc(n_features, dof[ratios.argmin(axis=0)], ratios.min(axis=0))
 
 

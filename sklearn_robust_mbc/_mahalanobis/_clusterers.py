@@ -26,8 +26,7 @@ class Clusterer:
     def __init__(self, job: Job, method: Any, bound: int) -> None:
         self._job, self._method, n = job, method, len(job.X)
         self.choice, self.em = fit_pilot(job)
-        plausible, n_sure = bracket(job, self.em, n if bound else 0)
-        self.sure = as_mask(plausible[:n_sure], n)
+        self.sure = as_mask(bracket(job, self.em, n if bound else 0).sure, n)
         # The mixture leaves its sure outliers unclustered, or they would hide each other.
         self.unclustered = self.sure & (method == "gmm")
 

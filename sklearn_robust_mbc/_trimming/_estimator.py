@@ -151,9 +151,7 @@ class TrimmingEstimator(RobustMixture):
             )
         other = copy.deepcopy(self).set_params(selection=n)
         other.n_gross_ = min(self.n_gross_, n)
-        problem = Problem(
-            X, prior=self.prior, reg_covar=self.reg_covar, tol=self.tol, max_iter=self.max_iter
-        )
+        problem = self._problem(X)
         results = other.mixture_.bic_results_
         other._adopt(problem, other._cut(problem, self.covariance_type_, n, results))
         other._warn_unless_converged()

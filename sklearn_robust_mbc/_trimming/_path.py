@@ -68,7 +68,7 @@ class Path:
     def walk(self, start: Moments, is_spent: Callable[[Array], bool], report: Report) -> None:
         """Walk from the gross rows to the bound, or until ``is_spent(removed rows)``."""
         removed = self._first
-        em = self._fresh(start, removed).fit()
+        em = self._fit_from(lambda kept: start, removed)
         while True:
             verdict = self._visit(em, removed)
             report(f"{removed} of at most {self._bound}")
@@ -85,7 +85,7 @@ class Path:
                 em.remove(rows)
                 em.refit()
             else:
-                em = self._restarted(removed)
+                em = self._fit_from(self._restart, removed)
 
     def refine(self, chosen: Callable[[dict[str, Array]], int], report: Report) -> None:
         """Halve the batches around the minimum and the ``chosen`` count until they are fine."""
@@ -111,7 +111,7 @@ class Path:
                 refit_at(self._problem, self._model, self.order, self.snapshots, count), count
             )
         else:
-            self._visit(self._restarted(count), count)
+            self._visit(self._fit_from(self._restart, count), count)
 
     def table(self) -> dict[str, Array]:
         """Return the measures at every point visited, in order of removal."""
@@ -121,14 +121,9 @@ class Path:
         }
         return {name: np.array(v) for name, v in {"n_outliers": counts, **columns}.items()}
 
-    def _fresh(self, start: Moments, removed: int) -> EM:
+    def _fit_from(self, start: Callable[[Array], Moments], removed: int) -> EM:
         kept = ~as_mask(self.order[:removed], self._problem.n_rows)
-        return self._problem.em(self._model, start, kept=kept)
-
-    def _restarted(self, removed: int) -> EM:
-        assert self._restart is not None
-        kept = ~as_mask(self.order[:removed], self._problem.n_rows)
-        return self._problem.em(self._model, self._restart(kept), kept=kept).fit()
+        return self._problem.em(self._model, start(kept), kept=kept).fit()
 
     def _visit(self, em: EM, removed: int) -> Verdict:
         verdict = self._judge(em)

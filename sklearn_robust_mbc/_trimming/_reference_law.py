@@ -24,10 +24,10 @@ class ReferenceLaw(NamedTuple):
     n_features: int
 
     @classmethod
-    def of(cls, em: EM, kept: Array) -> "ReferenceLaw":
-        """Return the law for the ``kept`` rows; clusters too small to have one are skipped."""
+    def of(cls, em: EM) -> "ReferenceLaw":
+        """Return the law for the kept rows; clusters too small to have one are skipped."""
         p, counts = em.table.n_features, em.moments.counts
-        hard = np.bincount(em.labels()[kept], minlength=len(counts))
+        hard = np.bincount(em.labels()[em.kept], minlength=len(counts))
         sizes = hard.astype(float)
         if em.prior is not None or em.table.diagonal:
             sizes += em.support - counts

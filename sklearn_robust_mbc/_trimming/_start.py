@@ -24,7 +24,7 @@ class Start(NamedTuple):
     gross: Array
     choice: Choice
     n_plausible: int  # backtracking never stops above this
-    clusters: Array | None = None  # the pilot's labels, -1 for gross rows
+    clusters: Array | None = None  # the pilot's labels, -1 for plausible outliers
 
     def is_spent(self, removed: Array) -> bool:
         """Say whether the path has removed over half of one of the pilot's clusters.
@@ -50,12 +50,10 @@ def find_start(job: Job, gross: str | ArrayLike | None, bound: int) -> Start:
         rows = gross_by_neighbors(job.problem, bound)
     else:
         choice, pilot = fit_pilot(job)
-        plausible, n_sure = bracket(job, pilot, bound)
+        plausible, sure = bracket(job, pilot, bound)
         clusters = pilot.labels()
         clusters[plausible] = -1
-        return Start(
-            plausible[:n_sure], choice._replace(moments=pilot.moments), len(plausible), clusters
-        )
+        return Start(sure, choice._replace(moments=pilot.moments), len(plausible), clusters)
     return Start(rows, job.search(noise=True, kept=~as_mask(rows, n)), bound)
 
 

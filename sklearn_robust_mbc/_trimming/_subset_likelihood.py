@@ -40,9 +40,8 @@ def _rank_one_gains(em: EM) -> Array:
 def m_step_gains(em: EM) -> Array:
     """Return what the other rows gain, for any model, by a batch of M-steps."""
     gains = np.zeros(em.table.n_rows)
-    kept = np.arange(em.table.n_rows) if em.weights is None else np.flatnonzero(em.weights)
     weights, means, covariances, *_ = em.gaussians
-    for rows in batches(kept, em.moments):
+    for rows in batches(np.flatnonzero(em.kept), em.moments):
         reduced = em.moments.without(em.table.Z[:, rows].T, em.responsibilities[:, rows].T)
         shares = reduced.counts / reduced.counts.sum(axis=1, keepdims=True)
         refitted = em.settings.estimate(reduced, em.prior, covariances)
@@ -53,8 +52,7 @@ def m_step_gains(em: EM) -> Array:
 
 def refitted_differences(em: EM, rows: Array, n_jobs: int | None = 1) -> Array:
     """Return Y for ``rows`` by running EM to convergence without each."""
-    kept = np.ones(em.table.n_rows, dtype=bool) if em.weights is None else em.weights > 0
-    shared = em.table.Z, em.settings, em.moments, kept
+    shared = em.table.Z, em.settings, em.moments, em.kept
     if len(rows) <= _ROWS_PER_TASK:
         return _refit_without(*shared, rows)
     groups = np.array_split(rows, len(rows) // _ROWS_PER_TASK + 1)
@@ -72,7 +70,7 @@ def _refit_without(
     return differences
 
 
-def refine_leaders(em: EM, differences: Array, kept: Array) -> None:
+def refine_leaders(em: EM, differences: Array) -> None:
     """Refit, in place, a close race for the largest Y that overlap could decide.
 
     A downdate holds the other rows' responsibilities fixed, which is exact enough for
@@ -80,7 +78,7 @@ def refine_leaders(em: EM, differences: Array, kept: Array) -> None:
     """
     if em.table.n_rows > _MAX_ROWS_TO_REFINE:
         return
-    live = np.where(kept, differences, -np.inf)
+    live = np.where(em.kept, differences, -np.inf)
     (leaders,) = np.nonzero(live > live.max() - _CLOSE_RACE)
     leaders = leaders[np.argsort(-live[leaders])[:3]]
     if len(leaders) > 1 and em.responsibilities[:, leaders].max(axis=0).min() < 0.9:

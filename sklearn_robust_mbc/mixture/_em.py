@@ -86,6 +86,11 @@ class EM:
         # A diagonal needs one row per variance where a full matrix needs p.
         return counts * (self.table.n_features + 1) / 2 if self.table.diagonal else counts
 
+    @property
+    def kept(self) -> Array:
+        """The mask of rows that have not been removed."""
+        return np.ones(self.table.n_rows, dtype=bool) if self.weights is None else self.weights > 0
+
     def labels(self) -> Array:
         """Return every row's most probable component."""
         return most_probable(self.responsibilities)

@@ -57,10 +57,7 @@ class Job:
     def problem(self) -> Problem:
         """The data in working coordinates; built late, so that refusals come first."""
         if self._problem is None:
-            e = self._estimator
-            self._problem = Problem(
-                self.X, prior=e.prior, reg_covar=e.reg_covar, tol=e.tol, max_iter=e.max_iter
-            )
+            self._problem = self._estimator._problem(self.X)
             self._problem.noise = self._problem.noise._replace(most=self.most_noise)
         return self._problem
 
@@ -166,6 +163,11 @@ class MixtureEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
     @abstractmethod
     def _fit_job(self, job: Job) -> None:
         """Set the fitted attributes. Their names, private ones too, end in ``_``."""
+
+    def _problem(self, X: Array) -> Problem:
+        return Problem(
+            X, prior=self.prior, reg_covar=self.reg_covar, tol=self.tol, max_iter=self.max_iter
+        )
 
     def _validated(self, X: ArrayLike) -> Array:
         check_is_fitted(self)

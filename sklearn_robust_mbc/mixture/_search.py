@@ -162,7 +162,7 @@ class Search:
             if step:
                 starts = grow(em, least, self._problem.stray) if step > 0 else shrink(em, least)
             else:
-                starts = tighten(em) if self._noise else []
+                starts = tighten(em)
             if not starts:
                 return None
             found = _fit_best(self._problem, best.model, starts, self._noise, least)
@@ -171,7 +171,7 @@ class Search:
             return found
 
         for _ in range(_MAX_MOVES):
-            for step in (-1, 1, 0):
+            for step in (-1, 1, 0) if self._noise else (-1, 1):
                 moved = neighbor(best, step)
                 if step and moved is not None and not self._best().beats(best, 1.0):
                     neighbor(moved, -step)

@@ -43,9 +43,8 @@ def unwrap(estimator: Any, X: Any = None) -> tuple[Any, Any, list[str]]:
     names = None
     while not isinstance(estimator, RobustMixture | ParsimoniousMixture):
         if isinstance(estimator, Pipeline):
-            steps = Pipeline([*estimator.steps[:-1], ("end", "passthrough")])
             if X is not None:
-                X, names = _transformed(steps, X)
+                X, names = _transformed(estimator, X)
             estimator = estimator.steps[-1][1]
             continue
         check_is_fitted(estimator)
@@ -63,9 +62,10 @@ def unwrap(estimator: Any, X: Any = None) -> tuple[Any, Any, list[str]]:
     return estimator, X, [str(name) for name in names]
 
 
-def _transformed(steps: Pipeline, X: Any) -> tuple[Any, Any]:
+def _transformed(pipeline: Pipeline, X: Any) -> tuple[Any, Any]:
+    """Return ``X`` and its column names as they reach the last step."""
     names = getattr(X, "columns", None)
-    for _, step in steps.steps:
+    for _, step in pipeline.steps[:-1]:
         if not hasattr(step, "transform"):  # "passthrough", or a sampler
             continue
         X = step.transform(X)
