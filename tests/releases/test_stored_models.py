@@ -1,0 +1,91 @@
+"""What a release stored, and the names that it made public, still work."""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.metrics import adjusted_rand_score
+
+from .record import METHODS, as_input, interface
+
+FORMATS = sorted(Path(__file__).parent.glob("format_*"))
+STORED = [path for folder in FORMATS for path in sorted(folder.glob("*-*.pickle"))]
+
+
+def each(paths):
+    return pytest.mark.parametrize("path", paths, ids=lambda p: f"{p.parent.name}/{p.stem}")
+
+
+def opened(path):
+    with np.load(path.parent / "answers.npz") as answers:
+        return pickle.loads(path.read_bytes()), dict(answers)
+
+
+def released(folder, part):
+    return json.loads((folder / "interface.json").read_text())[part]
+
+
+@each(STORED)
+@pytest.mark.parametrize("stored_again", [False, True])
+def test_same_answers(path, stored_again):
+    model, answers = opened(path)
+    model = pickle.loads(pickle.dumps(model)) if stored_again else model
+    new, compared = as_input(answers["new"], path.stem), 0
+    for method in METHODS:
+        if (key := f"{path.stem}.{method}") in answers:
+            assert_allclose(getattr(model, method)(new), answers[key], rtol=1e-9, atol=1e-9)
+            compared += 1
+    assert compared >= 4 or path.stem.startswith("OutlierRemover")
+
+
+@each(STORED)
+def test_a_stored_model_is_a_whole_estimator(path):
+    model, answers = opened(path)
+    X, attributes = as_input(answers["X"], path.stem), released(path.parent, "attributes")
+    assert repr(model) == repr(clone(model))
+    assert repr(model).startswith(path.stem.split("-")[0])
+    assert model.get_params().keys() == clone(model).get_params().keys()
+    assert [name for name in attributes[path.stem] if not hasattr(model, name)] == []
+
+    fresh = clone(model).fit(X)
+    assert [name for name in attributes[path.stem] if not hasattr(fresh, name)] == []
+    assert vars(model).keys() == vars(fresh).keys()
+    refitted, fresh = (getattr(m, "estimator_", m) for m in (model.fit(X), fresh))
+    assert_array_equal(refitted.score_samples(X), fresh.score_samples(X))
+
+
+@each([path for path in STORED if path.stem.startswith(("OutlierMBC", "OCLUST"))])
+def test_with_n_outliers(path):
+    model, answers = opened(path)
+    labels = model.with_n_outliers(as_input(answers["X"], path.stem), 12).labels_
+    assert_array_equal(labels, answers[f"{path.stem}.cut"])
+
+
+@each([path for path in STORED if path.stem.startswith("OutlierRemover")])
+def test_a_stored_remover_keeps_its_rows(path):
+    remover, answers = opened(path)
+    labels = remover.estimator_.predict(as_input(answers["X"], path.stem))
+    assert_array_equal(remover.sample_indices_, np.flatnonzero(labels >= 0))
+
+
+@each([folder / "unfitted.pickle" for folder in FORMATS])
+def test_unfitted_estimators(path):
+    models, answers = opened(path)
+    assert all(vars(model).keys() == vars(clone(model)).keys() for model in models)
+    assert adjusted_rand_score(*(model.fit_predict(answers["X"]) for model in models[:2])) > 0.9
+
+
+@pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
+def test_released_calls_still_bind(folder):
+    """A parameter keeps its name, kind, default and place; a new one is optional."""
+    now = interface()
+    for name, parameters in released(folder, "signatures").items():
+        assert [p for p in parameters if p not in now[name]] == [], name
+        positional = [p for p in parameters if p[1] == "POSITIONAL_OR_KEYWORD"]
+        assert now[name][: len(positional)] == positional, name
+        added = [p for p in now[name] if p not in parameters and "VAR" not in p[1]]
+        assert not any("_empty" in default for _, _, default in added), name
