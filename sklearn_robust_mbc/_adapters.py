@@ -8,11 +8,10 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin, OutlierMixin, clone
 from sklearn.utils import check_consistent_length
 from sklearn.utils.validation import check_is_fitted
 
-from ._compat import HasMethods, safe_indexing
-from ._typing import Array
+from ._support import Array, HasMethods, MigrationMixin, safe_indexing
 
 
-class _Adapter(MetaEstimatorMixin, BaseEstimator):
+class _Adapter(MetaEstimatorMixin, MigrationMixin, BaseEstimator):
     """Holds an estimator, and fits a clone of it."""
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {

@@ -8,19 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
-from ._base import Outcome, RobustMixture
-from ._compat import Interval, StrOptions
-from ._docs import shared_docs
-from ._pilot import bracket, fit_pilot
-from ._selection import as_mask, drop_unused, most_extreme
-from ._trimming._cuts import backtrack
-from ._trimming._dissimilarity import beta_dissimilarity
-from ._typing import Array
-from .mixture._background import Improper
-from .mixture._em import EM
-from .mixture._estimator import Job
-from .mixture._gaussians import Moments
-from .mixture._problem import Problem, even_sample
+from ._engine import EM, Improper, Moments, TrainingSet, even_sample
+from ._robust import (
+    Findings,
+    RobustMixture,
+    as_mask,
+    backtrack,
+    beta_dissimilarity,
+    bracket,
+    drop_unused,
+    fit_pilot,
+    most_extreme,
+)
+from ._support import Array, Interval, StrOptions, shared_docs
+from .mixture import FitRequest
 
 _MAX_SEARCH_ROWS = 50_000
 _N_AUTO_SHARES = 12
@@ -121,56 +122,61 @@ class ImproperEM(RobustMixture):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _fit(self, job: Job, bound: int) -> Outcome:
-        problem, n = job.problem, len(job.X)
-        choice, pilot = fit_pilot(job)
-        model, start, most = choice.model, pilot.moments, bound / n
+    def _fit(self, request: FitRequest, bound: int) -> Findings:
+        training, n = request.training, len(request.X)
+        selected, pilot = fit_pilot(request)
+        model, most = selected.model, bound / n
 
-        if self.contamination == "auto":
-            plausible, sure = bracket(job, pilot, bound)
-            counts = np.linspace(len(sure), len(plausible), _N_AUTO_SHARES).round()
-            share, start = self._search(job, pilot, np.unique(counts) / n)
-        elif self.contamination == "min_density":
-            grid = np.arange(1, 51) / 100
-            share, start = self._search(
-                job, pilot, grid[grid <= most] if most >= 0.01 else np.array([most])
-            )
-        elif self.contamination == "update":
-            share = self.initial_contamination
-        else:
-            share = float(self.contamination)
-
+        # 1. Settle the share of outliers, or where I-EM3 starts from.
+        share, start = self._choose_share(request, pilot, bound)
+        # 2. Run EM, solving for the flat density at each step.
         if self.contamination == "update" and bound:
-            em = problem.em(model, start, background=Improper(min(share, most))).refit(max_iter=0)
-            share = self._update_share(job, em, min(share, most), most)
+            em = training.em(model, start, background=Improper(min(share, most))).step()
+            share = self._update_share(request, em, min(share, most), most)
         else:
-            em = _fit_share(problem, model, start, min(share, most))
-
+            em = _fit_share(training, model, start, min(share, most))
+        # 3. A row is an outlier if the flat density explains it better than the clusters do.
         outliers = as_mask(most_extreme(em.log_density < em.level, em.log_density, bound), n)
+
         em, _ = drop_unused(em, outliers)
         self.contamination_ = min(share, most)
         self.outlier_proba_ = expit(em.level - em.log_density)
-        log_height = _log_height(problem, em, self.contamination_)
+        log_height = _log_height(training, em, self.contamination_)
         self.improper_density_ = float(np.exp(min(log_height, 700.0)))
-        offset = em.level + problem.frame.log_jacobian if em.background else None
+        offset = em.level + training.coordinates.log_jacobian if em.background else None
         binds = share > most or (share == most and isinstance(self.contamination, str))
-        return Outcome(em, outliers, choice.results, binds, offset)
+        return Findings(em, outliers, selected.results, binds, offset)
 
-    def _search(self, job: Job, pilot: EM, shares: Array) -> tuple[float, Moments]:
+    def _choose_share(self, request: FitRequest, pilot: EM, bound: int) -> tuple[float, Moments]:
+        """Return the share of outliers, and the moments to start from."""
+        n = len(request.X)
+        if self.contamination == "auto":
+            plausible, sure = bracket(request, pilot, bound)
+            counts = np.linspace(len(sure), len(plausible), _N_AUTO_SHARES).round()
+            return self._search(request, pilot, np.unique(counts) / n)
+        if self.contamination == "min_density":
+            grid, most = np.arange(1, 51) / 100, bound / n
+            return self._search(
+                request, pilot, grid[grid <= most] if most >= 0.01 else np.array([most])
+            )
+        share = self.initial_contamination if self.contamination == "update" else self.contamination
+        return float(share), pilot.next_moments
+
+    def _search(self, request: FitRequest, pilot: EM, shares: Array) -> tuple[float, Moments]:
         """Fit each of the rising ``shares``; return the best, with its moments."""
-        problem, n = job.problem, len(job.X)
+        training, n = request.training, len(request.X)
         if n > _MAX_SEARCH_ROWS:
-            problem = problem.subset(even_sample(problem.Z, _MAX_SEARCH_ROWS))
-        growth = n / problem.n_rows
-        moments, rows, fits = pilot.moments.scaled(1 / growth), [], []
-        with job.progress.stage("choosing the contamination") as report:
+            training = training.subset(even_sample(training.Z, _MAX_SEARCH_ROWS))
+        growth = n / training.n_rows
+        moments, rows, fits = pilot.next_moments.scaled(1 / growth), [], []
+        with request.progress.stage("choosing the contamination") as report:
             for share in shares[::-1]:  # downward, so that no start has been bent by outliers
-                em = _fit_share(problem, pilot.settings.model, moments, share)
-                moments = em.moments
+                em = _fit_share(training, pilot.settings.model, moments, share)
+                moments = em.next_moments
                 auto = self.contamination == "auto"
-                criterion = beta_dissimilarity(em) if auto else _log_height(problem, em, share)
-                weights = np.ones(problem.n_rows) if em.weights is None else em.weights
-                log_likelihood = weights @ (em.log_density + problem.frame.log_jacobian)
+                criterion = beta_dissimilarity(em) if auto else _log_height(training, em, share)
+                weights = np.ones(training.n_rows) if em.weights is None else em.weights
+                log_likelihood = weights @ (em.log_density + training.coordinates.log_jacobian)
                 rows.append((share, round(share * n), criterion, growth * log_likelihood))
                 fits.append(moments.scaled(growth))
                 report(f"{share:.3f}")
@@ -180,17 +186,17 @@ class ImproperEM(RobustMixture):
         best = backtrack(self.path_["n_outliers"], curve, 0.05, 0.1) if auto else _first_dip(curve)
         return float(shares[best]), fits[-1 - best]
 
-    def _update_share(self, job: Job, em: EM, share: float, most: float) -> float:
+    def _update_share(self, request: FitRequest, em: EM, share: float, most: float) -> float:
         """Run I-EM3 in place, and return the share that it settles on.
 
         The flat density is solved so that the mean posterior equals the share. So the
         share can only move if the new clusters meet the previous flat density.
         """
-        n = len(job.X)
-        with job.progress.stage("updating the contamination") as report:
+        n = len(request.X)
+        with request.progress.stage("updating the contamination") as report:
             for n_iter in range(1, self.max_iter + 1):
                 previous_level = em.level
-                em.refit(max_iter=0)
+                em.step()
                 updated = float(
                     np.clip(expit(previous_level - em.log_density).mean(), 0.5 / n, most)
                 )
@@ -203,9 +209,9 @@ class ImproperEM(RobustMixture):
         return share
 
 
-def _fit_share(problem: Problem, model: str, start: Moments, share: float) -> EM:
+def _fit_share(training: TrainingSet, model: str, start: Moments, share: float) -> EM:
     """Run I-EM1, which at a share of 0 is a plain mixture fit."""
-    return problem.em(model, start, background=Improper(share) if share else None).fit()
+    return training.em(model, start, background=Improper(share) if share else None).fit()
 
 
 def _first_dip(curve: Array) -> int:
@@ -217,6 +223,6 @@ def _first_dip(curve: Array) -> int:
     return int(rises[-1]) + 1 if len(rises) else 0
 
 
-def _log_height(problem: Problem, em: EM, share: float) -> float:
+def _log_height(training: TrainingSet, em: EM, share: float) -> float:
     """Return the log of the flat density, c, in the user's units."""
-    return em.level - logit(share) + problem.frame.log_jacobian if share else -np.inf
+    return em.level - logit(share) + training.coordinates.log_jacobian if share else -np.inf

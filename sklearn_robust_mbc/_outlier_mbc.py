@@ -6,15 +6,10 @@ from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
-from ._compat import Interval, StrOptions
-from ._docs import shared_docs
-from ._trimming._cuts import backtrack
-from ._trimming._dissimilarity import beta_dissimilarity
-from ._trimming._estimator import TrimmingEstimator
-from ._trimming._path import Verdict
-from ._typing import Array
-from .mixture._em import EM
-from .mixture._estimator import Job
+from ._engine import EM
+from ._robust import Rating, TrimmingEstimator, backtrack, beta_dissimilarity
+from ._support import Array, Interval, StrOptions, shared_docs
+from .mixture import FitRequest
 
 
 @shared_docs
@@ -119,8 +114,8 @@ class OutlierMBC(TrimmingEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _judge_for(self, job: Job, bound: int) -> Callable[[EM], Verdict]:
-        return lambda em: Verdict({"criterion": beta_dissimilarity(em)}, em.log_density)
+    def _rater(self, request: FitRequest, bound: int) -> Callable[[EM], Rating]:
+        return lambda em: Rating({"criterion": beta_dissimilarity(em)}, em.log_density)
 
     def _select(self, path: dict[str, Array]) -> int:
         counts, curve = path["n_outliers"], path["criterion"]

@@ -4,14 +4,15 @@ from functools import cache
 
 import numpy as np
 import pytest
+from hypothesis import strategies as st
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.common import FIVE
+from sklearn_robust_mbc._engine import MODELS, TrainingSet
 from sklearn_robust_mbc.datasets import make_contaminated_mixture
-from sklearn_robust_mbc.mixture._covariance import MODELS
-from sklearn_robust_mbc.mixture._problem import Problem
 
 all_five = pytest.mark.parametrize("method", FIVE)
+seeds = st.integers(0, 10_000)
 all_models = pytest.mark.parametrize("model", MODELS)
 bound_may_bind = pytest.mark.filterwarnings("ignore:max_outliers=.* binds")
 
@@ -28,13 +29,13 @@ def fitted(method):
     return method().fit(blobs()[0])
 
 
-def problem(X, prior=None, tol=1e-10):
-    return Problem(X, prior=prior, reg_covar=1e-6, tol=tol, max_iter=1000)
+def training_set(X, prior=None, tol=1e-10):
+    return TrainingSet(X, prior=prior, reg_covar=1e-6, tol=tol, max_iter=1000)
 
 
 def start_em(X, labels, model="VVV", prior=None):
-    task = problem(X, prior)
-    return task.em(model, task.table(model).partition_moments(labels))
+    training = training_set(X, prior)
+    return training.em(model, training.rows(model).partition_moments(labels))
 
 
 def assert_same_partition(a, b):

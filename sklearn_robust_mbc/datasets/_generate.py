@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import chi2
 
-from .._compat import Interval, make_rng, validate_params
-from .._typing import Array
+from .._support import Array, Interval, make_rng, validate_params
 
 _MAX_ROUNDS = 200
 

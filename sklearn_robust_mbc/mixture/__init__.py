@@ -1,5 +1,10 @@
-"""The Gaussian mixture backend of all five estimators."""
+"""The backend as an estimator.
 
-from ._parsimonious import ParsimoniousMixture
+Only ``ParsimoniousMixture`` is public; the other names serve this package's estimators.
+"""
+
+from ._base import MixtureEstimator, warn_unless_converged
+from ._parsimonious import ParsimoniousMixture, as_mixture
+from ._request import FitRequest, training_set
 
 __all__ = ["ParsimoniousMixture"]

@@ -1,6 +1,6 @@
 """The backend as a scikit-learn estimator."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,17 +8,11 @@ from numpy.typing import ArrayLike
 from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._compat import make_rng
-from .._docs import shared_docs
-from .._typing import Array
-from ._em import EM
-from ._estimator import Job, MixtureEstimator
-from ._frame import Frame
-from ._gaussians import Gaussians
-from ._table import Table, most_probable
+from .._engine import EM, Coordinates, Density, WorkingRows, most_probable
+from .._support import Array, make_rng, shared_docs
+from ._base import MixtureEstimator
+from ._request import FitRequest
 
-# Numbers held at once, per working array, while predicting.
-_CHUNK_SIZE = 2**19
 _EMPTY = 1e-3
 
 
@@ -67,6 +61,10 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         "noise": ["boolean"],
     }
 
+    n_components_: int
+    n_parameters_: float
+    _noise_: dict[str, Any]
+
     def __init__(
         self,
         n_components: int | Sequence[int] | str = "auto",
@@ -96,72 +94,23 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _fit_job(self, job: Job) -> None:
-        choice, problem = job.search(self.noise), job.problem
+    def _fit_mixture(self, request: FitRequest) -> None:
+        selected, training = request.search(self.noise), request.training
         # Under a prior the likelihood is not flat at the optimum, so it needs more digits.
         tol = self.tol if self.prior is None else self.tol / 100
-        with job.progress.stage("converging"):
-            em = problem.start(choice.model, choice.moments, self.noise).fit(tol)
-        counts = em.moments.counts
+        with request.progress.stage("converging"):
+            em = training.start(selected.model, selected.moments, self.noise).fit(tol)
+        counts = em.counts
         alive = counts >= min(_EMPTY, counts.max())
         if not alive.all():
-            em = problem.start(choice.model, em.moments.take(alive), self.noise).refit()
-        self._adopt(em, problem.frame, choice.results)
+            em = training.start(selected.model, em.next_moments.take(alive), self.noise).refit()
+        self.__dict__.update(_attributes(em, training.coordinates, selected.results))
         if self.noise:
-            odds = np.exp(em.level - problem.noise.log_density)
+            odds = np.exp(em.level - training.noise.log_density)
             self.noise_weight_ = float(odds / (1 + odds))
             self.weights_ = em.gaussians.weights * (1 - self.noise_weight_)
-            self._state_.update(level=em.level, box=(problem.Z.min(axis=1), problem.Z.max(axis=1)))
-
-    def _adopt(self, em: EM, frame: Frame, results: dict[str, Array]) -> None:
-        """Take the fitted attributes from a finished run."""
-        weights, means, covariances, *_ = em.gaussians
-        self._state_: dict[str, Any] = {
-            "frame": frame._asdict(),
-            "gaussians": (weights, means, covariances),
-            "level": -np.inf,
-        }
-        self.n_components_, self.covariance_type_ = len(weights), em.settings.model
-        self.weights_, self.noise_weight_ = weights.copy(), 0.0
-        self.means_ = frame.restore_means(means)
-        self.n_parameters_ = em.n_parameters
-        self.n_iter_, self.converged_ = max(em.n_iter, 1), bool(em.converged)
-        self.lower_bound_ = em.log_likelihood / em.n_rows + frame.log_jacobian
-        log_likelihood = self.lower_bound_ * em.n_rows
-        only = {
-            "n_components": self.n_components_,
-            "covariance_type": self.covariance_type_,
-            "bic": self.n_parameters_ * np.log(em.n_rows) - 2 * log_likelihood,
-            "log_likelihood": log_likelihood,
-            "n_parameters": self.n_parameters_,
-            "degenerate": False,
-        }
-        searched = len(results["bic"]) > 0
-        self.bic_results_ = results if searched else {k: np.array([v]) for k, v in only.items()}
-
-    @property
-    def _frame(self) -> Frame:
-        return Frame(**self._state_["frame"])
-
-    @property
-    def _gaussians(self) -> Gaussians:
-        return Gaussians.build(*self._state_["gaussians"])
-
-    @property
-    def covariances_(self) -> Array:
-        """The covariances, of shape (n_components, n_features, n_features)."""
-        check_is_fitted(self)
-        return self._frame.restore_covariances(self._state_["gaussians"][2])
-
-    def _map(self, X: Array, function: Callable[[Table, Gaussians], Array]) -> Array:
-        """Apply ``function`` to the rows of ``X`` in chunks, and stack the results."""
-        frame, gaussians = self._frame, self._gaussians
-        diagonal = gaussians.covariances.ndim == 2
-        size = max(_CHUNK_SIZE // max(X.shape[1], self.n_components_), 64)
-        chunks = (frame.transform(X[start : start + size]) for start in range(0, len(X), size))
-        return np.concatenate(
-            [function(Table(Z, diagonal, reuse=False), gaussians) for Z in chunks]
-        )
+            box = training.Z.min(axis=1), training.Z.max(axis=1)
+            self._noise_ = {"level": em.level, "box": box}
 
     def fit_predict(self, X: ArrayLike, y: Any = None) -> Array:
         """Fit the mixture and return each row's component.
@@ -194,27 +143,12 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
             The component, or -1 where noise is more probable than not.
         """
 
-        def labels(table: Table, gaussians: Gaussians) -> Array:
-            responsibilities, log_density = table.posterior(gaussians)
-            noise = log_density < self._state_["level"]
+        def labels(rows: WorkingRows, density: Density) -> Array:
+            responsibilities, log_density = rows.posterior(density.gaussians)
+            noise = log_density < self._noise_["level"]
             return np.where(noise, -1, most_probable(responsibilities))
 
-        return self._map(self._validated(X), labels)
-
-    def predict_proba(self, X: ArrayLike) -> Array:
-        """Return each row's membership of the Gaussian components.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_components)
-            The probabilities given that the row is not noise; each row sums to 1.
-        """
-        return self._map(self._validated(X), lambda table, g: table.posterior(g)[0].T)
+        return self._map(X, labels)
 
     def score_samples(self, X: ArrayLike) -> Array:
         """Return each row's log density.
@@ -229,10 +163,12 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         ndarray of shape (n_samples,)
             The log density over the columns that are neither constant nor redundant.
         """
-        log_density = self._map(self._validated(X), lambda table, g: table.posterior(g)[1])
+        log_density = self._map(X, lambda rows, density: rows.posterior(density.gaussians)[1])
         if self.noise_weight_:
-            log_density = np.logaddexp(log_density, self._state_["level"])
-        return log_density + (np.log1p(-self.noise_weight_) + self._frame.log_jacobian)
+            log_density = np.logaddexp(log_density, self._noise_["level"])
+        return log_density + (
+            np.log1p(-self.noise_weight_) + self._density.coordinates.log_jacobian
+        )
 
     def score(self, X: ArrayLike, y: Any = None) -> float:
         """Return the mean log density.
@@ -300,12 +236,11 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         check_is_fitted(self)
         if n_samples < 1:
             raise ValueError(f"n_samples must be at least 1; got {n_samples}.")
-        rng, frame = make_rng(self.random_state), self._frame
-        _, means, covariances = self._state_["gaussians"]
+        rng, (coordinates, (_, means, covariances, *_)) = make_rng(self.random_state), self._density
         counts = rng.multinomial(n_samples, [self.noise_weight_, *self.weights_])
         groups = []
         if counts[0]:
-            low, high = self._state_["box"]
+            low, high = self._noise_["box"]
             groups.append(rng.uniform(low, high, (counts[0], means.shape[1])))
         for count, mean, covariance in zip(counts[1:], means, covariances, strict=True):
             draws = rng.standard_normal((count, len(mean)))
@@ -314,4 +249,47 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
             else:
                 groups.append(mean + draws @ np.linalg.cholesky(covariance).T)
         y = np.repeat(np.arange(-1, self.n_components_), counts)
-        return frame.restore_means(np.concatenate(groups)), y
+        return coordinates.restore_means(np.concatenate(groups)), y
+
+
+def as_mixture(
+    owner: Any, em: EM, coordinates: Coordinates, bic_results: dict[str, Array]
+) -> ParsimoniousMixture:
+    """Return a finished run as a fitted mixture, with the parameters of its ``owner``."""
+    names = "prior", "reg_covar", "max_iter", "tol", "random_state"
+    shared = {name: getattr(owner, name) for name in names}
+    mixture = ParsimoniousMixture(len(em.counts), covariance_type=em.settings.model, **shared)
+    seen = {
+        n: getattr(owner, n) for n in ("n_features_in_", "feature_names_in_") if hasattr(owner, n)
+    }
+    mixture.__dict__.update(_attributes(em, coordinates, bic_results), **seen)
+    return mixture
+
+
+def _attributes(em: EM, coordinates: Coordinates, bic_results: dict[str, Array]) -> dict[str, Any]:
+    """Return the fitted attributes of a finished run without noise."""
+    lower_bound = em.log_likelihood / em.n_rows + coordinates.log_jacobian
+    if not len(bic_results["bic"]):  # there was no search, so the fit is the only candidate
+        only = {
+            "n_components": len(em.counts),
+            "covariance_type": em.settings.model,
+            "bic": em.n_parameters * np.log(em.n_rows) - 2 * lower_bound * em.n_rows,
+            "log_likelihood": lower_bound * em.n_rows,
+            "n_parameters": em.n_parameters,
+            "degenerate": False,
+        }
+        bic_results = {name: np.array([value]) for name, value in only.items()}
+    return {
+        "_density_": Density(coordinates, em.gaussians).to_builtins(),
+        "_noise_": {"level": -np.inf},
+        "n_components_": len(em.counts),
+        "covariance_type_": em.settings.model,
+        "weights_": em.gaussians.weights.copy(),
+        "noise_weight_": 0.0,
+        "means_": coordinates.restore_means(em.gaussians.means),
+        "n_parameters_": em.n_parameters,
+        "n_iter_": max(em.n_iter, 1),
+        "converged_": bool(em.converged),
+        "lower_bound_": lower_bound,
+        "bic_results_": bic_results,
+    }

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array
-from ..mixture._covariance import MODELS
+from .._engine import MODELS
+from .._support import Array
 from ._common import axes, style, unwrap
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Array
+from .._support import Array, validate_table
 from ._common import MAX_LEGEND_ENTRIES, axes, pyplot, style, unwrap
 
 _ELLIPSE_LEVEL = 0.95
@@ -100,7 +100,7 @@ class ClusterDisplay:
             The display.
         """
         model, X, names = unwrap(estimator, X)
-        labels, values = model.predict(X), model._validated(X)
+        labels, values = model.predict(X), validate_table(model, X, reset=False)
         means, covariances = model.means_, model.covariances_
         if len(names) == 1:
             points, names = np.c_[values, np.arange(len(values))], [names[0], "Row"]

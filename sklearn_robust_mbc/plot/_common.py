@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import RobustMixture
+from .._robust import RobustMixture
 from ..mixture import ParsimoniousMixture
 
 # Okabe and Ito's colour-blind-safe set. Its black is for outliers, and its yellow too faint.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import beta, chi2
 
-from .._typing import Array
+from .._support import Array
 from ._common import MAX_LEGEND_ENTRIES, axes, style, unwrap
 
 _MAX_LINEAR_RANGE = 5
@@ -86,8 +86,8 @@ class DistanceDisplay:
         return cls(
             distances=own,
             labels=labels,
-            thresholds=model._distance_thresholds(),
-            n_features=len(model.mixture_._frame.kept),
+            thresholds=model.distance_limits_,
+            n_features=model.n_dimensions_,
         ).plot(ax=ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> "DistanceDisplay":

@@ -89,3 +89,9 @@ def test_released_calls_still_bind(folder):
         assert now[name][: len(positional)] == positional, name
         added = [p for p in now[name] if p not in parameters and "VAR" not in p[1]]
         assert not any("_empty" in default for _, _, default in added), name
+
+
+def test_a_later_format_is_refused():
+    model = opened(STORED[0])[0]
+    with pytest.raises(ValueError, match=r"format 99.*Upgrade"):
+        clone(model).__setstate__({**model.__getstate__(), "_format_version": 99})

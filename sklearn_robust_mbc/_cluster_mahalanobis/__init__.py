@@ -1,0 +1,3 @@
+"""ClusterMahalanobisOutlier, with its clusterers, robust scatter and detection limits."""
+
+from ._estimator import ClusterMahalanobisOutlier

@@ -1,0 +1,60 @@
+"""Step 1 of the method: partition the rows that are still in play."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.cluster import KMeans
+from sklearn.metrics import pairwise_distances_argmin
+
+from .._engine import MAX_SEARCH_ROWS, Moments, even_sample
+from .._robust import as_mask, bracket, fit_pilot
+from .._support import Array
+from ..mixture import FitRequest
+from ._pam import pam
+
+
+class Clusterer:
+    """One interface to the mixture, k-means, PAM and the user's own clusterer.
+
+    A pilot mixture settles the covariance model, and the number of clusters if unknown.
+    """
+
+    def __init__(self, request: FitRequest, method: Any, bound: int) -> None:
+        self._request, self._method, n = request, method, len(request.X)
+        self.selected, self.em = fit_pilot(request)
+        self.sure = as_mask(bracket(request, self.em, n if bound else 0).sure, n)
+        # The mixture leaves its sure outliers unclustered, or they would hide each other.
+        self.unclustered = self.sure & (method == "gmm")
+
+    def labels(self, kept: Array, previous: Moments | None = None) -> Array:
+        """Return labels for the ``kept`` rows, and -1 for the rest and for any noise.
+
+        ``previous`` holds the last round's clusters. One that has been removed whole is
+        not sought again, which would only split another.
+        """
+        start, training = previous or self.em.next_moments, self._request.training
+        labels = np.full(len(kept), -1)
+        if self._method == "gmm":
+            kept = kept & ~self.unclustered if (kept & ~self.unclustered).any() else kept
+            self.em = training.em(self.selected.model, start, kept=kept).fit()
+            labels[kept] = self.em.labels()[kept]
+        elif isinstance(self._method, str):
+            labels[kept] = self._by_centers(training.Z[:, kept], len(start.counts))
+        else:
+            clusterer = clone(self._method)
+            if clusterer.get_params().get("random_state", 0) is None:
+                clusterer.set_params(random_state=self._request.seed)
+            labels[kept] = clusterer.fit_predict(self._request.X[kept])
+        return labels if labels.max() >= 0 else np.where(kept, 0, -1)
+
+    def _by_centers(self, Z: Array, k: int) -> Array:
+        sample = Z[:, even_sample(Z, MAX_SEARCH_ROWS)].T
+        k = min(k, len(np.unique(sample, axis=0)))
+        if self._method == "pam":
+            centers = pam(sample, k, np.random.RandomState(self._request.seed))
+        else:
+            centers = (
+                KMeans(k, n_init=10, random_state=self._request.seed).fit(sample).cluster_centers_
+            )
+        return pairwise_distances_argmin(Z.T, centers)

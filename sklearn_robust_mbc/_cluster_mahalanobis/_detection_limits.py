@@ -1,0 +1,61 @@
+"""The squared distance that no row of a clean Gaussian cluster is likely to pass."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import betaincinv, chdtri
+
+from .._support import Array
+from ._mcd import reweighted_mcd, squared_distances
+
+# Simulations run at sizes this ratio apart, and are interpolated between.
+_KNOT_RATIO = 1.4
+_MAX_SIMULATED_ROWS = 1000
+_SIMULATION_NUMBERS = 4_000_000
+
+
+def row_tails(alpha: float, sizes: Array) -> Array:
+    """Return each cluster's per-row error rate, so that the overall one is ``alpha``."""
+    return -np.expm1(np.log1p(-alpha) / (len(sizes) * sizes))
+
+
+def chi2_limits(alpha: float, sizes: Array, p: int) -> Array:
+    """Return the asymptotic limits."""
+    return chdtri(p, row_tails(alpha, sizes))
+
+
+def beta_limits(alpha: float, sizes: Array, support: Array, p: int) -> Array:
+    """Return the finite-sample limits of classical estimates from ``support`` rows."""
+    support = np.maximum(support, p + 3)
+    return (support - 1) * (1 - betaincinv((support - p - 1) / 2, p / 2, row_tails(alpha, sizes)))
+
+
+def simulated_limits(alpha: float, sizes: Array, p: int, robust: bool) -> Array:
+    """Return the limits as quantiles of the largest distance in simulated clusters."""
+    level, least = (1 - alpha) ** (1 / len(sizes)), 2 * p + 2
+
+    def log_excess(knot: int) -> float:
+        n = round(least * _KNOT_RATIO**knot)
+        limit = np.quantile(_largest_distances(n, p, robust), level)
+        return float(np.log(limit / chdtri(p, 1 - level ** (1 / n))))
+
+    excess = []
+    largest = max(_MAX_SIMULATED_ROWS, 2 * least)
+    for size in sizes:
+        knot, part = divmod(np.log(np.clip(size, least, largest) / least) / np.log(_KNOT_RATIO), 1)
+        between = (1 - part) * log_excess(int(knot)) + part * log_excess(int(knot) + 1)
+        excess.append(between * min(1, largest / size))  # it fades as 1 / n
+    return chi2_limits(alpha, sizes, p) * np.exp(excess)
+
+
+@lru_cache(maxsize=256)
+def _largest_distances(n: int, p: int, robust: bool) -> Array:
+    """Return the largest squared distance in each of many clean samples."""
+    n_samples = int(np.clip(_SIMULATION_NUMBERS // (n * p), 100, 2000))
+    samples = np.random.RandomState([n, p]).standard_normal((n_samples, n, p))
+    if robust:
+        means, covariances = reweighted_mcd(samples, np.full(p, 1e-12))
+    else:
+        means = samples.mean(axis=1)
+        covariances = (samples - means[:, None]).swapaxes(1, 2) @ samples / n
+    return squared_distances(samples, means, covariances).max(axis=1)

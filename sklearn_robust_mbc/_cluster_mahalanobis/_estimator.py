@@ -1,0 +1,210 @@
+"""Cluster-wise Mahalanobis distances: an outlier is far from every cluster."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine import Density, WorkingRows
+from .._robust import (
+    Findings,
+    RobustMixture,
+    as_mask,
+    drop_unused,
+    most_extreme,
+    offset_for_ratios,
+    renumber,
+)
+from .._support import Array, HasMethods, Interval, StrOptions, check_simulation, shared_docs
+from ..mixture import FitRequest
+from ._clusterers import Clusterer
+from ._rule import LimitRule
+
+_MAX_ROUNDS = 50
+# A row's status. One beyond the limits is tested again in each round; a banned one is not.
+_INSIDE, _BEYOND, _BANNED = range(3)
+
+
+@shared_docs
+class ClusterMahalanobisOutlier(RobustMixture):
+    """Flag the rows that are beyond the Mahalanobis limit of every cluster.
+
+    The rows are clustered, those beyond every cluster's limit or in a very small cluster
+    are removed, and this repeats until none is found. Last, small clusters that touch no
+    other are declared outlying [1]_. :meth:`score_samples` is minus the least ratio of a
+    row's squared distance to a cluster's limit.
+
+    Parameters
+    ----------
+    $n_components
+    $max_outliers
+    alpha : float, default=0.1
+        The chance of any false alarm in a whole table of clean Gaussian clusters.
+    clusterer : {"gmm", "k-means", "pam"} or estimator, default="gmm"
+        How to cluster. k-means and PAM see standardised columns. An estimator with
+        ``fit_predict`` is cloned, sees ``X`` as given and sets its own number of clusters.
+    scatter : {"classical", "mcd"}, default="classical"
+        Each cluster's mean and covariance: the usual ones, or the reweighted minimum
+        covariance determinant with 25% breakdown.
+    limits : {"auto", "chi2", "simulated"}, default="auto"
+        Asymptotic or simulated limits. ``"auto"`` uses the exact Beta law for the classical
+        scatter, and simulates for the MCD.
+    disconnected_ratio : float, default=0.25
+        A disconnected cluster smaller than this share of the largest is outlying. 0 keeps
+        all clusters, and 1 keeps no disconnected one but the largest.
+    $covariance_type
+    $mixture
+
+    Attributes
+    ----------
+    $attributes
+    limits_ : ndarray of shape (n_components,)
+        Each cluster's limit on the squared distance.
+    cluster_distances_ : ndarray of shape (n_found, n_found)
+        Entry (l, m) is the least squared distance from a row of cluster l to cluster m.
+        The ``n_components_`` kept clusters come first, then any outlying ones.
+    disconnected_ : ndarray of shape (n_found,)
+        True for a cluster none of whose rows is within another's limit.
+    $mixture_attributes
+
+    References
+    ----------
+    .. [1] C. M. Santos-Pereira and A. M. Pires (2002). Detection of outliers in
+       multivariate data: a method based on clustering and robust estimators. Compstat.
+
+    Examples
+    --------
+    >>> from sklearn_robust_mbc import ClusterMahalanobisOutlier
+    >>> from sklearn_robust_mbc.datasets import make_contaminated_mixture
+    >>> X, y = make_contaminated_mixture(600, 6, n_outliers=30, random_state=0)
+    >>> model = ClusterMahalanobisOutlier().fit(X)
+    >>> model.n_components_, model.n_outliers_
+    (3, 29)
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **RobustMixture._parameter_constraints,
+        "alpha": [Interval(Real, 0, 1, closed="neither")],
+        "clusterer": [StrOptions({"gmm", "k-means", "pam"}), HasMethods("fit_predict")],
+        "scatter": [StrOptions({"classical", "mcd"})],
+        "limits": [StrOptions({"auto", "chi2", "simulated"})],
+        "disconnected_ratio": [Interval(Real, 0, 1, closed="both")],
+    }
+
+    def __init__(
+        self,
+        n_components: int | Sequence[int] | str = "auto",
+        *,
+        max_outliers: int | float = 0.25,
+        alpha: float = 0.1,
+        clusterer: Any = "gmm",
+        scatter: str = "classical",
+        limits: str = "auto",
+        disconnected_ratio: float = 0.25,
+        covariance_type: str | Sequence[str] = "VVV",
+        prior: str | None = "pooled",
+        reg_covar: float = 1e-6,
+        init: str | ArrayLike = "auto",
+        n_init: int = 1,
+        max_iter: int = 500,
+        tol: float = 1e-7,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.max_outliers = max_outliers
+        self.alpha = alpha
+        self.clusterer = clusterer
+        self.scatter = scatter
+        self.limits = limits
+        self.disconnected_ratio = disconnected_ratio
+        self.covariance_type = covariance_type
+        self.prior = prior
+        self.reg_covar = reg_covar
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _fit(self, request: FitRequest, bound: int) -> Findings:
+        if self.scatter == "mcd" or self.limits == "simulated":
+            check_simulation(request.X.shape[1])
+        clusterer = Clusterer(request, self.clusterer, bound)
+        rule = LimitRule(
+            request.training, clusterer.selected.model, self.scatter, self.limits, self.alpha
+        )
+
+        # 1 to 3. Cluster, remove the rows beyond every limit, and repeat.
+        groups, status = _peel(request, clusterer, rule, bound)
+        # 4. Small clusters that touch no other are outlying whole.
+        em, limits = rule.estimate(groups)
+        distances = em.rows.distances(em.gaussians)
+        between, disconnected = _connections(distances, groups, limits)
+        sizes = em.last_moments.counts.round()
+        outlying = disconnected & (sizes < self.disconnected_ratio * sizes.max()) & (bound > 0)
+
+        flagged = (status != _INSIDE) | outlying[np.where(groups < 0, em.labels(), groups)]
+        scores = -(distances / limits[:, None])[~outlying].min(axis=0)
+        outliers = as_mask(most_extreme(flagged, scores, bound), len(request.X))
+        if not bound and self.clusterer == "gmm" and len(clusterer.em.counts) == len(limits):
+            em = clusterer.em  # a plain mixture has soft memberships
+        elif outlying.any():
+            em = em.take(~outlying, ~flagged)
+        em.converged, em.n_iter = clusterer.em.converged, clusterer.em.n_iter
+        em, survivors = drop_unused(em, outliers, refit=False)
+
+        kept = np.flatnonzero(~outlying)[survivors]
+        order = np.r_[kept, np.setdiff1d(np.arange(len(limits)), kept)]
+        self.limits_, self.disconnected_ = limits[kept], disconnected[order]
+        self.cluster_distances_ = between[np.ix_(order, order)]
+        offset = offset_for_ratios(em, self.limits_)
+        return Findings(em, outliers, clusterer.selected.results, flagged.sum() > bound, offset)
+
+    def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
+        return -(rows.distances(density.gaussians) / self.limits_[:, None]).min(axis=0)
+
+    def _limits_of_statistic(self) -> Array:
+        return -self.offset_ * self.limits_
+
+
+def _peel(
+    request: FitRequest, clusterer: Clusterer, rule: LimitRule, bound: int
+) -> tuple[Array, Array]:
+    """Return the groups that the estimates rest on, and each row's status."""
+    training, previous = request.training, None
+    status = np.where(training.stray & clusterer.sure, _BANNED, _INSIDE)
+    with request.progress.stage("removing rows") as report:
+        for _ in range(_MAX_ROUNDS):
+            was_inside = status == _INSIDE
+            groups = clusterer.labels(was_inside, previous)  # step 1
+            if not bound:
+                break
+            status[_in_tiny_cluster(groups, len(training.Z))] = _BANNED  # step 2
+            groups = renumber(np.where(status == _BANNED, -1, groups))
+            em, limits = rule.estimate(groups)
+            verdicts = np.where(rule.within(em, limits, groups >= 0), _INSIDE, _BEYOND)
+            status, previous = np.where(status == _BANNED, _BANNED, verdicts), em.last_moments
+            report(f"{(status != _INSIDE).sum()} of at most {bound}")
+            if ((was_inside == (status == _INSIDE)) | clusterer.unclustered).all():  # step 3
+                break
+    return renumber(np.where(status == _INSIDE, groups, -1)), status
+
+
+def _in_tiny_cluster(groups: Array, n_features: int) -> Array:
+    """Return the mask of rows in clusters under the paper's least size, 2p + 2."""
+    sizes = np.bincount(groups + 1)[1:]
+    least = min(2 * n_features + 2, sizes.max() / 2)  # even the largest may be near it
+    return (groups >= 0) & (sizes < least)[groups]
+
+
+def _connections(distances: Array, groups: Array, limits: Array) -> tuple[Array, Array]:
+    """Return the paper's D table, and the mask of clusters that reach no other's limit."""
+    between = np.array([distances[:, groups == g].min(axis=1) for g in range(len(limits))])
+    np.fill_diagonal(between, 0.0)
+    return between, ((between <= limits).sum(axis=1) == 1) & (len(limits) > 1)

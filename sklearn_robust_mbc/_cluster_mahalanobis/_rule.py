@@ -1,0 +1,64 @@
+"""Step 2 of the method: estimate each cluster, and test the rows against its limit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine import EM, Moments, TrainingSet, even_sample
+from .._robust import predictive_limits
+from .._support import Array
+from ._detection_limits import beta_limits, chi2_limits, row_tails, simulated_limits
+from ._mcd import reweighted_mcd
+
+
+class LimitRule(NamedTuple):
+    """The estimator's ``scatter``, ``limits`` and ``alpha``, applied to one training set."""
+
+    training: TrainingSet
+    model: str
+    scatter: str
+    limits: str
+    alpha: float
+
+    def estimate(self, groups: Array) -> tuple[EM, Array]:
+        """Return the groups' estimates, as one step of EM, and their limits."""
+        moments, p = self.training.rows(self.model).partition_moments(groups), len(self.training.Z)
+        sizes, robust = moments.counts, self.scatter == "mcd"
+        if robust:
+            self._make_robust(moments, groups)
+        em = self.training.em(self.model, moments, kept=groups >= 0)
+        if robust and sizes.min() >= 2 * p + 2:  # the limits are simulated without a prior
+            em.settings = em.settings._replace(prior=None)
+        em.step()
+        if self.limits == "chi2":
+            return em, chi2_limits(self.alpha, sizes, p)
+        if self.limits == "simulated" or robust:
+            return em, simulated_limits(self.alpha, sizes, p, robust)
+        return em, beta_limits(self.alpha, sizes, em.support, p)
+
+    def within(self, em: EM, limits: Array, members: Array) -> Array:
+        """Return the mask of rows within some cluster's limit; never one without a member.
+
+        Rows left out of the estimates are tested too. They lie further out than members,
+        and get limits to match.
+        """
+        distances = em.rows.distances(em.gaussians)
+        inside = (distances - limits[:, None]).min(axis=0) <= 0
+        if self.scatter == "classical":
+            tails = row_tails(self.alpha, em.last_moments.counts)
+            limits = np.maximum(limits, predictive_limits(em.support, em.rows.n_features, tails))
+            inside[~members] = (distances[:, ~members] <= limits[:, None]).any(axis=0)
+        return inside if inside[members].any() else members
+
+    def _make_robust(self, moments: Moments, groups: Array) -> None:
+        """Put in the MCD of each group that is large enough to have one."""
+        Z, floor = self.training.Z, self.training.settings(self.model).floor
+        for g in np.flatnonzero(moments.counts >= 2 * len(Z) + 2):
+            rows = Z[:, groups == g]
+            (mean,), (covariance,) = reweighted_mcd(
+                rows[:, even_sample(rows, rows.shape[1])].T[None], floor
+            )
+            moments.means[g] = mean
+            moments.scatters[g] = moments.counts[g] * (
+                covariance.diagonal() if moments.diagonal else covariance
+            )

@@ -1,0 +1,185 @@
+"""The eigenvalue method: an outlier is a row that inflates its cluster's covariance."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine import EM, Density, Gaussians, SelectedMixture, WorkingRows, most_probable
+from .._robust import (
+    Findings,
+    RobustMixture,
+    as_mask,
+    bracket,
+    drop_unused,
+    fit_pilot,
+    most_extreme,
+    offset_for_ratios,
+)
+from .._support import Array, Interval, shared_docs
+from ..mixture import FitRequest
+from ._inflation import FittedStructure, row_eigenvalues
+from ._thresholds import cluster_thresholds
+
+_REMOTE_DISTANCE = 100.0  # in standard deviations
+
+
+@shared_docs
+class EigenvalueOutlier(RobustMixture):
+    """Flag the rows that inflate their cluster's covariance.
+
+    With memberships fixed, each row's cluster covariance is estimated without the row
+    and with it. The smallest eigenvalue of the ratio is near 1 for an ordinary row, and
+    is compared with a threshold for each cluster [1]_. :meth:`score_samples` is minus the
+    inflation that a new row would cause, in units of its cluster's threshold.
+
+    Parameters
+    ----------
+    $n_components
+    $max_outliers
+    n_sigma : float, default=5.0
+        How many trimmed standard deviations below the trimmed mean a threshold lies.
+    $covariance_type
+    $mixture
+
+    Attributes
+    ----------
+    $attributes
+    eigenvalues_ : ndarray of shape (n_samples,)
+        Each training row's smallest eigenvalue.
+    thresholds_ : ndarray of shape (n_components,)
+        The eigenvalue at or below which a row of each cluster is an outlier.
+    $mixture_attributes
+
+    References
+    ----------
+    .. [1] K. Evans, T. Love and S. W. Thurston (2015). Outlier identification in
+       model-based cluster analysis. Journal of Classification.
+
+    Examples
+    --------
+    >>> from sklearn_robust_mbc import EigenvalueOutlier
+    >>> from sklearn_robust_mbc.datasets import make_contaminated_mixture
+    >>> X, y = make_contaminated_mixture(600, 4, n_outliers=6, random_state=0)
+    >>> model = EigenvalueOutlier().fit(X)
+    >>> model.n_components_, bool(model.outlier_mask_[y == -1].all())
+    (3, True)
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **RobustMixture._parameter_constraints,
+        "n_sigma": [Interval(Real, 0, None, closed="neither")],
+    }
+
+    def __init__(
+        self,
+        n_components: int | Sequence[int] | str = "auto",
+        *,
+        max_outliers: int | float = 0.25,
+        n_sigma: float = 5.0,
+        covariance_type: str | Sequence[str] = "VVV",
+        prior: str | None = "pooled",
+        reg_covar: float = 1e-6,
+        init: str | ArrayLike = "auto",
+        n_init: int = 1,
+        max_iter: int = 500,
+        tol: float = 1e-7,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.max_outliers = max_outliers
+        self.n_sigma = n_sigma
+        self.covariance_type = covariance_type
+        self.prior = prior
+        self.reg_covar = reg_covar
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _fit(self, request: FitRequest, bound: int) -> Findings:
+        training, n = request.training, len(request.X)
+        # 1. Cluster once, and hold the memberships fixed.
+        selected, first, members = self._first_fit(request, bound)
+        labels = first.labels()
+        groups = np.where(members, labels, -1)
+
+        # 2. Compare each row's cluster covariance without the row and with it.
+        structures = [
+            FittedStructure.fit(
+                training.settings(model), training.rows(model).partition_moments(groups)
+            )
+            for model in request.models
+        ]
+        usual = min(structures, key=lambda structure: float(structure.bic()))
+        with request.progress.stage("leaving out each row"):
+            self.eigenvalues_, distances = row_eigenvalues(
+                structures, usual, training.Z, labels, members
+            )
+
+        # 3. Flag the rows below their cluster's threshold, and clusters of at most T rows.
+        sizes = usual.moments.counts.round()
+        trim = int(np.ceil(np.sqrt(sizes.mean())))  # T
+        thresholds = cluster_thresholds(usual, self.eigenvalues_, groups, trim, self.n_sigma)
+        small = (sizes <= trim) & (sizes < sizes.max())
+        flagged = (self.eigenvalues_ <= thresholds[labels]) | small[labels] | _remote(first)
+        limits = np.maximum(usual.implied_distances(thresholds, np.arange(len(sizes)), -1), 1e-6)
+        outliers = as_mask(most_extreme(flagged, -distances / limits[labels], bound), n)
+
+        # 4. Cluster the rows that are left.
+        groups = np.where(outliers, -1, labels)
+        start = training.rows(selected.model).partition_moments(groups)
+        em, survivors = drop_unused(
+            training.em(selected.model, start, kept=~outliers).fit(), outliers
+        )
+        clusters = np.flatnonzero(np.bincount(groups + 1)[1:])[survivors]
+        self.thresholds_ = thresholds[clusters]
+        self._first_fit_: dict[str, Any] = {
+            "structure": usual.to_builtins(),
+            "gaussians": tuple(field[clusters] for field in first.gaussians),
+            "clusters": clusters,
+            "limits": limits[clusters],
+        }
+        offset = offset_for_ratios(em, limits[clusters])
+        return Findings(em, outliers, selected.results, flagged.sum() > bound, offset)
+
+    def _first_fit(self, request: FitRequest, bound: int) -> tuple[SelectedMixture, EM, Array]:
+        """Return the fit that fixes the memberships, and the rows that count in covariances."""
+        if isinstance(self.init, str) and self.init == "auto":
+            selected, em = fit_pilot(request)
+        else:
+            selected = request.search(noise=False)
+            em = request.training.start(selected.model, selected.moments, noise=False).fit()
+            request.converged &= em.converged
+        members = ~_remote(em)
+        if em.background is not None and self.prior == "pooled":
+            # Outliers in a covariance hide each other, so the sure ones are judged as new rows.
+            members[bracket(request, em, bound).sure] = False
+        return selected, drop_unused(em, ~members, refit=False)[0], members
+
+    def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
+        stored = self._first_fit_
+        structure, first = (
+            FittedStructure.from_builtins(stored["structure"]),
+            Gaussians(*stored["gaussians"]),
+        )
+        # A new row joins the cluster that a training row in its place would have joined.
+        labels = most_probable(first.log_peaks[:, None] - rows.distances(first) / 2)
+        joined = stored["clusters"][labels]
+        eigenvalues = structure.eigenvalues(rows.Z, joined, 1)
+        return -structure.implied_distances(eigenvalues, joined, 1) / stored["limits"][labels]
+
+    def _limits_of_statistic(self) -> Array:
+        return -self.offset_ * self._first_fit_["limits"]
+
+
+def _remote(em: EM) -> Array:
+    """Return the mask of rows so far out that they would mask every other outlier."""
+    return em.log_density < em.log_density.max() - _REMOTE_DISTANCE**2 / 2

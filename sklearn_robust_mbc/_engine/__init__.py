@@ -1,0 +1,29 @@
+"""The numerical backend: arrays in, arrays out, and no estimator."""
+
+from ._density import Density
+from ._training_set import TrainingSet, even_sample
+from .coordinates import Coordinates
+from .em import (
+    ALIASES,
+    EM,
+    LOG_2PI,
+    MEAN_SHRINKAGE,
+    MODELS,
+    PRIORS,
+    EMSettings,
+    Gaussians,
+    Improper,
+    Level,
+    Moments,
+    Prior,
+    WorkingRows,
+    apply_floor,
+    count_covariance_parameters,
+    expected_log_likelihood,
+    inverse_roots,
+    is_diagonal,
+    most_probable,
+    resolve_models,
+    row_batches,
+)
+from .search import MAX_SEARCH_ROWS, BICSearch, SelectedMixture, neighbor_distances

@@ -1,0 +1,111 @@
+"""One table in working coordinates, with everything that a fit on it holds fixed."""
+
+import copy
+
+import numpy as np
+
+from .._support import Array
+from .coordinates import fit_coordinates
+from .em import EM, Background, EMSettings, Moments, Uniform, WorkingRows, is_diagonal
+
+
+def even_sample(Z: Array, size: int) -> Array:
+    """Return up to ``size`` row numbers of ``Z`` (p, n), evenly spaced by radius.
+
+    The sample and its order depend on neither a seed nor the order of rows or columns.
+    """
+    order = np.einsum("jn,jn->n", Z, Z).argsort()
+    if len(order) <= size:
+        return order
+    return order[((np.arange(size) + 0.5) * (len(order) / size)).astype(np.intp)]
+
+
+class TrainingSet:
+    """The data of one fit, and a factory for EM runs on it.
+
+    Attributes
+    ----------
+    coordinates : Coordinates
+        The map to working coordinates.
+    Z : ndarray of shape (p, n)
+        The rows in those coordinates.
+    stray : ndarray of shape (n,)
+        Rows with a missing-value code or a slip, which must not seed a component.
+    units : ndarray of shape (p,)
+        The relative size of each working axis in the user's units.
+    noise : Uniform
+        The uniform density on the bounding box, with voids closed.
+    """
+
+    def __init__(
+        self, X: Array, *, prior: str | None, reg_covar: float, tol: float, max_iter: int
+    ) -> None:
+        self.coordinates, self.stray = fit_coordinates(X)
+        self.Z = self.coordinates.transform(X)
+        self.noise = Uniform(-float(np.log(self.coordinates.extent + self.coordinates.grid).sum()))
+        # At this width a component gives one grid point a probability of 1, and no more.
+        rounding = np.minimum(self.coordinates.grid**2 / (2 * np.pi), 1.0) * (reg_covar > 0)
+        floor = np.maximum(rounding, max(reg_covar, 1e-12))
+        log_scale = np.log(self.coordinates.scale)
+        self.units = np.exp(np.clip(log_scale - log_scale.mean(), -50, 50))
+        self._settings = EMSettings("VVV", prior, floor, self.units, None, tol, max_iter)
+        self._working_rows: dict[bool, WorkingRows] = {}
+        self._data: dict[bool, Moments] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        # A subset has caches of its own, and workers rebuild them faster than they arrive.
+        return {**self.__dict__, "_working_rows": {}, "_data": {}}
+
+    @property
+    def n_rows(self) -> int:
+        """The number of rows."""
+        return self.Z.shape[1]
+
+    def subset(self, rows: Array) -> "TrainingSet":
+        """Return the same coordinates and settings on some of the rows."""
+        subset = copy.copy(self)
+        subset.Z, subset.stray = self.Z.take(rows, axis=1), self.stray[rows]
+        return subset
+
+    def rows(self, model: str) -> WorkingRows:
+        """Return the rows in the form that suits ``model``."""
+        diagonal = is_diagonal(model)
+        if diagonal not in self._working_rows:
+            self._working_rows[diagonal] = WorkingRows(self.Z, diagonal)
+        return self._working_rows[diagonal]
+
+    def settings(self, model: str) -> EMSettings:
+        """Return the settings for a fit of ``model``."""
+        diagonal, data = is_diagonal(model), None
+        if self._settings.prior in ("mclust", "per_feature"):
+            if diagonal not in self._data:
+                self._data[diagonal] = self._data_moments(model)
+            data = self._data[diagonal]
+        return self._settings._replace(model=model, data=data)
+
+    def em(
+        self,
+        model: str,
+        moments: Moments,
+        *,
+        kept: Array | None = None,
+        background: Background | None = None,
+    ) -> EM:
+        """Return an EM run that has yet to take its first step."""
+        return EM(self.rows(model), self.settings(model), moments, kept=kept, background=background)
+
+    def start(self, model: str, moments: Moments, noise: bool) -> EM:
+        """Return an EM run on all rows, with or without the uniform component."""
+        if not noise:
+            return self.em(model, moments)
+        # A noise share that starts at zero would stay there.
+        moments = moments.scaled(min(1.0, max(self.n_rows - 1, 0.5) / moments.counts.sum()))
+        return self.em(model, moments, background=self.noise)
+
+    def _data_moments(self, model: str) -> Moments:
+        counts, means, scatters = self.rows(model).partition_moments(-self.stray.astype(int))
+        # The working scale is the standard deviation without voids: no prior is wider.
+        variances = (scatters if is_diagonal(model) else scatters.diagonal(0, 1, 2)) / counts
+        shrink = 1 / np.sqrt(np.maximum(variances, 1.0))
+        scatters = scatters * (shrink**2 if is_diagonal(model) else shrink.T * shrink)
+        return Moments(counts, means, scatters)

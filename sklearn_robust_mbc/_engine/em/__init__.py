@@ -1,0 +1,18 @@
+"""The only EM loop and the only Gaussian density."""
+
+from ._background import Background, Improper, Level, Uniform
+from ._covariance import ALIASES, MODELS, count_covariance_parameters, is_diagonal, resolve_models
+from ._gaussians import (
+    LOG_2PI,
+    Gaussians,
+    Moments,
+    apply_floor,
+    inverse_roots,
+    log_determinants,
+    per_component,
+)
+from ._leave_one_out import expected_log_likelihood, row_batches
+from ._loop import EM
+from ._m_step import EMSettings
+from ._priors import MEAN_SHRINKAGE, PRIORS, Prior
+from ._rows import WorkingRows, most_probable

@@ -1,0 +1,140 @@
+"""Sufficient statistics, and the Gaussian components estimated from them.
+
+A second moment is a stack of matrices, (k, p, p), or of diagonals, (k, p).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support import Array
+
+LOG_2PI = float(np.log(2 * np.pi))
+# Added to every count, so that an empty component divides by something.
+TINY_COUNT = 1e-12
+# The smallest eigenvalue of a correlation matrix that float64 resolves safely.
+_MIN_CORRELATION = 1e-11
+
+
+def squares(vectors: Array, diagonal: bool) -> Array:
+    """Return each vector's outer product with itself, or the diagonal of that."""
+    return vectors**2 if diagonal else vectors[..., :, None] * vectors[..., None, :]
+
+
+def per_component(values: Array, like: Array) -> Array:
+    """Give one value per component the trailing axes of ``like``."""
+    return values.reshape(values.shape + (1,) * (like.ndim - values.ndim))
+
+
+def diagonals(moments: Array) -> Array:
+    """Return the (k, p) diagonals of second moments in either form."""
+    return moments if moments.ndim == 2 else moments.diagonal(0, 1, 2)
+
+
+def log_determinants(moments: Array) -> Array:
+    """Return the (k,) log determinants of second moments in either form."""
+    return np.log(moments).sum(axis=1) if moments.ndim == 2 else np.linalg.slogdet(moments)[1]
+
+
+def inverse_roots(covariances: Array) -> Array:
+    """Return the inverses of the lower Cholesky factors."""
+    # An upper triangle is inverted without pivoting, which uneven scales would mislead.
+    return np.linalg.inv(np.linalg.cholesky(covariances).swapaxes(-1, -2)).swapaxes(-1, -2)
+
+
+class Moments(NamedTuple):
+    """Each component's soft size, mean, and scatter about that mean."""
+
+    counts: Array
+    means: Array
+    scatters: Array
+
+    @property
+    def diagonal(self) -> bool:
+        """Whether only the diagonals of the scatters are held."""
+        return self.scatters.ndim == self.means.ndim
+
+    def take(self, components: Array) -> "Moments":
+        """Return the moments of some components."""
+        return Moments(*(field[components] for field in self))
+
+    def scaled(self, factor: float) -> "Moments":
+        """Return the moments as if every row counted ``factor`` times."""
+        return Moments(factor * self.counts, self.means, factor * self.scatters)
+
+    def join(self, other: "Moments") -> "Moments":
+        """Return these components followed by those of ``other``."""
+        return Moments(*map(np.concatenate, zip(self, other, strict=True)))
+
+    def pool(self, other: "Moments") -> "Moments":
+        """Return the moments of the union of each component with its counterpart."""
+        counts = self.counts + other.counts
+        step, share = other.means - self.means, other.counts / counts
+        between = squares(step, self.diagonal)
+        between *= per_component(self.counts * share, between)
+        means = self.means + share[:, None] * step
+        return Moments(counts, means, self.scatters + other.scatters + between)
+
+    def without(self, rows: Array, weights: Array) -> "Moments":
+        """Return the moments less one row (p,) with weights (k,), or a batch of each."""
+        counts = np.maximum(self.counts - weights, TINY_COUNT)
+        step, share = rows[..., None, :] - self.means, weights / counts
+        lost = squares(step, self.diagonal)
+        lost *= per_component(self.counts * share, lost)
+        return Moments(counts, self.means - share[..., None] * step, self.scatters - lost)
+
+
+class Gaussians(NamedTuple):
+    """Weighted Gaussian components; ``whiteners`` are inverse Cholesky factors."""
+
+    weights: Array
+    means: Array
+    covariances: Array
+    whiteners: Array
+    log_dets: Array
+
+    @classmethod
+    def build(cls, weights: Array, means: Array, covariances: Array) -> "Gaussians":
+        """Factorise positive definite covariances."""
+        whiteners = covariances**-0.5 if covariances.ndim == 2 else inverse_roots(covariances)
+        log_dets = -2 * np.log(diagonals(whiteners)).sum(axis=1)
+        return cls(weights, means, covariances, whiteners, log_dets)
+
+    @property
+    def log_peaks(self) -> Array:
+        """Each component's weighted log density at its own mean."""
+        return np.log(self.weights) - 0.5 * (self.log_dets + self.means.shape[1] * LOG_2PI)
+
+    def whiten(self, vectors: Array) -> Array:
+        """Return one vector per component, (k, p), in that component's own metric."""
+        if self.whiteners.ndim == 2:
+            return self.whiteners * vectors
+        return (self.whiteners @ vectors[..., None])[..., 0]
+
+    def whiten_moments(self, moments: Array) -> Array:
+        """Return one second moment per component in that component's own metric."""
+        if self.whiteners.ndim == 2:
+            return moments / self.covariances
+        return self.whiteners @ moments @ self.whiteners.swapaxes(1, 2)
+
+
+def apply_floor(covariances: Array, floor: Array, diagonal: bool) -> Array:
+    """Return the nearest covariances that are at least ``diag(floor)``.
+
+    Eigenvalues are clipped rather than padded, so an estimate above the floor is exact.
+    """
+    if diagonal:
+        return np.maximum(covariances, floor)
+    least = floor + _MIN_CORRELATION * np.abs(covariances.diagonal(0, -2, -1))
+    excess = covariances.copy()
+    np.einsum("...ii->...i", excess)[...] -= least
+    try:
+        np.linalg.cholesky(excess)
+    except np.linalg.LinAlgError:
+        unit = squares(np.sqrt(least), diagonal=False)
+        spectra, axes = np.linalg.eigh(covariances / unit)
+        # A downdate can cancel to an indefinite matrix; its size is still informative.
+        lowest = np.maximum(1e-13 * np.abs(spectra).max(axis=-1, keepdims=True), 1.0)
+        clipped = (axes * np.maximum(spectra, lowest)[..., None, :]) @ axes.swapaxes(-1, -2)
+        return np.where(spectra[..., :1, None] < 1, clipped * unit, covariances)
+    return covariances

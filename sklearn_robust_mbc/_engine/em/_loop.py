@@ -1,0 +1,278 @@
+"""Accelerated EM with the sufficient statistics as its state."""
+
+import copy
+
+import numpy as np
+
+from ..._support import Array
+from ._anderson import Anderson
+from ._background import Background
+from ._covariance import count_covariance_parameters
+from ._gaussians import Gaussians, Moments, diagonals, per_component
+from ._m_step import EMSettings
+from ._priors import Prior
+from ._rows import WorkingRows, most_probable
+
+# Smaller responsibilities are left out of the statistics on distances.
+_MEMBER = 1e-5
+# Less overlap than this leaves the pooled prior as it is.
+_APART = 0.01
+# A run whose objective stands still for this many iterations has converged.
+_STALL = 25
+
+
+class EM:
+    """A mixture being fitted to a table, from which rows can be removed.
+
+    Attributes
+    ----------
+    last_moments : Moments
+        The input of the last M-step: the statistics behind the current components.
+    gaussians : Gaussians
+        The current components.
+    responsibilities : ndarray of shape (k, n)
+        Their posterior for every row, removed or not, ignoring the background.
+    log_density : ndarray of shape (n,)
+        Their mixture's log density, likewise.
+    weights : ndarray of shape (n,) or None
+        How much each row counts: 0 if removed, or its inlier probability under a
+        background. None means that all count fully.
+    next_moments : Moments
+        The input of the next M-step: the statistics under the responsibilities and weights.
+    """
+
+    gaussians: Gaussians
+
+    def __init__(
+        self,
+        rows: WorkingRows,
+        settings: EMSettings,
+        moments: Moments,
+        *,
+        kept: Array | None = None,
+        background: Background | None = None,
+    ) -> None:
+        self.rows, self.settings, self.next_moments = rows, settings, moments
+        self.background = background
+        self.weights = None if kept is None else kept.astype(float)
+        self.n_rows = rows.n_rows if kept is None else int(kept.sum())
+        self.prior: Prior | None = None
+        self.level = self.objective = self.log_likelihood = -np.inf
+        self.n_iter, self.converged = 0, False
+        self._anderson = Anderson()
+        self._previous: Array | None = None
+
+    @property
+    def counts(self) -> Array:
+        """Each component's soft size."""
+        return self.next_moments.counts
+
+    @property
+    def n_parameters(self) -> float:
+        """The number of free parameters; shrunken ones count in part."""
+        k, p = self.next_moments.means.shape
+        covariance = float(count_covariance_parameters(self.settings.model, k, p))
+        if self.settings.prior == "pooled" and self.prior is not None:
+            shared = count_covariance_parameters(self.settings.model, 1, p)
+            # Under a prior of its own a parameter costs its Occam factor, not log(n).
+            ratio = self.counts / self.prior.counts
+            cost = (np.log1p(ratio) + ratio / (1 + ratio)) / np.log(self.n_rows + 1)
+            covariance = shared + (covariance - shared) * float(np.minimum(cost, 1).mean())
+        return k * (p + 1) - (self.background is None) + covariance
+
+    @property
+    def support(self) -> Array:
+        """The rows behind each covariance: the component's own and those it borrows."""
+        counts, model = self.counts, self.settings.model
+        if self.prior is not None:
+            counts = np.minimum(counts + self.prior.counts, counts.sum())
+        if "V" not in model:
+            counts = np.full(len(counts), self.counts.sum())
+        # A diagonal needs one row per variance where a full matrix needs p.
+        return counts * (self.rows.n_features + 1) / 2 if self.rows.diagonal else counts
+
+    @property
+    def kept(self) -> Array:
+        """The mask of rows that have not been removed."""
+        return np.ones(self.rows.n_rows, dtype=bool) if self.weights is None else self.weights > 0
+
+    def labels(self) -> Array:
+        """Return every row's most probable component."""
+        return most_probable(self.responsibilities)
+
+    def members(self) -> tuple[Array, Array, Array, Array]:
+        """Return component, row, weight and squared distance of each real membership."""
+        shares = self.responsibilities
+        places = np.flatnonzero(shares > _MEMBER)
+        components, rows = np.divmod(places, shares.shape[1])
+        weights = shares.take(places)
+        # The responsibilities already hold the distances, which saves a pass.
+        distances = self.gaussians.log_peaks.take(components) - np.log(weights)
+        distances -= self.log_density.take(rows)
+        if self.weights is not None:
+            weights *= self.weights.take(rows)
+        return components, rows, weights, 2 * np.maximum(distances, 0.0)
+
+    def fit(self, tol: float | None = None, max_iter: int | None = None) -> "EM":
+        """Converge from a rough start."""
+        tol = self.settings.tol if tol is None else tol
+        budget = self.settings.max_iter if max_iter is None else max_iter
+        spent = 0
+        if self.settings.prior == "pooled":  # it adapts between runs, never within one
+            for limit in (2, 10):
+                if spent + limit < budget:
+                    spent += self.refit(tol, limit).n_iter
+                    if self.converged and not self.n_iter and np.max(self._overlap()) < _APART:
+                        self.n_iter = spent
+                        return self
+        self.refit(tol, budget - spent).n_iter += spent
+        return self
+
+    def step(self, adapt: bool = True) -> "EM":
+        """Take one M-step and one E-step; ``adapt`` renews the prior first."""
+        self._first_step(adapt)
+        self.converged = self._is_small(self._residual(), self.settings.tol)
+        return self
+
+    def refit(
+        self, tol: float | None = None, max_iter: int | None = None, adapt: bool = True
+    ) -> "EM":
+        """Converge from moments that are already close: :meth:`step`, then more as needed."""
+        tol = self.settings.tol if tol is None else tol
+        max_iter = self.settings.max_iter if max_iter is None else max_iter
+        self._first_step(adapt)
+        milestone = self.objective
+        while True:
+            residual = self._residual()
+            self.converged = self._is_small(residual, tol)
+            if self.n_iter and self.n_iter % _STALL == 0 and tol:
+                # On the covariance floor, rounding can keep the statistics from settling.
+                self.converged |= self.objective - milestone < tol * self.n_rows
+                milestone = self.objective
+            if self.converged or self.n_iter >= max_iter:
+                return self
+            self._advance(residual)
+            self.n_iter += 1
+
+    def remove(self, rows: Array) -> None:
+        """Take rows out of the statistics; call :meth:`refit` next."""
+        if self.weights is None:
+            self.weights = np.ones(self.rows.n_rows)
+        self.weights[rows] = 0.0
+        self.n_rows -= len(rows)
+        before, Z = self.next_moments, self.rows.Z
+        if len(rows) == 1:
+            after = before.without(Z[:, rows[0]], self.responsibilities[:, rows[0]])
+        else:
+            batch = self.rows.take(rows)
+            lost = batch.moments(self.responsibilities[:, rows], near=self.gaussians)
+            after = before.pool(lost.scaled(1e-14 - 1))
+        # Subtracting nearly all of a scatter leaves rounding error, so sum it afresh.
+        if (diagonals(after.scatters) < 1e-3 * diagonals(before.scatters)).any() or (
+            after.counts.min() < 0.5
+        ):
+            after = self.rows.moments(self.responsibilities, self.weights)
+        self.next_moments = after
+
+    def __copy__(self) -> "EM":
+        other = object.__new__(EM)
+        own = {"_anderson": copy.deepcopy(self._anderson), "weights": copy.copy(self.weights)}
+        vars(other).update(vars(self), **own)
+        return other
+
+    def without(self, row: int) -> "EM":
+        """Return a copy that lacks one row; call :meth:`refit` on it next."""
+        other = copy.copy(self)
+        other.remove(np.array([row]))
+        return other
+
+    def take(self, components: Array, kept: Array) -> "EM":
+        """Return a run with only some components, unchanged, on the ``kept`` rows."""
+        rows = kept if self.background is None else None
+        source = self.last_moments.take(components)
+        other = EM(self.rows, self.settings, source, kept=rows, background=self.background)
+        other.step()
+        other.n_iter, other.converged = self.n_iter, self.converged
+        return other
+
+    def set_background(self, background: Background) -> None:
+        """Weigh the rows anew under another background, keeping the components."""
+        self.background = background
+        self._anderson.forget()
+        self._weigh()
+
+    def _first_step(self, adapt: bool) -> None:
+        if adapt:
+            self.prior = self.settings.make_prior(self.next_moments, self._overlap())
+        self._anderson.interrupt()
+        self._update(self.next_moments)
+        self.n_iter = 0
+
+    def _is_small(self, residual: Array, tol: float) -> bool:
+        return bool(residual @ residual < 2 * tol * self.n_rows)
+
+    def _overlap(self) -> Array | float:
+        """Return the share of each component's rows that others have a claim on."""
+        if self.settings.prior != "pooled" or self._previous is None:
+            return 0.0
+        shares = self.responsibilities
+        weighted = shares if self.weights is None else shares * self.weights
+        return np.maximum(1 - np.einsum("gn,gn->g", weighted, shares) / self.counts, 0.0)
+
+    def _advance(self, residual: Array) -> None:
+        """Take one step that does not lower the objective."""
+        plain, objective = self.next_moments, self.objective
+        k, p = plain.means.shape
+        packed = np.concatenate([plain.counts, plain.means.ravel(), plain.scatters.ravel()])
+        guess = self._anderson.extrapolate(packed, residual)
+        if guess is not None and guess[:k].min() > 0:
+            means, scatters = guess[k : k + k * p], guess[k + k * p :]
+            source = Moments(guess[:k], means.reshape(k, p), scatters.reshape(plain.scatters.shape))
+            self._update(source)
+            if self.objective >= objective - 1e-14 * abs(objective):
+                return
+            self._anderson.forget()
+        self._update(plain)
+
+    def _update(self, source: Moments) -> None:
+        """Do the M-step on ``source``, then the E-step."""
+        means, self._previous = self.settings.estimate(source, self.prior, self._previous)
+        self.last_moments = source
+        self.gaussians = Gaussians.build(source.counts / source.counts.sum(), means, self._previous)
+        self.responsibilities, self.log_density = self.rows.posterior(self.gaussians)
+        self._weigh()
+
+    def _weigh(self) -> None:
+        """Finish the E-step: the rows' weights, the objective and the new moments."""
+        if self.background is not None:
+            split = self.background.split(
+                self.log_density, self.last_moments.counts.sum() / self.n_rows
+            )
+            self.weights, self.level, self.log_likelihood = split
+        elif self.weights is None:
+            self.log_likelihood = float(self.log_density.sum())
+        else:
+            self.log_likelihood = float(self.log_density @ self.weights)
+        self.objective = self.log_likelihood
+        if self.prior is not None:
+            self.objective += self.prior.log_density(self.gaussians)
+        self.next_moments = self.rows.moments(self.responsibilities, self.weights, self.gaussians)
+
+    def _residual(self) -> Array:
+        """Return the last step's move in standard errors.
+
+        Half its squared length is the gain in log-likelihood that the next step promises.
+        """
+        (counts, means, scatters), source = self.next_moments, self.last_moments
+        roots = np.sqrt(counts + 1.0)
+        growth = counts - source.counts
+        shift = self.gaussians.whiten(means - source.means) * (counts / roots)[:, None]
+        expected = source.scatters * per_component(counts / source.counts, scatters)
+        stretch = self.gaussians.whiten_moments(scatters - expected)
+        stretch *= per_component(np.sqrt(0.5) / roots, stretch)
+        # A background's count mirrors the total, and matters in proportion to its size.
+        if self.background is not None:
+            growth += (
+                growth.sum() * roots / np.sqrt(len(roots) * (abs(self.n_rows - counts.sum()) + 1))
+            )
+        return np.concatenate([growth / roots, shift.ravel(), stretch.ravel()])

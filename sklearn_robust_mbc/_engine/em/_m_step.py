@@ -1,0 +1,45 @@
+"""The M-step: from moments to components, under a model, a prior and a floor."""
+
+from typing import NamedTuple
+
+from ..._support import Array
+from ._covariance import constrain, depends_on_units
+from ._gaussians import Moments, apply_floor, per_component
+from ._priors import ROWS_PER_FEATURE, Prior, conjugate_prior, pooled_prior
+
+
+class EMSettings(NamedTuple):
+    """What stays fixed through a fit, in working coordinates."""
+
+    model: str
+    prior: str | None
+    floor: Array  # (p,) least variance
+    units: Array  # (p,) relative size of each axis in the user's units
+    data: Moments | None  # the whole table as one component, for the conjugate priors
+    tol: float
+    max_iter: int
+
+    def make_prior(self, moments: Moments, overlap: Array | float = 0.0) -> Prior | None:
+        """Return the prior for components with these moments."""
+        if self.prior == "pooled":
+            # Equal volume and shape pool the rows already, and enough of them suffice.
+            k, p = moments.means.shape
+            if self.model[:2] in ("EE", "EI") and moments.counts.sum() - k >= ROWS_PER_FEATURE * p:
+                return None
+            return pooled_prior(moments, self.floor, overlap)
+        if self.prior is None or self.data is None:
+            return None
+        return conjugate_prior(self.prior, self.model, len(moments.counts), self.data, self.units)
+
+    def estimate(
+        self, moments: Moments, prior: Prior | None, previous: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Return the M-step's means and covariances; ``moments`` may be a batch."""
+        diagonal = moments.diagonal
+        counts, means, scatters = moments if prior is None else prior.update(moments)
+        # Flooring the samples rather than the result keeps the model's structure.
+        samples = apply_floor(scatters / per_component(counts, scatters), self.floor, diagonal)
+        covariances = constrain(self.model, samples, counts, self.units, previous)
+        if depends_on_units(self.model) and not diagonal:  # extreme units blur eigenvectors
+            covariances = apply_floor(covariances, 1e-6 * self.floor, diagonal)
+        return means, covariances

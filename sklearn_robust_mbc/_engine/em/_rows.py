@@ -1,0 +1,208 @@
+"""The two passes over the rows: densities, and weighted moments.
+
+With the features (1, x, x_i x_j) each pass is one matrix product. That expansion cancels
+when a component is tight compared with its distance from the centre, and is wasteful
+for many features; then the rows are centred on each component instead.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from ..._support import Array
+from ._gaussians import TINY_COUNT, Gaussians, Moments, per_component, squares
+
+_MAX_EXPANDED_FEATURES = 24
+# Squared distance from the centre, in a component's own widths, that costs 7 digits.
+_MAX_LEVERAGE = 1e7
+_MAX_CACHE_BYTES = 400e6
+# Numbers per block of working arrays: about the size of a processor cache.
+_BLOCK_SIZE = 2**17
+# Clipping here avoids slow denormals; the remainder is subtracted to give exact zeros.
+_LOG_NEGLIGIBLE = -80.0
+_NEGLIGIBLE = 1.001 * float(np.exp(_LOG_NEGLIGIBLE))
+
+
+@lru_cache(maxsize=_MAX_EXPANDED_FEATURES)
+def _pairs(p: int) -> tuple[Array, Array, Array]:
+    """Return the upper triangle's flat places and multiplicities, and the way back."""
+    i, j = np.triu_indices(p)
+    back = np.empty((p, p), dtype=np.intp)
+    back[i, j] = back[j, i] = np.arange(len(i))
+    return i * p + j, 2.0 - (i == j), back
+
+
+def most_probable(responsibilities: Array) -> Array:
+    """Return ``responsibilities.argmax(axis=0)``, which NumPy is slow at for few rows."""
+    k = len(responsibilities)
+    if k > 127:
+        return responsibilities.argmax(axis=0)
+    # The first maximum has the largest of the falling ranks.
+    ranks = np.arange(k, 0, -1, dtype=np.int8)[:, None]
+    winners = (responsibilities == responsibilities.max(axis=0)) * ranks
+    return k - winners.max(axis=0).astype(np.intp)
+
+
+class WorkingRows:
+    """Rows in working coordinates, ready for repeated passes.
+
+    Parameters
+    ----------
+    Z : ndarray of shape (p, n)
+        The rows, features first.
+    diagonal : bool
+        Whether the components have diagonal covariances.
+    reuse : bool
+        Whether to keep the expanded features between passes.
+    """
+
+    def __init__(self, Z: Array, diagonal: bool, *, reuse: bool = True) -> None:
+        self.Z, self.diagonal = Z, diagonal
+        self.n_features, self.n_rows = p, n = Z.shape
+        self._width = 1 + p + (p if diagonal else p * (p + 1) // 2)
+        self._expandable = diagonal or p <= _MAX_EXPANDED_FEATURES
+        size = int(np.clip(_BLOCK_SIZE // self._width, 2048, 8192))
+        size = min(size, max(2**23 // p, 16))
+        self._blocks = [slice(start, start + size) for start in range(0, n, size)]
+        self._cache = None
+        if reuse and self._expandable and 8 * n * self._width <= _MAX_CACHE_BYTES:
+            self._cache = [self._expand(block) for block in self._blocks]
+        self._has_far_rows = bool(n) and max(Z.max(), -Z.min()) > 1e8
+        self._expanded: tuple[Gaussians | None, Array | None] = None, None
+
+    def take(self, rows: Array) -> "WorkingRows":
+        """Return some of the rows, for a single pass."""
+        return WorkingRows(self.Z[:, rows], self.diagonal, reuse=False)
+
+    def distances(self, gaussians: Gaussians) -> Array:
+        """Return the squared Mahalanobis distances, shape (k, n)."""
+        result = np.empty((len(gaussians.weights), self.n_rows))
+        for block, distances in self._quadratic(gaussians, 1.0, np.zeros(len(result))):
+            np.maximum(distances, 0.0, out=result[:, block])
+        return result
+
+    def posterior(self, gaussians: Gaussians) -> tuple[Array, Array]:
+        """Return the responsibilities, shape (k, n), and the log density, shape (n,)."""
+        responsibilities = np.empty((len(gaussians.weights), self.n_rows))
+        log_density = np.empty(self.n_rows)
+        for block, terms in self._quadratic(gaussians, -0.5, gaussians.log_peaks):
+            top = terms.max(axis=0)
+            terms -= top
+            np.maximum(terms, _LOG_NEGLIGIBLE, out=terms)
+            np.exp(terms, out=terms)
+            if self._has_far_rows:  # no weight is negligible beside a value of 1e30
+                terms[terms < _NEGLIGIBLE] = 0.0
+            total = terms.sum(axis=0)
+            np.add(top, np.log(total), out=log_density[block])
+            np.multiply(terms, 1 / total, out=responsibilities[:, block])
+        return responsibilities, log_density
+
+    def moments(
+        self, responsibilities: Array, weights: Array | None = None, near: Gaussians | None = None
+    ) -> Moments:
+        """Return the moments under ``responsibilities * weights``.
+
+        ``near`` holds the components that gave the responsibilities, if any did.
+        """
+        if near is None or self._coefficients(near) is None:
+            return self._centered_moments(responsibilities, weights)
+        p, sums = self.n_features, np.zeros((len(responsibilities), self._width))
+        for block, features in self._features():
+            shares = responsibilities[:, block]
+            if weights is not None and len(shares) <= self._width:
+                shares = shares * weights[block]
+            elif weights is not None:
+                features = features * weights[block]
+            sums += shares @ features.T
+        counts = sums[:, 0] + TINY_COUNT
+        means = sums[:, 1 : p + 1] / counts[:, None]
+        raw = sums[:, p + 1 :] if self.diagonal else sums[:, p + 1 :][:, _pairs(p)[2]]
+        return Moments(
+            counts, means, raw - per_component(counts, raw) * squares(means, self.diagonal)
+        )
+
+    def partition_moments(self, labels: Array) -> Moments:
+        """Return the moments of the groups in ``labels``; -1 is left out."""
+        return self._centered_moments(labels == np.unique(labels[labels >= 0])[:, None], None)
+
+    def _centered_moments(self, responsibilities: Array, weights: Array | None) -> Moments:
+        k, p = len(responsibilities), self.n_features
+        counts, means = np.full(k, TINY_COUNT), np.zeros((k, p))
+        scatters = np.zeros((k, p) if self.diagonal else (k, p, p))
+        if weights is not None:
+            responsibilities = responsibilities * weights
+        for block in self._blocks:
+            shares = responsibilities[:, block].astype(float, copy=False)
+            counts += shares.sum(axis=1)
+            means += shares @ self.Z[:, block].T
+        means /= np.maximum(counts - TINY_COUNT, TINY_COUNT)[:, None]
+        for block in self._blocks:
+            for g, shares in enumerate(responsibilities[:, block]):
+                rows, (members,) = self.Z[:, block], np.nonzero(shares > _NEGLIGIBLE)
+                if len(members) < len(shares):
+                    rows, shares = rows.take(members, axis=1), shares[members]
+                rows = rows - means[g, :, None]
+                rows *= np.sqrt(shares, dtype=float)
+                scatters[g] += np.einsum("jn,jn->j", rows, rows) if self.diagonal else rows @ rows.T
+        return Moments(counts, means, scatters)
+
+    def _expand(self, block: slice) -> Array:
+        Z, p = self.Z[:, block], self.n_features
+        features = np.empty((self._width, Z.shape[1]))
+        features[0], features[1 : p + 1] = 1.0, Z
+        if self.diagonal:
+            np.multiply(Z, Z, out=features[p + 1 :])
+            return features
+        start = p + 1
+        for j in range(p):
+            np.multiply(Z[j], Z[j:], out=features[start : start + p - j])
+            start += p - j
+        return features
+
+    def _features(self) -> Iterator[tuple[slice, Array]]:
+        return zip(self._blocks, self._cache or map(self._expand, self._blocks), strict=True)
+
+    def _coefficients(self, gaussians: Gaussians) -> Array | None:
+        """Return the squared distances as rows of feature weights; None if unsafe."""
+        if not self._expandable:
+            return None
+        known, coefficients = self._expanded
+        if known is gaussians:
+            return coefficients
+        means, whiteners = gaussians.means, gaussians.whiteners
+        if self.diagonal:
+            quadratic = on_diagonal = whiteners**2
+            linear = quadratic * means
+        else:
+            precisions = whiteners.swapaxes(1, 2) @ whiteners
+            places, multiplicity, _ = _pairs(self.n_features)
+            quadratic = precisions.reshape(len(means), -1)[:, places] * multiplicity
+            on_diagonal = precisions.diagonal(0, 1, 2)
+            linear = (precisions @ means[:, :, None])[:, :, 0]
+        coefficients = None
+        if (on_diagonal * means * means).max() < _MAX_LEVERAGE:
+            constant = (linear * means).sum(axis=1, keepdims=True)
+            coefficients = np.concatenate([constant, -2 * linear, quadratic], axis=1)
+        self._expanded = gaussians, coefficients
+        return coefficients
+
+    def _quadratic(
+        self, gaussians: Gaussians, factor: float, offsets: Array
+    ) -> Iterator[tuple[slice, Array]]:
+        """Yield ``factor`` times the squared distances plus ``offsets``, by block."""
+        coefficients = self._coefficients(gaussians)
+        if coefficients is not None:
+            coefficients = factor * coefficients
+            coefficients[:, 0] += offsets
+            for block, features in self._features():
+                yield block, coefficients @ features
+            return
+        for block in self._blocks:
+            Z = self.Z[:, block]
+            terms = np.empty((len(offsets), Z.shape[1]))
+            for g, whitener in enumerate(gaussians.whiteners):
+                rows = Z - gaussians.means[g, :, None]
+                rows = whitener[:, None] * rows if self.diagonal else whitener @ rows
+                np.einsum("jn,jn->n", rows, rows, out=terms[g])
+            yield block, factor * terms + offsets[:, None]

@@ -1,0 +1,92 @@
+"""Fitting one candidate of the search, and deciding whether to believe it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support import Array
+from .._training_set import TrainingSet
+from ..em import EM, Moments
+from ._moves import confusion
+
+# Candidates only need ranking; the winner is then converged in full.
+_SCREEN_TOL, SCREEN_ITER = 1e-5, 60
+_TRIAL_ITER = 6
+# The rows (per feature, and besides) that a component needs for its own parameters.
+_ROWS_NEEDED = {
+    **dict.fromkeys(("EII", "EEI", "EEE"), (0, 0)),  # only a mean
+    **dict.fromkeys(("VII", "VEI", "EVI", "VVI", "VEE"), (0, 2)),  # variances
+    **dict.fromkeys(("EVE", "VVE", "EEV", "VEV", "EVV", "VVV"), (1, 1)),  # a matrix
+}
+
+
+class Candidate(NamedTuple):
+    """One fitted mixture. A degenerate one has a component too small to estimate."""
+
+    degenerate: bool
+    bic: float
+    model: str
+    moments: Moments
+    log_likelihood: float
+    n_parameters: float
+    converged: bool
+
+    @property
+    def n_components(self) -> int:
+        """The number of Gaussian components."""
+        return len(self.moments.counts)
+
+    def beats(self, other: "Candidate", margin: float = 0.0) -> bool:
+        """Say whether this is the better choice, by more than ``margin`` in BIC."""
+        return (self.degenerate, self.bic + margin) < (other.degenerate, other.bic)
+
+
+def _candidate(em: EM, least_size: int) -> Candidate:
+    bic = em.n_parameters * np.log(em.n_rows) - 2 * em.log_likelihood
+    if em.background is not None:
+        bic += 2 * confusion(em)
+    degenerate = len(em.counts) > 1 and em.counts.min() < least_size - 0.5
+    model = em.settings.model
+    return Candidate(
+        bool(degenerate),
+        bic,
+        model,
+        em.next_moments,
+        em.log_likelihood,
+        em.n_parameters,
+        em.converged,
+    )
+
+
+def fit_best(
+    training: TrainingSet, model: str, starts: list[Moments], noise: bool, least_size: int
+) -> Candidate:
+    """Give each start a few iterations, and let the leader finish."""
+    runs = [training.start(model, start, noise) for start in starts]
+    tol, max_iter = max(_SCREEN_TOL, runs[0].settings.tol), runs[0].settings.max_iter
+    if len(runs) > 1:
+        trials = [_candidate(run.fit(tol, min(_TRIAL_ITER, max_iter)), least_size) for run in runs]
+        runs = [runs[min(range(len(runs)), key=lambda i: trials[i][:2])]]
+    return _candidate(runs[0].fit(tol, min(SCREEN_ITER, max_iter)), least_size)
+
+
+def fit_partitions(
+    training: TrainingSet, model: str, groups: list[list[Array]], noise: bool, least_size: int
+) -> list[Candidate]:
+    """Return the best candidate from each group of starting partitions."""
+    moments = training.rows(model).partition_moments
+    return [
+        fit_best(training, model, list(map(moments, group)), noise, least_size) for group in groups
+    ]
+
+
+def least_cluster_size(training: TrainingSet, model: str, noise: bool) -> int:
+    """Return the fewest rows on which a component of ``model`` is believed."""
+    per_feature, besides = _ROWS_NEEDED[model]
+    needed = per_feature * len(training.Z) + besides
+    if not noise:
+        return max(needed, 1)
+    # Beside outliers a cluster needs twice that, or a few of them would pass for one.
+    # In wide data a prior lends what the rows lack.
+    least = min(2 * needed, max(training.n_rows // 8, 10))
+    return max(least, 6, needed if training.settings(model).prior is None else 0)

@@ -1,0 +1,173 @@
+"""Moves that add, remove or tighten components, to lead EM out of a poor optimum."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import entr
+
+from ..._support import Array
+from .._training_set import even_sample
+from ..em import EM, Moments, log_determinants, per_component
+
+_MAX_BIRTH_ROWS = 1000
+_MAX_SPLIT_AXES = 10
+_CORE_SHARE = 0.7
+_MAX_RADIUS = 3.0  # as a multiple of the median
+# Equal Gaussians show two peaks when their means are this many deviations apart.
+_TWO_PEAKS = 2.0
+# The gain per row that cutting a true Gaussian in half appears to have.
+_GAUSSIAN_CUT = -0.5 * np.log(1 - 2 / np.pi) - np.log(2)
+
+# From a fit, the least size of a component and the mask of stray rows, to new starts.
+Move = Callable[[EM, int, Array], list[Moments]]
+
+
+def grow(em: EM, least_size: int, stray: Array) -> list[Moments]:
+    """Return promising starts with one component more."""
+    starts = [_split(em, least_size), _birth(em, least_size, stray)]
+    return [start for start in starts if start is not None]
+
+
+def shrink(em: EM, least_size: int, stray: Array) -> list[Moments]:
+    """Return promising starts with one component fewer."""
+    counts = em.counts
+    if len(counts) == 1:
+        return []
+    everyone = np.arange(len(counts))
+    if counts.min() < least_size:
+        return [em.next_moments.take(everyone != counts.argmin())]
+    # Without a component, each row keeps the density that the others give it.
+    lost = -np.log(np.maximum(1 - _memberships(em), 1e-12)).sum(axis=1) - counts
+    return [_merge(em), em.next_moments.take(everyone != lost.argmin())]
+
+
+def tighten(em: EM, least_size: int, stray: Array) -> list[Moments]:
+    """Return starts that lack each component's outermost rows.
+
+    A few far rows can stretch a small component enough to keep themselves inside it. One
+    start trims by the component's own metric, and one by distance from its median.
+    """
+    labels = _labels(em)
+    by_metric, by_radius = labels.copy(), labels.copy()
+    for g, distances in enumerate(em.rows.distances(em.gaussians)):
+        (members,) = np.nonzero(labels == g)
+        if not len(members):
+            return []
+        by_metric[members[distances[members] > np.quantile(distances[members], _CORE_SHARE)]] = -1
+        rows = em.rows.Z[:, members]
+        radii = np.linalg.norm(rows - np.median(rows, axis=1, keepdims=True), axis=0)
+        by_radius[members[radii > _MAX_RADIUS * np.median(radii)]] = -1
+    return [em.rows.partition_moments(p) for p in (by_metric, by_radius) if (p != labels).any()]
+
+
+def confusion(em: EM) -> float:
+    """Return the entropy of membership between components that share one peak."""
+    apart = _separations(em)
+    close = np.triu(2 / (1 / apart + 1 / apart.T) < _TWO_PEAKS**2)
+    shares = _memberships(em)
+    return sum(_pair_entropy(shares, a, b) for a, b in np.argwhere(close))
+
+
+def _separations(em: EM) -> Array:
+    """Return the squared distance from each mean (rows) to each component (columns)."""
+    gaussians = em.gaussians
+    apart = np.array(
+        [(gaussians.whiten(mean - gaussians.means) ** 2).sum(axis=1) for mean in gaussians.means]
+    )
+    return apart + 1e-12 + np.diag(np.full(len(apart), 1e300))
+
+
+def _pair_entropy(shares: Array, a: int, b: int) -> float:
+    pair = shares[[a, b]]
+    pair = pair[:, pair.min(axis=0) > 1e-4]
+    return float(entr(pair).sum() - entr(pair.sum(axis=0)).sum())
+
+
+def _labels(em: EM) -> Array:
+    labels = em.labels()
+    return labels if em.weights is None else np.where(em.weights < 0.5, -1, labels)
+
+
+def _memberships(em: EM) -> Array:
+    return em.responsibilities if em.weights is None else em.responsibilities * em.weights
+
+
+def _merge(em: EM) -> Moments:
+    """Pool the two components whose union costs the least likelihood."""
+    gaussians, counts = em.gaussians, em.counts
+    fitted = Moments(
+        counts,
+        gaussians.means,
+        per_component(counts, gaussians.covariances) * gaussians.covariances,
+    )
+    # Only near neighbours are candidates, which keeps this linear in the components.
+    apart = _separations(em)
+    apart = np.minimum(apart, apart.T)
+    nearest = apart.argsort(axis=1)[:, : min(2, len(counts) - 1)]
+    pairs = np.c_[np.repeat(np.arange(len(counts)), nearest.shape[1]), nearest.ravel()]
+    a, b = np.unique(np.sort(pairs, axis=1), axis=0).T
+
+    union = fitted.take(a).pool(fitted.take(b))
+    own = counts * gaussians.log_dets / 2 + entr(counts)
+    joint = log_determinants(union.scatters / per_component(union.counts, union.scatters))
+    loss = union.counts * joint / 2 + entr(union.counts) - own[a] - own[b]
+    shares = _memberships(em)
+    # Overlap makes a pair worth more than its hard split.
+    loss += [_pair_entropy(shares, *pair) for pair in zip(a, b, strict=True)]
+    best = loss.argmin()
+    others = np.delete(np.arange(len(counts)), [a[best], b[best]])
+    return em.next_moments.take(others).join(
+        em.next_moments.take(a[[best]]).pool(em.next_moments.take(b[[best]]))
+    )
+
+
+def _split(em: EM, least_size: int) -> Moments | None:
+    """Cut in two the component that is most clearly bimodal along one of its axes."""
+    labels = _labels(em)
+    best_gain, halves = -np.inf, None
+    for g, covariance in enumerate(em.gaussians.covariances):
+        (members,) = np.nonzero(labels == g)
+        n = len(members)
+        if n < 2 * least_size:
+            continue
+        rows = em.rows.Z[:, members]
+        rows = rows - rows.mean(axis=1, keepdims=True)
+        if em.rows.diagonal:
+            along = rows[covariance.argsort()[-_MAX_SPLIT_AXES:]]
+        else:
+            along = np.linalg.eigh(covariance)[1][:, -_MAX_SPLIT_AXES:].T @ rows
+        ordered = np.sort(along, axis=1)
+        left = np.arange(least_size, n - least_size + 1)
+        between = ordered.cumsum(axis=1)[:, left - 1] ** 2 * (n / (left * (n - left)))
+        explained = between / ((ordered**2).sum(axis=1, keepdims=True) + 1e-300)
+        axis, cut = np.unravel_index(explained.argmax(), explained.shape)
+        gain = -0.5 * np.log(max(1 - explained[axis, cut], 1e-12))
+        gain = n * (gain - entr(left[cut] / n) - entr(1 - left[cut] / n) - _GAUSSIAN_CUT)
+        side = along[axis] > ordered[axis, left[cut] - 1]
+        if gain > best_gain and side.any():
+            best_gain, halves = gain, (g, members, side)
+    if halves is None:
+        return None
+    g, members, side = halves
+    parts = np.full(len(labels), -1)
+    parts[members] = side
+    others = np.arange(len(em.counts)) != g
+    return em.next_moments.take(others).join(em.rows.partition_moments(parts))
+
+
+def _birth(em: EM, least_size: int, stray: Array) -> Moments | None:
+    """Seed a component at the densest spot among the rows given to the background."""
+    if em.background is None or em.weights is None:
+        return None
+    (rows,) = np.nonzero((em.weights < 0.5) & ~stray)
+    if len(rows) < least_size:
+        return None
+    rows = rows[even_sample(em.rows.Z[:, rows], _MAX_BIRTH_ROWS)]
+    size = min(max(2 * least_size, len(rows) // 20), len(rows))
+    noise = em.rows.Z[:, rows].T
+    distances = cdist(noise, noise, "sqeuclidean")
+    center = np.partition(distances, size - 1)[:, size - 1].argmin()
+    parts = np.full(em.rows.n_rows, -1)
+    parts[rows[distances[center].argsort()[:size]]] = 0
+    return em.next_moments.join(em.rows.partition_moments(parts))

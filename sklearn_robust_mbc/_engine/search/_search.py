@@ -1,0 +1,192 @@
+"""The BIC search over numbers of components and covariance models."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, starmap
+from typing import NamedTuple
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
+
+from ..._support import Array
+from .._training_set import TrainingSet, even_sample
+from ..em import Moments
+from ._candidates import SCREEN_ITER, Candidate, fit_best, fit_partitions, least_cluster_size
+from ._moves import Move, grow, shrink, tighten
+from ._starts import Starts
+
+# This also bounds Ward's method, which may hold all pairwise distances.
+MAX_SEARCH_ROWS = 10_000
+# Rungs of the ladder that must fail to improve BIC before the search stops climbing.
+_PATIENCE = 2
+_MAX_MOVES = 25
+# A move that does not help alone may help as half of a swap.
+_OPPOSITE = {shrink: grow, grow: shrink}
+
+
+class SelectedMixture(NamedTuple):
+    """The outcome of a search: where to start EM on all rows, and the BIC table."""
+
+    model: str
+    moments: Moments
+    results: dict[str, Array]
+    partition: Array | None = None  # the start itself, when there was nothing to choose
+    cut_short: bool = False  # whether max_iter stopped the winner's first run
+
+
+class BICSearch:
+    """Find the best mixture for a training set.
+
+    Parameters
+    ----------
+    training : TrainingSet
+        The data. Past ``MAX_SEARCH_ROWS`` rows the search sees a sample.
+    sizes : sequence of int, or None
+        The numbers of components to try; None climbs until BIC stops improving.
+    models : sequence of str
+        The covariance models to try.
+    noise : bool
+        Whether each candidate has a uniform component.
+    init, n_init, seed
+        The starts.
+    n_jobs : int or None
+        Passed to joblib.
+    report : callable
+        Receives a line of text for each candidate.
+    """
+
+    def __init__(
+        self,
+        training: TrainingSet,
+        sizes: Sequence[int] | None,
+        models: Sequence[str],
+        *,
+        noise: bool,
+        init: str | Array,
+        n_init: int,
+        seed: int,
+        n_jobs: int | None,
+        report: Callable[[str], None],
+    ) -> None:
+        self._sizes, self._models, self._noise = sizes, models, noise
+        self._n_jobs, self._report = n_jobs, report
+        self._refines = isinstance(init, str) and init == "auto"
+        self._n_all_rows = training.n_rows
+        if training.n_rows > MAX_SEARCH_ROWS and isinstance(init, str):
+            training = training.subset(even_sample(training.Z, MAX_SEARCH_ROWS))
+        self._training = training
+        self._starts = Starts(training, init, n_init, seed, max(sizes or [1]))
+        self._candidates: dict[tuple[int, str], Candidate] = {}
+
+    def run(self) -> SelectedMixture:
+        """Return the winner."""
+        if self._sizes and len(self._sizes) == len(self._models) == 1 and not self._refines:
+            partitions = self._starts.partitions(self._sizes[0])
+            if len(partitions) == 1:  # nothing to choose, so no iteration is spent here
+                moments = self._training.rows(self._models[0]).partition_moments(partitions[0])
+                whole = self._training.n_rows == self._n_all_rows
+                selected = self._selected(self._models[0], moments)
+                return selected._replace(partition=partitions[0] if whole else None)
+        for sizes in [self._sizes] if self._sizes else self._ladder():
+            self._screen(sizes)
+        best = self._best()
+        cut_short = (
+            not best.converged and self._training.settings(best.model).max_iter < SCREEN_ITER
+        )
+        if self._refines:
+            self._refine()
+            best = self._best()
+        return self._selected(best.model, best.moments)._replace(cut_short=cut_short)
+
+    def _ladder(self) -> Iterator[list[int]]:
+        """Yield ever larger sizes, a few at a time, for as long as BIC improves."""
+        most = max(self._training.n_rows // min(map(self._least_size, self._models)), 1)
+        rungs = [1]
+        yield rungs
+        while True:
+            best = self._best().n_components
+            missing = _PATIENCE + (best > 6) - sum(rung > best for rung in rungs)
+            wave = []
+            for _ in range(missing):
+                rungs.append(max(rungs[-1] + 1, round(1.25 * rungs[-1])))
+                wave += rungs[-1:] if rungs[-1] <= most else []
+            if not wave:
+                return
+            yield wave
+
+    def _screen(self, sizes: Sequence[int]) -> None:
+        """Fit every model at these sizes."""
+        partitions = [self._starts.partitions(size) for size in sizes]
+        serial = effective_n_jobs(self._n_jobs) == 1
+        # A worker builds its tables once per task, so it is given a whole model.
+        whole = not serial and len(self._models) > 1
+        tasks = [
+            (self._training, model, group, self._noise, self._least_size(model))
+            for model in self._models
+            for group in ([partitions] if whole else [[starts] for starts in partitions])
+        ]
+        if serial:  # lazily, so that progress shows as it is made
+            results = starmap(fit_partitions, tasks)
+        else:
+            results = Parallel(self._n_jobs)(starmap(delayed(fit_partitions), tasks))
+        for candidate in chain.from_iterable(results):
+            self._record(candidate)
+
+    def _refine(self) -> None:
+        """Remove, add, swap and tighten components while BIC improves."""
+        moves = (shrink, grow, tighten) if self._noise else (shrink, grow)
+        for _ in range(_MAX_MOVES):
+            best = self._best()
+            if not any(self._improves(move, best) for move in moves):
+                return
+
+    def _improves(self, move: Move, best: Candidate) -> bool:
+        """Try a move on the best candidate, then a swap; say whether either beat it."""
+        moved = self._apply(move, best)
+        if moved is not None and move in _OPPOSITE and not self._best().beats(best, 1.0):
+            self._apply(_OPPOSITE[move], moved)
+        return self._best().beats(best, 1.0)
+
+    def _apply(self, move: Move, candidate: Candidate) -> Candidate | None:
+        """Return the best fit that a move leads to, if it has any start to offer."""
+        model, least = candidate.model, self._least_size(candidate.model)
+        em = self._training.start(model, candidate.moments, self._noise).step()
+        if not (starts := move(em, least, self._training.stray)):
+            return None
+        found = fit_best(self._training, model, starts, self._noise, least)
+        if self._sizes is None or found.n_components in self._sizes:
+            self._record(found)
+        return found
+
+    def _least_size(self, model: str) -> int:
+        return least_cluster_size(self._training, model, self._noise)
+
+    def _record(self, candidate: Candidate) -> None:
+        key = candidate.n_components, candidate.model
+        if key not in self._candidates or candidate.beats(self._candidates[key]):
+            self._candidates[key] = candidate
+        self._report(f"{key[0]} components, {key[1]}: BIC {self._user_bic(candidate):.1f}")
+
+    def _best(self) -> Candidate:
+        # Rounding lets the first of two equivalent models win, whatever the last digits.
+        return min(self._candidates.values(), key=lambda c: (c.degenerate, round(c.bic, 4)))
+
+    def _user_bic(self, candidate: Candidate) -> float:
+        return candidate.bic - 2 * self._training.n_rows * self._training.coordinates.log_jacobian
+
+    def _selected(self, model: str, moments: Moments) -> SelectedMixture:
+        rows = [self._candidates[key] for key in sorted(self._candidates)]
+        shift = self._training.n_rows * self._training.coordinates.log_jacobian
+        results = {
+            "n_components": np.array([c.n_components for c in rows], dtype=int),
+            "covariance_type": np.array([c.model for c in rows], dtype="U3"),
+            "bic": np.array([self._user_bic(c) for c in rows]),
+            "log_likelihood": np.array([c.log_likelihood + shift for c in rows]),
+            "n_parameters": np.array([c.n_parameters for c in rows]),
+            "degenerate": np.array([c.degenerate for c in rows], dtype=bool),
+        }
+        if self._refines:
+            moments = moments.take(np.argsort(-moments.counts.round(), kind="stable"))
+        return SelectedMixture(
+            model, moments.scaled(self._n_all_rows / self._training.n_rows), results
+        )

@@ -1,0 +1,94 @@
+"""Starting partitions: label arrays in which -1 leaves a row out."""
+
+import numpy as np
+from scipy.cluster.hierarchy import fcluster
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+from sklearn.cluster import kmeans_plusplus
+
+from ..._support import Array
+from .._training_set import TrainingSet, even_sample
+from ._ward import ward_linkage
+
+_MAX_CORE_ROWS = 2_500
+# Shares of the most isolated rows left out of a start. The larger resists heavy noise;
+# the smaller keeps sparse clusters.
+_TRIMS = (0.25, 0.08)
+
+
+def neighbor_distances(reference: Array, rows: Array, rank: int) -> Array:
+    """Return each row's distance to its ``rank``-th nearest reference row."""
+    if rows.shape[1] <= 4:
+        return KDTree(reference).query(rows, [rank])[0][:, 0]
+    size = max(2**18 // len(reference), 1)
+    blocks = (
+        cdist(rows[i : i + size], reference, "sqeuclidean") for i in range(0, len(rows), size)
+    )
+    return np.sqrt(np.concatenate([np.partition(d, rank - 1)[:, rank - 1].copy() for d in blocks]))
+
+
+class WardTree:
+    """Ward's hierarchy on some rows of a table, to be cut at any number of groups."""
+
+    def __init__(self, Z: Array, rows: Array) -> None:
+        self._rows, self._n_rows = rows, Z.shape[1]
+        self._linkage = ward_linkage(Z[:, rows].T) if len(rows) > 1 else None
+
+    def cut(self, n_groups: int) -> Array:
+        """Return labels for the whole table; ties may give fewer groups than asked."""
+        labels = np.full(self._n_rows, -1)
+        single = n_groups == 1 or self._linkage is None
+        labels[self._rows] = 0 if single else fcluster(self._linkage, n_groups, "maxclust") - 1
+        return labels
+
+
+class Starts:
+    """The starting partitions of one search, for any number of components."""
+
+    def __init__(
+        self, training: TrainingSet, init: str | Array, n_init: int, seed: int, least_rows: int
+    ) -> None:
+        self._Z, self._seed = training.Z, seed
+        self._given = None if isinstance(init, str) else init
+        self._rows = np.arange(training.n_rows)
+        self._trees: list[WardTree] = []
+        if self._given is not None:
+            self._n_random = 0
+            return
+        if init == "ward":
+            self._trees = [WardTree(self._Z * training.units[:, None], self._rows)]
+        elif init == "auto":
+            cores = _cores(training, least_rows)
+            self._trees = [WardTree(self._Z, core) for core in cores]
+            self._rows = cores[-1]
+        self._n_random = n_init - bool(self._trees)
+
+    def partitions(self, n_groups: int) -> list[Array]:
+        """Return the partitions to try."""
+        if self._given is not None:
+            return [self._given]
+        partitions = [tree.cut(n_groups) for tree in self._trees]
+        partitions += [self._seeded(n_groups, attempt) for attempt in range(self._n_random)]
+        return partitions[-1:] if n_groups == 1 and not self._trees else partitions
+
+    def _seeded(self, n_groups: int, attempt: int) -> Array:
+        rows = self._Z[:, self._rows].T
+        state = np.random.RandomState([self._seed, n_groups, attempt])
+        centers, _ = kmeans_plusplus(rows, min(n_groups, len(rows)), random_state=state)
+        labels = np.full(self._Z.shape[1], -1)
+        labels[self._rows] = cdist(rows, centers).argmin(axis=1)
+        return labels
+
+
+def _cores(training: TrainingSet, least_rows: int) -> list[Array]:
+    """Return row sets from which the most isolated rows have been dropped."""
+    (rows,) = np.nonzero(~training.stray)
+    size = max(_MAX_CORE_ROWS, 20 * least_rows)
+    rows = rows[even_sample(training.Z[:, rows], size)]
+    if len(rows) < max(8, 2 * least_rows):
+        return [rows if len(rows) >= least_rows else np.arange(training.n_rows)]
+    sample = training.Z[:, rows].T
+    isolation = neighbor_distances(sample, sample, max(len(rows) // 100, 3) + 1)
+    # Rounding makes ties on a grid independent of units.
+    order = np.argsort(np.minimum(isolation, 1e30).astype(np.float32), kind="stable")
+    return [rows[np.sort(order[: round((1 - trim) * len(rows))])] for trim in _TRIMS]

@@ -1,1 +1,0 @@
-"""The parts of ClusterMahalanobisOutlier: clusterers, robust scatter and limits."""

@@ -1,0 +1,164 @@
+"""OCLUST: trim until the subset log-likelihoods follow their Beta mixture."""
+
+from collections.abc import Callable, Sequence
+from numbers import Integral, Real
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine import EM
+from .._robust import Rating, TrimmingEstimator, within_noise
+from .._support import Array, Interval, StrOptions, check_refits, shared_docs
+from ..mixture import FitRequest
+from ._reference_law import ReferenceLaw, kl_divergence, kuiper_p_value
+from ._subset_likelihood import downdated_differences, refine_leaders, refitted_differences
+
+
+@shared_docs
+class OCLUST(TrimmingEstimator):
+    """Cluster, and remove rows until the subset log-likelihoods look Gaussian.
+
+    Leaving out one row raises the log-likelihood by an amount that, in Gaussian clusters,
+    follows a mixture of Beta laws. Each step removes the row with the largest rise, and
+    measures the Kullback-Leibler divergence of the rises from that law [1]_.
+    :meth:`score_samples` is as in :class:`OutlierMBC`.
+
+    Parameters
+    ----------
+    $n_components
+    $max_outliers
+    selection : {"backtrack", "minimum", "kuiper"} or int, default="backtrack"
+        Where to cut the path: at the first divergence within sampling noise of the
+        lowest, at the lowest, where Kuiper's test first accepts the law, or at a given
+        number of outliers. Under ``"kuiper"`` the path stops there and ``path_`` gains
+        ``"p_value"``; if the test never accepts, the cut is the end of the path.
+    alpha : float, default=0.05
+        The level of Kuiper's test.
+    n_simulations : int, default=100
+        The number of samples behind each of its p-values.
+    subset_likelihood : {"downdate", "refit"}, default="downdate"
+        Whether a row is left out by one M-step on downdated statistics, or by running EM
+        to convergence. Refits take one run of EM per row and step, and use ``n_jobs``.
+    $trimming
+    $covariance_type
+    $mixture
+
+    Attributes
+    ----------
+    $attributes
+    $path_attributes
+    $mixture_attributes
+
+    See Also
+    --------
+    OutlierMBC : The same path, judged by Mahalanobis distances.
+
+    References
+    ----------
+    .. [1] K. M. Clark and P. D. McNicholas (2024). Finding outliers in Gaussian
+       model-based clustering. Journal of Classification.
+
+    Examples
+    --------
+    >>> from sklearn_robust_mbc import OCLUST
+    >>> from sklearn_robust_mbc.datasets import make_contaminated_mixture
+    >>> X, y = make_contaminated_mixture(600, 6, n_outliers=30, random_state=0)
+    >>> model = OCLUST().fit(X)
+    >>> model.n_components_, model.n_outliers_
+    (3, 30)
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **TrimmingEstimator._parameter_constraints,
+        "selection": [
+            StrOptions({"backtrack", "minimum", "kuiper"}),
+            Interval(Integral, 0, None, closed="left"),
+        ],
+        "alpha": [Interval(Real, 0, 1, closed="neither")],
+        "n_simulations": [Interval(Integral, 1, None, closed="left")],
+        "subset_likelihood": [StrOptions({"downdate", "refit"})],
+    }
+
+    def __init__(
+        self,
+        n_components: int | Sequence[int] | str = "auto",
+        *,
+        max_outliers: int | float = 0.25,
+        selection: str | int = "backtrack",
+        alpha: float = 0.05,
+        n_simulations: int = 100,
+        subset_likelihood: str = "downdate",
+        gross: str | ArrayLike | None = "auto",
+        init_scheme: str = "update",
+        step: int | str = "auto",
+        covariance_type: str | Sequence[str] = "VVV",
+        prior: str | None = "pooled",
+        reg_covar: float = 1e-6,
+        init: str | ArrayLike = "auto",
+        n_init: int = 1,
+        max_iter: int = 500,
+        tol: float = 1e-7,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.max_outliers = max_outliers
+        self.selection = selection
+        self.alpha = alpha
+        self.n_simulations = n_simulations
+        self.subset_likelihood = subset_likelihood
+        self.gross = gross
+        self.init_scheme = init_scheme
+        self.step = step
+        self.covariance_type = covariance_type
+        self.prior = prior
+        self.reg_covar = reg_covar
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _rater(self, request: FitRequest, bound: int) -> Callable[[EM], Rating]:
+        n, refits = len(request.X), self.subset_likelihood == "refit"
+        if refits:
+            steps = bound // self.step if isinstance(self.step, Integral) else min(bound, 50)
+            check_refits(n * (steps + 1), n, "subset_likelihood='refit'", "'downdate'")
+        if self.selection == "kuiper" and self.alpha < 1 / (self.n_simulations + 1):
+            raise ValueError(
+                f"With n_simulations={self.n_simulations} no p-value is as small as "
+                f"alpha={self.alpha}. Raise n_simulations to at least {int(1 / self.alpha)}."
+            )
+
+        def rate(em: EM) -> Rating:
+            kept = em.kept
+            if refits:
+                rises = np.zeros(n)  # Y
+                rises[kept] = refitted_differences(em, np.flatnonzero(kept), self.n_jobs)
+            else:
+                rises = downdated_differences(em)
+                refine_leaders(em, rises)
+            # Bins of unit width are defined on columns standardised with n - 1.
+            shift = 0.5 * em.rows.n_features * np.log1p(-1 / n)
+            law = ReferenceLaw.of(em)
+            observed, law = rises[kept] + shift, law._replace(shifts=law.shifts + shift)
+            measures = dict(zip(("criterion", "_noise"), kl_divergence(observed, law), strict=True))
+            if self.selection != "kuiper":
+                return Rating(measures, -rises)
+            rng = np.random.RandomState([request.seed, em.n_rows])
+            measures["p_value"] = kuiper_p_value(observed, law, self.n_simulations, rng)
+            return Rating(measures, -rises, stop=measures["p_value"] > self.alpha)
+
+        return rate
+
+    def _select(self, path: dict[str, Array]) -> int:
+        if self.selection == "kuiper":
+            accepted = path["p_value"] > self.alpha
+            return int(accepted.argmax()) if accepted.any() else len(accepted) - 1
+        if self.selection == "minimum":
+            return int(path["criterion"].argmin())
+        return within_noise(path["criterion"], path["_noise"])

@@ -1,0 +1,79 @@
+"""The Beta mixture that OCLUST's differences follow, and two measures of misfit."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betainc
+
+from .._engine import EM, LOG_2PI
+from .._support import Array
+
+# Kuiper's statistic, once scaled, has the same law at all larger sizes.
+_MAX_SIMULATED_ROWS = 1000
+_MAX_EXACT_CDF = 2000
+
+
+class ReferenceLaw(NamedTuple):
+    """A mixture of shifted and stretched Beta laws, one per cluster."""
+
+    weights: Array
+    shifts: Array  # c_g
+    widths: Array
+    shapes: Array  # the second Beta parameter
+    n_features: int
+
+    @classmethod
+    def of(cls, em: EM) -> "ReferenceLaw":
+        """Return the law for the kept rows; clusters too small to have one are skipped."""
+        p, counts = em.rows.n_features, em.counts
+        hard = np.bincount(em.labels()[em.kept], minlength=len(counts))
+        sizes = hard.astype(float)
+        if em.prior is not None or em.rows.diagonal:
+            sizes += em.support - counts
+        usable = (sizes > p + 1) & (hard > 0)
+        sizes, weights = sizes[usable], hard[usable] / hard.sum()
+        shifts = -np.log(weights) + 0.5 * (p * LOG_2PI + em.gaussians.log_dets[usable])
+        return cls(weights, shifts, (sizes - 1) ** 2 / (2 * sizes), (sizes - p - 1) / 2, p)
+
+    def cdf(self, values: Array) -> Array:
+        """Return the probability of a difference up to each of ``values``."""
+        scaled = np.clip((values - self.shifts[:, None]) / self.widths[:, None], 0.0, 1.0)
+        each = betainc(self.n_features / 2, self.shapes[:, None], scaled)
+        return self.weights @ each / max(self.weights.sum(), 1e-300)
+
+
+def kl_divergence(differences: Array, law: ReferenceLaw) -> tuple[float, float]:
+    """Return the divergence over unit bins, and the value that chance alone gives it."""
+    support = law.shifts.min(initial=0.0) - 2, (law.shifts + law.widths).max(initial=0.0) + 2
+    edges = np.ceil(np.clip(differences, *support)).astype(np.intp)
+    lowest = edges.min()
+    counts = np.bincount(edges - lowest)
+    (bins,) = np.nonzero(counts)
+    ends = np.array([min(0, lowest - 1), max(100, edges.max())])
+    cdf = law.cdf(np.concatenate([bins + lowest - 1, bins + lowest, ends]))
+    mass = cdf[len(bins) : -2] - cdf[: len(bins)]
+    observed, mass = counts[bins][mass > 0], mass[mass > 0]
+    if not len(mass):
+        return 0.0, 0.0
+    shares, expected = observed / observed.sum(), mass / (cdf[-1] - cdf[-2])
+    return float(shares @ np.log(shares / expected)), len(mass) / (2 * observed.sum())
+
+
+def kuiper_p_value(
+    differences: Array, law: ReferenceLaw, n_simulations: int, rng: np.random.RandomState
+) -> float:
+    """Return the Monte Carlo p-value of Kuiper's test of the differences against the law."""
+    ordered = np.sort(differences)
+    knots = np.unique(np.r_[ordered[:: len(ordered) // _MAX_EXACT_CDF + 1], ordered[-1]])
+    observed = _kuiper_statistic(np.interp(ordered, knots, law.cdf(knots)))
+    # Under any continuous law the statistic is that of a uniform sample.
+    samples = rng.random_sample((n_simulations, min(len(ordered), _MAX_SIMULATED_ROWS)))
+    exceeding = (_kuiper_statistic(np.sort(samples, axis=1)) > observed).sum()
+    return (exceeding + 1) / (n_simulations + 1)
+
+
+def _kuiper_statistic(cdf: Array) -> Array:
+    """Return D+ plus D- of sorted CDF values, with Stephens's scaling for the size."""
+    n = cdf.shape[-1]
+    gaps = np.arange(1, n + 1) / n - cdf
+    return (np.ptp(gaps, axis=-1) + 1 / n) * (np.sqrt(n) + 0.155 + 0.24 / np.sqrt(n))

@@ -1,0 +1,82 @@
+"""How much the maximised log-likelihood rises when one row is left out: OCLUST's Y."""
+
+import numpy as np
+from sklearn.utils.parallel import Parallel, delayed
+
+from .._engine import EM, EMSettings, Moments, WorkingRows, expected_log_likelihood, row_batches
+from .._support import Array
+
+_REFIT_TOL = 1e-10
+_ROWS_PER_TASK = 100
+# About the error of a downdate where clusters overlap.
+_CLOSE_RACE = 0.2
+# On more rows than this, one row moves the fit too little for a refit to matter.
+_MAX_ROWS_TO_REFINE = 2000
+
+
+def downdated_differences(em: EM) -> Array:
+    """Return Y for every row from one M-step on downdated statistics; removed rows too."""
+    gains = _rank_one_gains(em) if em.settings.model == "VVV" else m_step_gains(em)
+    return gains - em.log_density
+
+
+def _rank_one_gains(em: EM) -> Array:
+    """Return what the other rows gain, in closed form: each covariance loses rank one."""
+    components, rows, weights, distances = em.members()
+    p, n, counts = em.rows.n_features, em.n_rows, em.counts[components]
+    totals = counts if em.prior is None else counts + em.prior.counts[components]
+    left, rest = np.maximum(counts - weights, 1e-9), np.maximum(totals - weights, 1e-9)
+    pull = weights * distances
+    shrink = np.maximum(1 - pull * counts / (left * totals), 1e-12)
+    log_det = p * np.log(totals / rest) + np.log(shrink)
+    gains = 0.5 * (p * weights - pull - rest * log_det) + left * np.log(left / counts)
+    return np.bincount(rows, gains, em.rows.n_rows) + (n - 1) * np.log(n / max(n - 1, 1))
+
+
+def m_step_gains(em: EM) -> Array:
+    """Return what the other rows gain, for any model, by a batch of M-steps."""
+    gains = np.zeros(em.rows.n_rows)
+    weights, means, covariances, *_ = em.gaussians
+    for rows in row_batches(np.flatnonzero(em.kept), em.next_moments):
+        reduced = em.next_moments.without(em.rows.Z[:, rows].T, em.responsibilities[:, rows].T)
+        shares = reduced.counts / reduced.counts.sum(axis=1, keepdims=True)
+        refitted = em.settings.estimate(reduced, em.prior, covariances)
+        gains[rows] = expected_log_likelihood(reduced, em.prior, shares, *refitted)
+        gains[rows] -= expected_log_likelihood(reduced, em.prior, weights, means, covariances)
+    return gains
+
+
+def refitted_differences(em: EM, rows: Array, n_jobs: int | None = 1) -> Array:
+    """Return Y for ``rows`` by running EM to convergence without each."""
+    shared = em.rows.Z, em.settings, em.next_moments, em.kept
+    if len(rows) <= _ROWS_PER_TASK:
+        return _refit_without(*shared, rows)
+    groups = np.array_split(rows, len(rows) // _ROWS_PER_TASK + 1)
+    return np.concatenate(Parallel(n_jobs)(delayed(_refit_without)(*shared, g) for g in groups))
+
+
+def _refit_without(
+    Z: Array, settings: EMSettings, moments: Moments, kept: Array, rows: Array
+) -> Array:
+    working, tol = WorkingRows(Z, moments.diagonal), min(settings.tol, _REFIT_TOL)
+    full = EM(working, settings, moments, kept=kept).refit(tol)
+    differences = np.empty(len(rows))
+    for i, row in enumerate(rows):
+        differences[i] = full.without(row).refit(tol, adapt=False).objective - full.objective
+    return differences
+
+
+def refine_leaders(em: EM, differences: Array) -> None:
+    """Refit, in place, a close race for the largest Y that overlap could decide.
+
+    A downdate holds the other rows' responsibilities fixed, which is exact enough for
+    a row that belongs to one cluster.
+    """
+    if em.rows.n_rows > _MAX_ROWS_TO_REFINE:
+        return
+    live = np.where(em.kept, differences, -np.inf)
+    (leaders,) = np.nonzero(live > live.max() - _CLOSE_RACE)
+    leaders = leaders[np.argsort(-live[leaders])[:3]]
+    if len(leaders) > 1 and em.responsibilities[:, leaders].max(axis=0).min() < 0.9:
+        for row in leaders.tolist():
+            differences[row] = em.without(row).refit(adapt=False).objective - em.objective

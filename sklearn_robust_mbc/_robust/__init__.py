@@ -1,0 +1,10 @@
+"""What the methods share: the base class, the pilot fit, criteria and verdicts."""
+
+from ._base import Findings, RobustMixture
+from ._boundary import offset_for_ratios
+from ._cuts import backtrack, within_noise
+from ._dissimilarity import beta_dissimilarity
+from ._flags import as_mask, drop_unused, most_extreme, renumber
+from ._pilot import bracket, fit_pilot
+from ._tails import predictive_limits
+from .trimming import Rating, TrimmingEstimator

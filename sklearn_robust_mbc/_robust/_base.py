@@ -1,0 +1,239 @@
+"""What the five estimators share: the bound, labels, prediction and scoring."""
+
+from abc import abstractmethod
+from numbers import Integral
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import ClusterMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .._engine import EM, Density, TrainingSet, WorkingRows, most_probable
+from .._support import Array, Interval, RealNotInt, warn
+from ..mixture import FitRequest, MixtureEstimator, ParsimoniousMixture, as_mixture
+from ._boundary import Boundary
+from ._outlier_density import OutlierDensity
+from ._tails import NEW_ROW_TAIL, predictive_limits
+
+_FROM_MIXTURE = "n_components_", "covariance_type_", "weights_", "means_", "n_iter_", "converged_"
+
+
+class Findings(NamedTuple):
+    """What a method's ``_fit`` returns."""
+
+    em: EM  # the final mixture, in which every component wins an inlier
+    outliers: Array  # (n,) mask
+    bic_results: dict[str, Array]
+    bound_binds: bool
+    offset: float | None = None  # the method's own threshold on its statistic, if any
+    bulk_radius: float | None = None  # as in Boundary
+
+
+class RobustMixture(ClusterMixin, MixtureEstimator):
+    """Base class of the five: a subclass supplies ``_fit``, and may supply ``_statistic``."""
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **MixtureEstimator._parameter_constraints,
+        "max_outliers": [
+            Interval(Integral, 0, None, closed="left"),
+            Interval(RealNotInt, 0, 1, closed="both"),
+        ],
+    }
+
+    max_outliers: int | float
+    labels_: Array
+    n_outliers_: int
+    offset_: float
+    mixture_: ParsimoniousMixture
+    _boundary_: dict[str, Any]
+    _outlier_density_: dict[str, Array]
+
+    @abstractmethod
+    def _fit(self, request: FitRequest, bound: int) -> Findings:
+        """Find at most ``bound`` outliers, and set the method's own attributes."""
+
+    def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
+        """Return the method's measure of normality; by default the log density."""
+        return log_density + density.coordinates.log_jacobian
+
+    def _limits_of_statistic(self) -> Array:
+        """Return the squared distance at which ``_statistic`` meets ``offset_``, by cluster."""
+        coordinates, gaussians = self._density
+        peaks = gaussians.log_peaks + coordinates.log_jacobian
+        return np.maximum(2 * (peaks - self.offset_), 0.0)
+
+    @property
+    def distance_limits_(self) -> Array:
+        """About the value of :meth:`mahalanobis` at which each cluster's rows become outliers."""
+        check_is_fitted(self)
+        return np.minimum(self._limits_of_statistic(), self._boundary_["reach"])
+
+    def _fit_mixture(self, request: FitRequest) -> None:
+        bound = self._bound(request)
+        # The clusters must stay the majority, or featureless data would be all noise.
+        request.most_noise = max(0.5, bound / len(request.X))
+        findings = self._fit(request, bound)
+        findings.em.converged &= request.converged
+        self.__dict__.update(self._attributes(request.training, findings))
+        if bound and findings.bound_binds:
+            warn(
+                f"max_outliers={self.max_outliers!r} binds: all {bound} rows that it allows are "
+                "outliers, and there may be more. Raise max_outliers, or check that the "
+                "clusters are roughly Gaussian.",
+            )
+
+    def _bound(self, request: FitRequest) -> int:
+        """Return ``max_outliers`` as a count that leaves enough rows to fit."""
+        n, p = request.X.shape
+        asked = self.max_outliers
+        count = int(asked if isinstance(asked, Integral) else asked * n + 1e-9)
+        k = min(request.sizes or [1])
+        most = n - max(min(k * (p + 2), n // 2), k)
+        if count > most:
+            warn(
+                f"max_outliers={asked!r} would leave too few of the {n} rows to fit, so it is "
+                f"lowered to {most}.",
+            )
+        return min(count, most)
+
+    def _attributes(self, training: TrainingSet, findings: Findings) -> dict[str, Any]:
+        """Return the fitted attributes that all methods have."""
+        em, outliers, coordinates = findings.em, findings.outliers, training.coordinates
+        mixture = as_mixture(self, em, coordinates, findings.bic_results)
+        density, preferred = Density(coordinates, em.gaussians), findings.offset
+        if preferred is None:
+            limits = predictive_limits(em.support, em.rows.n_features, NEW_ROW_TAIL)
+            preferred = (em.gaussians.log_peaks - limits / 2).min() + coordinates.log_jacobian
+        statistic = self._statistic(em.rows, density, em.log_density)
+        boundary = Boundary.fit(em, outliers, statistic, preferred)
+        return {
+            **{name: getattr(mixture, name) for name in _FROM_MIXTURE},
+            "mixture_": mixture,
+            "labels_": np.where(outliers, -1, em.labels()),
+            "outlier_mask_": outliers,
+            "n_outliers_": int(outliers.sum()),
+            "offset_": boundary.offset,
+            "_boundary_": {"reach": boundary.reach, "bulk_radius": findings.bulk_radius},
+            "_density_": density.to_builtins(),
+            "_outlier_density_": OutlierDensity.fit(training)._asdict(),
+        }
+
+    def _score_rows(self, rows: WorkingRows, density: Density) -> tuple[Array, Array]:
+        """Return the responsibilities and ``score_samples`` of some rows."""
+        responsibilities, log_density = rows.posterior(density.gaussians)
+        statistic = self._statistic(rows, density, log_density)
+        boundary = Boundary(self.offset_, **self._boundary_)
+        return responsibilities, boundary.scores(rows, density.gaussians, log_density, statistic)
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Return each row's cluster, or -1 for an outlier.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            -1 exactly where :meth:`decision_function` is negative.
+        """
+
+        def labels(rows: WorkingRows, density: Density) -> Array:
+            responsibilities, scores = self._score_rows(rows, density)
+            return np.where(scores < self.offset_, -1, most_probable(responsibilities))
+
+        return self._map(X, labels)
+
+    def score_samples(self, X: ArrayLike) -> Array:
+        """Return the method's statistic for each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Higher is more normal; below ``offset_`` is an outlier.
+        """
+        return self._map(X, lambda rows, density: self._score_rows(rows, density)[1])
+
+    def decision_function(self, X: ArrayLike) -> Array:
+        """Return ``score_samples(X) - offset_``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Negative for outliers.
+        """
+        return self.score_samples(X) - self.offset_
+
+    def mahalanobis(self, X: ArrayLike) -> Array:
+        """Return each row's squared Mahalanobis distance to each cluster.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+            The squared distances.
+        """
+        return self._map(X, lambda rows, density: rows.distances(density.gaussians).T)
+
+    def score(self, X: ArrayLike, y: Any = None) -> float:
+        """Return the mean log of a density that covers clusters and outliers.
+
+        It compares across parameters and across the five estimators, so model selection
+        needs neither labels nor a scorer.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+        y : ignored
+            Present for scikit-learn's API.
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
+        return float(self._log_likelihoods(X).mean())
+
+    def bic(self, X: ArrayLike) -> float:
+        """Return the Bayesian information criterion of the density behind :meth:`score`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        float
+            Lower is better.
+        """
+        log_likelihoods = self._log_likelihoods(X)
+        penalty = (self.mixture_.n_parameters_ + 1) * np.log(len(log_likelihoods))
+        return float(penalty - 2 * log_likelihoods.sum())
+
+    def _log_likelihoods(self, X: ArrayLike) -> Array:
+        share = (self.n_outliers_ + 0.5) / (len(self.labels_) + 1)
+        background = OutlierDensity(**self._outlier_density_)
+
+        def log_density(rows: WorkingRows, density: Density) -> Array:
+            inlier = np.log1p(-share) + rows.posterior(density.gaussians)[1]
+            return np.logaddexp(inlier, np.log(share) + background.log_density(rows.Z))
+
+        return self._map(X, log_density) + self._density.coordinates.log_jacobian

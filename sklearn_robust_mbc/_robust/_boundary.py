@@ -1,0 +1,98 @@
+"""The verdict on a new row."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .._engine import EM, Gaussians, WorkingRows
+from .._support import Array
+from ._tails import NEW_ROW_TAIL, predictive_limits
+
+# No cluster reaches further than this many standard deviations, unless its rows do.
+_MAX_REACH = 7.0
+
+
+class Boundary(NamedTuple):
+    """Where a fitted model draws the line between inliers and outliers."""
+
+    offset: float  # the threshold on the method's statistic
+    reach: Array  # (k,) the squared distance past which a cluster cannot claim a row
+    bulk_radius: float | None = None  # inliers beyond this squared radius rank lower
+
+    @classmethod
+    def fit(cls, em: EM, outliers: Array, statistic: Array, preferred: float) -> "Boundary":
+        """Return the boundary nearest the ``preferred`` offset that keeps the training labels."""
+        labels = em.labels()
+        own = em.log_density + np.log(em.responsibilities.max(axis=0))
+        distances = 2 * (em.gaussians.log_peaks[labels] - own)
+        reach = _cluster_reach(
+            em.support, em.rows.n_features, labels[~outliers], distances[~outliers]
+        )
+        statistic[
+            _out_of_reach(reach, em.rows, em.gaussians, em.log_density, outliers)[0]
+        ] = -np.inf
+        return cls(_choose_offset(statistic, outliers, preferred), reach)
+
+    def scores(
+        self, rows: WorkingRows, gaussians: Gaussians, log_density: Array, statistic: Array
+    ) -> Array:
+        """Turn the method's statistic into ``score_samples``."""
+        # One threshold cannot suit clusters of very different volume, so a row far from
+        # all of them is an outlier whatever its statistic.
+        far, factors = _out_of_reach(
+            self.reach, rows, gaussians, log_density, statistic >= self.offset
+        )
+        statistic[far] = self.offset - np.log(factors) - 1e-9 * (1 + abs(self.offset))
+        if self.bulk_radius is None:
+            return statistic
+        # A search may give a group of anomalies a component, and so a high density. This
+        # keeps such rows near the threshold, and changes no label.
+        radii = np.maximum(np.einsum("jn,jn->n", rows.Z, rows.Z), self.bulk_radius)
+        margins = np.maximum(statistic - self.offset, 0.0) * (self.bulk_radius / radii) ** 2
+        return np.minimum(statistic, self.offset + margins)
+
+
+def _out_of_reach(
+    reach: Array, rows: WorkingRows, gaussians: Gaussians, log_density: Array, among: Array
+) -> tuple[Array, Array]:
+    """Return which rows of a mask no cluster reaches, and by what factor they miss."""
+    (sparse,) = np.nonzero(among & (log_density <= logsumexp(gaussians.log_peaks - reach / 2)))
+    factors = (rows.take(sparse).distances(gaussians) / reach[:, None]).min(axis=0)
+    return sparse[factors > 1], factors[factors > 1]
+
+
+def offset_for_ratios(em: EM, limits: Array) -> float:
+    """Return the threshold on minus (squared distance / cluster's limit) for new rows.
+
+    It is -1, or lower where small clusters leave new rows further out than old ones.
+    """
+    room = predictive_limits(em.support, em.rows.n_features, 4 * NEW_ROW_TAIL) / limits
+    return -max(1.0, float(np.median(room)))
+
+
+def _cluster_reach(support: Array, n_features: int, labels: Array, distances: Array) -> Array:
+    """Return the squared distance past which each cluster cannot claim a row.
+
+    ``labels`` and ``distances`` are those of the training inliers.
+    """
+    reach = np.maximum(predictive_limits(support, n_features, 4 * NEW_ROW_TAIL), _MAX_REACH**2)
+    far = distances > _MAX_REACH**2 - 1
+    np.maximum.at(reach, labels[far], distances[far] * (1 + 1e-6))
+    return reach
+
+
+def _choose_offset(scores: Array, outliers: Array, preferred: float) -> float:
+    """Return the threshold nearest ``preferred`` that best reproduces the training labels."""
+    low = scores[outliers].max(initial=-np.inf)
+    high = scores[~outliers].min()
+    if low >= high:  # the two overlap, so find the cut with the fewest disagreements
+        (contested,) = np.nonzero((scores >= high) & (scores <= low))
+        values, groups = np.unique(scores[contested], return_inverse=True)
+        gains = np.bincount(groups, np.where(outliers[contested], 1.0, -1.0))
+        cut = int(np.r_[0.0, gains.cumsum()].argmax())
+        edge = values[cut - 1] if cut else scores[scores < high].max(initial=-np.inf)
+        low, high = edge, scores[scores > edge].min(initial=np.inf)
+    # The margin keeps rounding, which depends on the other rows passed, off the line.
+    margins = [min(1e-6 * (1 + abs(edge)), (high - low) / 2, 1e300) for edge in (low, high)]
+    return float(np.clip(preferred, low + margins[0], high - margins[1]))

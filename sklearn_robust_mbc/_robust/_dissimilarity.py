@@ -1,0 +1,100 @@
+"""How far each cluster's Mahalanobis distances are from their Beta law."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import betainc
+
+from .._engine import EM
+from .._support import Array
+
+# The steps of a small sample's CDF are tall, and need the finer grid.
+_N_BINS, _N_FINE_BINS, _FEW_ROWS = 512, 4096, 400
+# The law is tabulated at degrees of freedom this far apart in logs, and interpolated.
+_KNOT_SPACING = 0.1
+_NO_SPREAD = 0.05
+
+
+def _grid_end(n_features: Array) -> Array:
+    """Return a squared distance beyond which the law has next to no mass."""
+    return 2.0 * n_features + 26
+
+
+@lru_cache(maxsize=2)
+def _grid(n_bins: int) -> Array:
+    """Return midpoints that are even in distance: finest where the law has its mass."""
+    return (np.arange(n_bins) + 0.5) / n_bins
+
+
+@lru_cache(maxsize=1024)
+def _law_at_knot(n_features: int, knot: int, n_bins: int) -> Array:
+    """Return the CDF of the squared distance on the grid, at a knot and at the next."""
+    dof = np.exp(_KNOT_SPACING * np.array([[knot], [knot + 1]]))
+    grid = _grid(n_bins) ** 2 * _grid_end(np.array(n_features))
+    return betainc(n_features / 2, dof / 2, np.minimum(grid / (dof + n_features), 1.0))
+
+
+def beta_dissimilarity(em: EM) -> float:
+    """Return the criterion of Doherty, McNicholas and White (2025).
+
+    In a Gaussian cluster of N rows, d² / (N - 1) follows Beta(p/2, (N - p - 1)/2). Each
+    cluster contributes the area between that CDF and the weighted empirical one.
+    """
+    components, _, weights, distances = em.members()
+    counts, n_bins = em.counts, _N_FINE_BINS if em.rows.n_rows < _FEW_ROWS else _N_BINS
+    distances, dimensions = _rescale(em, components, weights, distances)
+    ends = _grid_end(np.maximum(dimensions, 1))
+    empirical, beyond = _empirical_cdfs(
+        components, weights, distances / ends[components], counts, n_bins
+    )
+    sizes = counts if em.settings.model == "VVV" and em.prior is None else em.support
+    gaps = np.abs(empirical - _beta_cdfs(sizes, dimensions, n_bins))
+    areas = (gaps @ _grid(n_bins) * (2 / n_bins) + beyond) * ends
+    areas = np.minimum(areas / np.maximum(counts - 1, 1e-3), 1.0) * (dimensions > 0)
+    return float(np.sqrt(counts @ areas**2 / counts.sum()))
+
+
+def _rescale(em: EM, components: Array, weights: Array, distances: Array) -> tuple[Array, Array]:
+    """Return distances whose mean is their cluster's dimension, and those dimensions.
+
+    Maximum likelihood sees to that. A prior or a floor does not, which is no sign of outliers.
+    """
+    k, p = len(em.counts), em.rows.n_features
+    means = np.bincount(components, weights * distances, k) / em.counts
+    flat = means.min() < p - 0.5
+    dimensions = _dimensions(em) if flat else np.full(k, p)
+    if flat or em.prior is not None:
+        distances = distances * (dimensions / np.maximum(means, 1e-12))[components]
+    return distances, dimensions
+
+
+def _empirical_cdfs(
+    components: Array, weights: Array, fractions: Array, counts: Array, n_bins: int
+) -> tuple[Array, Array]:
+    """Return each cluster's CDF on the grid, and the area that it leaves beyond the grid.
+
+    ``fractions`` are squared distances as shares of the grid's end.
+    """
+    k = len(counts)
+    (far,) = np.nonzero(fractions > 1)
+    beyond = np.bincount(components[far], weights[far] * (fractions[far] - 1), k)
+    fractions[far] = 1.0
+    places = components * (n_bins + 1) + (np.sqrt(fractions) * n_bins + 0.5).astype(np.intp)
+    mass = np.bincount(places, weights, k * (n_bins + 1)).reshape(k, -1)
+    return mass[:, :-1].cumsum(axis=1) / counts[:, None], beyond / counts
+
+
+def _beta_cdfs(sizes: Array, dimensions: Array, n_bins: int) -> Array:
+    """Return each cluster's reference CDF on the grid, interpolated between knots."""
+    position = np.log(np.maximum(sizes - dimensions - 1, 1e-3)) / _KNOT_SPACING
+    knots = np.floor(position)
+    pairs = zip(np.maximum(dimensions, 1).tolist(), knots.astype(int).tolist(), strict=True)
+    laws = np.array([_law_at_knot(*pair, n_bins) for pair in pairs])
+    return laws[:, 0] + (position - knots)[:, None] * (laws[:, 1] - laws[:, 0])
+
+
+def _dimensions(em: EM) -> Array:
+    """Return the number of directions in which each cluster's rows really vary."""
+    whitened = em.gaussians.whiten_moments(em.next_moments.scatters)
+    spectra = whitened if em.rows.diagonal else np.linalg.eigvalsh(whitened)
+    return (spectra > _NO_SPREAD * em.counts[:, None]).sum(axis=1)

@@ -1,0 +1,37 @@
+"""From the rows that a method flags to a mask within the bound, and labels without gaps."""
+
+import numpy as np
+
+from .._engine import EM
+from .._support import Array
+
+
+def most_extreme(flagged: Array, scores: Array, bound: int) -> Array:
+    """Return the flagged rows' numbers, lowest score first, and at most ``bound``."""
+    (rows,) = np.nonzero(flagged)
+    return rows[np.argsort(scores[rows], kind="stable")[:bound]]
+
+
+def as_mask(rows: Array, n_rows: int) -> Array:
+    """Return a mask that is True at ``rows``."""
+    mask = np.zeros(n_rows, dtype=bool)
+    mask[rows] = True
+    return mask
+
+
+def drop_unused(em: EM, outliers: Array, refit: bool = True) -> tuple[EM, Array]:
+    """Drop components that win no inlier; return the run and the survivors' numbers."""
+    survivors = np.arange(len(em.counts))
+    while True:
+        used = np.bincount(em.labels()[~outliers], minlength=len(survivors)) > 0
+        if used.all():
+            return em, survivors
+        em, survivors = em.take(used, ~outliers), survivors[used]
+        if refit:
+            em.refit()
+
+
+def renumber(labels: Array) -> Array:
+    """Renumber the clusters without gaps, keeping -1."""
+    used = np.bincount(labels + 1)[1:] > 0
+    return np.r_[used.cumsum() - 1, -1][labels]

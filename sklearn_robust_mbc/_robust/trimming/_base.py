@@ -1,0 +1,170 @@
+"""The base class of the two estimators that walk a removal path."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._engine import EM, Moments, SelectedMixture, TrainingSet
+from ..._support import Array, Interval, StrOptions, check_refits, validate_table
+from ...mixture import FitRequest, training_set, warn_unless_converged
+from .._base import Findings, RobustMixture
+from .._flags import as_mask, drop_unused
+from ._gross import find_start
+from ._path import Rating, RemovalPath, refit_at
+
+Self = TypeVar("Self", bound="TrimmingEstimator")
+
+_N_STORED_SNAPSHOTS = 8
+
+
+class TrimmingEstimator(RobustMixture):
+    """A subclass supplies ``_rater``, which rates a fit, and ``_select``."""
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **RobustMixture._parameter_constraints,
+        "gross": [StrOptions({"auto", "knn"}), "array-like", None],
+        "init_scheme": [StrOptions({"update", "reinit", "reuse"})],
+        "step": [Interval(Integral, 1, None, closed="left"), StrOptions({"auto"})],
+    }
+
+    selection: str | int
+    gross: str | ArrayLike | None
+    init_scheme: str
+    step: int | str
+
+    @abstractmethod
+    def _rater(self, request: FitRequest, bound: int) -> Callable[[EM], Rating]:
+        """Return the function that rates each fit on the path."""
+
+    @abstractmethod
+    def _select(self, path: dict[str, Array]) -> int:
+        """Return the index of the point that the ``selection`` rule picks."""
+
+    def _fit(self, request: FitRequest, bound: int) -> Findings:
+        count, rate = self._fixed_count(bound), self._rater(request, bound)
+        if not isinstance(self.step, str):
+            check_refits(bound // self.step, len(request.X), f"step={self.step}", "step='auto'")
+
+        # 1. Set the gross outliers aside, and fit the rest.
+        start = find_start(request, self.gross, bound)
+        training, gross, selected = request.training, start.gross[:count], start.selected
+        restart = self._restart_for(request, selected)
+        path = RemovalPath(training, selected.model, gross, bound, self.step, rate, restart)
+
+        def cut(curve: dict[str, Array]) -> int:
+            most = start.n_plausible if self.selection == "backtrack" else bound
+            return min(int(curve["n_outliers"][self._select(curve)]), most)
+
+        with request.progress.stage("removing rows") as report:
+            # 2. Rate the fit, remove the worst row and refit, up to the bound.
+            path.walk(selected.moments, start.is_spent, report)
+            # 3. Read the number of outliers from the curve.
+            if count is None:
+                path.refine(cut, report)
+                count = cut(path.curve())
+            path.add(count)
+        request.converged &= all(ok for at, ok in path.converged.items() if at <= count)
+
+        self.n_gross_, self.removal_order_ = len(gross), path.order
+        self.path_ = {name: column for name, column in path.curve().items() if name[0] != "_"}
+        self._fingerprint_, self._snapshots_ = (
+            _fingerprint(training.Z),
+            _thin(path.snapshots, count),
+        )
+        # 4. Cluster the rows that are left.
+        em, outliers = self._cut(training, selected.model, count)
+        binds = count == bound and isinstance(self.selection, str)
+        searched = request.sizes is None and len(selected.moments.counts) > 1
+        radius = _bulk_radius(training.Z) if searched else None
+        return Findings(em, outliers, selected.results, binds, bulk_radius=radius)
+
+    def _fixed_count(self, bound: int) -> int | None:
+        """Return the number of outliers, if ``selection`` gives it."""
+        if isinstance(self.selection, str):
+            return None
+        if self.selection > bound:
+            raise ValueError(
+                f"selection={self.selection} is more than the {bound} outliers that max_outliers "
+                "allows. Raise max_outliers or lower selection."
+            )
+        return int(self.selection)
+
+    def _restart_for(
+        self, request: FitRequest, selected: SelectedMixture
+    ) -> Callable[[Array], Moments] | None:
+        if self.init_scheme == "update":
+            return None
+        if self.init_scheme == "reinit":
+            return lambda kept: request.search(noise=True, kept=kept, like=selected).moments
+        first = selected.partition
+        if first is None:
+            em = request.training.em(selected.model, selected.moments).step()
+            first = em.labels()
+        rows = request.training.rows(selected.model)
+        return lambda kept: rows.partition_moments(np.where(kept, first, -1))
+
+    def _cut(self, training: TrainingSet, model: str, count: int) -> tuple[EM, Array]:
+        """Return the fit after ``count`` removals, and the mask of the removed rows."""
+        snapshots = {at: Moments(*fields) for at, fields in self._snapshots_.items()}
+        outliers = as_mask(self.removal_order_[:count], training.n_rows)
+        em = refit_at(training, model, self.removal_order_, snapshots, count)
+        return drop_unused(em, outliers)[0], outliers
+
+    def with_n_outliers(self: Self, X: ArrayLike, n: int) -> Self:
+        """Return a fitted copy cut at another point of the stored path.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The training rows, of which the estimator keeps no copy.
+        n : int
+            The number of outliers, gross ones included, up to the bound.
+
+        Returns
+        -------
+        estimator
+            A copy with ``selection=n``, whose outliers are ``removal_order_[:n]``.
+        """
+        coordinates = self._density.coordinates
+        X = validate_table(self, X, reset=False)
+        change = _fingerprint(coordinates.transform(X)) - self._fingerprint_
+        if len(X) != len(self.labels_) or np.abs(change).max() > 1e-4:
+            raise ValueError(
+                f"with_n_outliers needs the {len(self.labels_)} training rows, in their "
+                "order, but X differs from them. To use other rows, call fit."
+            )
+        if not isinstance(n, Integral) or not 0 <= n <= len(self.removal_order_):
+            raise ValueError(
+                f"n must be a whole number from 0 to {len(self.removal_order_)}, the bound of "
+                f"the stored path; got {n!r}. To go further, refit with a larger max_outliers."
+            )
+        training, other = training_set(self, X), copy.deepcopy(self).set_params(selection=n)
+        em, outliers = self._cut(training, other.covariance_type_, n)
+        radius = self._boundary_["bulk_radius"]
+        findings = Findings(em, outliers, other.mixture_.bic_results_, False, bulk_radius=radius)
+        vars(other).update(self._attributes(training, findings), n_gross_=min(self.n_gross_, n))
+        warn_unless_converged(other)
+        return other
+
+
+def _bulk_radius(Z: Array) -> float | None:
+    """Return twice the rows' median squared radius, unless most rows are at the centre."""
+    return 2 * float(np.median(np.einsum("jn,jn->n", Z, Z))) or None
+
+
+def _fingerprint(Z: Array) -> Array:
+    """Summarise the rows and their order in a way that rounding errors do not change."""
+    weights = np.cos(np.arange(Z.shape[1])) / np.sqrt(Z.shape[1])
+    return np.array([column.clip(-3, 3) @ weights for column in Z])
+
+
+def _thin(snapshots: dict[int, Moments], count: int) -> dict[int, tuple[Array, ...]]:
+    """Keep the chosen cut and a few others, as plain tuples that any release can unpickle."""
+    counts = sorted(snapshots)
+    keep = {count, counts[-1], *counts[:: len(counts) // _N_STORED_SNAPSHOTS + 1]}
+    return {at: tuple(snapshots[at]) for at in counts if at in keep}

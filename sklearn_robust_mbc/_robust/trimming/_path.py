@@ -1,0 +1,169 @@
+"""The removal path: fit, rate, remove the worst rows, and repeat."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._engine import EM, Moments, TrainingSet
+from ..._support import Array, Report
+from .._flags import as_mask
+
+# Under step="auto", a path with more row visits than this is walked in batches.
+_MAX_SINGLE_STEP_VISITS = 500_000
+_MAX_SNAPSHOT_NUMBERS = 10_000_000
+
+
+class Rating(NamedTuple):
+    """A method's view of one fit."""
+
+    measures: dict[str, float]  # "criterion" and any others
+    normality: Array  # (n,) the lowest row goes next
+    stop: bool = False
+
+
+class RemovalPath:
+    """The fits along one removal order.
+
+    Parameters
+    ----------
+    training : TrainingSet
+        The data.
+    model : str
+        The covariance model.
+    gross : ndarray
+        The rows removed before the first fit.
+    bound : int
+        The most rows to remove, gross ones included.
+    step : int or "auto"
+        The rows removed per refit.
+    rate : callable
+        Returns the rating of a converged fit.
+    restart : callable or None
+        Returns the start for a mask of kept rows; None continues from the last fit.
+    """
+
+    def __init__(
+        self,
+        training: TrainingSet,
+        model: str,
+        gross: Array,
+        bound: int,
+        step: int | str,
+        rate: Callable[[EM], Rating],
+        restart: Callable[[Array], Moments] | None,
+    ) -> None:
+        self._training, self._model, self._rate, self._restart = training, model, rate, restart
+        self._first, self._bound = len(gross), bound
+        short = (bound - len(gross)) * training.n_rows <= _MAX_SINGLE_STEP_VISITS
+        self._step = (1 if short else None) if isinstance(step, str) else step
+        self.order = np.r_[gross, np.zeros(bound - len(gross), dtype=np.intp)]
+        self.snapshots: dict[int, Moments] = {}
+        self.converged: dict[int, bool] = {}
+        self._points: dict[int, dict[str, float]] = {}
+
+    def walk(self, start: Moments, is_spent: Callable[[Array], bool], report: Report) -> None:
+        """Walk from the gross rows to the bound, or until ``is_spent(removed rows)``."""
+        removed = self._first
+        em = self._fit_from(lambda kept: start, removed)
+        while True:
+            rating = self._visit(em, removed)
+            report(f"{removed} of at most {self._bound}")
+            if removed == self._bound:
+                return
+            rows = _lowest(rating.normality, em.weights, self._batch(removed))
+            self.order[removed : removed + len(rows)] = rows
+            if rating.stop or is_spent(self.order[self._first : removed + len(rows)]):
+                rest = self._bound - removed
+                self.order[removed:] = _lowest(rating.normality, em.weights, rest)
+                return
+            removed += len(rows)
+            if self._restart is None:
+                em.remove(rows)
+                em.refit()
+            else:
+                em = self._fit_from(self._restart, removed)
+
+    def refine(self, chosen: Callable[[dict[str, Array]], int], report: Report) -> None:
+        """Halve the batches around the minimum and the ``chosen`` count until they are fine."""
+        while self._step is None:
+            curve = self.curve()
+            counts, wanted = curve["n_outliers"], set()
+            for index in (curve["criterion"].argmin(), counts.searchsorted(chosen(curve))):
+                near = counts[max(index - 1, 0) : index + 2]
+                wide = np.diff(near) > self._resolution(counts[index])
+                wanted.update(((near[:-1] + near[1:]) // 2)[wide].tolist())
+            if not wanted:
+                return
+            for count in sorted(wanted):
+                self.add(count)
+                report(f"refining at {count}")
+
+    def add(self, count: int) -> None:
+        """Evaluate the path at ``count`` removals, if it has not been yet."""
+        if count in self._points:
+            return
+        if self._restart is None:
+            self._visit(
+                refit_at(self._training, self._model, self.order, self.snapshots, count), count
+            )
+        else:
+            self._visit(self._fit_from(self._restart, count), count)
+
+    def curve(self) -> dict[str, Array]:
+        """Return the measures at every point visited, in order of removal."""
+        counts = sorted(self._points)
+        columns = {
+            name: [self._points[c][name] for c in counts] for name in self._points[counts[0]]
+        }
+        return {name: np.array(v) for name, v in {"n_outliers": counts, **columns}.items()}
+
+    def _fit_from(self, start: Callable[[Array], Moments], removed: int) -> EM:
+        kept = ~as_mask(self.order[:removed], self._training.n_rows)
+        return self._training.em(self._model, start(kept), kept=kept).fit()
+
+    def _visit(self, em: EM, removed: int) -> Rating:
+        rating = self._rate(em)
+        log_likelihood = em.log_likelihood + em.n_rows * self._log_jacobian
+        self._points[removed] = {**rating.measures, "log_likelihood": log_likelihood}
+        self.snapshots[removed], self.converged[removed] = em.next_moments, em.converged
+        if len(self.snapshots) > max(_MAX_SNAPSHOT_NUMBERS // em.next_moments.scatters.size, 4):
+            self.snapshots = dict(sorted(self.snapshots.items())[::2])
+        return rating
+
+    @property
+    def _log_jacobian(self) -> float:
+        return self._training.coordinates.log_jacobian
+
+    def _resolution(self, removed: int) -> int:
+        """Return the finest batch worth a refit: one row, unless the curve is large."""
+        return max(1, min(removed // 200, self._training.n_rows // 5000))
+
+    def _batch(self, removed: int) -> int:
+        size = self._step
+        if size is None:
+            n = self._training.n_rows
+            growth = float(np.clip(n / 50_000, 0.1, 2.0))  # refits on many rows are dear
+            size = min(int(growth * (removed - self._first)), n // 15)
+            size = max(size, self._resolution(removed))
+        return min(size, self._bound - removed)
+
+
+def refit_at(
+    training: TrainingSet, model: str, order: Array, snapshots: dict[int, Moments], count: int
+) -> EM:
+    """Return the fit without ``order[:count]``, from the nearest snapshot."""
+    # A later snapshot is preferred: it has not been bent by rows that are now gone.
+    nearest = min(snapshots, key=lambda at: (at < count, abs(at - count)))
+    kept = ~as_mask(order[:count], training.n_rows)
+    return training.em(model, snapshots[nearest], kept=kept).fit()
+
+
+def _lowest(values: Array, weights: Array | None, count: int) -> Array:
+    """Return the ``count`` rows still in play with the lowest values, lowest first."""
+    if weights is not None:
+        values = np.where(weights > 0, values, np.inf)
+    if count == 1:
+        return values.argmin(axis=0, keepdims=True)
+    rows = np.argpartition(values, count - 1)[:count]
+    return rows[values[rows].argsort()]

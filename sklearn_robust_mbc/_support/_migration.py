@@ -1,0 +1,52 @@
+"""The one place where the state that an earlier release stored is brought up to date.
+
+Each step takes a state to the next format, and gives new parameters and attributes the
+values that keep the old model's answers. ``tests/releases`` holds models in every format.
+"""
+
+from typing import Any
+
+_KEY = "_format_version"
+
+State = dict[str, Any]
+
+
+def _from_format_1(state: State, class_name: str) -> None:
+    if "_state_" in state:  # a fitted ParsimoniousMixture
+        stored = dict(state.pop("_state_"))
+        state["_density_"] = {
+            "coordinates": stored.pop("frame"),
+            "gaussians": stored.pop("gaussians"),
+        }
+        state["_noise_"] = stored
+    if "mixture_" in state:  # a fitted clusterer, whose mixture has been migrated already
+        state["_density_"] = state["mixture_"].__getstate__()["_density_"]
+        state["_boundary_"] = {
+            "reach": state.pop("_reach_"),
+            "bulk_radius": state.pop("_bulk_radius_", None) or None,
+        }
+    if "_training_" in state:  # a fitted EigenvalueOutlier
+        state["_first_fit_"] = state.pop("_training_")
+
+
+_STEPS = [_from_format_1]
+_CURRENT = len(_STEPS) + 1
+
+
+class MigrationMixin:
+    """Mark pickles with their format, and open those of every earlier one."""
+
+    def __getstate__(self) -> State:
+        return {**super().__getstate__(), _KEY: _CURRENT}  # type: ignore[misc, dict-item]
+
+    def __setstate__(self, state: State) -> None:
+        state, name = dict(state), type(self).__name__
+        version = state.pop(_KEY, 1)  # the first release left no mark
+        if version > _CURRENT:
+            raise ValueError(
+                f"This {name} was stored in format {version} by a later sklearn-robust-mbc, and "
+                f"this one reads up to format {_CURRENT}. Upgrade the package."
+            )
+        for step in _STEPS[version - 1 :]:
+            step(state, name)
+        super().__setstate__(state)  # type: ignore[misc]

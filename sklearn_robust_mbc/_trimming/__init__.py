@@ -1,1 +1,0 @@
-"""The gross rule, removal path and cut rules that OutlierMBC and OCLUST share."""

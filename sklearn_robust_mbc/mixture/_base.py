@@ -1,0 +1,149 @@
+"""What every estimator on the backend shares: parameters, validation and ``fit``."""
+
+from abc import ABCMeta, abstractmethod
+from collections.abc import Callable, Sequence
+from numbers import Integral, Real
+from typing import Any, ClassVar, TypeVar
+
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from .._engine import ALIASES, MODELS, PRIORS, Density, WorkingRows
+from .._support import (
+    Array,
+    CallbackSupportMixin,
+    Interval,
+    MigrationMixin,
+    Progress,
+    StrOptions,
+    validate_table,
+    warn,
+    with_callbacks,
+)
+from ._request import FitRequest
+
+Self = TypeVar("Self", bound="MixtureEstimator")
+
+
+class MixtureEstimator(CallbackSupportMixin, MigrationMixin, BaseEstimator, metaclass=ABCMeta):
+    """Base class that owns ``fit``; a subclass supplies ``_fit_mixture``."""
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        "n_components": [
+            Interval(Integral, 1, None, closed="left"),
+            StrOptions({"auto"}),
+            "array-like",
+        ],
+        "covariance_type": [StrOptions({*MODELS, *ALIASES, "auto"}), "array-like"],
+        "prior": [StrOptions(set(PRIORS)), None],
+        "reg_covar": [Interval(Real, 0, None, closed="left")],
+        "init": [StrOptions({"auto", "ward", "k-means++"}), "array-like"],
+        "n_init": [Interval(Integral, 1, None, closed="left")],
+        "max_iter": [Interval(Integral, 1, None, closed="left")],
+        "tol": [Interval(Real, 0, None, closed="left")],
+        "random_state": ["random_state"],
+        "n_jobs": [Integral, None],
+        "verbose": ["verbose"],
+    }
+
+    n_components: int | Sequence[int] | str
+    covariance_type: str | Sequence[str]
+    prior: str | None
+    reg_covar: float
+    init: str | ArrayLike
+    n_init: int
+    max_iter: int
+    tol: float
+    random_state: Any
+    n_jobs: int | None
+    verbose: int
+    converged_: bool
+    _density_: dict[str, Any]
+
+    @with_callbacks
+    def fit(self: Self, X: ArrayLike, y: Any = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to fit.
+        y : ignored
+            Present for scikit-learn's API.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        self._forget()
+        try:
+            self._validate_params()
+            progress = Progress(self, self._callback_context())
+            with progress.fitting():
+                self._fit_mixture(FitRequest(self, validate_table(self, X, reset=True), progress))
+        except BaseException:  # Ctrl-C too: half a fit must not predict
+            self._forget()
+            raise
+        warn_unless_converged(self)
+        return self
+
+    @abstractmethod
+    def _fit_mixture(self, request: FitRequest) -> None:
+        """Set the fitted attributes. Their names, private ones too, end in ``_``."""
+
+    @property
+    def _density(self) -> Density:
+        check_is_fitted(self)
+        return Density.from_builtins(self._density_)
+
+    @property
+    def covariances_(self) -> Array:
+        """The covariances, of shape (n_components, n_features, n_features)."""
+        coordinates, gaussians = self._density
+        return coordinates.restore_covariances(gaussians.covariances)
+
+    @property
+    def n_dimensions_(self) -> int:
+        """The number of features that are neither constant nor redundant."""
+        check_is_fitted(self)
+        return len(self._density_["coordinates"]["kept"])
+
+    def predict_proba(self, X: ArrayLike) -> Array:
+        """Return each row's membership of the clusters, given that it is no outlier.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+            Each row sums to 1.
+        """
+        return self._map(X, lambda rows, density: rows.posterior(density.gaussians)[0].T)
+
+    def _map(self, X: ArrayLike, function: Callable[[WorkingRows, Density], Array]) -> Array:
+        """Validate new rows, and apply ``function`` to them in working coordinates."""
+        return self._density.map(validate_table(self, X, reset=False), function)
+
+    def _callback_context(self) -> Any:
+        start = getattr(self, "_init_callback_context", None)  # from scikit-learn 1.9
+        return start and start(task_name="fit", max_subtasks=None)
+
+    def _forget(self) -> None:
+        for name in [name for name in vars(self) if name.endswith("_") and name[:2] != "__"]:
+            delattr(self, name)
+
+
+def warn_unless_converged(model: MixtureEstimator) -> None:
+    """Warn if ``max_iter`` cut short a run that the fitted model depends on."""
+    if not model.converged_:
+        warn(
+            f"{type(model).__name__} did not converge in max_iter={model.max_iter} "
+            "iterations. Raise max_iter or tol, or lower n_components.",
+            ConvergenceWarning,
+        )

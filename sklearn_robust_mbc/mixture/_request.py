@@ -1,0 +1,132 @@
+"""One call to ``fit``: its checked parameters, its rows, and the search that they ask for."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._engine import (
+    ALIASES,
+    MODELS,
+    BICSearch,
+    SelectedMixture,
+    TrainingSet,
+    is_diagonal,
+    resolve_models,
+)
+from .._support import (
+    Array,
+    InvalidParameterError,
+    Progress,
+    check_mixture_size,
+    make_rng,
+    validate_row_values,
+)
+
+
+class FitRequest:
+    """The working state of one call to ``fit``; none of it stays on the estimator."""
+
+    def __init__(self, estimator: Any, X: Array, progress: Progress) -> None:
+        self.X, self.progress, self.n_jobs = X, progress, estimator.n_jobs
+        self.models = _checked_models(estimator.covariance_type)
+        self.sizes = _checked_sizes(estimator.n_components, len(X))
+        self.init: str | Array = "auto"
+        if isinstance(estimator.init, str):
+            self.init = estimator.init
+        else:
+            self.init = _checked_labels(estimator.init, len(X), self.sizes)
+            self.sizes = [len(np.unique(self.init[self.init >= 0]))]
+        full = [model for model in self.models if not is_diagonal(model)]
+        check_mixture_size(len(X), X.shape[1], max(self.sizes or [1]), full)
+        self.seed = int(make_rng(estimator.random_state).randint(2**31 - 1))
+        self.most_noise = 1.0
+        self.converged = True  # false once max_iter has cut short a run that matters
+        self._estimator = estimator
+
+    @cached_property
+    def training(self) -> TrainingSet:
+        """The rows in working coordinates; built late, so that refusals come first."""
+        training = training_set(self._estimator, self.X)
+        training.noise = training.noise._replace(most=self.most_noise)
+        return training
+
+    def search(
+        self, noise: bool, kept: Array | None = None, like: SelectedMixture | None = None
+    ) -> SelectedMixture:
+        """Choose a mixture for the ``kept`` rows, or only a new start ``like`` another."""
+        training, init = self.training, self.init
+        if kept is not None and not kept.all():
+            training = training.subset(np.flatnonzero(kept))
+            init = init if isinstance(init, str) else init[kept]
+            if not isinstance(init, str) and init.max() < 0:
+                raise ValueError("Every row that init labels is an outlier. Label more rows.")
+        sizes: Sequence[int] | None = [len(like.moments.counts)] if like else self.sizes
+        with (Progress() if like else self.progress).stage("choosing the mixture") as report:
+            selected = BICSearch(
+                training,
+                sizes,
+                [like.model] if like else self.models,
+                noise=noise,
+                init=init,
+                n_init=self._estimator.n_init,
+                seed=self.seed,
+                n_jobs=self.n_jobs,
+                report=report,
+            ).run()
+        self.converged &= not selected.cut_short
+        if kept is None or selected.partition is None:
+            return selected
+        partition = np.full(len(kept), -1)
+        partition[kept] = selected.partition
+        return selected._replace(partition=partition)
+
+
+def training_set(estimator: Any, X: Array) -> TrainingSet:
+    """Return the rows of ``X``, ready for EM under the estimator's parameters."""
+    names = "prior", "reg_covar", "tol", "max_iter"
+    return TrainingSet(X, **{name: getattr(estimator, name) for name in names})
+
+
+def _checked_models(covariance_type: Any) -> tuple[str, ...]:
+    models = resolve_models(covariance_type)
+    if not models or not set(models) <= set(MODELS):
+        raise InvalidParameterError(
+            f"The 'covariance_type' parameter must list names among {[*MODELS, *ALIASES]}. "
+            f"Got {covariance_type!r} instead."
+        )
+    return models
+
+
+def _checked_sizes(n_components: Any, n_rows: int) -> list[int] | None:
+    if isinstance(n_components, str):
+        return None
+    sizes = np.atleast_1d(n_components)
+    if sizes.ndim != 1 or not len(sizes) or sizes.dtype.kind not in "iu" or sizes.min() < 1:
+        raise InvalidParameterError(
+            "The 'n_components' parameter must be 'auto', a positive int or a sequence of "
+            f"them. Got {n_components!r} instead."
+        )
+    if sizes.min() > n_rows:
+        raise ValueError(
+            f"n_components={sizes.min()} needs at least as many rows, but X has "
+            f"n_samples={n_rows}. Lower n_components or pass more rows."
+        )
+    return np.unique(sizes[sizes <= n_rows]).tolist()
+
+
+def _checked_labels(init: Any, n_rows: int, sizes: list[int] | None) -> Array:
+    labels = validate_row_values(init, n_rows, "init")
+    if labels.dtype.kind not in "biuf" or not (
+        np.isfinite(labels).all() and (labels % 1 == 0).all() and labels.min() >= -1
+    ):
+        raise ValueError("init must hold whole numbers: each row's group, or -1 to leave it out.")
+    labels = labels.astype(np.intp)
+    n_groups = len(np.unique(labels[labels >= 0]))
+    if not n_groups or (sizes and n_groups not in sizes):
+        raise ValueError(
+            f"init labels {n_groups} groups, but n_components asks for "
+            f"{sizes or 'at least 1'}. Make the two agree."
+        )
+    return labels

@@ -1,0 +1,101 @@
+"""Each fast path against the plain computation."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import expit, softmax
+from scipy.stats import multivariate_normal
+
+from benchmarks.common import load
+from sklearn_robust_mbc._engine import MODELS, Gaussians, Improper, WorkingRows, most_probable
+
+from ..helpers import all_models, blobs, seeds, start_em
+
+
+@pytest.mark.parametrize("diagonal", [False, True])
+@pytest.mark.parametrize(("p", "distance"), [(1, 2), (3, 2), (3, 1e7), (30, 1)])
+@pytest.mark.parametrize("reuse", [False, True])
+def test_passes_match_scipy(diagonal, p, distance, reuse):
+    rng, n = np.random.RandomState(0), 9000  # more than one block
+    means, factors = distance * rng.standard_normal((3, p)), rng.standard_normal((3, p, 2 * p))
+    full = factors @ factors.swapaxes(1, 2) / p * (np.eye(p) if diagonal else 1)
+    X, weights = means[np.arange(n) % 3] + rng.standard_normal((n, p)), rng.uniform(size=n)
+    gaussians = Gaussians.build(
+        np.array([0.2, 0.3, 0.5]), means, full.diagonal(0, 1, 2) if diagonal else full
+    )
+    rows = WorkingRows(X.T.copy(), diagonal, reuse=reuse)
+
+    terms = np.array([multivariate_normal(means[g], full[g]).logpdf(X) for g in range(3)])
+    terms += np.log(gaussians.weights)[:, None]
+    responsibilities, log_density = rows.posterior(gaussians)
+    assert_allclose(responsibilities, softmax(terms, axis=0), atol=1e-9)
+    assert_allclose(log_density, np.logaddexp.reduce(terms), atol=1e-7)
+    assert_allclose(
+        rows.distances(gaussians), 2 * (gaussians.log_peaks[:, None] - terms), rtol=1e-9, atol=1e-7
+    )
+
+    moments = rows.moments(responsibilities, weights, gaussians)
+    for g, shares in enumerate(softmax(terms, axis=0) * weights):
+        covariance = np.atleast_2d(np.cov(X.T, aweights=shares, ddof=0))
+        assert_allclose(moments.means[g], np.average(X, axis=0, weights=shares), atol=1e-7)
+        assert_allclose(
+            moments.scatters[g] / moments.counts[g],
+            covariance.diagonal() if diagonal else covariance,
+            atol=1e-7,
+        )
+
+
+@pytest.mark.parametrize("k", [1, 5, 200])
+def test_most_probable_is_argmax(k):
+    values = np.random.RandomState(0).randint(4, size=(k, 100)).astype(float)
+    assert_array_equal(most_probable(values), values.argmax(axis=0))
+
+
+@all_models
+def test_acceleration_reaches_plain_ems_fixed_point(model):
+    X, y = load("iris")
+    fast, plain = start_em(X, y, model).fit(), start_em(X, y, model)
+    for _ in range(200):
+        plain.step()
+    assert fast.log_likelihood == pytest.approx(plain.log_likelihood, abs=1e-5)
+
+
+def test_removing_a_huge_outlier_leaves_exact_moments():
+    X, y = blobs(n_outliers=0)
+    X[0] = 1e12
+    em = start_em(X, np.zeros(len(y), dtype=int)).fit()
+    em.remove(np.array([0]))
+    assert_allclose(em.next_moments.scatters[0], np.cov(em.rows.Z[:, 1:], ddof=0) * (len(X) - 1))
+
+
+@pytest.mark.parametrize("share", [0.001, 0.05, 0.3])
+def test_improper_level_solves_equation_11(share):
+    log_f = np.r_[-np.random.RandomState(0).chisquare(3, 95), -50, -400, -5000, -1e5, -1e40]
+    split = Improper(share).split(log_f, 1.0)
+    assert expit(split.level - np.maximum(log_f, -1e6)).mean() == pytest.approx(share, rel=1e-6)
+    assert split.weights.mean() == pytest.approx(1 - share)
+
+
+@given(
+    seed=seeds,
+    model=st.sampled_from(MODELS),
+    prior=st.sampled_from([None, "pooled", "per_feature"]),
+)
+def test_em_never_lowers_its_objective(seed, model, prior):
+    X, _ = blobs(150, seed=seed, separation=3)
+    labels = np.random.RandomState(seed).randint(3, size=len(X))
+    objectives = [start_em(X, labels, model, prior).refit(max_iter=i).objective for i in range(8)]
+    assert np.diff(objectives).min() > -1e-6
+
+
+@given(seed=seeds, n_removed=st.integers(1, 20), model=st.sampled_from(["VVV", "VVI"]))
+def test_downdated_statistics_equal_recomputed_ones(seed, n_removed, model):
+    X, y = blobs(150, seed=seed, separation=3)
+    em = start_em(X, y, model).fit()
+    em.remove(np.random.RandomState(seed).choice(len(X), n_removed, replace=False))
+    for downdated, recomputed in zip(
+        em.next_moments, em.rows.moments(em.responsibilities, em.weights), strict=True
+    ):
+        assert_allclose(downdated, recomputed, atol=1e-9)

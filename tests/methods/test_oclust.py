@@ -1,0 +1,102 @@
+"""OCLUST against R, brute force and the paper's studies."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from benchmarks.common import R_OCLUST, load, misplaced, reference, standardized
+from sklearn_robust_mbc import OCLUST
+from sklearn_robust_mbc._oclust._reference_law import ReferenceLaw, kuiper_p_value
+from sklearn_robust_mbc._oclust._subset_likelihood import (
+    downdated_differences,
+    m_step_gains,
+    refitted_differences,
+)
+
+from ..helpers import all_models, blobs, start_em
+
+both_sets = pytest.mark.parametrize("name", ["banknote", "tclust_small"])
+
+
+@both_sets
+def test_first_differences_match_r(name):
+    X, expected = standardized(load(name)[0]), reference(f"oclust_{name}")
+    em = start_em(X, np.array(expected["init_labels"])).fit()
+    differences = np.array(expected["first_subset_differences"]) - np.log(X.std(axis=0)).sum()
+    assert_allclose(downdated_differences(em), differences, atol=0.05)
+    assert_allclose(refitted_differences(em, np.arange(len(X))), differences, atol=0.001)
+
+
+@both_sets
+def test_path_matches_r(name):
+    X, expected = standardized(load(name)[0]), reference(f"oclust_{name}")
+    bound = expected["max_outliers"]
+    model = OCLUST(expected["n_components"], max_outliers=bound, **R_OCLUST).fit(X)
+    assert_array_equal(model.removal_order_, expected["removal_order"][:bound])
+    assert np.median(np.abs(model.path_["criterion"] - expected["kl"])) < 0.001
+    assert model.n_outliers_ == expected["n_outliers"]
+
+
+@all_models
+def test_downdates_match_refits(model):
+    X, y = blobs(120, n_outliers=0, separation=12)
+    em, rows = start_em(X, y, model).fit(), np.arange(10)
+    brute = [start_em(X, np.where(np.arange(120) == row, -1, y), model) for row in rows]
+    for row, run in zip(rows, brute, strict=True):
+        run.weights, run.n_rows = (np.arange(120) != row).astype(float), 119
+    expected = [run.fit().log_likelihood - em.log_likelihood for run in brute]
+    assert_allclose(downdated_differences(em)[rows], expected, atol=1e-4)
+    assert_allclose(refitted_differences(em, rows), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("prior", [None, "pooled"])
+def test_closed_form_matches_the_m_step(prior):
+    X, y = blobs(200, separation=3)
+    em = start_em(X, y, prior=prior).fit()
+    assert_allclose(downdated_differences(em), m_step_gains(em) - em.log_density, atol=1e-3)
+
+
+def test_refits_are_the_same_in_parallel():
+    X, _ = blobs(150, n_outliers=2)
+    fits = [
+        OCLUST(3, max_outliers=4, subset_likelihood="refit", gross=None, n_jobs=n).fit(X)
+        for n in (1, 2)
+    ]
+    assert_allclose(fits[0].path_["criterion"], fits[1].path_["criterion"])
+    assert_array_equal(fits[0].removal_order_, fits[1].removal_order_)
+
+
+def test_kuiper_p_values_are_uniform_under_the_law():
+    rng = np.random.RandomState(0)
+    law = ReferenceLaw(np.ones(1), np.array([2.0]), np.array([50.0]), np.array([48.0]), 3)
+    p_values = [kuiper_p_value(2 + 50 * rng.beta(1.5, 48, 100), law, 50, rng) for _ in range(300)]
+    assert np.mean(p_values) == pytest.approx(0.5, abs=0.05)
+    assert kuiper_p_value(2 + 50 * rng.beta(3, 48, 100), law, 50, rng) == 1 / 51
+
+
+def test_kuiper_stops_at_the_first_acceptance():
+    X, _ = blobs(n_outliers=60)
+    model = OCLUST(3, selection="kuiper", gross=None, random_state=0).fit(X)
+    *rejected, accepted = model.path_["p_value"]
+    assert max(rejected) <= 0.05 < accepted
+    assert model.n_outliers_ == model.path_["n_outliers"][-1]
+    assert 30 <= model.n_outliers_ <= 60
+
+
+@pytest.mark.parametrize("length", range(-15, 21, 5))
+@pytest.mark.parametrize(
+    "parameters", [{}, {**R_OCLUST, "max_outliers": 10}], ids=["defaults", "published"]
+)
+def test_crabs(length, parameters):
+    X, y = load("crabs_blue")
+    X[24, 1] = length
+    labels = OCLUST(2, **{**parameters, "covariance_type": "EEV"}).fit_predict(X)
+    assert labels[24] == -1
+    assert misplaced(y, labels) <= 13
+
+
+def test_wine():
+    X, y = load("wine_noise")
+    model = OCLUST(3).fit(X)
+    assert model.outlier_mask_[y < 0].all()
+    assert model.n_outliers_ <= 35

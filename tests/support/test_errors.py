@@ -1,0 +1,112 @@
+"""Bad input gets an error that names the cause and the cure."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from scipy.sparse import csr_matrix
+from sklearn.exceptions import NotFittedError
+
+from sklearn_robust_mbc import OCLUST, ClusterMahalanobisOutlier, OutlierMBC
+
+from ..helpers import all_five, blobs
+
+X, Y = blobs(60, n_outliers=0)
+FRAME = pd.DataFrame(X, columns=["a", "b", "c"])
+HOLE = np.arange(60) == 7
+
+BAD_TABLES = {
+    "nan": (FRAME.assign(b=FRAME.b.mask(HOLE)), "NaN in column 'b'.*SimpleImputer"),
+    "inf": (np.where(np.outer(HOLE, [0, 0, 1]), -np.inf, X), "infinity in column 2"),
+    "pd.NA": (FRAME.assign(c=FRAME.c.astype("Float64").mask(HOLE)), "NaN in column 'c'"),
+    "pd.NA object": (pd.DataFrame({"a": [1, pd.NA, 2]}, dtype=object), "NaN in column 'a'"),
+    "masked": (np.ma.masked_array(X, np.outer(HOLE, [1, 0, 0])), "NaN in column 0"),
+    "polars null": (pl.DataFrame({"a": [1.0, None, 2.0]}), "NaN in column 'a'"),
+    "text": (FRAME.assign(name="x", code="12"), "columns 'name', 'code'.*encode"),
+    "objects": (FRAME.assign(name="x").astype(object), "column 'name'"),
+    "date": (FRAME.assign(day=pd.Timestamp("2020-01-01")), "column 'day'"),
+    "duration": (FRAME.assign(lag=pd.Timedelta(days=1)), "column 'lag'"),
+    "category": (FRAME.assign(group=pd.Categorical(Y)), "column 'group'"),
+    "polars text": (pl.DataFrame({"a": [1, 2], "name": ["x", "y"]}), "column 'name'"),
+    "list with text": ([[1, "x"], [2, "y"]], "column 1"),
+    "date array": (np.zeros((5, 1), dtype="datetime64[D]"), "column 0"),
+    "overflow": (X * 1e200, "columns 0, 1, 2.*Rescale"),
+}
+
+
+@all_five
+@pytest.mark.parametrize("name", BAD_TABLES)
+def test_bad_tables(method, name):
+    table, message = BAD_TABLES[name]
+    model = method(3).fit(X)
+    with pytest.raises(ValueError, match=message):
+        model.fit(table)
+    with pytest.raises(NotFittedError):
+        model.predict(X)
+
+
+@all_five
+@pytest.mark.parametrize("table", [csr_matrix(X), FRAME.astype(pd.SparseDtype(float))])
+def test_sparse_input(method, table):
+    with pytest.raises(TypeError, match=r"sparse.*toarray"):
+        method().fit(table)
+
+
+@all_five
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"n_components": 70}, "n_components=70.*n_samples=60"),
+        ({"n_components": 0}, "'n_components' parameter"),
+        ({"n_components": [1, 2.5]}, "'n_components' parameter"),
+        ({"n_components": []}, "'n_components' parameter"),
+        ({"covariance_type": ["VVV", "XYZ"]}, "'covariance_type' parameter"),
+        ({"max_outliers": 1.5}, "'max_outliers' parameter"),
+        ({"init": Y[:10]}, r"length 60.*\(10,\)"),
+        ({"init": Y + 0.5}, "whole numbers"),
+        ({"init": Y, "n_components": 2}, "3 groups"),
+    ],
+)
+def test_bad_parameters(method, parameters, message):
+    with pytest.raises(ValueError, match=message):
+        method(**parameters).fit(X)
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (OutlierMBC(gross=HOLE[:5]), "length 60"),
+        (OutlierMBC(gross=Y), "boolean mask"),
+        (OutlierMBC(gross=~HOLE), "59 rows.*allows 15"),
+        (OutlierMBC(selection=16), "selection=16.*15"),
+        (OCLUST(selection="kuiper", alpha=0.001), "n_simulations"),
+    ],
+)
+def test_bad_path_parameters(model, message):
+    with pytest.raises(ValueError, match=message):
+        model.fit(X)
+
+
+@all_five
+def test_other_columns_at_predict_time(method):
+    model = method(3).fit(FRAME)
+    with pytest.raises(ValueError, match="feature names"):
+        model.predict(FRAME[["b", "a", "c"]])
+    with pytest.raises(ValueError, match="2 features"):
+        method(3).fit(X).predict(X[:, :2])
+
+
+@pytest.mark.parametrize(
+    ("model", "shape", "cure"),
+    [
+        (OutlierMBC(), (50, 5000), "covariance_type='diag'"),
+        (OutlierMBC(5000), (100_000, 1), "Lower n_components"),
+        (OutlierMBC(step=1), (1_000_000, 1), "step='auto'"),
+        (OCLUST(subset_likelihood="refit"), (50_000, 1), "'downdate'"),
+        (ClusterMahalanobisOutlier(scatter="mcd"), (50, 500), "scatter='classical'"),
+    ],
+)
+def test_limits_are_checked_before_any_work(model, shape, cure, monkeypatch):
+    monkeypatch.setattr("sklearn_robust_mbc.mixture._request.TrainingSet", None)
+    with pytest.raises(ValueError, match=cure):
+        model.fit(np.zeros(shape))
