@@ -154,8 +154,47 @@ def anomaly(args):
             row(name.split(",")[0], *(f"{auc:.2f}" for auc in aucs), np.mean(aucs))
 
 
+def _alarms(method, seed, n, p):
+    """Return the shares of clean and of new rows flagged, and whether a far row is found."""
+    X, new, far = designs.gaussian_table(seed, n, p, correlated=seed % 2)
+    spoilt = quiet_fit(method(), np.vstack([X[1:], far]))
+    # One row more or less says nothing about a large table, so one fit serves for both.
+    clean, rows = (quiet_fit(method(), X), n) if n < 1000 else (spoilt, n - 1)
+    alarms = clean.outlier_mask_[:rows].mean(), (clean.predict(new) < 0).mean()
+    return *alarms, spoilt.outlier_mask_[-1]
+
+
+def calibration(args):
+    widths, worst = (1, 2, 5, 20, 100, 500), {}
+    header("Clean rows flagged / new rows flagged / far row found, in %", "rows", *widths)
+    for n in (10, 20, 50, 100, 1000, 10_000, 100_000):
+        cells = []
+        for p in widths:
+            if p > 10 * n or n * p * p > 3e8:
+                cells.append("")
+                continue
+            draws = int(np.clip(100 * args.draws // n, 2 if n * p < 1e5 else 1, 10 * args.draws))
+            seeds = range(args.seed, args.seed + draws)
+            runs = Parallel(-1)(delayed(_alarms)(m, s, n, p) for m in FIVE for s in seeds)
+            means = 100 * np.reshape(runs, (len(FIVE), draws, 3)).mean(axis=1)
+            worst[n, p] = means
+            cells.append("{:.2f} / {:.2f} / {:.0f}".format(*means[0]))
+        row(f"{n:,}", *cells)
+
+    small = np.mean([means for (n, p), means in worst.items() if n <= 100 and p <= 5], axis=0)
+    columns = "up to 100 × 5: the same three", "most clean", "most new", "fewest found"
+    header("All five, in %; a cell is rows × columns", "method", *columns)
+    for index, method in enumerate(FIVE):
+        extremes = []
+        for measured, pick in enumerate((max, max, min)):
+            scores = {cell: means[index, measured] for cell, means in worst.items()}
+            n, p = pick(scores, key=scores.get)
+            extremes.append(f"{scores[n, p]:.2f} at {n:,} × {p}")
+        row(method.__name__, "{:.2f} / {:.2f} / {:.1f}".format(*small[index]), *extremes)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (generated, sipu, anomaly)}
+    parts = {part.__name__: part for part in (generated, calibration, sipu, anomaly)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--data", help=DATA_HELP)

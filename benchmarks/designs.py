@@ -90,3 +90,17 @@ def improper_section312(seed):
     X, y = load_banknote(return_X_y=True)
     rows = np.r_[:100, 100 + np.random.RandomState(seed).choice(100, 5, replace=False)]
     return X[rows, :5], y[rows]
+
+
+def gaussian_table(seed, n, p, correlated):
+    """Return n clean rows, 1,000 new ones, and one row far out.
+
+    Correlated columns owe about half their variance to three common factors. The far row is
+    moved 12 standard deviations in up to five columns, and 6 in each column of more.
+    """
+    rng = np.random.RandomState([seed, n, p])
+    loadings = correlated * rng.standard_normal((3, p)) / np.sqrt(3)
+    rows = rng.standard_normal((n + 1001, p)) + rng.standard_normal((n + 1001, 3)) @ loadings
+    rows /= np.sqrt(1 + (loadings**2).sum(axis=0))
+    rows[-1] += rng.choice([-1, 1], p) * (12 / np.sqrt(p) if p <= 5 else 6)
+    return rows[:n], rows[n:-1], rows[-1]

@@ -11,14 +11,14 @@ from scipy.special import expit, logit
 from ._engine import EM, Improper, Moments, TrainingSet, even_sample
 from ._robust import (
     Findings,
+    Pilot,
     RobustMixture,
     as_mask,
     backtrack,
     beta_dissimilarity,
-    bracket,
     drop_unused,
     fit_pilot,
-    most_extreme,
+    outlier_mask,
 )
 from ._support import Array, Interval, StrOptions, shared_docs
 from .mixture import FitRequest
@@ -124,54 +124,63 @@ class ImproperEM(RobustMixture):
 
     def _fit(self, request: FitRequest, bound: int) -> Findings:
         training, n = request.training, len(request.X)
-        selected, pilot = fit_pilot(request)
-        model, most = selected.model, bound / n
+        pilot = fit_pilot(request)
+        model, most = pilot.selected.model, bound / n
+        # One flat density cannot suit clusters of unlike width, so it may miss these rows.
+        barred = pilot.far & as_mask(pilot.sure[:bound], n) & (self.contamination == "auto")
 
         # 1. Settle the share of outliers, or where I-EM3 starts from.
-        share, start = self._choose_share(request, pilot, bound)
+        share, start = self._choose_share(request, pilot, barred, bound)
         # 2. Run EM, solving for the flat density at each step.
         if self.contamination == "update" and bound:
             em = training.em(model, start, background=Improper(min(share, most))).step()
             share = self._update_share(request, em, min(share, most), most)
         else:
-            em = _fit_share(training, model, start, min(share, most))
+            em = _fit_share(training, model, start, min(share, most), barred)
         # 3. A row is an outlier if the flat density explains it better than the clusters do.
-        outliers = as_mask(most_extreme(em.log_density < em.level, em.log_density, bound), n)
+        outliers = outlier_mask(
+            training, barred | (em.log_density < em.level), em.log_density, bound
+        )
 
         em, _ = drop_unused(em, outliers)
         self.contamination_ = min(share, most)
-        self.outlier_proba_ = expit(em.level - em.log_density)
+        self.outlier_proba_ = np.maximum(expit(em.level - em.log_density), barred)
         log_height = _log_height(training, em, self.contamination_)
         self.improper_density_ = float(np.exp(min(log_height, 700.0)))
         offset = em.level + training.coordinates.log_jacobian if em.background else None
         binds = share > most or (share == most and isinstance(self.contamination, str))
-        return Findings(em, outliers, selected.results, binds, offset)
+        return Findings(em, outliers, pilot.selected.results, binds, offset)
 
-    def _choose_share(self, request: FitRequest, pilot: EM, bound: int) -> tuple[float, Moments]:
+    def _choose_share(
+        self, request: FitRequest, pilot: Pilot, barred: Array, bound: int
+    ) -> tuple[float, Moments]:
         """Return the share of outliers, and the moments to start from."""
         n = len(request.X)
         if self.contamination == "auto":
-            plausible, sure = bracket(request, pilot, bound)
-            counts = np.linspace(len(sure), len(plausible), _N_AUTO_SHARES).round()
-            return self._search(request, pilot, np.unique(counts) / n)
+            ends = np.minimum([len(pilot.sure), len(pilot.plausible)], bound)
+            counts = np.linspace(ends[0], ends[1], _N_AUTO_SHARES).round()
+            return self._search(request, pilot.em, barred, np.unique(counts) / n)
         if self.contamination == "min_density":
             grid, most = np.arange(1, 51) / 100, bound / n
             return self._search(
-                request, pilot, grid[grid <= most] if most >= 0.01 else np.array([most])
+                request, pilot.em, barred, grid[grid <= most] if most >= 0.01 else np.array([most])
             )
         share = self.initial_contamination if self.contamination == "update" else self.contamination
-        return float(share), pilot.next_moments
+        return float(share), pilot.em.next_moments
 
-    def _search(self, request: FitRequest, pilot: EM, shares: Array) -> tuple[float, Moments]:
+    def _search(
+        self, request: FitRequest, pilot: EM, barred: Array, shares: Array
+    ) -> tuple[float, Moments]:
         """Fit each of the rising ``shares``; return the best, with its moments."""
         training, n = request.training, len(request.X)
         if n > _MAX_SEARCH_ROWS:
-            training = training.subset(even_sample(training.Z, _MAX_SEARCH_ROWS))
+            sample = even_sample(training.Z, _MAX_SEARCH_ROWS)
+            training, barred = training.subset(sample), barred[sample]
         growth = n / training.n_rows
         moments, rows, fits = pilot.next_moments.scaled(1 / growth), [], []
         with request.progress.stage("choosing the contamination") as report:
             for share in shares[::-1]:  # downward, so that no start has been bent by outliers
-                em = _fit_share(training, pilot.settings.model, moments, share)
+                em = _fit_share(training, pilot.settings.model, moments, share, barred)
                 moments = em.next_moments
                 auto = self.contamination == "auto"
                 criterion = beta_dissimilarity(em) if auto else _log_height(training, em, share)
@@ -209,9 +218,11 @@ class ImproperEM(RobustMixture):
         return share
 
 
-def _fit_share(training: TrainingSet, model: str, start: Moments, share: float) -> EM:
+def _fit_share(
+    training: TrainingSet, model: str, start: Moments, share: float, barred: Array
+) -> EM:
     """Run I-EM1, which at a share of 0 is a plain mixture fit."""
-    return training.em(model, start, background=Improper(share) if share else None).fit()
+    return training.em(model, start, background=Improper(share, barred) if share else None).fit()
 
 
 def _first_dip(curve: Array) -> int:

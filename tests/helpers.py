@@ -9,6 +9,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.common import FIVE
 from sklearn_robust_mbc._engine import MODELS, TrainingSet
+from sklearn_robust_mbc._engine.coordinates import fit_coordinates
 from sklearn_robust_mbc.datasets import make_contaminated_mixture
 
 all_five = pytest.mark.parametrize("method", FIVE)
@@ -30,7 +31,7 @@ def fitted(method):
 
 
 def training_set(X, prior=None, tol=1e-10):
-    return TrainingSet(X, prior=prior, reg_covar=1e-6, tol=tol, max_iter=1000)
+    return TrainingSet(*fit_coordinates(X), prior=prior, reg_covar=1e-6, tol=tol, max_iter=1000)
 
 
 def start_em(X, labels, model="VVV", prior=None):

@@ -8,7 +8,7 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances_argmin
 
 from .._engine import MAX_SEARCH_ROWS, Moments, even_sample
-from .._robust import as_mask, bracket, fit_pilot
+from .._robust import as_mask, fit_pilot
 from .._support import Array
 from ..mixture import FitRequest
 from ._pam import pam
@@ -22,8 +22,9 @@ class Clusterer:
 
     def __init__(self, request: FitRequest, method: Any, bound: int) -> None:
         self._request, self._method, n = request, method, len(request.X)
-        self.selected, self.em = fit_pilot(request)
-        self.sure = as_mask(bracket(request, self.em, n if bound else 0).sure, n)
+        pilot = fit_pilot(request)
+        self.selected, self.em = pilot.selected, pilot.em
+        self.sure = as_mask(pilot.sure, n) & (bound > 0)
         # The mixture leaves its sure outliers unclustered, or they would hide each other.
         self.unclustered = self.sure & (method == "gmm")
 

@@ -14,20 +14,20 @@ _MAX_SIMULATED_ROWS = 1000
 _SIMULATION_NUMBERS = 4_000_000
 
 
-def row_tails(alpha: float, sizes: Array) -> Array:
+def error_rates(alpha: float, sizes: Array) -> Array:
     """Return each cluster's per-row error rate, so that the overall one is ``alpha``."""
     return -np.expm1(np.log1p(-alpha) / (len(sizes) * sizes))
 
 
 def chi2_limits(alpha: float, sizes: Array, p: int) -> Array:
     """Return the asymptotic limits."""
-    return chdtri(p, row_tails(alpha, sizes))
+    return chdtri(p, error_rates(alpha, sizes))
 
 
-def beta_limits(alpha: float, sizes: Array, support: Array, p: int) -> Array:
+def beta_limits(tails: Array, support: Array, p: int) -> Array:
     """Return the finite-sample limits of classical estimates from ``support`` rows."""
     support = np.maximum(support, p + 3)
-    return (support - 1) * (1 - betaincinv((support - p - 1) / 2, p / 2, row_tails(alpha, sizes)))
+    return (support - 1) * (1 - betaincinv((support - p - 1) / 2, p / 2, tails))
 
 
 def simulated_limits(alpha: float, sizes: Array, p: int, robust: bool) -> Array:

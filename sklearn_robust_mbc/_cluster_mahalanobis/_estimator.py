@@ -7,14 +7,13 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine import Density, WorkingRows
+from .._engine import Density, WorkingRows, is_diagonal
 from .._robust import (
     Findings,
     RobustMixture,
-    as_mask,
     drop_unused,
-    most_extreme,
     offset_for_ratios,
+    outlier_mask,
     renumber,
 )
 from .._support import Array, HasMethods, Interval, StrOptions, check_simulation, shared_docs
@@ -151,7 +150,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
 
         flagged = (status != _INSIDE) | outlying[np.where(groups < 0, em.labels(), groups)]
         scores = -(distances / limits[:, None])[~outlying].min(axis=0)
-        outliers = as_mask(most_extreme(flagged, scores, bound), len(request.X))
+        outliers = outlier_mask(request.training, flagged, scores, bound)
         if not bound and self.clusterer == "gmm" and len(clusterer.em.counts) == len(limits):
             em = clusterer.em  # a plain mixture has soft memberships
         elif outlying.any():
@@ -185,7 +184,9 @@ def _peel(
             groups = clusterer.labels(was_inside, previous)  # step 1
             if not bound:
                 break
-            status[_in_tiny_cluster(groups, len(training.Z))] = _BANNED  # step 2
+            status[_in_tiny_cluster(groups, 1 if is_diagonal(rule.model) else len(training.Z))] = (
+                _BANNED  # step 2
+            )
             groups = renumber(np.where(status == _BANNED, -1, groups))
             em, limits = rule.estimate(groups)
             verdicts = np.where(rule.within(em, limits, groups >= 0), _INSIDE, _BEYOND)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine import EM, Moments, TrainingSet, even_sample
-from .._robust import predictive_limits
+from .._robust import LEAST_TESTS, DistanceLaw
 from .._support import Array
-from ._detection_limits import beta_limits, chi2_limits, row_tails, simulated_limits
+from ._detection_limits import beta_limits, chi2_limits, error_rates, simulated_limits
 from ._mcd import reweighted_mcd
 
 
@@ -34,7 +34,9 @@ class LimitRule(NamedTuple):
             return em, chi2_limits(self.alpha, sizes, p)
         if self.limits == "simulated" or robust:
             return em, simulated_limits(self.alpha, sizes, p, robust)
-        return em, beta_limits(self.alpha, sizes, em.support, p)
+        if em.rows.diagonal:
+            return em, DistanceLaw.of(em).limits(self._error_rates(sizes))
+        return em, beta_limits(self._error_rates(sizes), em.support, p)
 
     def within(self, em: EM, limits: Array, members: Array) -> Array:
         """Return the mask of rows within some cluster's limit; never one without a member.
@@ -45,10 +47,14 @@ class LimitRule(NamedTuple):
         distances = em.rows.distances(em.gaussians)
         inside = (distances - limits[:, None]).min(axis=0) <= 0
         if self.scatter == "classical":
-            tails = row_tails(self.alpha, em.last_moments.counts)
-            limits = np.maximum(limits, predictive_limits(em.support, em.rows.n_features, tails))
+            tails = self._error_rates(em.last_moments.counts)
+            limits = np.maximum(limits, DistanceLaw.of(em).limits(tails))
             inside[~members] = (distances[:, ~members] <= limits[:, None]).any(axis=0)
         return inside if inside[members].any() else members
+
+    def _error_rates(self, sizes: Array) -> Array:
+        """Return the rate per row. A tiny table must not spend all of alpha on its few rows."""
+        return error_rates(self.alpha, np.maximum(sizes, 2 * LEAST_TESTS / len(sizes)))
 
     def _make_robust(self, moments: Moments, groups: Array) -> None:
         """Put in the MCD of each group that is large enough to have one."""

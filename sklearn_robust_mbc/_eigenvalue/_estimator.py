@@ -11,12 +11,11 @@ from .._engine import EM, Density, Gaussians, SelectedMixture, WorkingRows, most
 from .._robust import (
     Findings,
     RobustMixture,
-    as_mask,
-    bracket,
     drop_unused,
     fit_pilot,
-    most_extreme,
     offset_for_ratios,
+    outlier_mask,
+    usable_rows,
 )
 from .._support import Array, Interval, shared_docs
 from ..mixture import FitRequest
@@ -105,9 +104,9 @@ class EigenvalueOutlier(RobustMixture):
         self.verbose = verbose
 
     def _fit(self, request: FitRequest, bound: int) -> Findings:
-        training, n = request.training, len(request.X)
+        training = request.training
         # 1. Cluster once, and hold the memberships fixed.
-        selected, first, members = self._first_fit(request, bound)
+        selected, first, members, far = self._first_fit(request, bound)
         labels = first.labels()
         groups = np.where(members, labels, -1)
 
@@ -116,7 +115,7 @@ class EigenvalueOutlier(RobustMixture):
             FittedStructure.fit(
                 training.settings(model), training.rows(model).partition_moments(groups)
             )
-            for model in request.models
+            for model in (request.models if selected.model in request.models else [selected.model])
         ]
         usual = min(structures, key=lambda structure: float(structure.bic()))
         with request.progress.stage("leaving out each row"):
@@ -129,9 +128,9 @@ class EigenvalueOutlier(RobustMixture):
         trim = int(np.ceil(np.sqrt(sizes.mean())))  # T
         thresholds = cluster_thresholds(usual, self.eigenvalues_, groups, trim, self.n_sigma)
         small = (sizes <= trim) & (sizes < sizes.max())
-        flagged = (self.eigenvalues_ <= thresholds[labels]) | small[labels] | _remote(first)
+        flagged = (self.eigenvalues_ <= thresholds[labels]) | small[labels] | far
         limits = np.maximum(usual.implied_distances(thresholds, np.arange(len(sizes)), -1), 1e-6)
-        outliers = as_mask(most_extreme(flagged, -distances / limits[labels], bound), n)
+        outliers = outlier_mask(training, flagged, -distances / limits[labels], bound)
 
         # 4. Cluster the rows that are left.
         groups = np.where(outliers, -1, labels)
@@ -150,19 +149,25 @@ class EigenvalueOutlier(RobustMixture):
         offset = offset_for_ratios(em, limits[clusters])
         return Findings(em, outliers, selected.results, flagged.sum() > bound, offset)
 
-    def _first_fit(self, request: FitRequest, bound: int) -> tuple[SelectedMixture, EM, Array]:
-        """Return the fit that fixes the memberships, and the rows that count in covariances."""
+    def _first_fit(
+        self, request: FitRequest, bound: int
+    ) -> tuple[SelectedMixture, EM, Array, Array]:
+        """Return the fit that fixes the memberships, its members, and the rows far from it."""
+        left_out, far = np.zeros((2, len(request.X)), dtype=bool)
         if isinstance(self.init, str) and self.init == "auto":
-            selected, em = fit_pilot(request)
+            pilot = fit_pilot(request)
+            selected, em = pilot.selected, pilot.em
+            if self.prior == "pooled":
+                # Outliers in a covariance hide each other, so the sure ones are judged as new rows.
+                left_out[pilot.sure[:bound]], far = True, pilot.far
         else:
-            selected = request.search(noise=False)
-            em = request.training.start(selected.model, selected.moments, noise=False).fit()
+            usable = usable_rows(request) | (not bound)
+            selected = request.search(noise=False, kept=usable)
+            em = request.training.em(selected.model, selected.moments, kept=usable).fit()
             request.converged &= em.converged
-        members = ~_remote(em)
-        if em.background is not None and self.prior == "pooled":
-            # Outliers in a covariance hide each other, so the sure ones are judged as new rows.
-            members[bracket(request, em, bound).sure] = False
-        return selected, drop_unused(em, ~members, refit=False)[0], members
+        remote = _remote(em)
+        members = ~left_out & ~remote
+        return selected, drop_unused(em, ~members, refit=False)[0], members, far | remote
 
     def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
         stored = self._first_fit_

@@ -1,6 +1,7 @@
 """The eigenvalue at or below which a row of each cluster is an outlier."""
 
 import numpy as np
+from scipy.special import betaincinv, chdtrc
 
 from .._support import Array
 from ._inflation import FittedStructure
@@ -17,14 +18,22 @@ def cluster_thresholds(
     thresholds = np.array(
         [_threshold(eigenvalues[groups == g], trim, n_sigma, w) for g, w in enumerate(weights)]
     )
-    if pooled and structure.settings.model in ("EEE", "VVV"):
+    if pooled and structure.settings.model in ("EEE", "VVV", "EEI", "VVI"):
         # Trimming a clean cluster understates its spread; a Gaussian's is the least.
-        variances = 2 * p * np.maximum(1 - (p + 2) / weights, 0.0)
-        least = structure.eigenvalues_at(
-            p + n_sigma * np.sqrt(variances), np.arange(len(sizes)), -1
+        limits = _gaussian_limits(weights, p, structure.moments.diagonal, n_sigma)
+        thresholds = np.minimum(
+            thresholds, structure.eigenvalues_at(limits, np.arange(len(sizes)), -1)
         )
-        thresholds = np.minimum(thresholds, least)
     return thresholds
+
+
+def _gaussian_limits(totals: Array, p: int, diagonal: bool, n_sigma: float) -> Array:
+    """Return the distances that are as rare in a fit as ``n_sigma`` deviations are for χ²."""
+    q = max(p, 2)  # one column's χ² is so skewed that it would be too strict
+    tail = chdtrc(q, q + n_sigma * np.sqrt(2 * q))
+    # A diagonal is stretched by the row's most extreme cell.
+    tail, p = (tail / p, 1) if diagonal else (tail, p)
+    return (totals - 1) * (1 - betaincinv(np.maximum(totals - p - 1, 1) / 2, p / 2, tail))
 
 
 def _threshold(eigenvalues: Array, trim: int, n_sigma: float, weight: float) -> float:

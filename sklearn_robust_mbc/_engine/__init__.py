@@ -2,7 +2,7 @@
 
 from ._density import Density
 from ._training_set import TrainingSet, even_sample
-from .coordinates import Coordinates
+from .coordinates import Coordinates, fit_coordinates
 from .em import (
     ALIASES,
     EM,
@@ -16,7 +16,9 @@ from .em import (
     Level,
     Moments,
     Prior,
+    Uniform,
     WorkingRows,
+    allows_mixing,
     apply_floor,
     count_covariance_parameters,
     expected_log_likelihood,
@@ -26,4 +28,12 @@ from .em import (
     resolve_models,
     row_batches,
 )
-from .search import MAX_SEARCH_ROWS, BICSearch, SelectedMixture, neighbor_distances
+from .search import (
+    MAX_SEARCH_ROWS,
+    BICSearch,
+    SelectedMixture,
+    affordable_model,
+    is_wide,
+    neighbor_distances,
+    principal_scores,
+)

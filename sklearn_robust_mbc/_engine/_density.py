@@ -34,5 +34,8 @@ class Density(NamedTuple):
         size = max(_CHUNK_SIZE // max(X.shape[1], len(self.gaussians.weights)), 64)
         chunks = (self.coordinates.transform(X[i : i + size]) for i in range(0, len(X), size))
         return np.concatenate(
-            [function(WorkingRows(Z, diagonal, reuse=False), self) for Z in chunks]
+            [
+                function(WorkingRows(Z, diagonal, excess=excess, reuse=False), self)
+                for Z, excess in chunks
+            ]
         )

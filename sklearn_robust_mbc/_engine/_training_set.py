@@ -1,12 +1,17 @@
 """One table in working coordinates, with everything that a fit on it holds fixed."""
 
 import copy
+from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from .._support import Array
-from .coordinates import fit_coordinates
+from .coordinates import Coordinates, fit_coordinates
 from .em import EM, Background, EMSettings, Moments, Uniform, WorkingRows, is_diagonal
+
+# On fewer rows, a box is too tight and BIC too generous for either to be taken as it is.
+FEW_ROWS = 100
 
 
 def even_sample(Z: Array, size: int) -> Array:
@@ -29,8 +34,12 @@ class TrainingSet:
         The map to working coordinates.
     Z : ndarray of shape (p, n)
         The rows in those coordinates.
+    excess : ndarray of shape (n,), or None
+        The squared distance of each row from the support.
     stray : ndarray of shape (n,)
         Rows with a missing-value code or a slip, which must not seed a component.
+    n_columns : int
+        The number of working columns of the table, of which ``Z`` may be a projection.
     units : ndarray of shape (p,)
         The relative size of each working axis in the user's units.
     noise : Uniform
@@ -38,10 +47,19 @@ class TrainingSet:
     """
 
     def __init__(
-        self, X: Array, *, prior: str | None, reg_covar: float, tol: float, max_iter: int
+        self,
+        X: Array,
+        coordinates: Coordinates,
+        stray: Array,
+        *,
+        prior: str | None,
+        reg_covar: float,
+        tol: float,
+        max_iter: int,
     ) -> None:
-        self.coordinates, self.stray = fit_coordinates(X)
-        self.Z = self.coordinates.transform(X)
+        self.coordinates, self.stray = coordinates, stray
+        self.Z, self.excess = coordinates.transform(X)
+        self.n_columns = len(self.Z)
         self.noise = Uniform(-float(np.log(self.coordinates.extent + self.coordinates.grid).sum()))
         # At this width a component gives one grid point a probability of 1, and no more.
         rounding = np.minimum(self.coordinates.grid**2 / (2 * np.pi), 1.0) * (reg_covar > 0)
@@ -49,6 +67,12 @@ class TrainingSet:
         log_scale = np.log(self.coordinates.scale)
         self.units = np.exp(np.clip(log_scale - log_scale.mean(), -50, 50))
         self._settings = EMSettings("VVV", prior, floor, self.units, None, tol, max_iter)
+        self._parameters: dict[str, Any] = {
+            "prior": prior,
+            "reg_covar": reg_covar,
+            "tol": tol,
+            "max_iter": max_iter,
+        }
         self._working_rows: dict[bool, WorkingRows] = {}
         self._data: dict[bool, Moments] = {}
 
@@ -65,13 +89,34 @@ class TrainingSet:
         """Return the same coordinates and settings on some of the rows."""
         subset = copy.copy(self)
         subset.Z, subset.stray = self.Z.take(rows, axis=1), self.stray[rows]
+        subset.excess = None if self.excess is None else self.excess[rows]
         return subset
+
+    def projected(self, scores: Array) -> "TrainingSet":
+        """Return the same rows and settings on other axes; ``scores`` has shape (n, q)."""
+        other = TrainingSet(*fit_coordinates(scores, shear=False), **self._parameters)
+        other.n_columns = self.n_columns
+        if self.noise.most < 1:
+            other.expect_outliers(self.noise.most)
+        return other
+
+    def expect_outliers(self, most: float) -> None:
+        """Make the uniform component one for outliers, of which it takes at most this share."""
+        self.noise = self.noise._replace(most=most)
+        if self.n_rows >= FEW_ROWS:
+            return
+        # Few rows span so small a box that it would be denser than their own Gaussians. So it
+        # keeps its voids, and gets the sides that more rows would have given it.
+        sides = np.maximum(np.ptp(self.Z[:, ~self.stray], axis=1), self.coordinates.extent)
+        spans = ndtri(0.625 / (np.array([self.n_rows, FEW_ROWS]) + 0.25))  # Blom's formula
+        sides = (sides + self.coordinates.grid) * spans[1] / spans[0]
+        self.noise = Uniform(-float(np.log(sides).sum()), most)
 
     def rows(self, model: str) -> WorkingRows:
         """Return the rows in the form that suits ``model``."""
         diagonal = is_diagonal(model)
         if diagonal not in self._working_rows:
-            self._working_rows[diagonal] = WorkingRows(self.Z, diagonal)
+            self._working_rows[diagonal] = WorkingRows(self.Z, diagonal, excess=self.excess)
         return self._working_rows[diagonal]
 
     def settings(self, model: str) -> EMSettings:

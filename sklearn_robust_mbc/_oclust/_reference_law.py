@@ -29,7 +29,7 @@ class ReferenceLaw(NamedTuple):
         hard = np.bincount(em.labels()[em.kept], minlength=len(counts))
         sizes = hard.astype(float)
         if em.prior is not None or em.rows.diagonal:
-            sizes += em.support - counts
+            sizes += em.matrix_support - counts
         usable = (sizes > p + 1) & (hard > 0)
         sizes, weights = sizes[usable], hard[usable] / hard.sum()
         shifts = -np.log(weights) + 0.5 * (p * LOG_2PI + em.gaussians.log_dets[usable])

@@ -48,7 +48,7 @@ def m_step_gains(em: EM) -> Array:
 
 def refitted_differences(em: EM, rows: Array, n_jobs: int | None = 1) -> Array:
     """Return Y for ``rows`` by running EM to convergence without each."""
-    shared = em.rows.Z, em.settings, em.next_moments, em.kept
+    shared = em.rows.Z, em.rows.excess, em.settings, em.next_moments, em.kept
     if len(rows) <= _ROWS_PER_TASK:
         return _refit_without(*shared, rows)
     groups = np.array_split(rows, len(rows) // _ROWS_PER_TASK + 1)
@@ -56,9 +56,9 @@ def refitted_differences(em: EM, rows: Array, n_jobs: int | None = 1) -> Array:
 
 
 def _refit_without(
-    Z: Array, settings: EMSettings, moments: Moments, kept: Array, rows: Array
+    Z: Array, excess: Array | None, settings: EMSettings, moments: Moments, kept: Array, rows: Array
 ) -> Array:
-    working, tol = WorkingRows(Z, moments.diagonal), min(settings.tol, _REFIT_TOL)
+    working, tol = WorkingRows(Z, moments.diagonal, excess=excess), min(settings.tol, _REFIT_TOL)
     full = EM(working, settings, moments, kept=kept).refit(tol)
     differences = np.empty(len(rows))
     for i, row in enumerate(rows):

@@ -4,7 +4,7 @@ from ._base import Findings, RobustMixture
 from ._boundary import offset_for_ratios
 from ._cuts import backtrack, within_noise
 from ._dissimilarity import beta_dissimilarity
-from ._flags import as_mask, drop_unused, most_extreme, renumber
-from ._pilot import bracket, fit_pilot
-from ._tails import predictive_limits
+from ._flags import as_mask, drop_unused, outlier_mask, renumber
+from ._pilot import LEAST_TESTS, Pilot, fit_pilot, usable_rows
+from ._tails import DistanceLaw
 from .trimming import Rating, TrimmingEstimator

@@ -14,7 +14,7 @@ from .._support import Array, Interval, RealNotInt, warn
 from ..mixture import FitRequest, MixtureEstimator, ParsimoniousMixture, as_mixture
 from ._boundary import Boundary
 from ._outlier_density import OutlierDensity
-from ._tails import NEW_ROW_TAIL, predictive_limits
+from ._tails import NEW_ROW_TAIL, DistanceLaw
 
 _FROM_MIXTURE = "n_components_", "covariance_type_", "weights_", "means_", "n_iter_", "converged_"
 
@@ -70,9 +70,7 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
         return np.minimum(self._limits_of_statistic(), self._boundary_["reach"])
 
     def _fit_mixture(self, request: FitRequest) -> None:
-        bound = self._bound(request)
-        # The clusters must stay the majority, or featureless data would be all noise.
-        request.most_noise = max(0.5, bound / len(request.X))
+        request.bound = bound = self._bound(request)
         findings = self._fit(request, bound)
         findings.em.converged &= request.converged
         self.__dict__.update(self._attributes(request.training, findings))
@@ -102,11 +100,12 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
         em, outliers, coordinates = findings.em, findings.outliers, training.coordinates
         mixture = as_mixture(self, em, coordinates, findings.bic_results)
         density, preferred = Density(coordinates, em.gaussians), findings.offset
+        law = DistanceLaw.of(em)
         if preferred is None:
-            limits = predictive_limits(em.support, em.rows.n_features, NEW_ROW_TAIL)
+            limits = law.limits(NEW_ROW_TAIL)
             preferred = (em.gaussians.log_peaks - limits / 2).min() + coordinates.log_jacobian
         statistic = self._statistic(em.rows, density, em.log_density)
-        boundary = Boundary.fit(em, outliers, statistic, preferred)
+        boundary = Boundary.fit(em, law, outliers, statistic, preferred)
         return {
             **{name: getattr(mixture, name) for name in _FROM_MIXTURE},
             "mixture_": mixture,

@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 from .._engine import EM, Gaussians, WorkingRows
 from .._support import Array
-from ._tails import NEW_ROW_TAIL, predictive_limits
+from ._tails import NEW_ROW_TAIL, DistanceLaw
 
 # No cluster reaches further than this many standard deviations, unless its rows do.
 _MAX_REACH = 7.0
@@ -21,17 +21,18 @@ class Boundary(NamedTuple):
     bulk_radius: float | None = None  # inliers beyond this squared radius rank lower
 
     @classmethod
-    def fit(cls, em: EM, outliers: Array, statistic: Array, preferred: float) -> "Boundary":
+    def fit(
+        cls, em: EM, law: DistanceLaw, outliers: Array, statistic: Array, preferred: float
+    ) -> "Boundary":
         """Return the boundary nearest the ``preferred`` offset that keeps the training labels."""
         labels = em.labels()
         own = em.log_density + np.log(em.responsibilities.max(axis=0))
         distances = 2 * (em.gaussians.log_peaks[labels] - own)
-        reach = _cluster_reach(
-            em.support, em.rows.n_features, labels[~outliers], distances[~outliers]
-        )
-        statistic[
-            _out_of_reach(reach, em.rows, em.gaussians, em.log_density, outliers)[0]
-        ] = -np.inf
+        # These outliers pass any threshold that keeps the inliers, so only the reach can stop them.
+        missed = outliers & (statistic >= statistic[~outliers].min())
+        reach = _cluster_reach(law, labels, distances, ~outliers, missed)
+        far, _ = _out_of_reach(reach, em.rows, em.gaussians, em.log_density, outliers)
+        statistic[far] = -np.inf
         return cls(_choose_offset(statistic, outliers, preferred), reach)
 
     def scores(
@@ -67,18 +68,21 @@ def offset_for_ratios(em: EM, limits: Array) -> float:
 
     It is -1, or lower where small clusters leave new rows further out than old ones.
     """
-    room = predictive_limits(em.support, em.rows.n_features, 4 * NEW_ROW_TAIL) / limits
+    room = DistanceLaw.of(em).limits(4 * NEW_ROW_TAIL) / limits
     return -max(1.0, float(np.median(room)))
 
 
-def _cluster_reach(support: Array, n_features: int, labels: Array, distances: Array) -> Array:
-    """Return the squared distance past which each cluster cannot claim a row.
-
-    ``labels`` and ``distances`` are those of the training inliers.
-    """
-    reach = np.maximum(predictive_limits(support, n_features, 4 * NEW_ROW_TAIL), _MAX_REACH**2)
-    far = distances > _MAX_REACH**2 - 1
-    np.maximum.at(reach, labels[far], distances[far] * (1 + 1e-6))
+def _cluster_reach(
+    law: DistanceLaw, labels: Array, distances: Array, inliers: Array, missed: Array
+) -> Array:
+    """Return the squared distance past which each cluster cannot claim a row."""
+    least = law.limits(4 * NEW_ROW_TAIL)
+    far = inliers & (distances > least.min() - 1)
+    np.maximum.at(least, labels[far], distances[far] * (1 + 1e-6))
+    reach = np.maximum(least, _MAX_REACH**2)
+    (rows,) = np.nonzero(missed)
+    rows = rows[distances[rows] > least[labels[rows]]]
+    np.minimum.at(reach, labels[rows], (distances[rows] + least[labels[rows]]) / 2)
     return reach
 
 

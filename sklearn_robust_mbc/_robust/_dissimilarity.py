@@ -47,7 +47,7 @@ def beta_dissimilarity(em: EM) -> float:
     empirical, beyond = _empirical_cdfs(
         components, weights, distances / ends[components], counts, n_bins
     )
-    sizes = counts if em.settings.model == "VVV" and em.prior is None else em.support
+    sizes = counts if em.settings.model == "VVV" and em.prior is None else em.matrix_support
     gaps = np.abs(empirical - _beta_cdfs(sizes, dimensions, n_bins))
     areas = (gaps @ _grid(n_bins) * (2 / n_bins) + beyond) * ends
     areas = np.minimum(areas / np.maximum(counts - 1, 1e-3), 1.0) * (dimensions > 0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._engine import EM
+from .._engine import EM, TrainingSet
 from .._support import Array
 
 
@@ -17,6 +17,22 @@ def as_mask(rows: Array, n_rows: int) -> Array:
     mask = np.zeros(n_rows, dtype=bool)
     mask[rows] = True
     return mask
+
+
+def split_from_twins(training: TrainingSet, rows: Array) -> Array:
+    """Return which of ``rows`` equal a row that is not among them."""
+    Z = training.Z if training.excess is None else np.r_[training.Z, training.excess[None]]
+    others = ~as_mask(rows, training.n_rows) & np.isin(Z[0], Z[0, rows])
+    if not others.any():
+        return np.zeros(len(rows), dtype=bool)
+    twins = {row.tobytes() for row in Z[:, others].T + 0.0}
+    return np.array([row.tobytes() in twins for row in Z[:, rows].T + 0.0])
+
+
+def outlier_mask(training: TrainingSet, flagged: Array, scores: Array, bound: int) -> Array:
+    """Return the mask of the most extreme flagged rows; equal rows go or stay together."""
+    rows = most_extreme(flagged, scores, bound)
+    return as_mask(rows[~split_from_twins(training, rows)], len(flagged))
 
 
 def drop_unused(em: EM, outliers: Array, refit: bool = True) -> tuple[EM, Array]:

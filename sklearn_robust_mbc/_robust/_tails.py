@@ -1,34 +1,113 @@
-"""The law of a new row's squared distance to an estimated Gaussian."""
+"""The law of a new row's squared distance to an estimated Gaussian.
+
+Every test of a row against a cluster uses it. A training row is made a new one first, by
+taking it out of its cluster's estimates.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import fdtrc, fdtri
+from scipy.special import chdtr, chdtri, fdtrc, fdtri, logsumexp
 
+from .._engine import EM, even_sample, most_probable
 from .._support import Array
 
 # The share of new inliers that a threshold free of other constraints flags.
 NEW_ROW_TAIL = 5e-4
+_MAX_CALIBRATION_ROWS = 5000
 
 
-def _predictive_law(support: Array, n_features: int) -> tuple[Array, Array]:
-    """Return the scale and second degrees of freedom of a new row's F-distributed distance."""
-    dof = np.maximum(support - n_features, 3.0)
-    return n_features * (dof + n_features + 1) / dof, dof
+class DistanceLaw(NamedTuple):
+    """In each component, the squared distance is ``scale`` times F(``dimension``, ``dof``)."""
+
+    scale: Array
+    dimension: float
+    dof: Array
+
+    @classmethod
+    def of(cls, em: EM, less: float = 0.0) -> "DistanceLaw":
+        """Return the law under a fit, or under one with ``less`` rows fewer."""
+        if em.rows.diagonal:
+            return _measured_law(em)
+        p, counts = em.rows.n_features, np.maximum(em.counts - less, 1.0)
+        support = np.maximum(em.support - less, counts)
+        dof = np.maximum(support - p - np.minimum(support / counts, len(counts)) + 1, 3.0)
+        return cls(p * np.maximum(support, p + 3) * (1 + 1 / counts) / dof, p, dof)
+
+    def limits(self, tail: float | Array) -> Array:
+        """Return the squared distances that a share ``tail`` of new rows exceeds."""
+        # Through the lower tail of the inverse, so that a tiny share keeps its digits.
+        return self.scale / fdtri(self.dof, self.dimension, tail)
+
+    def tails(self, distances: Array) -> Array:
+        """Return the chance of lying as far out, in the component that suits each row best.
+
+        ``distances`` are squared, with shape (k, n).
+        """
+        best = most_probable(-distances / self.limits(0.01)[:, None])
+        ratios = distances[best, np.arange(len(best))] / self.scale[best]
+        return fdtrc(self.dimension, self.dof[best], ratios)
 
 
-def predictive_limits(support: Array, n_features: int, tail: float | Array) -> Array:
-    """Return the squared distances that a share ``tail`` of new Gaussian rows exceeds.
+def left_out_distances(em: EM, rows: Array) -> Array:
+    """Return the squared distances, shape (k, len(rows)), of rows to fits that lack them."""
+    some, gaussians = em.rows.take(rows), em.gaussians
+    distances = some.distances(gaussians)
+    shares = em.responsibilities[:, rows] * (1.0 if em.weights is None else em.weights[rows])
+    counts, support = em.counts[:, None], em.support[:, None]
+    if em.settings.model[1] == "I":  # every column adds to the one variance
+        support = support * em.rows.n_features
+    recoil = counts / np.maximum(counts - shares, 0.5)  # of the mean
+    pull, rest = shares * recoil / support, np.maximum(1 - shares / support, 0.5)
+    if not em.rows.diagonal:  # Sherman and Morrison
+        return distances * recoil**2 * rest / np.maximum(1 - pull * distances, 1e-6)
+    for g, variances in enumerate(gaussians.covariances):
+        (own,) = np.nonzero(shares[g] > 1e-3)
+        cells = (some.Z[:, own].T - gaussians.means[g]) ** 2
+        left = (variances - pull[g, own, None] * cells) / rest[g, own, None]
+        cells /= np.maximum(left, em.settings.floor)
+        distances[g, own] = cells.sum(axis=1) * recoil[g, own] ** 2
+    return distances
 
-    ``support`` is the number of rows behind each estimated covariance.
+
+def row_tails(em: EM, trimmed: float = 0.0, measured: bool = False) -> Array:
+    """Return each training row's tail probability; one surely over 5% may be given as 1.
+
+    ``trimmed`` is the share of rows that the fit lacks for being far out. Were they only the
+    clusters' own tails, the covariances would be too small by a known factor. ``measured``
+    takes the law from the rows that the fit has, rather than from the Gaussian.
     """
-    scale, dof = _predictive_law(support, n_features)
-    return scale * fdtri(n_features, dof, 1 - tail)
+    measured |= em.rows.diagonal
+    law, n = _measured_law(em) if measured else DistanceLaw.of(em), em.rows.n_rows
+    shrinkage = chdtr(law.dimension + 2, chdtri(law.dimension, trimmed)) / (1 - trimmed)
+    rows, tails = np.arange(n), np.ones(n)
+    if n > _MAX_CALIBRATION_ROWS:  # a row hardly moves a fit on so many
+        ceiling = logsumexp(em.gaussians.log_peaks - 0.7 * law.limits(0.05) / 2)
+        (rows,) = np.nonzero(em.log_density < ceiling)
+    distances = shrinkage * left_out_distances(em, rows)
+    inside = np.ones(len(rows), dtype=bool) if em.weights is None else em.weights[rows] > 0.5
+    tails[rows[~inside]] = law.tails(distances[:, ~inside])
+    own = law if measured else DistanceLaw.of(em, less=1.0)
+    tails[rows[inside]] = own.tails(distances[:, inside])
+    return tails
 
 
-def predictive_tails(support: Array, n_features: int, distances: Array) -> Array:
-    """Return the chance that a new row lies as far out, in the cluster that suits it best.
+def _measured_law(em: EM) -> DistanceLaw:
+    """Return the law that the rows' own left-out distances follow.
 
-    ``distances`` are squared, with shape (k, n).
+    Heavy tails, and correlations that a diagonal model ignores, make distances vary as if
+    in fewer dimensions.
     """
-    scale, dof = _predictive_law(support, n_features)
-    ratios = distances / scale[:, None]
-    return fdtrc(n_features, dof[ratios.argmin(axis=0)], ratios.min(axis=0))
+    p, k = em.rows.n_features, len(em.counts)
+    (rows,) = np.nonzero(em.kept if em.weights is None else em.weights >= em.weights.max() / 2)
+    if len(rows) > _MAX_CALIBRATION_ROWS:
+        rows = rows[even_sample(em.rows.Z[:, rows], _MAX_CALIBRATION_ROWS)]
+    labels = most_probable(em.responsibilities[:, rows])
+    distances = left_out_distances(em, rows)[labels, np.arange(len(rows))]
+    sizes = np.bincount(labels, minlength=k)
+    # One row's worth of the nominal mean serves a component of equal rows, or of none.
+    means = (np.bincount(labels, distances, k) + p) / (sizes + 1)
+    means = np.maximum(means, p)
+    spread = ((distances / means[labels] - 1) ** 2).sum() / max(len(rows) - k, 1)
+    dimension = float(np.clip(2 / (spread + 1e-12), 1, p))  # Satterthwaite
+    return DistanceLaw(means, dimension, np.maximum(sizes * np.sqrt(dimension), 3.0))

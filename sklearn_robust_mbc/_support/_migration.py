@@ -6,6 +6,8 @@ values that keep the old model's answers. ``tests/releases`` holds models in eve
 
 from typing import Any
 
+import numpy as np
+
 _KEY = "_format_version"
 
 State = dict[str, Any]
@@ -15,7 +17,7 @@ def _from_format_1(state: State, class_name: str) -> None:
     if "_state_" in state:  # a fitted ParsimoniousMixture
         stored = dict(state.pop("_state_"))
         state["_density_"] = {
-            "coordinates": stored.pop("frame"),
+            "coordinates": _coordinates_from_format_1(stored.pop("frame")),
             "gaussians": stored.pop("gaussians"),
         }
         state["_noise_"] = stored
@@ -27,6 +29,21 @@ def _from_format_1(state: State, class_name: str) -> None:
         }
     if "_training_" in state:  # a fitted EigenvalueOutlier
         state["_first_fit_"] = state.pop("_training_")
+
+
+def _coordinates_from_format_1(frame: State) -> State:
+    derived = frame["slopes"].any(axis=1)  # these now come first, and constants have no slopes
+    order, none = np.argsort(~derived, kind="stable"), np.empty(0, dtype=int)
+    return {
+        **frame,
+        **{name: frame[name][order] for name in ("dropped", "intercept", "tolerance")},
+        "slopes": frame["slopes"][derived],
+        "sheared": none,
+        "shear": np.empty((0, len(frame["kept"]))),
+        "flags": none,
+        "levels": np.empty((0, 2)),
+        "shift": 1e4,
+    }
 
 
 _STEPS = [_from_format_1]

@@ -10,9 +10,15 @@ from .._engine import (
     ALIASES,
     MODELS,
     BICSearch,
+    Coordinates,
     SelectedMixture,
     TrainingSet,
+    affordable_model,
+    allows_mixing,
+    fit_coordinates,
     is_diagonal,
+    is_wide,
+    principal_scores,
     resolve_models,
 )
 from .._support import (
@@ -41,19 +47,26 @@ class FitRequest:
         full = [model for model in self.models if not is_diagonal(model)]
         check_mixture_size(len(X), X.shape[1], max(self.sizes or [1]), full)
         self.seed = int(make_rng(estimator.random_state).randint(2**31 - 1))
-        self.most_noise = 1.0
+        self.bound: int | None = None  # the most outliers; None for a plain mixture
         self.converged = True  # false once max_iter has cut short a run that matters
         self._estimator = estimator
 
     @cached_property
     def training(self) -> TrainingSet:
         """The rows in working coordinates; built late, so that refusals come first."""
-        training = training_set(self._estimator, self.X)
-        training.noise = training.noise._replace(most=self.most_noise)
+        shear = all(map(allows_mixing, self.models))
+        training = training_set(self._estimator, *fit_coordinates(self.X, self.bound or 0, shear))
+        if self.bound is not None:
+            # The clusters must stay the majority, or featureless data would be all noise.
+            training.expect_outliers(max(0.5, self.bound / len(self.X)))
         return training
 
     def search(
-        self, noise: bool, kept: Array | None = None, like: SelectedMixture | None = None
+        self,
+        noise: bool,
+        kept: Array | None = None,
+        like: SelectedMixture | None = None,
+        n_extra: int = 0,
     ) -> SelectedMixture:
         """Choose a mixture for the ``kept`` rows, or only a new start ``like`` another."""
         training, init = self.training, self.init
@@ -63,19 +76,24 @@ class FitRequest:
             if not isinstance(init, str) and init.max() < 0:
                 raise ValueError("Every row that init labels is an outlier. Label more rows.")
         sizes: Sequence[int] | None = [len(like.moments.counts)] if like else self.sizes
+        models = [like.model] if like else self.models
+        wide = not like and is_wide(training, models)
+        view = training.projected(principal_scores(training)) if wide else training
         with (Progress() if like else self.progress).stage("choosing the mixture") as report:
             selected = BICSearch(
-                training,
+                view,
                 sizes,
-                [like.model] if like else self.models,
+                models,
                 noise=noise,
                 init=init,
                 n_init=self._estimator.n_init,
                 seed=self.seed,
                 n_jobs=self.n_jobs,
                 report=report,
-            ).run()
+            ).run(0 if wide else n_extra)
         self.converged &= not selected.cut_short
+        if wide:
+            selected = _in_all_columns(training, view, selected, noise)
         if kept is None or selected.partition is None:
             return selected
         partition = np.full(len(kept), -1)
@@ -83,10 +101,24 @@ class FitRequest:
         return selected._replace(partition=partition)
 
 
-def training_set(estimator: Any, X: Array) -> TrainingSet:
+def training_set(estimator: Any, X: Array, coordinates: Coordinates, stray: Array) -> TrainingSet:
     """Return the rows of ``X``, ready for EM under the estimator's parameters."""
     names = "prior", "reg_covar", "tol", "max_iter"
-    return TrainingSet(X, **{name: getattr(estimator, name) for name in names})
+    return TrainingSet(X, coordinates, stray, **{name: getattr(estimator, name) for name in names})
+
+
+def _in_all_columns(
+    training: TrainingSet, view: TrainingSet, selected: SelectedMixture, noise: bool
+) -> SelectedMixture:
+    """Return the start that a search in a projection gives for the table itself."""
+    partition = selected.partition
+    if partition is None:
+        em = view.start(selected.model, selected.moments, noise).step()
+        explained = em.log_density >= min(em.level, np.median(em.log_density))
+        partition = np.where(explained, em.labels(), -1)
+    model = affordable_model(training, selected.model, partition)
+    moments = training.rows(model).partition_moments(partition)
+    return selected._replace(model=model, moments=moments, partition=partition)
 
 
 def _checked_models(covariance_type: Any) -> tuple[str, ...]:

@@ -14,7 +14,11 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.common import load
 from benchmarks.designs import mahalanobis_situation
 from sklearn_robust_mbc import ClusterMahalanobisOutlier
-from sklearn_robust_mbc._cluster_mahalanobis._detection_limits import beta_limits, simulated_limits
+from sklearn_robust_mbc._cluster_mahalanobis._detection_limits import (
+    beta_limits,
+    error_rates,
+    simulated_limits,
+)
 from sklearn_robust_mbc._cluster_mahalanobis._mcd import reweighted_mcd
 from sklearn_robust_mbc._cluster_mahalanobis._pam import medoids, pam
 
@@ -89,7 +93,9 @@ def test_the_users_own_clusterer(clusterer):
 def test_simulated_classical_limits_match_the_beta_law():
     sizes = np.array([25.0, 150.0, 5000.0])
     assert_allclose(
-        simulated_limits(0.1, sizes, 3, robust=False), beta_limits(0.1, sizes, sizes, 3), rtol=0.04
+        simulated_limits(0.1, sizes, 3, robust=False),
+        beta_limits(error_rates(0.1, sizes), sizes, 3),
+        rtol=0.04,
     )
 
 

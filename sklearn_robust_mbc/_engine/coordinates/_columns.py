@@ -1,38 +1,109 @@
 """What one column says of itself: its centre, scale, rounding step and stray values."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._support import Array
 
+# Clumps narrower than this share of the voids between them are single values with jitter.
+# It takes stronger evidence to say so of a few, which may be far-apart clusters.
+_JITTER, _JITTER_OF_FEW, _FEW_CLUMPS = 1e-3, 2e-6, 4
+# A value held by at most this share of the rows is no cluster.
+_RARE = 0.1
+# Fewer rows may hold only two values by chance.
+_ROWS_FOR_LEVELS = 25
 
-def summarize_column(column: Array) -> tuple[float, float, float, float, Array]:
-    """Return a column's median, scale, extent, rounding step and stray values.
 
-    A void is a gap over twice as wide as all narrower gaps together. Scale and extent
-    are measured with the voids closed, so neither a missing-value code nor the distance
-    between far-apart clusters inflates them. A stray value stands alone behind a void.
+class Column(NamedTuple):
+    """Scale and extent are measured with the voids closed.
+
+    So neither a missing-value code nor the distance between far-apart clusters inflates them.
+    """
+
+    center: float
+    scale: float
+    extent: float
+    step: float  # of rounding, or 0
+    codes: Array  # stray values, which stand alone behind a void
+    width: float = 1.0  # of a nearly constant column: what a density spreads its value over
+    levels: tuple[float, ...] = ()  # of a column that has just two
+
+
+def summarize_column(column: Array, n_exceptions: int = 0) -> tuple[Column, Array]:
+    """Describe a column, and return it without jitter.
+
+    One that is constant but for ``n_exceptions`` rows is a constant, and those are strays.
     """
     values = np.sort(column)
+    gaps, widths, cuts = _find_voids(values)
+    first, last = np.r_[0, cuts + 1], np.r_[cuts, len(gaps)]
+    if _is_jitter(values, first, last):
+        clean = values[(first + last) // 2][values[last].searchsorted(column)]
+        return summarize_column(clean, n_exceptions)
     n = len(values)
     median = values[(n - 1) // 2] / 2 + values[n // 2] / 2
+    if not len(widths):
+        return Column(median, 0.0, 0.0, 0.0, values[:0]), column
+
+    typical, tied = widths[(len(widths) - 1) // 2], 4 * len(widths) < 3 * n
+    on_grid = tied and (np.abs(widths - typical) < 0.01 * typical).sum() > 1
+    if not on_grid and len(widths) <= n_exceptions:
+        group = np.r_[0, (gaps > 0).cumsum()]
+        if len(others := values[group != group[n // 2]]) <= n_exceptions:
+            nearest = np.abs(others / 2 - median / 2).min()
+            return Column(median, 0.0, 0.0, 0.0, others, width=nearest / 100), column
+
+    gaps[cuts] = 0.0
+    closed, size = np.r_[0.0, np.cumsum(gaps)], last - first + 1
+    lone = ((closed[first] == closed[last]) | (size <= 2)) & (size <= _RARE * n)
+    extent, is_flag = closed[-1], len(widths) - 1 == len(cuts) == lone.sum()
+    # A gap is a rounding step only if others confirm it, or the column is a flag.
+    step = tied * (typical if on_grid or is_flag else min(typical, extent / n))
+    summary = Column(
+        median, extent * (closed / extent).std(), extent, step, values[np.repeat(lone, size)]
+    )
+    if is_flag and n >= _ROWS_FOR_LEVELS and 0 < (at := gaps.argmax()) < n - 2:
+        summary = summary._replace(levels=(values[at], values[at + 1]))
+    return summary, column
+
+
+def _find_voids(values: Array) -> tuple[Array, Array, Array]:
+    """Return the gaps between sorted values, their sorted widths, and the places of voids.
+
+    A void is a gap over twice as wide as all narrower gaps together.
+    """
     gaps = np.diff(values.clip(-1e300, 1e300))
     gaps[gaps <= 4e-16 * np.abs(values[1:])] = 0.0  # rounding noise is a tie
     widths = np.sort(gaps[gaps > 0])
-    if not len(widths):
-        return median, 0.0, 0.0, 0.0, values[:0]
-
     half = (len(widths) + 1) // 2
     (voids,) = np.nonzero(widths[half:] > 2 * np.cumsum(widths)[half - 1 : -1])
-    codes = values[:0]
-    if len(voids):
-        (cuts,) = np.nonzero(gaps >= widths[half + voids[0]])
-        gaps[cuts] = 0.0
-        first, last = np.r_[0, cuts + 1], np.r_[cuts, n - 1]
-        size = last - first + 1
-        lone = ((values[first] == values[last]) | (size <= 2)) & (10 * size <= n)
-        codes = np.r_[values[first[lone]], values[last[lone]]]
+    return gaps, widths, np.flatnonzero(gaps >= widths[half + voids[0]]) if len(voids) else voids
 
-    closed = np.r_[0.0, np.cumsum(gaps)]
-    extent = closed[-1]
-    step = widths[half - 1] if 4 * len(widths) < 3 * n else 0.0
-    return median, extent * (closed / extent).std(), extent, step, codes
+
+def _is_jitter(values: Array, first: Array, last: Array) -> bool:
+    """Say whether the clumps between the voids are each one value, stored imprecisely."""
+    if len(first) == 1:
+        return False
+    spans = values[last] / 2 - values[first] / 2
+    void = np.quantile(values[first[1:]] / 2 - values[last[:-1]] / 2, 0.5, method="lower")
+    if len(spans) > _FEW_CLUMPS and np.count_nonzero(spans) > 2:
+        return bool(spans.max() < _JITTER * void)
+    common = (spans > 0) & (last - first + 1 > _RARE * len(values))
+    return bool(common.sum() > 1 and spans.max() < _JITTER_OF_FEW * void)
+
+
+def resolution(column: Array) -> float:
+    """Return the coarsest step that the values can have been rounded to or stored with."""
+    with np.errstate(over="ignore"):
+        single = (column.astype(np.float32) == column).all()
+    stored = float(np.finfo(np.float32 if single else float).eps) * float(np.abs(column).max())
+    gaps = np.diff(np.sort(column))
+    gaps = np.sort(gaps[gaps > 4 * stored])[:16]
+    if not len(gaps):
+        return stored
+    # The narrowest gap is some number of steps, and so must the next few be.
+    steps = gaps[0] / np.arange(1, 201)
+    multiples = gaps / steps[:, None]
+    fits = (np.abs(multiples - multiples.round()) < 0.05).all(axis=1)
+    return max(stored, steps[fits].max(initial=0.0))

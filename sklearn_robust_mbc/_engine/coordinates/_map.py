@@ -8,15 +8,16 @@ from ..._support import Array
 
 # Far enough to be an outlier anywhere, near enough for its square to be finite.
 _FARTHEST = 1e50
-# Where a row that breaks a constant or a total is placed, in standard deviations.
-_OFF_SUBSPACE = 1e4
+# How far off a row is that breaks a constant, a total or a flag, in deviations per column.
+_OFF_SUPPORT = 200.0
 _BLOCK = 8192
 
 
 class Coordinates(NamedTuple):
     """The map from the user's columns to the coordinates that EM works in.
 
-    ``r`` columns are kept, and each of the other ``d`` is an affine function of them.
+    ``r`` columns are kept. The other ``d`` are ``e`` affine functions of them, and then the
+    constants. Of the kept ones, ``s`` near-copies are replaced by their residuals.
     """
 
     kept: Array  # (r,) column numbers
@@ -26,44 +27,69 @@ class Coordinates(NamedTuple):
     grid: Array  # (r,) step of a rounded column in working units, else 0
     dropped: Array  # (d,) column numbers
     intercept: Array  # (d,)
-    slopes: Array  # (d, r) on the working coordinates
+    slopes: Array  # (e, r) on the working coordinates
     tolerance: Array  # (d,)
+    sheared: Array  # (s,) places among the kept
+    shear: Array  # (s, r) slopes on the working coordinates that are not sheared
+    flags: Array  # (f,) numbers of the columns that hold just two values
+    levels: Array  # (f, 2) those values
+    log_width: float = 0.0  # of the nearly constant columns, so that densities still compare
+    shift: float = 0.0  # in a model of format 1, how far a row off the support is moved
 
     @property
     def log_jacobian(self) -> float:
         """What turns a working log density into one in the user's units."""
-        return -float(np.log(self.scale).sum())
+        return -float(np.log(self.scale).sum()) - self.log_width
 
-    def transform(self, X: Array) -> Array:
-        """Return the working coordinates of ``X``, features first: shape (r, n)."""
+    def transform(self, X: Array) -> tuple[Array, Array | None]:
+        """Return the working coordinates of ``X``, shape (r, n), and any excess distances.
+
+        The mixture has no mass where a row breaks a constant, a total or a flag. Such a row
+        has an excess, which is added to its squared distance from every component alike.
+        """
         Z = standardize(X, self.kept, self.center, self.scale)
-        if len(self.dropped):
-            with np.errstate(over="ignore", invalid="ignore"):
-                residual = X[:, self.dropped] - self.intercept - Z.T @ self.slopes.T
-            # The mixture has no mass off the subspace, so such rows are sent far away.
-            Z[:, ~(np.abs(residual) <= self.tolerance).all(axis=1)] += _OFF_SUBSPACE
-        return Z
+        if len(self.sheared):
+            residuals = Z[self.sheared] - self.shear / self.scale[self.sheared, None] @ Z
+            Z[self.sheared] = residuals.clip(-_FARTHEST, _FARTHEST)
+        if not len(self.dropped) + len(self.flags):
+            return Z, None
+        with np.errstate(over="ignore", invalid="ignore"):
+            residuals = X[:, self.dropped] - self.intercept
+            residuals[:, : len(self.slopes)] -= Z.T @ self.slopes.T
+            low, high = self.levels.T
+            misses = np.abs(np.abs((X[:, self.flags] - low) / (high - low) - 0.5) - 0.5)
+        off = ~(np.abs(residuals) <= self.tolerance).all(axis=1) | (misses > 0.01).any(axis=1)
+        if self.shift:
+            return Z + self.shift * off, None
+        return Z, off * (len(Z) * _OFF_SUPPORT**2) if off.any() else None
 
     def restore_means(self, means: Array) -> Array:
         """Return working means, shape (k, r), in the user's columns and units."""
         restored = np.empty((len(means), len(self.kept) + len(self.dropped)))
         restored[:, self.kept] = self.center + means * self.scale
-        restored[:, self.dropped] = self.intercept + means @ self.slopes.T
+        restored[:, self.dropped] = self.intercept
+        columns, slopes = self._dependent()
+        restored[:, columns] += means @ slopes.T
         return restored
 
     def restore_covariances(self, covariances: Array) -> Array:
         """Return working covariances in the user's units, shape (k, p, p)."""
-        p = len(self.kept) + len(self.dropped)
-        if covariances.ndim == 2 and not self.slopes.any():
+        p, (columns, slopes) = len(self.kept) + len(self.dropped), self._dependent()
+        if covariances.ndim == 2 and not len(columns):
             restored = np.zeros((len(covariances), p, p))
             restored[:, self.kept, self.kept] = covariances * self.scale**2
             return restored
         loadings = np.zeros((p, len(self.kept)))
         loadings[self.kept, np.arange(len(self.kept))] = self.scale
-        loadings[self.dropped] = self.slopes
+        loadings[columns] += slopes
         if covariances.ndim == 2:
             return (loadings * covariances[:, None, :]) @ loadings.T
         return loadings @ covariances @ loadings.T
+
+    def _dependent(self) -> tuple[Array, Array]:
+        """Return the columns that move with others, and their slopes."""
+        columns = np.r_[self.dropped[: len(self.slopes)], self.kept[self.sheared]]
+        return columns, np.r_[self.slopes, self.shear]
 
 
 def standardize(X: Array, columns: Array, center: Array, scale: Array) -> Array:

@@ -1,33 +1,83 @@
-"""Columns that follow from the others."""
+"""Columns that follow from the others, exactly or nearly."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import qr
 
 from ..._support import Array
+from ._columns import resolution
 from ._map import standardize
 
 _MAX_FEATURES_FOR_RELATIONS = 1000
+_MAX_ROWS = 5000
+# Along an axis with less variance than this, the covariance floor could hide an error.
+_THIN = 1e-4
+_TRIM, _N_TRIMMINGS = 0.1, 3
+# What is left of float32 rounding after a table has been rescaled, in standard deviations.
+_NOISE = 6e-7
 
 
-def find_relations(
-    X: Array, stray: Array, columns: Array, center: Array, scale: Array
-) -> tuple[Array, Array, Array]:
-    """Return which of ``columns`` follow from the rest, with offsets and slopes."""
-    n, p = int((~stray).sum()), len(columns)
-    none = np.empty(0, dtype=int), np.empty(0), np.empty((0, p))
+class Relations(NamedTuple):
+    """Columns that are an affine function of the others, in standardised units."""
+
+    targets: Array  # (d,)
+    offsets: Array  # (d,)
+    slopes: Array  # (d, p), zero on the targets
+    precision: Array  # (d,) the largest residual that storage or rounding explains
+
+
+def find_relations(X: Array, center: Array, scale: Array) -> Relations:
+    """Return the relations that nearly all rows of ``X`` keep."""
+    n, p = X.shape
+    none = Relations(np.empty(0, dtype=int), np.empty(0), np.empty((0, p)), np.empty(0))
     # With no more rows than columns, relations hold by accident.
     if n <= p + 1 or not 1 < p <= _MAX_FEATURES_FOR_RELATIONS:
         return none
-    Z = standardize(X[~stray] if stray.any() else X, columns, center[columns], scale[columns])
-    origin = Z[:, np.einsum("jn,jn->n", Z, Z).argmin()].copy()
-    Z -= origin[:, None]
+    Z = standardize(X, np.arange(p), center, scale)
+    radii = np.einsum("jn,jn->n", Z, Z)
+    origin = Z[:, radii.argmin()].copy()
+    if n > _MAX_ROWS:
+        rows = radii.argsort()[:: n // _MAX_ROWS + 1]
+        X, Z = X[rows], Z[:, rows]
+    Z = np.r_[Z - origin[:, None], np.ones((1, Z.shape[1]))]
     # Pulling far rows in keeps every relation and stops them from faking one.
     Z /= np.sqrt(np.maximum(np.einsum("jn,jn->n", Z, Z) / (9 * p), 1.0))
-    spread, axes = np.linalg.eigh(Z @ Z.T / n)
-    null = axes[:, spread < 1e-8].T
-    if not 0 < len(null) < p or np.abs(null @ Z).max() > 1e-3:
+
+    plenty = n >= 3 * p  # with fewer rows, thin axes arise by chance
+    bulk = _bulk(Z) if plenty else Z
+    (varying,) = np.nonzero(bulk[:p].std(axis=1) > np.sqrt(_THIN * p))
+    spread, axes = np.linalg.eigh(_scatter(bulk)[np.ix_(varying, varying)])
+    null = axes[:, spread < (_THIN if plenty else _THIN**2)].T
+    if not 0 < len(null) < len(varying):
         return none
-    # Pivoting drops the total rather than one of its parts, in any column order.
-    redundant = np.sort(qr(null, mode="r", pivoting=True)[1][: len(null)])
-    slopes = -np.linalg.solve(null[:, redundant], np.delete(null, redundant, axis=1))
-    return redundant, origin[redundant] - slopes @ np.delete(origin, redundant), slopes
+    # Pivoting picks the total rather than one of its parts, in any column order.
+    targets = np.sort(varying[qr(null, mode="r", pivoting=True)[1][: len(null)]])
+    sources = np.r_[np.setdiff1d(varying, targets), p]
+    fitted = np.zeros((len(targets), p + 1))
+    fitted[:, sources] = np.linalg.lstsq(bulk[sources].T, bulk[targets].T, rcond=None)[0].T
+    slopes = fitted[:, :p]
+
+    # Parts that add up exactly were rounded before the sum, so rounding explains no error.
+    loadings = np.abs(slopes) + (targets[:, None] == np.arange(p))
+    noise = _NOISE * np.linalg.norm(loadings, axis=1)
+    steps = np.array([resolution(column) for column in X.T]) / scale
+    exact = np.quantile(np.abs(Z[targets] - fitted @ Z), 1 - _TRIM, axis=1) <= noise
+    precision = noise + ~exact * 0.6 * (loadings @ steps)  # half a step, and the slopes' error
+    return Relations(targets, origin[targets] + fitted[:, p] - slopes @ origin, slopes, precision)
+
+
+def _scatter(Z: Array) -> Array:
+    """Return the covariance of rows whose last coordinate is their weight's root."""
+    second = Z @ Z.T / Z.shape[1]
+    return second[:-1, :-1] - np.outer(second[-1, :-1], second[-1, :-1]) / second[-1, -1]
+
+
+def _bulk(Z: Array) -> Array:
+    """Return the rows without those of most leverage, among which errors would be."""
+    bulk, size = Z, int(np.ceil((1 - _TRIM) * Z.shape[1]))
+    for _ in range(_N_TRIMMINGS):
+        spread, axes = np.linalg.eigh(bulk @ bulk.T / bulk.shape[1])
+        leverage = (1 / np.maximum(spread, _NOISE**2)) @ (axes.T @ Z) ** 2
+        bulk = Z[:, np.argpartition(leverage, size - 1)[:size]]
+    return bulk

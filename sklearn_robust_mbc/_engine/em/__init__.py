@@ -1,12 +1,20 @@
 """The only EM loop and the only Gaussian density."""
 
 from ._background import Background, Improper, Level, Uniform
-from ._covariance import ALIASES, MODELS, count_covariance_parameters, is_diagonal, resolve_models
+from ._covariance import (
+    ALIASES,
+    MODELS,
+    allows_mixing,
+    count_covariance_parameters,
+    is_diagonal,
+    resolve_models,
+)
 from ._gaussians import (
     LOG_2PI,
     Gaussians,
     Moments,
     apply_floor,
+    diagonals,
     inverse_roots,
     log_determinants,
     per_component,
@@ -14,5 +22,5 @@ from ._gaussians import (
 from ._leave_one_out import expected_log_likelihood, row_batches
 from ._loop import EM
 from ._m_step import EMSettings
-from ._priors import MEAN_SHRINKAGE, PRIORS, Prior
+from ._priors import MEAN_SHRINKAGE, PRIORS, ROWS_PER_FEATURE, Prior
 from ._rows import WorkingRows, most_probable

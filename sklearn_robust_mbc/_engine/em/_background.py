@@ -40,11 +40,16 @@ class Improper(NamedTuple):
     """A known share whose flat density is solved for (Novi Inverardi and Taufer)."""
 
     contamination: float
+    barred: Array | None = None  # a mask of rows that are noise whatever their density
 
     def split(self, log_mixture: Array, share: float) -> Split:
         """Divide the rows so that the noise gets exactly its share."""
         # A floor keeps the level, and so the objective, clear of a code such as 1e30.
         log_mixture = np.maximum(log_mixture, -1e6)
+        if self.barred is not None:
+            log_mixture[self.barred] = np.minimum(
+                log_mixture[~self.barred].min() - 40, log_mixture[self.barred]
+            )
         mass = self.contamination * len(log_mixture)
         level = _solve_level(log_mixture, mass)
         weights, total = _weigh(log_mixture, level)

@@ -38,6 +38,11 @@ def depends_on_units(model: str) -> bool:
     return model in ("EII", "VII", "EVE", "VVE", "EEV", "VEV")
 
 
+def allows_mixing(model: str) -> bool:
+    """Say whether the model's constraint holds under any linear map of the columns."""
+    return not is_diagonal(model) and not depends_on_units(model)
+
+
 def count_covariance_parameters(model: str, n_components: int, n_features: int) -> int:
     """Return the number of free parameters in all the covariances."""
     copies = {"I": 0, "E": 1, "V": n_components}

@@ -88,8 +88,13 @@ class EM:
             counts = np.minimum(counts + self.prior.counts, counts.sum())
         if "V" not in model:
             counts = np.full(len(counts), self.counts.sum())
+        return counts
+
+    @property
+    def matrix_support(self) -> Array:
+        """The rows from which a full matrix would be known as well as each covariance is."""
         # A diagonal needs one row per variance where a full matrix needs p.
-        return counts * (self.rows.n_features + 1) / 2 if self.rows.diagonal else counts
+        return self.support * ((self.rows.n_features + 1) / 2 if self.rows.diagonal else 1)
 
     @property
     def kept(self) -> Array:

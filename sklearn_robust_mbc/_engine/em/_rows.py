@@ -53,12 +53,16 @@ class WorkingRows:
         The rows, features first.
     diagonal : bool
         Whether the components have diagonal covariances.
+    excess : ndarray of shape (n,), or None
+        What is added to each row's squared distance from every component.
     reuse : bool
         Whether to keep the expanded features between passes.
     """
 
-    def __init__(self, Z: Array, diagonal: bool, *, reuse: bool = True) -> None:
-        self.Z, self.diagonal = Z, diagonal
+    def __init__(
+        self, Z: Array, diagonal: bool, *, excess: Array | None = None, reuse: bool = True
+    ) -> None:
+        self.Z, self.diagonal, self.excess = Z, diagonal, excess
         self.n_features, self.n_rows = p, n = Z.shape
         self._width = 1 + p + (p if diagonal else p * (p + 1) // 2)
         self._expandable = diagonal or p <= _MAX_EXPANDED_FEATURES
@@ -73,14 +77,15 @@ class WorkingRows:
 
     def take(self, rows: Array) -> "WorkingRows":
         """Return some of the rows, for a single pass."""
-        return WorkingRows(self.Z[:, rows], self.diagonal, reuse=False)
+        excess = None if self.excess is None else self.excess[rows]
+        return WorkingRows(self.Z[:, rows], self.diagonal, excess=excess, reuse=False)
 
     def distances(self, gaussians: Gaussians) -> Array:
         """Return the squared Mahalanobis distances, shape (k, n)."""
         result = np.empty((len(gaussians.weights), self.n_rows))
         for block, distances in self._quadratic(gaussians, 1.0, np.zeros(len(result))):
             np.maximum(distances, 0.0, out=result[:, block])
-        return result
+        return result if self.excess is None else result + self.excess
 
     def posterior(self, gaussians: Gaussians) -> tuple[Array, Array]:
         """Return the responsibilities, shape (k, n), and the log density, shape (n,)."""
@@ -96,6 +101,8 @@ class WorkingRows:
             total = terms.sum(axis=0)
             np.add(top, np.log(total), out=log_density[block])
             np.multiply(terms, 1 / total, out=responsibilities[:, block])
+        if self.excess is not None:
+            log_density -= self.excess / 2
         return responsibilities, log_density
 
     def moments(

@@ -2,3 +2,4 @@
 
 from ._search import MAX_SEARCH_ROWS, BICSearch, SelectedMixture
 from ._starts import neighbor_distances
+from ._wide import affordable_model, is_wide, principal_scores

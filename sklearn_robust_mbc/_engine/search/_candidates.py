@@ -3,15 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from ..._support import Array
-from .._training_set import TrainingSet
-from ..em import EM, Moments
+from .._training_set import FEW_ROWS, TrainingSet
+from ..em import EM, Moments, Uniform, diagonals
 from ._moves import confusion
 
 # Candidates only need ranking; the winner is then converged in full.
 _SCREEN_TOL, SCREEN_ITER = 1e-5, 60
 _TRIAL_ITER = 6
+# Beside outliers, fewer rows than this could be a few of them.
+_FEWEST = 6
+_FAR_APART = 10.0  # in standard deviations
 # The rows (per feature, and besides) that a component needs for its own parameters.
 _ROWS_NEEDED = {
     **dict.fromkeys(("EII", "EEI", "EEE"), (0, 0)),  # only a mean
@@ -45,10 +49,13 @@ def _candidate(em: EM, least_size: int) -> Candidate:
     bic = em.n_parameters * np.log(em.n_rows) - 2 * em.log_likelihood
     if em.background is not None:
         bic += 2 * confusion(em)
-    degenerate = len(em.counts) > 1 and em.counts.min() < least_size - 0.5
+    if em.n_rows < FEW_ROWS and isinstance(em.background, Uniform) and em.background.most < 1:
+        # Chance clumps are common in few rows, and the noise rows have set their own box.
+        sides = min(em.n_rows - em.counts.sum(), 2 * em.rows.n_features)
+        bic += em.n_parameters * np.log(FEW_ROWS / em.n_rows) + 2 * sides
     model = em.settings.model
     return Candidate(
-        bool(degenerate),
+        _is_degenerate(em, least_size),
         bic,
         model,
         em.next_moments,
@@ -56,6 +63,21 @@ def _candidate(em: EM, least_size: int) -> Candidate:
         em.n_parameters,
         em.converged,
     )
+
+
+def _is_degenerate(em: EM, least_size: int) -> bool:
+    """Say whether a component is too small to be believed."""
+    counts, means, scatters = em.next_moments
+    if len(counts) == 1 or counts.min() >= least_size - 0.5:
+        return False
+    if em.background is None or em.settings.prior != "pooled":
+        return True
+    # The least size stops a few outliers passing for a cluster beside a much larger one.
+    if counts.min() >= max(counts.max() / 3, _FEWEST) - 0.5:
+        return False
+    variance = diagonals(scatters).mean(axis=1).sum() / max(counts.sum() - len(counts), 1)
+    far = pdist(means, "sqeuclidean").min() > _FAR_APART**2 * variance
+    return not (far and counts.min() >= max(counts.max(), _FEWEST) / 2 - 0.5)
 
 
 def fit_best(
@@ -83,10 +105,10 @@ def fit_partitions(
 def least_cluster_size(training: TrainingSet, model: str, noise: bool) -> int:
     """Return the fewest rows on which a component of ``model`` is believed."""
     per_feature, besides = _ROWS_NEEDED[model]
-    needed = per_feature * len(training.Z) + besides
+    needed = per_feature * training.n_columns + besides
     if not noise:
         return max(needed, 1)
     # Beside outliers a cluster needs twice that, or a few of them would pass for one.
     # In wide data a prior lends what the rows lack.
-    least = min(2 * needed, max(training.n_rows // 8, 10))
-    return max(least, 6, needed if training.settings(model).prior is None else 0)
+    least = min(2 * needed, training.n_rows // 8)
+    return max(least, _FEWEST, needed if training.settings(model).prior is None else 0)

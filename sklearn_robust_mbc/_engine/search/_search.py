@@ -32,6 +32,7 @@ class SelectedMixture(NamedTuple):
     results: dict[str, Array]
     partition: Array | None = None  # the start itself, when there was nothing to choose
     cut_short: bool = False  # whether max_iter stopped the winner's first run
+    richer: tuple[Moments, ...] = ()  # better fits with more components than were allowed
 
 
 class BICSearch:
@@ -78,8 +79,8 @@ class BICSearch:
         self._starts = Starts(training, init, n_init, seed, max(sizes or [1]))
         self._candidates: dict[tuple[int, str], Candidate] = {}
 
-    def run(self) -> SelectedMixture:
-        """Return the winner."""
+    def run(self, n_extra: int = 0) -> SelectedMixture:
+        """Return the winner, and up to ``n_extra`` better fits that are larger than allowed."""
         if self._sizes and len(self._sizes) == len(self._models) == 1 and not self._refines:
             partitions = self._starts.partitions(self._sizes[0])
             if len(partitions) == 1:  # nothing to choose, so no iteration is spent here
@@ -96,11 +97,28 @@ class BICSearch:
         if self._refines:
             self._refine()
             best = self._best()
-        return self._selected(best.model, best.moments)._replace(cut_short=cut_short)
+        capped = self._refines and self._sizes and best.n_components == self._sizes[-1]
+        richer = tuple(self._richer(best.model, n_extra)) if capped else ()
+        return self._selected(best.model, best.moments)._replace(cut_short=cut_short, richer=richer)
+
+    def _richer(self, model: str, n_extra: int) -> Iterator[Moments]:
+        """Yield fits with one more component each, while BIC improves."""
+        best, least = self._best(), self._least_size(model)
+        for _ in range(n_extra):
+            em = self._training.start(model, best.moments, self._noise).step()
+            cuts = self._starts.partitions(best.n_components + 1)
+            starts = [*grow(em, least, self._training.stray), *map(em.rows.partition_moments, cuts)]
+            found = fit_best(self._training, model, starts, self._noise, least)
+            if not found.beats(best) or found.n_components <= best.n_components:
+                return
+            best = found
+            yield best.moments.scaled(self._n_all_rows / self._training.n_rows)
 
     def _ladder(self) -> Iterator[list[int]]:
         """Yield ever larger sizes, a few at a time, for as long as BIC improves."""
-        most = max(self._training.n_rows // min(map(self._least_size, self._models)), 1)
+        most = max(self._training.n_rows // min(3, *map(self._least_size, self._models)), 1)
+        if not self._noise or self._training.settings(self._models[0]).prior != "pooled":
+            most = max(self._training.n_rows // min(map(self._least_size, self._models)), 1)
         rungs = [1]
         yield rungs
         while True:

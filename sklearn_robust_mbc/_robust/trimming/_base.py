@@ -9,7 +9,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._engine import EM, Moments, SelectedMixture, TrainingSet
+from ..._engine import EM, Moments, SelectedMixture, TrainingSet, fit_coordinates
 from ..._support import Array, Interval, StrOptions, check_refits, validate_table
 from ...mixture import FitRequest, training_set, warn_unless_converged
 from .._base import Findings, RobustMixture
@@ -53,7 +53,7 @@ class TrimmingEstimator(RobustMixture):
         # 1. Set the gross outliers aside, and fit the rest.
         start = find_start(request, self.gross, bound)
         training, gross, selected = request.training, start.gross[:count], start.selected
-        restart = self._restart_for(request, selected)
+        restart, binds = self._restart_for(request, selected), False
         path = RemovalPath(training, selected.model, gross, bound, self.step, rate, restart)
 
         def cut(curve: dict[str, Array]) -> int:
@@ -67,18 +67,16 @@ class TrimmingEstimator(RobustMixture):
             if count is None:
                 path.refine(cut, report)
                 count = cut(path.curve())
+                binds, count = count == bound, path.spare_twins(count)
             path.add(count)
         request.converged &= all(ok for at, ok in path.converged.items() if at <= count)
 
-        self.n_gross_, self.removal_order_ = len(gross), path.order
+        self.n_gross_, self.removal_order_ = min(len(gross), count), path.order
         self.path_ = {name: column for name, column in path.curve().items() if name[0] != "_"}
-        self._fingerprint_, self._snapshots_ = (
-            _fingerprint(training.Z),
-            _thin(path.snapshots, count),
-        )
+        self._fingerprint_ = _fingerprint(training.Z)
+        self._snapshots_ = _thin(path.snapshots, count)
         # 4. Cluster the rows that are left.
         em, outliers = self._cut(training, selected.model, count)
-        binds = count == bound and isinstance(self.selection, str)
         searched = request.sizes is None and len(selected.moments.counts) > 1
         radius = _bulk_radius(training.Z) if searched else None
         return Findings(em, outliers, selected.results, binds, bulk_radius=radius)
@@ -132,7 +130,9 @@ class TrimmingEstimator(RobustMixture):
         """
         coordinates = self._density.coordinates
         X = validate_table(self, X, reset=False)
-        change = _fingerprint(coordinates.transform(X)) - self._fingerprint_
+        X, _, stray = fit_coordinates(X, len(self.removal_order_), bool(len(coordinates.sheared)))
+        training = training_set(self, X, coordinates, stray)
+        change = _fingerprint(training.Z) - self._fingerprint_
         if len(X) != len(self.labels_) or np.abs(change).max() > 1e-4:
             raise ValueError(
                 f"with_n_outliers needs the {len(self.labels_)} training rows, in their "
@@ -143,7 +143,7 @@ class TrimmingEstimator(RobustMixture):
                 f"n must be a whole number from 0 to {len(self.removal_order_)}, the bound of "
                 f"the stored path; got {n!r}. To go further, refit with a larger max_outliers."
             )
-        training, other = training_set(self, X), copy.deepcopy(self).set_params(selection=n)
+        other = copy.deepcopy(self).set_params(selection=n)
         em, outliers = self._cut(training, other.covariance_type_, n)
         radius = self._boundary_["bulk_radius"]
         findings = Findings(em, outliers, other.mixture_.bic_results_, False, bulk_radius=radius)

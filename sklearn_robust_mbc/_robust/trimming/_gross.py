@@ -9,7 +9,7 @@ from ..._engine import SelectedMixture, TrainingSet, even_sample, neighbor_dista
 from ..._support import Array, validate_row_values
 from ...mixture import FitRequest
 from .._flags import as_mask, most_extreme
-from .._pilot import bracket, fit_pilot
+from .._pilot import fit_pilot
 
 _MAX_EXACT_ROWS = 10_000
 _N_REFERENCE_ROWS = 2_000
@@ -46,13 +46,11 @@ def find_start(request: FitRequest, gross: str | ArrayLike | None, bound: int) -
     elif gross == "knn" or not bound:
         rows = gross_by_neighbors(request.training, bound)
     else:
-        selected, pilot = fit_pilot(request)
-        plausible, sure = bracket(request, pilot, bound)
-        clusters = pilot.labels()
-        clusters[plausible] = -1
-        return PathStart(
-            sure, selected._replace(moments=pilot.next_moments), len(plausible), clusters
-        )
+        selected, em, plausible, sure, _ = fit_pilot(request)
+        clusters = em.labels()
+        clusters[plausible[:bound]] = -1
+        selected = selected._replace(moments=em.next_moments)
+        return PathStart(sure[:bound], selected, min(len(plausible), bound), clusters)
     return PathStart(rows, request.search(noise=True, kept=~as_mask(rows, n)), bound)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._engine import EM, Moments, TrainingSet
 from ..._support import Array, Report
-from .._flags import as_mask
+from .._flags import as_mask, split_from_twins
 
 # Under step="auto", a path with more row visits than this is walked in batches.
 _MAX_SINGLE_STEP_VISITS = 500_000
@@ -98,6 +98,12 @@ class RemovalPath:
             for count in sorted(wanted):
                 self.add(count)
                 report(f"refining at {count}")
+
+    def spare_twins(self, count: int) -> int:
+        """Move rows that equal a kept one to just after the cut; return the count that is left."""
+        split = split_from_twins(self._training, self.order[:count])
+        self.order[:count] = self.order[:count][np.argsort(split, kind="stable")]
+        return count - int(split.sum())
 
     def add(self, count: int) -> None:
         """Evaluate the path at ``count`` removals, if it has not been yet."""

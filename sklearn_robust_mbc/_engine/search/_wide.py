@@ -1,0 +1,52 @@
+"""Tables with fewer rows than one Gaussian has parameters.
+
+There BIC cannot afford a second component, and correlations are mostly chance. Clusters
+that are well apart lie along the first principal components, so they are sought there.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._support import Array
+from .._training_set import TrainingSet
+from ..em import ROWS_PER_FEATURE
+
+_DIAGONAL = {"EEE": "EEI", "VEE": "VEI", "EVV": "EVI", "VVV": "VVI"}
+
+
+def is_wide(training: TrainingSet, models: Sequence[str]) -> bool:
+    """Say whether the pooled prior must stand in for rows that all these models lack."""
+    p = len(training.Z)
+    pooled = training.settings(models[0]).prior == "pooled"
+    return pooled and set(models) <= set(_DIAGONAL) and 2 * training.n_rows < p * (p + 3)
+
+
+def principal_scores(training: TrainingSet) -> Array:
+    """Return the rows, shape (n, q), on the axes that vary more than chance would have it."""
+    Z, n = training.Z, training.n_rows
+    Z = Z - np.median(Z, axis=1, keepdims=True)
+    # Pulling far rows in stops each from taking an axis of its own.
+    radii = np.linalg.norm(Z, axis=0)
+    usual = Z / np.maximum(radii / (np.median(radii) or 1.0), 1.0)
+    usual -= usual.mean(axis=1, keepdims=True)
+    if len(Z) <= n:
+        spectrum, axes = np.linalg.eigh(usual @ usual.T)
+    else:
+        spectrum, axes = np.linalg.eigh(usual.T @ usual)
+        axes = usual @ axes[:, -int(np.sqrt(n)) :]
+    edge = spectrum.sum() / len(Z) * (1 + np.sqrt(len(Z) / n)) ** 2  # Marchenko and Pastur
+    # A small cluster may lie along a weaker axis, so a few are kept if the rows allow.
+    least = np.clip(n // 12, 1, 3)
+    return Z.T @ axes[:, -int(np.clip((spectrum > edge).sum(), least, np.sqrt(n))) :]
+
+
+def affordable_model(training: TrainingSet, model: str, partition: Array) -> str:
+    """Return ``model``, or its diagonal counterpart unless the correlations pay their way."""
+    p, n = len(training.Z), int((partition >= 0).sum())
+    if training.n_rows < ROWS_PER_FEATURE * p:
+        return _DIAGONAL[model]
+    scatter = training.rows(model).partition_moments(partition).scatters.sum(axis=0)
+    scatter += n * np.diag(training.settings(model).floor)
+    gain = n * (np.log(scatter.diagonal()).sum() - np.linalg.slogdet(scatter)[1])
+    return model if gain > p * (p - 1) / 2 * np.log(n) else _DIAGONAL[model]
