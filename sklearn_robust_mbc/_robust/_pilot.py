@@ -30,7 +30,7 @@ class Pilot(NamedTuple):
     em: EM
     plausible: Array  # row numbers, worst first
     sure: Array  # the first of those
-    far: Array  # the mask of rows that are significant over all rows together
+    far: Array  # the mask of sure outliers that a threshold on the density might miss
 
 
 def fit_pilot(request: FitRequest) -> Pilot:
@@ -60,19 +60,17 @@ def fit_pilot(request: FitRequest) -> Pilot:
         em = fitted.em(selected.model, plain.next_moments, kept=~significant).fit()
     request.converged &= em.converged
 
-    if em.background is not None:
-        # Rows of least density are left to the method's criterion, unless they stand out from
-        # the tails that the others have. It would never reach those of a narrow cluster.
-        hidden = plain.log_density > plain.log_density[~significant].min()
-        tails = np.where(hidden & significant, tails, row_tails(em, measured=True))
+    # A path by density would never reach the outliers of a narrow cluster.
+    hidden = significant & (plain.log_density > plain.log_density[~significant].min())
+    level = _SIGNIFICANCE / max(fitted.n_rows, LEAST_TESTS)
+    far = significant if em.background is None else hidden & (tails < level)
     if not usable.all():
-        em, significant = _with_all_rows(training, em, usable, significant)
-        tails, known = row_tails(em), tails
-        tails[usable] = known
-    far = tails < _SIGNIFICANCE / max(usable.sum(), LEAST_TESTS)
+        em, known = _with_all_rows(training, em, usable), far
+        far = row_tails(em) < level
+        far[usable] = known
     if found:  # its rows are outliers together, though some may not be on their own
         far[np.flatnonzero(usable_rows(request))[found[0]]] = True
-    sure = plausible = far | significant
+    sure = plausible = far
     if em.background is not None:
         sure, plausible = (rows | far for rows in _bracket(training, em, usable))
     order = most_extreme(plausible, em.log_density, len(far))
@@ -137,11 +135,13 @@ def _retest(training: TrainingSet, em: EM, most: int) -> tuple[EM, Array]:
     further than it is, and one that it kept may hide another.
     """
     n = training.n_rows
-    for _ in range(_MAX_ROUNDS):
+    for turn in range(_MAX_ROUNDS):
         out = _noise(em)
         # One row left out is an exact test; several were picked for lying outside the rest.
         tails = row_tails(em, trimmed=min(out.mean(), 0.5) if out.sum() > 1 else 0.0)
         significant = _discoveries(tails, most)
+        if not turn and not significant.any():  # a measured law must not rest on the worst row
+            significant[tails.argmin()] = em.rows.diagonal and n > 4
         if n > _MAX_RETESTED_ROWS or (em.background is None and (significant == out).all()):
             break
         moments = em.rows.moments(em.responsibilities, 1.0 - significant, em.gaussians)
@@ -170,30 +170,29 @@ def _has_earned_its_place(noisy: EM, plain: EM, significant: Array) -> bool:
     return bool(2 * (noisy.log_likelihood - rival) > (2 * p + 1) * np.log(n))
 
 
-def _with_all_rows(
-    training: TrainingSet, em: EM, usable: Array, significant: Array
-) -> tuple[EM, Array]:
-    """Return the same fit with the stray rows beside it, and which rows are significant."""
-    kept = usable.copy()
-    kept[usable] = ~significant
+def _with_all_rows(training: TrainingSet, em: EM, usable: Array) -> EM:
+    """Return the same fit, with the rows that took no part in it beside it."""
     if em.background is None:
+        kept = as_mask(np.flatnonzero(usable)[em.kept], len(usable))
         everyone = training.em(em.settings.model, em.last_moments, kept=kept)
     else:
         everyone = training.em(em.settings.model, em.last_moments, background=Level(em.level))
     everyone.prior = em.prior
     everyone.step(adapt=False).converged = em.converged
-    return everyone, usable & ~kept
+    return everyone
 
 
 def _bracket(training: TrainingSet, em: EM, usable: Array) -> tuple[Array, Array]:
     """Return the masks of the sure and the plausible outliers of a fit with noise.
 
     A sure one is more likely noise than not, and significant at the false discovery rate.
-    A plausible one has a 10% chance of being noise, and is significant on its own.
+    A plausible one has a 10% chance of being noise, and is significant on its own, or it
+    is significant over all rows together.
     """
-    tails = row_tails(em)
+    tails = row_tails(em, left_out=False)
     cutoff = tails[usable][_discoveries(tails[usable], len(tails))].max(initial=0.0)
     # One row's worth of noise is always thinkable, even if the pilot found none.
     level = max(em.level, training.noise.log_density - np.log(usable.sum()))
     plausible = (em.log_density < level - logit(_PLAUSIBLE)) & (tails < _SIGNIFICANCE)
+    plausible |= tails < _SIGNIFICANCE / max(usable.sum(), LEAST_TESTS)
     return (em.log_density < em.level) & (tails <= cutoff), plausible

@@ -70,24 +70,25 @@ def left_out_distances(em: EM, rows: Array) -> Array:
     return distances
 
 
-def row_tails(em: EM, trimmed: float = 0.0, measured: bool = False) -> Array:
+def row_tails(em: EM, trimmed: float = 0.0, left_out: bool = True) -> Array:
     """Return each training row's tail probability; one surely over 5% may be given as 1.
 
     ``trimmed`` is the share of rows that the fit lacks for being far out. Were they only the
-    clusters' own tails, the covariances would be too small by a known factor. ``measured``
-    takes the law from the rows that the fit has, rather than from the Gaussian.
+    clusters' own tails, the covariances would be too small by a known factor. Without
+    ``left_out``, a row has the benefit of its own pull on the fit.
     """
-    measured |= em.rows.diagonal
-    law, n = _measured_law(em) if measured else DistanceLaw.of(em), em.rows.n_rows
-    shrinkage = chdtr(law.dimension + 2, chdtri(law.dimension, trimmed)) / (1 - trimmed)
+    law, n = DistanceLaw.of(em), em.rows.n_rows
     rows, tails = np.arange(n), np.ones(n)
     if n > _MAX_CALIBRATION_ROWS:  # a row hardly moves a fit on so many
-        ceiling = logsumexp(em.gaussians.log_peaks - 0.7 * law.limits(0.05) / 2)
+        ceiling = logsumexp(em.gaussians.log_peaks - 0.9 * law.limits(0.05) / 2)
         (rows,) = np.nonzero(em.log_density < ceiling)
-    distances = shrinkage * left_out_distances(em, rows)
-    inside = np.ones(len(rows), dtype=bool) if em.weights is None else em.weights[rows] > 0.5
+    distances = (
+        left_out_distances(em, rows) if left_out else em.rows.take(rows).distances(em.gaussians)
+    )
+    distances *= chdtr(law.dimension + 2, chdtri(law.dimension, trimmed)) / (1 - trimmed)
+    inside = (True if em.weights is None else em.weights[rows] > 0.5) & np.full(len(rows), left_out)
     tails[rows[~inside]] = law.tails(distances[:, ~inside])
-    own = law if measured else DistanceLaw.of(em, less=1.0)
+    own = law if em.rows.diagonal else DistanceLaw.of(em, less=1.0)
     tails[rows[inside]] = own.tails(distances[:, inside])
     return tails
 
@@ -95,8 +96,7 @@ def row_tails(em: EM, trimmed: float = 0.0, measured: bool = False) -> Array:
 def _measured_law(em: EM) -> DistanceLaw:
     """Return the law that the rows' own left-out distances follow.
 
-    Heavy tails, and correlations that a diagonal model ignores, make distances vary as if
-    in fewer dimensions.
+    A diagonal model ignores correlations, which make distances vary as if in fewer dimensions.
     """
     p, k = em.rows.n_features, len(em.counts)
     (rows,) = np.nonzero(em.kept if em.weights is None else em.weights >= em.weights.max() / 2)
@@ -109,5 +109,7 @@ def _measured_law(em: EM) -> DistanceLaw:
     means = (np.bincount(labels, distances, k) + p) / (sizes + 1)
     means = np.maximum(means, p)
     spread = ((distances / means[labels] - 1) ** 2).sum() / max(len(rows) - k, 1)
-    dimension = float(np.clip(2 / (spread + 1e-12), 1, p))  # Satterthwaite
+    # Few rows understate a skewed spread, so its excess is taken two standard errors high.
+    excess = max(spread - 2 / p, 0.0) * (1 + 2 * np.sqrt(8 / len(rows)))
+    dimension = max(2 / (2 / p + excess), 1.0)  # Satterthwaite
     return DistanceLaw(means, dimension, np.maximum(sizes * np.sqrt(dimension), 3.0))

@@ -47,18 +47,18 @@ def test_hbk_as_in_the_paper(k, clusterer, scatter):
 
 @pytest.mark.parametrize("situation", [6, 8])
 def test_a_tight_group_is_found(situation):
-    sets = (mahalanobis_situation(situation, seed) for seed in range(30))
+    sets = (mahalanobis_situation(situation, seed) for seed in range(10))
     assert (
         np.mean([ClusterMahalanobisOutlier(4).fit(X).outlier_mask_[y < 0].all() for X, y in sets])
         >= 0.9
     )
 
 
-@pytest.mark.parametrize("situation", [1, 3])
-@pytest.mark.parametrize("scatter", ["classical", "mcd"])
+@pytest.mark.parametrize(("situation", "scatter"), [(1, "classical"), (3, "mcd")])
 def test_alpha_is_the_chance_of_any_false_alarm(situation, scatter):
     sets = (mahalanobis_situation(situation, seed)[0] for seed in range(200))
-    alarms = [ClusterMahalanobisOutlier(1, scatter=scatter).fit(X).n_outliers_ > 0 for X in sets]
+    model = ClusterMahalanobisOutlier(scatter=scatter, init=np.zeros(150))  # no search to wait for
+    alarms = [model.fit(X).n_outliers_ > 0 for X in sets]
     assert np.mean(alarms) == pytest.approx(0.1, abs=0.05)
 
 

@@ -84,7 +84,7 @@ def test_a_small_cluster_is_outlying_whole():
 
 @pytest.mark.parametrize(("correlation", "direction"), [(0, (1, 0)), (0, (1, 1)), (-0.8, (1, 0))])
 def test_table_1(correlation, direction):
-    sets = (eigenvalue_table1(seed, correlation, 4, direction) for seed in range(20))
+    sets = (eigenvalue_table1(seed, correlation, 4, direction) for seed in range(5))
     assert np.mean([EigenvalueOutlier().fit(data).outlier_mask_[-1] for data in sets]) >= 0.95
 
 

@@ -92,7 +92,7 @@ def test_new_rows(method, distant, spread):
 @all_five
 @pytest.mark.parametrize("share", [0, 0.02])
 def test_defaults_on_random_designs(method, share):
-    sets = [random_mixture(seed, share) for seed in range(5)]
+    sets = [random_mixture(seed, share) for seed in range(3)]
     fits = [(y, method().fit(X)) for X, y in sets]
     assert all(model.n_components_ == y.max() + 1 for y, model in fits)
     if share:

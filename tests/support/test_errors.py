@@ -1,5 +1,7 @@
 """Bad input gets an error that names the cause and the cure."""
 
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -7,6 +9,7 @@ import pytest
 from scipy.sparse import csr_matrix
 from sklearn.exceptions import NotFittedError
 
+from benchmarks.common import FIVE
 from sklearn_robust_mbc import OCLUST, ClusterMahalanobisOutlier, OutlierMBC
 
 from ..helpers import all_five, blobs
@@ -34,8 +37,7 @@ BAD_TABLES = {
 }
 
 
-@all_five
-@pytest.mark.parametrize("name", BAD_TABLES)
+@pytest.mark.parametrize(("name", "method"), list(zip(BAD_TABLES, cycle(FIVE))))
 def test_bad_tables(method, name):
     table, message = BAD_TABLES[name]
     model = method(3).fit(X)

@@ -22,8 +22,8 @@ def is_wide(training: TrainingSet, models: Sequence[str]) -> bool:
     return pooled and set(models) <= set(_DIAGONAL) and 2 * training.n_rows < p * (p + 3)
 
 
-def principal_scores(training: TrainingSet) -> Array:
-    """Return the rows, shape (n, q), on the axes that vary more than chance would have it."""
+def principal_scores(training: TrainingSet) -> tuple[Array, bool]:
+    """Return the rows, (n, q), on the axes that vary more than by chance, and if any does."""
     Z, n = training.Z, training.n_rows
     Z = Z - np.median(Z, axis=1, keepdims=True)
     # Pulling far rows in stops each from taking an axis of its own.
@@ -38,7 +38,8 @@ def principal_scores(training: TrainingSet) -> Array:
     edge = spectrum.sum() / len(Z) * (1 + np.sqrt(len(Z) / n)) ** 2  # Marchenko and Pastur
     # A small cluster may lie along a weaker axis, so a few are kept if the rows allow.
     least = np.clip(n // 12, 1, 3)
-    return Z.T @ axes[:, -int(np.clip((spectrum > edge).sum(), least, np.sqrt(n))) :]
+    found = int((spectrum > edge).sum())
+    return Z.T @ axes[:, -int(np.clip(found, least, np.sqrt(n))) :], found > 0
 
 
 def affordable_model(training: TrainingSet, model: str, partition: Array) -> str:

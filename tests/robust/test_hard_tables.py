@@ -1,0 +1,211 @@
+"""Small, wide, coarse and collinear tables, each with its right answer."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import GridSearchCV
+
+from benchmarks.common import FIVE
+from benchmarks.designs import gaussian_table
+from sklearn_robust_mbc import EigenvalueOutlier, OutlierMBC
+from sklearn_robust_mbc.mixture import ParsimoniousMixture
+
+from ..helpers import all_five, assert_same_partition, blobs, bound_may_bind, seeds
+
+methods = st.sampled_from(FIVE)
+
+
+@pytest.fixture
+def r():
+    return np.random.default_rng(0)
+
+
+def assert_finds_the_last(model, count, spare=0):
+    assert model.outlier_mask_[-count:].all()
+    assert model.n_outliers_ <= count + spare
+
+
+@all_five
+@bound_may_bind
+def test_small_clean_tables(method):
+    shares = []
+    for seed, (n, p) in enumerate(2 * [(n, p) for n in (10, 20, 50) for p in (1, 2, 5)]):
+        X, new, far = gaussian_table(seed, n, p, correlated=seed % 2)
+        model, found = method().fit(X), method().fit(np.vstack([X, far])).outlier_mask_[-1]
+        shares.append((model.outlier_mask_.mean(), (model.predict(new) < 0).mean(), found))
+    clean, new, found = np.mean(shares, axis=0)
+    assert clean <= 0.01
+    assert new <= 0.02
+    assert found > 0.9
+
+
+@all_five
+@pytest.mark.parametrize("shape", [(20, 2), (8, 8)])
+def test_no_wholesale_flagging(method, shape, r):
+    model = method().fit(r.normal(size=shape))
+    assert (model.n_components_, model.n_outliers_) == (1, 0)
+    assert (model.predict(r.normal(size=(2000, shape[1]))) < 0).mean() < 0.05
+
+
+@pytest.mark.parametrize("method", FIVE[:4])  # the fifth drops small separate clusters by design
+def test_a_second_variety_of_seven_rows(method, r):
+    y = np.repeat([0, 1], [36, 7])
+    labels = method().fit_predict(r.normal(size=(43, 12)) + 2.5 * y[:, None])
+    assert labels.min() == 0
+    assert_array_equal(labels == labels[-1], y)
+
+
+@all_five
+@pytest.mark.parametrize("correlated", [False, True])
+def test_wide_tables_are_not_blind(method, correlated):
+    X, new, far = gaussian_table(0, 50, 100, correlated)
+    model = method().fit(X)
+    assert (model.predict(new) < 0).mean() < 0.03
+    assert (model.predict(new + 6) < 0).all()
+    assert_finds_the_last(method().fit(np.vstack([X, far, 10 * new[0]])), 2, spare=1)
+
+
+@all_five
+def test_topics_of_embeddings(method, r):
+    y = np.r_[np.repeat([0, 1, 2], [50, 60, 70]), [-1] * 5]
+    X = r.normal(size=(3, 256))[y] * (y >= 0)[:, None] + r.normal(size=(len(y), 256))
+    assert_same_partition(method().fit_predict(X / np.linalg.norm(X, axis=1, keepdims=True)), y)
+
+
+@all_five
+def test_gross_durations_between_timestamps(method, r):
+    start, seconds = 1.7e9 + r.uniform(0, 365 * 86400, 500), r.normal(60, 5, 500)
+    seconds[-3:] = 3600, 5400, -1800
+    assert_finds_the_last(method().fit(np.c_[start, start + seconds]), 3, spare=2)
+
+
+@all_five
+def test_gross_use_between_meter_readings(method, r):
+    before, used = r.normal(5e5, 1e5, 500), r.normal(30, 3, 500)
+    used[-3:] = 150, 200, -90
+    X = np.c_[before, before + used]
+    model = method().fit(X)
+    assert_finds_the_last(model, 3, spare=2)
+    inliers = X[~model.outlier_mask_]
+    assert_allclose(model.means_[0], inliers.mean(axis=0), rtol=1e-4)
+    assert_allclose(model.covariances_[0], np.cov(inliers.T, ddof=0), rtol=1e-3)
+    assert [1, -1] @ model.covariances_[0] @ [1, -1] == pytest.approx(9, rel=0.2)
+
+
+def test_a_total_is_as_exact_as_its_rounding(r):
+    parts = r.normal(500, 100, (300, 3))
+    rounded = OutlierMBC().fit(np.c_[parts, parts.sum(axis=1)].round(1) / 7)
+    assert (rounded.n_dimensions_, rounded.n_components_, rounded.n_outliers_) == (3, 1, 0)
+    exact = np.c_[parts.round(), parts.round().sum(axis=1)]
+    exact[-2:, 3] += 1
+    assert_finds_the_last(OutlierMBC().fit(exact), 2, spare=1)
+
+
+@all_five
+def test_jitter_on_a_grid(method, r):
+    x = np.round(r.gamma(2, 5, (1000, 1))) / 9
+    assert_same_partition(
+        method().fit_predict(x + 1e-6 * r.normal(size=x.shape)), method().fit_predict(x)
+    )
+
+
+@all_five
+def test_columns_of_few_values(method):
+    flag = method().fit(np.repeat([[20.0], [80.0]], 100, axis=0))
+    assert_array_equal(flag.predict([[50], [140], [-30], [20], [80]]) < 0, [1, 1, 1, 0, 0])
+    prices = method().fit(np.repeat([[9.99], [49.99], [199]], 100, axis=0))
+    assert_allclose(np.sort(prices.means_.ravel()), [9.99, 49.99, 199])
+    assert_finds_the_last(method().fit(np.r_[np.zeros(97), 150, 420, 700, 1000][:, None]), 4)
+
+
+@all_five
+def test_nearly_constant_flags_change_only_their_own_rows(method):
+    X, _ = blobs(150, n_outliers=0, separation=5)
+    flags = np.arange(150)[:, None] >= [144, 149]
+    model = method().fit(np.c_[X, 0.5 + flags / 2])
+    assert model.outlier_mask_[144:].all()
+    assert_same_partition(model.labels_[:144], method().fit_predict(X[:144]))
+
+
+def test_score_compares_bounds_on_a_nearly_constant_column(r):
+    X = np.c_[r.normal(size=(200, 2)), 1e-6 * (np.arange(200) % 50 == 0)]
+    robust, plain = (OutlierMBC(1, max_outliers=bound).fit(X).score(X) for bound in (0.1, 0))
+    assert robust > plain
+
+
+def test_rounding_residue_is_zero(r):
+    X = np.c_[r.normal(size=(200, 2)), np.zeros(200)]
+    dusty = X + np.outer(np.arange(200) % 40 == 0, [0, 0, 1e-17])
+    for table in (X, dusty):
+        assert (OutlierMBC().fit(table).predict(dusty) == 0).all()
+
+
+def test_one_odd_cell_does_not_decide_a_grid_search(r):
+    X = np.c_[r.normal(size=(200, 2)) + 8 * (np.arange(200) % 2)[:, None], np.arange(200) == 7]
+    search = GridSearchCV(ParsimoniousMixture(), {"n_components": [1, 2, 3]}).fit(X)
+    assert search.best_params_ == {"n_components": 2}
+
+
+@all_five
+def test_a_year_among_ages(method, r):
+    x = np.r_[r.choice([19, 20, 21], 80, p=[0.12, 0.76, 0.12]), 2020]
+    assert_finds_the_last(method().fit(x[:, None]), 1)
+
+
+@all_five
+@pytest.mark.parametrize(("size", "k", "p"), [(6, 2, 2), (4, 2, 2), (7, 3, 4)])
+def test_tiny_far_groups(method, size, k, p, r):
+    y = np.repeat(range(k), size)
+    assert_same_partition(method().fit_predict(r.normal(size=(len(y), p)) + 50 * y[:, None]), y)
+
+
+@all_five
+def test_clusters_of_unlike_width(method, r):
+    ring = 5.5 * np.c_[np.cos(np.arange(10)), np.sin(np.arange(10))]
+    X = np.r_[r.normal(size=(300, 2)), r.normal(2000, 100, (300, 2)), ring]
+    model = method().fit(X)
+    assert_finds_the_last(model, 10, spare=4)
+    assert_array_equal(model.predict(X), model.labels_)
+
+
+def test_coded_rows_under_a_ward_start(r):
+    X = r.normal(size=(315, 3))
+    X[-28:, 1] = -9999
+    assert_finds_the_last(EigenvalueOutlier(init="ward").fit(X), 28, spare=1)
+
+
+@all_five
+def test_a_tight_group_does_not_mask_itself(method, r):
+    X = r.normal(size=(600, 9))
+    X[:75] *= 0.5
+    X[:75, 0] += 7
+    assert_array_equal(np.flatnonzero(method(1).fit(X).outlier_mask_), range(75))
+
+
+@bound_may_bind
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@given(seed=seeds, method=methods, bound=st.sampled_from([3, 0.1, 0.25]), p=st.integers(1, 2))
+def test_equal_rows_share_a_label(seed, method, bound, p):
+    X = np.random.RandomState(seed).standard_t(2, (90, p)).round()
+    labels = method(max_outliers=bound).fit_predict(X)
+    assert len(np.unique(np.c_[X, labels], axis=0)) == len(np.unique(X, axis=0))
+
+
+@settings(max_examples=20)
+@given(seed=seeds, method=methods, kind=st.sampled_from(["plain", "rounded", "flag", "total"]))
+def test_faint_noise_changes_no_label(seed, method, kind):
+    X, rng = blobs(150, n_outliers=4, seed=seed, separation=12)[0], np.random.RandomState(seed)
+    extra = {"flag": rng.randint(2, size=len(X)), "total": X.sum(axis=1)}
+    X = X.round() if kind == "rounded" else np.c_[X, extra[kind]] if kind in extra else X
+    noisy = X + 1e-7 * X.std(axis=0) * rng.standard_normal(X.shape)
+    assert_same_partition(method().fit_predict(noisy), method().fit_predict(X))
+
+
+@settings(max_examples=20)
+@given(seed=seeds, method=methods, digits=st.floats(1, 6), slope=st.sampled_from([1, -2.54]))
+def test_a_gross_error_in_a_near_copy_is_found(seed, method, digits, slope):
+    X, rng = blobs(150, n_outliers=0, seed=seed)[0], np.random.RandomState(seed)
+    errors = np.r_[rng.standard_normal(149), 30] * 10**-digits * X[:, 0].std()
+    assert method().fit(np.c_[X, slope * (X[:, 0] + errors) + 3]).outlier_mask_[-1]

@@ -1,0 +1,42 @@
+"""The law of distances, against refits and simulation."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import f
+
+from sklearn_robust_mbc._robust._tails import DistanceLaw, left_out_distances, row_tails
+
+from ..helpers import blobs, start_em, training_set
+
+
+@pytest.mark.parametrize("model", ["VVV", "EEE", "VVI", "EEI"])
+def test_left_out_distances_equal_refits(model):
+    X, y = blobs(45, n_outliers=0, separation=30)
+    training, rows = training_set(X), np.arange(8)
+    fast = left_out_distances(start_em(X, y, model).step(), rows)[y[rows], rows]
+    for row in rows:
+        moments = training.rows(model).partition_moments(np.where(np.arange(45) == row, -1, y))
+        em = training.em(model, moments).step()
+        assert fast[row] == pytest.approx(em.rows.distances(em.gaussians)[y[row], row])
+
+
+def test_one_gaussians_tails_are_hotellings():
+    X = np.random.RandomState(0).standard_normal((15, 3))
+    gaps = [(X[i] - np.delete(X, i, 0).mean(axis=0), np.delete(X, i, 0)) for i in range(15)]
+    squares = np.array([gap @ np.linalg.solve(np.cov(rest.T), gap) for gap, rest in gaps])
+    expected = f.sf(squares * 14 / 15 * (14 - 3) / (13 * 3), 3, 14 - 3)
+    assert_allclose(row_tails(start_em(X, np.zeros(15, dtype=int)).step()), expected)
+
+
+def test_the_measured_law_allows_for_correlations():
+    rng = np.random.RandomState(0)
+    X = rng.standard_normal((4200, 40)) + rng.standard_normal((4200, 4)) @ rng.standard_normal(
+        (4, 40)
+    )
+    em = start_em(X, np.where(np.arange(4200) < 200, 0, -1), "VVI")
+    em.weights = (np.arange(4200) < 200).astype(float)
+    law = DistanceLaw.of(em.step())
+    assert (em.rows.distances(em.gaussians)[0, 200:] > law.limits(0.05)).mean() == pytest.approx(
+        0.05, abs=0.02
+    )
