@@ -1,5 +1,6 @@
 """Wrappers that give the five estimators other libraries' conventions."""
 
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,10 +9,19 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin, OutlierMixin, clone
 from sklearn.utils import check_consistent_length
 from sklearn.utils.validation import check_is_fitted
 
-from ._support import Array, HasMethods, MigrationMixin, safe_indexing
+from ._support import (
+    Array,
+    HasMethods,
+    Interval,
+    MigrationMixin,
+    ProgressMixin,
+    StrOptions,
+    safe_indexing,
+    with_callbacks,
+)
 
 
-class _Adapter(MetaEstimatorMixin, MigrationMixin, BaseEstimator):
+class _Adapter(ProgressMixin, MetaEstimatorMixin, MigrationMixin, BaseEstimator):
     """Holds an estimator, and fits a clone of it."""
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
@@ -21,12 +31,14 @@ class _Adapter(MetaEstimatorMixin, MigrationMixin, BaseEstimator):
     def __init__(self, estimator: Any) -> None:
         self.estimator = estimator
 
+    @with_callbacks
     def _fit_clone(self, X: ArrayLike) -> Array:
         """Fit the clone, and return the mask of the training outliers."""
         self.__dict__.pop("estimator_", None)
         self._validate_params()
         estimator = clone(self.estimator)
-        labels = estimator.fit_predict(X)
+        with self._start_progress().delegating(estimator):
+            labels = estimator.fit_predict(X)
         self.estimator_ = estimator
         return labels == -1
 
@@ -52,15 +64,17 @@ class _Adapter(MetaEstimatorMixin, MigrationMixin, BaseEstimator):
 class OutlierDetector(OutlierMixin, _Adapter):
     """Use one of the five estimators where ``IsolationForest`` would go.
 
-    Predictions are +1 for an inlier and -1 for an outlier. scikit-learn requires a detector
-    to predict both on its training rows. So if the estimator finds no outlier, and
-    ``max_outliers`` allows one, ``offset_`` is raised just enough to flag the least normal
-    row. ``estimator_.labels_`` keeps the estimator's own verdict.
+    Predictions are +1 for an inlier and -1 for an outlier. By default clean data has no -1.
+    Two of scikit-learn's checks, ``check_outliers_train`` and ``check_outliers_fit_predict``,
+    demand outliers in clean data, so they are sure to pass only with a share given.
 
     Parameters
     ----------
     estimator : estimator
         One of the five, or a pipeline that ends in one. It is cloned.
+    contamination : "auto" or float, default="auto"
+        ``"auto"`` is the estimator's own verdict. A share, above 0 and up to 0.5, sets the
+        threshold so that it flags that much of the training rows.
 
     Attributes
     ----------
@@ -78,6 +92,15 @@ class OutlierDetector(OutlierMixin, _Adapter):
     array([ 1, -1])
     """
 
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **_Adapter._parameter_constraints,
+        "contamination": [StrOptions({"auto"}), Interval(Real, 0, 0.5, closed="right")],
+    }
+
+    def __init__(self, estimator: Any, contamination: float | str = "auto") -> None:
+        self.estimator = estimator
+        self.contamination = contamination
+
     def fit(self, X: ArrayLike, y: Any = None) -> "OutlierDetector":
         """Fit a clone of the estimator.
 
@@ -93,14 +116,20 @@ class OutlierDetector(OutlierMixin, _Adapter):
         self
             The fitted detector.
         """
-        found = self._fit_clone(X).any()
-        model = self.estimator_[-1] if hasattr(self.estimator_, "steps") else self.estimator_
-        self.offset_ = model.offset_
-        if not found and getattr(model, "max_outliers", None):
-            lowest, second = np.partition(self.estimator_.score_samples(X), 1)[:2]
-            self.offset_ = (
-                max(self.offset_, float(lowest + second) / 2) if lowest < second else self.offset_
+        self.__dict__.pop("estimator_", None)
+        self._validate_params()
+        if self.contamination == "auto" and not hasattr(
+            last := _last_step(self.estimator), "decision_function"
+        ):
+            raise ValueError(
+                f"{type(last).__name__} has no threshold on its scores. Give contamination as a "
+                "share, or use an estimator such as OutlierMBC."
             )
+        self._fit_clone(X)
+        if isinstance(self.contamination, str):
+            self.offset_ = _last_step(self.estimator_).offset_
+        else:
+            self.offset_ = float(np.quantile(self.score_samples(X), self.contamination))
         return self
 
     def predict(self, X: ArrayLike) -> Array:
@@ -148,7 +177,7 @@ class OutlierDetector(OutlierMixin, _Adapter):
         """
         return self._fitted.score_samples(X)
 
-    def score(self, X: ArrayLike, y: Any = None) -> float:
+    def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Return the estimator's score, so that a grid search needs no scorer.
 
         Parameters
@@ -157,13 +186,16 @@ class OutlierDetector(OutlierMixin, _Adapter):
             The rows.
         y : ignored
             Present for scikit-learn's API.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The rows' weights in the mean.
 
         Returns
         -------
         float
             Higher is better.
         """
-        return self._fitted.score(X)
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        return self._fitted.score(X, **weights)
 
 
 class OutlierRemover(_Adapter):
@@ -192,6 +224,8 @@ class OutlierRemover(_Adapter):
     >>> X_clean.shape
     (600, 6)
     """
+
+    _estimator_type = "sampler"  # how imbalanced-learn knows one
 
     def fit(self, X: ArrayLike, y: Any = None) -> "OutlierRemover":
         """Fit a clone of the estimator, and note which rows are inliers.
@@ -229,3 +263,9 @@ class OutlierRemover(_Adapter):
         check_consistent_length(X, y)
         rows = self.fit(X).sample_indices_
         return safe_indexing(X, rows), None if y is None else safe_indexing(y, rows)
+
+
+def _last_step(estimator: Any) -> Any:
+    while hasattr(estimator, "steps"):
+        estimator = estimator.steps[-1][1]
+    return estimator

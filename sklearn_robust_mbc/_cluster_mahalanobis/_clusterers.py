@@ -1,5 +1,6 @@
 """Step 1 of the method: partition the rows that are still in play."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from sklearn.metrics import pairwise_distances_argmin
 
 from .._engine import MAX_SEARCH_ROWS, Moments, even_sample
 from .._robust import as_mask, fit_pilot
-from .._support import Array
+from .._support import Array, safe_indexing
 from ..mixture import FitRequest
 from ._pam import pam
 
@@ -22,6 +23,9 @@ class Clusterer:
 
     def __init__(self, request: FitRequest, method: Any, bound: int) -> None:
         self._request, self._method, n = request, method, len(request.X)
+        for name, value in ({} if isinstance(method, str) else method.get_params()).items():
+            if name.split("__")[-1] == "n_clusters" and isinstance(value, Integral):
+                request.check_size(int(value))
         pilot = fit_pilot(request)
         self.selected, self.em = pilot.selected, pilot.em
         self.sure = as_mask(pilot.sure, n) & (bound > 0)
@@ -44,9 +48,15 @@ class Clusterer:
             labels[kept] = self._by_centers(training.Z[:, kept], len(start.counts))
         else:
             clusterer = clone(self._method)
-            if clusterer.get_params().get("random_state", 0) is None:
-                clusterer.set_params(random_state=self._request.seed)
-            labels[kept] = clusterer.fit_predict(self._request.X[kept])
+            unseeded = [
+                name
+                for name, value in clusterer.get_params().items()
+                if name.split("__")[-1] == "random_state" and value is None
+            ]
+            clusterer.set_params(**dict.fromkeys(unseeded, self._request.seed))
+            labels[kept] = clusterer.fit_predict(
+                safe_indexing(self._request.given, np.flatnonzero(kept))
+            )
         return labels if labels.max() >= 0 else np.where(kept, 0, -1)
 
     def _by_centers(self, Z: Array, k: int) -> Array:

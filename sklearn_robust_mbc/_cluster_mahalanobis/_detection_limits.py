@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import betaincinv, chdtri
+from scipy.special import betaincinv, chdtri, fdtri
 
 from .._support import Array
 from ._mcd import reweighted_mcd, squared_distances
@@ -11,6 +11,7 @@ from ._mcd import reweighted_mcd, squared_distances
 # Simulations run at sizes this ratio apart, and are interpolated between.
 _KNOT_RATIO = 1.4
 _MAX_SIMULATED_ROWS = 1000
+_SAMPLES_BEYOND = 10
 _SIMULATION_NUMBERS = 4_000_000
 
 
@@ -32,12 +33,18 @@ def beta_limits(tails: Array, support: Array, p: int) -> Array:
 
 def simulated_limits(alpha: float, sizes: Array, p: int, robust: bool) -> Array:
     """Return the limits as quantiles of the largest distance in simulated clusters."""
-    level, least = (1 - alpha) ** (1 / len(sizes)), 2 * p + 2
+    chance, least = -np.expm1(np.log1p(-alpha) / len(sizes)), 2 * p + 2
 
     def log_excess(knot: int) -> float:
         n = round(least * _KNOT_RATIO**knot)
-        limit = np.quantile(_largest_distances(n, p, robust), level)
-        return float(np.log(limit / chdtri(p, 1 - level ** (1 / n))))
+        largest = _largest_distances(n, p, robust)
+        # Past the last quantile that the samples resolve, the limit grows as the law's does.
+        # The MCD leaves far rows out, so their law is that of new rows.
+        resolved = max(chance, _SAMPLES_BEYOND / len(largest))
+        tails = -np.expm1(np.log1p(-np.array([chance, resolved])) / n)
+        law = 1 / fdtri(n - p, p, tails) if robust else beta_limits(tails, np.array(n), p)
+        limit = np.quantile(largest, 1 - resolved) * law[0] / law[1]
+        return float(np.log(limit / chdtri(p, tails[0])))
 
     excess = []
     largest = max(_MAX_SIMULATED_ROWS, 2 * least)

@@ -182,12 +182,13 @@ def _peel(
         for _ in range(_MAX_ROUNDS):
             was_inside = status == _INSIDE
             groups = clusterer.labels(was_inside, previous)  # step 1
+            if bound:  # step 2
+                dimension = 1 if is_diagonal(rule.model) else len(training.Z)
+                status[_in_tiny_cluster(groups, dimension)] = _BANNED
+            groups = renumber(np.where(status == _BANNED, -1, groups))
+            request.check_size(groups.max() + 1)
             if not bound:
                 break
-            status[_in_tiny_cluster(groups, 1 if is_diagonal(rule.model) else len(training.Z))] = (
-                _BANNED  # step 2
-            )
-            groups = renumber(np.where(status == _BANNED, -1, groups))
             em, limits = rule.estimate(groups)
             verdicts = np.where(rule.within(em, limits, groups >= 0), _INSIDE, _BEYOND)
             status, previous = np.where(status == _BANNED, _BANNED, verdicts), em.last_moments

@@ -8,10 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine import EM
-from .._robust import Rating, TrimmingEstimator, within_noise
-from .._support import Array, Interval, StrOptions, check_refits, shared_docs
+from .._robust import Rating, TrimmingEstimator, count_steps, within_noise
+from .._support import (
+    Array,
+    Interval,
+    StrOptions,
+    check_refits,
+    check_simulated_values,
+    shared_docs,
+)
 from ..mixture import FitRequest
-from ._reference_law import ReferenceLaw, kl_divergence, kuiper_p_value
+from ._reference_law import MAX_KUIPER_ROWS, ReferenceLaw, kl_divergence, kuiper_p_value
 from ._subset_likelihood import downdated_differences, refine_leaders, refitted_differences
 
 
@@ -123,11 +130,17 @@ class OCLUST(TrimmingEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    def _check_work(self, request: FitRequest, bound: int, n_components: int) -> None:
+        super()._check_work(request, bound, n_components)
+        n = len(request.X)
+        steps = count_steps(n, bound, self.step)
+        if self.subset_likelihood == "refit":
+            check_refits(n * steps, n * n_components, "subset_likelihood='refit'", "'downdate'")
+        if self.selection == "kuiper":
+            check_simulated_values(steps * int(self.n_simulations) * min(n, MAX_KUIPER_ROWS))
+
     def _rater(self, request: FitRequest, bound: int) -> Callable[[EM], Rating]:
         n, refits = len(request.X), self.subset_likelihood == "refit"
-        if refits:
-            steps = bound // self.step if isinstance(self.step, Integral) else min(bound, 50)
-            check_refits(n * (steps + 1), n, "subset_likelihood='refit'", "'downdate'")
         if self.selection == "kuiper" and self.alpha < 1 / (self.n_simulations + 1):
             raise ValueError(
                 f"With n_simulations={self.n_simulations} no p-value is as small as "

@@ -9,8 +9,9 @@ from .._engine import EM, LOG_2PI
 from .._support import Array
 
 # Kuiper's statistic, once scaled, has the same law at all larger sizes.
-_MAX_SIMULATED_ROWS = 1000
+MAX_KUIPER_ROWS = 1000
 _MAX_EXACT_CDF = 2000
+_SAMPLES_AT_ONCE = 500
 
 
 class ReferenceLaw(NamedTuple):
@@ -67,8 +68,10 @@ def kuiper_p_value(
     knots = np.unique(np.r_[ordered[:: len(ordered) // _MAX_EXACT_CDF + 1], ordered[-1]])
     observed = _kuiper_statistic(np.interp(ordered, knots, law.cdf(knots)))
     # Under any continuous law the statistic is that of a uniform sample.
-    samples = rng.random_sample((n_simulations, min(len(ordered), _MAX_SIMULATED_ROWS)))
-    exceeding = (_kuiper_statistic(np.sort(samples, axis=1)) > observed).sum()
+    size, exceeding = min(len(ordered), MAX_KUIPER_ROWS), 0
+    for done in range(0, n_simulations, _SAMPLES_AT_ONCE):
+        samples = rng.random_sample((min(_SAMPLES_AT_ONCE, n_simulations - done), size))
+        exceeding += (_kuiper_statistic(np.sort(samples, axis=1)) > observed).sum()
     return (exceeding + 1) / (n_simulations + 1)
 
 

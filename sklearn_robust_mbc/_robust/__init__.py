@@ -7,4 +7,4 @@ from ._dissimilarity import beta_dissimilarity
 from ._flags import as_mask, drop_unused, outlier_mask, renumber
 from ._pilot import LEAST_TESTS, Pilot, fit_pilot, usable_rows
 from ._tails import DistanceLaw
-from .trimming import Rating, TrimmingEstimator
+from .trimming import Rating, TrimmingEstimator, count_steps

@@ -10,7 +10,7 @@ from sklearn.base import ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine import EM, Density, TrainingSet, WorkingRows, most_probable
-from .._support import Array, Interval, RealNotInt, warn
+from .._support import Array, Interval, RealNotInt, warn, weighted_mean
 from ..mixture import FitRequest, MixtureEstimator, ParsimoniousMixture, as_mixture
 from ._boundary import Boundary
 from ._outlier_density import OutlierDensity
@@ -73,12 +73,14 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
         request.bound = bound = self._bound(request)
         findings = self._fit(request, bound)
         findings.em.converged &= request.converged
-        self.__dict__.update(self._attributes(request.training, findings))
-        if bound and findings.bound_binds:
+        self.__dict__.update(self._attributes(request.training, findings, self))
+        # A share can round down to no row at all; the default does only on under four.
+        if findings.bound_binds if bound else self.max_outliers and len(request.X) >= 4:
             warn(
-                f"max_outliers={self.max_outliers!r} binds: all {bound} rows that it allows are "
-                "outliers, and there may be more. Raise max_outliers, or check that the "
-                "clusters are roughly Gaussian.",
+                f"max_outliers={self.max_outliers!r} binds: it allows {bound} of the "
+                f"{len(request.X)} rows, and there may be more outliers than the "
+                f"{self.n_outliers_} found. Raise max_outliers, or check that the clusters are "
+                "roughly Gaussian.",
             )
 
     def _bound(self, request: FitRequest) -> int:
@@ -95,10 +97,10 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
             )
         return min(count, most)
 
-    def _attributes(self, training: TrainingSet, findings: Findings) -> dict[str, Any]:
-        """Return the fitted attributes that all methods have."""
+    def _attributes(self, training: TrainingSet, findings: Findings, owner: Any) -> dict[str, Any]:
+        """Return the fitted attributes that all methods have, under the parameters of ``owner``."""
         em, outliers, coordinates = findings.em, findings.outliers, training.coordinates
-        mixture = as_mixture(self, em, coordinates, findings.bic_results)
+        mixture = as_mixture(owner, em, ~outliers, coordinates, findings.bic_results)
         density, preferred = Density(coordinates, em.gaussians), findings.offset
         law = DistanceLaw.of(em)
         if preferred is None:
@@ -190,7 +192,7 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
         """
         return self._map(X, lambda rows, density: rows.distances(density.gaussians).T)
 
-    def score(self, X: ArrayLike, y: Any = None) -> float:
+    def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Return the mean log of a density that covers clusters and outliers.
 
         It compares across parameters and across the five estimators, so model selection
@@ -202,13 +204,15 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
             The rows.
         y : ignored
             Present for scikit-learn's API.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The rows' weights in the mean.
 
         Returns
         -------
         float
             Higher is better.
         """
-        return float(self._log_likelihoods(X).mean())
+        return weighted_mean(self._log_likelihoods(X), sample_weight)
 
     def bic(self, X: ArrayLike) -> float:
         """Return the Bayesian information criterion of the density behind :meth:`score`.

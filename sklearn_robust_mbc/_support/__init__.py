@@ -1,7 +1,6 @@
 """Validation, size limits, progress, docstrings, compatibility and migration."""
 
 from ._compat import (
-    CallbackSupportMixin,
     HasMethods,
     Interval,
     InvalidParameterError,
@@ -10,12 +9,20 @@ from ._compat import (
     make_rng,
     safe_indexing,
     validate_params,
+    weighted_mean,
     with_callbacks,
 )
 from ._docs import shared_docs
 from ._migration import MigrationMixin
-from ._progress import Progress, Report
-from ._size_limits import check_mixture_size, check_refits, check_simulation
+from ._progress import Progress, ProgressMixin, Report
+from ._size_limits import (
+    MAX_FULL_FEATURES,
+    check_mixture_size,
+    check_refits,
+    check_simulated_values,
+    check_simulation,
+    most_components,
+)
 from ._typing import Array
-from ._validation import name_columns, validate_row_values, validate_table
+from ._validation import column_names, name_columns, validate_row_values, validate_table
 from ._warn import warn

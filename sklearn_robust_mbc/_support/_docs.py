@@ -22,12 +22,14 @@ covariance_type : str or sequence of str, default={covariance_type}
     all 14.""",
     "mixture": """
 prior : {{"pooled", "mclust", "per_feature"}} or None, default={prior}
-    ``"pooled"`` shrinks each covariance toward the pooled one, as far as they agree.
+    ``"pooled"`` shrinks each covariance toward the pooled one, as far as they agree,
+    and keeps only its diagonal where the rows are too few to pay for correlations.
     ``"mclust"`` is mclust's default conjugate prior, and ``"per_feature"`` is that
     prior with a scale for each feature. None is maximum likelihood.
 reg_covar : float, default=1e-6
     The least variance, relative to each feature's own. In a rounded column the least
-    standard deviation is also 0.4 of the rounding step; 0 turns both floors off.
+    standard deviation is also 0.4 of the rounding step; 0 turns both floors off. The floors
+    apply to each cluster's own scatter, before a model shares its volume, shape or axes.
 init : {{"auto", "ward", "k-means++"}} or array-like of shape (n_samples,), default="auto"
     The start. ``"auto"`` resists outliers and does not depend on units. ``"ward"`` is
     Ward's hierarchy on the data as given. An array gives each row's group, with -1 for

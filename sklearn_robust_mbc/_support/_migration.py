@@ -13,13 +13,15 @@ _KEY = "_format_version"
 State = dict[str, Any]
 
 
-def _from_format_1(state: State, class_name: str) -> None:
+def _from_format_1(state: State, class_names: set[str]) -> None:
     if "_state_" in state:  # a fitted ParsimoniousMixture
         stored = dict(state.pop("_state_"))
         state["_density_"] = {
             "coordinates": _coordinates_from_format_1(stored.pop("frame")),
             "gaussians": stored.pop("gaussians"),
         }
+        if "box" in stored:
+            stored["box"] = list(np.stack(stored["box"], axis=1)[:, None]), True
         state["_noise_"] = stored
     if "mixture_" in state:  # a fitted clusterer, whose mixture has been migrated already
         state["_density_"] = state["mixture_"].__getstate__()["_density_"]
@@ -27,6 +29,12 @@ def _from_format_1(state: State, class_name: str) -> None:
             "reach": state.pop("_reach_"),
             "bulk_radius": state.pop("_bulk_radius_", None) or None,
         }
+    if "_fingerprint_" in state:  # a fitted OutlierMBC or OCLUST
+        state["_fingerprint_"] = {"clipped": state["_fingerprint_"]}
+        names = "prior", "reg_covar", "tol", "max_iter"
+        state["_fitted_params_"] = {name: getattr(state["mixture_"], name) for name in names}
+    if "OutlierDetector" in class_names:
+        state["contamination"] = "auto"
     if "_training_" in state:  # a fitted EigenvalueOutlier
         state["_first_fit_"] = state.pop("_training_")
 
@@ -65,5 +73,5 @@ class MigrationMixin:
                 f"this one reads up to format {_CURRENT}. Upgrade the package."
             )
         for step in _STEPS[version - 1 :]:
-            step(state, name)
+            step(state, {cls.__name__ for cls in type(self).__mro__})
         super().__setstate__(state)  # type: ignore[misc]

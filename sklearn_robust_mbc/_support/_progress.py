@@ -5,9 +5,20 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ._compat import CallbackSupportMixin
+from ._warn import warn
+
 _SECONDS_BETWEEN_LINES = 1.0
 
 Report = Callable[[str], None]
+
+
+class ProgressMixin(CallbackSupportMixin):
+    """Lets an estimator report to scikit-learn's callbacks, from version 1.9."""
+
+    def _start_progress(self) -> "Progress":
+        start = getattr(self, "_init_callback_context", None)
+        return Progress(self, start and start(task_name="fit", max_subtasks=None))
 
 
 class Progress:
@@ -18,14 +29,28 @@ class Progress:
         self._verbose = int(getattr(estimator, "verbose", 0))
         self._context = context
         self._started = time.monotonic()
-        self._printed = 0.0
+        self._printed, self._asked_to_stop = 0.0, False
 
     @contextmanager
-    def fitting(self) -> Iterator[None]:
-        """Wrap the whole fit."""
-        with self._task(self._context):
+    def fitting(self, X: Any, y: Any) -> Iterator[None]:
+        """Wrap the whole fit; only at its end is there a model for a callback to score."""
+        with self._task(self._context, X=X, y=y, reconstruction_attributes={}):
             yield
         self._print("done")
+
+    @contextmanager
+    def delegating(self, inner: Any) -> Iterator[None]:
+        """Wrap the whole fit of an estimator that only fits ``inner``."""
+        if self._context is None:
+            yield
+            return
+        context = self._context.subcontext(task_name="fit", max_subtasks=0)
+        with (
+            self._task(self._context),
+            context.propagate_callback_context(inner),
+            self._task(context),
+        ):
+            yield
 
     @contextmanager
     def stage(self, name: str) -> Iterator[Report]:
@@ -43,12 +68,19 @@ class Progress:
             yield report
 
     @contextmanager
-    def _task(self, context: Any) -> Iterator[None]:
-        if context is not None:
-            context.call_on_fit_task_begin(estimator=self._estimator)
+    def _task(self, context: Any, **outcome: Any) -> Iterator[None]:
+        if context is None:
+            yield
+            return
+        context.call_on_fit_task_begin(estimator=self._estimator)
         yield
-        if context is not None:
-            context.call_on_fit_task_end(estimator=self._estimator)
+        stop = context.call_on_fit_task_end(estimator=self._estimator, **outcome)
+        if stop and not outcome and not self._asked_to_stop:
+            self._asked_to_stop = True
+            warn(
+                f"A callback asked {type(self._estimator).__name__} to stop, but half a fit has no "
+                "answer, so it goes on. To abandon the fit, raise an exception in the callback."
+            )
 
     def _print(self, text: str) -> None:
         self._printed = time.monotonic()

@@ -1,40 +1,62 @@
-"""Sizes past which a fit is refused before it takes the memory or the hours."""
+"""Sizes past which a fit is refused before it takes the memory or the hours.
+
+``benchmarks/limits.py`` tries each from both sides.
+"""
 
 from collections.abc import Sequence
 
 MAX_FULL_FEATURES = 1_000
-MAX_COVARIANCE_ENTRIES = 100_000_000
-MAX_MEMBERSHIPS = 250_000_000
+MAX_COVARIANCE_ENTRIES = 20_000_000
+MAX_COMPONENTS = 500
+MAX_MEMBERSHIPS = 50_000_000
 MAX_SIMULATED_FEATURES = 200
-MAX_ROW_VISITS = 20_000_000_000
+MAX_SIMULATED_VALUES = 2_000_000_000
+MAX_REFIT_WORK = 5_000_000_000
+# What a refit costs however small it is, in memberships.
+REFIT_OVERHEAD = 20_000
+
+
+def most_components(n_rows: int, n_features: int, full: bool) -> int:
+    """Return the most components that :func:`check_mixture_size` allows."""
+    entries = n_features**2 if full else n_features
+    return min(MAX_COMPONENTS, MAX_MEMBERSHIPS // n_rows, MAX_COVARIANCE_ENTRIES // entries)
 
 
 def check_mixture_size(
     n_rows: int, n_features: int, n_components: int, full: Sequence[str]
 ) -> None:
     """Refuse a mixture too large to hold; ``full`` lists the non-diagonal models asked."""
-    if full and (
-        n_features > MAX_FULL_FEATURES or n_components * n_features**2 > MAX_COVARIANCE_ENTRIES
-    ):
+    if full and n_features > MAX_FULL_FEATURES:
         raise ValueError(
-            f"X has {n_features} features, too many for covariance_type={full[0]!r}: the limits "
-            f"are {MAX_FULL_FEATURES} features and {MAX_COVARIANCE_ENTRIES:,} covariance entries "
-            "in all. Use covariance_type='diag', or reduce the features with PCA."
+            f"X has {n_features} features, too many for covariance_type={full[0]!r}: the limit "
+            f"is {MAX_FULL_FEATURES}. Use covariance_type='diag', or reduce the features with PCA."
         )
-    if n_rows * n_components > MAX_MEMBERSHIPS:
+    if n_components > (most := most_components(n_rows, n_features, bool(full))):
         raise ValueError(
-            f"{n_rows} rows times {n_components} components passes the limit of "
-            f"{MAX_MEMBERSHIPS:,} memberships. Lower n_components, or fit on a sample and "
-            "predict the rest."
+            f"{n_components} components are too many for {n_rows:,} rows of {n_features:,} "
+            f"features, which allow {most}. The limits are {MAX_COMPONENTS} components, "
+            f"{MAX_MEMBERSHIPS:,} rows times components and {MAX_COVARIANCE_ENTRIES:,} covariance "
+            "entries. Lower n_components, fit on a sample and predict the rest, or use fewer "
+            "features or covariance_type='diag'."
         )
 
 
-def check_refits(n_refits: int, n_rows: int, setting: str, cure: str) -> None:
-    """Refuse a setting that needs too many refits of too many rows."""
-    if n_refits * n_rows > MAX_ROW_VISITS:
+def check_refits(n_refits: int, n_memberships: int, setting: str, cure: str) -> None:
+    """Refuse a setting that needs too many refits of too many rows and components."""
+    most = MAX_REFIT_WORK // (n_memberships + REFIT_OVERHEAD)
+    if n_refits > most:
         raise ValueError(
-            f"{setting} needs {n_refits:,} refits of {n_rows:,} rows; the limit on their "
-            f"product is {MAX_ROW_VISITS:,}. Use {cure}, or lower max_outliers."
+            f"{setting} needs the work of {n_refits:,} refits, but the limit for this many rows "
+            f"and components is {most:,}. Use {cure}, or lower max_outliers."
+        )
+
+
+def check_simulated_values(n_values: int) -> None:
+    """Refuse to draw too many values for Kuiper's tests along one path."""
+    if n_values > MAX_SIMULATED_VALUES:
+        raise ValueError(
+            f"Kuiper's tests could draw {n_values:,} values; the limit is "
+            f"{MAX_SIMULATED_VALUES:,}. Lower n_simulations or max_outliers."
         )
 
 

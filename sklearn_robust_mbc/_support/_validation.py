@@ -14,11 +14,13 @@ _MAX_NAMED = 5
 def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
     """Return ``X`` as a finite float64 array. It may be ``X`` itself: never write to it."""
     name = type(estimator).__name__
-    if issparse(X) or (hasattr(X, "columns") and hasattr(X, "sparse")):
+    if issparse(X) or (hasattr(X, "iloc") and hasattr(X, "sparse")):
         raise TypeError(
             f"{name} needs dense data, but X is sparse. Use X.toarray(), or for a frame "
             "X.sparse.to_dense(), or reduce it first with TruncatedSVD."
         )
+    if hasattr(X, "collect") and not hasattr(X, "__array__"):
+        raise TypeError(f"{name} needs the rows in memory, but X is lazy. Pass X.collect().")
     if np.ma.is_masked(X):
         X = np.ma.filled(X.astype(float), np.nan)
     if offending := _non_numeric_columns(X):
@@ -42,7 +44,7 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
             ensure_min_samples=2 if reset else 1,
         )
     if not (np.isfinite(values.min()) and np.isfinite(values.max())):
-        names = list(getattr(X, "columns", range(values.shape[1])))
+        names = column_names(X) or list(range(values.shape[1]))
         found = [
             f"{kind} in {name_columns([names[j] for j in np.flatnonzero(bad)])}"
             for kind, test in (("NaN", np.isnan), ("infinity", np.isinf))
@@ -71,6 +73,16 @@ def validate_row_values(values: Any, n_rows: int, name: str) -> Array:
     return array
 
 
+def column_names(X: Any) -> list[Any] | None:
+    """Return the column names of a frame; in Arrow, ``columns`` holds the data instead."""
+    names = getattr(X, "column_names" if _is_arrow(X) else "columns", None)
+    return None if names is None else list(names)
+
+
+def _is_arrow(X: Any) -> bool:
+    return hasattr(type(X), "column_names") and hasattr(X, "schema")
+
+
 def name_columns(names: list[Any]) -> str:
     """Return the first few columns as text for an error message."""
     shown = ", ".join(repr(name) for name in names[:_MAX_NAMED])
@@ -80,6 +92,11 @@ def name_columns(names: list[Any]) -> str:
 
 def _non_numeric_columns(X: Any) -> list[Any]:
     """Return the names, or else the numbers, of the columns that are not measurements."""
+    if _is_arrow(X):
+        numeric = "int", "uint", "float", "halffloat", "double", "decimal", "bool", "null"
+        return [f.name for f in X.schema if str(f.type).rstrip("0123456789(, )") not in numeric]
+    if hasattr(X, "columns") and not hasattr(X, "dtypes") and hasattr(X, "schema"):  # narwhals
+        return [name for name, dtype in X.schema.items() if not _is_numeric(X, 0, dtype)]
     if hasattr(X, "columns") and hasattr(X, "dtypes"):
         pairs = enumerate(zip(X.columns, X.dtypes, strict=True))
         return [name for j, (name, dtype) in pairs if not _is_numeric(X, j, dtype)]

@@ -13,10 +13,9 @@ from sklearn.utils.validation import check_is_fitted
 from .._engine import ALIASES, MODELS, PRIORS, Density, WorkingRows
 from .._support import (
     Array,
-    CallbackSupportMixin,
     Interval,
     MigrationMixin,
-    Progress,
+    ProgressMixin,
     StrOptions,
     validate_table,
     warn,
@@ -24,10 +23,12 @@ from .._support import (
 )
 from ._request import FitRequest
 
+_MAX_LISTED_ENTRIES = 1_000_000
+
 Self = TypeVar("Self", bound="MixtureEstimator")
 
 
-class MixtureEstimator(CallbackSupportMixin, MigrationMixin, BaseEstimator, metaclass=ABCMeta):
+class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=ABCMeta):
     """Base class that owns ``fit``; a subclass supplies ``_fit_mixture``."""
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
@@ -81,9 +82,9 @@ class MixtureEstimator(CallbackSupportMixin, MigrationMixin, BaseEstimator, meta
         self._forget()
         try:
             self._validate_params()
-            progress = Progress(self, self._callback_context())
-            with progress.fitting():
-                self._fit_mixture(FitRequest(self, validate_table(self, X, reset=True), progress))
+            progress = self._start_progress()
+            with progress.fitting(X, y):
+                self._fit_mixture(FitRequest(self, X, progress))
         except BaseException:  # Ctrl-C too: half a fit must not predict
             self._forget()
             raise
@@ -104,6 +105,13 @@ class MixtureEstimator(CallbackSupportMixin, MigrationMixin, BaseEstimator, meta
         """The covariances, of shape (n_components, n_features, n_features)."""
         coordinates, gaussians = self._density
         return coordinates.restore_covariances(gaussians.covariances)
+
+    def __dir__(self) -> list[str]:
+        # Notebooks and debuggers read whatever is listed, and wide matrices take gigabytes.
+        means = vars(self).get("means_")
+        large = means is not None and means.size * means.shape[1] > _MAX_LISTED_ENTRIES
+        names = (name for name in object.__dir__(self) if not (large and name == "covariances_"))
+        return [name for name in names if hasattr(self, name)]
 
     @property
     def n_dimensions_(self) -> int:
@@ -129,10 +137,6 @@ class MixtureEstimator(CallbackSupportMixin, MigrationMixin, BaseEstimator, meta
     def _map(self, X: ArrayLike, function: Callable[[WorkingRows, Density], Array]) -> Array:
         """Validate new rows, and apply ``function`` to them in working coordinates."""
         return self._density.map(validate_table(self, X, reset=False), function)
-
-    def _callback_context(self) -> Any:
-        start = getattr(self, "_init_callback_context", None)  # from scikit-learn 1.9
-        return start and start(task_name="fit", max_subtasks=None)
 
     def _forget(self) -> None:
         for name in [name for name in vars(self) if name.endswith("_") and name[:2] != "__"]:

@@ -1,5 +1,6 @@
 """The backend as a scikit-learn estimator."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -9,8 +10,9 @@ from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine import EM, Coordinates, Density, WorkingRows, most_probable
-from .._support import Array, make_rng, shared_docs
+from .._support import Array, make_rng, shared_docs, weighted_mean
 from ._base import MixtureEstimator
+from ._noise import NoiseBox
 from ._request import FitRequest
 
 _EMPTY = 1e-3
@@ -25,7 +27,8 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
     $n_components
     $covariance_type
     noise : bool, default=False
-        Whether to add a component that is uniform on the data's bounding box.
+        Whether to add a component that is uniform on the data's bounding box, less any
+        voids: gaps in a column over twice as wide as the rest of its range.
     $mixture
 
     Attributes
@@ -109,8 +112,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
             odds = np.exp(em.level - training.noise.log_density)
             self.noise_weight_ = float(odds / (1 + odds))
             self.weights_ = em.gaussians.weights * (1 - self.noise_weight_)
-            box = training.Z.min(axis=1), training.Z.max(axis=1)
-            self._noise_ = {"level": em.level, "box": box}
+            self._noise_ = {"level": em.level, "box": tuple(NoiseBox.of(training))}
 
     def fit_predict(self, X: ArrayLike, y: Any = None) -> Array:
         """Fit the mixture and return each row's component.
@@ -140,7 +142,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         Returns
         -------
         ndarray of shape (n_samples,)
-            The component, or -1 where noise is more probable than not.
+            The component, or -1 where the Gaussians are less dense than the noise is in its box.
         """
 
         def labels(rows: WorkingRows, density: Density) -> Array:
@@ -163,14 +165,20 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         ndarray of shape (n_samples,)
             The log density over the columns that are neither constant nor redundant.
         """
-        log_density = self._map(X, lambda rows, density: rows.posterior(density.gaussians)[1])
-        if self.noise_weight_:
-            log_density = np.logaddexp(log_density, self._noise_["level"])
+
+        def mixed(rows: WorkingRows, density: Density) -> Array:
+            log_density = rows.posterior(density.gaussians)[1]
+            if not self.noise_weight_:
+                return log_density
+            inside = NoiseBox(*self._noise_["box"]).contains(rows)
+            return np.logaddexp(log_density, np.where(inside, self._noise_["level"], -np.inf))
+
+        log_density = self._map(X, mixed)
         return log_density + (
             np.log1p(-self.noise_weight_) + self._density.coordinates.log_jacobian
         )
 
-    def score(self, X: ArrayLike, y: Any = None) -> float:
+    def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Return the mean log density.
 
         Parameters
@@ -179,13 +187,15 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
             The rows.
         y : ignored
             Present for scikit-learn's API.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The rows' weights in the mean.
 
         Returns
         -------
         float
             Higher is better.
         """
-        return float(self.score_samples(X).mean())
+        return weighted_mean(self.score_samples(X), sample_weight)
 
     def bic(self, X: ArrayLike) -> float:
         """Return the Bayesian information criterion.
@@ -240,8 +250,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         counts = rng.multinomial(n_samples, [self.noise_weight_, *self.weights_])
         groups = []
         if counts[0]:
-            low, high = self._noise_["box"]
-            groups.append(rng.uniform(low, high, (counts[0], means.shape[1])))
+            groups.append(NoiseBox(*self._noise_["box"]).sample(counts[0], rng))
         for count, mean, covariance in zip(counts[1:], means, covariances, strict=True):
             draws = rng.standard_normal((count, len(mean)))
             if covariance.ndim == 1:
@@ -253,7 +262,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
 
 
 def as_mixture(
-    owner: Any, em: EM, coordinates: Coordinates, bic_results: dict[str, Array]
+    owner: Any, em: EM, inliers: Array, coordinates: Coordinates, bic_results: dict[str, Array]
 ) -> ParsimoniousMixture:
     """Return a finished run as a fitted mixture, with the parameters of its ``owner``."""
     names = "prior", "reg_covar", "max_iter", "tol", "random_state"
@@ -262,6 +271,10 @@ def as_mixture(
     seen = {
         n: getattr(owner, n) for n in ("n_features_in_", "feature_names_in_") if hasattr(owner, n)
     }
+    if em.background is not None:  # it held the outliers, and is no part of this mixture
+        em = copy.copy(em)
+        em.background, em.n_rows = None, int(inliers.sum())
+        em.log_likelihood = float(em.log_density[inliers].sum())
     mixture.__dict__.update(_attributes(em, coordinates, bic_results), **seen)
     return mixture
 

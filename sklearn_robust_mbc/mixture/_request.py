@@ -27,15 +27,19 @@ from .._support import (
     Progress,
     check_mixture_size,
     make_rng,
+    most_components,
     validate_row_values,
+    validate_table,
 )
 
 
 class FitRequest:
     """The working state of one call to ``fit``; none of it stays on the estimator."""
 
-    def __init__(self, estimator: Any, X: Array, progress: Progress) -> None:
-        self.X, self.progress, self.n_jobs = X, progress, estimator.n_jobs
+    def __init__(self, estimator: Any, given: Any, progress: Progress) -> None:
+        self.X = X = validate_table(estimator, given, reset=True)
+        self.given = given if hasattr(given, "columns") else X  # a frame keeps its names
+        self.progress, self.n_jobs = progress, estimator.n_jobs
         self.models = _checked_models(estimator.covariance_type)
         self.sizes = _checked_sizes(estimator.n_components, len(X))
         self.init: str | Array = "auto"
@@ -44,12 +48,16 @@ class FitRequest:
         else:
             self.init = _checked_labels(estimator.init, len(X), self.sizes)
             self.sizes = [len(np.unique(self.init[self.init >= 0]))]
-        full = [model for model in self.models if not is_diagonal(model)]
-        check_mixture_size(len(X), X.shape[1], max(self.sizes or [1]), full)
+        self._full = [model for model in self.models if not is_diagonal(model)]
+        self.check_size(max(self.sizes or [1]))
         self.seed = int(make_rng(estimator.random_state).randint(2**31 - 1))
         self.bound: int | None = None  # the most outliers; None for a plain mixture
         self.converged = True  # false once max_iter has cut short a run that matters
         self._estimator = estimator
+
+    def check_size(self, n_components: int) -> None:
+        """Refuse this many components if they pass a limit."""
+        check_mixture_size(len(self.X), self.X.shape[1], n_components, self._full)
 
     @cached_property
     def training(self) -> TrainingSet:
@@ -90,12 +98,14 @@ class FitRequest:
                 sizes,
                 models,
                 noise=noise,
+                most=most_components(len(self.X), self.X.shape[1], bool(self._full)) + 1,
                 init=init,
                 n_init=self._estimator.n_init,
                 seed=self.seed,
                 n_jobs=self.n_jobs,
                 report=report,
             ).run(0 if wide else n_extra)
+        self.check_size(len(selected.moments.counts))
         self.converged &= not selected.cut_short
         if wide:
             selected = _in_all_columns(training, view, selected, noise)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._engine import MODELS
 from .._support import Array
-from ._common import axes, style, unwrap
+from ._common import axes, style, unwrap, whole_ticks, with_overrides
 
 
 class BICDisplay:
@@ -88,12 +88,14 @@ class BICDisplay:
         )
         self.lines_ = []
         for index, model in enumerate(m for m in MODELS if m in models):
-            options = {**style(index), "markersize": 4, "linewidth": 1, "label": model, **kwargs}
+            options = with_overrides(
+                {**style(index), "markersize": 4, "linewidth": 1, "label": model}, kwargs
+            )
             self.lines_ += ax.plot(sizes[models == model], bics[models == model], **options)
         best = np.argmin(bics.round(4))
         label = f"Best: {models[best]}, {sizes[best]}"
         ax.plot(sizes[best], bics[best], "ko", markersize=12, fillstyle="none", label=label)
-        ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+        whole_ticks(ax)
         ax.set(xlabel="Number of components", ylabel="BIC (lower is better)")
         ax.legend(ncols=1 + len(self.lines_) // 6, fontsize="small")
         self.ax_, self.figure_ = ax, ax.figure

@@ -5,12 +5,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.decomposition import PCA
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
-from .._support import Array, validate_table
-from ._common import MAX_LEGEND_ENTRIES, axes, pyplot, style, unwrap
+from .._support import MAX_FULL_FEATURES, Array, validate_table
+from ._common import MAX_LEGEND_ENTRIES, axes, pyplot, style, unwrap, with_overrides
 
 _ELLIPSE_LEVEL = 0.95
 _LEGEND_COLUMNS = 4
+_COMPONENT_NAMES = ["Principal component 1", "Principal component 2"]
 
 
 class ClusterDisplay:
@@ -101,14 +105,20 @@ class ClusterDisplay:
         """
         model, X, names = unwrap(estimator, X)
         labels, values = model.predict(X), validate_table(model, X, reset=False)
-        means, covariances = model.means_, model.covariances_
-        if len(names) == 1:
+        if len(names) > MAX_FULL_FEATURES:  # the covariances would take gigabytes
+            points, names = _wide_view(values, labels, features, names)
+            groups = [points[labels == g] for g in range(model.n_components_)]
+            means = np.array([rows.sum(axis=0) / max(len(rows), 1) for rows in groups])
+            covariances = np.array(
+                [np.cov(rows.T) if len(rows) > 1 else np.zeros((2, 2)) for rows in groups]
+            )
+        elif len(names) == 1:
             points, names = np.c_[values, np.arange(len(values))], [names[0], "Row"]
             means, covariances = np.empty((0, 2)), np.empty((0, 2, 2))
         else:
             center, view, names = _view(model, features, names)
-            points, means = (values - center) @ view, (means - center) @ view
-            covariances = view.T @ covariances @ view
+            points, means = (values - center) @ view, (model.means_ - center) @ view
+            covariances = view.T @ model.covariances_ @ view
         display = cls(
             points=points, labels=labels, means=means, covariances=covariances, axis_names=names
         )
@@ -135,7 +145,20 @@ class ClusterDisplay:
         self.scatters_, self.ellipses_ = [], []
         for g in range(n_clusters):
             label = f"Cluster {g}" if n_clusters <= MAX_LEGEND_ENTRIES else None
-            options = {**style(g), "s": 14, "alpha": 0.7, "linewidths": 0, "label": label, **kwargs}
+            options = with_overrides(
+                {**style(g), "s": 14, "alpha": 0.7, "linewidths": 0, "label": label},
+                kwargs,
+                scatter=True,
+            )
+            for name in ("c", "s"):  # these may hold one value per row
+                if np.shape(options.get(name, 0))[:1] == labels.shape:
+                    options[name] = np.asarray(options[name])[labels == g]
+                    if name == "c" and options["c"].dtype.kind in "iuf" and "norm" not in options:
+                        options = {
+                            "vmin": np.min(kwargs["c"]),
+                            "vmax": np.max(kwargs["c"]),
+                            **options,
+                        }
             self.scatters_.append(ax.scatter(*points[labels == g].T, **options))
         outliers = points[labels < 0]
         label = f"Outliers ({len(outliers)})"
@@ -184,10 +207,25 @@ def _view(
         varies = np.diagonal(model.covariances_, 0, 1, 2).any(axis=0)
         scale = np.where(varies, np.sqrt(total.diagonal()), np.inf)
         vectors = np.linalg.eigh(total / np.outer(scale, scale))[1][:, :-3:-1]
-        return center, vectors / scale[:, None], ["Principal component 1", "Principal component 2"]
+        return center, vectors / scale[:, None], _COMPONENT_NAMES
+    columns = _columns((0, 1) if features is None else features, names)
+    return np.zeros(p), np.eye(p)[:, columns], [names[j] for j in columns]
+
+
+def _wide_view(
+    values: Array, labels: Array, features: Sequence[int | str] | None, names: list[str]
+) -> tuple[Array, list[str]]:
+    """Return the rows in the plane and the axes' names, from the rows alone."""
+    if features is not None:
+        columns = _columns(features, names)
+        return values[:, columns], [names[j] for j in columns]
+    projection = make_pipeline(StandardScaler(), PCA(2, random_state=0))
+    projection.fit(values[labels >= 0] if (labels >= 0).sum() > 2 else values)
+    return projection.transform(values), _COMPONENT_NAMES
+
+
+def _columns(features: Sequence[int | str], names: list[str]) -> list[int]:
     known: dict[Any, int] = {key: j for j, name in enumerate(names) for key in (j, name)}
-    features = (0, 1) if features is None else features
     if len(features) != 2 or not all(feature in known for feature in features):
         raise ValueError(f"features must be two of {names}, by name or position; got {features!r}.")
-    columns = [known[feature] for feature in features]
-    return np.zeros(p), np.eye(p)[:, columns], [names[j] for j in columns]
+    return [known[feature] for feature in features]

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-import numpy as np
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._robust import RobustMixture
+from .._support import column_names
 from ..mixture import ParsimoniousMixture
 
 # Okabe and Ito's colour-blind-safe set. Its black is for outliers, and its yellow too faint.
@@ -18,6 +19,29 @@ MAX_LEGEND_ENTRIES = 8
 def style(index: int) -> dict[str, Any]:
     """Return a colour and a marker; the pair repeats only after 42 series."""
     return {"color": COLORS[index % len(COLORS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def with_overrides(
+    defaults: dict[str, Any], kwargs: dict[str, Any], scatter: bool = False
+) -> dict[str, Any]:
+    """Return the defaults under the user's options, whichever of matplotlib's aliases they use."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.collections import PathCollection
+    from matplotlib.lines import Line2D
+
+    artist = PathCollection if scatter else Line2D
+    defaults, kwargs = normalize_kwargs(defaults, artist), normalize_kwargs(kwargs, artist)
+    if scatter and kwargs.keys() & {"c", "facecolor"}:
+        del defaults["color"]
+    return defaults | kwargs
+
+
+def whole_ticks(ax: Any) -> None:
+    """Put the horizontal ticks on whole numbers, unless the axis is not linear."""
+    if ax.get_xscale() == "linear":
+        ax.xaxis.set_major_locator(
+            pyplot().MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        )
 
 
 def pyplot() -> Any:
@@ -44,8 +68,11 @@ def unwrap(estimator: Any, X: Any = None) -> tuple[Any, Any, list[str]]:
     while not isinstance(estimator, RobustMixture | ParsimoniousMixture):
         if isinstance(estimator, Pipeline):
             if X is not None:
-                X, names = _transformed(estimator, X)
+                X, names = _transformed(estimator.steps[:-1], X, column_names(X) or names)
             estimator = estimator.steps[-1][1]
+            continue
+        if isinstance(estimator, FrozenEstimator):
+            estimator = estimator.estimator
             continue
         check_is_fitted(estimator)
         inner = getattr(estimator, "best_estimator_", getattr(estimator, "estimator_", None))
@@ -62,13 +89,15 @@ def unwrap(estimator: Any, X: Any = None) -> tuple[Any, Any, list[str]]:
     return estimator, X, [str(name) for name in names]
 
 
-def _transformed(pipeline: Pipeline, X: Any) -> tuple[Any, Any]:
-    """Return ``X`` and its column names as they reach the last step."""
-    names = getattr(X, "columns", None)
-    for _, step in pipeline.steps[:-1]:
-        if not hasattr(step, "transform"):  # "passthrough", or a sampler
-            continue
-        X = step.transform(X)
-        knows_names = hasattr(step, "get_feature_names_out")
-        names = step.get_feature_names_out(names) if knows_names else None
-    return X, None if names is None else np.asarray(names)
+def _transformed(steps: list[tuple[str, Any]], X: Any, names: Any) -> tuple[Any, Any]:
+    """Return ``X`` and its column names, if they can be told, after a pipeline's steps."""
+    for _, step in steps:
+        if isinstance(step, Pipeline):
+            X, names = _transformed(step.steps, X, names)
+        elif hasattr(step, "transform"):  # unlike "passthrough", or a sampler
+            X, names = step.transform(X), getattr(step, "feature_names_in_", names)
+            try:
+                names = column_names(X) or step.get_feature_names_out(names)
+            except (AttributeError, ValueError):  # names are a nicety
+                names = None
+    return X, names

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import beta, chi2
 
 from .._support import Array
-from ._common import MAX_LEGEND_ENTRIES, axes, style, unwrap
+from ._common import MAX_LEGEND_ENTRIES, axes, pyplot, style, unwrap, with_overrides
 
 _MAX_LINEAR_RANGE = 5
 
@@ -113,7 +113,9 @@ class DistanceDisplay:
             observed = np.sort(radii[labels == g])
             expected = _reference_quantiles(len(observed), self.n_features)
             label = f"Cluster {g}" if len(thresholds) <= MAX_LEGEND_ENTRIES else None
-            options = {**style(g), "linestyle": "", "markersize": 3, "label": label, **kwargs}
+            options = with_overrides(
+                {**style(g), "linestyle": "", "markersize": 3, "label": label}, kwargs
+            )
             self.lines_ += ax.plot(expected, observed, **options)
             ax.axhline(threshold, color=style(g)["color"], linestyle="--", linewidth=1)
             edge = max(edge, 1.05 * expected.max(initial=0.0))
@@ -122,13 +124,25 @@ class DistanceDisplay:
         ax.plot(diagonal, diagonal, color="gray", linewidth=1, label="Reference law")
         ax.plot([], [], "k--", linewidth=1, label="Thresholds")
         if radii.max() > _MAX_LINEAR_RANGE * edge:
-            ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(edge)), linscale=3)
+            _compress_far_rows(ax, max(edge, thresholds.max()), radii.max())
         ax.set(
             xlabel="Quantile of the reference law", ylabel="Mahalanobis distance", ylim=(0, None)
         )
         ax.legend(fontsize="small", loc="upper left")
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+def _compress_far_rows(ax: Any, near: float, farthest: float) -> None:
+    """Make the vertical axis linear up to ``near`` and logarithmic beyond, with ticks on both."""
+    ticks = pyplot().MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, near)
+    decades = max(np.log10(farthest / ticks[-1]), 0.5)
+    ax.set_yscale("symlog", linthresh=ticks[-1], linscale=1.5 * decades)
+    powers = 10.0 ** np.arange(np.ceil(np.log10(farthest)) + 1)
+    beyond = np.outer(powers, [1, 2, 5]).ravel() if decades < 1.7 else powers
+    beyond = beyond[(beyond > 1.2 * ticks[-1]) & (beyond <= farthest)]
+    ticks = np.r_[ticks, beyond[:: -(len(beyond) // 6 + 1)][::-1]]
+    ax.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
 
 
 def _reference_quantiles(n: int, p: int) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._common import COLORS, axes, unwrap
+from ._common import COLORS, axes, unwrap, whole_ticks, with_overrides
 
 _CRITERIA = {"OutlierMBC": "Beta dissimilarity", "OCLUST": "KL divergence"}
 # Past this ratio of highest to lowest, a linear axis would flatten the minimum.
@@ -115,7 +115,7 @@ class OutlierPathDisplay:
         ax = axes(ax)
         counts, curve = np.asarray(self.n_outliers), np.asarray(self.criterion)
         best = curve.argmin()
-        (self.line_,) = ax.plot(counts, curve, **{"color": COLORS[0], **kwargs})
+        (self.line_,) = ax.plot(counts, curve, **with_overrides({"color": COLORS[0]}, kwargs))
         ax.plot(counts[best], curve[best], "o", color=COLORS[1], label=f"Minimum ({counts[best]})")
         ax.axvline(
             self.chosen,
@@ -126,7 +126,7 @@ class OutlierPathDisplay:
         )
         if 0 < _MAX_LINEAR_RANGE * curve[best] < curve.max():
             ax.set_yscale("log")
-        ax.xaxis.get_major_locator().set_params(integer=True)
+        whole_ticks(ax)
         ax.set(xlabel="Number of rows removed", ylabel=self.criterion_name)
         ax.legend()
         self.ax_, self.figure_ = ax, ax.figure

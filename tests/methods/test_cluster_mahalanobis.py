@@ -1,15 +1,20 @@
 """ClusterMahalanobisOutlier and its parts."""
 
+import pickle
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 from scipy.stats import chi2
 from sklearn.cluster import DBSCAN, AgglomerativeClustering, KMeans
+from sklearn.compose import make_column_transformer
 from sklearn.covariance import MinCovDet
 from sklearn.metrics import adjusted_rand_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from benchmarks.common import load
 from benchmarks.designs import mahalanobis_situation
@@ -124,3 +129,20 @@ def test_pam_on_samples():
     assert (
         adjusted_rand_score(y, cdist(X, pam(X, 3, np.random.RandomState(0))).argmin(axis=1)) > 0.99
     )
+
+
+@pytest.mark.parametrize("alpha", [1e-4, 1e-8, 1e-16])
+def test_simulated_limits_keep_growing(alpha):
+    sizes = np.full(3, 100.0)
+    exact = beta_limits(error_rates(alpha, sizes), sizes, 3)
+    assert_allclose(simulated_limits(alpha, sizes, 3, robust=False), exact, rtol=0.08)
+    assert (simulated_limits(alpha, sizes, 3, robust=True) > exact).all()
+
+
+def test_a_pipeline_as_clusterer_is_seeded_and_gets_the_frame():
+    frame = pd.DataFrame(blobs(300)[0], columns=["a", "b", "c"])
+    clusterer = make_pipeline(make_column_transformer((StandardScaler(), ["a", "b"])), KMeans(5))
+    model = ClusterMahalanobisOutlier(3, clusterer=clusterer, random_state=0)
+    before = pickle.dumps(np.random.get_state())  # noqa: NPY002
+    assert_array_equal(model.fit_predict(frame), model.fit_predict(frame))
+    assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002

@@ -1,5 +1,7 @@
 """ImproperEM against the paper's equations and studies."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -67,3 +69,20 @@ def test_a_known_share_above_the_bound_is_lowered():
     with pytest.warns(UserWarning, match="binds"):
         model = ImproperEM(1, contamination=0.4, max_outliers=4).fit(EXAMPLE)
     assert (model.contamination_, model.n_outliers_) == (0.1, 4)
+
+
+def test_the_warning_counts_the_outliers_truly():
+    with pytest.warns(UserWarning, match="binds") as caught:
+        model = ImproperEM(3, contamination=0.3).fit(blobs(300, n_outliers=15)[0])
+    assert model.n_outliers_ < 78
+    counts = re.findall(r"allows (\d+) of the (\d+) .* the (\d+) found", str(caught[0].message))
+    assert counts == [("78", "315", str(model.n_outliers_))]
+
+
+def test_the_mixture_is_that_of_the_inliers():
+    X, _ = blobs(300, n_outliers=15)
+    model = ImproperEM(3, prior=None).fit(X)
+    assert model.mixture_.n_parameters_ == 2 + 3 * (3 + 6)
+    assert model.mixture_.lower_bound_ == pytest.approx(
+        model.mixture_.score(X[~model.outlier_mask_])
+    )

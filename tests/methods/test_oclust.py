@@ -1,5 +1,7 @@
 """OCLUST against R, brute force and the paper's studies."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -100,3 +102,15 @@ def test_wine():
     model = OCLUST(3).fit(X)
     assert model.outlier_mask_[y < 0].all()
     assert model.n_outliers_ <= 35
+
+
+def test_kuiper_draws_its_samples_in_chunks():
+    rng = np.random.RandomState(0)
+    law = ReferenceLaw(np.ones(1), np.array([2.0]), np.array([50.0]), np.array([48.0]), 3)
+    differences = 2 + 50 * rng.beta(1.5, 48, 100)
+    tracemalloc.start()
+    many = kuiper_p_value(differences, law, 30_100, rng)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5e6  # all at once they take 24 MB
+    assert many == pytest.approx(kuiper_p_value(differences, law, 500, rng), abs=0.07)

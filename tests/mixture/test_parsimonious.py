@@ -150,3 +150,18 @@ def test_n_jobs_does_not_change_the_search():
     ]
     assert_allclose(fits[0].bic_results_["bic"], fits[1].bic_results_["bic"], rtol=1e-10)
     assert_array_equal(fits[0].predict(X), fits[1].predict(X))
+
+
+@pytest.mark.parametrize("apart", [10, 600])
+def test_noise_is_one_proper_density_for_scores_and_samples(apart):
+    rng = np.random.RandomState(0)
+    x = np.r_[rng.standard_normal(200), rng.uniform(-9, 9, 60)] + apart * (np.arange(260) % 2)
+    fit = ParsimoniousMixture(2, noise=True, random_state=0).fit(x[:, None])
+    grid = np.arange(-1000, 1000, 0.005)
+    cdf = np.exp(fit.score_samples(grid[:, None])).cumsum() * 0.005
+    assert fit.noise_weight_ > 0.1
+    assert cdf[-1] == pytest.approx(1, abs=1e-3)
+    assert (
+        np.abs(np.sort(fit.sample(20_000)[0][:, 0]).searchsorted(grid) / 20_000 - cdf).max() < 0.012
+    )
+    assert fit.score(x[:, None]) == pytest.approx(fit.lower_bound_)

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.compose import make_column_transformer
 from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from sklearn_robust_mbc import OCLUST, EigenvalueOutlier, ImproperEM, OutlierMBC
 from sklearn_robust_mbc.plot import BICDisplay, ClusterDisplay, DistanceDisplay, OutlierPathDisplay
@@ -96,3 +98,55 @@ def test_without_matplotlib():
         "pip install matplotlib"
         in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     )
+
+
+@pytest.mark.parametrize("wrapping", ["function", "nested", "reordered", "frozen"])
+def test_wrapped_estimators(wrapping):
+    steps = {
+        "function": [FunctionTransformer(np.asarray), StandardScaler()],
+        "nested": [make_pipeline(FunctionTransformer(np.asarray), StandardScaler())],
+    }.get(wrapping, [make_column_transformer((StandardScaler(), ["a", "b", "c"]))])
+    pipeline = make_pipeline(*steps, make_pipeline(OutlierMBC(3))).fit(FRAME)
+    wrapped = FrozenEstimator(pipeline) if wrapping == "frozen" else pipeline
+    frame = FRAME[["c", "a", "b"]] if wrapping == "reordered" else FRAME
+    assert_array_equal(ClusterDisplay.from_estimator(wrapped, frame).labels < 0, Y < 0)
+    assert_array_equal(DistanceDisplay.from_estimator(wrapped, frame).labels < 0, Y < 0)
+    assert OutlierPathDisplay.from_estimator(wrapped, frame).chosen == 12
+    assert len(BICDisplay.from_estimator(wrapped, frame).lines_) == 1
+
+
+@pytest.mark.parametrize("display", [BICDisplay, DistanceDisplay, OutlierPathDisplay])
+def test_line_options_by_alias_on_a_log_axis(display):
+    ax = plt.subplots(subplot_kw={"xscale": "log"})[1]
+    display.from_estimator(fitted(OutlierMBC), X, ax=ax, c="red", lw=3, ms=9).figure_.canvas.draw()
+    line = ax.lines[0]
+    assert (line.get_color(), line.get_linewidth(), line.get_markersize()) == ("red", 3, 9)
+
+
+def test_scatter_options_by_alias_and_by_row():
+    model = fitted(OutlierMBC)
+    first = ClusterDisplay.from_estimator(model, X, c="red", lw=3).scatters_[0]
+    assert (tuple(first.get_facecolor()[0, :3]), first.get_linewidth()[0]) == ((1, 0, 0), 3)
+    first = ClusterDisplay.from_estimator(model, X, c=X[:, 0]).scatters_[0]
+    assert_array_equal(first.get_array(), X[model.labels_ == 0, 0])
+    assert first.get_clim() == (X[:, 0].min(), X[:, 0].max())
+
+
+@pytest.mark.parametrize("farthest", [25, 60, 1e6])
+def test_a_distance_can_be_read_off(farthest):
+    distances = np.r_[np.random.RandomState(0).chisquare(3, 200), farthest**2]
+    shown = DistanceDisplay(
+        distances=distances, labels=[0] * 200 + [-1], thresholds=[20], n_features=3
+    )
+    ticks = shown.plot().ax_.get_yticks()
+    assert (ticks < 5).sum() >= 4
+    assert farthest / 3 < ticks.max() <= farthest
+
+
+def test_clusters_of_a_wide_table_need_no_covariance_matrices(monkeypatch):
+    y = np.arange(30) % 2
+    wide = np.random.RandomState(0).standard_normal((30, 1001)) + 3 * y[:, None]
+    model = OutlierMBC(2, covariance_type="diag").fit(wide)
+    monkeypatch.setattr(OutlierMBC, "covariances_", None)
+    shown = ClusterDisplay.from_estimator(model, wide)
+    assert abs(np.corrcoef(shown.points[:, 0], y)[0, 1]) > 0.99

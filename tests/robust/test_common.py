@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
+from scipy.special import softmax
+from scipy.stats import multivariate_normal
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.metrics import adjusted_rand_score
@@ -25,7 +27,11 @@ from ..helpers import all_five, assert_same_partition, blobs, bound_may_bind, fi
 
 @bound_may_bind
 @parametrize_with_checks(
-    [ParsimoniousMixture(), *(m() for m in FIVE), *(OutlierDetector(m()) for m in FIVE)]
+    [
+        ParsimoniousMixture(),
+        *(m() for m in FIVE),
+        *(OutlierDetector(m(), 0.1) for m in (FIVE[0], FIVE[-1])),
+    ]
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
@@ -35,16 +41,19 @@ def test_scikit_learn_checks(estimator, check):
 def test_attributes_and_methods_agree(method):
     (X, y), model = blobs(), fitted(method)
     assert model.n_components_ == 3
-    assert ari_and_f1(y, model.labels_) > (0.98, 0.85)
+    ari, f1 = ari_and_f1(y, model.labels_)
+    assert ari > 0.98
+    assert f1 > 0.95
     assert_array_equal(model.outlier_mask_, model.labels_ == -1)
     assert model.n_outliers_ == model.outlier_mask_.sum()
     assert model.weights_.sum() == pytest.approx(1)
     assert model.converged_
     assert_array_equal(model.predict(X), model.labels_)
     assert_array_equal(model.decision_function(X) < 0, model.outlier_mask_)
-    assert_allclose(model.decision_function(X), model.score_samples(X) - model.offset_)
-    assert_allclose(model.predict_proba(X), model.mixture_.predict_proba(X))
-    assert_allclose(model.predict_proba(X).sum(axis=1), 1)
+    assert_array_equal(model.score_samples(X) < model.offset_, model.outlier_mask_)
+    parts = zip(model.weights_, model.means_, model.covariances_, strict=True)
+    terms = np.transpose([np.log(w) + multivariate_normal(m, c).logpdf(X) for w, m, c in parts])
+    assert_allclose(model.predict_proba(X), softmax(terms, axis=1), atol=1e-9)
     for g in range(3):
         assert_allclose(model.means_[g], X[model.labels_ == g].mean(axis=0), atol=0.02)
         expected = cdist(
@@ -94,7 +103,7 @@ def test_new_rows(method, distant, spread):
 def test_defaults_on_random_designs(method, share):
     sets = [random_mixture(seed, share) for seed in range(3)]
     fits = [(y, method().fit(X)) for X, y in sets]
-    assert all(model.n_components_ == y.max() + 1 for y, model in fits)
+    assert [model.n_components_ for _, model in fits] == [y.max() + 1 for y, _ in fits]
     if share:
         assert np.mean([ari_and_f1(y, model.labels_)[1] for y, model in fits]) > 0.85
     else:

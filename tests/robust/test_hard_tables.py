@@ -120,6 +120,10 @@ def test_columns_of_few_values(method):
     assert_finds_the_last(method().fit(np.r_[np.zeros(97), 150, 420, 700, 1000][:, None]), 4)
 
 
+def test_many_unevenly_coded_columns_make_no_clusters(r):
+    assert OutlierMBC().fit(r.choice([0, 1, 2.5], (300, 5))).n_components_ == 1
+
+
 @all_five
 def test_nearly_constant_flags_change_only_their_own_rows(method):
     X, _ = blobs(150, n_outliers=0, separation=5)

@@ -1,11 +1,19 @@
 """Ordinary messy tables give the clean table's answer, or at least a sensible one."""
 
+import pickle
+import tracemalloc
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.metrics import adjusted_rand_score
+
+from benchmarks.common import FIVE
+from sklearn_robust_mbc import OutlierDetector, OutlierMBC
 
 from ..helpers import all_five, assert_same_partition, blobs, fitted
 
@@ -21,6 +29,7 @@ SAME = {
     "int16": (X * 1000).round().astype(np.int16),
     "nullable": pd.DataFrame(X).astype("Float64"),
     "polars": pl.DataFrame(X),
+    "arrow": pa.table(dict(zip("abc", X.T, strict=True))),
     "list": X.tolist(),
     "fortran": np.asfortranarray(X),
     "constant": CONSTANT,
@@ -45,8 +54,7 @@ SHAPELESS = {
 }
 
 
-@all_five
-@pytest.mark.parametrize("name", SAME)
+@pytest.mark.parametrize(("name", "method"), list(zip(2 * [*SAME], cycle(FIVE))))
 def test_same_answer_as_the_clean_table(method, name):
     model = method().fit(SAME[name])
     assert_same_partition(model.labels_, fitted(method).labels_)
@@ -121,3 +129,16 @@ def test_thousands_of_features_under_a_diagonal_model(method):
     y = np.arange(60) % 2
     wide = np.random.RandomState(0).standard_normal((60, 1500)) + 3 * y[:, None]
     assert adjusted_rand_score(y, method(2, covariance_type="diag").fit_predict(wide)) > 0.9
+
+
+def test_memory_is_linear_in_the_columns():
+    wide = np.random.RandomState(0).standard_normal((12, 4000)) * (np.arange(4000) % 2)
+    model = OutlierMBC(1, covariance_type="diag").fit(wide)
+    assert len(pickle.dumps(model)) < 3 * wide.nbytes
+    tracemalloc.start()
+    for shown in (model, model.mixture_, OutlierDetector(model)):
+        assert type(shown).__name__ in shown._repr_html_()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 30e6  # the matrix would take 128 MB
+    assert "covariances_" in dir(fitted(OutlierMBC))

@@ -1,5 +1,7 @@
 """The removal path that OutlierMBC and OCLUST share."""
 
+import copy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -59,3 +61,22 @@ def test_batches_match_single_steps(method, gross):
     single, batched = (method(3, max_outliers=500, gross=gross, step=s).fit(X) for s in (1, "auto"))
     assert len(batched.path_["criterion"]) < len(single.path_["criterion"]) / 3
     assert (single.labels_ != batched.labels_).sum() <= 5
+
+
+def test_with_n_outliers_notices_one_changed_cell():
+    X = blobs()[0]
+    X[0, 0] = 60
+    model = OutlierMBC(3).fit(X)
+    for row, value in ((0, 9999), (1, X[1, 0] + 0.1)):
+        changed = X.copy()
+        changed[row, 0] = value
+        with pytest.raises(ValueError, match="training rows"):
+            model.with_n_outliers(changed, 5)
+
+
+def test_with_n_outliers_uses_the_parameters_of_the_fit():
+    X, model = blobs()[0], fitted(OutlierMBC)
+    altered = copy.deepcopy(model).set_params(reg_covar=0.5, prior="mclust", n_components=7)
+    cut, expected = altered.with_n_outliers(X, 20), model.with_n_outliers(X, 20)
+    assert_array_equal(cut.covariances_, expected.covariances_)
+    assert cut.get_params() == expected.get_params()

@@ -5,8 +5,10 @@ from itertools import cycle
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from scipy.sparse import csr_matrix
+from sklearn.cluster import DBSCAN, KMeans
 from sklearn.exceptions import NotFittedError
 
 from benchmarks.common import FIVE
@@ -31,6 +33,10 @@ BAD_TABLES = {
     "duration": (FRAME.assign(lag=pd.Timedelta(days=1)), "column 'lag'"),
     "category": (FRAME.assign(group=pd.Categorical(Y)), "column 'group'"),
     "polars text": (pl.DataFrame({"a": [1, 2], "name": ["x", "y"]}), "column 'name'"),
+    "arrow date": (pa.table(FRAME.assign(day=pd.Timestamp("2020-01-01"))), "column 'day'"),
+    "arrow text": (pa.table(FRAME.assign(name="12")), "column 'name'"),
+    "arrow null": (pa.table({"a": [1.0, 2.0, 3.0], "b": [1, None, 2]}), "NaN in column 'b'"),
+    "arrow batch": (pa.record_batch({"a": [1.0, 2.0], "name": ["x", "y"]}), "column 'name'"),
     "list with text": ([[1, "x"], [2, "y"]], "column 1"),
     "date array": (np.zeros((5, 1), dtype="datetime64[D]"), "column 0"),
     "overflow": (X * 1e200, "columns 0, 1, 2.*Rescale"),
@@ -103,6 +109,11 @@ def test_other_columns_at_predict_time(method):
     [
         (OutlierMBC(), (50, 5000), "covariance_type='diag'"),
         (OutlierMBC(5000), (100_000, 1), "Lower n_components"),
+        (OutlierMBC(250), (200_001, 1), "Lower n_components"),
+        (OutlierMBC(21), (50, 1000), "covariance_type='diag'"),
+        (ClusterMahalanobisOutlier(clusterer=KMeans(600)), (1000, 1), "Lower n_components"),
+        (OCLUST(selection="kuiper", n_simulations=10**7), (300, 1), "Lower n_simulations"),
+        (OutlierMBC(20, init_scheme="reinit", step=1), (10_000, 1), "'update'"),
         (OutlierMBC(step=1), (1_000_000, 1), "step='auto'"),
         (OCLUST(subset_likelihood="refit"), (50_000, 1), "'downdate'"),
         (ClusterMahalanobisOutlier(scatter="mcd"), (50, 500), "scatter='classical'"),
@@ -112,3 +123,21 @@ def test_limits_are_checked_before_any_work(model, shape, cure, monkeypatch):
     monkeypatch.setattr("sklearn_robust_mbc.mixture._request.fit_coordinates", None)
     with pytest.raises(ValueError, match=cure):
         model.fit(np.zeros(shape))
+
+
+@pytest.mark.parametrize("model", [OutlierMBC(), ClusterMahalanobisOutlier(1, clusterer=DBSCAN(2))])
+def test_limits_hold_for_a_count_that_is_found(model, monkeypatch):
+    monkeypatch.setattr("sklearn_robust_mbc._support._size_limits.MAX_COMPONENTS", 2)
+    with pytest.raises(ValueError, match="3 components are too many"):
+        model.fit(blobs(150, n_outliers=0)[0])
+
+
+def test_a_lazy_frame_is_refused():
+    with pytest.raises(TypeError, match="collect"):
+        OutlierMBC().fit(pl.DataFrame(X).lazy())
+
+
+@all_five
+def test_a_share_that_rounds_to_no_row_warns(method):
+    with pytest.warns(UserWarning, match="allows 0 of the 60 rows"):
+        method(3, max_outliers=0.01).fit(np.where(np.outer(HOLE, [1, 0, 0]), 500, X))

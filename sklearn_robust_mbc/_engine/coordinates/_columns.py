@@ -27,6 +27,7 @@ class Column(NamedTuple):
     step: float  # of rounding, or 0
     codes: Array  # stray values, which stand alone behind a void
     width: float = 1.0  # of a nearly constant column: what a density spreads its value over
+    n_uneven: int = 1  # the number of values, if no second gap confirms the step
     levels: tuple[float, ...] = ()  # of a column that has just two
 
 
@@ -58,11 +59,15 @@ def summarize_column(column: Array, n_exceptions: int = 0) -> tuple[Column, Arra
     closed, size = np.r_[0.0, np.cumsum(gaps)], last - first + 1
     lone = ((closed[first] == closed[last]) | (size <= 2)) & (size <= _RARE * n)
     extent, is_flag = closed[-1], len(widths) - 1 == len(cuts) == lone.sum()
-    # A gap is a rounding step only if others confirm it, or the column is a flag.
-    step = tied * (typical if on_grid or is_flag else min(typical, extent / n))
     summary = Column(
-        median, extent * (closed / extent).std(), extent, step, values[np.repeat(lone, size)]
+        median,
+        extent * (closed / extent).std(),
+        extent,
+        tied * typical,
+        values[np.repeat(lone, size)],
     )
+    if tied and not on_grid and not is_flag:
+        summary = summary._replace(n_uneven=len(widths) + 1)
     if is_flag and n >= _ROWS_FOR_LEVELS and 0 < (at := gaps.argmax()) < n - 2:
         summary = summary._replace(levels=(values[at], values[at + 1]))
     return summary, column

@@ -23,6 +23,10 @@ def fit_coordinates(
     """
     X, columns, stray = _summarize(X, max_outliers)
     center, scale, extent, grid = np.array([column[:4] for column in columns]).T
+    # Uneven values are no rounding, as long as each combination could be a cluster.
+    n_uneven = np.array([column.n_uneven for column in columns])
+    if np.log(n_uneven).sum() <= np.log(len(X)) / 2:
+        grid = np.where(n_uneven > 1, np.minimum(grid, extent / len(X)), grid)
     unit = min(scale.max(), 1.0) or 1.0  # what a value of 0 is small against
     _check_scales(scale)
     if not scale.any():  # all rows are identical: EM still needs one axis

@@ -84,12 +84,15 @@ def fit_best(
     training: TrainingSet, model: str, starts: list[Moments], noise: bool, least_size: int
 ) -> Candidate:
     """Give each start a few iterations, and let the leader finish."""
-    runs = [training.start(model, start, noise) for start in starts]
-    tol, max_iter = max(_SCREEN_TOL, runs[0].settings.tol), runs[0].settings.max_iter
-    if len(runs) > 1:
-        trials = [_candidate(run.fit(tol, min(_TRIAL_ITER, max_iter)), least_size) for run in runs]
-        runs = [runs[min(range(len(runs)), key=lambda i: trials[i][:2])]]
-    return _candidate(runs[0].fit(tol, min(SCREEN_ITER, max_iter)), least_size)
+    settings = training.settings(model)
+    tol = max(_SCREEN_TOL, settings.tol)
+    runs = (training.start(model, start, noise) for start in starts)  # two are held at a time
+    if len(starts) > 1:
+        runs = (run.fit(tol, min(_TRIAL_ITER, settings.max_iter)) for run in runs)
+        leader = min(runs, key=lambda run: _candidate(run, least_size)[:2])
+    else:
+        leader = next(runs)
+    return _candidate(leader.fit(tol, min(SCREEN_ITER, settings.max_iter)), least_size)
 
 
 def fit_partitions(

@@ -48,6 +48,8 @@ class BICSearch:
         The covariance models to try.
     noise : bool
         Whether each candidate has a uniform component.
+    most : int
+        The size at which the climb stops, whatever BIC says.
     init, n_init, seed
         The starts.
     n_jobs : int or None
@@ -63,6 +65,7 @@ class BICSearch:
         models: Sequence[str],
         *,
         noise: bool,
+        most: int,
         init: str | Array,
         n_init: int,
         seed: int,
@@ -70,7 +73,7 @@ class BICSearch:
         report: Callable[[str], None],
     ) -> None:
         self._sizes, self._models, self._noise = sizes, models, noise
-        self._n_jobs, self._report = n_jobs, report
+        self._most, self._n_jobs, self._report = most, n_jobs, report
         self._refines = isinstance(init, str) and init == "auto"
         self._n_all_rows = training.n_rows
         if training.n_rows > MAX_SEARCH_ROWS and isinstance(init, str):
@@ -116,9 +119,10 @@ class BICSearch:
 
     def _ladder(self) -> Iterator[list[int]]:
         """Yield ever larger sizes, a few at a time, for as long as BIC improves."""
-        most = max(self._training.n_rows // min(3, *map(self._least_size, self._models)), 1)
-        if not self._noise or self._training.settings(self._models[0]).prior != "pooled":
-            most = max(self._training.n_rows // min(map(self._least_size, self._models)), 1)
+        least = min(map(self._least_size, self._models))
+        if self._noise and self._training.settings(self._models[0]).prior == "pooled":
+            least = min(least, 3)  # groups that are far apart are believed sooner
+        most = max(min(self._training.n_rows // least, self._most), 1)
         rungs = [1]
         yield rungs
         while True:
@@ -126,7 +130,7 @@ class BICSearch:
             missing = _PATIENCE + (best > 6) - sum(rung > best for rung in rungs)
             wave = []
             for _ in range(missing):
-                rungs.append(max(rungs[-1] + 1, round(1.25 * rungs[-1])))
+                rungs.append(max(rungs[-1] + 1, min(round(1.25 * rungs[-1]), self._most)))
                 wave += rungs[-1:] if rungs[-1] <= most else []
             if not wave:
                 return
@@ -169,6 +173,8 @@ class BICSearch:
         """Return the best fit that a move leads to, if it has any start to offer."""
         model, least = candidate.model, self._least_size(candidate.model)
         em = self._training.start(model, candidate.moments, self._noise).step()
+        if move is grow and candidate.n_components > self._most:
+            return None
         if not (starts := move(em, least, self._training.stray)):
             return None
         found = fit_best(self._training, model, starts, self._noise, least)

@@ -9,17 +9,18 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._engine import EM, Moments, SelectedMixture, TrainingSet, fit_coordinates
+from ..._engine import EM, MAX_SEARCH_ROWS, Moments, SelectedMixture, TrainingSet, fit_coordinates
 from ..._support import Array, Interval, StrOptions, check_refits, validate_table
 from ...mixture import FitRequest, training_set, warn_unless_converged
 from .._base import Findings, RobustMixture
 from .._flags import as_mask, drop_unused
 from ._gross import find_start
-from ._path import Rating, RemovalPath, refit_at
+from ._path import Rating, RemovalPath, count_steps, refit_at
 
 Self = TypeVar("Self", bound="TrimmingEstimator")
 
 _N_STORED_SNAPSHOTS = 8
+_REFITS_PER_START = 200  # about what a new start costs
 
 
 class TrimmingEstimator(RobustMixture):
@@ -47,12 +48,12 @@ class TrimmingEstimator(RobustMixture):
 
     def _fit(self, request: FitRequest, bound: int) -> Findings:
         count, rate = self._fixed_count(bound), self._rater(request, bound)
-        if not isinstance(self.step, str):
-            check_refits(bound // self.step, len(request.X), f"step={self.step}", "step='auto'")
+        self._check_work(request, bound, max(request.sizes or [1]))
 
         # 1. Set the gross outliers aside, and fit the rest.
         start = find_start(request, self.gross, bound)
         training, gross, selected = request.training, start.gross[:count], start.selected
+        self._check_work(request, bound, len(selected.moments.counts))
         restart, binds = self._restart_for(request, selected), False
         path = RemovalPath(training, selected.model, gross, bound, self.step, rate, restart)
 
@@ -73,13 +74,24 @@ class TrimmingEstimator(RobustMixture):
 
         self.n_gross_, self.removal_order_ = min(len(gross), count), path.order
         self.path_ = {name: column for name, column in path.curve().items() if name[0] != "_"}
-        self._fingerprint_ = _fingerprint(training.Z)
+        self._fingerprint_ = {"whole": _fingerprint(training)}
+        self._fitted_params_ = self.get_params(deep=False)
         self._snapshots_ = _thin(path.snapshots, count)
         # 4. Cluster the rows that are left.
         em, outliers = self._cut(training, selected.model, count)
         searched = request.sizes is None and len(selected.moments.counts) > 1
         radius = _bulk_radius(training.Z) if searched else None
         return Findings(em, outliers, selected.results, binds, bulk_radius=radius)
+
+    def _check_work(self, request: FitRequest, bound: int, n_components: int) -> None:
+        """Refuse a path that would take hours."""
+        n = len(request.X)
+        steps = count_steps(n, bound, self.step)
+        if not isinstance(self.step, str):
+            check_refits(steps, n * n_components, f"step={self.step}", "step='auto'")
+        if self.init_scheme == "reinit":
+            sample = min(n, MAX_SEARCH_ROWS) * n_components
+            check_refits(_REFITS_PER_START * steps, sample, "init_scheme='reinit'", "'update'")
 
     def _fixed_count(self, bound: int) -> int | None:
         """Return the number of outliers, if ``selection`` gives it."""
@@ -126,14 +138,15 @@ class TrimmingEstimator(RobustMixture):
         Returns
         -------
         estimator
-            A copy with ``selection=n``, whose outliers are ``removal_order_[:n]``.
+            A copy with the parameters of the fit and ``selection=n``, whose
+            outliers are ``removal_order_[:n]``.
         """
         coordinates = self._density.coordinates
         X = validate_table(self, X, reset=False)
         X, _, stray = fit_coordinates(X, len(self.removal_order_), bool(len(coordinates.sheared)))
-        training = training_set(self, X, coordinates, stray)
-        change = _fingerprint(training.Z) - self._fingerprint_
-        if len(X) != len(self.labels_) or np.abs(change).max() > 1e-4:
+        other = copy.deepcopy(self).set_params(**copy.deepcopy(self._fitted_params_))
+        training = training_set(other, X, coordinates, stray)
+        if len(X) != len(self.labels_) or not _matches(training, self._fingerprint_):
             raise ValueError(
                 f"with_n_outliers needs the {len(self.labels_)} training rows, in their "
                 "order, but X differs from them. To use other rows, call fit."
@@ -143,11 +156,11 @@ class TrimmingEstimator(RobustMixture):
                 f"n must be a whole number from 0 to {len(self.removal_order_)}, the bound of "
                 f"the stored path; got {n!r}. To go further, refit with a larger max_outliers."
             )
-        other = copy.deepcopy(self).set_params(selection=n)
         em, outliers = self._cut(training, other.covariance_type_, n)
         radius = self._boundary_["bulk_radius"]
         findings = Findings(em, outliers, other.mixture_.bic_results_, False, bulk_radius=radius)
-        vars(other).update(self._attributes(training, findings), n_gross_=min(self.n_gross_, n))
+        attributes = self._attributes(training, findings, other)
+        vars(other.set_params(selection=n)).update(attributes, n_gross_=min(self.n_gross_, n))
         warn_unless_converged(other)
         return other
 
@@ -157,10 +170,20 @@ def _bulk_radius(Z: Array) -> float | None:
     return 2 * float(np.median(np.einsum("jn,jn->n", Z, Z))) or None
 
 
-def _fingerprint(Z: Array) -> Array:
-    """Summarise the rows and their order in a way that rounding errors do not change."""
-    weights = np.cos(np.arange(Z.shape[1])) / np.sqrt(Z.shape[1])
-    return np.array([column.clip(-3, 3) @ weights for column in Z])
+def _fingerprint(training: TrainingSet) -> Array:
+    """Summarise the rows and their order in a way that rounding errors hardly change."""
+    places = np.arange(training.n_rows)
+    weights = (2 + np.cos(places)) * (1 - 2 * (places % 2))  # never near 0, so every cell counts
+    off = 0.0 if training.excess is None else np.sign(training.excess) @ weights
+    return np.array([*(np.arcsinh(column) @ weights for column in training.Z), off])
+
+
+def _matches(training: TrainingSet, stored: dict[str, Array]) -> bool:
+    n = training.n_rows
+    if "whole" in stored:
+        return bool(np.abs(_fingerprint(training) - stored["whole"]).max() < 1e-5 * np.sqrt(n))
+    clipped = training.Z.clip(-3, 3) @ np.cos(np.arange(n)) / np.sqrt(n)  # of format 1
+    return bool(np.abs(clipped - stored["clipped"]).max() < 1e-4)
 
 
 def _thin(snapshots: dict[int, Moments], count: int) -> dict[int, tuple[Array, ...]]:

@@ -11,6 +11,7 @@ from .._flags import as_mask, split_from_twins
 
 # Under step="auto", a path with more row visits than this is walked in batches.
 _MAX_SINGLE_STEP_VISITS = 500_000
+_USUAL_BATCHES = 60
 _MAX_SNAPSHOT_NUMBERS = 10_000_000
 
 
@@ -153,6 +154,13 @@ class RemovalPath:
             size = min(int(growth * (removed - self._first)), n // 15)
             size = max(size, self._resolution(removed))
         return min(size, self._bound - removed)
+
+
+def count_steps(n_rows: int, bound: int, step: int | str) -> int:
+    """Return about how many fits a path rates."""
+    if not isinstance(step, str):
+        return bound // step + 1
+    return bound + 1 if bound * n_rows <= _MAX_SINGLE_STEP_VISITS else _USUAL_BATCHES
 
 
 def refit_at(

@@ -1,0 +1,50 @@
+"""Where the uniform component of a fitted mixture lives."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine import TrainingSet, WorkingRows
+from .._support import Array
+
+
+class NoiseBox(NamedTuple):
+    """The training rows' bounding box without its voids, in working coordinates."""
+
+    edges: list[Array]  # for each axis, the ends of its stretches, shape (m, 2)
+    endless: bool = False  # a model of format 1 gives its density to rows outside too
+
+    @classmethod
+    def of(cls, training: TrainingSet) -> "NoiseBox":
+        """Return the box on which ``training.noise`` integrates to 1."""
+        edges, coordinates = [], training.coordinates
+        for column, extent, grid in zip(
+            training.Z, coordinates.extent, coordinates.grid, strict=True
+        ):
+            values = np.sort(column)
+            gaps = np.diff(values)
+            order = gaps.argsort()
+            voids = np.sort(order[gaps[order].cumsum() > extent * (1 + 1e-6)])
+            stretches = np.c_[values[np.r_[0, voids + 1]], values[np.r_[voids, -1]]]
+            margin = max(extent + grid - np.diff(stretches).sum(), 1e-9) / (2 * len(stretches))
+            edges.append(stretches + np.array([-margin, margin]))
+        return cls(edges)
+
+    def contains(self, rows: WorkingRows) -> Array:
+        """Return the mask of the rows inside."""
+        if self.endless:
+            return np.ones(rows.n_rows, dtype=bool)
+        inside = np.ones(rows.n_rows, dtype=bool) if rows.excess is None else rows.excess == 0
+        for column, (starts, ends) in zip(rows.Z, map(np.transpose, self.edges), strict=True):
+            inside &= starts.searchsorted(column, side="right") > ends.searchsorted(column)
+        return inside
+
+    def sample(self, n_rows: int, rng: np.random.RandomState) -> Array:
+        """Return uniform rows, shape (n_rows, p)."""
+        rows = rng.random_sample((n_rows, len(self.edges)))
+        for column, (starts, ends) in zip(rows.T, map(np.transpose, self.edges), strict=True):
+            reached = (ends - starts).cumsum()
+            column *= reached[-1]
+            stretch = reached.searchsorted(column)
+            column += ends[stretch] - reached[stretch]
+        return rows
