@@ -5,6 +5,7 @@ from ._boundary import offset_for_ratios
 from ._cuts import backtrack, within_noise
 from ._dissimilarity import beta_dissimilarity
 from ._flags import as_mask, drop_unused, outlier_mask, renumber
-from ._pilot import LEAST_TESTS, Pilot, fit_pilot, usable_rows
+from ._pilot import Pilot, fit_pilot, usable_rows
+from ._significance import LEAST_TESTS
 from ._tails import DistanceLaw
 from .trimming import Rating, TrimmingEstimator, count_steps

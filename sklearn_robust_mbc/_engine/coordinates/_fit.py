@@ -4,8 +4,8 @@ import numpy as np
 
 from ..._support import Array, name_columns
 from ._columns import Column, summarize_column
-from ._map import Coordinates, standardize
-from ._relations import find_relations
+from ._map import Coordinates
+from ._relations import Relations, find_relations
 
 _MAX_SCALE = 1e100
 # A column that holds one value in all but this share of the rows is nearly constant.
@@ -22,68 +22,83 @@ def fit_coordinates(
     ``shear`` says whether the covariance model allows columns to be mixed.
     """
     X, columns, stray = _summarize(X, max_outliers)
+    coordinates = _column_by_column(columns, len(X))
+    usual, kept = X[~stray] if stray.any() else X, coordinates.kept
+    usual = usual[:, kept] if len(coordinates.dropped) else usual
+    relations = find_relations(usual, coordinates.center, coordinates.scale)
+    if len(relations.targets):
+        coordinates, stray = _with_relations(X, coordinates, relations, stray, shear)
+    return X, coordinates, stray
+
+
+def _column_by_column(columns: list[Column], n_rows: int) -> Coordinates:
+    """Return the coordinates that centre and scale each column, and drop the constants."""
     center, scale, extent, grid = np.array([column[:4] for column in columns]).T
+    _check_scales(scale)
     # Uneven values are no rounding, as long as each combination could be a cluster.
     n_uneven = np.array([column.n_uneven for column in columns])
-    if np.log(n_uneven).sum() <= np.log(len(X)) / 2:
-        grid = np.where(n_uneven > 1, np.minimum(grid, extent / len(X)), grid)
+    if np.log(n_uneven).sum() <= np.log(n_rows) / 2:
+        grid = np.where(n_uneven > 1, np.minimum(grid, extent / n_rows), grid)
     unit = min(scale.max(), 1.0) or 1.0  # what a value of 0 is small against
-    _check_scales(scale)
-    if not scale.any():  # all rows are identical: EM still needs one axis
-        scale[0] = extent[0] = min(
-            1e-3 * np.clip(abs(center[0]), 1.0, _MAX_SCALE),
-            max(columns[0].width, 1e-99) if len(columns[0].codes) else np.inf,
-        )
-    varying, constant = np.flatnonzero(scale), np.flatnonzero(scale == 0)
-
-    usual = X[~stray] if stray.any() else X
-    found = find_relations(
-        usual[:, varying] if len(constant) else usual, center[varying], scale[varying]
-    )
-    targets = varying[found.targets]
-    slopes, precision = found.slopes * scale[targets, None], found.precision * scale[targets]
-    offsets = center[targets] + found.offsets * scale[targets]
-    exact = np.zeros(len(targets), dtype=bool)
-    if len(targets):
-        with np.errstate(over="ignore", invalid="ignore"):
-            fitted = slopes @ standardize(X, varying, center[varying], scale[varying])
-        residuals = np.nan_to_num(X[:, targets].T - fitted)
-        exact = (np.abs(residuals[:, ~stray] - offsets[:, None]) <= precision[:, None]).all(axis=1)
-    # A near-copy says what it has to say in its residual, so that takes its place.
-    sheared = ~exact & shear
-    for i, j in zip(np.flatnonzero(sheared), targets[sheared], strict=True):
-        residual, residuals[i] = summarize_column(residuals[i])
-        center[j], extent[j] = residual.center, residual.extent
-        scale[j], grid[j] = max(residual.scale, precision[i]), max(residual.step, precision[i])
-        stray |= np.isin(residuals[i], residual.codes)
-
-    stays = ~np.isin(varying, targets[exact])
-    kept, derived = varying[stays], targets[exact]
-    sizes = (
-        np.abs(center[derived])
-        + np.abs(slopes[exact]) @ np.abs(center / np.where(scale, scale, 1))[varying]
-    )
-    flags = np.array([j for j in kept if columns[j].levels and j not in targets], dtype=int)
-    coordinates = Coordinates(
+    if not scale.any():  # EM still needs one axis
+        width = columns[0].width if len(columns[0].codes) else 1e-3 * max(abs(center[0]), 1.0)
+        scale[0] = extent[0] = np.clip(width, 1 / _MAX_SCALE, _MAX_SCALE)
+    kept, constant = np.flatnonzero(scale), np.flatnonzero(scale == 0)
+    flags = np.array([j for j in kept if columns[j].levels], dtype=int)
+    return Coordinates(
         kept=kept,
         center=center[kept],
         scale=scale[kept],
         extent=extent[kept] / scale[kept],
         grid=grid[kept] / scale[kept],
-        dropped=np.r_[derived, constant],
-        intercept=np.r_[offsets[exact], center[constant]],
-        slopes=slopes[exact][:, stays],
-        tolerance=np.r_[
-            4 * precision[exact] + _SINGLE * sizes,
-            _SINGLE * np.maximum(np.abs(center[constant]), unit),
-        ],
-        sheared=kept.searchsorted(targets[sheared]),
-        shear=slopes[sheared][:, stays],
-        log_width=float(np.log([columns[j].width for j in constant]).sum()),
+        dropped=constant,
+        intercept=center[constant],
+        slopes=np.empty((0, len(kept))),
+        tolerance=_SINGLE * np.maximum(np.abs(center[constant]), unit),
+        sheared=kept[:0],
+        shear=np.empty((0, len(kept))),
         flags=flags,
         levels=np.reshape([columns[j].levels for j in flags], (-1, 2)),
+        log_width=float(np.log([columns[j].width for j in constant]).sum()),
     )
-    return X, coordinates, stray
+
+
+def _with_relations(
+    X: Array, plain: Coordinates, relations: Relations, stray: Array, shear: bool
+) -> tuple[Coordinates, Array]:
+    """Drop each column that follows exactly, and replace each near-copy by its residual."""
+    center, scale, targets = plain.center.copy(), plain.scale.copy(), relations.targets
+    slopes, precision = (
+        relations.slopes * scale[targets, None],
+        relations.precision * scale[targets],
+    )
+    offsets = center[targets] + relations.offsets * scale[targets]
+    sizes = np.abs(center[targets]) + np.abs(slopes) @ np.abs(center / scale)
+    residuals = X[:, plain.kept[targets]].T - slopes @ plain.transform(X)[0]
+    exact = (np.abs(residuals[:, ~stray] - offsets[:, None]) <= precision[:, None]).all(axis=1)
+
+    sheared, extent, grid = ~exact & shear, plain.extent.copy(), plain.grid.copy()
+    for i, j in zip(np.flatnonzero(sheared), targets[sheared], strict=True):
+        residual, values = summarize_column(residuals[i])
+        center[j], scale[j] = residual.center, max(residual.scale, precision[i])
+        extent[j], grid[j] = residual.extent / scale[j], max(residual.step, precision[i]) / scale[j]
+        stray = stray | np.isin(values, residual.codes)
+
+    stays = np.delete(np.arange(len(scale)), targets[exact])
+    coordinates = plain._replace(
+        kept=plain.kept[stays],
+        center=center[stays],
+        scale=scale[stays],
+        extent=extent[stays],
+        grid=grid[stays],
+        dropped=np.r_[plain.kept[targets[exact]], plain.dropped],
+        intercept=np.r_[offsets[exact], plain.intercept],
+        slopes=slopes[exact][:, stays],
+        tolerance=np.r_[(4 * precision + _SINGLE * sizes)[exact], plain.tolerance],
+        sheared=stays.searchsorted(targets[sheared]),
+        shear=slopes[sheared][:, stays],
+    )
+    return coordinates, stray
 
 
 def _summarize(X: Array, max_outliers: int) -> tuple[Array, list[Column], Array]:
