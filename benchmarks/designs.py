@@ -104,3 +104,26 @@ def gaussian_table(seed, n, p, correlated):
     rows /= np.sqrt(1 + (loadings**2).sum(axis=0))
     rows[-1] += rng.choice([-1, 1], p) * (12 / np.sqrt(p) if p <= 5 else 6)
     return rows[:n], rows[n:-1], rows[-1]
+
+
+def with_missing_cells(seed, share=0.05, n=1000, depends=False):
+    """Return 3 to 5 clusters in 4 to 8 features: whole, with 15% of cells missing, and labels.
+
+    If it ``depends``, the first column is whole, and the higher it is the more go missing.
+    """
+    rng = np.random.RandomState(seed)
+    k, p, n_outliers = rng.randint(3, 6), rng.randint(4, 9), round(share * n)
+    X, y = make_contaminated_mixture(
+        n - n_outliers,
+        p,
+        n_outliers=n_outliers,
+        weights=rng.uniform(1, 3, k),
+        separation=9.0,
+        outlier_level=0.999,
+        box_scale=1.2,
+        random_state=rng,
+    )
+    chances = np.full(X.shape, 0.15)
+    if depends:
+        chances = np.outer(X[:, 0].argsort().argsort() / n, np.arange(p) > 0) * 0.3 * p / (p - 1)
+    return X, np.where(rng.uniform(size=X.shape) < chances, np.nan, X), y

@@ -17,6 +17,7 @@ from ._support import (
     ProgressMixin,
     StrOptions,
     safe_indexing,
+    takes_nan,
     with_callbacks,
 )
 
@@ -41,6 +42,11 @@ class _Adapter(ProgressMixin, MetaEstimatorMixin, MigrationMixin, BaseEstimator)
             labels = estimator.fit_predict(X)
         self.estimator_ = estimator
         return labels == -1
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = takes_nan(self.estimator)
+        return tags
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "estimator_")

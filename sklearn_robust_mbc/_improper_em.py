@@ -185,7 +185,9 @@ class ImproperEM(RobustMixture):
                 auto = self.contamination == "auto"
                 criterion = beta_dissimilarity(em) if auto else _log_height(training, em, share)
                 weights = np.ones(training.n_rows) if em.weights is None else em.weights
-                log_likelihood = weights @ (em.log_density + training.coordinates.log_jacobian)
+                log_likelihood = weights @ (
+                    em.observed_log_density + training.coordinates.log_jacobian
+                )
                 rows.append((share, round(share * n), criterion, growth * log_likelihood))
                 fits.append(moments.scaled(growth))
                 report(f"{share:.3f}")

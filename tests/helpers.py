@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from hypothesis import strategies as st
+from scipy.stats import multivariate_normal
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.common import FIVE
@@ -42,3 +43,19 @@ def start_em(X, labels, model="VVV", prior=None):
 def assert_same_partition(a, b):
     np.testing.assert_array_equal(a < 0, b < 0)
     assert adjusted_rand_score(a, b) == 1
+
+
+def with_holes(X, share=0.15):
+    return np.where(np.random.RandomState(0).uniform(size=X.shape) < share, np.nan, X)
+
+
+def observed_log_terms(model, X):
+    """Return each component's weighted log density of each row's observed cells, the slow way."""
+    terms = np.tile(np.log(model.weights_), (len(X), 1))
+    for g, (mean, covariance) in enumerate(zip(model.means_, model.covariances_, strict=True)):
+        for i, seen in enumerate(~np.isnan(X)):
+            if seen.any():
+                terms[i, g] += multivariate_normal.logpdf(
+                    X[i, seen], mean[seen], covariance[seen][:, seen]
+                )
+    return terms

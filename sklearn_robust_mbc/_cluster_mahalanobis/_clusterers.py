@@ -8,9 +8,9 @@ from sklearn.base import clone
 from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances_argmin
 
-from .._engine import MAX_SEARCH_ROWS, Moments, even_sample
+from .._engine import MAX_SEARCH_ROWS, ColumnModel, Density, Moments, even_sample
 from .._robust import as_mask, fit_pilot
-from .._support import Array, safe_indexing
+from .._support import Array, in_container_of, safe_indexing, takes_nan
 from ..mixture import FitRequest
 from ._pam import pam
 
@@ -45,7 +45,7 @@ class Clusterer:
             self.em = training.em(self.selected.model, start, kept=kept).fit()
             labels[kept] = self.em.labels()[kept]
         elif isinstance(self._method, str):
-            labels[kept] = self._by_centers(training.Z[:, kept], len(start.counts))
+            labels[kept] = self._by_centers(self.em.completed()[:, kept], len(start.counts))
         else:
             clusterer = clone(self._method)
             unseeded = [
@@ -55,9 +55,17 @@ class Clusterer:
             ]
             clusterer.set_params(**dict.fromkeys(unseeded, self._request.seed))
             labels[kept] = clusterer.fit_predict(
-                safe_indexing(self._request.given, np.flatnonzero(kept))
+                safe_indexing(self._given(clusterer), np.flatnonzero(kept))
             )
         return labels if labels.max() >= 0 else np.where(kept, 0, -1)
+
+    def _given(self, clusterer: Any) -> Any:
+        """Return the table as it was given, but completed for a clusterer that needs it so."""
+        X, given = self._request.X, self._request.given
+        if not np.isnan(X.max()) or takes_nan(clusterer):
+            return given
+        model = ColumnModel(Density(self._request.training.coordinates, self.em.gaussians))
+        return in_container_of(given, model.impute(X), np.isnan(X))
 
     def _by_centers(self, Z: Array, k: int) -> Array:
         sample = Z[:, even_sample(Z, MAX_SEARCH_ROWS)].T

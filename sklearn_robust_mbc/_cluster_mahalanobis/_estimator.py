@@ -142,7 +142,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         # 1 to 3. Cluster, remove the rows beyond every limit, and repeat.
         groups, status = _peel(request, clusterer, rule, bound)
         # 4. Small clusters that touch no other are outlying whole.
-        em, limits = rule.estimate(groups)
+        em, limits = rule.estimate(groups, clusterer.em)
         distances = em.rows.distances(em.gaussians)
         between, disconnected = _connections(distances, groups, limits)
         sizes = em.last_moments.counts.round()
@@ -189,7 +189,7 @@ def _peel(
             request.check_size(groups.max() + 1)
             if not bound:
                 break
-            em, limits = rule.estimate(groups)
+            em, limits = rule.estimate(groups, clusterer.em)
             verdicts = np.where(rule.within(em, limits, groups >= 0), _INSIDE, _BEYOND)
             status, previous = np.where(status == _BANNED, _BANNED, verdicts), em.last_moments
             report(f"{(status != _INSIDE).sum()} of at most {bound}")

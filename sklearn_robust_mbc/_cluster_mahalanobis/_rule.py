@@ -20,12 +20,15 @@ class LimitRule(NamedTuple):
     limits: str
     alpha: float
 
-    def estimate(self, groups: Array) -> tuple[EM, Array]:
-        """Return the groups' estimates, as one step of EM, and their limits."""
-        moments, p = self.training.rows(self.model).partition_moments(groups), len(self.training.Z)
+    def estimate(self, groups: Array, near: EM) -> tuple[EM, Array]:
+        """Return the groups' estimates, as one step of EM, and their limits.
+
+        Missing cells are as the fit ``near`` expects them.
+        """
+        moments, p = self.training.group_moments(self.model, groups, near), len(self.training.Z)
         sizes, robust = moments.counts, self.scatter == "mcd"
         if robust:
-            self._make_robust(moments, groups)
+            self._make_robust(moments, groups, near.completed())
         em = self.training.em(self.model, moments, kept=groups >= 0)
         if robust and sizes.min() >= 2 * p + 2:  # the limits are simulated without a prior
             em.settings = em.settings._replace(prior=None)
@@ -56,15 +59,19 @@ class LimitRule(NamedTuple):
         """Return the rate per row. A tiny table must not spend all of alpha on its few rows."""
         return error_rates(self.alpha, np.maximum(sizes, 2 * LEAST_TESTS / len(sizes)))
 
-    def _make_robust(self, moments: Moments, groups: Array) -> None:
+    def _make_robust(self, moments: Moments, groups: Array, Z: Array) -> None:
         """Put in the MCD of each group that is large enough to have one."""
-        Z, floor = self.training.Z, self.training.settings(self.model).floor
+        floor = self.training.settings(self.model).floor
+        # Completed cells lie too near the mean; the expected moments hold what they lack.
+        lacking = (
+            moments.scatters - self.training.rows(self.model).partition_moments(groups, Z).scatters
+        )
         for g in np.flatnonzero(moments.counts >= 2 * len(Z) + 2):
             rows = Z[:, groups == g]
             (mean,), (covariance,) = reweighted_mcd(
                 rows[:, even_sample(rows, rows.shape[1])].T[None], floor
             )
             moments.means[g] = mean
-            moments.scatters[g] = moments.counts[g] * (
+            moments.scatters[g] = lacking[g] + moments.counts[g] * (
                 covariance.diagonal() if moments.diagonal else covariance
             )

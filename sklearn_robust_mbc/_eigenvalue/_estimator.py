@@ -7,7 +7,15 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine import EM, Density, Gaussians, SelectedMixture, WorkingRows, most_probable
+from .._engine import (
+    EM,
+    Density,
+    Gaussians,
+    SelectedMixture,
+    WorkingRows,
+    most_probable,
+    working_rows,
+)
 from .._robust import (
     Findings,
     RobustMixture,
@@ -113,15 +121,14 @@ class EigenvalueOutlier(RobustMixture):
         # 2. Compare each row's cluster covariance without the row and with it.
         structures = [
             FittedStructure.fit(
-                training.settings(model), training.rows(model).partition_moments(groups)
+                training.settings(model), training.group_moments(model, groups, first)
             )
             for model in (request.models if selected.model in request.models else [selected.model])
         ]
         usual = min(structures, key=lambda structure: float(structure.bic()))
         with request.progress.stage("leaving out each row"):
-            self.eigenvalues_, distances = row_eigenvalues(
-                structures, usual, training.Z, labels, members
-            )
+            Z = training.rows(usual.settings.model).stand_ins(usual.gaussians, labels)
+            self.eigenvalues_, distances = row_eigenvalues(structures, usual, Z, labels, members)
 
         # 3. Flag the rows below their cluster's threshold, and clusters of at most T rows.
         sizes = usual.moments.counts.round()
@@ -134,7 +141,7 @@ class EigenvalueOutlier(RobustMixture):
 
         # 4. Cluster the rows that are left.
         groups = np.where(outliers, -1, labels)
-        start = training.rows(selected.model).partition_moments(groups)
+        start = training.group_moments(selected.model, groups, first)
         em, survivors = drop_unused(
             training.em(selected.model, start, kept=~outliers).fit(), outliers
         )
@@ -176,9 +183,14 @@ class EigenvalueOutlier(RobustMixture):
             Gaussians(*stored["gaussians"]),
         )
         # A new row joins the cluster that a training row in its place would have joined.
-        labels = most_probable(first.log_peaks[:, None] - rows.distances(first) / 2)
+        labels = most_probable(rows.posterior(first)[0])
         joined = stored["clusters"][labels]
-        eigenvalues = structure.eigenvalues(rows.Z, joined, 1)
+        own = (
+            rows
+            if structure.moments.diagonal == rows.diagonal
+            else working_rows(rows.Z, not rows.diagonal, rows.excess, rows.missing, reuse=False)
+        )
+        eigenvalues = structure.eigenvalues(own.stand_ins(structure.gaussians, joined), joined, 1)
         return -structure.implied_distances(eigenvalues, joined, 1) / stored["limits"][labels]
 
     def _limits_of_statistic(self) -> Array:

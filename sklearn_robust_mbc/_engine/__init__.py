@@ -1,5 +1,6 @@
 """The numerical backend: arrays in, arrays out, and no estimator."""
 
+from ._conditionals import ColumnModel
 from ._density import Density
 from ._training_set import TrainingSet, even_sample
 from .coordinates import Coordinates, fit_coordinates
@@ -14,6 +15,7 @@ from .em import (
     Gaussians,
     Improper,
     Level,
+    Missing,
     Moments,
     Prior,
     Uniform,
@@ -21,12 +23,14 @@ from .em import (
     allows_mixing,
     apply_floor,
     count_covariance_parameters,
+    equivalent_distances,
     expected_log_likelihood,
     inverse_roots,
     is_diagonal,
     most_probable,
     resolve_models,
     row_batches,
+    working_rows,
 )
 from .search import (
     MAX_SEARCH_ROWS,

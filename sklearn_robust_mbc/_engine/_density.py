@@ -7,7 +7,7 @@ import numpy as np
 
 from .._support import Array
 from .coordinates import Coordinates
-from .em import Gaussians, WorkingRows
+from .em import Gaussians, Missing, WorkingRows, working_rows
 
 # Numbers held at once, per working array, while predicting.
 _CHUNK_SIZE = 2**19
@@ -32,10 +32,22 @@ class Density(NamedTuple):
         """Apply ``function`` to the rows of ``X`` in chunks, and stack the results."""
         diagonal = self.gaussians.covariances.ndim == 2
         size = max(_CHUNK_SIZE // max(X.shape[1], len(self.gaussians.weights)), 64)
-        chunks = (self.coordinates.transform(X[i : i + size]) for i in range(0, len(X), size))
+        chunks = (to_working(self.coordinates, X[i : i + size]) for i in range(0, len(X), size))
         return np.concatenate(
             [
-                function(WorkingRows(Z, diagonal, excess=excess, reuse=False), self)
-                for Z, excess in chunks
+                function(working_rows(Z, diagonal, excess, missing, reuse=False), self)
+                for Z, excess, missing in chunks
             ]
         )
+
+
+def to_working(coordinates: Coordinates, X: Array) -> tuple[Array, Array | None, Missing | None]:
+    """Return the rows' working coordinates, excess distances and missing cells."""
+    Z, excess, mask = coordinates.transform(X)
+    if mask is None:
+        return Z, excess, None
+    return (
+        Z,
+        excess,
+        Missing(mask, np.log(coordinates.scale), np.log(coordinates.extent + coordinates.grid)),
+    )

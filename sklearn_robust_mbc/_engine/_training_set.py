@@ -7,11 +7,24 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._support import Array
+from ._density import to_working
 from .coordinates import Coordinates, fit_coordinates
-from .em import EM, Background, EMSettings, Moments, Uniform, WorkingRows, is_diagonal
+from .em import (
+    EM,
+    ROWS_PER_FEATURE,
+    Background,
+    EMSettings,
+    Gaussians,
+    Moments,
+    Uniform,
+    WorkingRows,
+    is_diagonal,
+    working_rows,
+)
 
 # On fewer rows, a box is too tight and BIC too generous for either to be taken as it is.
 FEW_ROWS = 100
+_MAX_GUESS_ROWS, _MAX_GUESSED_FEATURES, _N_GUESS_STEPS = 5000, 200, 6
 
 
 def even_sample(Z: Array, size: int) -> Array:
@@ -33,7 +46,9 @@ class TrainingSet:
     coordinates : Coordinates
         The map to working coordinates.
     Z : ndarray of shape (p, n)
-        The rows in those coordinates.
+        The rows in those coordinates. Missing cells hold a guess, which serves only for starts.
+    missing : Missing or None
+        Those cells.
     excess : ndarray of shape (n,), or None
         The squared distance of each row from the support.
     stray : ndarray of shape (n,)
@@ -58,7 +73,7 @@ class TrainingSet:
         max_iter: int,
     ) -> None:
         self.coordinates, self.stray = coordinates, stray
-        self.Z, self.excess = coordinates.transform(X)
+        self.Z, self.excess, self.missing = to_working(coordinates, X)
         self.n_columns = len(self.Z)
         self.noise = Uniform(-float(np.log(self.coordinates.extent + self.coordinates.grid).sum()))
         # At this width a component gives one grid point a probability of 1, and no more.
@@ -75,6 +90,8 @@ class TrainingSet:
         }
         self._working_rows: dict[bool, WorkingRows] = {}
         self._data: dict[bool, Moments] = {}
+        if self.missing is not None:
+            self._guess_missing_cells()
 
     def __getstate__(self) -> dict[str, object]:
         # A subset has caches of its own, and workers rebuild them faster than they arrive.
@@ -90,6 +107,7 @@ class TrainingSet:
         subset = copy.copy(self)
         subset.Z, subset.stray = self.Z.take(rows, axis=1), self.stray[rows]
         subset.excess = None if self.excess is None else self.excess[rows]
+        subset.missing = self.missing and self.missing.take(rows)
         return subset
 
     def projected(self, scores: Array) -> "TrainingSet":
@@ -116,7 +134,7 @@ class TrainingSet:
         """Return the rows in the form that suits ``model``."""
         diagonal = is_diagonal(model)
         if diagonal not in self._working_rows:
-            self._working_rows[diagonal] = WorkingRows(self.Z, diagonal, excess=self.excess)
+            self._working_rows[diagonal] = working_rows(self.Z, diagonal, self.excess, self.missing)
         return self._working_rows[diagonal]
 
     def settings(self, model: str) -> EMSettings:
@@ -146,6 +164,39 @@ class TrainingSet:
         # A noise share that starts at zero would stay there.
         moments = moments.scaled(min(1.0, max(self.n_rows - 1, 0.5) / moments.counts.sum()))
         return self.em(model, moments, background=self.noise)
+
+    def observed(self, axis: int, rows: Array | None = None) -> Array:
+        """Return the values that a mask of rows has along one axis, or a 0 if it has none."""
+        if self.missing is not None:
+            rows = ~self.missing.mask[axis] & (True if rows is None else rows)
+        values = self.Z[axis] if rows is None else self.Z[axis, rows]
+        return values if len(values) else np.zeros(1)
+
+    def group_moments(self, model: str, groups: Array, em: EM) -> Moments:
+        """Return the moments of fixed groups, with missing cells as a fit ``em`` suggests."""
+        rows, settings = self.rows(model), self.settings(model)
+        if self.missing is None:
+            return rows.partition_moments(groups)
+        members = (groups == np.unique(groups[groups >= 0])[:, None]).astype(float)
+        if em.rows.diagonal == rows.diagonal:
+            nearest = (members @ em.responsibilities.T).argmax(axis=1)
+            return rows.moments(members, near=Gaussians(*(part[nearest] for part in em.gaussians)))
+        moments = rows.partition_moments(groups, em.completed())
+        for _ in range(_N_GUESS_STEPS):
+            fitted = settings.estimate(moments, settings.make_prior(moments))
+            moments = rows.moments(members, near=Gaussians.build(moments.counts, *fitted))
+        return moments
+
+    def _guess_missing_cells(self) -> None:
+        """Move the missing cells from their column's median to where one Gaussian expects them."""
+        p, (usable,) = len(self.Z), np.nonzero(~self.stray)
+        if not 1 < p <= min(len(usable) // ROWS_PER_FEATURE, _MAX_GUESSED_FEATURES):
+            return
+        sample = self.subset(usable[even_sample(self.Z[:, usable], _MAX_GUESS_ROWS)])
+        rows, settings = sample.rows("VVV"), self._settings._replace(prior=None)
+        em = EM(rows, settings, rows.partition_moments(np.zeros(rows.n_rows, dtype=int)))
+        gaussians = em.refit(max_iter=_N_GUESS_STEPS).gaussians
+        self.Z[:] = self.rows("VVV").completed(gaussians, np.zeros(self.n_rows, dtype=int))
 
     def _data_moments(self, model: str) -> Moments:
         counts, means, scatters = self.rows(model).partition_moments(-self.stray.astype(int))

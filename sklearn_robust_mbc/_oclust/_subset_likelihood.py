@@ -3,7 +3,15 @@
 import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._engine import EM, EMSettings, Moments, WorkingRows, expected_log_likelihood, row_batches
+from .._engine import (
+    EM,
+    EMSettings,
+    Missing,
+    Moments,
+    expected_log_likelihood,
+    row_batches,
+    working_rows,
+)
 from .._support import Array
 
 _REFIT_TOL = 1e-10
@@ -37,8 +45,9 @@ def m_step_gains(em: EM) -> Array:
     """Return what the other rows gain, for any model, by a batch of M-steps."""
     gains = np.zeros(em.rows.n_rows)
     weights, means, covariances, *_ = em.gaussians
+    Z = em.rows.stand_ins(em.gaussians, em.labels())
     for rows in row_batches(np.flatnonzero(em.kept), em.next_moments):
-        reduced = em.next_moments.without(em.rows.Z[:, rows].T, em.responsibilities[:, rows].T)
+        reduced = em.next_moments.without(Z[:, rows].T, em.responsibilities[:, rows].T)
         shares = reduced.counts / reduced.counts.sum(axis=1, keepdims=True)
         refitted = em.settings.estimate(reduced, em.prior, covariances)
         gains[rows] = expected_log_likelihood(reduced, em.prior, shares, *refitted)
@@ -48,7 +57,7 @@ def m_step_gains(em: EM) -> Array:
 
 def refitted_differences(em: EM, rows: Array, n_jobs: int | None = 1) -> Array:
     """Return Y for ``rows`` by running EM to convergence without each."""
-    shared = em.rows.Z, em.rows.excess, em.settings, em.next_moments, em.kept
+    shared = em.rows.Z, em.rows.excess, em.rows.missing, em.settings, em.next_moments, em.kept
     if len(rows) <= _ROWS_PER_TASK:
         return _refit_without(*shared, rows)
     groups = np.array_split(rows, len(rows) // _ROWS_PER_TASK + 1)
@@ -56,14 +65,20 @@ def refitted_differences(em: EM, rows: Array, n_jobs: int | None = 1) -> Array:
 
 
 def _refit_without(
-    Z: Array, excess: Array | None, settings: EMSettings, moments: Moments, kept: Array, rows: Array
+    Z: Array,
+    excess: Array | None,
+    missing: Missing | None,
+    settings: EMSettings,
+    moments: Moments,
+    kept: Array,
+    rows: Array,
 ) -> Array:
-    working, tol = WorkingRows(Z, moments.diagonal, excess=excess), min(settings.tol, _REFIT_TOL)
+    working, tol = working_rows(Z, moments.diagonal, excess, missing), min(settings.tol, _REFIT_TOL)
     full = EM(working, settings, moments, kept=kept).refit(tol)
     differences = np.empty(len(rows))
     for i, row in enumerate(rows):
         differences[i] = full.without(row).refit(tol, adapt=False).objective - full.objective
-    return differences
+    return differences + _as_if_complete(full)[rows]
 
 
 def refine_leaders(em: EM, differences: Array) -> None:
@@ -80,3 +95,9 @@ def refine_leaders(em: EM, differences: Array) -> None:
     if len(leaders) > 1 and em.responsibilities[:, leaders].max(axis=0).min() < 0.9:
         for row in leaders.tolist():
             differences[row] = em.without(row).refit(adapt=False).objective - em.objective
+            differences[row] += _as_if_complete(em)[row]
+
+
+def _as_if_complete(em: EM) -> Array:
+    """Return what puts a refit's Y for an incomplete row on the scale of the others."""
+    return em.observed_log_density - em.log_density

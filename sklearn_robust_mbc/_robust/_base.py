@@ -7,10 +7,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import ClusterMixin
+from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine import EM, Density, TrainingSet, WorkingRows, most_probable
-from .._support import Array, Interval, RealNotInt, warn, weighted_mean
+from .._engine import EM, ColumnModel, Density, TrainingSet, WorkingRows, most_probable
+from .._support import Array, Interval, RealNotInt, validate_table, warn, weighted_mean
 from ..mixture import FitRequest, MixtureEstimator, ParsimoniousMixture, as_mixture
 from ._boundary import Boundary
 from ._outlier_density import OutlierDensity
@@ -47,6 +48,7 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
     offset_: float
     mixture_: ParsimoniousMixture
     _boundary_: dict[str, Any]
+    _law_: tuple[Array, float, Array]
     _outlier_density_: dict[str, Array]
 
     @abstractmethod
@@ -116,6 +118,7 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
             "n_outliers_": int(outliers.sum()),
             "offset_": boundary.offset,
             "_boundary_": {"reach": boundary.reach, "bulk_radius": findings.bulk_radius},
+            "_law_": tuple(law),
             "_density_": density.to_builtins(),
             "_outlier_density_": OutlierDensity.fit(training)._asdict(),
         }
@@ -123,6 +126,7 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
     def _score_rows(self, rows: WorkingRows, density: Density) -> tuple[Array, Array]:
         """Return the responsibilities and ``score_samples`` of some rows."""
         responsibilities, log_density = rows.posterior(density.gaussians)
+        log_density = rows.comparable(density.gaussians, log_density)
         statistic = self._statistic(rows, density, log_density)
         boundary = Boundary(self.offset_, **self._boundary_)
         return responsibilities, boundary.scores(rows, density.gaussians, log_density, statistic)
@@ -188,9 +192,54 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
         Returns
         -------
         ndarray of shape (n_samples, n_components)
-            The squared distances.
+            The squared distances, over the cells that each row has.
         """
-        return self._map(X, lambda rows, density: rows.distances(density.gaussians).T)
+        return self._map(X, lambda rows, density: rows.observed_distances(density.gaussians).T)
+
+    def explain(self, X: ArrayLike) -> Bunch:
+        """Say how extreme each row is, and which of its cells are to blame.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        Bunch
+            cluster : ndarray of shape (n_samples,)
+                The likeliest cluster, whether the row is an outlier or not.
+            p_value : ndarray of shape (n_samples,)
+                The chance that an ordinary new row is as extreme.
+            expected, spread : ndarray of shape (n_samples, n_features)
+                The mean and standard deviation of each cell, given the row's other cells.
+            surprise : ndarray of shape (n_samples, n_features)
+                ``log(1 + 1 / f)``, with f the cell's density given the others, in units of
+                its column's standard deviation. It is highest for the cell most to blame,
+                and 0 for a missing one.
+            feature_names : ndarray of shape (n_features,)
+                The columns' names.
+        """
+        density, values = self._density, validate_table(self, X, reset=False)
+        law = DistanceLaw(*self._law_)
+
+        def verdicts(rows: WorkingRows, density: Density) -> Array:
+            tails = law.tails(rows.distances(density.gaussians))
+            if rows.missing is not None:
+                tails[rows.missing.mask.all(axis=0) & (tails > 0.1)] = 1.0
+            return np.c_[most_probable(rows.posterior(density.gaussians)[0]), tails]
+
+        cluster, p_value = density.map(values, verdicts).T
+        expected, spread, surprise = ColumnModel(density).explain(values)
+        names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(values.shape[1])])
+        return Bunch(
+            cluster=cluster.astype(np.intp),
+            p_value=p_value.copy(),
+            expected=expected,
+            spread=spread,
+            surprise=surprise,
+            feature_names=np.array(names, dtype=object),
+        )
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Return the mean log of a density that covers clusters and outliers.
@@ -237,6 +286,6 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
 
         def log_density(rows: WorkingRows, density: Density) -> Array:
             inlier = np.log1p(-share) + rows.posterior(density.gaussians)[1]
-            return np.logaddexp(inlier, np.log(share) + background.log_density(rows.Z))
+            return np.logaddexp(inlier, np.log(share) + background.log_density(rows))
 
         return self._map(X, log_density) + self._density.coordinates.log_jacobian

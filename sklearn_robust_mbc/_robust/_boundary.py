@@ -25,9 +25,7 @@ class Boundary(NamedTuple):
         cls, em: EM, law: DistanceLaw, outliers: Array, statistic: Array, preferred: float
     ) -> "Boundary":
         """Return the boundary nearest the ``preferred`` offset that keeps the training labels."""
-        labels = em.labels()
-        own = em.log_density + np.log(em.responsibilities.max(axis=0))
-        distances = 2 * (em.gaussians.log_peaks[labels] - own)
+        labels, distances = em.labels(), em.own_distances()
         # These outliers pass any threshold that keeps the inliers, so only the reach can stop them.
         missed = outliers & (statistic >= statistic[~outliers].min())
         reach = _cluster_reach(law, labels, distances, ~outliers, missed)

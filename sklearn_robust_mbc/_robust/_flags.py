@@ -21,7 +21,12 @@ def as_mask(rows: Array, n_rows: int) -> Array:
 
 def split_from_twins(training: TrainingSet, rows: Array) -> Array:
     """Return which of ``rows`` equal a row that is not among them."""
-    Z = training.Z if training.excess is None else np.r_[training.Z, training.excess[None]]
+    Z = (
+        training.Z
+        if training.missing is None
+        else np.where(training.missing.mask, np.inf, training.Z)
+    )
+    Z = Z if training.excess is None else np.r_[Z, training.excess[None]]
     others = ~as_mask(rows, training.n_rows) & np.isin(Z[0], Z[0, rows])
     if not others.any():
         return np.zeros(len(rows), dtype=bool)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import TrainingSet
+from .._engine import TrainingSet, WorkingRows
 from .._support import Array
 
 
@@ -23,17 +23,29 @@ class OutlierDensity(NamedTuple):
     def fit(cls, training: TrainingSet) -> "OutlierDensity":
         """Measure the box and the interquartile ranges, without stray rows."""
         n, summaries = int((~training.stray).sum()), []
-        for column in training.Z:
-            ordered = np.sort(column[~training.stray] if n < training.n_rows else column)
-            summaries.append(ordered[[0, n // 4, 3 * n // 4, -1]])
+        for axis in range(len(training.Z)):
+            ordered = np.sort(
+                training.observed(axis, ~training.stray if n < training.n_rows else None)
+            )
+            summaries.append(ordered[[0, len(ordered) // 4, 3 * len(ordered) // 4, -1]])
         low, lower, upper, high = np.transpose(summaries)
         # The range of n rows falls short of the box they came from by about this.
         margin = np.maximum(high - low, 1.0) / n
         return cls(low - margin, high + margin, np.where(upper - lower > 1e-6, upper - lower, 1.0))
 
-    def log_density(self, Z: Array) -> Array:
-        """Return the log density of the rows ``Z``, shape (p, n)."""
-        inside = ((self.low[:, None] <= Z) & (self.high[:, None] >= Z)).all(axis=0)
-        uniform = np.where(inside, -np.log(self.high - self.low).sum(), -np.inf)
+    def log_density(self, rows: WorkingRows) -> Array:
+        """Return the log density of the cells that each row has."""
+        Z, missing = rows.Z, rows.missing
+        inside = (self.low[:, None] <= Z) & (self.high[:, None] >= Z)
+        sides, widths = np.log(self.high - self.low), np.log(np.pi * self.width)
+        uniform, cauchy = -sides.sum(), -widths.sum()
+        if (
+            missing is not None
+        ):  # their coordinates are 0, where the Cauchy density has no tail term
+            inside |= missing.mask
+            uniform = uniform + (sides + missing.log_scale) @ missing.mask
+            cauchy = cauchy + (widths + missing.log_scale) @ missing.mask
         tails = np.log1p((Z / self.width[:, None]) ** 2).sum(axis=0)
-        return np.logaddexp(uniform, -np.log(np.pi * self.width).sum() - tails) - np.log(2)
+        return np.logaddexp(
+            np.where(inside.all(axis=0), uniform, -np.inf), cauchy - tails
+        ) - np.log(2)

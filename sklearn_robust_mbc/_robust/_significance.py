@@ -64,7 +64,10 @@ def has_earned_its_place(noisy: EM, plain: EM, significant: Array) -> bool:
         return True
     assert isinstance(noisy.background, Uniform)
     n, p = noisy.rows.n_rows, noisy.rows.n_features
-    rival = noisy.background.split(plain.log_density, 1 - significant.mean()).objective
+    offsets = noisy.rows.box_offsets
+    rival = noisy.background.split(
+        plain.observed_log_density - offsets, 1 - significant.mean()
+    ).objective + np.sum(offsets)
     return bool(2 * (noisy.log_likelihood - rival) > (2 * p + 1) * np.log(n))
 
 

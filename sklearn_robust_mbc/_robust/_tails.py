@@ -64,9 +64,13 @@ def left_out_distances(em: EM, rows: Array) -> Array:
     for g, variances in enumerate(gaussians.covariances):
         (own,) = np.nonzero(shares[g] > 1e-3)
         cells = (some.Z[:, own].T - gaussians.means[g]) ** 2
-        left = (variances - pull[g, own, None] * cells) / rest[g, own, None]
-        cells /= np.maximum(left, em.settings.floor)
-        distances[g, own] = cells.sum(axis=1) * recoil[g, own] ** 2
+        if some.missing is not None:
+            cells *= ~some.missing.mask[:, own].T
+        left = np.maximum(
+            (variances - pull[g, own, None] * cells) / rest[g, own, None], em.settings.floor
+        )
+        growth = (cells / left).sum(axis=1) / (cells @ (1 / variances) + 1e-300)
+        distances[g, own] *= np.maximum(growth, 0.5) * recoil[g, own] ** 2
     return distances
 
 

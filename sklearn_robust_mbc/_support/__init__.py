@@ -8,15 +8,18 @@ from ._compat import (
     StrOptions,
     make_rng,
     safe_indexing,
+    takes_nan,
     validate_params,
     weighted_mean,
     with_callbacks,
 )
+from ._containers import in_container_of
 from ._docs import shared_docs
 from ._migration import MigrationMixin
 from ._progress import Progress, ProgressMixin, Report
 from ._size_limits import (
     MAX_FULL_FEATURES,
+    check_missing_cells,
     check_mixture_size,
     check_refits,
     check_simulated_values,

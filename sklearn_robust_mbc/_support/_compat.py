@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.utils import _safe_indexing as safe_indexing
-from sklearn.utils import check_random_state
+from sklearn.utils import check_random_state, get_tags
 from sklearn.utils._param_validation import (
     HasMethods,
     Interval,
@@ -38,6 +38,7 @@ __all__ = [
     "StrOptions",
     "make_rng",
     "safe_indexing",
+    "takes_nan",
     "validate_params",
     "weighted_mean",
     "with_callbacks",
@@ -57,3 +58,10 @@ def weighted_mean(values: Array, sample_weight: Any) -> float:
     if not weights.any():
         raise ValueError("sample_weight is zero for every row. Give some row a positive weight.")
     return float(np.average(values, weights=weights))
+
+
+def takes_nan(estimator: Any) -> bool:
+    """Say whether an estimator, or every step of a pipeline, accepts missing cells."""
+    if hasattr(estimator, "steps"):
+        return all(takes_nan(step) for _, step in estimator.steps if hasattr(step, "fit"))
+    return hasattr(estimator, "__sklearn_tags__") and get_tags(estimator).input_tags.allow_nan

@@ -35,6 +35,11 @@ def _from_format_1(state: State, class_names: set[str]) -> None:
         state["_fitted_params_"] = {name: getattr(state["mixture_"], name) for name in names}
     if "OutlierDetector" in class_names:
         state["contamination"] = "auto"
+    if "mixture_" in state:  # Hotelling's law, on the rows that each cluster has
+        p = len(state["_density_"]["coordinates"]["kept"])
+        counts = state["weights_"] * (len(state["labels_"]) - state["n_outliers_"])
+        dof = np.maximum(counts - p, 3.0) if state["covariance_type_"][2] != "I" else p * counts
+        state["_law_"] = p * (dof + p + 1) / dof, p, dof
     if "_training_" in state:  # a fitted EigenvalueOutlier
         state["_first_fit_"] = state.pop("_training_")
 

@@ -5,10 +5,15 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from ._typing import Array
+
 MAX_FULL_FEATURES = 1_000
 MAX_COVARIANCE_ENTRIES = 20_000_000
 MAX_COMPONENTS = 500
 MAX_MEMBERSHIPS = 50_000_000
+MAX_MISSING_PAIRS = 50_000_000
 MAX_SIMULATED_FEATURES = 200
 MAX_SIMULATED_VALUES = 2_000_000_000
 MAX_REFIT_WORK = 5_000_000_000
@@ -38,6 +43,16 @@ def check_mixture_size(
             f"{MAX_MEMBERSHIPS:,} rows times components and {MAX_COVARIANCE_ENTRIES:,} covariance "
             "entries. Lower n_components, fit on a sample and predict the rest, or use fewer "
             "features or covariance_type='diag'."
+        )
+
+
+def check_missing_cells(X: Array) -> None:
+    """Refuse to hold the conditional covariances of too many missing cells."""
+    if np.isnan(X.max()) and (pairs := (np.isnan(X).sum(axis=1) ** 2).sum()) > MAX_MISSING_PAIRS:
+        raise ValueError(
+            f"The squares of the rows' counts of missing cells sum to {pairs:,}; the limit is "
+            f"{MAX_MISSING_PAIRS:,}. Use covariance_type='diag', drop the emptiest columns, or "
+            "fit on a sample."
         )
 
 

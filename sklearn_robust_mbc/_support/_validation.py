@@ -1,5 +1,6 @@
 """Checks on the user's table, with errors that name the cause and the cure."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ _MAX_NAMED = 5
 
 
 def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
-    """Return ``X`` as a finite float64 array. It may be ``X`` itself: never write to it."""
+    """Return ``X`` as float64, with NaN for missing cells. It may be ``X``: never write to it."""
     name = type(estimator).__name__
     if issparse(X) or (hasattr(X, "iloc") and hasattr(X, "sparse")):
         raise TypeError(
@@ -30,10 +31,7 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
             "ColumnTransformer."
         )
     if hasattr(X, "isna") and any(str(dtype) == "object" for dtype in np.ravel(X.dtypes)):
-        # pd.NA in an object column would fail the conversion with no column named.
-        missing = X.columns[X.isna().any().to_numpy()].tolist() if X.ndim == 2 else []
-        if missing:
-            raise _not_finite(name, [f"NaN in {name_columns(missing)}"])
+        X = X.astype(object).where(X.notna(), np.nan)  # pd.NA would fail the conversion
     with np.errstate(over="ignore"):
         values = validate_data(
             estimator,
@@ -45,21 +43,17 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
         )
     if not (np.isfinite(values.min()) and np.isfinite(values.max())):
         names = column_names(X) or list(range(values.shape[1]))
-        found = [
-            f"{kind} in {name_columns([names[j] for j in np.flatnonzero(bad)])}"
-            for kind, test in (("NaN", np.isnan), ("infinity", np.isinf))
-            if (bad := test(values).any(axis=0)).any()
-        ]
-        raise _not_finite(name, found)
+        if (infinite := np.isinf(values).any(axis=0)).any():
+            raise ValueError(
+                f"Input X contains infinity in {name_columns([*compress(names, infinite)])}. "
+                f"{name} needs finite values: drop those rows, or mark the cells as NaN."
+            )
+        if reset and (empty := np.isnan(values).all(axis=0)).any():
+            raise ValueError(
+                f"Input X has no value in {name_columns([*compress(names, empty)])}. {name} "
+                "cannot learn from that: drop it."
+            )
     return values
-
-
-def _not_finite(name: str, found: list[str]) -> ValueError:
-    return ValueError(
-        f"Input X contains {' and '.join(found)}. {name} needs finite values: drop those rows, "
-        "or mark the cells as NaN and fill them with an imputer such as "
-        "sklearn.impute.SimpleImputer."
-    )
 
 
 def validate_row_values(values: Any, n_rows: int, name: str) -> Array:

@@ -5,18 +5,20 @@ from collections.abc import Callable, Sequence
 from numbers import Integral, Real
 from typing import Any, ClassVar, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine import ALIASES, MODELS, PRIORS, Density, WorkingRows
+from .._engine import ALIASES, MODELS, PRIORS, ColumnModel, Density, WorkingRows
 from .._support import (
     Array,
     Interval,
     MigrationMixin,
     ProgressMixin,
     StrOptions,
+    in_container_of,
     validate_table,
     warn,
     with_callbacks,
@@ -133,6 +135,28 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
             Each row sums to 1.
         """
         return self._map(X, lambda rows, density: rows.posterior(density.gaussians)[0].T)
+
+    def impute(self, X: ArrayLike) -> Any:
+        """Replace each missing cell by its expected value, given the row's other cells.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        array-like of shape (n_samples, n_features)
+            A copy, in the container that ``X`` came in. A frame's complete columns keep their
+            types, and the others become floats.
+        """
+        model, values = ColumnModel(self._density), validate_table(self, X, reset=False)
+        return in_container_of(X, model.impute(values), np.isnan(values))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
 
     def _map(self, X: ArrayLike, function: Callable[[WorkingRows, Density], Array]) -> Array:
         """Validate new rows, and apply ``function`` to them in working coordinates."""

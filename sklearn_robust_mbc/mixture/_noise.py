@@ -18,10 +18,10 @@ class NoiseBox(NamedTuple):
     def of(cls, training: TrainingSet) -> "NoiseBox":
         """Return the box on which ``training.noise`` integrates to 1."""
         edges, coordinates = [], training.coordinates
-        for column, extent, grid in zip(
-            training.Z, coordinates.extent, coordinates.grid, strict=True
+        for axis, (extent, grid) in enumerate(
+            zip(coordinates.extent, coordinates.grid, strict=True)
         ):
-            values = np.sort(column)
+            values = np.sort(training.observed(axis))
             gaps = np.diff(values)
             order = gaps.argsort()
             voids = np.sort(order[gaps[order].cumsum() > extent * (1 + 1e-6)])
@@ -35,8 +35,11 @@ class NoiseBox(NamedTuple):
         if self.endless:
             return np.ones(rows.n_rows, dtype=bool)
         inside = np.ones(rows.n_rows, dtype=bool) if rows.excess is None else rows.excess == 0
-        for column, (starts, ends) in zip(rows.Z, map(np.transpose, self.edges), strict=True):
-            inside &= starts.searchsorted(column, side="right") > ends.searchsorted(column)
+        for axis, (starts, ends) in enumerate(map(np.transpose, self.edges)):
+            within = starts.searchsorted(rows.Z[axis], side="right") > ends.searchsorted(
+                rows.Z[axis]
+            )
+            inside &= within if rows.missing is None else within | rows.missing.mask[axis]
         return inside
 
     def sample(self, n_rows: int, rng: np.random.RandomState) -> Array:

@@ -147,7 +147,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
 
         def labels(rows: WorkingRows, density: Density) -> Array:
             responsibilities, log_density = rows.posterior(density.gaussians)
-            noise = log_density < self._noise_["level"]
+            noise = log_density < self._noise_["level"] + rows.box_offsets
             return np.where(noise, -1, most_probable(responsibilities))
 
         return self._map(X, labels)
@@ -171,7 +171,9 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
             if not self.noise_weight_:
                 return log_density
             inside = NoiseBox(*self._noise_["box"]).contains(rows)
-            return np.logaddexp(log_density, np.where(inside, self._noise_["level"], -np.inf))
+            return np.logaddexp(
+                log_density, np.where(inside, self._noise_["level"] + rows.box_offsets, -np.inf)
+            )
 
         log_density = self._map(X, mixed)
         return log_density + (
@@ -274,7 +276,7 @@ def as_mixture(
     if em.background is not None:  # it held the outliers, and is no part of this mixture
         em = copy.copy(em)
         em.background, em.n_rows = None, int(inliers.sum())
-        em.log_likelihood = float(em.log_density[inliers].sum())
+        em.log_likelihood = float(em.observed_log_density[inliers].sum())
     mixture.__dict__.update(_attributes(em, coordinates, bic_results), **seen)
     return mixture
 

@@ -25,6 +25,7 @@ from .._support import (
     Array,
     InvalidParameterError,
     Progress,
+    check_missing_cells,
     check_mixture_size,
     make_rng,
     most_components,
@@ -50,6 +51,8 @@ class FitRequest:
             self.sizes = [len(np.unique(self.init[self.init >= 0]))]
         self._full = [model for model in self.models if not is_diagonal(model)]
         self.check_size(max(self.sizes or [1]))
+        if self._full:
+            check_missing_cells(X)
         self.seed = int(make_rng(estimator.random_state).randint(2**31 - 1))
         self.bound: int | None = None  # the most outliers; None for a plain mixture
         self.converged = True  # false once max_iter has cut short a run that matters

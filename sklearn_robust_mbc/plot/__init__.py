@@ -3,6 +3,13 @@
 from ._bic import BICDisplay
 from ._clusters import ClusterDisplay
 from ._distances import DistanceDisplay
+from ._explanation import ExplanationDisplay
 from ._path import OutlierPathDisplay
 
-__all__ = ["BICDisplay", "ClusterDisplay", "DistanceDisplay", "OutlierPathDisplay"]
+__all__ = [
+    "BICDisplay",
+    "ClusterDisplay",
+    "DistanceDisplay",
+    "ExplanationDisplay",
+    "OutlierPathDisplay",
+]

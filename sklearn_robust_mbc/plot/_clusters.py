@@ -88,7 +88,7 @@ class ClusterDisplay:
             One of the five, a ``ParsimoniousMixture``, or a pipeline that ends in one.
             With a pipeline, the plot shows the features that reach its last step.
         X : array-like of shape (n_samples, n_features)
-            The rows.
+            The rows. Missing cells are drawn at their expected values.
         features : pair of int or str, default=None
             The features to show. By default, more than two are projected on the first
             principal components of the standardised clean mixture, and a single one is
@@ -104,7 +104,7 @@ class ClusterDisplay:
             The display.
         """
         model, X, names = unwrap(estimator, X)
-        labels, values = model.predict(X), validate_table(model, X, reset=False)
+        labels, values = model.predict(X), validate_table(model, model.impute(X), reset=False)
         if len(names) > MAX_FULL_FEATURES:  # the covariances would take gigabytes
             points, names = _wide_view(values, labels, features, names)
             groups = [points[labels == g] for g in range(model.n_components_)]

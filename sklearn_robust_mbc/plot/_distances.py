@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import beta, chi2
 
-from .._support import Array
+from .._engine import equivalent_distances
+from .._support import Array, validate_table
 from ._common import MAX_LEGEND_ENTRIES, axes, pyplot, style, unwrap, with_overrides
 
 _MAX_LINEAR_RANGE = 5
@@ -83,6 +84,9 @@ class DistanceDisplay:
             raise TypeError("DistanceDisplay needs one of the five outlier estimators.")
         labels, distances = model.predict(X), model.mahalanobis(X)
         own = np.where(labels < 0, distances.min(axis=1), distances[np.arange(len(labels)), labels])
+        n_missing = np.isnan(validate_table(model, X, reset=False)).sum(axis=1)
+        p = model.n_dimensions_
+        own = equivalent_distances(own, np.minimum(n_missing, p), p)
         return cls(
             distances=own,
             labels=labels,

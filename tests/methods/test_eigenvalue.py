@@ -7,7 +7,7 @@ from scipy.linalg import eigvalsh
 
 from benchmarks.designs import eigenvalue_table1
 from sklearn_robust_mbc import EigenvalueOutlier
-from sklearn_robust_mbc._eigenvalue._inflation import FittedStructure
+from sklearn_robust_mbc._eigenvalue._inflation import FittedStructure, choose_structures
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
 from ..helpers import all_models, blobs, training_set
@@ -93,3 +93,18 @@ def test_the_defaults_are_not_masked_by_many_outliers():
     model = EigenvalueOutlier().fit(data)
     assert model.outlier_mask_[y < 0].mean() > 0.95
     assert_array_equal(model.predict(data), model.labels_)
+
+
+def test_skipping_clear_races_changes_no_winner():
+    n_shifted = 0
+    for seed in range(12):
+        data, y = blobs(30, 2, 0, seed=seed)
+        training = training_set(data)
+        structures = [
+            FittedStructure.fit(training.settings(model), training.rows(model).partition_moments(y))
+            for model in ("EII", "VII", "EEI", "EEE", "VVV")
+        ]
+        plain = np.argmin([s.bic(s.changed(training.Z, y, -1)) for s in structures], axis=0)
+        assert_array_equal(choose_structures(structures, training.Z, y), plain)
+        n_shifted += len(set(plain)) > 1
+    assert n_shifted > 3

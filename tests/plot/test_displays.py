@@ -16,14 +16,20 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from sklearn_robust_mbc import OCLUST, EigenvalueOutlier, ImproperEM, OutlierMBC
-from sklearn_robust_mbc.plot import BICDisplay, ClusterDisplay, DistanceDisplay, OutlierPathDisplay
+from sklearn_robust_mbc.plot import (
+    BICDisplay,
+    ClusterDisplay,
+    DistanceDisplay,
+    ExplanationDisplay,
+    OutlierPathDisplay,
+)
 
-from ..helpers import all_five, blobs, fitted
+from ..helpers import all_five, blobs, fitted, with_holes
 
 X, Y = blobs()
 FRAME = pd.DataFrame(X, columns=["a", "b", "c"])
 all_displays = pytest.mark.parametrize(
-    "display", [BICDisplay, ClusterDisplay, DistanceDisplay, OutlierPathDisplay]
+    "display", [BICDisplay, ClusterDisplay, DistanceDisplay, ExplanationDisplay, OutlierPathDisplay]
 )
 
 
@@ -150,3 +156,28 @@ def test_clusters_of_a_wide_table_need_no_covariance_matrices(monkeypatch):
     monkeypatch.setattr(OutlierMBC, "covariances_", None)
     shown = ClusterDisplay.from_estimator(model, wide)
     assert abs(np.corrcoef(shown.points[:, 0], y)[0, 1]) > 0.99
+
+
+def test_explanation_names_the_row_the_column_and_both_values():
+    frame = pd.DataFrame(with_holes(X, 0.05) + 380, columns=["a", "wing", "c"]).rename(index=str)
+    frame.iloc[5] = X[5] + 380
+    frame.loc["5", "wing"] = 37.2
+    shown = ExplanationDisplay.from_estimator(OutlierMBC(3).fit(frame), frame, max_rows=4)
+    assert shown.image_.get_array().shape == (4, 3)
+    assert shown.ax_.get_yticklabels()[0].get_text() == "5"
+    assert shown.ax_.get_xticklabels()[shown.texts_[0].get_position()[0]].get_text() == "wing"
+    observed, expected = map(float, shown.texts_[0].get_text().split("→"))
+    assert (observed, expected) == (37.2, pytest.approx(380 + X[5, 1], abs=4))
+
+
+def test_explanation_of_no_outlier():
+    shown = ExplanationDisplay.from_estimator(fitted(OutlierMBC), X[Y >= 0])
+    assert [text.get_text() for text in shown.ax_.texts] == ["No outliers"]
+
+
+def test_incomplete_rows_are_drawn():
+    model, holes = fitted(OutlierMBC), with_holes(X)
+    points = ClusterDisplay.from_estimator(model, holes, features=(0, 1)).points
+    assert_allclose(points, model.impute(holes)[:, :2])
+    line = DistanceDisplay.from_estimator(model, holes).lines_[0]
+    assert np.median(np.abs(line.get_ydata() - line.get_xdata())) < 0.1

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.metrics import adjusted_rand_score
 
-from .record import METHODS, as_input, interface
+from .record import CLUSTERERS, METHODS, as_input, interface
 
 FORMATS = sorted(Path(__file__).parent.glob("format_*"))
 STORED = [path for folder in FORMATS for path in sorted(folder.glob("*-*.pickle"))]
@@ -95,3 +95,13 @@ def test_a_later_format_is_refused():
     model = opened(STORED[0])[0]
     with pytest.raises(ValueError, match=r"format 99.*Upgrade"):
         clone(model).__setstate__({**model.__getstate__(), "_format_version": 99})
+
+
+@each([path for path in STORED if path.stem.startswith(tuple(CLUSTERERS))])
+def test_a_stored_model_takes_missing_cells_and_explains(path):
+    model, answers = opened(path)
+    rows = answers["X"][model.labels_ >= 0]
+    rows[::2, 0] = np.nan
+    rows = as_input(rows, path.stem)
+    assert (model.predict(rows) >= 0).mean() > 0.97
+    assert 0.35 < model.explain(rows).p_value.mean() < 0.65

@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from scipy.stats import beta
 
-from sklearn_robust_mbc._robust import backtrack, beta_dissimilarity
+from sklearn_robust_mbc._robust import backtrack, beta_dissimilarity, within_noise
+from sklearn_robust_mbc._robust._boundary import _choose_offset
+from sklearn_robust_mbc._robust._dissimilarity import _beta_cdfs, _grid
 
 from ..helpers import blobs, start_em
 
@@ -33,3 +36,18 @@ def test_dissimilarity_matches_a_fine_grid(n, p):
 )
 def test_backtrack(curve, expected):
     assert backtrack(np.arange(len(curve)), np.array(curve, dtype=float), 0.05, 0.1) == expected
+
+
+@pytest.mark.parametrize("size", [9.0, 14.0, 40.0])
+def test_the_interpolated_law_is_the_beta_law(size):
+    exact = beta.cdf(_grid(512) ** 2 * 32 / (size - 1), 1.5, (size - 4) / 2)
+    assert_allclose(_beta_cdfs(np.array([size]), np.array([3]), 512)[0], exact, atol=2e-4)
+
+
+def test_within_noise():
+    assert within_noise(np.array([5, 1.4, 1.2, 1.5, 1]), np.array([9, 9, 9, 9, 0.3])) == 2
+
+
+def test_an_offset_among_overlapping_scores_has_the_fewest_disagreements():
+    outliers = np.array([1, 0, 1, 1, 1, 0, 0, 1, 0], dtype=bool)
+    assert 4 < _choose_offset(np.arange(9.0), outliers, preferred=0.0) < 5

@@ -174,6 +174,19 @@ def test_clusters_of_unlike_width(method, r):
     assert_array_equal(model.predict(X), model.labels_)
 
 
+def test_a_narrow_clusters_outliers_in_a_field_of_noise(r):
+    ring = 6 * np.c_[np.cos(np.arange(6)), np.sin(np.arange(6))]
+    X = np.r_[
+        r.normal(size=(300, 2)),
+        r.normal(1500, 200, (300, 2)),
+        r.uniform(-2000, 4000, (40, 2)),
+        ring,
+    ]
+    model = OutlierMBC().fit(X)
+    assert model.outlier_mask_[-6:].all()
+    assert model.outlier_mask_[:600].sum() < 10
+
+
 def test_coded_rows_under_a_ward_start(r):
     X = r.normal(size=(315, 3))
     X[-28:, 1] = -9999

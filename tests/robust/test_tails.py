@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import f
 
+from sklearn_robust_mbc._robust._significance import discoveries, retest
 from sklearn_robust_mbc._robust._tails import DistanceLaw, left_out_distances, row_tails
 
 from ..helpers import blobs, start_em, training_set
@@ -40,3 +41,22 @@ def test_the_measured_law_allows_for_correlations():
     assert (em.rows.distances(em.gaussians)[0, 200:] > law.limits(0.05)).mean() == pytest.approx(
         0.05, abs=0.02
     )
+
+
+def test_skipping_ordinary_rows_changes_no_small_tail(monkeypatch):
+    em = start_em(*blobs(900, separation=4)).fit()
+    plain = row_tails(em)
+    monkeypatch.setattr("sklearn_robust_mbc._robust._tails._MAX_CALIBRATION_ROWS", 100)
+    fast = row_tails(em)
+    assert (fast == 1).mean() > 0.5
+    assert_allclose(fast[plain < 0.05], plain[plain < 0.05])
+
+
+def test_a_trimmed_gaussians_own_tail_is_not_significant():
+    alarms = []
+    for seed in range(40):
+        X = np.random.RandomState(seed).standard_normal((40, 1))
+        training, core = training_set(X), np.abs(X[:, 0]).argsort().argsort() < 30
+        em = training.em("VVV", training.rows("VVV").partition_moments(core - 1), kept=core).step()
+        alarms.append(discoveries(retest(training, em, 10)[1], 10).mean())
+    assert np.mean(alarms) < 0.005

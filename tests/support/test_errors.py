@@ -21,12 +21,15 @@ FRAME = pd.DataFrame(X, columns=["a", "b", "c"])
 HOLE = np.arange(60) == 7
 
 BAD_TABLES = {
-    "nan": (FRAME.assign(b=FRAME.b.mask(HOLE)), "NaN in column 'b'.*SimpleImputer"),
     "inf": (np.where(np.outer(HOLE, [0, 0, 1]), -np.inf, X), "infinity in column 2"),
-    "pd.NA": (FRAME.assign(c=FRAME.c.astype("Float64").mask(HOLE)), "NaN in column 'c'"),
-    "pd.NA object": (pd.DataFrame({"a": [1, pd.NA, 2]}, dtype=object), "NaN in column 'a'"),
-    "masked": (np.ma.masked_array(X, np.outer(HOLE, [1, 0, 0])), "NaN in column 0"),
-    "polars null": (pl.DataFrame({"a": [1.0, None, 2.0]}), "NaN in column 'a'"),
+    "inf beside nan": (FRAME.assign(a=FRAME.a.mask(HOLE), b=np.inf), "infinity in column 'b'"),
+    "empty": (FRAME.assign(b=np.nan), "no value in column 'b'.*drop"),
+    "empty object": (FRAME.assign(c=pd.NA), "no value in column 'c'"),
+    "empty polars": (pl.DataFrame({"a": [1.0, 2.0], "b": [None, None]}), "no value in column 'b'"),
+    "too many holes": (
+        np.where(np.eye(60, 1000) + np.eye(60, 1)[:, :1], 1.0, np.nan),
+        "missing cells.*'diag'",
+    ),
     "text": (FRAME.assign(name="x", code="12"), "columns 'name', 'code'.*encode"),
     "objects": (FRAME.assign(name="x").astype(object), "column 'name'"),
     "date": (FRAME.assign(day=pd.Timestamp("2020-01-01")), "column 'day'"),
@@ -35,7 +38,7 @@ BAD_TABLES = {
     "polars text": (pl.DataFrame({"a": [1, 2], "name": ["x", "y"]}), "column 'name'"),
     "arrow date": (pa.table(FRAME.assign(day=pd.Timestamp("2020-01-01"))), "column 'day'"),
     "arrow text": (pa.table(FRAME.assign(name="12")), "column 'name'"),
-    "arrow null": (pa.table({"a": [1.0, 2.0, 3.0], "b": [1, None, 2]}), "NaN in column 'b'"),
+    "arrow null": (pa.table({"a": [1.0, 2.0], "b": [None, None]}), "no value in column 'b'"),
     "arrow batch": (pa.record_batch({"a": [1.0, 2.0], "name": ["x", "y"]}), "column 'name'"),
     "list with text": ([[1, "x"], [2, "y"]], "column 1"),
     "date array": (np.zeros((5, 1), dtype="datetime64[D]"), "column 0"),

@@ -23,11 +23,16 @@ def fit_coordinates(
     """
     X, columns, stray = _summarize(X, max_outliers)
     coordinates = _column_by_column(columns, len(X))
-    usual, kept = X[~stray] if stray.any() else X, coordinates.kept
-    usual = usual[:, kept] if len(coordinates.dropped) else usual
-    relations = find_relations(usual, coordinates.center, coordinates.scale)
+    varying = X[:, coordinates.kept] if len(coordinates.dropped) else X
+    complete = ~np.isnan(varying).any(axis=1) if np.isnan(X.max()) else np.ones(len(X), dtype=bool)
+    usual = complete & ~stray
+    relations = find_relations(
+        varying if usual.all() else varying[usual], coordinates.center, coordinates.scale
+    )
     if len(relations.targets):
-        coordinates, stray = _with_relations(X, coordinates, relations, stray, shear)
+        coordinates, stray[complete] = _with_relations(
+            X[complete], coordinates, relations, stray[complete], shear
+        )
     return X, coordinates, stray
 
 
@@ -104,18 +109,20 @@ def _with_relations(
 def _summarize(X: Array, max_outliers: int) -> tuple[Array, list[Column], Array]:
     """Return the table without jitter, each column's summary, and the mask of stray rows."""
     n, columns, stray, tidy = len(X), [], np.zeros(len(X), dtype=bool), X
-    residue = _DOUBLE * min(max(X.max(), -X.min()), 1.0)
+    residue = _DOUBLE * min(max(np.nanmax(X), -np.nanmin(X)), 1.0)
     for j in range(X.shape[1]):
         given = np.ascontiguousarray(X[:, j])
+        seen = ~np.isnan(given) if np.isnan(given.max()) else slice(None)
+        given = given[seen]
         is_zero = max(given.max(), -given.min()) < residue and not given.all()
         column, values = summarize_column(
-            np.zeros(n) if is_zero else given, min(int(_EXCEPTIONS * n), max_outliers)
+            0 * given if is_zero else given, min(int(_EXCEPTIONS * len(given)), max_outliers)
         )
         if values is not given and not is_zero:
             tidy = X.copy() if tidy is X else tidy
-            tidy[:, j] = values
+            tidy[seen, j] = values
         if len(column.codes):
-            stray |= np.isin(values, column.codes)
+            stray[seen] |= np.isin(values, column.codes)
         columns.append(column)
     exceptional = any(len(column.codes) and not column.scale for column in columns)
     if exceptional and stray.sum() > max_outliers:  # in a sparse table, rare values are normal

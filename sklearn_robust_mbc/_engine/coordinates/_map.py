@@ -1,6 +1,6 @@
 """Working coordinates: centred, scaled, and free of redundant columns."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,40 +41,76 @@ class Coordinates(NamedTuple):
         """What turns a working log density into one in the user's units."""
         return -float(np.log(self.scale).sum()) - self.log_width
 
-    def transform(self, X: Array) -> tuple[Array, Array | None]:
-        """Return the working coordinates of ``X``, shape (r, n), and any excess distances.
+    def transform(self, X: Array) -> tuple[Array, Array | None, Array | None]:
+        """Return the working coordinates of ``X``, shape (r, n), and what they cannot hold.
 
         The mixture has no mass where a row breaks a constant, a total or a flag. Such a row
         has an excess, which is added to its squared distance from every component alike.
+        Last comes the mask of missing cells, whose coordinates are 0.
         """
-        Z = standardize(X, self.kept, self.center, self.scale)
+        Z, missing = standardize(X, self.kept, self.center, self.scale), None
+        unchecked: Array | bool = False
+        if np.isnan(Z.max()):
+            missing = np.isnan(Z)
+            Z[missing] = 0.0
+            unchecked = self._solve_relations(X, Z, missing)
         if len(self.sheared):
             residuals = Z[self.sheared] - self.shear / self.scale[self.sheared, None] @ Z
             Z[self.sheared] = residuals.clip(-_FARTHEST, _FARTHEST)
+            if missing is not None:
+                Z[missing] = 0.0
         if not len(self.dropped) + len(self.flags):
-            return Z, None
+            return Z, None, missing
         with np.errstate(over="ignore", invalid="ignore"):
             residuals = X[:, self.dropped] - self.intercept
             residuals[:, : len(self.slopes)] -= Z.T @ self.slopes.T
-            low, high = self.levels.T
-            misses = np.abs(np.abs((X[:, self.flags] - low) / (high - low) - 0.5) - 0.5)
-        off = ~(np.abs(residuals) <= self.tolerance).all(axis=1) | (misses > 0.01).any(axis=1)
+        broken = np.abs(residuals) > self.tolerance
+        broken[:, : len(self.slopes)] &= np.logical_not(unchecked)
+        off: Any = broken.any(axis=1) | self.broken_flags(X).any(axis=1)
         if self.shift:
-            return Z + self.shift * off, None
-        return Z, off * (len(Z) * _OFF_SUPPORT**2) if off.any() else None
+            return Z + self.shift * off, None, missing
+        return Z, off * (len(Z) * _OFF_SUPPORT**2) if off.any() else None, missing
+
+    def broken_flags(self, X: Array) -> Array:
+        """Return the mask, shape (n, f), of cells that hold neither of their column's values."""
+        low, high = self.levels.T
+        with np.errstate(over="ignore"):
+            return np.abs(np.abs((X[:, self.flags] - low) / (high - low) - 0.5) - 0.5) > 0.01
+
+    def _solve_relations(self, X: Array, Z: Array, missing: Array) -> Array:
+        """Fill in a missing part that its total or near-copy gives away, in place.
+
+        Return the mask, shape (n, e), of the totals that can no longer be checked.
+        """
+        columns, all_slopes = self.dependent()
+        n_exact, unknown = len(self.slopes), np.zeros((len(X), len(columns)), dtype=bool)
+        intercepts = np.r_[self.intercept[:n_exact], self.center[self.sheared]]
+        noise = np.r_[self.tolerance[:n_exact], self.scale[self.sheared]]
+        for i, (column, slopes) in enumerate(zip(columns, all_slopes, strict=True)):
+            (parts,) = np.nonzero(np.abs(slopes) > noise[i] / 8)
+            unknown[:, i] = missing[parts].any(axis=0)
+            (parts,) = np.nonzero(np.abs(slopes) > 10 * noise[i])  # a lighter one is lost in noise
+            (rows,) = np.nonzero((missing[parts].sum(axis=0) == 1) & ~np.isnan(X[:, column]))
+            if len(rows):
+                part = parts[missing[np.ix_(parts, rows)].argmax(axis=0)]
+                rest = X[rows, column] - intercepts[i] - slopes @ Z[:, rows]
+                Z[part, rows] = (rest / slopes[part]).clip(-_FARTHEST, _FARTHEST)
+                missing[part, rows] = False
+        missing[self.sheared] |= unknown[:, n_exact:].T
+        return unknown[:, :n_exact]
 
     def restore_means(self, means: Array) -> Array:
         """Return working means, shape (k, r), in the user's columns and units."""
         restored = np.empty((len(means), len(self.kept) + len(self.dropped)))
         restored[:, self.kept] = self.center + means * self.scale
         restored[:, self.dropped] = self.intercept
-        columns, slopes = self._dependent()
+        columns, slopes = self.dependent()
         restored[:, columns] += means @ slopes.T
         return restored
 
     def restore_covariances(self, covariances: Array) -> Array:
         """Return working covariances in the user's units, shape (k, p, p)."""
-        p, (columns, slopes) = len(self.kept) + len(self.dropped), self._dependent()
+        p, (columns, slopes) = len(self.kept) + len(self.dropped), self.dependent()
         if covariances.ndim == 2 and not len(columns):
             restored = np.zeros((len(covariances), p, p))
             restored[:, self.kept, self.kept] = covariances * self.scale**2
@@ -86,7 +122,7 @@ class Coordinates(NamedTuple):
             return (loadings * covariances[:, None, :]) @ loadings.T
         return loadings @ covariances @ loadings.T
 
-    def _dependent(self) -> tuple[Array, Array]:
+    def dependent(self) -> tuple[Array, Array]:
         """Return the columns that move with others, and their slopes."""
         columns = np.r_[self.dropped[: len(self.slopes)], self.kept[self.sheared]]
         return columns, np.r_[self.slopes, self.shear]

@@ -18,9 +18,11 @@ from ._gaussians import (
     inverse_roots,
     log_determinants,
     per_component,
+    squares,
 )
 from ._leave_one_out import expected_log_likelihood, row_batches
 from ._loop import EM
 from ._m_step import EMSettings
+from ._missing import Missing, equivalent_distances, working_rows
 from ._priors import MEAN_SHRINKAGE, PRIORS, ROWS_PER_FEATURE, Prior
 from ._rows import WorkingRows, most_probable

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._support import Array
 from ._anderson import Anderson
-from ._background import Background
+from ._background import Background, Improper
 from ._covariance import count_covariance_parameters
 from ._gaussians import Gaussians, Moments, diagonals, per_component
 from ._m_step import EMSettings
@@ -32,8 +32,8 @@ class EM:
         The current components.
     responsibilities : ndarray of shape (k, n)
         Their posterior for every row, removed or not, ignoring the background.
-    log_density : ndarray of shape (n,)
-        Their mixture's log density, likewise.
+    observed_log_density : ndarray of shape (n,)
+        Their mixture's log density on the cells that each row has, likewise.
     weights : ndarray of shape (n,) or None
         How much each row counts: 0 if removed, or its inlier probability under a
         background. None means that all count fully.
@@ -61,11 +61,19 @@ class EM:
         self.n_iter, self.converged = 0, False
         self._anderson = Anderson()
         self._previous: Array | None = None
+        self._comparable: Array | None = None
 
     @property
     def counts(self) -> Array:
         """Each component's soft size."""
         return self.next_moments.counts
+
+    @property
+    def log_density(self) -> Array:
+        """Every row's log density, made comparable if it has missing cells."""
+        if self._comparable is None:
+            self._comparable = self.rows.comparable(self.gaussians, self.observed_log_density)
+        return self._comparable
 
     @property
     def n_parameters(self) -> float:
@@ -88,7 +96,7 @@ class EM:
             counts = np.minimum(counts + self.prior.counts, counts.sum())
         if "V" not in model:
             counts = np.full(len(counts), self.counts.sum())
-        return counts
+        return counts * self.rows.coverage
 
     @property
     def matrix_support(self) -> Array:
@@ -105,15 +113,33 @@ class EM:
         """Return every row's most probable component."""
         return most_probable(self.responsibilities)
 
+    def completed(self) -> Array:
+        """Return the rows, with missing cells as their likeliest component expects them."""
+        return (
+            self.rows.Z
+            if self.rows.missing is None
+            else self.rows.completed(self.gaussians, self.labels())
+        )
+
+    def own_distances(self) -> Array:
+        """Return every row's squared distance to its most probable component."""
+        labels = self.labels()
+        if self.rows.missing is not None:
+            return self.rows.distances(self.gaussians)[labels, np.arange(len(labels))]
+        own = self.log_density + np.log(self.responsibilities.max(axis=0))
+        return 2 * (self.gaussians.log_peaks[labels] - own)
+
     def members(self) -> tuple[Array, Array, Array, Array]:
         """Return component, row, weight and squared distance of each real membership."""
         shares = self.responsibilities
         places = np.flatnonzero(shares > _MEMBER)
         components, rows = np.divmod(places, shares.shape[1])
         weights = shares.take(places)
-        # The responsibilities already hold the distances, which saves a pass.
-        distances = self.gaussians.log_peaks.take(components) - np.log(weights)
-        distances -= self.log_density.take(rows)
+        if self.rows.missing is None:  # the responsibilities hold the distances, saving a pass
+            distances = self.gaussians.log_peaks.take(components) - np.log(weights)
+            distances -= self.log_density.take(rows)
+        else:
+            distances = self.rows.distances(self.gaussians).take(places) / 2
         if self.weights is not None:
             weights *= self.weights.take(rows)
         return components, rows, weights, 2 * np.maximum(distances, 0.0)
@@ -165,6 +191,11 @@ class EM:
             self.weights = np.ones(self.rows.n_rows)
         self.weights[rows] = 0.0
         self.n_rows -= len(rows)
+        if self.rows.missing is not None:
+            self.next_moments = self.rows.moments(
+                self.responsibilities, self.weights, self.gaussians
+            )
+            return
         before, Z = self.next_moments, self.rows.Z
         if len(rows) == 1:
             after = before.without(Z[:, rows[0]], self.responsibilities[:, rows[0]])
@@ -244,20 +275,25 @@ class EM:
         means, self._previous = self.settings.estimate(source, self.prior, self._previous)
         self.last_moments = source
         self.gaussians = Gaussians.build(source.counts / source.counts.sum(), means, self._previous)
-        self.responsibilities, self.log_density = self.rows.posterior(self.gaussians)
+        self.responsibilities, self.observed_log_density = self.rows.posterior(self.gaussians)
+        self._comparable = None
         self._weigh()
 
     def _weigh(self) -> None:
         """Finish the E-step: the rows' weights, the objective and the new moments."""
-        if self.background is not None:
-            split = self.background.split(
-                self.log_density, self.last_moments.counts.sum() / self.n_rows
+        observed, offsets = self.observed_log_density, self.rows.box_offsets
+        share = self.last_moments.counts.sum() / self.n_rows
+        if isinstance(self.background, Improper):  # it has no box to take a marginal of
+            self.weights, self.level, self.log_likelihood = self.background.split(
+                self.log_density, share
             )
-            self.weights, self.level, self.log_likelihood = split
-        elif self.weights is None:
-            self.log_likelihood = float(self.log_density.sum())
+        elif self.background is not None:
+            self.weights, self.level, total = self.background.split(observed - offsets, share)
+            self.log_likelihood = total + float(np.sum(offsets))
         else:
-            self.log_likelihood = float(self.log_density @ self.weights)
+            self.log_likelihood = float(
+                observed.sum() if self.weights is None else observed @ self.weights
+            )
         self.objective = self.log_likelihood
         if self.prior is not None:
             self.objective += self.prior.log_density(self.gaussians)

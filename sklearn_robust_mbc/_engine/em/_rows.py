@@ -7,6 +7,7 @@ for many features; then the rows are centred on each component instead.
 
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -59,6 +60,11 @@ class WorkingRows:
         Whether to keep the expanded features between passes.
     """
 
+    # These differ where cells are missing; see IncompleteRows.
+    missing: Any = None
+    coverage = 1.0  # the share of cells that are observed
+    box_offsets: Array | float = 0.0  # what a flat density gains on a row's observed cells
+
     def __init__(
         self, Z: Array, diagonal: bool, *, excess: Array | None = None, reuse: bool = True
     ) -> None:
@@ -86,6 +92,20 @@ class WorkingRows:
         for block, distances in self._quadratic(gaussians, 1.0, np.zeros(len(result))):
             np.maximum(distances, 0.0, out=result[:, block])
         return result if self.excess is None else result + self.excess
+
+    def observed_distances(self, gaussians: Gaussians) -> Array:
+        """Return :meth:`distances`; no cell is missing."""
+        return self.distances(gaussians)
+
+    def comparable(self, gaussians: Gaussians, log_density: Array) -> Array:
+        """Return the log density as it is; no cell is missing."""
+        return log_density
+
+    def completed(self, gaussians: Gaussians, labels: Array) -> Array:
+        """Return ``Z``; no cell is missing."""
+        return self.Z
+
+    stand_ins = completed
 
     def posterior(self, gaussians: Gaussians) -> tuple[Array, Array]:
         """Return the responsibilities, shape (k, n), and the log density, shape (n,)."""
@@ -129,8 +149,10 @@ class WorkingRows:
             counts, means, raw - per_component(counts, raw) * squares(means, self.diagonal)
         )
 
-    def partition_moments(self, labels: Array) -> Moments:
-        """Return the moments of the groups in ``labels``; -1 is left out."""
+    def partition_moments(self, labels: Array, Z: Array | None = None) -> Moments:
+        """Return the moments of the groups in ``labels``, less -1; ``Z`` may complete the rows."""
+        if Z is not None and Z is not self.Z:
+            return WorkingRows(Z, self.diagonal, reuse=False).partition_moments(labels)
         return self._centered_moments(labels == np.unique(labels[labels >= 0])[:, None], None)
 
     def _centered_moments(self, responsibilities: Array, weights: Array | None) -> Moments:

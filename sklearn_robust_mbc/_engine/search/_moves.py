@@ -49,16 +49,16 @@ def tighten(em: EM, least_size: int, stray: Array) -> list[Moments]:
     start trims by the component's own metric, and one by distance from its median.
     """
     labels = _labels(em)
-    by_metric, by_radius = labels.copy(), labels.copy()
+    by_metric, by_radius, Z = labels.copy(), labels.copy(), em.completed()
     for g, distances in enumerate(em.rows.distances(em.gaussians)):
         (members,) = np.nonzero(labels == g)
         if not len(members):
             return []
         by_metric[members[distances[members] > np.quantile(distances[members], _CORE_SHARE)]] = -1
-        rows = em.rows.Z[:, members]
+        rows = Z[:, members]
         radii = np.linalg.norm(rows - np.median(rows, axis=1, keepdims=True), axis=0)
         by_radius[members[radii > _MAX_RADIUS * np.median(radii)]] = -1
-    return [em.rows.partition_moments(p) for p in (by_metric, by_radius) if (p != labels).any()]
+    return [em.rows.partition_moments(p, Z) for p in (by_metric, by_radius) if (p != labels).any()]
 
 
 def confusion(em: EM) -> float:
@@ -125,13 +125,13 @@ def _merge(em: EM) -> Moments:
 def _split(em: EM, least_size: int) -> Moments | None:
     """Cut in two the component that is most clearly bimodal along one of its axes."""
     labels = _labels(em)
-    best_gain, halves = -np.inf, None
+    best_gain, halves, Z = -np.inf, None, em.completed()
     for g, covariance in enumerate(em.gaussians.covariances):
         (members,) = np.nonzero(labels == g)
         n = len(members)
         if n < 2 * least_size:
             continue
-        rows = em.rows.Z[:, members]
+        rows = Z[:, members]
         rows = rows - rows.mean(axis=1, keepdims=True)
         if em.rows.diagonal:
             along = rows[covariance.argsort()[-_MAX_SPLIT_AXES:]]
@@ -153,7 +153,7 @@ def _split(em: EM, least_size: int) -> Moments | None:
     parts = np.full(len(labels), -1)
     parts[members] = side
     others = np.arange(len(em.counts)) != g
-    return em.next_moments.take(others).join(em.rows.partition_moments(parts))
+    return em.next_moments.take(others).join(em.rows.partition_moments(parts, Z))
 
 
 def _birth(em: EM, least_size: int, stray: Array) -> Moments | None:

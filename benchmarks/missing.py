@@ -1,0 +1,110 @@
+"""Missing cells and explanations: accuracy, blame and speed."""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy.stats import multivariate_normal
+from sklearn.utils.parallel import Parallel, delayed
+from threadpoolctl import threadpool_limits
+
+from sklearn_robust_mbc import OutlierMBC
+
+from .common import FIVE, ari_and_f1, header, quiet_fit, row
+from .designs import with_missing_cells
+
+
+def true_clusters(X, holes, y):
+    """Return the labels that the true groups' densities give to the observed cells."""
+    groups, labels = [X[y == g] for g in range(y.max() + 1)], np.empty(len(X), dtype=int)
+    for seen in np.unique(~np.isnan(holes), axis=0):
+        rows = (np.isnan(holes) != seen).all(axis=1)
+        terms = np.tile(np.log(np.bincount(y + 1)), (rows.sum(), 1))
+        terms[:, 0] -= np.log(np.ptp(X, axis=0)[seen]).sum()
+        for g, group in enumerate(groups if seen.any() else []):
+            law = multivariate_normal(group[:, seen].mean(axis=0), np.cov(group[:, seen].T))
+            terms[:, g + 1] += law.logpdf(X[rows][:, seen])
+        labels[rows] = terms.argmax(axis=1) - 1
+    return labels
+
+
+def _measures(method, seed):
+    measures = []
+    for depends in (False, True):
+        X, holes, y = with_missing_cells(seed, depends=depends)
+        if method is None:
+            measures += [*ari_and_f1(y, true_clusters(X, holes, y)), np.nan]
+            continue
+        model = quiet_fit(method(), holes)
+        errors = (model.impute(holes) - X)[y >= 0] / X[y >= 0].std(axis=0)
+        error = np.sqrt(np.mean(errors[np.isnan(holes[y >= 0])] ** 2))
+        measures += [*ari_and_f1(y, model.labels_), error]
+    if method is None:
+        return measures
+    holes = with_missing_cells(seed, share=0)[1]
+    flagged, incomplete = quiet_fit(method(), holes).outlier_mask_, np.isnan(holes).any(axis=1)
+    return [*measures, flagged[incomplete].mean(), flagged[~incomplete].mean()]
+
+
+def accuracy(args):
+    columns = "at random: ARI / F1 / error", "by another column", "clean: incomplete / complete"
+    header("15% of cells missing", "method", *columns)
+    for method in (*FIVE, None):
+        seeds = range(args.seed, args.seed + args.draws)
+        means = np.mean(Parallel(-1)(delayed(_measures)(method, seed) for seed in seeds), axis=0)
+        if method is None:
+            row("the true clusters", means[:2], means[3:5], "")
+        else:
+            row(method.__name__, means[:3], means[3:6], "{:.2%} / {:.2%}".format(*means[6:]))
+
+
+def _blamed(path, seed):
+    """Plant slips of a factor 10 in 2% of the rows; say of each whether its cell is blamed."""
+    X = np.genfromtxt(path, delimiter=",", skip_header=1)[:, :-1]
+    rng, deviations, cells = np.random.RandomState(seed), np.nanstd(X, axis=0), {}
+    for turn in range(100_000):
+        i, j, factor = rng.randint(len(X)), rng.randint(X.shape[1]), (10, 0.1)[turn % 2]
+        if i not in cells and abs(X[i, j] * (factor - 1)) > 3 * deviations[j]:
+            X[i, j], cells[i] = X[i, j] * factor, j
+        if len(cells) == max(len(X) // 50, 2):
+            break
+    surprise = quiet_fit(OutlierMBC(), X).explain(X[list(cells)]).surprise
+    return surprise.argmax(axis=1) == list(cells.values())
+
+
+def blame(args):
+    paths = sorted(Path(args.data).glob("real/*.csv")) if args.data else []
+    if paths:
+        hits = Parallel(-1)(delayed(_blamed)(path, args.seed) for path in paths)
+        header("Slips in one cell", "tables", "slips", "blamed", "mean of tables", "worst table")
+        shares = [hit.mean() for hit in hits]
+        worst = f"{paths[np.argmin(shares)].stem}, {min(shares):.2f}"
+        row(len(paths), sum(map(len, hits)), np.concatenate(hits).mean(), np.mean(shares), worst)
+
+
+def speed(args):
+    header("Time with 15% missing ÷ time complete", "table", *(m.__name__ for m in FIVE))
+    for n in (1000, 100_000):
+        tables, ratios = with_missing_cells(args.seed, n=n)[:2], []
+        for method in FIVE:
+            seconds = []
+            for table in tables:
+                start = time.process_time()
+                with threadpool_limits(1):
+                    quiet_fit(method(), table)
+                seconds.append(time.process_time() - start)
+            ratios.append(f"{seconds[1] / seconds[0]:.1f}")
+        row(f"{n:,} × {tables[0].shape[1]}", *ratios)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (accuracy, blame, speed)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--data", help="a folder with real/NAME.csv: a header, and labels last")
+    parser.add_argument("--draws", type=int, default=10)
+    parser.add_argument("--seed", type=int, default=1000, help="the first seed")
+    arguments = parser.parse_args()
+    for name in arguments.only:
+        parts[name](arguments)

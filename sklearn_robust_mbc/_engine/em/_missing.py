@@ -1,0 +1,177 @@
+"""Rows with missing cells: their densities, distances and expected moments."""
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, chdtri
+
+from ..._support import Array
+from ._gaussians import LOG_2PI, TINY_COUNT, Gaussians, Moments, per_component, squares
+from ._patterns import Conditioned, PatternBlock
+from ._rows import WorkingRows
+
+_BLOCK_NUMBERS = 2**18
+_MAX_CACHED_NUMBERS = 25_000_000
+_N_KNOTS = 400
+
+
+class Missing(NamedTuple):
+    """Which cells are missing, and what each axis would have added to a log density."""
+
+    mask: Array  # (p, n)
+    log_scale: Array  # (p,) of the change to the user's units
+    log_side: Array  # (p,) of the uniform component's box
+
+    def take(self, rows: Array) -> "Missing":
+        """Return the same for some of the rows."""
+        return self._replace(mask=self.mask[:, rows])
+
+
+class IncompleteRows(WorkingRows):
+    """Rows with missing cells. What ``Z`` holds in those cells is never used in a pass.
+
+    A distance on q cells follows the law for q. Mapped to the distance on all p cells that
+    is as rare, it can be ranked and tested beside any other.
+    """
+
+    def __init__(
+        self, Z: Array, diagonal: bool, missing: Missing, *, excess: Array | None = None
+    ) -> None:
+        super().__init__(Z, diagonal, excess=excess, reuse=False)
+        self.missing, p = missing, len(Z)
+        self._n_missing = missing.mask.sum(axis=0)
+        self._units = missing.log_scale @ missing.mask
+        self.box_offsets = self._units + missing.log_side @ missing.mask
+        self.coverage = max(1 - self._n_missing.sum() / max(Z.size, 1), 0.1)
+        costs = (8 * p + (not diagonal) * self._n_missing**2).cumsum() // _BLOCK_NUMBERS
+        edges = np.r_[0, np.flatnonzero(np.diff(costs)) + 1, self.n_rows]
+        self._parts = [
+            (rows, PatternBlock(Z[:, rows], missing.mask[:, rows], diagonal))
+            for rows in map(slice, edges[:-1], edges[1:])
+        ]
+        self._known: tuple[Gaussians | None, list[Conditioned]] = None, []
+
+    def take(self, rows: Array) -> WorkingRows:
+        """Return some of the rows, for a single pass."""
+        excess = None if self.excess is None else self.excess[rows]
+        return working_rows(
+            self.Z[:, rows], self.diagonal, excess, self.missing.take(rows), reuse=False
+        )
+
+    def observed_distances(self, gaussians: Gaussians) -> Array:
+        """Return the squared distances over the cells that each row has."""
+        distances = np.concatenate(
+            [part.distances for part in self._conditioned(gaussians)], axis=1
+        )
+        return distances if self.excess is None else distances + self.excess
+
+    def distances(self, gaussians: Gaussians) -> Array:
+        """Return the squared distances on all cells that are as rare as the observed ones."""
+        return equivalent_distances(
+            self.observed_distances(gaussians), self._n_missing, self.n_features
+        )
+
+    def posterior(self, gaussians: Gaussians) -> tuple[Array, Array]:
+        """Return the responsibilities, and the log density of the observed cells."""
+        responsibilities, log_density = super().posterior(gaussians)
+        return responsibilities, log_density + self._units + self._n_missing * (LOG_2PI / 2)
+
+    def comparable(self, gaussians: Gaussians, log_density: Array) -> Array:
+        """Return the log density of a complete row that is as far out."""
+        terms = gaussians.log_peaks[:, None] - self.distances(gaussians) / 2
+        top = terms.max(axis=0)
+        return top + np.log(np.exp(np.maximum(terms - top, -80.0)).sum(axis=0))
+
+    def completed(self, gaussians: Gaussians, labels: Array) -> Array:
+        """Return ``Z`` with each missing cell at its expected value in the row's component."""
+        Z = np.empty_like(self.Z)
+        for (rows, _), part in zip(self._parts, self._conditioned(gaussians), strict=True):
+            own = labels[rows]
+            Z[:, rows] = (part.residuals[own, :, np.arange(len(own))] + gaussians.means[own]).T
+        return np.where(self.missing.mask, Z, self.Z)
+
+    def stand_ins(self, gaussians: Gaussians, labels: Array) -> Array:
+        """Return completed rows, moved out to their equivalent distance if that is what counts."""
+        Z = self.completed(gaussians, labels)
+        if self.diagonal:
+            return Z
+        seen = self.observed_distances(gaussians)[labels, np.arange(self.n_rows)]
+        ratios = equivalent_distances(seen, self._n_missing, self.n_features) / (seen + 1e-12)
+        means = gaussians.means[labels].T
+        return means + (Z - means) * np.sqrt(ratios)
+
+    def moments(
+        self, responsibilities: Array, weights: Array | None = None, near: Gaussians | None = None
+    ) -> Moments:
+        """Return the moments that are expected under ``near``; without it, those of ``Z``."""
+        if near is None:
+            return super().moments(responsibilities, weights)
+        shares = responsibilities if weights is None else responsibilities * weights
+        first, second = np.zeros_like(near.means), np.zeros_like(near.covariances)
+        for (rows, block), part in zip(self._parts, self._conditioned(near), strict=True):
+            linear, quadratic = block.sums(part, shares[:, rows], near)
+            first += linear
+            second += quadratic
+        counts = shares.sum(axis=1) + TINY_COUNT
+        shifts = first / counts[:, None]
+        second -= per_component(counts, second) * squares(shifts, self.diagonal)
+        return Moments(counts, near.means + shifts, second)
+
+    def _quadratic(
+        self, gaussians: Gaussians, factor: float, offsets: Array
+    ) -> Iterator[tuple[slice, Array]]:
+        for (rows, _), part in zip(self._parts, self._conditioned(gaussians), strict=True):
+            yield rows, factor * (part.distances - part.log_dets) + offsets[:, None]
+
+    def _conditioned(self, gaussians: Gaussians) -> Iterable[Conditioned]:
+        """Return the blocks under the components; both passes of a step share them."""
+        if self._known[0] is gaussians:
+            return self._known[1]
+        (k, p), whiteners = gaussians.means.shape, gaussians.whiteners
+        precisions = whiteners**2
+        if not self.diagonal:
+            precisions = np.tile(np.eye(2 * p), (k, 1, 1))
+            precisions[:, :p, :p] = whiteners.swapaxes(1, 2) @ whiteners
+        parts = (block.condition(gaussians, precisions) for _, block in self._parts)
+        if k * len(self._parts) * _BLOCK_NUMBERS // 8 > _MAX_CACHED_NUMBERS:
+            return parts
+        self._known = gaussians, list(parts)
+        return self._known[1]
+
+
+def working_rows(
+    Z: Array, diagonal: bool, excess: Array | None, missing: Missing | None, reuse: bool = True
+) -> WorkingRows:
+    """Return the rows in the cheapest form that can hold them."""
+    if missing is None or not missing.mask.any():
+        return WorkingRows(Z, diagonal, excess=excess, reuse=reuse)
+    return IncompleteRows(Z, diagonal, missing, excess=excess)
+
+
+def equivalent_distances(distances: Array, n_missing: Array, p: int) -> Array:
+    """Return the squared distances on ``p`` cells that are as rare; rows are on the last axis."""
+    counts = np.flatnonzero(np.bincount(n_missing))
+    table = np.zeros((counts[-1] + 1, _N_KNOTS + 1))
+    table[counts] = [_gains(p - int(m), p) for m in counts]
+    position = np.minimum(np.sqrt(distances) * (_N_KNOTS / _last_knot(p)), _N_KNOTS - 1e-9)
+    knot = position.astype(np.intp)
+    places = knot + n_missing * (_N_KNOTS + 1)
+    low = table.take(places)
+    return distances + low + (position - knot) * (table.take(places + 1) - low)
+
+
+def _last_knot(p: int) -> float:
+    return float(np.sqrt(p) + 15)
+
+
+@lru_cache(maxsize=1024)
+def _gains(q: int, p: int) -> Array:
+    """Return what a distance on ``q`` cells gains, at knots that are even in its root."""
+    knots = np.linspace(0, _last_knot(p), _N_KNOTS + 1) ** 2
+    if q in (0, p):  # a row with no value is as ordinary as can be
+        return np.full(len(knots), chdtri(p, 0.5) * (q == 0))
+    return np.maximum.accumulate(
+        np.maximum(chdtri(p, np.maximum(chdtrc(q, knots), 1e-300)) - knots, 0)
+    )

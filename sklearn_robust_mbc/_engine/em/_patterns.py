@@ -1,0 +1,130 @@
+"""Conditioning a block of rows on the cells that they have.
+
+With P a component's precision matrix and r a row's residual, zero where it is missing, the
+missing cells m have conditional covariance C = inv(P_mm) and mean -C (P r)_m. So a row costs
+one small inverse, which all rows with the same pattern share (Ghahramani and Jordan, 1994).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..._support import Array
+from ._gaussians import Gaussians
+
+# Up to this size, eliminating on whole arrays beats a call to LAPACK per matrix.
+_SMALL = 6
+
+
+class Conditioned(NamedTuple):
+    """A block of rows under each component."""
+
+    residuals: Array  # (k, p, n) completed by the conditional means
+    distances: Array  # (k, n) over the observed cells
+    log_dets: Array  # (k, n) of the missing cells' conditional covariance
+    covariances: Array | None  # (k, entries) of all patterns; None for a diagonal model
+
+
+class PatternBlock:
+    """Some rows, with the index arrays that lead from their cells to their patterns."""
+
+    def __init__(self, Z: Array, mask: Array, diagonal: bool) -> None:
+        self.Z, self.mask, (p, n) = Z, mask, mask.shape
+        rows, columns = np.nonzero(mask.T)
+        self.cells = columns * n + rows
+        if diagonal:
+            return
+        packed = np.ascontiguousarray(np.packbits(mask, axis=0).T)
+        keys = packed.view(f"V{packed.shape[1]}").ravel()
+        _, first, self.pattern = np.unique(keys, return_index=True, return_inverse=True)
+        patterns = mask[:, first].T
+        sizes = patterns.sum(axis=1)
+        # Patterns of like size are padded to one, with axes past p that have unit precision.
+        kinds = np.where(sizes <= _SMALL, 0, np.ceil(4 * np.log2(sizes + 1)))
+        self.groups: list[tuple[Array, Array]] = []
+        places: list[Array] = []
+        start, stride, width = np.zeros((3, len(sizes)), dtype=np.intp)
+        for kind in np.unique(kinds):
+            (group,) = np.nonzero(kinds == kind)
+            m = max(sizes[group].max(), 1)
+            axes = np.argsort(~patterns[group], axis=1, kind="stable")[:, :m].T
+            axes = np.where(np.arange(m)[:, None] < sizes[group], axes, p + np.arange(m)[:, None])
+            start[group] = sum(len(done) for done in places) + np.arange(len(group))
+            stride[group], width[group] = len(group), m
+            self.groups.append((group, axes[:, None] * (2 * p) + axes))
+            places.append(self.groups[-1][1].ravel())
+        self.n_patterns = len(sizes)
+
+        # One pair for each two missing cells of a row.
+        counts = sizes[self.pattern]
+        (self.incomplete,) = np.nonzero(counts)
+        self.row_starts = (counts.cumsum() - counts)[self.incomplete]
+        slot, each = np.arange(len(rows)) - (counts.cumsum() - counts)[rows], counts[rows]
+        self.cell_starts = each.cumsum() - each
+        cell = np.repeat(np.arange(len(rows)), each)
+        other, own = np.arange(len(cell)) - self.cell_starts[cell], self.pattern[rows[cell]]
+        self.partners = cell - slot[cell] + other
+        self.entries = start[own] + (slot[cell] * width[own] + other) * stride[own]
+
+        # Sums over the rows of a pattern, and over the entries that fall in one place.
+        i, j = np.divmod(np.concatenate(places), 2 * p)
+        (real,) = np.nonzero((i < p) & (j < p))
+        self.owners = np.concatenate([np.tile(group, len(at) ** 2) for group, at in self.groups])
+        self.by_place = csr_array(
+            (np.ones(len(real)), (i[real] * p + j[real], real)), (p * p, len(i))
+        )
+
+    def condition(self, gaussians: Gaussians, precisions: Array) -> Conditioned:
+        """Complete the rows under each component; full ``precisions`` are padded to 2p."""
+        k, p = gaussians.means.shape
+        residuals = self.Z - gaussians.means[:, :, None]
+        flat = residuals.reshape(k, -1)
+        flat[:, self.cells] = 0.0
+        if precisions.ndim == 2:
+            distances = (precisions[:, None] @ residuals**2)[:, 0]
+            return Conditioned(residuals, distances, -np.log(precisions) @ self.mask, None)
+        pulls = precisions[:, :p, :p] @ residuals
+        distances = np.einsum("gjn,gjn->gn", residuals, pulls)
+        log_dets, parts = np.empty((k, self.n_patterns)), []
+        for group, places in self.groups:
+            inverses, log_dets[:, group] = _invert(precisions.reshape(k, -1).take(places, axis=1))
+            parts.append(inverses.reshape(k, -1))
+        covariances = np.concatenate(parts, axis=1)
+        if len(self.cells):
+            pulls = pulls.reshape(k, -1).take(self.cells, axis=1)
+            terms = covariances.take(self.entries, axis=1) * pulls.take(self.partners, axis=1)
+            flat[:, self.cells] = shifts = -np.add.reduceat(terms, self.cell_starts, axis=1)
+            distances[:, self.incomplete] += np.add.reduceat(
+                shifts * pulls, self.row_starts, axis=1
+            )
+        return Conditioned(
+            residuals, np.maximum(distances, 0.0), log_dets.take(self.pattern, axis=1), covariances
+        )
+
+    def sums(self, given: Conditioned, shares: Array, near: Gaussians) -> tuple[Array, Array]:
+        """Return the expected sums of the residuals and of their squares."""
+        first = (given.residuals @ shares[:, :, None])[:, :, 0]
+        if given.covariances is None:
+            second = (given.residuals**2 @ shares[:, :, None])[:, :, 0]
+            return first, second + near.covariances * (shares @ self.mask.T)
+        second = (given.residuals * shares[:, None]) @ given.residuals.swapaxes(1, 2)
+        weights = np.array([np.bincount(self.pattern, each, self.n_patterns) for each in shares])
+        unseen = self.by_place @ (given.covariances * weights.take(self.owners, axis=1)).T
+        return first, second + unseen.T.reshape(second.shape)
+
+
+def _invert(matrices: Array) -> tuple[Array, Array]:
+    """Return the inverses of positive definite (k, m, m, s), and those inverses' log dets."""
+    m = matrices.shape[1]
+    if m > _SMALL:
+        stacked = np.moveaxis(matrices, 3, 1)
+        return np.moveaxis(np.linalg.inv(stacked), 1, 3), -np.linalg.slogdet(stacked)[1]
+    product = np.ones_like(matrices[:, 0, 0])
+    for j in range(m):  # the sweep operator
+        inverse, column = 1 / matrices[:, j, j], matrices[:, j].copy()
+        scaled = column * inverse[:, None]
+        matrices -= column[:, :, None] * scaled[:, None]
+        matrices[:, j] = matrices[:, :, j] = scaled
+        matrices[:, j, j], product = -inverse, product * inverse
+    return -matrices, np.log(np.maximum(product, 1e-300))

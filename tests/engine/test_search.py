@@ -1,0 +1,34 @@
+"""The rules by which the search believes a component."""
+
+import numpy as np
+import pytest
+from sklearn.metrics import adjusted_rand_score
+
+from sklearn_robust_mbc import ImproperEM
+from sklearn_robust_mbc.mixture import ParsimoniousMixture
+
+from ..helpers import blobs
+
+
+def test_moves_reach_a_count_between_the_rungs():
+    X, y = blobs(450, 2, 0, weights=np.ones(9), separation=12)  # the ladder goes 8, 10
+    assert adjusted_rand_score(y, ParsimoniousMixture().fit_predict(X)) == 1
+
+
+def test_a_few_close_outliers_are_no_cluster():
+    rng = np.random.RandomState(0)
+    model = ImproperEM().fit(np.r_[rng.normal(size=(200, 2)), rng.normal(12, 0.1, (4, 2))])
+    assert model.n_components_ == 1
+    assert model.outlier_mask_[200:].all()
+
+
+def test_chance_clumps_in_few_rows_are_no_clusters():
+    tables = np.random.RandomState(0).standard_normal((30, 20, 5))
+    assert sum(ImproperEM().fit(X).n_components_ > 1 for X in tables) <= 2
+
+
+@pytest.mark.parametrize(("factor", "model"), [(0, "VVI"), (2, "VVV")])
+def test_few_rows_keep_the_correlations_that_pay(factor, model):
+    rng = np.random.RandomState(0)
+    X = rng.standard_normal((60, 12)) + factor * rng.standard_normal((60, 1))
+    assert ImproperEM().fit(X).covariance_type_ == model
