@@ -13,10 +13,12 @@ from sklearn_robust_mbc import OCLUST, ClusterMahalanobisOutlier, OutlierMBC
 
 from .common import header, quiet_fit, row
 
+# The default prior would take so few rows per feature to a diagonal model.
+FULL = {"prior": "mclust", "init": "ward", "max_outliers": 2}
 # From 0 (just under) or 1 (just over) to a model, and its rows, features and clusters.
 CASES = {
-    "features": lambda over: (OutlierMBC(), 3000, 1000 + over, 2),
-    "entries": lambda over: (OutlierMBC(20 + over, max_outliers=10), 3000, 1000, 20),
+    "features": lambda over: (OutlierMBC(2, **FULL), 4000, 1000 + over, 2),
+    "entries": lambda over: (OutlierMBC(20 + over, **FULL), 4000, 1000, 20),
     "components": lambda over: (OutlierMBC(500 + over, max_outliers=10), 10_000, 2, 500),
     "memberships": lambda over: (OutlierMBC(50), 1_000_000 + over, 2, 50),
     "step": lambda over: (OutlierMBC(5, step=1, max_outliers=9614 + over), 100_000, 2, 5),
@@ -38,6 +40,7 @@ CASES = {
         2,
         2,
     ),
+    "missing": lambda over: (OutlierMBC(2), 125_000 + over, 40, 2),
     "mcd": lambda over: (ClusterMahalanobisOutlier(1, scatter="mcd"), 1000, 200 + over, 1),
 }
 
@@ -53,6 +56,9 @@ def attempt(name, over, gibibytes):
     resource.setrlimit(resource.RLIMIT_AS, (gibibytes * 2**30,) * 2)
     model, *shape = CASES[name](over)
     X, start = separated(*shape), time.perf_counter()
+    if name == "missing":  # every row lacks 20 cells, in one of 40 patterns
+        X[np.add.outer(np.arange(len(X)) // 2, np.arange(40)) % 40 < 20] = np.nan
+        start = time.perf_counter()
     try:
         outcome = f"{quiet_fit(model, X).n_components_} clusters"
     except (ValueError, MemoryError) as error:

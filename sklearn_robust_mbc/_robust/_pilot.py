@@ -61,7 +61,9 @@ def fit_pilot(request: FitRequest) -> Pilot:
 
     sure = plausible = far
     if em.background is not None:
-        sure, plausible = (rows | far for rows in _bracket(training, em, usable))
+        sure, plausible, hidden = _bracket(training, em, usable)
+        far |= hidden
+        sure, plausible = sure | far, plausible | far
     order = most_extreme(plausible, em.log_density, len(far))
     order = order[np.argsort(~sure[order], kind="stable")]
     return Pilot(selected, em, order, order[: sure.sum()], far)
@@ -86,7 +88,7 @@ def _vetted(training: TrainingSet, first: EM, bound: int) -> tuple[EM, Array]:
     if first.background is None or not has_earned_its_place(first, plain, significant):
         em = training.em(first.settings.model, plain.next_moments, kept=~significant).fit()
         return em, significant
-    # A path by density would never reach the outliers of a narrow cluster.
+    # As in _bracket, but for rows that hide each other until all are left out.
     hidden = plain.log_density > plain.log_density[~significant].min()
     return first, significant & hidden & (tails < overall_level(n))
 
@@ -116,8 +118,8 @@ def _with_all_rows(training: TrainingSet, em: EM, usable: Array) -> EM:
     return everyone
 
 
-def _bracket(training: TrainingSet, em: EM, usable: Array) -> tuple[Array, Array]:
-    """Return the masks of the sure and the plausible outliers of a fit with noise.
+def _bracket(training: TrainingSet, em: EM, usable: Array) -> tuple[Array, Array, Array]:
+    """Return the masks of the sure, the plausible and the hidden outliers of a fit with noise.
 
     A sure one is more likely noise than not, and significant at the false discovery rate.
     A plausible one has a 10% chance of being noise, and is significant on its own, or it
@@ -128,5 +130,7 @@ def _bracket(training: TrainingSet, em: EM, usable: Array) -> tuple[Array, Array
     # One row's worth of noise is always thinkable, even if the pilot found none.
     level = max(em.level, training.noise.log_density - np.log(usable.sum()))
     plausible = (em.log_density < level - logit(_PLAUSIBLE)) & (tails < SIGNIFICANCE)
-    plausible |= tails < overall_level(usable.sum())
-    return (em.log_density < em.level) & (tails <= cutoff), plausible
+    far = tails < overall_level(usable.sum())
+    # A path by density would never reach the outliers of a narrow cluster.
+    hidden = far & (em.log_density > em.log_density[~far].min(initial=np.inf))
+    return (em.log_density < em.level) & (tails <= cutoff), plausible | far, hidden

@@ -12,8 +12,8 @@ from ._common import axes, unwrap
 _MAX_COLUMNS = 16
 # A cell is written out if it has this share of its row's highest surprise.
 _WORST = 0.8
-# The colours run from an ordinary cell's surprise to that of one 10 deviations out.
-_PALEST, _DARKEST = 1.0, 50.0
+# The colours run from an ordinary cell's surprise to the highest, kept within this range.
+_PALEST, _DARKEST = 1.0, (50.0, 1000.0)
 
 
 class ExplanationDisplay:
@@ -148,7 +148,7 @@ class ExplanationDisplay:
             "cmap": "Oranges",
             "aspect": "auto",
             "vmin": _PALEST,
-            "vmax": _DARKEST,
+            "vmax": np.clip(surprise.max(initial=0.0), *_DARKEST),
             "norm": "log",
         }
         if not isinstance(kwargs.get("norm", ""), str):
