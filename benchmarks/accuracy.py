@@ -2,7 +2,6 @@
 
 import argparse
 import warnings
-from pathlib import Path
 
 import numpy as np
 from scipy.stats import chi2
@@ -18,7 +17,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn_robust_mbc import OutlierMBC
 
 from . import designs, mclust
-from .common import DATA_HELP, FIVE, SIPU, ari_and_f1, header, load, quiet_fit, row
+from .common import DATA_HELP, FIVE, SIPU, anomaly_sets, ari_and_f1, header, load, quiet_fit, row
 
 # Each method maps (X, number of clusters or None) to labels and to normality scores.
 
@@ -137,20 +136,20 @@ def sipu(args):
     row("range over 10 seeds and shuffles", *np.ptp(np.reshape(shuffled, (-1, 10)), axis=1))
 
 
-def _auc(run, path):
-    with np.load(path) as data, warnings.catch_warnings():
+def _auc(run, X, y):
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return roc_auc_score(data["y"], -run(scale(data["X"].astype(float)), None)[1])
+        return roc_auc_score(y, -run(X, None)[1])
 
 
 def anomaly(args):
-    paths = sorted(Path(args.data).glob("anomaly/*.npz")) if args.data else []
-    if not paths:
+    if not args.data:
         return
-    header("Real anomalies, ROC AUC", "method", *(path.stem for path in paths), "mean")
+    sets = anomaly_sets(args.data)
+    header("Real anomalies, ROC AUC", "method", *sets, "mean")
     for name, run in methods(args.peers).items():
         if not name.startswith("mclust"):
-            aucs = Parallel(-1)(delayed(_auc)(run, path) for path in paths)
+            aucs = Parallel(-1)(delayed(_auc)(run, *data) for data in sets.values())
             row(name.split(",")[0], *(f"{auc:.2f}" for auc in aucs), np.mean(aucs))
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from sklearn.metrics import adjusted_rand_score, f1_score
+from sklearn.preprocessing import scale
 
 from sklearn_robust_mbc import (
     OCLUST,
@@ -28,10 +29,11 @@ SIPU = {
     **dict.fromkeys(("s1", "s2", "s3", "s4"), (15, 500)),
     "unbalance": (8, 650),
 }
-DATA_HELP = """a folder with sipu/ and anomaly/. sipu/ holds NAME.data.gz and NAME.labels0.gz
+DATA_HELP = """a folder with sipu/, anomaly/ and real/. sipu/ holds NAME.data.gz and NAME.labels0.gz
 from github.com/gagolews/clustering-data-v1 (7%% noise is then added), or NAME.csv with noise and
 a last column of labels. anomaly/ holds .npz files from adbench/datasets/Classical in
-github.com/Minqi824/ADBench."""
+github.com/Minqi824/ADBench. real/ holds NAME.csv with a header and a last column of labels;
+docs/benchmarks.md names the tables and their sources."""
 
 
 def load(name, folder=None):
@@ -49,6 +51,20 @@ def load(name, folder=None):
             noise = np.random.RandomState(0).uniform(-reach, reach, (round(0.07 * len(X)), 2))
             return np.r_[X, X.mean(axis=0) + noise], np.r_[y - 1, [-1] * len(noise)].astype(int)
     return None
+
+
+def real_tables(folder):
+    """Return the complete rows and the labels of each table in ``real/``, by name."""
+    paths = sorted(Path(folder).glob("real/*.csv"))
+    tables = (np.genfromtxt(path, delimiter=",", skip_header=1) for path in paths)
+    tables = (table[~np.isnan(table).any(axis=1)] for table in tables)
+    return {p.stem: (t[:, :-1], t[:, -1].astype(int)) for p, t in zip(paths, tables, strict=True)}
+
+
+def anomaly_sets(folder):
+    """Return the standardised rows and the mask of anomalies of each set in ``anomaly/``."""
+    sets = {path.stem: np.load(path) for path in sorted(Path(folder).glob("anomaly/*.npz"))}
+    return {name: (scale(data["X"].astype(float)), data["y"] > 0) for name, data in sets.items()}
 
 
 def reference(name, folder=BUNDLED):

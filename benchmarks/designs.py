@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+from sklearn.datasets import make_circles, make_moons
 
 from sklearn_robust_mbc.datasets import load_banknote, make_contaminated_mixture
 
@@ -127,3 +128,66 @@ def with_missing_cells(seed, share=0.05, n=1000, depends=False):
     if depends:
         chances = np.outer(X[:, 0].argsort().argsort() / n, np.arange(p) > 0) * 0.3 * p / (p - 1)
     return X, np.where(rng.uniform(size=X.shape) < chances, np.nan, X), y
+
+
+def one_line(seed, share=0.1, n=300, p=3, uniform=False):
+    """Return covariates, response and slopes; half the outliers have leverage, half have none."""
+    rng, m = np.random.RandomState(seed), round(share * n)
+    X = rng.uniform(-2, 2, (n, p)) if uniform else rng.standard_normal((n, p))
+    slopes = rng.uniform(1, 3, p)
+    y = X @ slopes + 1 + rng.standard_normal(n)
+    y[: m // 2] += rng.uniform(6, 30, m // 2)
+    X[m // 2 : m] += rng.normal(6, 1, (m - m // 2, p))
+    return X, y, slopes
+
+
+LAWS = {
+    "uniform": lambda rng, shape: rng.uniform(size=shape),
+    "triangular": lambda rng, shape: rng.triangular(0, 0, 1, shape),
+    "skewed": lambda rng, shape: rng.gamma(2, size=shape),
+    "log-normal": lambda rng, shape: rng.lognormal(0, 0.5, shape),
+    "Laplace": lambda rng, shape: rng.laplace(size=shape),
+}
+
+
+def shaped_clusters(law, n, seed):
+    """Return 2 to 4 clusters in 2 to 5 features, whose means are 12 or more deviations apart."""
+    rng = np.random.RandomState(seed)
+    k, p = rng.randint(2, 5), rng.randint(2, 6)
+    means = np.zeros((k, p))
+    means[:, :2] = 12 * np.c_[np.divmod(np.arange(k), 2)]
+    y, draws = rng.choice(k, n, p=rng.dirichlet([10] * k)), LAWS[law](rng, (n, p))
+    return means[y] + (draws - draws.mean()) / draws.std(), y
+
+
+def curves(name, noise, seed, n=1000):
+    """Return two moons or two circles, and a share of uniform noise around them."""
+    if name == "moons":
+        X, y = make_moons(n, noise=0.06, random_state=seed)
+    else:
+        X, y = make_circles(n, noise=0.05, factor=0.5, random_state=seed)
+    box = X.min(axis=0) - 0.5, X.max(axis=0) + 0.5
+    background = np.random.RandomState(seed).uniform(*box, (round(noise * n), 2))
+    return np.r_[X, background], np.r_[y, np.full(len(background), -1)]
+
+
+def with_slips(X, seed, kinds=("times ten", "a tenth", "swap")):
+    """Return a table with 2% of its rows spoilt, and the mask of the spoilt cells.
+
+    A slip is kept only if it moves a cell by over three of its column's standard deviations.
+    """
+    rng, (n, p), spoilt = np.random.RandomState(seed), X.shape, X.copy()
+    limits, wanted = 3 * X.std(axis=0), max(round(0.02 * n), 2)
+    for attempt in range(200 * wanted):
+        i, (a, b) = rng.randint(n), rng.choice(p, 2, replace=False)
+        slip = X[i].copy()
+        slip[[a, b]] = {
+            "times ten": (slip[a] * 10, slip[b]),
+            "a tenth": (slip[a] / 10, slip[b]),
+            "swap": (slip[b], slip[a]),
+        }[kinds[attempt % len(kinds)]]
+        if (np.abs(slip - X[i]) > limits).any() and (spoilt[i] == X[i]).all():
+            spoilt[i], wanted = slip, wanted - 1
+        if not wanted:
+            break
+    return spoilt, spoilt != X

@@ -41,6 +41,12 @@ def with_noise(X, n_components=None):
     return _run(X, settings + _NOISE).astype(int)
 
 
+def plain(X, n_components=None):
+    """Return the labels of ``Mclust`` with its defaults; one cluster if it finds no fit."""
+    code = f"fit <- Mclust(X, G = {n_components or '1:9'}, verbose = FALSE)\n"
+    return _run(X, code + "cat(if (is.null(fit)) rep(0, nrow(X)) else fit$classification)")
+
+
 def _run(X, code):
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(Path(folder) / "X.txt", X)

@@ -7,6 +7,7 @@ from ._eigenvalue import EigenvalueOutlier
 from ._improper_em import ImproperEM
 from ._oclust import OCLUST
 from ._outlier_mbc import OutlierMBC
+from ._regressor import OutlierMBCRegressor
 
 __version__ = "0.1.0"
 
@@ -17,6 +18,7 @@ __all__ = [
     "ImproperEM",
     "OutlierDetector",
     "OutlierMBC",
+    "OutlierMBCRegressor",
     "OutlierRemover",
     "datasets",
     "mixture",

@@ -11,6 +11,7 @@ from .em import (
     MEAN_SHRINKAGE,
     MODELS,
     PRIORS,
+    ROWS_PER_FEATURE,
     EMSettings,
     Gaussians,
     Improper,

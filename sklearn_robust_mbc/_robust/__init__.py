@@ -3,7 +3,7 @@
 from ._base import Findings, RobustMixture
 from ._boundary import offset_for_ratios
 from ._cuts import backtrack, within_noise
-from ._dissimilarity import beta_dissimilarity
+from ._dissimilarity import beta_areas, beta_dissimilarity
 from ._flags import as_mask, drop_unused, outlier_mask, renumber
 from ._pilot import Pilot, fit_pilot, usable_rows
 from ._significance import LEAST_TESTS

@@ -41,17 +41,27 @@ def beta_dissimilarity(em: EM) -> float:
     cluster contributes the area between that CDF and the weighted empirical one.
     """
     components, _, weights, distances = em.members()
-    counts, n_bins = em.counts, _N_FINE_BINS if em.rows.n_rows < _FEW_ROWS else _N_BINS
     distances, dimensions = _rescale(em, components, weights, distances)
+    sizes = em.counts if em.settings.model == "VVV" and em.prior is None else em.matrix_support
+    areas = beta_areas(em, components, weights, distances, dimensions, sizes)
+    areas = np.minimum(areas / np.maximum(em.counts - 1, 1e-3), 1.0)
+    return float(np.sqrt(em.counts @ areas**2 / em.counts.sum()))
+
+
+def beta_areas(
+    em: EM, components: Array, weights: Array, distances: Array, dimensions: Array, sizes: Array
+) -> Array:
+    """Return each cluster's area between the CDFs of its squared distances and of their law.
+
+    The law is that of a Gaussian fitted to ``sizes`` rows in ``dimensions``.
+    """
+    n_bins = _N_FINE_BINS if em.rows.n_rows < _FEW_ROWS else _N_BINS
     ends = _grid_end(np.maximum(dimensions, 1))
     empirical, beyond = _empirical_cdfs(
-        components, weights, distances / ends[components], counts, n_bins
+        components, weights, distances / ends[components], em.counts, n_bins
     )
-    sizes = counts if em.settings.model == "VVV" and em.prior is None else em.matrix_support
     gaps = np.abs(empirical - _beta_cdfs(sizes, dimensions, n_bins))
-    areas = (gaps @ _grid(n_bins) * (2 / n_bins) + beyond) * ends
-    areas = np.minimum(areas / np.maximum(counts - 1, 1e-3), 1.0) * (dimensions > 0)
-    return float(np.sqrt(counts @ areas**2 / counts.sum()))
+    return (gaps @ _grid(n_bins) * (2 / n_bins) + beyond) * ends * (dimensions > 0)
 
 
 def _rescale(em: EM, components: Array, weights: Array, distances: Array) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 Only ``ParsimoniousMixture`` is public; the other names serve this package's estimators.
 """
 
-from ._base import MixtureEstimator, warn_unless_converged
+from ._base import MixtureEstimator, all_or_nothing, warn_unless_converged
 from ._parsimonious import ParsimoniousMixture, as_mixture
 from ._request import FitRequest, training_set
 

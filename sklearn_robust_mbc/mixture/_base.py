@@ -1,7 +1,8 @@
 """What every estimator on the backend shares: parameters, validation and ``fit``."""
 
 from abc import ABCMeta, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any, ClassVar, TypeVar
 
@@ -81,15 +82,11 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
         self
             The fitted estimator.
         """
-        self._forget()
-        try:
+        with all_or_nothing(self):
             self._validate_params()
             progress = self._start_progress()
             with progress.fitting(X, y):
                 self._fit_mixture(FitRequest(self, X, progress))
-        except BaseException:  # Ctrl-C too: half a fit must not predict
-            self._forget()
-            raise
         warn_unless_converged(self)
         return self
 
@@ -162,9 +159,21 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
         """Validate new rows, and apply ``function`` to them in working coordinates."""
         return self._density.map(validate_table(self, X, reset=False), function)
 
-    def _forget(self) -> None:
-        for name in [name for name in vars(self) if name.endswith("_") and name[:2] != "__"]:
-            delattr(self, name)
+
+@contextmanager
+def all_or_nothing(estimator: Any) -> Iterator[None]:
+    """Wrap a fit, so that neither an earlier one nor half of this one is left to predict."""
+
+    def forget() -> None:
+        for name in [name for name in vars(estimator) if name.endswith("_") and name[:2] != "__"]:
+            delattr(estimator, name)
+
+    forget()
+    try:
+        yield
+    except BaseException:  # Ctrl-C too
+        forget()
+        raise
 
 
 def warn_unless_converged(model: MixtureEstimator) -> None:

@@ -55,6 +55,7 @@ class FitRequest:
             check_missing_cells(X)
         self.seed = int(make_rng(estimator.random_state).randint(2**31 - 1))
         self.bound: int | None = None  # the most outliers; None for a plain mixture
+        self.needs_correlations = False  # if so, a wide table keeps its model
         self.converged = True  # false once max_iter has cut short a run that matters
         self._estimator = estimator
 
@@ -111,7 +112,7 @@ class FitRequest:
         self.check_size(len(selected.moments.counts))
         self.converged &= not selected.cut_short
         if wide:
-            selected = _in_all_columns(training, view, selected, noise)
+            selected = _in_all_columns(training, view, selected, noise, self.needs_correlations)
         if kept is None or selected.partition is None:
             return selected
         partition = np.full(len(kept), -1)
@@ -126,7 +127,11 @@ def training_set(estimator: Any, X: Array, coordinates: Coordinates, stray: Arra
 
 
 def _in_all_columns(
-    training: TrainingSet, view: TrainingSet, selected: SelectedMixture, noise: bool
+    training: TrainingSet,
+    view: TrainingSet,
+    selected: SelectedMixture,
+    noise: bool,
+    keep_model: bool,
 ) -> SelectedMixture:
     """Return the start that a search in a projection gives for the table itself."""
     partition = selected.partition
@@ -134,7 +139,7 @@ def _in_all_columns(
         em = view.start(selected.model, selected.moments, noise).step()
         explained = em.log_density >= min(em.level, np.median(em.log_density))
         partition = np.where(explained, em.labels(), -1)
-    model = affordable_model(training, selected.model, partition)
+    model = selected.model if keep_model else affordable_model(training, selected.model, partition)
     moments = training.rows(model).partition_moments(partition)
     return selected._replace(model=model, moments=moments, partition=partition)
 

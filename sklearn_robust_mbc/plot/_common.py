@@ -61,7 +61,7 @@ def axes(ax: Any) -> Any:
     return pyplot().subplots(layout="constrained")[1] if ax is None else ax
 
 
-def unwrap(estimator: Any, X: Any = None) -> tuple[Any, Any, list[str]]:
+def unwrap(estimator: Any, X: Any = None, regressor: bool = False) -> tuple[Any, Any, list[str]]:
     """Return the fitted model inside any wrappers, ``X`` as it sees it, and feature names."""
     pyplot()
     names = None
@@ -71,6 +71,10 @@ def unwrap(estimator: Any, X: Any = None) -> tuple[Any, Any, list[str]]:
                 X, names = _transformed(estimator.steps[:-1], X, column_names(X) or names)
             estimator = estimator.steps[-1][1]
             continue
+        if hasattr(type(estimator), "predict_labels"):
+            if regressor:
+                break
+            raise TypeError("Of the displays, only OutlierPathDisplay takes a regressor.")
         if isinstance(estimator, FrozenEstimator):
             estimator = estimator.estimator
             continue

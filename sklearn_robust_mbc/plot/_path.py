@@ -7,7 +7,11 @@ from numpy.typing import ArrayLike
 
 from ._common import COLORS, axes, unwrap, whole_ticks, with_overrides
 
-_CRITERIA = {"OutlierMBC": "Beta dissimilarity", "OCLUST": "KL divergence"}
+_CRITERIA = {
+    "OutlierMBC": "Beta dissimilarity",
+    "OutlierMBCRegressor": "Beta dissimilarity",
+    "OCLUST": "KL divergence",
+}
 # Past this ratio of highest to lowest, a linear axis would flatten the minimum.
 _MAX_LINEAR_RANGE = 10
 
@@ -80,7 +84,7 @@ class OutlierPathDisplay:
         OutlierPathDisplay
             The display.
         """
-        model, _, _ = unwrap(estimator)
+        model, _, _ = unwrap(estimator, regressor=True)
         if not hasattr(model, "path_"):
             raise ValueError(
                 f"This {type(model).__name__} has no path_. OutlierMBC and OCLUST have one, and "

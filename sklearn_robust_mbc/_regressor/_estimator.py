@@ -1,0 +1,258 @@
+"""outlierMBC for linear cluster-weighted models."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import check_array, check_consistent_length, column_or_1d
+from sklearn.utils.validation import check_is_fitted
+
+from .._outlier_mbc import OutlierMBC
+from .._support import (
+    Array,
+    Interval,
+    MigrationMixin,
+    ProgressMixin,
+    shared_docs,
+    validate_table,
+    with_callbacks,
+)
+from ..mixture import all_or_nothing
+from ._joint import JointModel
+from ._lines import fit_line, join_lines
+
+_FROM_JOINT = (
+    "outlier_mask_",
+    "n_outliers_",
+    "n_gross_",
+    "removal_order_",
+    "path_",
+    "n_iter_",
+    "converged_",
+)
+
+
+@shared_docs
+class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEstimator):
+    """Fit one or more regression lines, and find the rows that belong to none.
+
+    Each cluster has Gaussian covariates and a line with Gaussian errors. The least likely
+    rows are removed until the covariates and the residuals follow their Beta laws [1]_.
+    Covariates may have missing cells; the response may not.
+
+    Parameters
+    ----------
+    $n_components
+    $max_outliers
+    selection : {"backtrack", "minimum"} or int, default="backtrack"
+        Where to cut the path, as in :class:`OutlierMBC`.
+    max_step_rise : float, default=0.05
+        The most that one backtracking step may rise, as a share of the minimum.
+    max_total_rise : float, default=0.1
+        The most that backtracking may rise in all, as a share of the minimum.
+    $trimming
+    covariate_weight : float, default=0.5
+        The covariates' share of the criterion; the residuals have the rest.
+    $mixture
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_components, n_features)
+        Each line's slopes. Under ``n_components="auto"`` the largest cluster is first.
+    intercept_ : ndarray of shape (n_components,)
+        Each line's intercept.
+    n_components_ : int
+        The number of lines. Under ``"auto"``, components that share a line count as one.
+    labels_ : ndarray of shape (n_samples,)
+        Each training row's line, or -1 for an outlier.
+    outlier_mask_ : ndarray of shape (n_samples,)
+        True for the outliers.
+    n_outliers_ : int
+        The number of outliers.
+    $path_attributes
+    n_iter_ : int
+        The number of iterations in the final EM run.
+    converged_ : bool
+        Whether EM converged.
+    n_features_in_ : int
+        The number of features seen in :meth:`fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if ``X`` had string column names.
+
+    See Also
+    --------
+    OutlierMBC : The same path, without a response.
+    sklearn.linear_model.RANSACRegressor : One line, given a threshold.
+
+    References
+    ----------
+    .. [1] U. P. Doherty, P. D. McNicholas and A. White (2025). Model-based clustering
+       with sequential outlier identification using the distribution of Mahalanobis
+       distances.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_robust_mbc import OutlierMBCRegressor
+    >>> x, noise = np.random.RandomState(0).standard_normal((2, 200))
+    >>> y = 3 * x + 0.1 * noise
+    >>> y[:3] = 20, -20, 30
+    >>> model = OutlierMBCRegressor().fit(x[:, None], y)
+    >>> model.coef_.round(1), model.n_outliers_
+    (array([[3.]]), 3)
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **{
+            name: rule
+            for name, rule in OutlierMBC._parameter_constraints.items()
+            if name != "covariance_type"
+        },
+        "covariate_weight": [Interval(Real, 0, 1, closed="both")],
+    }
+
+    def __init__(
+        self,
+        n_components: int | Sequence[int] | str = "auto",
+        *,
+        max_outliers: int | float = 0.25,
+        selection: str | int = "backtrack",
+        max_step_rise: float = 0.05,
+        max_total_rise: float = 0.1,
+        gross: str | ArrayLike | None = "auto",
+        init_scheme: str = "update",
+        step: int | str = "auto",
+        covariate_weight: float = 0.5,
+        prior: str | None = "pooled",
+        reg_covar: float = 1e-6,
+        init: str | ArrayLike = "auto",
+        n_init: int = 1,
+        max_iter: int = 500,
+        tol: float = 1e-7,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.max_outliers = max_outliers
+        self.selection = selection
+        self.max_step_rise = max_step_rise
+        self.max_total_rise = max_total_rise
+        self.gross = gross
+        self.init_scheme = init_scheme
+        self.step = step
+        self.covariate_weight = covariate_weight
+        self.prior = prior
+        self.reg_covar = reg_covar
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    @with_callbacks
+    def fit(self, X: ArrayLike, y: ArrayLike) -> "OutlierMBCRegressor":
+        """Fit the lines.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The covariates.
+        y : array-like of shape (n_samples,)
+            The response.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        with all_or_nothing(self):
+            self._validate_params()
+            parameters = self.get_params()
+            weight, table = parameters.pop("covariate_weight"), self._table(X, y, reset=True)
+            joint = JointModel(**parameters)
+            joint.covariate_weight = weight
+            with self._start_progress().delegating(joint):
+                joint.fit(table)
+
+            lines, moments = np.arange(len(joint.moments.counts)), joint.moments
+            if isinstance(self.n_components, str) and isinstance(self.init, str):
+                lines, moments = join_lines(moments)
+            slopes, intercepts, _ = zip(
+                *map(fit_line, moments.means, moments.scatters), strict=True
+            )
+            self.coef_, self.intercept_, self.n_components_ = (
+                np.array(slopes),
+                np.array(intercepts),
+                len(slopes),
+            )
+            self._joint_, self._lines_ = joint.as_plain(), lines
+            self.labels_ = np.r_[lines, -1][joint.labels_]
+            self.__dict__.update({name: getattr(joint, name) for name in _FROM_JOINT})
+        return self
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Return the expected response: the lines, weighted by how well each suits the covariates.
+
+        Where clusters share their covariates, as crossing lines do, it lies between them.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The covariates.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The expected response of a row that is no outlier.
+        """
+        check_is_fitted(self)
+        values = validate_table(self, X, reset=False)
+        table, incomplete = (
+            np.c_[values, np.full(len(values), np.nan)],
+            np.isnan(values).any(axis=1),
+        )
+        on_lines = (values @ self.coef_.T + self.intercept_)[:, self._lines_]
+        expected = (self._joint_.predict_proba(table) * on_lines).sum(axis=1)
+        if incomplete.any():
+            expected[incomplete] = self._joint_.impute(table[incomplete])[:, -1]
+        return expected
+
+    def predict_labels(self, X: ArrayLike, y: ArrayLike) -> Array:
+        """Return each row's line, or -1 for an outlier.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The covariates.
+        y : array-like of shape (n_samples,)
+            The response.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The labels.
+        """
+        check_is_fitted(self)
+        return np.r_[self._lines_, -1][self._joint_.predict(self._table(X, y, reset=False))]
+
+    def _table(self, X: ArrayLike, y: ArrayLike | None, reset: bool) -> Array:
+        """Return the checked covariates, with the response as a last column."""
+        if y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        values = validate_table(self, X, reset=reset)
+        response = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y", estimator=self)
+        check_consistent_length(values, response)
+        return np.c_[values, column_or_1d(response, warn=True)]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags

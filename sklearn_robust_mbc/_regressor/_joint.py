@@ -1,0 +1,55 @@
+"""The mixture on the covariates and the response, with the regression criterion."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._engine import EM, ROWS_PER_FEATURE, Moments
+from .._outlier_mbc import OutlierMBC
+from .._robust import Findings, Rating, beta_dissimilarity
+from ..mixture import FitRequest
+from ._criterion import response_direction, weighted_dissimilarity
+
+
+class JointModel(OutlierMBC):
+    """Serves one call to ``fit``; the regressor stores a plain ``OutlierMBC`` in its place."""
+
+    covariate_weight = 0.5
+    moments: Moments  # of the inliers, in the user's units
+
+    def _rater(self, request: FitRequest, bound: int) -> Callable[[EM], Rating]:
+        def rate(em: EM) -> Rating:
+            direction = response_direction(request.training.coordinates)
+            if direction is None:  # the response or the covariates have no spread to judge
+                return Rating({"criterion": beta_dissimilarity(em)}, em.log_density)
+            criterion = weighted_dissimilarity(em, direction, self.covariate_weight)
+            return Rating({"criterion": criterion}, em.log_density)
+
+        return rate
+
+    def _fit(self, request: FitRequest, bound: int) -> Findings:
+        request.needs_correlations = True  # they are the slopes
+        findings = super()._fit(request, bound)
+        em, coordinates = findings.em, request.training.coordinates
+        counts, means, scatters = em.next_moments
+        # The prior would pull the lines toward each other, so it serves only those short of rows.
+        short = (counts < ROWS_PER_FEATURE * em.rows.n_features) & (len(counts) > 1)
+        scatters = np.where(
+            short[:, None, None], counts[:, None, None] * em.gaussians.covariances, scatters
+        )
+        self.moments = Moments(
+            counts, coordinates.restore_means(means), coordinates.restore_covariances(scatters)
+        )
+        return findings
+
+    def as_plain(self) -> OutlierMBC:
+        """Return the same fit in a class that every release can unpickle."""
+        plain, own = OutlierMBC(), ("covariate_weight", "moments")
+        state = {name: value for name, value in vars(self).items() if name not in own}
+        plain.__dict__.update(
+            {name: value for name, value in state.items() if "callback" not in name}
+        )
+        return plain
+
+
+JointModel.__name__ = "OutlierMBCRegressor"  # as messages and progress bars should call it

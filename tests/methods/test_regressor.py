@@ -1,0 +1,157 @@
+"""OutlierMBCRegressor against R, least squares and scikit-learn's protocols."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import softmax
+from scipy.stats import norm
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import HuberRegressor, LinearRegression
+from sklearn.metrics import adjusted_rand_score
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from benchmarks.common import load, reference
+from benchmarks.designs import one_line
+from benchmarks.regression import published
+from sklearn_robust_mbc import OutlierMBCRegressor
+from sklearn_robust_mbc.plot import ClusterDisplay, OutlierPathDisplay
+
+from ..helpers import bound_may_bind, with_holes
+
+R = reference("lcwm")["datasets"]
+both_sets = pytest.mark.parametrize("name", R)
+
+
+def split(name):
+    table, groups = load(name)
+    return table[:, :-1], table[:, -1], groups
+
+
+@bound_may_bind
+@parametrize_with_checks([OutlierMBCRegressor()])
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+@both_sets
+def test_matches_r(name):
+    (X, y, _), expected = split(name), R[name]
+    model = published(expected).fit(X, y)
+    curve, fit = model.path_["criterion"], expected["fit_backtrack"]
+    assert set(model.removal_order_[: model.n_gross_]) == set(expected["gross"])
+    assert np.median(np.abs(curve / expected["dissimilarity"] - 1)) < 0.01
+    assert model.n_gross_ + curve.argmin() == expected["n_outliers_minimum"]
+    assert model.n_outliers_ == expected["n_outliers_backtrack"]
+    assert_allclose(np.c_[model.intercept_, model.coef_], fit["coefficients"], atol=0.01)
+
+
+@bound_may_bind
+@pytest.mark.parametrize(("weight", "curve"), [(1, "covariates"), (0, "response")])
+def test_each_half_of_the_criterion_matches_r(weight, curve):
+    (X, y, _), expected = split("lcwm_k3p2"), R["lcwm_k3p2"]
+    model = published(expected).set_params(covariate_weight=weight).fit(X, y)
+    assert (
+        np.median(np.abs(model.path_["criterion"] / expected[f"dissimilarity_{curve}"] - 1)) < 0.01
+    )
+
+
+def test_predictions_follow_from_rs_fit():
+    (X, y, _), expected = split("lcwm_k3n1000o10"), R["lcwm_k3n1000o10"]
+    fit, grid = expected["fit_backtrack"], np.linspace(1, 7, 20)[:, None]
+    gates = norm.logpdf(grid, np.ravel(fit["means"]), np.ravel(fit["covariances"]) ** 0.5)
+    lines = np.c_[np.ones(20), grid] @ np.transpose(fit["coefficients"])
+    response = (softmax(gates + np.log(fit["weights"]), axis=1) * lines).sum(axis=1)
+    assert_allclose(published(expected).fit(X, y).predict(grid), response, atol=0.01)
+
+
+@both_sets
+def test_nothing_given(name):
+    X, y, groups = split(name)
+    model = OutlierMBCRegressor().fit(X, y)
+    assert adjusted_rand_score(groups, model.labels_) > 0.97
+    assert (model.predict_labels(X, y) == model.labels_).mean() >= 0.99
+    assert OutlierPathDisplay.from_estimator(model).chosen == model.n_outliers_
+    with pytest.raises(TypeError, match="only OutlierPathDisplay"):
+        ClusterDisplay.from_estimator(model, X)
+
+
+def test_one_line_with_outliers():
+    X, y, slopes = one_line(0)
+    ours, huber = OutlierMBCRegressor().fit(X, y).coef_[0], HuberRegressor().fit(X, y).coef_
+    assert_allclose(ours, LinearRegression().fit(X[30:], y[30:]).coef_, atol=0.03)
+    assert np.linalg.norm(ours - slopes) < np.linalg.norm(huber - slopes)
+
+
+@pytest.mark.parametrize(("n", "p", "uniform"), [(300, 3, False), (600, 1, True), (25, 10, False)])
+def test_clean_data_gets_least_squares(n, p, uniform):
+    X, y, _ = one_line(1, 0, n, p, uniform)
+    model, plain = OutlierMBCRegressor().fit(X, y), LinearRegression().fit(X, y)
+    assert model.n_components_ == 1
+    assert_allclose(model.predict(X), plain.predict(X), atol=1e-6)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-5])
+@pytest.mark.parametrize("n_spoilt", [0, 3])
+def test_exact_lines_and_redundant_covariates(noise, n_spoilt):
+    X, _, slopes = one_line(2, 0, 150)
+    truth = X @ slopes + 4
+    y = (
+        truth
+        + noise * np.random.RandomState(0).standard_normal(150)
+        + 0.1 * (np.arange(150) < n_spoilt)
+    )
+    X = np.c_[X, X[:, 0], np.ones(150)]
+    model = OutlierMBCRegressor().fit(X, y)
+    assert model.outlier_mask_[:n_spoilt].all()
+    assert_allclose(model.predict(X), truth, atol=1e-4)
+
+
+def test_missing_covariates():
+    X, y, slopes = one_line(3, n=600)
+    model = OutlierMBCRegressor(1).fit(with_holes(X), y)
+    assert_allclose(model.coef_[0], slopes, atol=0.2)
+    rows = [[1, np.nan, 1], [np.nan] * 3]  # the covariates are independent, with mean 0
+    assert_allclose(model.predict(rows), [1 + slopes[0] + slopes[2], 1], atol=0.5)
+
+
+@bound_may_bind
+def test_in_a_pipeline_and_a_grid_search():
+    X, y, _ = one_line(4, n=150)
+    order = np.random.RandomState(0).permutation(150)
+    pipeline, grid = (
+        make_pipeline(StandardScaler(), OutlierMBCRegressor(1)),
+        {"outliermbcregressor__max_outliers": [0, 0.25]},
+    )
+    search = GridSearchCV(pipeline, grid, cv=2, scoring="neg_median_absolute_error")
+    assert list(search.fit(X[order], y[order]).best_params_.values()) == [0.25]
+    assert b"JointModel" not in pickle.dumps(search)
+    assert_array_equal(pickle.loads(pickle.dumps(search)).predict(X), search.predict(X))
+
+
+def test_errors_and_progress(capsys):
+    X, y, _ = one_line(5, n=60)
+    frame = pd.DataFrame(X, columns=["a", "b", "c"])
+    model = OutlierMBCRegressor(verbose=1).fit(frame, y)
+    assert "[OutlierMBCRegressor" in capsys.readouterr().out
+    for table, response, message in (
+        (frame.assign(b=np.nan), y, "no value in column 'b'"),
+        (frame, y * np.nan, "y contains NaN"),
+        (np.zeros((60, 1000)), y, "too many"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            model.fit(table, response)
+        with pytest.raises(NotFittedError):
+            model.predict(frame)
+
+
+def test_a_progress_bar_leaves_nothing_in_the_model(capsys):
+    callback = pytest.importorskip("sklearn.callback")
+    model = OutlierMBCRegressor().set_callbacks(callback.ProgressBar()).fit(*one_line(5, n=60)[:2])
+    assert "100%" in capsys.readouterr().out
+    assert b"ProgressBar" not in pickle.dumps(model.set_callbacks())
