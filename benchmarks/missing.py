@@ -2,7 +2,6 @@
 
 import argparse
 import time
-from pathlib import Path
 
 import numpy as np
 from scipy.stats import multivariate_normal
@@ -11,8 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from sklearn_robust_mbc import OutlierMBC
 
-from .common import FIVE, ari_and_f1, header, quiet_fit, row
-from .designs import with_missing_cells
+from .common import FIVE, ari_and_f1, header, quiet_fit, real_tables, row
+from .designs import with_missing_cells, with_slips
 
 
 def true_clusters(X, holes, y):
@@ -59,28 +58,20 @@ def accuracy(args):
             row(method.__name__, means[:3], means[3:6], "{:.2%} / {:.2%}".format(*means[6:]))
 
 
-def _blamed(path, seed):
+def _blamed(X, seed):
     """Plant slips of a factor 10 in 2% of the rows; say of each whether its cell is blamed."""
-    X = np.genfromtxt(path, delimiter=",", skip_header=1)[:, :-1]
-    rng, deviations, cells = np.random.RandomState(seed), np.nanstd(X, axis=0), {}
-    for turn in range(100_000):
-        i, j, factor = rng.randint(len(X)), rng.randint(X.shape[1]), (10, 0.1)[turn % 2]
-        if i not in cells and abs(X[i, j] * (factor - 1)) > 3 * deviations[j]:
-            X[i, j], cells[i] = X[i, j] * factor, j
-        if len(cells) == max(len(X) // 50, 2):
-            break
-    surprise = quiet_fit(OutlierMBC(), X).explain(X[list(cells)]).surprise
-    return surprise.argmax(axis=1) == list(cells.values())
+    X, spoilt = with_slips(X, seed, kinds=("times ten", "a tenth"))
+    rows, columns = np.nonzero(spoilt)
+    return quiet_fit(OutlierMBC(), X).explain(X[rows]).surprise.argmax(axis=1) == columns
 
 
 def blame(args):
-    paths = sorted(Path(args.data).glob("real/*.csv")) if args.data else []
-    if paths:
-        hits = Parallel(-1)(delayed(_blamed)(path, args.seed) for path in paths)
+    if tables := args.data and real_tables(args.data):
+        hits = Parallel(-1)(delayed(_blamed)(X, args.seed) for X, _ in tables.values())
         header("Slips in one cell", "tables", "slips", "blamed", "mean of tables", "worst table")
         shares = [hit.mean() for hit in hits]
-        worst = f"{paths[np.argmin(shares)].stem}, {min(shares):.2f}"
-        row(len(paths), sum(map(len, hits)), np.concatenate(hits).mean(), np.mean(shares), worst)
+        worst = f"{list(tables)[np.argmin(shares)]}, {min(shares):.2f}"
+        row(len(tables), sum(map(len, hits)), np.concatenate(hits).mean(), np.mean(shares), worst)
 
 
 def speed(args):

@@ -1,0 +1,120 @@
+"""Real tables, clusters that are not Gaussian, and groups of anomalies."""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import numpy as np
+from sklearn.cluster import KMeans
+from sklearn.ensemble import IsolationForest
+from sklearn.metrics import adjusted_rand_score, f1_score
+from sklearn.neighbors import LocalOutlierFactor
+from sklearn.preprocessing import scale
+from sklearn.utils.parallel import Parallel, delayed
+
+from sklearn_robust_mbc import OutlierMBC
+
+from . import designs, mclust
+from .accuracy import hdbscan, then_mixture
+from .common import DATA_HELP, FIVE, anomaly_sets, header, quiet_fit, real_tables, row
+
+
+def _quietly(function, *arguments):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return function(*arguments)
+
+
+def _each(function, cases):
+    return np.array(Parallel(-1)(delayed(_quietly)(function, *case) for case in cases))
+
+
+def tables(args):
+    # Each maps (X, number of clusters or None) to labels.
+    methods = {m.__name__: lambda X, k, m=m: m(k or "auto").fit_predict(X) for m in args.methods}
+    if args.peers:
+        methods["GaussianMixture"] = lambda X, k: then_mixture(scale(X), k, np.ones(len(X), bool))
+        methods["HDBSCAN"] = lambda X, k: hdbscan(X, k)[0]
+        methods["k-means"] = lambda X, k: KMeans(k, n_init=10, random_state=0).fit_predict(scale(X))
+        if mclust.available():
+            methods["mclust"] = mclust.plain
+    data = real_tables(args.data)
+    for given, title in enumerate(("nothing given", "n_components given")):
+        header(f"Real tables, ARI, {title}", "method", *data, "mean")
+        for name, run in methods.items():
+            if name != ("k-means", "HDBSCAN")[given]:
+                cases = [(X, y, len(set(y)) if given else None) for X, y in data.values()]
+                aris = _each(lambda X, y, k, run=run: adjusted_rand_score(y, run(X, k)), cases)
+                row(name, *(f"{ari:.2f}" for ari in aris), aris.mean())
+
+
+def _detectors(args, **parameters):
+    """Return functions from a table to the mask of its flagged rows."""
+    found = {m.__name__: lambda X, m=m: m(**parameters).fit(X).outlier_mask_ for m in args.methods}
+    if args.peers:
+        found["IsolationForest"] = lambda X: IsolationForest(random_state=0).fit_predict(X) < 0
+        found["LocalOutlierFactor"] = lambda X: LocalOutlierFactor().fit_predict(scale(X)) < 0
+    return found
+
+
+def slips(args):
+    header("Real tables with 2% planted slips", "method", "found", "other rows flagged")
+    cases = [designs.with_slips(X, args.seed) for X, _ in real_tables(args.data).values()]
+    for name, detect in _detectors(args).items():
+
+        def shares(X, spoilt, detect=detect):
+            flagged, spoilt = detect(X), spoilt.any(axis=1)
+            return flagged[spoilt].mean(), flagged[~spoilt].mean()
+
+        found, others = _each(shares, cases).mean(axis=0)
+        row(name, found, f"{others:.1%}")
+
+
+def anomalies(args):
+    data = anomaly_sets(args.data)
+    header("Real anomalies, F1 with min_cluster_size=0.05", "method", *data, "mean")
+    for name, detect in _detectors(args, min_cluster_size=0.05).items():
+        scores = _each(lambda X, y, detect=detect: f1_score(y, detect(X)), data.values())
+        row(name, *(f"{score:.2f}" for score in scores), scores.mean())
+
+
+def _shape(name, n, seed):
+    X, y = designs.shaped_clusters(name, n, seed)
+    model = quiet_fit(OutlierMBC(), X)
+    return adjusted_rand_score(y, model.labels_), model.n_components_ == y.max() + 1
+
+
+def _curve(name, noise, n_clusters, seed):
+    X, y = designs.curves(name, noise, seed)
+    labels = quiet_fit(OutlierMBC(n_clusters=n_clusters), X).labels_
+    return adjusted_rand_score(y[y >= 0], labels[y >= 0])
+
+
+def shapes(args):
+    seeds, sizes = range(args.seed, args.seed + args.draws), (2000, 20_000)
+    columns = (f"{n:,} rows: ARI / count right" for n in sizes)
+    header("Separated clusters, OutlierMBC, nothing given", "law", *columns)
+    for name in designs.LAWS:
+        row(name, *(_each(_shape, [(name, n, s) for s in seeds]).mean(axis=0) for n in sizes))
+    header("Curves, ARI on the inliers", "data", "noise", "n_clusters=2", "nothing given")
+    for name in ("moons", "circles"):
+        for noise in (0, 0.05):
+            cases = ([(name, noise, k, seed) for seed in seeds] for k in (2, "auto"))
+            row(name, f"{noise:.0%}", *(_each(_curve, each).mean() for each in cases))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (tables, slips, anomalies, shapes)}
+    known = {method.__name__: method for method in FIVE}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--methods", nargs="+", choices=known, default=list(known))
+    parser.add_argument("--data", type=Path, help=DATA_HELP)
+    parser.add_argument("--draws", type=int, default=6, help="draws per design")
+    parser.add_argument("--seed", type=int, default=1000, help="the first seed")
+    parser.add_argument("--no-peers", dest="peers", action="store_false")
+    arguments = parser.parse_args()
+    arguments.methods = [known[name] for name in arguments.methods]
+    for part in arguments.only:
+        if arguments.data or part == "shapes":
+            parts[part](arguments)
