@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 
 from ._engine import EM, Improper, Moments, TrainingSet, even_sample
 from ._robust import (
+    Clusters,
     Findings,
     Pilot,
     RobustMixture,
@@ -40,6 +41,7 @@ class ImproperEM(RobustMixture):
     Parameters
     ----------
     $n_components
+    $clusters
     $max_outliers
     contamination : float, "auto", "min_density" or "update", default="auto"
         The share of outliers, if known (the paper's I-EM1). ``"auto"`` takes the share
@@ -93,6 +95,8 @@ class ImproperEM(RobustMixture):
         self,
         n_components: int | Sequence[int] | str = "auto",
         *,
+        n_clusters: int | str | None = "auto",
+        min_cluster_size: int | float | None = None,
         max_outliers: int | float = 0.25,
         contamination: float | str = "auto",
         initial_contamination: float = 0.2,
@@ -108,6 +112,8 @@ class ImproperEM(RobustMixture):
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
+        self.n_clusters = n_clusters
+        self.min_cluster_size = min_cluster_size
         self.max_outliers = max_outliers
         self.contamination = contamination
         self.initial_contamination = initial_contamination
@@ -151,6 +157,9 @@ class ImproperEM(RobustMixture):
         binds = share > most or (share == most and isinstance(self.contamination, str))
         return Findings(em, outliers, pilot.selected.results, binds, offset)
 
+    def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
+        self.outlier_proba_[small] = 1.0
+
     def _choose_share(
         self, request: FitRequest, pilot: Pilot, barred: Array, bound: int
     ) -> tuple[float, Moments]:
@@ -180,7 +189,9 @@ class ImproperEM(RobustMixture):
         moments, rows, fits = pilot.next_moments.scaled(1 / growth), [], []
         with request.progress.stage("choosing the contamination") as report:
             for share in shares[::-1]:  # downward, so that no start has been bent by outliers
-                em = _fit_share(training, pilot.settings.model, moments, share, barred)
+                em = _fit_share(
+                    training, pilot.settings.model, moments, share, barred, rough=training.is_large
+                )
                 moments = em.next_moments
                 auto = self.contamination == "auto"
                 criterion = beta_dissimilarity(em) if auto else _log_height(training, em, share)
@@ -221,10 +232,16 @@ class ImproperEM(RobustMixture):
 
 
 def _fit_share(
-    training: TrainingSet, model: str, start: Moments, share: float, barred: Array
+    training: TrainingSet,
+    model: str,
+    start: Moments,
+    share: float,
+    barred: Array,
+    rough: bool = False,
 ) -> EM:
     """Run I-EM1, which at a share of 0 is a plain mixture fit."""
-    return training.em(model, start, background=Improper(share, barred) if share else None).fit()
+    em = training.em(model, start, background=Improper(share, barred) if share else None)
+    return em.resume(rough=True) if rough else em.fit()
 
 
 def _first_dip(curve: Array) -> int:

@@ -19,12 +19,13 @@ class OutlierMBC(TrimmingEstimator):
     After each removal the mixture is refitted, and each cluster's Mahalanobis distances
     are compared with the Beta law that they follow in Gaussian data. The number of
     outliers is read from where the two agree best [1]_. :meth:`score_samples` is the
-    log density of the clean mixture; under ``n_components="auto"``, inliers far from
-    the centre of the table are moved toward the threshold.
+    log density of the clean mixture; under ``n_components="auto"``, inliers with little
+    of the mixture near them are moved toward the threshold.
 
     Parameters
     ----------
     $n_components
+    $clusters
     $max_outliers
     selection : {"backtrack", "minimum"} or int, default="backtrack"
         Where to cut the path: at the lowest dissimilarity, as far before it as the
@@ -77,6 +78,8 @@ class OutlierMBC(TrimmingEstimator):
         self,
         n_components: int | Sequence[int] | str = "auto",
         *,
+        n_clusters: int | str | None = "auto",
+        min_cluster_size: int | float | None = None,
         max_outliers: int | float = 0.25,
         selection: str | int = "backtrack",
         max_step_rise: float = 0.05,
@@ -96,6 +99,8 @@ class OutlierMBC(TrimmingEstimator):
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
+        self.n_clusters = n_clusters
+        self.min_cluster_size = min_cluster_size
         self.max_outliers = max_outliers
         self.selection = selection
         self.max_step_rise = max_step_rise

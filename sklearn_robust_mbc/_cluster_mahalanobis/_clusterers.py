@@ -42,7 +42,8 @@ class Clusterer:
         labels = np.full(len(kept), -1)
         if self._method == "gmm":
             kept = kept & ~self.unclustered if (kept & ~self.unclustered).any() else kept
-            self.em = training.em(self.selected.model, start, kept=kept).fit()
+            em = training.em(self.selected.model, start, kept=kept)
+            self.em = em.resume(rough=True) if training.is_large else em.fit()
             labels[kept] = self.em.labels()[kept]
         elif isinstance(self._method, str):
             labels[kept] = self._by_centers(self.em.completed()[:, kept], len(start.counts))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._engine import Density, WorkingRows, is_diagonal
 from .._robust import (
+    Clusters,
     Findings,
     RobustMixture,
     drop_unused,
@@ -38,6 +39,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
     Parameters
     ----------
     $n_components
+    $clusters
     $max_outliers
     alpha : float, default=0.1
         The chance of any false alarm in a whole table of clean Gaussian clusters.
@@ -60,7 +62,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
     ----------
     $attributes
     limits_ : ndarray of shape (n_components,)
-        Each cluster's limit on the squared distance.
+        The limit on the squared distance to each cluster's largest Gaussian.
     cluster_distances_ : ndarray of shape (n_found, n_found)
         Entry (l, m) is the least squared distance from a row of cluster l to cluster m.
         The ``n_components_`` kept clusters come first, then any outlying ones.
@@ -96,6 +98,8 @@ class ClusterMahalanobisOutlier(RobustMixture):
         self,
         n_components: int | Sequence[int] | str = "auto",
         *,
+        n_clusters: int | str | None = "auto",
+        min_cluster_size: int | float | None = None,
         max_outliers: int | float = 0.25,
         alpha: float = 0.1,
         clusterer: Any = "gmm",
@@ -114,6 +118,8 @@ class ClusterMahalanobisOutlier(RobustMixture):
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
+        self.n_clusters = n_clusters
+        self.min_cluster_size = min_cluster_size
         self.max_outliers = max_outliers
         self.alpha = alpha
         self.clusterer = clusterer
@@ -160,16 +166,25 @@ class ClusterMahalanobisOutlier(RobustMixture):
 
         kept = np.flatnonzero(~outlying)[survivors]
         order = np.r_[kept, np.setdiff1d(np.arange(len(limits)), kept)]
-        self.limits_, self.disconnected_ = limits[kept], disconnected[order]
+        self._limits_, self.limits_ = limits[kept], limits[order]
         self.cluster_distances_ = between[np.ix_(order, order)]
-        offset = offset_for_ratios(em, self.limits_)
+        offset = offset_for_ratios(em, self._limits_)
         return Findings(em, outliers, clusterer.selected.results, flagged.sum() > bound, offset)
 
     def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
-        return -(rows.distances(density.gaussians) / self.limits_[:, None]).min(axis=0)
+        return -(rows.distances(density.gaussians) / self._limits_[:, None]).min(axis=0)
 
     def _limits_of_statistic(self) -> Array:
-        return -self.offset_ * self.limits_
+        return -self.offset_ * self._limits_
+
+    def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
+        between, limits = self.cluster_distances_, self.limits_
+        groups = np.r_[clusters.groups, np.full(len(limits) - len(clusters.groups), -1)]
+        groups[groups < 0] = clusters.n_clusters + np.arange((groups < 0).sum())
+        least = Clusters(groups, np.ones(len(groups))).least
+        self.cluster_distances_ = least(least(between).T).T
+        self.disconnected_ = _disconnected(least(least(between / limits).T).T <= 1)
+        self.limits_ = limits[clusters.leaders]
 
 
 def _peel(
@@ -209,4 +224,8 @@ def _connections(distances: Array, groups: Array, limits: Array) -> tuple[Array,
     """Return the paper's D table, and the mask of clusters that reach no other's limit."""
     between = np.array([distances[:, groups == g].min(axis=1) for g in range(len(limits))])
     np.fill_diagonal(between, 0.0)
-    return between, ((between <= limits).sum(axis=1) == 1) & (len(limits) > 1)
+    return between, _disconnected(between <= limits)
+
+
+def _disconnected(reaches: Array) -> Array:
+    return (reaches.sum(axis=1) == 1) & (len(reaches) > 1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine import EM, Moments, TrainingSet, even_sample
-from .._robust import LEAST_TESTS, DistanceLaw
+from .._robust import LEAST_TESTS, DistanceLaw, is_measured
 from .._support import Array
 from ._detection_limits import beta_limits, chi2_limits, error_rates, simulated_limits
 from ._mcd import reweighted_mcd
@@ -37,7 +37,7 @@ class LimitRule(NamedTuple):
             return em, chi2_limits(self.alpha, sizes, p)
         if self.limits == "simulated" or robust:
             return em, simulated_limits(self.alpha, sizes, p, robust)
-        if em.rows.diagonal:
+        if is_measured(em):
             return em, DistanceLaw.of(em).limits(self._error_rates(sizes))
         return em, beta_limits(self._error_rates(sizes), em.support, p)
 

@@ -17,6 +17,7 @@ from .._engine import (
     working_rows,
 )
 from .._robust import (
+    Clusters,
     Findings,
     RobustMixture,
     drop_unused,
@@ -45,6 +46,7 @@ class EigenvalueOutlier(RobustMixture):
     Parameters
     ----------
     $n_components
+    $clusters
     $max_outliers
     n_sigma : float, default=5.0
         How many trimmed standard deviations below the trimmed mean a threshold lies.
@@ -57,7 +59,7 @@ class EigenvalueOutlier(RobustMixture):
     eigenvalues_ : ndarray of shape (n_samples,)
         Each training row's smallest eigenvalue.
     thresholds_ : ndarray of shape (n_components,)
-        The eigenvalue at or below which a row of each cluster is an outlier.
+        The eigenvalue at or below which a row of each cluster's largest Gaussian is an outlier.
     $mixture_attributes
 
     References
@@ -84,6 +86,8 @@ class EigenvalueOutlier(RobustMixture):
         self,
         n_components: int | Sequence[int] | str = "auto",
         *,
+        n_clusters: int | str | None = "auto",
+        min_cluster_size: int | float | None = None,
         max_outliers: int | float = 0.25,
         n_sigma: float = 5.0,
         covariance_type: str | Sequence[str] = "VVV",
@@ -98,6 +102,8 @@ class EigenvalueOutlier(RobustMixture):
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
+        self.n_clusters = n_clusters
+        self.min_cluster_size = min_cluster_size
         self.max_outliers = max_outliers
         self.n_sigma = n_sigma
         self.covariance_type = covariance_type
@@ -192,6 +198,9 @@ class EigenvalueOutlier(RobustMixture):
         )
         eigenvalues = structure.eigenvalues(own.stand_ins(structure.gaussians, joined), joined, 1)
         return -structure.implied_distances(eigenvalues, joined, 1) / stored["limits"][labels]
+
+    def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
+        self.thresholds_ = self.thresholds_[clusters.leaders]
 
     def _limits_of_statistic(self) -> Array:
         return -self.offset_ * self._first_fit_["limits"]

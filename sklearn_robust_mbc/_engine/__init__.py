@@ -8,6 +8,7 @@ from .em import (
     ALIASES,
     EM,
     LOG_2PI,
+    MAX_SEARCH_ROWS,
     MEAN_SHRINKAGE,
     MODELS,
     PRIORS,
@@ -24,6 +25,7 @@ from .em import (
     allows_mixing,
     apply_floor,
     count_covariance_parameters,
+    diagonals,
     equivalent_distances,
     expected_log_likelihood,
     inverse_roots,
@@ -34,7 +36,6 @@ from .em import (
     working_rows,
 )
 from .search import (
-    MAX_SEARCH_ROWS,
     BICSearch,
     SelectedMixture,
     affordable_model,

@@ -11,6 +11,7 @@ from ._density import to_working
 from .coordinates import Coordinates, fit_coordinates
 from .em import (
     EM,
+    MAX_SEARCH_ROWS,
     ROWS_PER_FEATURE,
     Background,
     EMSettings,
@@ -101,6 +102,11 @@ class TrainingSet:
     def n_rows(self) -> int:
         """The number of rows."""
         return self.Z.shape[1]
+
+    @property
+    def is_large(self) -> bool:
+        """Whether there are more rows than a search sees, so that interim fits should be rough."""
+        return self.n_rows > MAX_SEARCH_ROWS
 
     def subset(self, rows: Array) -> "TrainingSet":
         """Return the same coordinates and settings on some of the rows."""

@@ -34,6 +34,7 @@ class OCLUST(TrimmingEstimator):
     Parameters
     ----------
     $n_components
+    $clusters
     $max_outliers
     selection : {"backtrack", "minimum", "kuiper"} or int, default="backtrack"
         Where to cut the path: at the first divergence within sampling noise of the
@@ -91,6 +92,8 @@ class OCLUST(TrimmingEstimator):
         self,
         n_components: int | Sequence[int] | str = "auto",
         *,
+        n_clusters: int | str | None = "auto",
+        min_cluster_size: int | float | None = None,
         max_outliers: int | float = 0.25,
         selection: str | int = "backtrack",
         alpha: float = 0.05,
@@ -111,6 +114,8 @@ class OCLUST(TrimmingEstimator):
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
+        self.n_clusters = n_clusters
+        self.min_cluster_size = min_cluster_size
         self.max_outliers = max_outliers
         self.selection = selection
         self.alpha = alpha

@@ -109,7 +109,7 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
         **{
             name: rule
             for name, rule in OutlierMBC._parameter_constraints.items()
-            if name != "covariance_type"
+            if name not in ("covariance_type", "n_clusters", "min_cluster_size")
         },
         "covariate_weight": [Interval(Real, 0, 1, closed="both")],
     }
@@ -175,7 +175,7 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
             self._validate_params()
             parameters = self.get_params()
             weight, table = parameters.pop("covariate_weight"), self._table(X, y, reset=True)
-            joint = JointModel(**parameters)
+            joint = JointModel(n_clusters=None, **parameters)
             joint.covariate_weight = weight
             with self._start_progress().delegating(joint):
                 joint.fit(table)

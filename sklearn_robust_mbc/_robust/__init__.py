@@ -2,10 +2,11 @@
 
 from ._base import Findings, RobustMixture
 from ._boundary import offset_for_ratios
+from ._clusters import Clusters, describe_joining
 from ._cuts import backtrack, within_noise
 from ._dissimilarity import beta_areas, beta_dissimilarity
 from ._flags import as_mask, drop_unused, outlier_mask, renumber
 from ._pilot import Pilot, fit_pilot, usable_rows
 from ._significance import LEAST_TESTS
-from ._tails import DistanceLaw
+from ._tails import DistanceLaw, is_measured
 from .trimming import Rating, TrimmingEstimator, count_steps

@@ -11,13 +11,15 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine import EM, ColumnModel, Density, TrainingSet, WorkingRows, most_probable
-from .._support import Array, Interval, RealNotInt, validate_table, warn, weighted_mean
+from .._support import Array, Interval, RealNotInt, StrOptions, validate_table, warn, weighted_mean
 from ..mixture import FitRequest, MixtureEstimator, ParsimoniousMixture, as_mixture
 from ._boundary import Boundary
+from ._clusters import Clusters, describe_joining
+from ._flags import most_extreme
 from ._outlier_density import OutlierDensity
 from ._tails import NEW_ROW_TAIL, DistanceLaw
 
-_FROM_MIXTURE = "n_components_", "covariance_type_", "weights_", "means_", "n_iter_", "converged_"
+_FROM_MIXTURE = "covariance_type_", "n_iter_", "converged_"
 
 
 class Findings(NamedTuple):
@@ -28,7 +30,7 @@ class Findings(NamedTuple):
     bic_results: dict[str, Array]
     bound_binds: bool
     offset: float | None = None  # the method's own threshold on its statistic, if any
-    bulk_radius: float | None = None  # as in Boundary
+    ranks_remote_rows: bool = False  # see Boundary
 
 
 class RobustMixture(ClusterMixin, MixtureEstimator):
@@ -40,9 +42,19 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
             Interval(Integral, 0, None, closed="left"),
             Interval(RealNotInt, 0, 1, closed="both"),
         ],
+        "n_clusters": [Interval(Integral, 1, None, closed="left"), StrOptions({"auto"}), None],
+        "min_cluster_size": [
+            Interval(Integral, 1, None, closed="left"),
+            Interval(RealNotInt, 0, 1, closed="both"),
+            None,
+        ],
     }
 
     max_outliers: int | float
+    n_clusters: int | str | None
+    min_cluster_size: int | float | None
+    component_labels_: Array
+    _groups_: Array
     labels_: Array
     n_outliers_: int
     offset_: float
@@ -61,23 +73,59 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
 
     def _limits_of_statistic(self) -> Array:
         """Return the squared distance at which ``_statistic`` meets ``offset_``, by cluster."""
-        coordinates, gaussians = self._density
+        coordinates, gaussians = self._whole_density
         peaks = gaussians.log_peaks + coordinates.log_jacobian
         return np.maximum(2 * (peaks - self.offset_), 0.0)
+
+    def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
+        """Bring the method's own attributes in line with the clusters and their ``small`` rows."""
+
+    @property
+    def _whole_density(self) -> Density:
+        """The Gaussians as the method fitted them, those of small clusters too."""
+        return super()._density
+
+    @property
+    def _density(self) -> Density:
+        """The Gaussians of the clusters alone."""
+        coordinates, gaussians = self._whole_density
+        return Density(coordinates, gaussians.take(self._groups_ >= 0))
+
+    @property
+    def _whole_clusters(self) -> Clusters:
+        return Clusters(self._groups_, self._density_["gaussians"][0])
+
+    @property
+    def _clusters(self) -> Clusters:
+        """The clusters of the Gaussians in ``_density``."""
+        check_is_fitted(self)
+        return Clusters(*(part[self._groups_ >= 0] for part in self._whole_clusters))
+
+    @property
+    def covariances_(self) -> Array:
+        """The clusters' covariances, of shape (n_components, n_features, n_features)."""
+        coordinates, gaussians = self._density
+        means = coordinates.restore_means(gaussians.means)
+        return self._clusters.union_covariances(means, super().covariances_)
 
     @property
     def distance_limits_(self) -> Array:
         """About the value of :meth:`mahalanobis` at which each cluster's rows become outliers."""
         check_is_fitted(self)
-        return np.minimum(self._limits_of_statistic(), self._boundary_["reach"])
+        limits = np.minimum(self._limits_of_statistic(), self._boundary_["reach"])
+        return limits[self._whole_clusters.leaders]
 
     def _fit_mixture(self, request: FitRequest) -> None:
+        if isinstance(self.n_clusters, Integral):
+            request.ask_for_at_least(int(self.n_clusters))
         request.bound = bound = self._bound(request)
         findings = self._fit(request, bound)
         findings.em.converged &= request.converged
-        self.__dict__.update(self._attributes(request.training, findings, self))
+        binds = self._adopt(request.training, findings, bound) or findings.bound_binds
+        if self.n_components_ != (k := len(self._groups_)):
+            request.progress.note(describe_joining(k, self.n_components_))
         # A share can round down to no row at all; the default does only on under four.
-        if findings.bound_binds if bound else self.max_outliers and len(request.X) >= 4:
+        if binds if bound else self.max_outliers and len(request.X) >= 4:
             warn(
                 f"max_outliers={self.max_outliers!r} binds: it allows {bound} of the "
                 f"{len(request.X)} rows, and there may be more outliers than the "
@@ -99,37 +147,74 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
             )
         return min(count, most)
 
-    def _attributes(self, training: TrainingSet, findings: Findings, owner: Any) -> dict[str, Any]:
-        """Return the fitted attributes that all methods have, under the parameters of ``owner``."""
+    def _adopt(self, training: TrainingSet, findings: Findings, bound: int) -> bool:
+        """Set the attributes that all methods have; say if the bound spared a small cluster."""
         em, outliers, coordinates = findings.em, findings.outliers, training.coordinates
-        mixture = as_mixture(owner, em, ~outliers, coordinates, findings.bic_results)
-        density, preferred = Density(coordinates, em.gaussians), findings.offset
-        law = DistanceLaw.of(em)
-        if preferred is None:
+        density, law = Density(coordinates, em.gaussians), DistanceLaw.of(em)
+        if (preferred := findings.offset) is None:
             limits = law.limits(NEW_ROW_TAIL)
             preferred = (em.gaussians.log_peaks - limits / 2).min() + coordinates.log_jacobian
         statistic = self._statistic(em.rows, density, em.log_density)
-        boundary = Boundary.fit(em, law, outliers, statistic, preferred)
-        return {
-            **{name: getattr(mixture, name) for name in _FROM_MIXTURE},
-            "mixture_": mixture,
-            "labels_": np.where(outliers, -1, em.labels()),
-            "outlier_mask_": outliers,
-            "n_outliers_": int(outliers.sum()),
-            "offset_": boundary.offset,
-            "_boundary_": {"reach": boundary.reach, "bulk_radius": findings.bulk_radius},
-            "_law_": tuple(law),
-            "_density_": density.to_builtins(),
-            "_outlier_density_": OutlierDensity.fit(training)._asdict(),
-        }
+        boundary = Boundary.fit(em, law, outliers, statistic, preferred, findings.ranks_remote_rows)
 
-    def _score_rows(self, rows: WorkingRows, density: Density) -> tuple[Array, Array]:
-        """Return the responsibilities and ``score_samples`` of some rows."""
-        responsibilities, log_density = rows.posterior(density.gaussians)
-        log_density = rows.comparable(density.gaussians, log_density)
-        statistic = self._statistic(rows, density, log_density)
-        boundary = Boundary(self.offset_, **self._boundary_)
-        return responsibilities, boundary.scores(rows, density.gaussians, log_density, statistic)
+        clusters, binds = Clusters.fit(em, outliers, self, bound)
+        small = np.zeros_like(outliers)
+        if clusters.groups.min() < 0:
+            odds = clusters.log_odds_of_small(em.responsibilities)
+            small[most_extreme(~outliers & (odds > 0), -odds, bound - outliers.sum())] = True
+        outliers = outliers | small
+        labels = np.where(outliers, -1, most_probable(clusters.total(em.responsibilities)))
+
+        order = clusters.order
+        self.mixture_ = as_mixture(self, em, order, ~outliers, coordinates, findings.bic_results)
+        self.__dict__.update({name: getattr(self.mixture_, name) for name in _FROM_MIXTURE})
+        self.component_labels_, self.n_components_ = clusters.groups[order], clusters.n_clusters
+        shown = Clusters(self.component_labels_, self.mixture_.weights_)
+        self.weights_ = shown.total(shown.weights).copy()
+        shares = shown.weights / self.weights_[shown.groups]
+        self.means_ = shown.total(shares[:, None] * self.mixture_.means_)
+        self.labels_, self.outlier_mask_, self.n_outliers_ = labels, outliers, int(outliers.sum())
+        self.offset_, self._boundary_ = boundary.offset, boundary.to_builtins()
+        self._density_, self._groups_, self._law_ = density.to_builtins(), clusters.groups, (*law,)
+        self._outlier_density_ = OutlierDensity.fit(training)._asdict()
+        self._index_by_cluster(clusters, small)
+        return binds
+
+    def _judge(self, X: ArrayLike, as_labels: bool) -> Array:
+        """Return the labels of new rows, or their ``score_samples``."""
+        density, clusters = self._whole_density, self._whole_clusters
+        boundary, gaussians = Boundary(self.offset_, **self._boundary_), density.gaussians
+
+        def judge(rows: WorkingRows, density: Density) -> Array:
+            responsibilities, log_density = rows.posterior(gaussians)
+            log_density = rows.comparable(gaussians, log_density)
+            statistic = self._statistic(rows, density, log_density)
+            scores = boundary.scores(rows, gaussians, log_density, statistic)
+            if clusters.groups.min() < 0:
+                odds = clusters.log_odds_of_small(responsibilities)
+                below = self.offset_ - np.log1p(odds.clip(0)) - 1e-9 * (1 + abs(self.offset_))
+                scores = np.where(odds > 0, np.minimum(scores, below), scores)
+            if not as_labels:
+                return boundary.ranked(rows, gaussians, scores)
+            labels = most_probable(clusters.total(responsibilities))
+            return np.where(scores < self.offset_, -1, labels)
+
+        return density.map(validate_table(self, X, reset=False), judge)
+
+    def predict_proba(self, X: ArrayLike) -> Array:
+        """Return each row's membership of the clusters, given that it is no outlier.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+            Each row sums to 1.
+        """
+        return self._clusters.total(super().predict_proba(X).T).T
 
     def predict(self, X: ArrayLike) -> Array:
         """Return each row's cluster, or -1 for an outlier.
@@ -144,12 +229,7 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
         ndarray of shape (n_samples,)
             -1 exactly where :meth:`decision_function` is negative.
         """
-
-        def labels(rows: WorkingRows, density: Density) -> Array:
-            responsibilities, scores = self._score_rows(rows, density)
-            return np.where(scores < self.offset_, -1, most_probable(responsibilities))
-
-        return self._map(X, labels)
+        return self._judge(X, as_labels=True)
 
     def score_samples(self, X: ArrayLike) -> Array:
         """Return the method's statistic for each row.
@@ -164,7 +244,7 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
         ndarray of shape (n_samples,)
             Higher is more normal; below ``offset_`` is an outlier.
         """
-        return self._map(X, lambda rows, density: self._score_rows(rows, density)[1])
+        return self._judge(X, as_labels=False)
 
     def decision_function(self, X: ArrayLike) -> Array:
         """Return ``score_samples(X) - offset_``.
@@ -192,9 +272,13 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
         Returns
         -------
         ndarray of shape (n_samples, n_components)
-            The squared distances, over the cells that each row has.
+            The squared distances, over the cells that each row has. For a cluster of several
+            Gaussians it is the least.
         """
-        return self._map(X, lambda rows, density: rows.observed_distances(density.gaussians).T)
+        least = self._clusters.least
+        return self._map(
+            X, lambda rows, density: least(rows.observed_distances(density.gaussians)).T
+        )
 
     def explain(self, X: ArrayLike) -> Bunch:
         """Say how extreme each row is, and which of its cells are to blame.
@@ -221,13 +305,14 @@ class RobustMixture(ClusterMixin, MixtureEstimator):
                 The columns' names.
         """
         density, values = self._density, validate_table(self, X, reset=False)
-        law = DistanceLaw(*self._law_)
+        (scale, dimension, dof), kept = self._law_, self._groups_ >= 0
+        law, clusters = DistanceLaw(scale[kept], dimension, dof[kept]), self._clusters
 
         def verdicts(rows: WorkingRows, density: Density) -> Array:
             tails = law.tails(rows.distances(density.gaussians))
             if rows.missing is not None:
                 tails[rows.missing.mask.all(axis=0) & (tails > 0.1)] = 1.0
-            return np.c_[most_probable(rows.posterior(density.gaussians)[0]), tails]
+            return np.c_[most_probable(clusters.total(rows.posterior(density.gaussians)[0])), tails]
 
         cluster, p_value = density.map(values, verdicts).T
         expected, spread, surprise = ColumnModel(density).explain(values)

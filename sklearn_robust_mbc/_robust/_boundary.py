@@ -1,12 +1,21 @@
 """The verdict on a new row."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
-from .._engine import EM, Gaussians, WorkingRows
+from .._engine import (
+    EM,
+    MAX_SEARCH_ROWS,
+    Gaussians,
+    WorkingRows,
+    diagonals,
+    even_sample,
+    working_rows,
+)
 from .._support import Array
+from ._joining import union_moments
 from ._tails import NEW_ROW_TAIL, DistanceLaw
 
 # No cluster reaches further than this many standard deviations, unless its rows do.
@@ -18,11 +27,18 @@ class Boundary(NamedTuple):
 
     offset: float  # the threshold on the method's statistic
     reach: Array  # (k,) the squared distance past which a cluster cannot claim a row
-    bulk_radius: float | None = None  # inliers beyond this squared radius rank lower
+    usual_crowding: float | None = None  # inliers with less of the mixture near them rank lower
+    bulk_radius: float | None = None  # what format 1 had for that
 
     @classmethod
     def fit(
-        cls, em: EM, law: DistanceLaw, outliers: Array, statistic: Array, preferred: float
+        cls,
+        em: EM,
+        law: DistanceLaw,
+        outliers: Array,
+        statistic: Array,
+        preferred: float,
+        ranks: bool,
     ) -> "Boundary":
         """Return the boundary nearest the ``preferred`` offset that keeps the training labels."""
         labels, distances = em.labels(), em.own_distances()
@@ -31,7 +47,15 @@ class Boundary(NamedTuple):
         reach = _cluster_reach(law, labels, distances, ~outliers, missed)
         far, _ = _out_of_reach(reach, em.rows, em.gaussians, em.log_density, outliers)
         statistic[far] = -np.inf
-        return cls(_choose_offset(statistic, outliers, preferred), reach)
+        usual = None
+        if ranks:
+            sample = em.rows.take(even_sample(em.rows.Z, MAX_SEARCH_ROWS))
+            usual = float(np.median(_crowding(sample, em.gaussians)))
+        return cls(_choose_offset(statistic, outliers, preferred), reach, usual)
+
+    def to_builtins(self) -> dict[str, Any]:
+        """Return all but the offset, which the estimator holds in public."""
+        return dict(zip(self._fields[1:], self[1:], strict=True))
 
     def scores(
         self, rows: WorkingRows, gaussians: Gaussians, log_density: Array, statistic: Array
@@ -43,13 +67,34 @@ class Boundary(NamedTuple):
             self.reach, rows, gaussians, log_density, statistic >= self.offset
         )
         statistic[far] = self.offset - np.log(factors) - 1e-9 * (1 + abs(self.offset))
-        if self.bulk_radius is None:
-            return statistic
-        # A search may give a group of anomalies a component, and so a high density. This
-        # keeps such rows near the threshold, and changes no label.
-        radii = np.maximum(np.einsum("jn,jn->n", rows.Z, rows.Z), self.bulk_radius)
-        margins = np.maximum(statistic - self.offset, 0.0) * (self.bulk_radius / radii) ** 2
-        return np.minimum(statistic, self.offset + margins)
+        return statistic
+
+    def ranked(self, rows: WorkingRows, gaussians: Gaussians, scores: Array) -> Array:
+        """Move remote inliers toward the threshold, which changes no label.
+
+        A search may give a group of anomalies a Gaussian, and so a high density.
+        """
+        if self.usual_crowding is not None:
+            factors = np.exp(np.minimum(_crowding(rows, gaussians) - self.usual_crowding, 0.0))
+        elif self.bulk_radius is not None:
+            radii = np.maximum(np.einsum("jn,jn->n", rows.Z, rows.Z), self.bulk_radius)
+            factors = (self.bulk_radius / radii) ** 2
+        else:
+            return scores
+        return np.minimum(scores, self.offset + np.maximum(scores - self.offset, 0.0) * factors)
+
+
+def _crowding(rows: WorkingRows, gaussians: Gaussians) -> Array:
+    """Return the log density of the mixture once it is blurred by each column's variance.
+
+    It tells how much of the mixture lies near a row, however tight the row's own Gaussian is.
+    """
+    weights, means, variances = gaussians.weights, gaussians.means, diagonals(gaussians.covariances)
+    blurred = Gaussians.build(
+        weights, means, variances + union_moments(weights, means, variances)[1]
+    )
+    rows = working_rows(rows.Z, True, None, rows.missing, reuse=False)
+    return rows.comparable(blurred, rows.posterior(blurred)[1])
 
 
 def _out_of_reach(

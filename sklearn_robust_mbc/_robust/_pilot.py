@@ -47,12 +47,14 @@ def fit_pilot(request: FitRequest) -> Pilot:
         core = _core(fitted, selected, usable)
         first = fitted.em(selected.model, selected.moments, kept=core).step().step()
     else:
-        first = fitted.start(selected.model, selected.moments, noise=True).fit()
+        first = fitted.start(selected.model, selected.moments, noise=True).fit(
+            rough=fitted.is_large
+        )
         if found := masked_group(fitted, first, selected.richer, bound):
             far[usable] = found[0]  # outliers together, though some may not be on their own
             usable &= ~far
             fitted = training.subset(np.flatnonzero(usable))
-            first = fitted.start(selected.model, found[1], noise=True).fit()
+            first = fitted.start(selected.model, found[1], noise=True).fit(rough=fitted.is_large)
     em, far[usable] = _vetted(fitted, first, bound)
     request.converged &= em.converged
     if not usable.all():
@@ -86,8 +88,8 @@ def _vetted(training: TrainingSet, first: EM, bound: int) -> tuple[EM, Array]:
     plain, tails = retest(training, first, most)
     significant = discoveries(tails, most)
     if first.background is None or not has_earned_its_place(first, plain, significant):
-        em = training.em(first.settings.model, plain.next_moments, kept=~significant).fit()
-        return em, significant
+        em = training.em(first.settings.model, plain.next_moments, kept=~significant)
+        return em.fit(rough=training.is_large), significant
     # As in _bracket, but for rows that hide each other until all are left out.
     hidden = plain.log_density > plain.log_density[~significant].min()
     return first, significant & hidden & (tails < overall_level(n))

@@ -7,7 +7,7 @@ import numpy as np
 from .._engine import EM, Moments, TrainingSet, Uniform
 from .._support import Array
 from ._flags import as_mask, most_extreme
-from ._tails import row_tails
+from ._tails import is_measured, row_tails
 
 SIGNIFICANCE = 0.05
 # A table counts as having at least this many rows to test, so that few are flagged by chance.
@@ -39,7 +39,7 @@ def retest(training: TrainingSet, em: EM, most: int) -> tuple[EM, Array]:
         tails = row_tails(em, trimmed=min(out.mean(), 0.5) if out.sum() > 1 else 0.0)
         significant = discoveries(tails, most)
         if not turn and not significant.any():  # a measured law must not rest on the worst row
-            significant[tails.argmin()] = em.rows.diagonal and n > 4
+            significant[tails.argmin()] = is_measured(em) and n > 4
         if n > _MAX_RETESTED_ROWS or (em.background is None and (significant == out).all()):
             break
         moments = em.rows.moments(em.responsibilities, 1.0 - significant, em.gaussians)
@@ -64,6 +64,8 @@ def has_earned_its_place(noisy: EM, plain: EM, significant: Array) -> bool:
         return True
     assert isinstance(noisy.background, Uniform)
     n, p = noisy.rows.n_rows, noisy.rows.n_features
+    if 1 - noisy.counts.sum() / n >= noisy.background.most - 0.01:
+        return False  # it would take more than it may, so it is the shape of a flat table
     offsets = noisy.rows.box_offsets
     rival = noisy.background.split(
         plain.observed_log_density - offsets, 1 - significant.mean()

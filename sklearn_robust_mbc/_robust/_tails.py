@@ -27,7 +27,7 @@ class DistanceLaw(NamedTuple):
     @classmethod
     def of(cls, em: EM, less: float = 0.0) -> "DistanceLaw":
         """Return the law under a fit, or under one with ``less`` rows fewer."""
-        if em.rows.diagonal:
+        if is_measured(em):
             return _measured_law(em)
         p, counts = em.rows.n_features, np.maximum(em.counts - less, 1.0)
         support = np.maximum(em.support - less, counts)
@@ -47,6 +47,12 @@ class DistanceLaw(NamedTuple):
         best = most_probable(-distances / self.limits(0.01)[:, None])
         ratios = distances[best, np.arange(len(best))] / self.scale[best]
         return fdtrc(self.dimension, self.dof[best], ratios)
+
+
+def is_measured(em: EM) -> bool:
+    """Say whether the law must be measured, since the rows are too few to hold a full model to."""
+    p = em.rows.n_features
+    return em.rows.diagonal or (em.settings.prior == "pooled" and 2 * em.rows.n_rows < p * (p + 3))
 
 
 def left_out_distances(em: EM, rows: Array) -> Array:
@@ -92,7 +98,7 @@ def row_tails(em: EM, trimmed: float = 0.0, left_out: bool = True) -> Array:
     distances *= chdtr(law.dimension + 2, chdtri(law.dimension, trimmed)) / (1 - trimmed)
     inside = (True if em.weights is None else em.weights[rows] > 0.5) & np.full(len(rows), left_out)
     tails[rows[~inside]] = law.tails(distances[:, ~inside])
-    own = law if em.rows.diagonal else DistanceLaw.of(em, less=1.0)
+    own = law if is_measured(em) else DistanceLaw.of(em, less=1.0)
     tails[rows[inside]] = own.tails(distances[:, inside])
     return tails
 

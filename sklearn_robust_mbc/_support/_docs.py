@@ -9,8 +9,17 @@ Class = TypeVar("Class", bound=type)
 _FRAGMENTS = {
     "n_components": """
 n_components : int, sequence of int or "auto", default="auto"
-    The number of clusters, or the numbers to choose from by BIC. ``"auto"`` adds
-    clusters until BIC stops improving.""",
+    The number of Gaussians, or the numbers to choose from by BIC. ``"auto"`` adds
+    Gaussians until BIC stops improving.""",
+    "clusters": """
+n_clusters : int, "auto" or None, default="auto"
+    How Gaussians are joined into clusters. ``"auto"`` joins those with no valley between
+    them, if the search chose their number. None joins none. An int joins the best
+    connected until at most that many remain, and the search uses at least that many.
+min_cluster_size : int or float, default=None
+    A count, or a share of the rows. Smaller clusters are outliers, the smallest first
+    and as far as ``max_outliers`` allows; so are new rows that fall in them. The largest
+    cluster always stays.""",
     "max_outliers": """
 max_outliers : int or float, default=0.25
     The most rows that may be outliers, as a count or a share. It is a bound, never a
@@ -65,7 +74,9 @@ outlier_mask_ : ndarray of shape (n_samples,)
 n_outliers_ : int
     The number of outliers.
 mixture_ : ParsimoniousMixture
-    The mixture fitted to the inliers.
+    The clusters' Gaussians: first the largest of each, in label order, then the rest.
+component_labels_ : ndarray of shape (n_gaussians,)
+    The cluster of each Gaussian in ``mixture_``.
 offset_ : float
     The value of :meth:`score_samples` below which a row is an outlier.""",
     "mixture_attributes": """

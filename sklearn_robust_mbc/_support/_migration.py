@@ -27,12 +27,20 @@ def _from_format_1(state: State, class_names: set[str]) -> None:
         state["_density_"] = state["mixture_"].__getstate__()["_density_"]
         state["_boundary_"] = {
             "reach": state.pop("_reach_"),
+            "usual_crowding": None,
             "bulk_radius": state.pop("_bulk_radius_", None) or None,
         }
+        state["_groups_"] = np.arange(state["n_components_"])
+        state["component_labels_"] = np.arange(state["n_components_"])
+    if "RobustMixture" in class_names:
+        state["n_clusters"] = state["min_cluster_size"] = None
+    if "limits_" in state:  # a fitted ClusterMahalanobisOutlier
+        state["_limits_"] = state["limits_"]
     if "_fingerprint_" in state:  # a fitted OutlierMBC or OCLUST
         state["_fingerprint_"] = {"clipped": state["_fingerprint_"]}
         names = "prior", "reg_covar", "tol", "max_iter"
         state["_fitted_params_"] = {name: getattr(state["mixture_"], name) for name in names}
+        state["_fitted_params_"] |= {"n_clusters": None, "min_cluster_size": None}
     if "OutlierDetector" in class_names:
         state["contamination"] = "auto"
     if "mixture_" in state:  # Hotelling's law, on the rows that each cluster has

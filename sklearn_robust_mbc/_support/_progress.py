@@ -36,7 +36,7 @@ class Progress:
         """Wrap the whole fit; only at its end is there a model for a callback to score."""
         with self._task(self._context, X=X, y=y, reconstruction_attributes={}):
             yield
-        self._print("done")
+        self.note("done")
 
     @contextmanager
     def delegating(self, inner: Any) -> Iterator[None]:
@@ -60,12 +60,19 @@ class Progress:
         def report(text: str) -> None:
             with self._task(context and context.subcontext(task_name="step", max_subtasks=0)):
                 if self._verbose > 1 or time.monotonic() - self._printed > _SECONDS_BETWEEN_LINES:
-                    self._print(f"{name}: {text}")
+                    self.note(f"{name}: {text}")
 
-        self._print(name)
+        self.note(name)
         self._printed = 0.0  # a stage's first step is always shown
         with self._task(context):
             yield report
+
+    def note(self, text: str) -> None:
+        """Print one line under ``verbose``."""
+        self._printed = time.monotonic()
+        if self._verbose:
+            name, seconds = type(self._estimator).__name__, self._printed - self._started
+            print(f"[{name} {seconds:.1f}s] {text}", flush=True)
 
     @contextmanager
     def _task(self, context: Any, **outcome: Any) -> Iterator[None]:
@@ -81,9 +88,3 @@ class Progress:
                 f"A callback asked {type(self._estimator).__name__} to stop, but half a fit has no "
                 "answer, so it goes on. To abandon the fit, raise an exception in the callback."
             )
-
-    def _print(self, text: str) -> None:
-        self._printed = time.monotonic()
-        if self._verbose:
-            name, seconds = type(self._estimator).__name__, self._printed - self._started
-            print(f"[{name} {seconds:.1f}s] {text}", flush=True)

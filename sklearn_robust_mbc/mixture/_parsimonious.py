@@ -1,6 +1,5 @@
 """The backend as a scikit-learn estimator."""
 
-import copy
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -264,20 +263,23 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
 
 
 def as_mixture(
-    owner: Any, em: EM, inliers: Array, coordinates: Coordinates, bic_results: dict[str, Array]
+    owner: Any,
+    em: EM,
+    components: Array,
+    inliers: Array,
+    coordinates: Coordinates,
+    bic_results: dict[str, Array],
 ) -> ParsimoniousMixture:
-    """Return a finished run as a fitted mixture, with the parameters of its ``owner``."""
+    """Return components of a finished run as a fitted mixture, with its ``owner``'s parameters."""
     names = "prior", "reg_covar", "max_iter", "tol", "random_state"
     shared = {name: getattr(owner, name) for name in names}
-    mixture = ParsimoniousMixture(len(em.counts), covariance_type=em.settings.model, **shared)
+    mixture = ParsimoniousMixture(len(components), covariance_type=em.settings.model, **shared)
     seen = {
         n: getattr(owner, n) for n in ("n_features_in_", "feature_names_in_") if hasattr(owner, n)
     }
-    if em.background is not None:  # it held the outliers, and is no part of this mixture
-        em = copy.copy(em)
-        em.background, em.n_rows = None, int(inliers.sum())
-        em.log_likelihood = float(em.observed_log_density[inliers].sum())
-    mixture.__dict__.update(_attributes(em, coordinates, bic_results), **seen)
+    mixture.__dict__.update(
+        _attributes(em.view(components, inliers), coordinates, bic_results), **seen
+    )
     return mixture
 
 

@@ -57,7 +57,13 @@ class FitRequest:
         self.bound: int | None = None  # the most outliers; None for a plain mixture
         self.needs_correlations = False  # if so, a wide table keeps its model
         self.converged = True  # false once max_iter has cut short a run that matters
-        self._estimator = estimator
+        self._estimator, self._fewest = estimator, 1
+
+    def ask_for_at_least(self, n_clusters: int) -> None:
+        """Make an automatic search use at least this many components."""
+        if self.sizes is None:
+            (self._fewest,) = _checked_sizes(n_clusters, len(self.X), "n_clusters") or [1]
+            self.check_size(n_clusters)
 
     def check_size(self, n_components: int) -> None:
         """Refuse this many components if they pass a limit."""
@@ -95,13 +101,14 @@ class FitRequest:
             scores, has_structure = principal_scores(training)
             view = training.projected(scores)
             if not has_structure and len(training.Z) > training.n_rows:
-                sizes = sizes or [1]  # among so many axes, some show clumps by chance
+                sizes = sizes or [self._fewest]  # among so many axes, some show clumps by chance
         with (Progress() if like else self.progress).stage("choosing the mixture") as report:
             selected = BICSearch(
                 view,
                 sizes,
                 models,
                 noise=noise,
+                fewest=min(self._fewest, view.n_rows),
                 most=most_components(len(self.X), self.X.shape[1], bool(self._full)) + 1,
                 init=init,
                 n_init=self._estimator.n_init,
@@ -154,7 +161,7 @@ def _checked_models(covariance_type: Any) -> tuple[str, ...]:
     return models
 
 
-def _checked_sizes(n_components: Any, n_rows: int) -> list[int] | None:
+def _checked_sizes(n_components: Any, n_rows: int, name: str = "n_components") -> list[int] | None:
     if isinstance(n_components, str):
         return None
     sizes = np.atleast_1d(n_components)
@@ -165,8 +172,8 @@ def _checked_sizes(n_components: Any, n_rows: int) -> list[int] | None:
         )
     if sizes.min() > n_rows:
         raise ValueError(
-            f"n_components={sizes.min()} needs at least as many rows, but X has "
-            f"n_samples={n_rows}. Lower n_components or pass more rows."
+            f"{name}={sizes.min()} needs at least as many rows, but X has "
+            f"n_samples={n_rows}. Lower {name} or pass more rows."
         )
     return np.unique(sizes[sizes <= n_rows]).tolist()
 

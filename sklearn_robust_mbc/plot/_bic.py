@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._engine import MODELS
+from .._robust import describe_joining
 from .._support import Array
 from ._common import axes, style, unwrap, whole_ticks, with_overrides
 
@@ -18,6 +19,8 @@ class BICDisplay:
     results : dict of ndarray
         The ``bic_results_`` of a ``ParsimoniousMixture``. Degenerate candidates are
         left out, unless there are no others.
+    n_gaussians, n_clusters : int, default=None
+        The sizes of the final model. Where they differ, the title says so.
 
     Attributes
     ----------
@@ -38,8 +41,16 @@ class BICDisplay:
     2
     """
 
-    def __init__(self, *, results: Mapping[str, Array]) -> None:
+    def __init__(
+        self,
+        *,
+        results: Mapping[str, Array],
+        n_gaussians: int | None = None,
+        n_clusters: int | None = None,
+    ) -> None:
         self.results = results
+        self.n_gaussians = n_gaussians
+        self.n_clusters = n_clusters
 
     @classmethod
     def from_estimator(
@@ -64,7 +75,13 @@ class BICDisplay:
             The display.
         """
         model, _, _ = unwrap(estimator)
-        return cls(results=getattr(model, "mixture_", model).bic_results_).plot(ax=ax, **kwargs)
+        mixture = getattr(model, "mixture_", model)
+        display = cls(
+            results=mixture.bic_results_,
+            n_gaussians=mixture.n_components_,
+            n_clusters=model.n_components_,
+        )
+        return display.plot(ax=ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> "BICDisplay":
         """Draw the search.
@@ -97,6 +114,8 @@ class BICDisplay:
         ax.plot(sizes[best], bics[best], "ko", markersize=12, fillstyle="none", label=label)
         whole_ticks(ax)
         ax.set(xlabel="Number of components", ylabel="BIC (lower is better)")
+        if self.n_clusters and self.n_gaussians and self.n_clusters < self.n_gaussians:
+            ax.set_title(describe_joining(self.n_gaussians, self.n_clusters))
         ax.legend(ncols=1 + len(self.lines_) // 6, fontsize="small")
         self.ax_, self.figure_ = ax, ax.figure
         return self

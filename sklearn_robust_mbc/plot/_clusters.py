@@ -18,7 +18,7 @@ _COMPONENT_NAMES = ["Principal component 1", "Principal component 2"]
 
 
 class ClusterDisplay:
-    """The rows by cluster, with each cluster's 95% ellipse and the outliers as crosses.
+    """The rows by cluster, with each Gaussian's 95% ellipse and the outliers as crosses.
 
     Parameters
     ----------
@@ -26,19 +26,21 @@ class ClusterDisplay:
         The rows in the plane.
     labels : array-like of shape (n_samples,)
         Their clusters, with -1 for outliers.
-    means : array-like of shape (n_components, 2)
-        The clusters' means in the plane.
-    covariances : array-like of shape (n_components, 2, 2)
+    means : array-like of shape (n_gaussians, 2)
+        The Gaussians' means in the plane.
+    covariances : array-like of shape (n_gaussians, 2, 2)
         Their covariances in the plane.
     axis_names : pair of str, default=("x0", "x1")
         The axis labels.
+    component_labels : array-like of shape (n_gaussians,), default=None
+        The cluster whose colour each Gaussian takes. By default each is a cluster.
 
     Attributes
     ----------
     scatters_ : list of matplotlib PathCollection
         One per cluster, then the outliers.
     ellipses_ : list of matplotlib Polygon
-        One per cluster.
+        One per Gaussian.
     ax_ : matplotlib Axes
         The axes.
     figure_ : matplotlib Figure
@@ -63,12 +65,14 @@ class ClusterDisplay:
         means: ArrayLike,
         covariances: ArrayLike,
         axis_names: Sequence[str] = ("x0", "x1"),
+        component_labels: ArrayLike | None = None,
     ) -> None:
         self.points = points
         self.labels = labels
         self.means = means
         self.covariances = covariances
         self.axis_names = axis_names
+        self.component_labels = component_labels
 
     @classmethod
     def from_estimator(
@@ -105,6 +109,7 @@ class ClusterDisplay:
         """
         model, X, names = unwrap(estimator, X)
         labels, values = model.predict(X), validate_table(model, model.impute(X), reset=False)
+        owners = None
         if len(names) > MAX_FULL_FEATURES:  # the covariances would take gigabytes
             points, names = _wide_view(values, labels, features, names)
             groups = [points[labels == g] for g in range(model.n_components_)]
@@ -116,11 +121,20 @@ class ClusterDisplay:
             points, names = np.c_[values, np.arange(len(values))], [names[0], "Row"]
             means, covariances = np.empty((0, 2)), np.empty((0, 2, 2))
         else:
-            center, view, names = _view(model, features, names)
-            points, means = (values - center) @ view, (model.means_ - center) @ view
-            covariances = view.T @ model.covariances_ @ view
+            mixture, owners = (
+                getattr(model, "mixture_", model),
+                getattr(model, "component_labels_", None),
+            )
+            center, view, names = _view(mixture, features, names)
+            points, means = (values - center) @ view, (mixture.means_ - center) @ view
+            covariances = view.T @ mixture.covariances_ @ view
         display = cls(
-            points=points, labels=labels, means=means, covariances=covariances, axis_names=names
+            points=points,
+            labels=labels,
+            means=means,
+            covariances=covariances,
+            axis_names=names,
+            component_labels=owners,
         )
         return display.plot(ax=ax, **kwargs)
 
@@ -141,7 +155,10 @@ class ClusterDisplay:
         """
         ax = axes(ax)
         points, labels, means = map(np.asarray, (self.points, self.labels, self.means))
-        n_clusters = max(len(means), labels.max() + 1)
+        owners = np.asarray(
+            range(len(means)) if self.component_labels is None else self.component_labels, dtype=int
+        )
+        n_clusters = max(owners.max(initial=-1), labels.max()) + 1
         self.scatters_, self.ellipses_ = [], []
         for g in range(n_clusters):
             label = f"Cluster {g}" if n_clusters <= MAX_LEGEND_ENTRIES else None
@@ -168,9 +185,7 @@ class ClusterDisplay:
 
         turn = np.linspace(0, 2 * np.pi, 100)
         circle = np.sqrt(-2 * np.log(1 - _ELLIPSE_LEVEL)) * np.c_[np.cos(turn), np.sin(turn)]
-        for g, (mean, covariance) in enumerate(
-            zip(means, np.asarray(self.covariances), strict=True)
-        ):
+        for g, mean, covariance in zip(owners, means, np.asarray(self.covariances), strict=True):
             # An outline from the correlation stays exact when the axes' units differ wildly.
             deviations = np.sqrt(covariance.diagonal())
             r = np.clip(covariance[0, 1] / max(deviations.prod(), 1e-300), -1, 1)

@@ -99,3 +99,14 @@ def test_downdated_statistics_equal_recomputed_ones(seed, n_removed, model):
         em.next_moments, em.rows.moments(em.responsibilities, em.weights), strict=True
     ):
         assert_allclose(downdated, recomputed, atol=1e-9)
+
+
+def test_a_rough_fit_ends_near_the_exact_one():
+    X, y = blobs(2000, n_outliers=0, separation=3)
+    exact, rough = (start_em(X, y).fit(rough=rough) for rough in (False, True))
+    assert rough.n_iter < exact.n_iter
+    assert 0 <= exact.log_likelihood - rough.log_likelihood < exact.price / 20
+    for plain, fast in zip(
+        *(exact.rows.posterior(exact.gaussians, r) for r in (False, True)), strict=True
+    ):
+        assert_allclose(fast, plain, atol=1e-6)

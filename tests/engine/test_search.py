@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
-from sklearn_robust_mbc import ImproperEM
+from sklearn_robust_mbc import ImproperEM, OutlierMBC
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
 from ..helpers import blobs
@@ -32,3 +32,12 @@ def test_few_rows_keep_the_correlations_that_pay(factor, model):
     rng = np.random.RandomState(0)
     X = rng.standard_normal((60, 12)) + factor * rng.standard_normal((60, 1))
     assert ImproperEM().fit(X).covariance_type_ == model
+
+
+@pytest.mark.parametrize("distance", [5, 12])
+def test_a_cluster_too_rare_for_the_ladders_sample_is_found(distance):
+    X = np.random.RandomState(0).standard_normal((10_000, 6))
+    X[:50, 0] += distance
+    labels = OutlierMBC(n_clusters=None).fit_predict(X)
+    assert (labels[:50] == 1).mean() > 0.8
+    assert (labels[50:] == 0).mean() > 0.99

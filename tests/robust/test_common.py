@@ -171,7 +171,7 @@ def test_an_interrupted_fit_leaves_nothing_behind(method, monkeypatch):
         if text == "done":
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Progress, "_print", interrupt)
+    monkeypatch.setattr(Progress, "note", interrupt)
     with pytest.raises(KeyboardInterrupt):
         model.fit(X)
     with pytest.raises(NotFittedError):

@@ -120,8 +120,15 @@ def test_columns_of_few_values(method):
     assert_finds_the_last(method().fit(np.r_[np.zeros(97), 150, 420, 700, 1000][:, None]), 4)
 
 
-def test_many_unevenly_coded_columns_make_no_clusters(r):
-    assert OutlierMBC().fit(r.choice([0, 1, 2.5], (300, 5))).n_components_ == 1
+def test_many_unevenly_coded_columns_are_not_cut_into_their_combinations(r):
+    model = OutlierMBC().fit(r.choice([0, 1, 2.5], (300, 5)))
+    assert model.n_components_ <= 2
+    assert model.n_outliers_ == 0
+
+
+@all_five
+def test_a_flat_table_is_not_half_noise(method):
+    assert method().fit(np.random.RandomState(0).uniform(size=(200, 5))).n_outliers_ == 0
 
 
 @all_five

@@ -21,7 +21,7 @@ from ._gaussians import (
     squares,
 )
 from ._leave_one_out import expected_log_likelihood, row_batches
-from ._loop import EM
+from ._loop import EM, MAX_SEARCH_ROWS
 from ._m_step import EMSettings
 from ._missing import Missing, equivalent_distances, working_rows
 from ._priors import MEAN_SHRINKAGE, PRIORS, ROWS_PER_FEATURE, Prior

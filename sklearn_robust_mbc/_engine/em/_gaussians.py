@@ -100,6 +100,13 @@ class Gaussians(NamedTuple):
         log_dets = -2 * np.log(diagonals(whiteners)).sum(axis=1)
         return cls(weights, means, covariances, whiteners, log_dets)
 
+    def take(self, components: Array) -> "Gaussians":
+        """Return a mask or a list of the components, as a mixture of their own."""
+        if components.dtype == bool and components.all():
+            return self
+        weights, *rest = (field[components] for field in self)
+        return Gaussians(weights / weights.sum(), *rest)
+
     @property
     def log_peaks(self) -> Array:
         """Each component's weighted log density at its own mean."""

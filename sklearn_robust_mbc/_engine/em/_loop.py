@@ -19,6 +19,11 @@ _MEMBER = 1e-5
 _APART = 0.01
 # A run whose objective stands still for this many iterations has converged.
 _STALL = 25
+# A rough fit stops when a step would gain this share of a component's price. On few
+# rows, steps are cheap and it stops later.
+_ROUGH, _CHEAP_ROWS = 1e-3, 2_500
+# A search sees no more rows. This also bounds Ward's method, which may hold all distances.
+MAX_SEARCH_ROWS = 10_000
 
 
 class EM:
@@ -89,6 +94,12 @@ class EM:
         return k * (p + 1) - (self.background is None) + covariance
 
     @property
+    def price(self) -> float:
+        """About what BIC charges for one more component."""
+        p = self.rows.n_features
+        return (1 + p + (p if self.rows.diagonal else p * (p + 1) / 2)) * np.log(self.n_rows + 1)
+
+    @property
     def support(self) -> Array:
         """The rows behind each covariance: the component's own and those it borrows."""
         counts, model = self.counts, self.settings.model
@@ -144,20 +155,29 @@ class EM:
             weights *= self.weights.take(rows)
         return components, rows, weights, 2 * np.maximum(distances, 0.0)
 
-    def fit(self, tol: float | None = None, max_iter: int | None = None) -> "EM":
-        """Converge from a rough start."""
-        tol = self.settings.tol if tol is None else tol
+    def fit(
+        self, tol: float | None = None, max_iter: int | None = None, rough: bool = False
+    ) -> "EM":
+        """Converge from a distant start. A ``rough`` fit is only good for comparing with others."""
         budget = self.settings.max_iter if max_iter is None else max_iter
         spent = 0
         if self.settings.prior == "pooled":  # it adapts between runs, never within one
             for limit in (2, 10):
                 if spent + limit < budget:
-                    spent += self.refit(tol, limit).n_iter
+                    spent += self.refit(tol, limit, rough=rough).n_iter
                     if self.converged and not self.n_iter and np.max(self._overlap()) < _APART:
                         self.n_iter = spent
                         return self
-        self.refit(tol, budget - spent).n_iter += spent
+        self.refit(tol, budget - spent, rough=rough).n_iter += spent
         return self
+
+    def resume(self, rough: bool = False) -> "EM":
+        """Converge from the moments of a like fit, without straying while the prior adapts."""
+        if self.settings.prior == "pooled":
+            start = self.next_moments
+            self._first_step(True, rough)  # only to learn the overlap
+            self.next_moments = start
+        return self.refit(rough=rough)
 
     def step(self, adapt: bool = True) -> "EM":
         """Take one M-step and one E-step; ``adapt`` renews the prior first."""
@@ -166,12 +186,18 @@ class EM:
         return self
 
     def refit(
-        self, tol: float | None = None, max_iter: int | None = None, adapt: bool = True
+        self,
+        tol: float | None = None,
+        max_iter: int | None = None,
+        adapt: bool = True,
+        rough: bool = False,
     ) -> "EM":
         """Converge from moments that are already close: :meth:`step`, then more as needed."""
         tol = self.settings.tol if tol is None else tol
         max_iter = self.settings.max_iter if max_iter is None else max_iter
-        self._first_step(adapt)
+        if rough:
+            tol = max(tol, _ROUGH * self.price / np.clip(self.n_rows, _CHEAP_ROWS, MAX_SEARCH_ROWS))
+        self._first_step(adapt, rough)
         milestone = self.objective
         while True:
             residual = self._residual()
@@ -231,13 +257,30 @@ class EM:
         other.n_iter, other.converged = self.n_iter, self.converged
         return other
 
+    def view(self, components: Array, inliers: Array) -> "EM":
+        """Return some components as they stand, without the background, only to be read."""
+        other, log_density = copy.copy(self), self.observed_log_density
+        if not np.array_equal(components, np.arange(len(self.counts))):
+            other.gaussians = self.gaussians.take(components)
+            other.next_moments = self.next_moments.take(components)
+            if self.prior is not None:
+                other.prior = Prior(self.prior.counts[components], self.prior.scatters[components])
+        if len(components) < len(self.counts):
+            log_density = self.rows.posterior(other.gaussians)[1]
+        elif self.background is None:
+            return other
+        other.background, other.n_rows = None, int(inliers.sum())
+        other.log_likelihood = float(log_density[inliers].sum())
+        return other
+
     def set_background(self, background: Background) -> None:
         """Weigh the rows anew under another background, keeping the components."""
         self.background = background
         self._anderson.forget()
         self._weigh()
 
-    def _first_step(self, adapt: bool) -> None:
+    def _first_step(self, adapt: bool, rough: bool = False) -> None:
+        self._rough = rough
         if adapt:
             self.prior = self.settings.make_prior(self.next_moments, self._overlap())
         self._anderson.interrupt()
@@ -275,7 +318,9 @@ class EM:
         means, self._previous = self.settings.estimate(source, self.prior, self._previous)
         self.last_moments = source
         self.gaussians = Gaussians.build(source.counts / source.counts.sum(), means, self._previous)
-        self.responsibilities, self.observed_log_density = self.rows.posterior(self.gaussians)
+        self.responsibilities, self.observed_log_density = self.rows.posterior(
+            self.gaussians, self._rough
+        )
         self._comparable = None
         self._weigh()
 

@@ -1,5 +1,5 @@
 """The BIC search, with its starts and moves."""
 
-from ._search import MAX_SEARCH_ROWS, BICSearch, SelectedMixture
+from ._search import BICSearch, SelectedMixture
 from ._starts import neighbor_distances
 from ._wide import affordable_model, is_wide, principal_scores

@@ -8,11 +8,9 @@ from scipy.spatial.distance import pdist
 from ..._support import Array
 from .._training_set import FEW_ROWS, TrainingSet
 from ..em import EM, Moments, Uniform, diagonals
-from ._moves import confusion
 
 # Candidates only need ranking; the winner is then converged in full.
-_SCREEN_TOL, SCREEN_ITER = 1e-5, 60
-_TRIAL_ITER = 6
+SCREEN_ITER, _LAP = 60, 6
 # Beside outliers, fewer rows than this could be a few of them.
 _FEWEST = 6
 _FAR_APART = 10.0  # in standard deviations
@@ -34,6 +32,7 @@ class Candidate(NamedTuple):
     log_likelihood: float
     n_parameters: float
     converged: bool
+    price: float
 
     @property
     def n_components(self) -> int:
@@ -47,8 +46,6 @@ class Candidate(NamedTuple):
 
 def _candidate(em: EM, least_size: int) -> Candidate:
     bic = em.n_parameters * np.log(em.n_rows) - 2 * em.log_likelihood
-    if em.background is not None:
-        bic += 2 * confusion(em)
     if em.n_rows < FEW_ROWS and isinstance(em.background, Uniform) and em.background.most < 1:
         # Chance clumps are common in few rows, and the noise rows have set their own box.
         sides = min(em.n_rows - em.counts.sum(), 2 * em.rows.n_features)
@@ -62,6 +59,7 @@ def _candidate(em: EM, least_size: int) -> Candidate:
         em.log_likelihood,
         em.n_parameters,
         em.converged,
+        em.price,
     )
 
 
@@ -81,28 +79,52 @@ def _is_degenerate(em: EM, least_size: int) -> bool:
 
 
 def fit_best(
-    training: TrainingSet, model: str, starts: list[Moments], noise: bool, least_size: int
+    training: TrainingSet,
+    model: str,
+    starts: list[Moments],
+    noise: bool,
+    least_size: int,
+    to_beat: float = np.inf,
 ) -> Candidate:
-    """Give each start a few iterations, and let the leader finish."""
-    settings = training.settings(model)
-    tol = max(_SCREEN_TOL, settings.tol)
+    """Give each start one lap, and let the leader go on while it can still reach ``to_beat``."""
+    budget = min(SCREEN_ITER, training.settings(model).max_iter)
     runs = (training.start(model, start, noise) for start in starts)  # two are held at a time
-    if len(starts) > 1:
-        runs = (run.fit(tol, min(_TRIAL_ITER, settings.max_iter)) for run in runs)
-        leader = min(runs, key=lambda run: _candidate(run, least_size)[:2])
-    else:
-        leader = next(runs)
-    return _candidate(leader.fit(tol, min(SCREEN_ITER, settings.max_iter)), least_size)
+    runs = (run.fit(max_iter=min(_LAP, budget), rough=True) for run in runs)
+    found, leader = min(((_candidate(r, least_size), r) for r in runs), key=lambda c: c[0][:2])
+    for left in range(budget, 0, -_LAP):
+        leader.refit(max_iter=min(_LAP, left), rough=True)
+        before, found = found, _candidate(leader, least_size)
+        hope = max(before.bic - found.bic, 0) * left / _LAP + found.price  # at its present pace
+        if leader.converged or found.bic - hope > to_beat:
+            break
+    return found
 
 
 def fit_partitions(
-    training: TrainingSet, model: str, groups: list[list[Array]], noise: bool, least_size: int
+    training: TrainingSet,
+    model: str,
+    groups: list[list[Array]],
+    noise: bool,
+    least_size: int,
+    to_beat: float,
 ) -> list[Candidate]:
     """Return the best candidate from each group of starting partitions."""
     moments = training.rows(model).partition_moments
     return [
-        fit_best(training, model, list(map(moments, group)), noise, least_size) for group in groups
+        fit_best(training, model, list(map(moments, group)), noise, least_size, to_beat)
+        for group in groups
     ]
+
+
+def rescored(
+    training: TrainingSet, candidate: Candidate, noise: bool, least_size: int, growth: float
+) -> Candidate:
+    """Return a candidate from a sample as it fares on ``growth`` times as many rows."""
+    em = training.start(candidate.model, candidate.moments.scaled(growth), noise).refit(
+        max_iter=1, rough=True
+    )
+    found = _candidate(em, least_size)
+    return found._replace(degenerate=found.degenerate or candidate.degenerate)
 
 
 def least_cluster_size(training: TrainingSet, model: str, noise: bool) -> int:

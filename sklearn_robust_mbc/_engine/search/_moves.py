@@ -14,8 +14,6 @@ _MAX_BIRTH_ROWS = 1000
 _MAX_SPLIT_AXES = 10
 _CORE_SHARE = 0.7
 _MAX_RADIUS = 3.0  # as a multiple of the median
-# Equal Gaussians show two peaks when their means are this many deviations apart.
-_TWO_PEAKS = 2.0
 # The gain per row that cutting a true Gaussian in half appears to have.
 _GAUSSIAN_CUT = -0.5 * np.log(1 - 2 / np.pi) - np.log(2)
 
@@ -59,14 +57,6 @@ def tighten(em: EM, least_size: int, stray: Array) -> list[Moments]:
         radii = np.linalg.norm(rows - np.median(rows, axis=1, keepdims=True), axis=0)
         by_radius[members[radii > _MAX_RADIUS * np.median(radii)]] = -1
     return [em.rows.partition_moments(p, Z) for p in (by_metric, by_radius) if (p != labels).any()]
-
-
-def confusion(em: EM) -> float:
-    """Return the entropy of membership between components that share one peak."""
-    apart = _separations(em)
-    close = np.triu(2 / (1 / apart + 1 / apart.T) < _TWO_PEAKS**2)
-    shares = _memberships(em)
-    return sum(_pair_entropy(shares, a, b) for a, b in np.argwhere(close))
 
 
 def _separations(em: EM) -> Array:

@@ -10,16 +10,25 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from ..._support import Array
 from .._training_set import TrainingSet, even_sample
-from ..em import Moments
-from ._candidates import SCREEN_ITER, Candidate, fit_best, fit_partitions, least_cluster_size
+from ..em import MAX_SEARCH_ROWS, Moments
+from ._candidates import (
+    SCREEN_ITER,
+    Candidate,
+    fit_best,
+    fit_partitions,
+    least_cluster_size,
+    rescored,
+)
 from ._moves import Move, grow, shrink, tighten
 from ._starts import Starts
 
-# This also bounds Ward's method, which may hold all pairwise distances.
-MAX_SEARCH_ROWS = 10_000
+# An automatic search for clusters climbs its ladder on this many rows.
+_MAX_LADDER_ROWS = 2_500
 # Rungs of the ladder that must fail to improve BIC before the search stops climbing.
 _PATIENCE = 2
 _MAX_MOVES = 25
+# The least gain in BIC that keeps the moves going, as a share of a component's price.
+_WORTH_A_MOVE = 0.1
 # A move that does not help alone may help as half of a swap.
 _OPPOSITE = {shrink: grow, grow: shrink}
 
@@ -48,8 +57,8 @@ class BICSearch:
         The covariance models to try.
     noise : bool
         Whether each candidate has a uniform component.
-    most : int
-        The size at which the climb stops, whatever BIC says.
+    fewest, most : int
+        The sizes at which the climb starts and stops, whatever BIC says.
     init, n_init, seed
         The starts.
     n_jobs : int or None
@@ -65,6 +74,7 @@ class BICSearch:
         models: Sequence[str],
         *,
         noise: bool,
+        fewest: int,
         most: int,
         init: str | Array,
         n_init: int,
@@ -74,12 +84,16 @@ class BICSearch:
     ) -> None:
         self._sizes, self._models, self._noise = sizes, models, noise
         self._most, self._n_jobs, self._report = most, n_jobs, report
+        self._fewest = fewest
         self._refines = isinstance(init, str) and init == "auto"
         self._n_all_rows = training.n_rows
         if training.n_rows > MAX_SEARCH_ROWS and isinstance(init, str):
             training = training.subset(even_sample(training.Z, MAX_SEARCH_ROWS))
-        self._training = training
-        self._starts = Starts(training, init, n_init, seed, max(sizes or [1]))
+        self._training = self._all = training
+        for_clusters = training.noise.most < 1 and self._refines and not sizes
+        if for_clusters and training.n_rows > (size := max(_MAX_LADDER_ROWS, 50 * fewest)):
+            self._training = training = training.subset(even_sample(training.Z, size))
+        self._starts = Starts(training, init, n_init, seed, max(sizes or [fewest]))
         self._candidates: dict[tuple[int, str], Candidate] = {}
 
     def run(self, n_extra: int = 0) -> SelectedMixture:
@@ -99,6 +113,8 @@ class BICSearch:
         )
         if self._refines:
             self._refine()
+            if self._training is not self._all:
+                self._widen()
             best = self._best()
         capped = self._refines and self._sizes and best.n_components == self._sizes[-1]
         richer = tuple(self._richer(best.model, n_extra)) if capped else ()
@@ -123,7 +139,7 @@ class BICSearch:
         if self._noise and self._training.settings(self._models[0]).prior == "pooled":
             least = min(least, 3)  # groups that are far apart are believed sooner
         most = max(min(self._training.n_rows // least, self._most), 1)
-        rungs = [1]
+        rungs = [self._fewest]
         yield rungs
         while True:
             best = self._best().n_components
@@ -143,7 +159,7 @@ class BICSearch:
         # A worker builds its tables once per task, so it is given a whole model.
         whole = not serial and len(self._models) > 1
         tasks = [
-            (self._training, model, group, self._noise, self._least_size(model))
+            (self._training, model, group, self._noise, self._least_size(model), self._to_beat())
             for model in self._models
             for group in ([partitions] if whole else [[starts] for starts in partitions])
         ]
@@ -162,12 +178,30 @@ class BICSearch:
             if not any(self._improves(move, best) for move in moves):
                 return
 
+    def _widen(self) -> None:
+        """Move from the ladder's sample to all rows, and add the components that it lacked."""
+        growth, top = self._all.n_rows / self._training.n_rows, self._best().n_components
+        self._training = training = self._all
+        self._candidates = {
+            (size, model): rescored(training, found, self._noise, self._least_size(model), growth)
+            for (size, model), found in self._candidates.items()
+            if size <= top
+        }
+        best = self._best()
+        least = self._least_size(best.model)
+        self._record(fit_best(training, best.model, [best.moments], self._noise, least))
+        for _ in range(_MAX_MOVES):
+            best = self._best()
+            self._apply(grow, best)
+            if not self._best().beats(best, best.price):  # a narrow gain only refines a shape
+                return
+
     def _improves(self, move: Move, best: Candidate) -> bool:
         """Try a move on the best candidate, then a swap; say whether either beat it."""
-        moved = self._apply(move, best)
-        if moved is not None and move in _OPPOSITE and not self._best().beats(best, 1.0):
+        moved, margin = self._apply(move, best), _WORTH_A_MOVE * best.price
+        if moved is not None and move in _OPPOSITE and not self._best().beats(best, margin):
             self._apply(_OPPOSITE[move], moved)
-        return self._best().beats(best, 1.0)
+        return self._best().beats(best, margin)
 
     def _apply(self, move: Move, candidate: Candidate) -> Candidate | None:
         """Return the best fit that a move leads to, if it has any start to offer."""
@@ -177,10 +211,13 @@ class BICSearch:
             return None
         if not (starts := move(em, least, self._training.stray)):
             return None
-        found = fit_best(self._training, model, starts, self._noise, least)
-        if self._sizes is None or found.n_components in self._sizes:
+        found = fit_best(self._training, model, starts, self._noise, least, self._to_beat())
+        if found.n_components in self._sizes if self._sizes else found.n_components >= self._fewest:
             self._record(found)
         return found
+
+    def _to_beat(self) -> float:
+        return min((c.bic for c in self._candidates.values() if not c.degenerate), default=np.inf)
 
     def _least_size(self, model: str) -> int:
         return least_cluster_size(self._training, model, self._noise)

@@ -15,7 +15,7 @@ from ...mixture import FitRequest, training_set, warn_unless_converged
 from .._base import Findings, RobustMixture
 from .._flags import as_mask, drop_unused
 from ._gross import find_start
-from ._path import Rating, RemovalPath, count_steps, refit_at
+from ._path import Rating, RemovalPath, count_steps, start_at
 
 Self = TypeVar("Self", bound="TrimmingEstimator")
 
@@ -55,10 +55,10 @@ class TrimmingEstimator(RobustMixture):
         training, gross, selected = request.training, start.gross[:count], start.selected
         self._check_work(request, bound, len(selected.moments.counts))
         restart, binds = self._restart_for(request, selected), False
-        path = RemovalPath(training, selected.model, gross, bound, self.step, rate, restart)
+        most = start.n_plausible if self.selection == "backtrack" else bound
+        path = RemovalPath(training, selected.model, gross, bound, most, self.step, rate, restart)
 
         def cut(curve: dict[str, Array]) -> int:
-            most = start.n_plausible if self.selection == "backtrack" else bound
             return min(int(curve["n_outliers"][self._select(curve)]), most)
 
         with request.progress.stage("removing rows") as report:
@@ -80,8 +80,7 @@ class TrimmingEstimator(RobustMixture):
         # 4. Cluster the rows that are left.
         em, outliers = self._cut(training, selected.model, count)
         searched = request.sizes is None and len(selected.moments.counts) > 1
-        radius = _bulk_radius(training.Z) if searched else None
-        return Findings(em, outliers, selected.results, binds, bulk_radius=radius)
+        return Findings(em, outliers, selected.results, binds, ranks_remote_rows=searched)
 
     def _check_work(self, request: FitRequest, bound: int, n_components: int) -> None:
         """Refuse a path that would take hours."""
@@ -122,7 +121,7 @@ class TrimmingEstimator(RobustMixture):
         """Return the fit after ``count`` removals, and the mask of the removed rows."""
         snapshots = {at: Moments(*fields) for at, fields in self._snapshots_.items()}
         outliers = as_mask(self.removal_order_[:count], training.n_rows)
-        em = refit_at(training, model, self.removal_order_, snapshots, count)
+        em = start_at(training, model, self.removal_order_, snapshots, count).fit()
         return drop_unused(em, outliers)[0], outliers
 
     def with_n_outliers(self: Self, X: ArrayLike, n: int) -> Self:
@@ -139,7 +138,7 @@ class TrimmingEstimator(RobustMixture):
         -------
         estimator
             A copy with the parameters of the fit and ``selection=n``, whose
-            outliers are ``removal_order_[:n]``.
+            outliers are ``removal_order_[:n]``, and any clusters under ``min_cluster_size``.
         """
         coordinates = self._density.coordinates
         X = validate_table(self, X, reset=False)
@@ -156,18 +155,18 @@ class TrimmingEstimator(RobustMixture):
                 f"n must be a whole number from 0 to {len(self.removal_order_)}, the bound of "
                 f"the stored path; got {n!r}. To go further, refit with a larger max_outliers."
             )
-        em, outliers = self._cut(training, other.covariance_type_, n)
-        radius = self._boundary_["bulk_radius"]
-        findings = Findings(em, outliers, other.mixture_.bic_results_, False, bulk_radius=radius)
-        attributes = self._attributes(training, findings, other)
-        vars(other.set_params(selection=n)).update(attributes, n_gross_=min(self.n_gross_, n))
+        other._move_cut(training, int(n))  # noqa: SLF001, as it is a copy of this object
         warn_unless_converged(other)
         return other
 
-
-def _bulk_radius(Z: Array) -> float | None:
-    """Return twice the rows' median squared radius, unless most rows are at the centre."""
-    return 2 * float(np.median(np.einsum("jn,jn->n", Z, Z))) or None
+    def _move_cut(self, training: TrainingSet, count: int) -> None:
+        em, outliers = self._cut(training, self.covariance_type_, count)
+        before, results = self._boundary_, self.mixture_.bic_results_
+        ranks = before["usual_crowding"] is not None
+        findings = Findings(em, outliers, results, False, ranks_remote_rows=ranks)
+        self._adopt(training, findings, len(self.removal_order_))
+        self._boundary_["bulk_radius"] = before["bulk_radius"]
+        self.selection, self.n_gross_ = count, min(self.n_gross_, count)
 
 
 def _fingerprint(training: TrainingSet) -> Array:

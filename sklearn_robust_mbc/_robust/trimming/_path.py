@@ -36,6 +36,8 @@ class RemovalPath:
         The rows removed before the first fit.
     bound : int
         The most rows to remove, gross ones included.
+    most : int
+        The latest cut that can be chosen. Past it, batches only sketch the curve.
     step : int or "auto"
         The rows removed per refit.
     rate : callable
@@ -50,12 +52,13 @@ class RemovalPath:
         model: str,
         gross: Array,
         bound: int,
+        most: int,
         step: int | str,
         rate: Callable[[EM], Rating],
         restart: Callable[[Array], Moments] | None,
     ) -> None:
         self._training, self._model, self._rate, self._restart = training, model, rate, restart
-        self._first, self._bound = len(gross), bound
+        self._first, self._bound, self._most = len(gross), bound, most
         short = (bound - len(gross)) * training.n_rows <= _MAX_SINGLE_STEP_VISITS
         self._step = (1 if short else None) if isinstance(step, str) else step
         self.order = np.r_[gross, np.zeros(bound - len(gross), dtype=np.intp)]
@@ -81,7 +84,8 @@ class RemovalPath:
             removed += len(rows)
             if self._restart is None:
                 em.remove(rows)
-                em.refit()
+                sketch = self._step is None and removed > self._most
+                em.refit(max_iter=1 if sketch else None, rough=self._step is None)
             else:
                 em = self._fit_from(self._restart, removed)
 
@@ -90,7 +94,8 @@ class RemovalPath:
         while self._step is None:
             curve = self.curve()
             counts, wanted = curve["n_outliers"], set()
-            for index in (curve["criterion"].argmin(), counts.searchsorted(chosen(curve))):
+            lowest = min(curve["criterion"].argmin(), counts.searchsorted(self._most))
+            for index in (lowest, counts.searchsorted(chosen(curve))):
                 near = counts[max(index - 1, 0) : index + 2]
                 wide = np.diff(near) > self._resolution(counts[index])
                 wanted.update(((near[:-1] + near[1:]) // 2)[wide].tolist())
@@ -111,9 +116,8 @@ class RemovalPath:
         if count in self._points:
             return
         if self._restart is None:
-            self._visit(
-                refit_at(self._training, self._model, self.order, self.snapshots, count), count
-            )
+            em = start_at(self._training, self._model, self.order, self.snapshots, count)
+            self._visit(em.resume(rough=True) if self._step is None else em.fit(), count)
         else:
             self._visit(self._fit_from(self._restart, count), count)
 
@@ -127,7 +131,7 @@ class RemovalPath:
 
     def _fit_from(self, start: Callable[[Array], Moments], removed: int) -> EM:
         kept = ~as_mask(self.order[:removed], self._training.n_rows)
-        return self._training.em(self._model, start(kept), kept=kept).fit()
+        return self._training.em(self._model, start(kept), kept=kept).fit(rough=self._step is None)
 
     def _visit(self, em: EM, removed: int) -> Rating:
         rating = self._rate(em)
@@ -151,6 +155,7 @@ class RemovalPath:
         if size is None:
             n = self._training.n_rows
             growth = float(np.clip(n / 50_000, 0.1, 2.0))  # refits on many rows are dear
+            growth = max(growth, 0.5 * (removed > self._most))
             size = min(int(growth * (removed - self._first)), n // 15)
             size = max(size, self._resolution(removed))
         return min(size, self._bound - removed)
@@ -163,14 +168,13 @@ def count_steps(n_rows: int, bound: int, step: int | str) -> int:
     return bound + 1 if bound * n_rows <= _MAX_SINGLE_STEP_VISITS else _USUAL_BATCHES
 
 
-def refit_at(
+def start_at(
     training: TrainingSet, model: str, order: Array, snapshots: dict[int, Moments], count: int
 ) -> EM:
-    """Return the fit without ``order[:count]``, from the nearest snapshot."""
+    """Return a run without ``order[:count]`` that starts from the nearest snapshot."""
     # A later snapshot is preferred: it has not been bent by rows that are now gone.
     nearest = min(snapshots, key=lambda at: (at < count, abs(at - count)))
-    kept = ~as_mask(order[:count], training.n_rows)
-    return training.em(model, snapshots[nearest], kept=kept).fit()
+    return training.em(model, snapshots[nearest], kept=~as_mask(order[:count], training.n_rows))
 
 
 def _lowest(values: Array, weights: Array | None, count: int) -> Array:

@@ -1,0 +1,182 @@
+"""Clusters that are unions of Gaussians, and clusters that are too small."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import cdist
+from sklearn.datasets import load_iris
+from sklearn.metrics import adjusted_rand_score
+
+from benchmarks.designs import LAWS, curves, shaped_clusters
+from sklearn_robust_mbc import ClusterMahalanobisOutlier, EigenvalueOutlier, ImproperEM, OutlierMBC
+from sklearn_robust_mbc.plot import BICDisplay, ClusterDisplay, DistanceDisplay
+
+from ..helpers import all_five, assert_same_partition, blobs, with_holes
+
+
+def squares(n=1500, seed=0):
+    rng, y = np.random.RandomState(seed), np.arange(n) % 3
+    return rng.uniform(size=(n, 2)) + np.array([(0, 0), (3, 0), (0, 3)])[y], y
+
+
+def with_group(n_small=30):
+    """Return two large clusters, and last a small tight one."""
+    rng, y = np.random.RandomState(0), np.repeat([0, 1, 2], [500, 470, n_small])
+    centers = np.array([(0, 0, 0), (12, 0, 0), (0, 9, 0)])
+    return centers[y] + rng.standard_normal((len(y), 3)) * np.where(y < 2, 1, 0.4)[:, None], y
+
+
+@cache
+def joined(method):
+    return method().fit(squares()[0])
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_a_cluster_of_any_law_is_one_cluster(law):
+    X, y = shaped_clusters(law, 2000, 0)
+    model = OutlierMBC().fit(X)
+    assert model.n_components_ == y.max() + 1
+    assert adjusted_rand_score(y, model.labels_) > 0.93
+
+
+@pytest.mark.parametrize("n", [600, 6000])
+def test_more_rows_do_not_mean_more_clusters(n):
+    assert OutlierMBC().fit(squares(n, 1)[0]).n_components_ == 3
+
+
+@all_five
+def test_attributes_and_methods_are_indexed_by_the_labels(method):
+    (X, y), model = squares(), joined(method)
+    mixture, owners = model.mixture_, model.component_labels_
+    assert mixture.n_components_ == len(owners) > model.n_components_ == 3
+    assert adjusted_rand_score(y, model.labels_) > 0.99
+    assert_array_equal(model.predict(X), model.labels_)
+    assert_array_equal(owners[:3], [0, 1, 2])
+    assert_array_equal(model.explain(X).cluster, model.predict_proba(X).argmax(axis=1))
+    assert model.distance_limits_.shape == (3,)
+    inverses = np.linalg.inv(mixture.covariances_)
+    parts = np.hstack(
+        [
+            cdist(X, [m], "mahalanobis", VI=i) ** 2
+            for m, i in zip(mixture.means_, inverses, strict=True)
+        ]
+    )
+    for g in range(3):
+        rows = X[model.labels_ == g]
+        assert mixture.weights_[g] == mixture.weights_[owners == g].max()
+        assert model.weights_[g] == pytest.approx(1 / 3, abs=0.01)
+        assert_allclose(model.means_[g], rows.mean(axis=0), atol=0.01)
+        assert_allclose(model.covariances_[g], np.cov(rows.T), atol=0.006)
+        assert_allclose(model.mahalanobis(X)[:, g], parts[:, owners == g].min(axis=1), atol=1e-8)
+        summed = mixture.predict_proba(X)[:, owners == g].sum(axis=1)
+        assert_allclose(model.predict_proba(X)[:, g], summed, atol=1e-12)
+
+
+def test_a_methods_own_attributes_are_indexed_by_the_labels():
+    assert joined(EigenvalueOutlier).thresholds_.shape == (3,)
+    model = joined(ClusterMahalanobisOutlier)
+    assert model.limits_.shape == (3,)
+    assert_array_equal(model.disconnected_, [True] * 3)
+    assert_array_equal(model.cluster_distances_ > model.limits_, 1 - np.eye(3))
+
+
+@pytest.mark.parametrize(
+    "parameters", [{"n_clusters": None}, {"n_components": 9}, {"n_components": [8, 9]}]
+)
+def test_nothing_is_joined_unless_the_search_chose_the_count(parameters):
+    model = OutlierMBC(**parameters).fit(squares()[0])
+    assert model.n_components_ > 3
+    assert_array_equal(model.component_labels_, np.arange(model.n_components_))
+
+
+def test_neighbours_with_a_valley_stay_apart():
+    X, y = load_iris(return_X_y=True)
+    assert adjusted_rand_score(y, OutlierMBC().fit_predict(X)) > 0.85
+    X, _ = blobs(3000, 2, 0, separation=4)
+    assert OutlierMBC().fit(X).n_components_ == 3
+
+
+@pytest.mark.parametrize("name", ["moons", "circles"])
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_curves_with_the_count_given(name, noise):
+    X, y = curves(name, noise, 1)
+    assert adjusted_rand_score(y[y >= 0], OutlierMBC(n_clusters=2).fit_predict(X)[y >= 0]) > 0.95
+
+
+@pytest.mark.parametrize("n_clusters", [1, 2, 3, 5])
+def test_a_given_count_is_met(n_clusters):
+    assert OutlierMBC(n_clusters=n_clusters).fit(blobs()[0]).n_components_ == n_clusters
+
+
+def test_a_given_count_is_a_ceiling_on_given_gaussians():
+    X, y = squares()
+    assert_same_partition(OutlierMBC(9, n_clusters=3).fit_predict(X), y)
+    assert OutlierMBC(3, n_clusters=5).fit(X).n_components_ == 3
+    with pytest.raises(ValueError, match="n_clusters=30 needs at least as many rows"):
+        OutlierMBC(n_clusters=30).fit(X[:20])
+
+
+@pytest.mark.parametrize("parameters", [{}, {"covariance_type": "diag"}])
+def test_joining_with_missing_cells_and_diagonal_models(parameters):
+    X, y = shaped_clusters("skewed", 1500, 0)
+    X[:, 2:] = with_holes(X[:, 2:])
+    model = OutlierMBC(**parameters).fit(X)
+    assert model.mixture_.n_components_ > model.n_components_
+    assert adjusted_rand_score(y, model.labels_) > 0.95
+
+
+@all_five
+@pytest.mark.parametrize("size", [50, 0.05])
+def test_a_small_cluster_is_outliers(method, size):
+    X, y = with_group()
+    model = method(min_cluster_size=size).fit(X)
+    assert model.n_components_ == model.mixture_.n_components_ == 2
+    assert model.outlier_mask_[y == 2].all()
+    assert model.n_outliers_ < 35
+    assert model.weights_.sum() == pytest.approx(1)
+    assert model.predict_proba(X).shape == model.mahalanobis(X).shape == (1000, 2)
+    assert_array_equal(model.predict(X), model.labels_)
+    assert_array_equal(model.decision_function(X) < 0, model.outlier_mask_)
+    assert model.predict([[0, 9, 0]]) == -1
+    why = model.explain([[0, 9, 0]])
+    assert why.p_value < 1e-6
+    assert why.surprise.argmax() == 1
+
+
+def test_a_cluster_of_the_least_size_stays():
+    X, y = with_group()
+    assert (OutlierMBC(min_cluster_size=30).fit_predict(X)[y == 2] == 2).all()
+    assert (ImproperEM(min_cluster_size=31).fit(X).outlier_proba_[y == 2] == 1).all()
+
+
+def test_small_clusters_keep_to_the_bound():
+    X, _ = with_group()
+    with pytest.warns(UserWarning, match="max_outliers=20 binds"):
+        assert OutlierMBC(min_cluster_size=50, max_outliers=20).fit(X).n_components_ == 3
+    model = OutlierMBC(min_cluster_size=1.0, max_outliers=0.9).fit(X)
+    assert model.n_components_ == 1
+    assert model.n_outliers_ == pytest.approx(500, abs=3)
+
+
+def test_another_cut_keeps_the_clusters():
+    X, y = squares()
+    other = joined(OutlierMBC).with_n_outliers(X, 10)
+    assert (other.n_components_, other.n_outliers_) == (3, 10)
+    assert adjusted_rand_score(y, other.labels_) > 0.97
+
+
+def test_displays_and_progress_tell_of_the_joining(capsys):
+    X, _ = squares()
+    model = OutlierMBC(verbose=1).fit(X)
+    text = f"{model.mixture_.n_components_} Gaussians became 3 clusters"
+    assert text in capsys.readouterr().out
+    assert BICDisplay.from_estimator(model).ax_.get_title() == text
+    display = ClusterDisplay.from_estimator(model, X)
+    assert len(display.scatters_) == 4
+    for ellipse, owner in zip(display.ellipses_, model.component_labels_, strict=True):
+        assert_allclose(
+            ellipse.get_edgecolor()[:3], display.scatters_[owner].get_facecolor()[0, :3]
+        )
+    assert len(DistanceDisplay.from_estimator(model, X).lines_) == 3
