@@ -17,7 +17,18 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn_robust_mbc import OutlierMBC
 
 from . import designs, mclust
-from .common import DATA_HELP, FIVE, SIPU, anomaly_sets, ari_and_f1, header, load, quiet_fit, row
+from .common import (
+    CLUSTERERS,
+    DATA_HELP,
+    SIPU,
+    add_methods_option,
+    anomaly_sets,
+    ari_and_f1,
+    header,
+    load,
+    quiet_fit,
+    row,
+)
 
 # Each method maps (X, number of clusters or None) to labels and to normality scores.
 
@@ -59,9 +70,9 @@ def hdbscan(X, k):
     return model.labels_, model.probabilities_
 
 
-def methods(peers):
-    table = {method.__name__: ours(method) for method in FIVE}
-    if peers:
+def methods(args):
+    table = {method.__name__: ours(method) for method in args.methods}
+    if args.peers:
         table["IsolationForest, GaussianMixture"] = isolation_forest
         table["LocalOutlierFactor, GaussianMixture"] = local_outlier_factor
         table["MinCovDet, GaussianMixture"] = min_cov_det
@@ -96,7 +107,7 @@ def generated(args):
     seeds = range(args.seed, args.seed + 10 * args.draws)
     section5 = list(designs.section5(args.draws, args.seed))
     random = [[designs.random_mixture(seed, share) for seed in seeds] for share in (None, 0.02, 0)]
-    for name, run in methods(args.peers).items():
+    for name, run in methods(args).items():
         stride = 5 if name.startswith("mclust") else 1  # it takes seconds per set
         paper, mixed, few, clean = (
             mean_measures(run, sets[::stride]) for sets in (section5, *random)
@@ -116,9 +127,9 @@ def sipu(args):
     if not sets:
         return
     header("SIPU, mean ARI / F1", "method", "components given", "nothing given")
-    for name, run in methods(args.peers).items():
+    for name, run in methods(args).items():
         given = mean_measures(run, [(*data, SIPU[n][0]) for n, data in sets.items()])
-        searches = name in ("HDBSCAN", *(method.__name__ for method in FIVE))
+        searches = name in ("HDBSCAN", *(method.__name__ for method in CLUSTERERS))
         row(name, given[:2], mean_measures(run, sets.values())[:2] if searches else "")
 
     def ari(name, seed=None, **parameters):
@@ -147,7 +158,7 @@ def anomaly(args):
         return
     sets = anomaly_sets(args.data)
     header("Real anomalies, ROC AUC", "method", *sets, "mean")
-    for name, run in methods(args.peers).items():
+    for name, run in methods(args).items():
         if not name.startswith("mclust"):
             aucs = Parallel(-1)(delayed(_auc)(run, *data) for data in sets.values())
             row(name.split(",")[0], *(f"{auc:.2f}" for auc in aucs), np.mean(aucs))
@@ -174,16 +185,16 @@ def calibration(args):
                 continue
             draws = int(np.clip(100 * args.draws // n, 2 if n * p < 1e5 else 1, 10 * args.draws))
             seeds = range(args.seed, args.seed + draws)
-            runs = Parallel(-1)(delayed(_alarms)(m, s, n, p) for m in FIVE for s in seeds)
-            means = 100 * np.reshape(runs, (len(FIVE), draws, 3)).mean(axis=1)
+            runs = Parallel(-1)(delayed(_alarms)(m, s, n, p) for m in args.methods for s in seeds)
+            means = 100 * np.reshape(runs, (len(args.methods), draws, 3)).mean(axis=1)
             worst[n, p] = means
             cells.append("{:.2f} / {:.2f} / {:.0f}".format(*means[0]))
         row(f"{n:,}", *cells)
 
     small = np.mean([means for (n, p), means in worst.items() if n <= 100 and p <= 5], axis=0)
     columns = "up to 100 × 5: the same three", "most clean", "most new", "fewest found"
-    header("All five, in %; a cell is rows × columns", "method", *columns)
-    for index, method in enumerate(FIVE):
+    header("Each method, in %; a cell is rows × columns", "method", *columns)
+    for index, method in enumerate(args.methods):
         extremes = []
         for measured, pick in enumerate((max, max, min)):
             scores = {cell: means[index, measured] for cell, means in worst.items()}
@@ -196,6 +207,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (generated, calibration, sipu, anomaly)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    add_methods_option(parser)
     parser.add_argument("--data", help=DATA_HELP)
     parser.add_argument("--draws", type=int, default=10, help="draws per design")
     parser.add_argument("--seed", type=int, default=1000, help="the first seed")

@@ -10,14 +10,20 @@ from sklearn.preprocessing import scale
 
 from sklearn_robust_mbc import (
     OCLUST,
+    OTRIMLE,
+    TCLUST,
     ClusterMahalanobisOutlier,
+    ContaminatedMixture,
     EigenvalueOutlier,
     ImproperEM,
     OutlierMBC,
+    StudentMixture,
 )
 from sklearn_robust_mbc.datasets import load_banknote
 
 FIVE = [OutlierMBC, OCLUST, EigenvalueOutlier, ImproperEM, ClusterMahalanobisOutlier]
+RIVALS = [TCLUST, OTRIMLE, StudentMixture, ContaminatedMixture]
+CLUSTERERS = FIVE + RIVALS
 BUNDLED = Path(__file__).parents[1] / "tests" / "data"
 PUBLISHED = {"covariance_type": "VVV", "prior": None, "init": "ward", "gross": "knn", "step": 1}
 R_OCLUST = {**PUBLISHED, "gross": None, "selection": "minimum", "init_scheme": "reinit"}
@@ -29,10 +35,10 @@ SIPU = {
     **dict.fromkeys(("s1", "s2", "s3", "s4"), (15, 500)),
     "unbalance": (8, 650),
 }
-DATA_HELP = """a folder with sipu/, anomaly/ and real/. sipu/ holds NAME.data.gz and NAME.labels0.gz
+DATA_HELP = """a folder with sipu/, anomaly/, real/ and large/. sipu/ holds NAME.data.gz and NAME.labels0.gz
 from github.com/gagolews/clustering-data-v1 (7%% noise is then added), or NAME.csv with noise and
 a last column of labels. anomaly/ holds .npz files from adbench/datasets/Classical in
-github.com/Minqi824/ADBench. real/ holds NAME.csv with a header and a last column of labels;
+github.com/Minqi824/ADBench, and large/cover.npz is one of those. real/ holds NAME.csv with a header and a last column of labels;
 docs/benchmarks.md names the tables and their sources."""
 
 
@@ -95,6 +101,14 @@ def quiet_fit(model, X):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return model.fit(X)
+
+
+def add_methods_option(parser):
+    known = {method.__name__: method for method in CLUSTERERS}
+    text = "some of " + ", ".join(known)
+    parser.add_argument(
+        "--methods", nargs="+", type=known.__getitem__, default=CLUSTERERS, help=text
+    )
 
 
 def header(title, *columns):

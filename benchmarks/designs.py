@@ -191,3 +191,16 @@ def with_slips(X, seed, kinds=("times ten", "a tenth", "swap")):
         if not wanted:
             break
     return spoilt, spoilt != X
+
+
+def student_clusters(seed, share=0.0, dof=4):
+    """Return 2 to 4 clusters from a t law, and a share of outliers far beyond their tails."""
+    rng = np.random.RandomState(seed)
+    k, p, n = rng.randint(2, 5), rng.randint(2, 7), rng.randint(600, 2001)
+    means = np.zeros((k, p))
+    means[:, :2] = 16 * np.c_[np.divmod(np.arange(k), 2)]
+    y = rng.choice(k, n, p=rng.dirichlet([10] * k))
+    X = means[y] + rng.standard_normal((n, p)) / np.sqrt(rng.chisquare(dof, (n, 1)) / dof)
+    far = rng.uniform(-100, 100, (20 * round(share * n), p)) + 8
+    far = far[np.linalg.norm(far[:, None] - means, axis=2).min(axis=1) > 40][: round(share * n)]
+    return np.r_[X, far], np.r_[y, np.full(len(far), -1)]

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from sklearn_robust_mbc import OutlierMBC
 
-from .common import FIVE, ari_and_f1, header, quiet_fit, real_tables, row
+from .common import CLUSTERERS, ari_and_f1, header, quiet_fit, real_tables, row
 from .designs import with_missing_cells, with_slips
 
 
@@ -49,7 +49,7 @@ def _measures(method, seed):
 def accuracy(args):
     columns = "at random: ARI / F1 / error", "by another column", "clean: incomplete / complete"
     header("15% of cells missing", "method", *columns)
-    for method in (*FIVE, None):
+    for method in (*CLUSTERERS, None):
         seeds = range(args.seed, args.seed + args.draws)
         means = np.mean(Parallel(-1)(delayed(_measures)(method, seed) for seed in seeds), axis=0)
         if method is None:
@@ -75,10 +75,10 @@ def blame(args):
 
 
 def speed(args):
-    header("Time with 15% missing ÷ time complete", "table", *(m.__name__ for m in FIVE))
+    header("Time with 15% missing ÷ time complete", "table", *(m.__name__ for m in CLUSTERERS))
     for n in (1000, 100_000):
         tables, ratios = with_missing_cells(args.seed, n=n)[:2], []
-        for method in FIVE:
+        for method in CLUSTERERS:
             seconds = []
             for table in tables:
                 start = time.process_time()

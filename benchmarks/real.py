@@ -16,7 +16,15 @@ from sklearn_robust_mbc import OutlierMBC
 
 from . import designs, mclust
 from .accuracy import hdbscan, then_mixture
-from .common import DATA_HELP, FIVE, anomaly_sets, header, quiet_fit, real_tables, row
+from .common import (
+    DATA_HELP,
+    add_methods_option,
+    anomaly_sets,
+    header,
+    quiet_fit,
+    real_tables,
+    row,
+)
 
 
 def _quietly(function, *arguments):
@@ -105,16 +113,14 @@ def shapes(args):
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (tables, slips, anomalies, shapes)}
-    known = {method.__name__: method for method in FIVE}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--methods", nargs="+", choices=known, default=list(known))
+    add_methods_option(parser)
     parser.add_argument("--data", type=Path, help=DATA_HELP)
     parser.add_argument("--draws", type=int, default=6, help="draws per design")
     parser.add_argument("--seed", type=int, default=1000, help="the first seed")
     parser.add_argument("--no-peers", dest="peers", action="store_false")
     arguments = parser.parse_args()
-    arguments.methods = [known[name] for name in arguments.methods]
     for part in arguments.only:
         if arguments.data or part == "shapes":
             parts[part](arguments)

@@ -4,11 +4,15 @@ import argparse
 import os
 import resource
 import runpy
+import subprocess
+import sys
 import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from sklearn.metrics import adjusted_rand_score
@@ -23,18 +27,28 @@ from . import mclust
 from .common import (
     BUNDLED,
     DATA_HELP,
-    FIVE,
     PUBLISHED,
     R_OCLUST,
     SIPU,
+    add_methods_option,
+    anomaly_sets,
     header,
     load,
     outlier_f1,
     quiet_fit,
+    real_tables,
     reference,
     row,
     standardized,
 )
+
+TIMED = """
+import sys, time, numpy
+from sklearn_robust_mbc import OutlierMBC
+X, start = numpy.load(sys.argv[1]), time.perf_counter()
+OutlierMBC().fit(X)
+print(time.perf_counter() - start)
+"""
 
 
 def seconds(function, *args, repeat=3):
@@ -79,7 +93,7 @@ def paths(args):
         X, recorded = data[0], (BUNDLED / f"outliermbc_{name}.json").exists()
         models = {m.__name__: m(k, max_outliers=bound, **PUBLISHED) for m in (OutlierMBC, OCLUST)}
         if name == "tclust_p6":
-            models |= {f"{m.__name__}, all defaults": m() for m in FIVE}
+            models |= {f"{m.__name__}, all defaults": m() for m in args.methods}
         for label, model in models.items():
             ours, unit = side_by_side(
                 partial(quiet_fit, model, X), yardstick and partial(yardstick, X, k, bound)
@@ -158,7 +172,7 @@ def million(args):
         "F1",
         "inlier ARI",
     )
-    models = [GaussianMixture(5, random_state=0), *(m(k) for k in (5, "auto") for m in FIVE)]
+    models = [GaussianMixture(5, random_state=0), *(m() for m in args.methods)]
     peer = None
     for model in models:  # a process each, so that each has its own peak
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
@@ -174,29 +188,95 @@ def million(args):
         )
 
 
+def _seconds_elsewhere(checkout, X):
+    """Return the time of the default ``OutlierMBC`` fit in another checkout of the package."""
+    with TemporaryDirectory() as folder:
+        np.save(path := Path(folder) / "X.npy", X)
+        result = subprocess.run(
+            [sys.executable, "-Wignore", "-c", TIMED, path],
+            cwd=checkout,
+            capture_output=True,
+            check=True,
+        )
+    return float(result.stdout)
+
+
+def _bic_loop(X):
+    return min(
+        (quiet_fit(GaussianMixture(k, random_state=0), X) for k in range(1, 11)),
+        key=lambda fit: fit.bic(X),
+    )
+
+
+def real(args):
+    if not args.data:
+        return
+    tables = {name: X for name, (X, _) in real_tables(args.data).items()}
+    large = tables | {f"{name} (anomalies)": X for name, (X, _) in anomaly_sets(args.data).items()}
+    columns = "size", "OutlierMBC", "GaussianMixture, 1 to 10", "the baseline"
+    header("Seconds on real tables of over 1,500 rows", "table", *columns)
+    times = {}
+    for name, X in large.items():
+        if len(X) > 1500 or name in tables:
+            times[name] = (
+                seconds(quiet_fit, OutlierMBC(), X, repeat=1),
+                seconds(_bic_loop, X, repeat=1),
+                _seconds_elsewhere(args.baseline, X) if args.baseline else np.nan,
+            )
+        if len(X) > 1500:
+            row(name, "{:,} × {}".format(*X.shape), *(f"{t:.1f}" for t in times[name]))
+    for label, names in (
+        ("all of these", [n for n in large if len(large[n]) > 1500]),
+        ("all labelled tables", tables),
+    ):
+        row(label, "", *(f"{t:.1f}" for t in np.sum([times[name] for name in names], axis=0)))
+
+
+def _traced(model, X):
+    tracemalloc.start()
+    elapsed, peak = seconds(quiet_fit, model, X, repeat=1), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return elapsed, peak / 2**20
+
+
+def cover(args):
+    if not args.data:
+        return
+    X = np.load(Path(args.data) / "large" / "cover.npz")["X"].astype(float)
+    columns = "seconds", "× GaussianMixture", "MiB allocated", "time and memory ÷ a tenth's"
+    header("Forest cover, {:,} × {}".format(*X.shape), "estimator", *columns)
+    unit = seconds(quiet_fit, GaussianMixture(10, random_state=0), X, repeat=1)
+    row("GaussianMixture(10)", round(unit), "1.0", "", "")
+    for method in args.methods:
+        whole, tenth = (np.array(_traced(method(), rows)) for rows in (X, X[::10]))
+        growth = "{:.1f} / {:.1f}".format(*whole / tenth)
+        row(method.__name__, round(whole[0]), f"{whole[0] / unit:.1f}", round(whole[1]), growth)
+
+
 def scaling(args):
     sizes = 10_000, 100_000, 1_000_000
     header("Seconds / MiB allocated, 5 components", "estimator", *(f"{n:,} rows" for n in sizes))
-    for method in FIVE:
-        cells = []
-        for n in sizes:
-            X, _ = contaminated(n)
-            elapsed = seconds(quiet_fit, method(5), X, repeat=2)
-            tracemalloc.start()
-            quiet_fit(method(5), X)
-            cells.append((elapsed, round(tracemalloc.get_traced_memory()[1] / 2**20)))
-            tracemalloc.stop()
+    tables = [contaminated(n)[0] for n in sizes]
+    for method in args.methods:
+        cells = (
+            (seconds(quiet_fit, method(5), X, repeat=2), round(_traced(method(5), X)[1]))
+            for X in tables
+        )
         row(method.__name__, *cells)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (paths, backend, search, million, scaling)}
+    parts = {
+        part.__name__: part for part in (paths, backend, search, million, scaling, real, cover)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--data", help=DATA_HELP)
     parser.add_argument(
         "--yardstick", help="a Python file whose outlier_mbc(X, k, bound) is timed beside ours"
     )
+    parser.add_argument("--baseline", help="another checkout, to time on the real tables")
+    add_methods_option(parser)
     arguments = parser.parse_args()
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # for R and the workers
     with threadpool_limits(1):

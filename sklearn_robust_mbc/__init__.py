@@ -3,23 +3,31 @@
 from . import datasets, mixture, plot
 from ._adapters import OutlierDetector, OutlierRemover
 from ._cluster_mahalanobis import ClusterMahalanobisOutlier
+from ._contaminated import ContaminatedMixture
 from ._eigenvalue import EigenvalueOutlier
 from ._improper_em import ImproperEM
 from ._oclust import OCLUST
+from ._otrimle import OTRIMLE
 from ._outlier_mbc import OutlierMBC
 from ._regressor import OutlierMBCRegressor
+from ._student import StudentMixture
+from ._tclust import TCLUST
 
 __version__ = "0.1.0"
 
 __all__ = [
     "OCLUST",
+    "OTRIMLE",
+    "TCLUST",
     "ClusterMahalanobisOutlier",
+    "ContaminatedMixture",
     "EigenvalueOutlier",
     "ImproperEM",
     "OutlierDetector",
     "OutlierMBC",
     "OutlierMBCRegressor",
     "OutlierRemover",
+    "StudentMixture",
     "datasets",
     "mixture",
     "plot",

@@ -1,4 +1,4 @@
-"""Wrappers that give the five estimators other libraries' conventions."""
+"""Wrappers that give the clusterers other libraries' conventions."""
 
 from numbers import Real
 from typing import Any, ClassVar
@@ -68,7 +68,7 @@ class _Adapter(ProgressMixin, MetaEstimatorMixin, MigrationMixin, BaseEstimator)
 
 
 class OutlierDetector(OutlierMixin, _Adapter):
-    """Use one of the five estimators where ``IsolationForest`` would go.
+    """Use a clusterer of this package where ``IsolationForest`` would go.
 
     Predictions are +1 for an inlier and -1 for an outlier. By default clean data has no -1.
     Two of scikit-learn's checks, ``check_outliers_train`` and ``check_outliers_fit_predict``,
@@ -77,7 +77,7 @@ class OutlierDetector(OutlierMixin, _Adapter):
     Parameters
     ----------
     estimator : estimator
-        One of the five, or a pipeline that ends in one. It is cloned.
+        A clusterer of this package, or a pipeline that ends in one. It is cloned.
     contamination : "auto" or float, default="auto"
         ``"auto"`` is the estimator's own verdict. A share, above 0 and up to 0.5, sets the
         threshold so that it flags that much of the training rows.
@@ -212,7 +212,7 @@ class OutlierRemover(_Adapter):
     Parameters
     ----------
     estimator : estimator
-        One of the five, or a pipeline that ends in one. It is cloned.
+        A clusterer of this package, or a pipeline that ends in one. It is cloned.
 
     Attributes
     ----------

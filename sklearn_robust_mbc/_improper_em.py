@@ -6,26 +6,25 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit, logit
+from scipy.special import expit
 
-from ._engine import EM, Improper, Moments, TrainingSet, even_sample
+from ._engine import EM, Improper, Moments
 from ._robust import (
     Clusters,
     Findings,
-    Pilot,
     RobustMixture,
-    as_mask,
+    ShareSearch,
     backtrack,
+    barred_rows,
     beta_dissimilarity,
     drop_unused,
     fit_pilot,
     outlier_mask,
+    plausible_shares,
 )
 from ._support import Array, Interval, StrOptions, shared_docs
 from .mixture import FitRequest
 
-_MAX_SEARCH_ROWS = 50_000
-_N_AUTO_SHARES = 12
 # I-EM3's share creeps on for ever, so it stops on a fraction of a row.
 _UPDATE_TOL_ROWS = 0.01
 
@@ -132,17 +131,19 @@ class ImproperEM(RobustMixture):
         training, n = request.training, len(request.X)
         pilot = fit_pilot(request)
         model, most = pilot.selected.model, bound / n
-        # One flat density cannot suit clusters of unlike width, so it may miss these rows.
-        barred = pilot.far & as_mask(pilot.sure[:bound], n) & (self.contamination == "auto")
+        search = ShareSearch(
+            request, pilot, Improper, barred_rows(pilot, bound) & (self.contamination == "auto")
+        )
+        barred = search.barred
 
         # 1. Settle the share of outliers, or where I-EM3 starts from.
-        share, start = self._choose_share(request, pilot, barred, bound)
+        share, start = self._choose_share(search, bound)
         # 2. Run EM, solving for the flat density at each step.
         if self.contamination == "update" and bound:
             em = training.em(model, start, background=Improper(min(share, most))).step()
             share = self._update_share(request, em, min(share, most), most)
         else:
-            em = _fit_share(training, model, start, min(share, most), barred)
+            em = search.start(min(share, most), start).fit()
         # 3. A row is an outlier if the flat density explains it better than the clusters do.
         outliers = outlier_mask(
             training, barred | (em.log_density < em.level), em.log_density, bound
@@ -151,7 +152,7 @@ class ImproperEM(RobustMixture):
         em, _ = drop_unused(em, outliers)
         self.contamination_ = min(share, most)
         self.outlier_proba_ = np.maximum(expit(em.level - em.log_density), barred)
-        log_height = _log_height(training, em, self.contamination_)
+        log_height = em.log_height(self.contamination_) + training.coordinates.log_jacobian
         self.improper_density_ = float(np.exp(min(log_height, 700.0)))
         offset = em.level + training.coordinates.log_jacobian if em.background else None
         binds = share > most or (share == most and isinstance(self.contamination, str))
@@ -160,53 +161,24 @@ class ImproperEM(RobustMixture):
     def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
         self.outlier_proba_[small] = 1.0
 
-    def _choose_share(
-        self, request: FitRequest, pilot: Pilot, barred: Array, bound: int
-    ) -> tuple[float, Moments]:
+    def _choose_share(self, search: ShareSearch, bound: int) -> tuple[float, Moments]:
         """Return the share of outliers, and the moments to start from."""
-        n = len(request.X)
         if self.contamination == "auto":
-            ends = np.minimum([len(pilot.sure), len(pilot.plausible)], bound)
-            counts = np.linspace(ends[0], ends[1], _N_AUTO_SHARES).round()
-            return self._search(request, pilot.em, barred, np.unique(counts) / n)
-        if self.contamination == "min_density":
-            grid, most = np.arange(1, 51) / 100, bound / n
-            return self._search(
-                request, pilot.em, barred, grid[grid <= most] if most >= 0.01 else np.array([most])
+            shares = plausible_shares(search.pilot, bound)
+            self.path_, fits = search.walk(shares, lambda em, share: beta_dissimilarity(em))
+            best = backtrack(self.path_["n_outliers"], self.path_["criterion"])
+        elif self.contamination == "min_density":
+            grid, most = np.arange(1, 51) / 100, bound / len(search.barred)
+            shares = grid[grid <= most] if most >= 0.01 else np.array([most])
+            self.path_, fits = search.walk(shares, EM.log_height)
+            self.path_["criterion"] += search.request.training.coordinates.log_jacobian
+            best = _first_dip(self.path_["criterion"])
+        else:
+            share = (
+                self.initial_contamination if self.contamination == "update" else self.contamination
             )
-        share = self.initial_contamination if self.contamination == "update" else self.contamination
-        return float(share), pilot.em.next_moments
-
-    def _search(
-        self, request: FitRequest, pilot: EM, barred: Array, shares: Array
-    ) -> tuple[float, Moments]:
-        """Fit each of the rising ``shares``; return the best, with its moments."""
-        training, n = request.training, len(request.X)
-        if n > _MAX_SEARCH_ROWS:
-            sample = even_sample(training.Z, _MAX_SEARCH_ROWS)
-            training, barred = training.subset(sample), barred[sample]
-        growth = n / training.n_rows
-        moments, rows, fits = pilot.next_moments.scaled(1 / growth), [], []
-        with request.progress.stage("choosing the contamination") as report:
-            for share in shares[::-1]:  # downward, so that no start has been bent by outliers
-                em = _fit_share(
-                    training, pilot.settings.model, moments, share, barred, rough=training.is_large
-                )
-                moments = em.next_moments
-                auto = self.contamination == "auto"
-                criterion = beta_dissimilarity(em) if auto else _log_height(training, em, share)
-                weights = np.ones(training.n_rows) if em.weights is None else em.weights
-                log_likelihood = weights @ (
-                    em.observed_log_density + training.coordinates.log_jacobian
-                )
-                rows.append((share, round(share * n), criterion, growth * log_likelihood))
-                fits.append(moments.scaled(growth))
-                report(f"{share:.3f}")
-        names = "contamination", "n_outliers", "criterion", "log_likelihood"
-        self.path_ = dict(zip(names, map(np.array, zip(*rows[::-1], strict=True)), strict=True))
-        curve = self.path_["criterion"]
-        best = backtrack(self.path_["n_outliers"], curve, 0.05, 0.1) if auto else _first_dip(curve)
-        return float(shares[best]), fits[-1 - best]
+            return float(share), search.pilot.em.next_moments
+        return float(shares[best]), fits[best]
 
     def _update_share(self, request: FitRequest, em: EM, share: float, most: float) -> float:
         """Run I-EM3 in place, and return the share that it settles on.
@@ -231,19 +203,6 @@ class ImproperEM(RobustMixture):
         return share
 
 
-def _fit_share(
-    training: TrainingSet,
-    model: str,
-    start: Moments,
-    share: float,
-    barred: Array,
-    rough: bool = False,
-) -> EM:
-    """Run I-EM1, which at a share of 0 is a plain mixture fit."""
-    em = training.em(model, start, background=Improper(share, barred) if share else None)
-    return em.resume(rough=True) if rough else em.fit()
-
-
 def _first_dip(curve: Array) -> int:
     """Return where the flat density first stops falling as the share falls.
 
@@ -251,8 +210,3 @@ def _first_dip(curve: Array) -> int:
     """
     (rises,) = np.nonzero(curve[:-1] > curve[1:])
     return int(rises[-1]) + 1 if len(rises) else 0
-
-
-def _log_height(training: TrainingSet, em: EM, share: float) -> float:
-    """Return the log of the flat density, c, in the user's units."""
-    return em.level - logit(share) + training.coordinates.log_jacobian if share else -np.inf

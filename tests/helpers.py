@@ -5,18 +5,19 @@ from functools import cache
 import numpy as np
 import pytest
 from hypothesis import strategies as st
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, multivariate_t
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks.common import FIVE
+from benchmarks.common import CLUSTERERS, load, reference
 from sklearn_robust_mbc._engine import MODELS, TrainingSet
 from sklearn_robust_mbc._engine.coordinates import fit_coordinates
 from sklearn_robust_mbc.datasets import make_contaminated_mixture
 
-all_five = pytest.mark.parametrize("method", FIVE)
+every_clusterer = pytest.mark.parametrize("method", CLUSTERERS)
 seeds = st.integers(0, 10_000)
 all_models = pytest.mark.parametrize("model", MODELS)
 bound_may_bind = pytest.mark.filterwarnings("ignore:max_outliers=.* binds")
+MAXIMUM_LIKELIHOOD = {"prior": None, "reg_covar": 0}
 
 
 def blobs(n=600, p=3, n_outliers=12, seed=0, **parameters):
@@ -49,13 +50,32 @@ def with_holes(X, share=0.15):
     return np.where(np.random.RandomState(0).uniform(size=X.shape) < share, np.nan, X)
 
 
-def observed_log_terms(model, X):
+def log_terms(model, X):
     """Return each component's weighted log density of each row's observed cells, the slow way."""
     terms = np.tile(np.log(model.weights_), (len(X), 1))
-    for g, (mean, covariance) in enumerate(zip(model.means_, model.covariances_, strict=True)):
-        for i, seen in enumerate(~np.isnan(X)):
-            if seen.any():
-                terms[i, g] += multivariate_normal.logpdf(
-                    X[i, seen], mean[seen], covariance[seen][:, seen]
-                )
+    for seen in np.unique(~np.isnan(X), axis=0):
+        rows = (np.isnan(X) != seen).all(axis=1)
+        for g in range(len(model.weights_) if seen.any() else 0):
+            cells, mean = X[rows][:, seen], model.means_[g, seen]
+            matrix = model.covariances_[g][seen][:, seen]
+            own = multivariate_normal.logpdf(cells, mean, matrix)
+            if hasattr(model, "dofs_"):
+                own = multivariate_t.logpdf(cells, mean, matrix, model.dofs_[g])
+            elif hasattr(model, "inflations_"):
+                bad = multivariate_normal.logpdf(cells, mean, matrix * model.inflations_[g])
+                share = model.good_shares_[g]
+                own = np.logaddexp(np.log(share) + own, np.log1p(-share) + bad)
+            terms[rows, g] += own
     return terms
+
+
+def stored_fits(package, key):
+    """Return one test case per fit that an R package stored."""
+    entries = reference(package)["datasets"].items()
+    found = [
+        pytest.param(load(name)[0], entry, fit, id=f"{name}-{index}")
+        for name, entry in entries
+        for index, fit in enumerate(entry[key] if isinstance(entry[key], list) else [entry[key]])
+        if not fit.get("failed")
+    ]
+    return pytest.mark.parametrize(("X", "entry", "fit"), found)

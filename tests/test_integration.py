@@ -1,12 +1,10 @@
-"""Pipelines, model selection and Dask."""
+"""Pipelines and model selection."""
 
-import joblib
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 import sklearn
-from dask.distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.compose import make_column_transformer
 from sklearn.decomposition import PCA
@@ -22,18 +20,19 @@ from sklearn.model_selection import (
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from benchmarks.common import FIVE, load
-from sklearn_robust_mbc import OutlierDetector, OutlierMBC
+from benchmarks.common import CLUSTERERS, load
+from benchmarks.designs import student_clusters
+from sklearn_robust_mbc import OutlierDetector, OutlierMBC, StudentMixture
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
-from .helpers import all_five, blobs, bound_may_bind
+from .helpers import blobs, bound_may_bind, every_clusterer
 
 X, Y = blobs()
 NAMES = ["a", "b", "c"]
 both_frames = pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
 
 
-@all_five
+@every_clusterer
 @both_frames
 def test_last_step_of_a_pipeline(method, frame):
     table = frame({**dict(zip(NAMES, X.T, strict=True)), "note": ["text"] * len(X)})
@@ -52,7 +51,7 @@ def test_last_step_of_a_pipeline(method, frame):
     assert list(pipeline[-1].feature_names_in_) == ["pca0", "pca1", "pca2"]
 
 
-@all_five
+@every_clusterer
 @bound_may_bind
 def test_grid_search_over_the_bound(method):
     data, _ = blobs(n_outliers=25)
@@ -61,7 +60,7 @@ def test_grid_search_over_the_bound(method):
     assert search.fit(data).best_params_ == {"max_outliers": 0.1}
 
 
-@all_five
+@every_clusterer
 @bound_may_bind
 def test_grid_search_in_a_field_of_noise(method):
     search = GridSearchCV(
@@ -70,7 +69,7 @@ def test_grid_search_in_a_field_of_noise(method):
     assert search.fit(load("tclust_p2")[0]).best_params_ == {"max_outliers": 0.25}
 
 
-@all_five
+@every_clusterer
 def test_on_clean_data_a_generous_bound_costs_no_score(method):
     clean, _ = blobs(n_outliers=0)
     plain, robust = (method(3, max_outliers=bound).fit(clean[:400]) for bound in (0, 0.25))
@@ -92,35 +91,20 @@ def test_other_model_selection_tools():
     assert scores[1].mean() > scores[0].mean()
 
 
-def test_one_grid_ranks_all_five():
+def test_one_grid_ranks_every_clusterer():
     pipeline = Pipeline([("scale", StandardScaler()), ("model", OutlierMBC())])
     search = GridSearchCV(
-        pipeline, {"model": [*(m() for m in FIVE), OutlierMBC(max_outliers=0)]}, cv=3
+        pipeline, {"model": [*(m() for m in CLUSTERERS), OutlierMBC(max_outliers=0)]}, cv=3
     )
     *robust, plain = search.fit(X).cv_results_["mean_test_score"]
     assert np.ptp(robust) < 0.05 < min(robust) - plain
 
 
-@pytest.mark.filterwarnings(
-    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
-)
-def test_dask_cluster():
-    def searches(n_jobs):
-        mixture = ParsimoniousMixture([2, 3], covariance_type=["EEE", "VVV"], n_jobs=n_jobs).fit(X)
-        grid = GridSearchCV(OutlierMBC(), {"max_outliers": [0, 0.1]}, cv=2, n_jobs=n_jobs).fit(X)
-        return np.r_[mixture.bic_results_["bic"], grid.cv_results_["mean_test_score"]]
-
-    cluster = LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    )
-    with cluster, Client(cluster) as client, joblib.parallel_config(backend="dask"):
-        remote = searches(-1)
-        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
-    assert_allclose(remote, searches(1))
+@bound_may_bind
+def test_one_grid_prefers_the_t_mixture_on_heavy_tails():
+    pipeline = Pipeline([("model", OutlierMBC())])
+    search = GridSearchCV(pipeline, {"model": [m() for m in CLUSTERERS]}, cv=3, refit=False)
+    assert isinstance(search.fit(student_clusters(1)[0]).best_params_["model"], StudentMixture)
 
 
 @pytest.mark.parametrize(

@@ -155,7 +155,7 @@ class EigenvalueOutlier(RobustMixture):
         self.thresholds_ = thresholds[clusters]
         self._first_fit_: dict[str, Any] = {
             "structure": usual.to_builtins(),
-            "gaussians": tuple(field[clusters] for field in first.gaussians),
+            "gaussians": tuple(field[clusters] for field in first.gaussians[:5]),
             "clusters": clusters,
             "limits": limits[clusters],
         }

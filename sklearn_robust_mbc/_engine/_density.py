@@ -7,7 +7,7 @@ import numpy as np
 
 from .._support import Array
 from .coordinates import Coordinates
-from .em import Gaussians, Missing, WorkingRows, working_rows
+from .em import TAILS, Gaussians, Missing, WorkingRows, working_rows
 
 # Numbers held at once, per working array, while predicting.
 _CHUNK_SIZE = 2**19
@@ -21,12 +21,23 @@ class Density(NamedTuple):
 
     def to_builtins(self) -> dict[str, Any]:
         """Return the density in types that any release can unpickle."""
-        return {"coordinates": self.coordinates._asdict(), "gaussians": self.gaussians[:3]}
+        stored = {"coordinates": self.coordinates._asdict(), "gaussians": self.gaussians[:3]}
+        tails = self.gaussians.tails
+        return stored if tails is None else {**stored, "tails": (type(tails).__name__, *tails)}
 
     @classmethod
     def from_builtins(cls, stored: dict[str, Any]) -> "Density":
         """Undo :meth:`to_builtins`."""
-        return cls(Coordinates(**stored["coordinates"]), Gaussians.build(*stored["gaussians"]))
+        gaussians = Gaussians.build(*stored["gaussians"])
+        if "tails" in stored:
+            kind, *fields = stored["tails"]
+            gaussians = gaussians._replace(tails=TAILS[kind](*fields))
+        return cls(Coordinates(**stored["coordinates"]), gaussians)
+
+    def highest_terms(self, rows: WorkingRows) -> Array:
+        """Return the log of each row's highest weighted density, in the user's units."""
+        terms = self.gaussians.log_terms(rows.distances(self.gaussians))
+        return terms.max(axis=0) + self.coordinates.log_jacobian
 
     def map(self, X: Array, function: Callable[[WorkingRows, "Density"], Array]) -> Array:
         """Apply ``function`` to the rows of ``X`` in chunks, and stack the results."""

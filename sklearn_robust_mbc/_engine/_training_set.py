@@ -17,6 +17,7 @@ from .em import (
     EMSettings,
     Gaussians,
     Moments,
+    Tails,
     Uniform,
     WorkingRows,
     is_diagonal,
@@ -72,6 +73,7 @@ class TrainingSet:
         reg_covar: float,
         tol: float,
         max_iter: int,
+        max_ratio: float | None = None,
     ) -> None:
         self.coordinates, self.stray = coordinates, stray
         self.Z, self.excess, self.missing = to_working(coordinates, X)
@@ -82,7 +84,7 @@ class TrainingSet:
         floor = np.maximum(rounding, max(reg_covar, 1e-12))
         log_scale = np.log(self.coordinates.scale)
         self.units = np.exp(np.clip(log_scale - log_scale.mean(), -50, 50))
-        self._settings = EMSettings("VVV", prior, floor, self.units, None, tol, max_iter)
+        self._settings = EMSettings("VVV", prior, floor, self.units, None, tol, max_iter, max_ratio)
         self._parameters: dict[str, Any] = {
             "prior": prior,
             "reg_covar": reg_covar,
@@ -159,17 +161,25 @@ class TrainingSet:
         *,
         kept: Array | None = None,
         background: Background | None = None,
+        tails: Tails | None = None,
     ) -> EM:
         """Return an EM run that has yet to take its first step."""
-        return EM(self.rows(model), self.settings(model), moments, kept=kept, background=background)
+        return EM(
+            self.rows(model),
+            self.settings(model),
+            moments,
+            kept=kept,
+            background=background,
+            tails=tails,
+        )
 
-    def start(self, model: str, moments: Moments, noise: bool) -> EM:
+    def start(self, model: str, moments: Moments, noise: bool, tails: Tails | None = None) -> EM:
         """Return an EM run on all rows, with or without the uniform component."""
         if not noise:
-            return self.em(model, moments)
+            return self.em(model, moments, tails=tails)
         # A noise share that starts at zero would stay there.
         moments = moments.scaled(min(1.0, max(self.n_rows - 1, 0.5) / moments.counts.sum()))
-        return self.em(model, moments, background=self.noise)
+        return self.em(model, moments, background=self.noise, tails=tails)
 
     def observed(self, axis: int, rows: Array | None = None) -> Array:
         """Return the values that a mask of rows has along one axis, or a 0 if it has none."""
@@ -186,7 +196,7 @@ class TrainingSet:
         members = (groups == np.unique(groups[groups >= 0])[:, None]).astype(float)
         if em.rows.diagonal == rows.diagonal:
             nearest = (members @ em.responsibilities.T).argmax(axis=1)
-            return rows.moments(members, near=Gaussians(*(part[nearest] for part in em.gaussians)))
+            return rows.moments(members, near=em.gaussians.take(nearest))
         moments = rows.partition_moments(groups, em.completed())
         for _ in range(_N_GUESS_STEPS):
             fitted = settings.estimate(moments, settings.make_prior(moments))
@@ -199,7 +209,7 @@ class TrainingSet:
         if not 1 < p <= min(len(usable) // ROWS_PER_FEATURE, _MAX_GUESSED_FEATURES):
             return
         sample = self.subset(usable[even_sample(self.Z[:, usable], _MAX_GUESS_ROWS)])
-        rows, settings = sample.rows("VVV"), self._settings._replace(prior=None)
+        rows, settings = sample.rows("VVV"), self._settings._replace(prior=None, max_ratio=None)
         em = EM(rows, settings, rows.partition_moments(np.zeros(rows.n_rows, dtype=int)))
         gaussians = em.refit(max_iter=_N_GUESS_STEPS).gaussians
         self.Z[:] = self.rows("VVV").completed(gaussians, np.zeros(self.n_rows, dtype=int))

@@ -101,7 +101,8 @@ def _out_of_reach(
     reach: Array, rows: WorkingRows, gaussians: Gaussians, log_density: Array, among: Array
 ) -> tuple[Array, Array]:
     """Return which rows of a mask no cluster reaches, and by what factor they miss."""
-    (sparse,) = np.nonzero(among & (log_density <= logsumexp(gaussians.log_peaks - reach / 2)))
+    ceiling = logsumexp(gaussians.log_terms(reach[:, None]))
+    (sparse,) = np.nonzero(among & (log_density <= ceiling))
     factors = (rows.take(sparse).distances(gaussians) / reach[:, None]).min(axis=0)
     return sparse[factors > 1], factors[factors > 1]
 

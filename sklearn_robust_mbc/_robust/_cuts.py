@@ -5,7 +5,9 @@ import numpy as np
 from .._support import Array
 
 
-def backtrack(n_outliers: Array, curve: Array, max_step_rise: float, max_total_rise: float) -> int:
+def backtrack(
+    n_outliers: Array, curve: Array, max_step_rise: float = 0.05, max_total_rise: float = 0.1
+) -> int:
     """Walk left from the minimum while the curve stays low and flat; return the index.
 
     The rises are shares of the minimum, and the step rise is per row removed.

@@ -58,7 +58,7 @@ def fit_pilot(request: FitRequest) -> Pilot:
     em, far[usable] = _vetted(fitted, first, bound)
     request.converged &= em.converged
     if not usable.all():
-        em = _with_all_rows(training, em, usable)
+        em = with_all_rows(training, em, usable)
         far |= ~usable & (row_tails(em) < overall_level(fitted.n_rows))
 
     sure = plausible = far
@@ -108,15 +108,16 @@ def _core(training: TrainingSet, selected: SelectedMixture, usable: Array) -> Ar
     return core
 
 
-def _with_all_rows(training: TrainingSet, em: EM, usable: Array) -> EM:
+def with_all_rows(training: TrainingSet, em: EM, usable: Array) -> EM:
     """Return the same fit, with the rows that took no part in it beside it."""
     if em.background is None:
         kept = as_mask(np.flatnonzero(usable)[em.kept], len(usable))
         everyone = training.em(em.settings.model, em.last_moments, kept=kept)
     else:
         everyone = training.em(em.settings.model, em.last_moments, background=Level(em.level))
-    everyone.prior = em.prior
+    everyone.prior, everyone.next_tails = em.prior, em.gaussians.tails
     everyone.step(adapt=False).converged = em.converged
+    everyone.n_iter = em.n_iter
     return everyone
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtr, chdtri, fdtrc, fdtri, logsumexp
 
-from .._engine import EM, even_sample, most_probable
+from .._engine import EM, StudentTails, even_sample, most_probable
 from .._support import Array
 
 # The share of new inliers that a threshold free of other constraints flags.
@@ -32,7 +32,10 @@ class DistanceLaw(NamedTuple):
         p, counts = em.rows.n_features, np.maximum(em.counts - less, 1.0)
         support = np.maximum(em.support - less, counts)
         dof = np.maximum(support - p - np.minimum(support / counts, len(counts)) + 1, 3.0)
-        return cls(p * np.maximum(support, p + 3) * (1 + 1 / counts) / dof, p, dof)
+        scale = p * np.maximum(support, p + 3) * (1 + 1 / counts) / dof
+        if isinstance(tails := em.gaussians.tails, StudentTails):  # two causes of one kind of tail
+            dof = 1 / (1 / dof + 1 / tails.dofs)
+        return cls(scale, p, dof)
 
     def limits(self, tail: float | Array) -> Array:
         """Return the squared distances that a share ``tail`` of new rows exceeds."""
@@ -90,7 +93,7 @@ def row_tails(em: EM, trimmed: float = 0.0, left_out: bool = True) -> Array:
     law, n = DistanceLaw.of(em), em.rows.n_rows
     rows, tails = np.arange(n), np.ones(n)
     if n > _MAX_CALIBRATION_ROWS:  # a row hardly moves a fit on so many
-        ceiling = logsumexp(em.gaussians.log_peaks - 0.9 * law.limits(0.05) / 2)
+        ceiling = logsumexp(em.gaussians.log_terms(0.9 * law.limits(0.05)[:, None]))
         (rows,) = np.nonzero(em.log_density < ceiling)
     distances = (
         left_out_distances(em, rows) if left_out else em.rows.take(rows).distances(em.gaussians)

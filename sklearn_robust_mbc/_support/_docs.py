@@ -29,6 +29,10 @@ covariance_type : str or sequence of str, default={covariance_type}
     One of mclust's 14 models (``"EII"`` to ``"VVV"``), one of ``"full"``, ``"tied"``,
     ``"diag"`` and ``"spherical"``, a sequence to choose from by BIC, or ``"auto"`` for
     all 14.""",
+    "max_eigenvalue_ratio": """
+max_eigenvalue_ratio : float, default=None
+    The most that the largest eigenvalue of all covariances may be, as a multiple of the
+    smallest. It depends on the columns' units; the default ``prior`` does its job without.""",
     "mixture": """
 prior : {{"pooled", "mclust", "per_feature"}} or None, default={prior}
     ``"pooled"`` shrinks each covariance toward the pooled one, as far as they agree,

@@ -14,6 +14,7 @@ MAX_COVARIANCE_ENTRIES = 20_000_000
 MAX_COMPONENTS = 500
 MAX_MEMBERSHIPS = 50_000_000
 MAX_MISSING_PAIRS = 50_000_000
+MAX_LAZY_CELLS = 50_000_000
 MAX_SIMULATED_FEATURES = 200
 MAX_SIMULATED_VALUES = 2_000_000_000
 MAX_REFIT_WORK = 5_000_000_000
@@ -53,6 +54,16 @@ def check_missing_cells(X: Array) -> None:
             f"The squares of the rows' counts of missing cells sum to {pairs:,}; the limit is "
             f"{MAX_MISSING_PAIRS:,}. Use covariance_type='diag', drop the emptiest columns, or "
             "fit on a sample."
+        )
+
+
+def check_lazy_size(n_rows: int, n_features: int) -> None:
+    """Refuse to load a Dask collection that may not fit in memory."""
+    if n_rows * n_features > MAX_LAZY_CELLS:
+        raise ValueError(
+            f"X is a Dask collection of {n_rows:,} rows and {n_features:,} features; the limit for "
+            f"loading one is {MAX_LAZY_CELLS:,} cells. Fit on a sample, and label the rest with "
+            "map_blocks or map_partitions. If it does fit in memory, pass X.compute()."
         )
 
 

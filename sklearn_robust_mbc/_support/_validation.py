@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import issparse
 from sklearn.utils.validation import validate_data
 
+from ._size_limits import check_lazy_size
 from ._typing import Array
 
 _MAX_NAMED = 5
@@ -22,6 +23,8 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
         )
     if hasattr(X, "collect") and not hasattr(X, "__array__"):
         raise TypeError(f"{name} needs the rows in memory, but X is lazy. Pass X.collect().")
+    if hasattr(X, "__dask_graph__") and hasattr(X, "compute"):
+        X = _loaded(X)
     if np.ma.is_masked(X):
         X = np.ma.filled(X.astype(float), np.nan)
     if offending := _non_numeric_columns(X):
@@ -54,6 +57,14 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
                 "cannot learn from that: drop it."
             )
     return values
+
+
+def _loaded(X: Any) -> Any:
+    """Return a Dask array or frame in memory, once its size is known to allow that."""
+    if hasattr(X, "compute_chunk_sizes") and np.isnan(X.size):
+        X = X.copy().compute_chunk_sizes()  # like a frame's length, it holds a block at a time
+    check_lazy_size(len(X), int(np.prod(X.shape[1:])))
+    return X.compute()
 
 
 def validate_row_values(values: Any, n_rows: int, name: str) -> Array:

@@ -1,6 +1,6 @@
-"""A bundled data set and a generator of contaminated mixtures."""
+"""Bundled data sets, and a generator of contaminated mixtures."""
 
-from ._banknote import load_banknote
+from ._bundled import load_banknote, load_penguins
 from ._generate import make_contaminated_mixture
 
-__all__ = ["load_banknote", "make_contaminated_mixture"]
+__all__ = ["load_banknote", "load_penguins", "make_contaminated_mixture"]

@@ -57,12 +57,12 @@ class FitRequest:
         self.bound: int | None = None  # the most outliers; None for a plain mixture
         self.needs_correlations = False  # if so, a wide table keeps its model
         self.converged = True  # false once max_iter has cut short a run that matters
-        self._estimator, self._fewest = estimator, 1
+        self._estimator, self.fewest = estimator, 1
 
     def ask_for_at_least(self, n_clusters: int) -> None:
         """Make an automatic search use at least this many components."""
         if self.sizes is None:
-            (self._fewest,) = _checked_sizes(n_clusters, len(self.X), "n_clusters") or [1]
+            (self.fewest,) = _checked_sizes(n_clusters, len(self.X), "n_clusters") or [1]
             self.check_size(n_clusters)
 
     def check_size(self, n_components: int) -> None:
@@ -72,7 +72,7 @@ class FitRequest:
     @cached_property
     def training(self) -> TrainingSet:
         """The rows in working coordinates; built late, so that refusals come first."""
-        shear = all(map(allows_mixing, self.models))
+        shear = all(map(allows_mixing, self.models)) and _max_ratio(self._estimator) is None
         training = training_set(self._estimator, *fit_coordinates(self.X, self.bound or 0, shear))
         if self.bound is not None:
             # The clusters must stay the majority, or featureless data would be all noise.
@@ -101,14 +101,14 @@ class FitRequest:
             scores, has_structure = principal_scores(training)
             view = training.projected(scores)
             if not has_structure and len(training.Z) > training.n_rows:
-                sizes = sizes or [self._fewest]  # among so many axes, some show clumps by chance
+                sizes = sizes or [self.fewest]  # among so many axes, some show clumps by chance
         with (Progress() if like else self.progress).stage("choosing the mixture") as report:
             selected = BICSearch(
                 view,
                 sizes,
                 models,
                 noise=noise,
-                fewest=min(self._fewest, view.n_rows),
+                fewest=min(self.fewest, view.n_rows),
                 most=most_components(len(self.X), self.X.shape[1], bool(self._full)) + 1,
                 init=init,
                 n_init=self._estimator.n_init,
@@ -130,7 +130,12 @@ class FitRequest:
 def training_set(estimator: Any, X: Array, coordinates: Coordinates, stray: Array) -> TrainingSet:
     """Return the rows of ``X``, ready for EM under the estimator's parameters."""
     names = "prior", "reg_covar", "tol", "max_iter"
-    return TrainingSet(X, coordinates, stray, **{name: getattr(estimator, name) for name in names})
+    shared = {name: getattr(estimator, name) for name in names}
+    return TrainingSet(X, coordinates, stray, max_ratio=_max_ratio(estimator), **shared)
+
+
+def _max_ratio(estimator: Any) -> float | None:
+    return getattr(estimator, "max_eigenvalue_ratio", None)
 
 
 def _in_all_columns(

@@ -61,7 +61,7 @@ class BICDisplay:
         Parameters
         ----------
         estimator : estimator
-            One of the five, a ``ParsimoniousMixture``, or a pipeline that ends in one.
+            A clusterer of this package, a ``ParsimoniousMixture``, or a pipeline that ends in one.
         X : ignored
             Accepted so that all displays can be called alike.
         ax : matplotlib Axes, default=None

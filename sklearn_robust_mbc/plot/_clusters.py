@@ -89,7 +89,7 @@ class ClusterDisplay:
         Parameters
         ----------
         estimator : estimator
-            One of the five, a ``ParsimoniousMixture``, or a pipeline that ends in one.
+            A clusterer of this package, a ``ParsimoniousMixture``, or a pipeline that ends in one.
             With a pipeline, the plot shows the features that reach its last step.
         X : array-like of shape (n_samples, n_features)
             The rows. Missing cells are drawn at their expected values.

@@ -66,7 +66,7 @@ class DistanceDisplay:
         Parameters
         ----------
         estimator : estimator
-            One of the five, or a pipeline that ends in one.
+            A clusterer of this package, or a pipeline that ends in one.
         X : array-like of shape (n_samples, n_features)
             The rows. The reference law is that of the training rows.
         ax : matplotlib Axes, default=None
@@ -81,7 +81,7 @@ class DistanceDisplay:
         """
         model, X, _ = unwrap(estimator, X)
         if not hasattr(model, "mahalanobis"):
-            raise TypeError("DistanceDisplay needs one of the five outlier estimators.")
+            raise TypeError("DistanceDisplay needs one of this package's clusterers.")
         labels, distances = model.predict(X), model.mahalanobis(X)
         own = np.where(labels < 0, distances.min(axis=1), distances[np.arange(len(labels)), labels])
         n_missing = np.isnan(validate_table(model, X, reset=False)).sum(axis=1)

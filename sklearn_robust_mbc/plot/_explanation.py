@@ -81,8 +81,8 @@ class ExplanationDisplay:
         Parameters
         ----------
         estimator : estimator
-            One of the five, or a pipeline that ends in one. With a pipeline, the plot shows
-            the features that reach its last step.
+            A clusterer of this package, or a pipeline that ends in one. With a pipeline,
+            the plot shows the features that reach its last step.
         X : array-like of shape (n_samples, n_features)
             The rows. Of over 16 columns, the 16 most to blame are shown.
         max_rows : int, default=20
@@ -100,7 +100,7 @@ class ExplanationDisplay:
         index = getattr(X, "index", None) if hasattr(X, "iloc") else None
         model, X, names = unwrap(estimator, X)
         if not hasattr(model, "explain"):
-            raise TypeError("ExplanationDisplay needs one of the five outlier estimators.")
+            raise TypeError("ExplanationDisplay needs one of this package's clusterers.")
         if max_rows < 1:
             raise ValueError(f"max_rows must be at least 1; got {max_rows}.")
         (flagged,) = np.nonzero(model.predict(X) < 0)

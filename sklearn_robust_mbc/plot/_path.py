@@ -11,6 +11,7 @@ _CRITERIA = {
     "OutlierMBC": "Beta dissimilarity",
     "OutlierMBCRegressor": "Beta dissimilarity",
     "OCLUST": "KL divergence",
+    "OTRIMLE": "Kolmogorov gap",
 }
 # Past this ratio of highest to lowest, a linear axis would flatten the minimum.
 _MAX_LINEAR_RANGE = 10
@@ -87,13 +88,19 @@ class OutlierPathDisplay:
         model, _, _ = unwrap(estimator, regressor=True)
         if not hasattr(model, "path_"):
             raise ValueError(
-                f"This {type(model).__name__} has no path_. OutlierMBC and OCLUST have one, and "
-                "so has ImproperEM when it searches for the contamination."
+                f"This {type(model).__name__} has no path_. OutlierMBC, OCLUST, TCLUST and OTRIMLE "
+                "have one, and so has ImproperEM when it searches for the contamination."
             )
         name, chosen = _CRITERIA.get(type(model).__name__, "Criterion"), model.n_outliers_
         if hasattr(model, "contamination_"):
-            name = "Beta dissimilarity" if model.contamination == "auto" else "Log flat density"
+            flat = model.contamination == "min_density"
+            name = "Log flat density" if flat else "Beta dissimilarity"
             chosen = round(model.contamination_ * len(model.labels_))
+        elif hasattr(model, "log_density_"):
+            tried = model.path_["log_density"].clip(-1e300)
+            chosen = model.path_["n_outliers"][
+                np.abs(tried - max(model.log_density_, -1e300)).argmin()
+            ]
         return cls(
             n_outliers=model.path_["n_outliers"],
             criterion=model.path_["criterion"],

@@ -10,7 +10,7 @@ from scipy.stats import chi2, multivariate_normal
 from sklearn_robust_mbc._engine import equivalent_distances
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
-from ..helpers import all_models, blobs, observed_log_terms, start_em, with_holes
+from ..helpers import all_models, blobs, log_terms, start_em, with_holes
 
 
 @all_models
@@ -19,7 +19,7 @@ def test_likelihood_is_that_of_the_observed_cells_and_never_falls(model):
     X = with_holes(X * [1, 30, 0.1, 2], 0.25)
     X[0] = np.nan
     fit = ParsimoniousMixture(covariance_type=model, init=y, tol=1e-5).fit(X)
-    expected = np.logaddexp.reduce(observed_log_terms(fit, X), axis=1)
+    expected = np.logaddexp.reduce(log_terms(fit, X), axis=1)
     assert_allclose(fit.score_samples(X), expected, atol=1e-6)
     assert fit.lower_bound_ == pytest.approx(expected.mean())
     em = start_em(X, y, model)
@@ -70,7 +70,7 @@ def test_the_noise_component_is_marginalised_too():
     X = with_holes(blobs(300, n_outliers=40)[0] * [1, 30, 0.1])
     fit, sides = ParsimoniousMixture(3, noise=True).fit(X), np.nanmax(X, 0) - np.nanmin(X, 0)
     noise = np.log(fit.noise_weight_) - ~np.isnan(X) @ np.log(sides)
-    expected = np.logaddexp(np.logaddexp.reduce(observed_log_terms(fit, X), axis=1), noise)
+    expected = np.logaddexp(np.logaddexp.reduce(log_terms(fit, X), axis=1), noise)
     assert_allclose(fit.score_samples(X), expected, atol=1e-7)
     assert fit.lower_bound_ == pytest.approx(expected.mean())
 

@@ -24,7 +24,7 @@ from sklearn_robust_mbc.plot import (
     OutlierPathDisplay,
 )
 
-from ..helpers import all_five, blobs, fitted, with_holes
+from ..helpers import blobs, every_clusterer, fitted, with_holes
 
 X, Y = blobs()
 FRAME = pd.DataFrame(X, columns=["a", "b", "c"])
@@ -82,7 +82,7 @@ def test_default_view(p, label):
     assert ClusterDisplay.from_estimator(pipeline, X).ax_.get_ylabel() == label
 
 
-@all_five
+@every_clusterer
 def test_distance_thresholds_separate_the_rows(method):
     shown = DistanceDisplay.from_estimator(fitted(method), X)
     for g, line in enumerate(shown.lines_):

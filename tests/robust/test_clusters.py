@@ -13,7 +13,7 @@ from benchmarks.designs import LAWS, curves, shaped_clusters
 from sklearn_robust_mbc import ClusterMahalanobisOutlier, EigenvalueOutlier, ImproperEM, OutlierMBC
 from sklearn_robust_mbc.plot import BICDisplay, ClusterDisplay, DistanceDisplay
 
-from ..helpers import all_five, assert_same_partition, blobs, with_holes
+from ..helpers import assert_same_partition, blobs, every_clusterer, with_holes
 
 
 def squares(n=1500, seed=0):
@@ -46,7 +46,7 @@ def test_more_rows_do_not_mean_more_clusters(n):
     assert OutlierMBC().fit(squares(n, 1)[0]).n_components_ == 3
 
 
-@all_five
+@every_clusterer
 def test_attributes_and_methods_are_indexed_by_the_labels(method):
     (X, y), model = squares(), joined(method)
     mixture, owners = model.mixture_, model.component_labels_
@@ -127,7 +127,7 @@ def test_joining_with_missing_cells_and_diagonal_models(parameters):
     assert adjusted_rand_score(y, model.labels_) > 0.95
 
 
-@all_five
+@every_clusterer
 @pytest.mark.parametrize("size", [50, 0.05])
 def test_a_small_cluster_is_outliers(method, size):
     X, y = with_group()

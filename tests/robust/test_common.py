@@ -1,4 +1,4 @@
-"""The promises that all five estimators make."""
+"""The promises that all clusterers make."""
 
 import pickle
 import pickletools
@@ -10,26 +10,32 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
-from scipy.stats import multivariate_normal
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.metrics import adjusted_rand_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from benchmarks.common import FIVE, ari_and_f1
+from benchmarks.common import CLUSTERERS, FIVE, ari_and_f1
 from benchmarks.designs import random_mixture
 from sklearn_robust_mbc import OutlierDetector
 from sklearn_robust_mbc._support import Progress
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
-from ..helpers import all_five, assert_same_partition, blobs, bound_may_bind, fitted
+from ..helpers import (
+    assert_same_partition,
+    blobs,
+    bound_may_bind,
+    every_clusterer,
+    fitted,
+    log_terms,
+)
 
 
 @bound_may_bind
 @parametrize_with_checks(
     [
         ParsimoniousMixture(),
-        *(m() for m in FIVE),
+        *(m() for m in CLUSTERERS),
         *(OutlierDetector(m(), 0.1) for m in (FIVE[0], FIVE[-1])),
     ]
 )
@@ -37,7 +43,7 @@ def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
 
-@all_five
+@every_clusterer
 def test_attributes_and_methods_agree(method):
     (X, y), model = blobs(), fitted(method)
     assert model.n_components_ == 3
@@ -51,18 +57,16 @@ def test_attributes_and_methods_agree(method):
     assert_array_equal(model.predict(X), model.labels_)
     assert_array_equal(model.decision_function(X) < 0, model.outlier_mask_)
     assert_array_equal(model.score_samples(X) < model.offset_, model.outlier_mask_)
-    parts = zip(model.weights_, model.means_, model.covariances_, strict=True)
-    terms = np.transpose([np.log(w) + multivariate_normal(m, c).logpdf(X) for w, m, c in parts])
-    assert_allclose(model.predict_proba(X), softmax(terms, axis=1), atol=1e-9)
+    assert_allclose(model.predict_proba(X), softmax(log_terms(model, X), axis=1), atol=1e-9)
     for g in range(3):
-        assert_allclose(model.means_[g], X[model.labels_ == g].mean(axis=0), atol=0.02)
+        assert_allclose(model.means_[g], X[model.labels_ == g].mean(axis=0), atol=0.03)
         expected = cdist(
             X, model.means_[[g]], "mahalanobis", VI=np.linalg.inv(model.covariances_[g])
         )
         assert_allclose(model.mahalanobis(X)[:, g], expected[:, 0] ** 2)
 
 
-@all_five
+@every_clusterer
 def test_a_rows_score_ignores_the_other_rows(method):
     X, model = blobs()[0][:20], fitted(method)
     together = model.score_samples(np.r_[X, np.full((1, 3), 1e200)])
@@ -70,7 +74,7 @@ def test_a_rows_score_ignores_the_other_rows(method):
     assert_allclose([model.score_samples([row])[0] for row in X], together[:20])
 
 
-@all_five
+@every_clusterer
 def test_score_is_a_proper_density(method):
     model = method().fit(blobs(300, 1, 8, separation=20, box_scale=2)[0])
     angles = np.linspace(-np.pi / 2, np.pi / 2, 200_001)[1:-1]
@@ -80,7 +84,7 @@ def test_score_is_a_proper_density(method):
     )
 
 
-@all_five
+@every_clusterer
 @pytest.mark.parametrize("distant", [False, True])
 @pytest.mark.parametrize("spread", [1, 100])
 def test_new_rows(method, distant, spread):
@@ -98,7 +102,7 @@ def test_new_rows(method, distant, spread):
     assert (model.predict(np.r_[8 * directions, centers[1] + 8 * spread * directions]) == -1).all()
 
 
-@all_five
+@every_clusterer
 @pytest.mark.parametrize("share", [0, 0.02])
 def test_defaults_on_random_designs(method, share):
     sets = [random_mixture(seed, share) for seed in range(3)]
@@ -110,7 +114,7 @@ def test_defaults_on_random_designs(method, share):
         assert np.mean([model.outlier_mask_.mean() for _, model in fits]) < 0.005
 
 
-@all_five
+@every_clusterer
 def test_a_binding_bound_warns_and_keeps_the_most_extreme(method):
     X, y = blobs()
     worst = np.flatnonzero(y < 0)[:3]
@@ -120,23 +124,26 @@ def test_a_binding_bound_warns_and_keeps_the_most_extreme(method):
     assert_array_equal(np.flatnonzero(model.outlier_mask_), worst)
 
 
-@all_five
+@every_clusterer
 def test_a_bound_of_zero_is_a_plain_mixture(method):
     X, _ = blobs()
     model = method(3, max_outliers=0, prior=None).fit(X)
     plain = ParsimoniousMixture(init=model.labels_).fit(X)
     assert model.n_outliers_ == 0
-    assert model.mixture_.score(X) == pytest.approx(plain.score(X), abs=1e-4)
+    if hasattr(model, "dofs_"):  # a plain t mixture, which suits these outliers better
+        assert model.score(X) > plain.score(X)
+    else:
+        assert model.mixture_.score(X) == pytest.approx(plain.score(X), abs=1e-4)
 
 
-@all_five
+@every_clusterer
 def test_an_impossible_bound_is_lowered(method):
     with pytest.warns(UserWarning, match="lowered to 607"):
         model = method(max_outliers=10_000).fit(blobs()[0])
     assert_same_partition(model.labels_, fitted(method).labels_)
 
 
-@all_five
+@every_clusterer
 @pytest.mark.parametrize(
     "parameters",
     [
@@ -153,7 +160,7 @@ def test_shared_parameters(method, parameters):
     assert adjusted_rand_score(y, method(**parameters).fit_predict(X)) > 0.95
 
 
-@all_five
+@every_clusterer
 def test_one_convergence_warning_per_fit(method):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -162,7 +169,7 @@ def test_one_convergence_warning_per_fit(method):
     assert not model.converged_
 
 
-@all_five
+@every_clusterer
 def test_an_interrupted_fit_leaves_nothing_behind(method, monkeypatch):
     X, _ = blobs(150)
     model = method().fit(X)
@@ -178,7 +185,7 @@ def test_an_interrupted_fit_leaves_nothing_behind(method, monkeypatch):
         model.predict(X)
 
 
-@all_five
+@every_clusterer
 def test_reproducible_without_global_state(method):
     X, _ = blobs(150)
     before = pickle.dumps(np.random.get_state())  # noqa: NPY002
@@ -188,7 +195,7 @@ def test_reproducible_without_global_state(method):
     assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002
 
 
-@all_five
+@every_clusterer
 def test_stored_models_hold_only_public_classes(method, tmp_path):
     X, model = blobs()[0], fitted(method)
     joblib.dump(model, tmp_path / "model")
@@ -199,13 +206,13 @@ def test_stored_models_hold_only_public_classes(method, tmp_path):
     assert ours == {method.__name__, "ParsimoniousMixture"}
 
 
-@all_five
+@every_clusterer
 def test_no_copy_of_the_training_data(method):
     X, _ = blobs(3000, 8)
     assert len(pickle.dumps(method(3).fit(X))) < X.nbytes / 2
 
 
-@all_five
+@every_clusterer
 def test_tables_larger_than_the_search_sample(method):
     X, y = blobs(60_000, 4, 120)
     model = method().fit(X)

@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV
 
-from benchmarks.common import FIVE
+from benchmarks.common import CLUSTERERS
 from benchmarks.designs import gaussian_table
-from sklearn_robust_mbc import EigenvalueOutlier, OutlierMBC
+from sklearn_robust_mbc import ClusterMahalanobisOutlier, EigenvalueOutlier, OutlierMBC
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
-from ..helpers import all_five, assert_same_partition, blobs, bound_may_bind, seeds
+from ..helpers import assert_same_partition, blobs, bound_may_bind, every_clusterer, seeds
 
-methods = st.sampled_from(FIVE)
+methods = st.sampled_from(CLUSTERERS)
 
 
 @pytest.fixture
@@ -27,7 +27,7 @@ def assert_finds_the_last(model, count, spare=0):
     assert model.n_outliers_ <= count + spare
 
 
-@all_five
+@every_clusterer
 @bound_may_bind
 def test_small_clean_tables(method):
     shares = []
@@ -41,7 +41,7 @@ def test_small_clean_tables(method):
     assert found > 0.9
 
 
-@all_five
+@every_clusterer
 @pytest.mark.parametrize("shape", [(20, 2), (8, 8)])
 def test_no_wholesale_flagging(method, shape, r):
     model = method().fit(r.normal(size=shape))
@@ -49,7 +49,9 @@ def test_no_wholesale_flagging(method, shape, r):
     assert (model.predict(r.normal(size=(2000, shape[1]))) < 0).mean() < 0.05
 
 
-@pytest.mark.parametrize("method", FIVE[:4])  # the fifth drops small separate clusters by design
+@pytest.mark.parametrize(
+    "method", [m for m in CLUSTERERS if m is not ClusterMahalanobisOutlier]
+)  # it drops small separate clusters by design
 def test_a_second_variety_of_seven_rows(method, r):
     y = np.repeat([0, 1], [36, 7])
     labels = method().fit_predict(r.normal(size=(43, 12)) + 2.5 * y[:, None])
@@ -57,7 +59,7 @@ def test_a_second_variety_of_seven_rows(method, r):
     assert_array_equal(labels == labels[-1], y)
 
 
-@all_five
+@every_clusterer
 @pytest.mark.parametrize("correlated", [False, True])
 def test_wide_tables_are_not_blind(method, correlated):
     X, new, far = gaussian_table(0, 50, 100, correlated)
@@ -67,30 +69,33 @@ def test_wide_tables_are_not_blind(method, correlated):
     assert_finds_the_last(method().fit(np.vstack([X, far, 10 * new[0]])), 2, spare=1)
 
 
-@all_five
+@every_clusterer
 def test_topics_of_embeddings(method, r):
     y = np.r_[np.repeat([0, 1, 2], [50, 60, 70]), [-1] * 5]
     X = r.normal(size=(3, 256))[y] * (y >= 0)[:, None] + r.normal(size=(len(y), 256))
     assert_same_partition(method().fit_predict(X / np.linalg.norm(X, axis=1, keepdims=True)), y)
 
 
-@all_five
+@every_clusterer
 def test_gross_durations_between_timestamps(method, r):
     start, seconds = 1.7e9 + r.uniform(0, 365 * 86400, 500), r.normal(60, 5, 500)
     seconds[-3:] = 3600, 5400, -1800
     assert_finds_the_last(method().fit(np.c_[start, start + seconds]), 3, spare=2)
 
 
-@all_five
+@every_clusterer
 def test_gross_use_between_meter_readings(method, r):
     before, used = r.normal(5e5, 1e5, 500), r.normal(30, 3, 500)
     used[-3:] = 150, 200, -90
     X = np.c_[before, before + used]
     model = method().fit(X)
     assert_finds_the_last(model, 3, spare=2)
-    inliers = X[~model.outlier_mask_]
-    assert_allclose(model.means_[0], inliers.mean(axis=0), rtol=1e-4)
-    assert_allclose(model.covariances_[0], np.cov(inliers.T, ddof=0), rtol=1e-3)
+    inliers, slack = (
+        X[~model.outlier_mask_],
+        100 if hasattr(model, "dofs_") else 1,
+    )  # a t law weighs its rows
+    assert_allclose(model.means_[0], inliers.mean(axis=0), rtol=1e-4 * slack)
+    assert_allclose(model.covariances_[0], np.cov(inliers.T, ddof=0), rtol=1e-3 * slack)
     assert [1, -1] @ model.covariances_[0] @ [1, -1] == pytest.approx(9, rel=0.2)
 
 
@@ -103,7 +108,7 @@ def test_a_total_is_as_exact_as_its_rounding(r):
     assert_finds_the_last(OutlierMBC().fit(exact), 2, spare=1)
 
 
-@all_five
+@every_clusterer
 def test_jitter_on_a_grid(method, r):
     x = np.round(r.gamma(2, 5, (1000, 1))) / 9
     assert_same_partition(
@@ -111,7 +116,7 @@ def test_jitter_on_a_grid(method, r):
     )
 
 
-@all_five
+@every_clusterer
 def test_columns_of_few_values(method):
     flag = method().fit(np.repeat([[20.0], [80.0]], 100, axis=0))
     assert_array_equal(flag.predict([[50], [140], [-30], [20], [80]]) < 0, [1, 1, 1, 0, 0])
@@ -126,12 +131,12 @@ def test_many_unevenly_coded_columns_are_not_cut_into_their_combinations(r):
     assert model.n_outliers_ == 0
 
 
-@all_five
+@every_clusterer
 def test_a_flat_table_is_not_half_noise(method):
     assert method().fit(np.random.RandomState(0).uniform(size=(200, 5))).n_outliers_ == 0
 
 
-@all_five
+@every_clusterer
 def test_nearly_constant_flags_change_only_their_own_rows(method):
     X, _ = blobs(150, n_outliers=0, separation=5)
     flags = np.arange(150)[:, None] >= [144, 149]
@@ -159,20 +164,20 @@ def test_one_odd_cell_does_not_decide_a_grid_search(r):
     assert search.best_params_ == {"n_components": 2}
 
 
-@all_five
+@every_clusterer
 def test_a_year_among_ages(method, r):
     x = np.r_[r.choice([19, 20, 21], 80, p=[0.12, 0.76, 0.12]), 2020]
     assert_finds_the_last(method().fit(x[:, None]), 1)
 
 
-@all_five
+@every_clusterer
 @pytest.mark.parametrize(("size", "k", "p"), [(6, 2, 2), (4, 2, 2), (7, 3, 4)])
 def test_tiny_far_groups(method, size, k, p, r):
     y = np.repeat(range(k), size)
     assert_same_partition(method().fit_predict(r.normal(size=(len(y), p)) + 50 * y[:, None]), y)
 
 
-@all_five
+@every_clusterer
 def test_clusters_of_unlike_width(method, r):
     ring = 5.5 * np.c_[np.cos(np.arange(10)), np.sin(np.arange(10))]
     X = np.r_[r.normal(size=(300, 2)), r.normal(2000, 100, (300, 2)), ring]
@@ -200,7 +205,7 @@ def test_coded_rows_under_a_ward_start(r):
     assert_finds_the_last(EigenvalueOutlier(init="ward").fit(X), 28, spare=1)
 
 
-@all_five
+@every_clusterer
 def test_a_tight_group_does_not_mask_itself(method, r):
     X = r.normal(size=(600, 9))
     X[:75] *= 0.5

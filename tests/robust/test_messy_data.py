@@ -12,10 +12,10 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks.common import FIVE
+from benchmarks.common import CLUSTERERS
 from sklearn_robust_mbc import OutlierDetector, OutlierMBC
 
-from ..helpers import all_five, assert_same_partition, blobs, fitted
+from ..helpers import assert_same_partition, blobs, every_clusterer, fitted
 
 X, Y = blobs()
 N = len(X)
@@ -54,14 +54,14 @@ SHAPELESS = {
 }
 
 
-@pytest.mark.parametrize(("name", "method"), list(zip(2 * [*SAME], cycle(FIVE))))
+@pytest.mark.parametrize(("name", "method"), list(zip(2 * [*SAME], cycle(CLUSTERERS))))
 def test_same_answer_as_the_clean_table(method, name):
     model = method().fit(SAME[name])
     assert_same_partition(model.labels_, fitted(method).labels_)
     assert_same_partition(model.predict(SAME[name]), model.labels_)
 
 
-@all_five
+@every_clusterer
 def test_shuffled_read_only_memory_map(method, tmp_path):
     order = np.random.RandomState(1).permutation(N)
     np.save(tmp_path / "X.npy", X[order])
@@ -69,7 +69,7 @@ def test_shuffled_read_only_memory_map(method, tmp_path):
     assert_same_partition(labels, fitted(method).labels_[order])
 
 
-@all_five
+@every_clusterer
 @pytest.mark.parametrize(
     ("table", "column"), [(CONSTANT, 3), (TOTAL, 0)], ids=["constant", "total"]
 )
@@ -82,7 +82,7 @@ def test_breaking_a_relation_makes_an_outlier(method, table, column):
     assert (model.predict(broken) == -1).all()
 
 
-@all_five
+@every_clusterer
 @pytest.mark.parametrize("table", [X, TOTAL], ids=["plain", "total"])
 @pytest.mark.parametrize("codes", [[-9999] * 10, [1e12], [-9999, 1e12, 1e30, 1e30, -1e308]])
 def test_missing_value_codes_are_outliers(method, table, codes):
@@ -93,7 +93,7 @@ def test_missing_value_codes_are_outliers(method, table, codes):
     assert_same_partition(labels[:N], fitted(method).labels_)
 
 
-@all_five
+@every_clusterer
 @pytest.mark.parametrize("name", ODD)
 def test_odd_tables_keep_their_clusters(method, name):
     model = method().fit(ODD[name])
@@ -102,7 +102,7 @@ def test_odd_tables_keep_their_clusters(method, name):
     assert np.isfinite(model.score(ODD[name]))
 
 
-@all_five
+@every_clusterer
 @pytest.mark.parametrize("name", SHAPELESS)
 def test_shapeless_tables_are_one_cluster(method, name):
     model = method().fit(SHAPELESS[name])
@@ -111,20 +111,20 @@ def test_shapeless_tables_are_one_cluster(method, name):
     assert np.isfinite(model.score_samples(SHAPELESS[name])).all()
 
 
-@all_five
+@every_clusterer
 def test_more_components_than_distinct_rows(method):
     model = method(6).fit(np.repeat([[0, 0], [5, 1], [2, 9]], 30, axis=0))
     assert_same_partition(model.labels_, np.repeat(range(3), 30))
 
 
-@all_five
+@every_clusterer
 def test_more_components_than_clusters(method):
     model = method(8).fit(X)
     assert model.outlier_mask_[Y < 0].mean() > 0.7
     assert model.outlier_mask_.mean() < 0.1
 
 
-@all_five
+@every_clusterer
 def test_thousands_of_features_under_a_diagonal_model(method):
     y = np.arange(60) % 2
     wide = np.random.RandomState(0).standard_normal((60, 1500)) + 3 * y[:, None]

@@ -24,13 +24,13 @@ from sklearn_robust_mbc import (
     OutlierRemover,
 )
 
-from ..helpers import all_five, blobs, fitted, observed_log_terms, with_holes
+from ..helpers import blobs, every_clusterer, fitted, log_terms, with_holes
 
 X, Y = blobs()
 HOLES = with_holes(X)
 
 
-@all_five
+@every_clusterer
 def test_fit_with_cells_missing_by_another_column(method):
     whole, holes, y = with_missing_cells(0, n=500, depends=True)
     holes[0] = np.nan
@@ -71,12 +71,10 @@ def test_other_settings(model):
     assert (model.predict(table[:2]) == -1).all()
 
 
-@all_five
+@every_clusterer
 def test_a_model_of_complete_rows_judges_the_cells_that_a_row_has(method):
     model, rows = fitted(method), np.r_[HOLES[:30], [[np.nan] * 3, [np.nan, 99, np.nan]]]
-    assert_allclose(
-        model.predict_proba(rows), softmax(observed_log_terms(model, rows), axis=1), atol=1e-9
-    )
+    assert_allclose(model.predict_proba(rows), softmax(log_terms(model, rows), axis=1), atol=1e-9)
     assert_array_equal(model.predict(rows[-2:]), [model.weights_.argmax(), -1])
     assert_allclose(
         model.mahalanobis(rows)[-1], (99 - model.means_[:, 1]) ** 2 / model.covariances_[:, 1, 1]

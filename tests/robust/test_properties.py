@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks.common import FIVE
+from benchmarks.common import CLUSTERERS
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
-from ..helpers import all_five, blobs, bound_may_bind, seeds
+from ..helpers import blobs, bound_may_bind, every_clusterer, seeds
 
 cells = st.one_of(
     st.floats(allow_nan=False, allow_infinity=False),
@@ -20,7 +20,7 @@ cells = st.one_of(
 tables = arrays(float, st.tuples(st.integers(1, 40), st.integers(1, 5)), elements=cells)
 
 
-@all_five
+@every_clusterer
 @bound_may_bind
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @given(X=tables, k=st.sampled_from(["auto", 1, 3]))
@@ -63,7 +63,7 @@ def test_unconstrained_fits_are_affine_equivariant(seed, prior):
 
 
 @bound_may_bind
-@given(seed=seeds, bound=st.integers(0, 30), method=st.sampled_from(FIVE))
+@given(seed=seeds, bound=st.integers(0, 30), method=st.sampled_from(CLUSTERERS))
 def test_the_bound_is_never_passed(seed, bound, method):
     X, _ = blobs(150, n_outliers=20, seed=seed)
     assert method(3, max_outliers=bound).fit(X).n_outliers_ <= bound

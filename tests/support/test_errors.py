@@ -11,10 +11,10 @@ from scipy.sparse import csr_matrix
 from sklearn.cluster import DBSCAN, KMeans
 from sklearn.exceptions import NotFittedError
 
-from benchmarks.common import FIVE
+from benchmarks.common import CLUSTERERS
 from sklearn_robust_mbc import OCLUST, ClusterMahalanobisOutlier, OutlierMBC
 
-from ..helpers import all_five, blobs
+from ..helpers import blobs, every_clusterer
 
 X, Y = blobs(60, n_outliers=0)
 FRAME = pd.DataFrame(X, columns=["a", "b", "c"])
@@ -46,7 +46,7 @@ BAD_TABLES = {
 }
 
 
-@pytest.mark.parametrize(("name", "method"), list(zip(BAD_TABLES, cycle(FIVE))))
+@pytest.mark.parametrize(("name", "method"), list(zip(BAD_TABLES, cycle(CLUSTERERS))))
 def test_bad_tables(method, name):
     table, message = BAD_TABLES[name]
     model = method(3).fit(X)
@@ -56,14 +56,14 @@ def test_bad_tables(method, name):
         model.predict(X)
 
 
-@all_five
+@every_clusterer
 @pytest.mark.parametrize("table", [csr_matrix(X), FRAME.astype(pd.SparseDtype(float))])
 def test_sparse_input(method, table):
     with pytest.raises(TypeError, match=r"sparse.*toarray"):
         method().fit(table)
 
 
-@all_five
+@every_clusterer
 @pytest.mark.parametrize(
     ("parameters", "message"),
     [
@@ -98,7 +98,7 @@ def test_bad_path_parameters(model, message):
         model.fit(X)
 
 
-@all_five
+@every_clusterer
 def test_other_columns_at_predict_time(method):
     model = method(3).fit(FRAME)
     with pytest.raises(ValueError, match="feature names"):
@@ -140,7 +140,7 @@ def test_a_lazy_frame_is_refused():
         OutlierMBC().fit(pl.DataFrame(X).lazy())
 
 
-@all_five
+@every_clusterer
 def test_a_share_that_rounds_to_no_row_warns(method):
     with pytest.warns(UserWarning, match="allows 0 of the 60 rows"):
         method(3, max_outliers=0.01).fit(np.where(np.outer(HOLE, [1, 0, 0]), 500, X))

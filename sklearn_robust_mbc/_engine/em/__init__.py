@@ -1,6 +1,6 @@
 """The only EM loop and the only Gaussian density."""
 
-from ._background import Background, Improper, Level, Uniform
+from ._background import Background, Capped, Improper, Level, Trim, Uniform
 from ._covariance import (
     ALIASES,
     MODELS,
@@ -20,6 +20,7 @@ from ._gaussians import (
     per_component,
     squares,
 )
+from ._heavy_tails import TAILS, ContaminatedTails, StudentTails, Tails
 from ._leave_one_out import expected_log_likelihood, row_batches
 from ._loop import EM, MAX_SEARCH_ROWS
 from ._m_step import EMSettings

@@ -67,7 +67,39 @@ class Level(NamedTuple):
         return Split(weights, self.level, total)
 
 
-Background = Uniform | Improper | Level
+class Capped(NamedTuple):
+    """A known improper density, whose mean posterior is capped (Coretto and Hennig, 2016)."""
+
+    log_density: float
+    most: float
+
+    def split(self, log_mixture: Array, share: float) -> Split:
+        """Divide the rows as :class:`Uniform` does, but lower the noise's weight at the cap."""
+        found, n = Uniform(self.log_density).split(log_mixture, share), len(log_mixture)
+        if 1 - found.weights.mean() <= self.most:
+            return found
+        level = _solve_level(log_mixture, self.most * n)
+        weights, total = _weigh(log_mixture, level)
+        return Split(weights, level, total - n * float(np.logaddexp(0, level - self.log_density)))
+
+
+class Trim(NamedTuple):
+    """A known share of the least likely rows, which count for nothing."""
+
+    contamination: float
+    barred: Array | None = None  # a mask of rows that go first
+    hard: bool = False  # whether each other row belongs wholly to its likeliest component
+
+    def split(self, log_mixture: Array, share: float) -> Split:
+        """Keep all rows but the lowest."""
+        count, weights = round(self.contamination * len(log_mixture)), np.ones(len(log_mixture))
+        ranked = log_mixture if self.barred is None else np.where(self.barred, -np.inf, log_mixture)
+        order = np.argpartition(ranked, count)
+        weights[order[:count]] = 0.0
+        return Split(weights, float(ranked[order[count]]), float(log_mixture @ weights))
+
+
+Background = Uniform | Improper | Level | Capped | Trim
 
 
 def _weigh(log_mixture: Array, level: float) -> tuple[Array, float]:

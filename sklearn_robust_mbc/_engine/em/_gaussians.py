@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support import Array
+from ._heavy_tails import Tails
 
 LOG_2PI = float(np.log(2 * np.pi))
 # Added to every count, so that an empty component divides by something.
@@ -92,25 +93,36 @@ class Gaussians(NamedTuple):
     covariances: Array
     whiteners: Array
     log_dets: Array
+    tails: Tails | None = None  # with these, the components are Gaussian only given a scale
 
     @classmethod
-    def build(cls, weights: Array, means: Array, covariances: Array) -> "Gaussians":
+    def build(
+        cls, weights: Array, means: Array, covariances: Array, tails: Tails | None = None
+    ) -> "Gaussians":
         """Factorise positive definite covariances."""
         whiteners = covariances**-0.5 if covariances.ndim == 2 else inverse_roots(covariances)
         log_dets = -2 * np.log(diagonals(whiteners)).sum(axis=1)
-        return cls(weights, means, covariances, whiteners, log_dets)
+        return cls(weights, means, covariances, whiteners, log_dets, tails)
 
     def take(self, components: Array) -> "Gaussians":
         """Return a mask or a list of the components, as a mixture of their own."""
         if components.dtype == bool and components.all():
             return self
-        weights, *rest = (field[components] for field in self)
-        return Gaussians(weights / weights.sum(), *rest)
+        weights, means, covariances, whiteners, log_dets = (field[components] for field in self[:5])
+        tails = self.tails and self.tails.take(components)
+        return Gaussians(weights / weights.sum(), means, covariances, whiteners, log_dets, tails)
 
     @property
     def log_peaks(self) -> Array:
         """Each component's weighted log density at its own mean."""
         return np.log(self.weights) - 0.5 * (self.log_dets + self.means.shape[1] * LOG_2PI)
+
+    def log_terms(self, distances: Array, n_cells: Array | None = None) -> Array:
+        """Return each component's weighted log density at squared distances of shape (k, n)."""
+        if self.tails is None:
+            return self.log_peaks[:, None] - distances / 2
+        n_cells = np.array([self.means.shape[1]]) if n_cells is None else n_cells
+        return self.log_peaks[:, None] + self.tails.log_kernel(distances, n_cells)
 
     def whiten(self, vectors: Array) -> Array:
         """Return one vector per component, (k, p), in that component's own metric."""

@@ -6,15 +6,14 @@ import numpy as np
 
 from ..._support import Array
 from ._anderson import Anderson
-from ._background import Background, Improper
-from ._covariance import count_covariance_parameters
-from ._gaussians import Gaussians, Moments, diagonals, per_component
+from ._background import Background, Level, Trim, Uniform
+from ._gaussians import TINY_COUNT, Gaussians, Moments, diagonals, per_component
+from ._heavy_tails import Tails
 from ._m_step import EMSettings
 from ._priors import Prior
-from ._rows import WorkingRows, most_probable
+from ._rows import WorkingRows
+from ._state import FitState
 
-# Smaller responsibilities are left out of the statistics on distances.
-_MEMBER = 1e-5
 # Less overlap than this leaves the pooled prior as it is.
 _APART = 0.01
 # A run whose objective stands still for this many iterations has converged.
@@ -26,27 +25,8 @@ _ROUGH, _CHEAP_ROWS = 1e-3, 2_500
 MAX_SEARCH_ROWS = 10_000
 
 
-class EM:
-    """A mixture being fitted to a table, from which rows can be removed.
-
-    Attributes
-    ----------
-    last_moments : Moments
-        The input of the last M-step: the statistics behind the current components.
-    gaussians : Gaussians
-        The current components.
-    responsibilities : ndarray of shape (k, n)
-        Their posterior for every row, removed or not, ignoring the background.
-    observed_log_density : ndarray of shape (n,)
-        Their mixture's log density on the cells that each row has, likewise.
-    weights : ndarray of shape (n,) or None
-        How much each row counts: 0 if removed, or its inlier probability under a
-        background. None means that all count fully.
-    next_moments : Moments
-        The input of the next M-step: the statistics under the responsibilities and weights.
-    """
-
-    gaussians: Gaussians
+class EM(FitState):
+    """A mixture being fitted to a table, from which rows can be removed."""
 
     def __init__(
         self,
@@ -56,104 +36,18 @@ class EM:
         *,
         kept: Array | None = None,
         background: Background | None = None,
+        tails: Tails | None = None,
     ) -> None:
         self.rows, self.settings, self.next_moments = rows, settings, moments
-        self.background = background
+        self.background, self.next_tails, self._tails_move = background, tails, np.empty(0)
         self.weights = None if kept is None else kept.astype(float)
         self.n_rows = rows.n_rows if kept is None else int(kept.sum())
-        self.prior: Prior | None = None
+        self.prior = None
         self.level = self.objective = self.log_likelihood = -np.inf
         self.n_iter, self.converged = 0, False
         self._anderson = Anderson()
         self._previous: Array | None = None
-        self._comparable: Array | None = None
-
-    @property
-    def counts(self) -> Array:
-        """Each component's soft size."""
-        return self.next_moments.counts
-
-    @property
-    def log_density(self) -> Array:
-        """Every row's log density, made comparable if it has missing cells."""
-        if self._comparable is None:
-            self._comparable = self.rows.comparable(self.gaussians, self.observed_log_density)
-        return self._comparable
-
-    @property
-    def n_parameters(self) -> float:
-        """The number of free parameters; shrunken ones count in part."""
-        k, p = self.next_moments.means.shape
-        covariance = float(count_covariance_parameters(self.settings.model, k, p))
-        if self.settings.prior == "pooled" and self.prior is not None:
-            shared = count_covariance_parameters(self.settings.model, 1, p)
-            # Under a prior of its own a parameter costs its Occam factor, not log(n).
-            ratio = self.counts / self.prior.counts
-            cost = (np.log1p(ratio) + ratio / (1 + ratio)) / np.log(self.n_rows + 1)
-            covariance = shared + (covariance - shared) * float(np.minimum(cost, 1).mean())
-        return k * (p + 1) - (self.background is None) + covariance
-
-    @property
-    def price(self) -> float:
-        """About what BIC charges for one more component."""
-        p = self.rows.n_features
-        return (1 + p + (p if self.rows.diagonal else p * (p + 1) / 2)) * np.log(self.n_rows + 1)
-
-    @property
-    def support(self) -> Array:
-        """The rows behind each covariance: the component's own and those it borrows."""
-        counts, model = self.counts, self.settings.model
-        if self.prior is not None:
-            counts = np.minimum(counts + self.prior.counts, counts.sum())
-        if "V" not in model:
-            counts = np.full(len(counts), self.counts.sum())
-        return counts * self.rows.coverage
-
-    @property
-    def matrix_support(self) -> Array:
-        """The rows from which a full matrix would be known as well as each covariance is."""
-        # A diagonal needs one row per variance where a full matrix needs p.
-        return self.support * ((self.rows.n_features + 1) / 2 if self.rows.diagonal else 1)
-
-    @property
-    def kept(self) -> Array:
-        """The mask of rows that have not been removed."""
-        return np.ones(self.rows.n_rows, dtype=bool) if self.weights is None else self.weights > 0
-
-    def labels(self) -> Array:
-        """Return every row's most probable component."""
-        return most_probable(self.responsibilities)
-
-    def completed(self) -> Array:
-        """Return the rows, with missing cells as their likeliest component expects them."""
-        return (
-            self.rows.Z
-            if self.rows.missing is None
-            else self.rows.completed(self.gaussians, self.labels())
-        )
-
-    def own_distances(self) -> Array:
-        """Return every row's squared distance to its most probable component."""
-        labels = self.labels()
-        if self.rows.missing is not None:
-            return self.rows.distances(self.gaussians)[labels, np.arange(len(labels))]
-        own = self.log_density + np.log(self.responsibilities.max(axis=0))
-        return 2 * (self.gaussians.log_peaks[labels] - own)
-
-    def members(self) -> tuple[Array, Array, Array, Array]:
-        """Return component, row, weight and squared distance of each real membership."""
-        shares = self.responsibilities
-        places = np.flatnonzero(shares > _MEMBER)
-        components, rows = np.divmod(places, shares.shape[1])
-        weights = shares.take(places)
-        if self.rows.missing is None:  # the responsibilities hold the distances, saving a pass
-            distances = self.gaussians.log_peaks.take(components) - np.log(weights)
-            distances -= self.log_density.take(rows)
-        else:
-            distances = self.rows.distances(self.gaussians).take(places) / 2
-        if self.weights is not None:
-            weights *= self.weights.take(rows)
-        return components, rows, weights, 2 * np.maximum(distances, 0.0)
+        self._comparable = None
 
     def fit(
         self, tol: float | None = None, max_iter: int | None = None, rough: bool = False
@@ -252,20 +146,24 @@ class EM:
         """Return a run with only some components, unchanged, on the ``kept`` rows."""
         rows = kept if self.background is None else None
         source = self.last_moments.take(components)
-        other = EM(self.rows, self.settings, source, kept=rows, background=self.background)
+        tails = self.gaussians.tails and self.gaussians.tails.take(components)
+        other = EM(
+            self.rows, self.settings, source, kept=rows, background=self.background, tails=tails
+        )
         other.step()
         other.n_iter, other.converged = self.n_iter, self.converged
         return other
 
     def view(self, components: Array, inliers: Array) -> "EM":
-        """Return some components as they stand, without the background, only to be read."""
+        """Return some components as they stand, as plain Gaussians, only to be read."""
         other, log_density = copy.copy(self), self.observed_log_density
         if not np.array_equal(components, np.arange(len(self.counts))):
             other.gaussians = self.gaussians.take(components)
             other.next_moments = self.next_moments.take(components)
             if self.prior is not None:
                 other.prior = Prior(self.prior.counts[components], self.prior.scatters[components])
-        if len(components) < len(self.counts):
+        if len(components) < len(self.counts) or self.next_tails is not None:
+            other.gaussians, other.next_tails = other.gaussians._replace(tails=None), None
             log_density = self.rows.posterior(other.gaussians)[1]
         elif self.background is None:
             return other
@@ -279,12 +177,16 @@ class EM:
         self._anderson.forget()
         self._weigh()
 
+    @property
+    def _is_hard(self) -> bool:
+        return isinstance(self.background, Trim) and self.background.hard
+
     def _first_step(self, adapt: bool, rough: bool = False) -> None:
         self._rough = rough
         if adapt:
             self.prior = self.settings.make_prior(self.next_moments, self._overlap())
         self._anderson.interrupt()
-        self._update(self.next_moments)
+        self._update(self.next_moments, self.next_tails)
         self.n_iter = 0
 
     def _is_small(self, residual: Array, tol: float) -> bool:
@@ -300,24 +202,28 @@ class EM:
 
     def _advance(self, residual: Array) -> None:
         """Take one step that does not lower the objective."""
-        plain, objective = self.next_moments, self.objective
-        k, p = plain.means.shape
-        packed = np.concatenate([plain.counts, plain.means.ravel(), plain.scatters.ravel()])
-        guess = self._anderson.extrapolate(packed, residual)
+        plain, tails, objective = self.next_moments, self.next_tails, self.objective
+        parts = [field.ravel() for field in plain] + ([] if tails is None else [tails.packed()])
+        guess = (
+            None if self._is_hard else self._anderson.extrapolate(np.concatenate(parts), residual)
+        )
+        (k, p), size = plain.means.shape, plain.scatters.size
         if guess is not None and guess[:k].min() > 0:
-            means, scatters = guess[k : k + k * p], guess[k + k * p :]
-            source = Moments(guess[:k], means.reshape(k, p), scatters.reshape(plain.scatters.shape))
-            self._update(source)
+            means, rest = guess[k : k + k * p], guess[k + k * p :]
+            source = Moments(
+                guess[:k], means.reshape(k, p), rest[:size].reshape(plain.scatters.shape)
+            )
+            self._update(source, tails and tails.unpacked(rest[size:]))
             if self.objective >= objective - 1e-14 * abs(objective):
                 return
             self._anderson.forget()
-        self._update(plain)
+        self._update(plain, tails)
 
-    def _update(self, source: Moments) -> None:
+    def _update(self, source: Moments, tails: Tails | None) -> None:
         """Do the M-step on ``source``, then the E-step."""
         means, self._previous = self.settings.estimate(source, self.prior, self._previous)
-        self.last_moments = source
-        self.gaussians = Gaussians.build(source.counts / source.counts.sum(), means, self._previous)
+        self.last_moments, weights = source, source.counts / source.counts.sum()
+        self.gaussians = Gaussians.build(weights, means, self._previous, tails)
         self.responsibilities, self.observed_log_density = self.rows.posterior(
             self.gaussians, self._rough
         )
@@ -327,22 +233,42 @@ class EM:
     def _weigh(self) -> None:
         """Finish the E-step: the rows' weights, the objective and the new moments."""
         observed, offsets = self.observed_log_density, self.rows.box_offsets
-        share = self.last_moments.counts.sum() / self.n_rows
-        if isinstance(self.background, Improper):  # it has no box to take a marginal of
-            self.weights, self.level, self.log_likelihood = self.background.split(
-                self.log_density, share
-            )
-        elif self.background is not None:
+        shares, share = self.responsibilities, self.last_moments.counts.sum() / self.n_rows
+        if self.background is None:
+            total = observed.sum() if self.weights is None else observed @ self.weights
+        elif isinstance(self.background, Uniform | Level):
             self.weights, self.level, total = self.background.split(observed - offsets, share)
-            self.log_likelihood = total + float(np.sum(offsets))
-        else:
-            self.log_likelihood = float(
-                observed.sum() if self.weights is None else observed @ self.weights
-            )
-        self.objective = self.log_likelihood
+            total += float(np.sum(offsets))
+        elif self._is_hard:
+            own = np.log(shares.max(axis=0))
+            self.weights, self.level, _ = self.background.split(self.log_density + own, share)
+            total = (observed + own) @ self.weights
+            shares = (self.labels() == np.arange(len(shares))[:, None]).astype(float)
+        else:  # these have no box to take a marginal of
+            self.weights, self.level, total = self.background.split(self.log_density, share)
+        self.objective = self.log_likelihood = float(total)
         if self.prior is not None:
             self.objective += self.prior.log_density(self.gaussians)
-        self.next_moments = self.rows.moments(self.responsibilities, self.weights, self.gaussians)
+        if self.gaussians.tails is None:
+            self.next_moments = self.rows.moments(shares, self.weights, self.gaussians)
+        else:
+            self._rescale(
+                self.gaussians.tails, shares if self.weights is None else shares * self.weights
+            )
+
+    def _rescale(self, tails: Tails, shares: Array) -> None:
+        """Find the next tails, and the moments in which each row has its own scale."""
+        rows, gaussians = self.rows, self.gaussians
+        update = tails.update(shares, rows.observed_distances(gaussians), rows.n_cells)
+        self.next_tails, scaled, self._tails_move = (
+            update.tails,
+            shares * update.scales,
+            update.residual,
+        )
+        _, means, scatters = rows.moments(scaled, near=gaussians)
+        if rows.missing is not None:  # a row's scale cancels in the spread of its missing cells
+            scatters = scatters + rows.unseen_scatter(gaussians, shares - scaled)
+        self.next_moments = Moments(shares.sum(axis=1) + TINY_COUNT, means, scatters)
 
     def _residual(self) -> Array:
         """Return the last step's move in standard errors.
@@ -361,4 +287,4 @@ class EM:
             growth += (
                 growth.sum() * roots / np.sqrt(len(roots) * (abs(self.n_rows - counts.sum()) + 1))
             )
-        return np.concatenate([growth / roots, shift.ravel(), stretch.ravel()])
+        return np.concatenate([growth / roots, shift.ravel(), stretch.ravel(), self._tails_move])

@@ -6,6 +6,7 @@ from ..._support import Array
 from ._covariance import constrain, depends_on_units
 from ._gaussians import Moments, apply_floor, per_component
 from ._priors import ROWS_PER_FEATURE, Prior, conjugate_prior, pooled_prior
+from ._ratio_limit import limit_ratio
 
 
 class EMSettings(NamedTuple):
@@ -18,6 +19,7 @@ class EMSettings(NamedTuple):
     data: Moments | None  # the whole table as one component, for the conjugate priors
     tol: float
     max_iter: int
+    max_ratio: float | None = None  # of the eigenvalues, in the user's units
 
     def make_prior(self, moments: Moments, overlap: Array | float = 0.0) -> Prior | None:
         """Return the prior for components with these moments."""
@@ -42,4 +44,8 @@ class EMSettings(NamedTuple):
         covariances = constrain(self.model, samples, counts, self.units, previous)
         if depends_on_units(self.model) and not diagonal:  # extreme units blur eigenvectors
             covariances = apply_floor(covariances, 1e-6 * self.floor, diagonal)
+        if self.max_ratio is not None:
+            covariances = limit_ratio(covariances, counts, self.units, self.max_ratio)
+            if not diagonal:
+                covariances = apply_floor(covariances, 1e-6 * self.floor, diagonal)
         return means, covariances

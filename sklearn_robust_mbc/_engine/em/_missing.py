@@ -42,6 +42,7 @@ class IncompleteRows(WorkingRows):
         super().__init__(Z, diagonal, excess=excess, reuse=False)
         self.missing, p = missing, len(Z)
         self._n_missing = missing.mask.sum(axis=0)
+        self.n_cells = p - self._n_missing
         self._units = missing.log_scale @ missing.mask
         self.box_offsets = self._units + missing.log_side @ missing.mask
         self.coverage = max(1 - self._n_missing.sum() / max(Z.size, 1), 0.1)
@@ -80,7 +81,7 @@ class IncompleteRows(WorkingRows):
 
     def comparable(self, gaussians: Gaussians, log_density: Array) -> Array:
         """Return the log density of a complete row that is as far out."""
-        terms = gaussians.log_peaks[:, None] - self.distances(gaussians) / 2
+        terms = gaussians.log_terms(self.distances(gaussians))
         top = terms.max(axis=0)
         return top + np.log(np.exp(np.maximum(terms - top, -80.0)).sum(axis=0))
 
@@ -119,11 +120,16 @@ class IncompleteRows(WorkingRows):
         second -= per_component(counts, second) * squares(shifts, self.diagonal)
         return Moments(counts, near.means + shifts, second)
 
-    def _quadratic(
-        self, gaussians: Gaussians, factor: float, offsets: Array
-    ) -> Iterator[tuple[slice, Array]]:
+    def unseen_scatter(self, gaussians: Gaussians, shares: Array) -> Array | float:
+        """Return the sum of the missing cells' conditional covariances, weighted by ``shares``."""
+        parts = zip(self._parts, self._conditioned(gaussians), strict=True)
+        return sum(block.unseen(part, shares[:, rows], gaussians) for (rows, block), part in parts)
+
+    def _log_terms(self, gaussians: Gaussians) -> Iterator[tuple[slice, Array]]:
         for (rows, _), part in zip(self._parts, self._conditioned(gaussians), strict=True):
-            yield rows, factor * (part.distances - part.log_dets) + offsets[:, None]
+            excess = 0.0 if self.excess is None or gaussians.tails is None else self.excess[rows]
+            terms = gaussians.log_terms(part.distances + excess, self.n_cells[rows])
+            yield rows, terms + part.log_dets / 2
 
     def _conditioned(self, gaussians: Gaussians) -> Iterable[Conditioned]:
         """Return the blocks under the components; both passes of a step share them."""

@@ -107,11 +107,17 @@ class PatternBlock:
         first = (given.residuals @ shares[:, :, None])[:, :, 0]
         if given.covariances is None:
             second = (given.residuals**2 @ shares[:, :, None])[:, :, 0]
-            return first, second + near.covariances * (shares @ self.mask.T)
-        second = (given.residuals * shares[:, None]) @ given.residuals.swapaxes(1, 2)
+        else:
+            second = (given.residuals * shares[:, None]) @ given.residuals.swapaxes(1, 2)
+        return first, second + self.unseen(given, shares, near)
+
+    def unseen(self, given: Conditioned, shares: Array, near: Gaussians) -> Array:
+        """Return the weighted sum of the missing cells' conditional covariances."""
+        if given.covariances is None:
+            return near.covariances * (shares @ self.mask.T)
         weights = np.array([np.bincount(self.pattern, each, self.n_patterns) for each in shares])
         unseen = self.by_place @ (given.covariances * weights.take(self.owners, axis=1)).T
-        return first, second + unseen.T.reshape(second.shape)
+        return unseen.T.reshape(near.covariances.shape)
 
 
 def _invert(matrices: Array) -> tuple[Array, Array]:

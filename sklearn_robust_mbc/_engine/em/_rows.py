@@ -71,6 +71,7 @@ class WorkingRows:
     ) -> None:
         self.Z, self.diagonal, self.excess = Z, diagonal, excess
         self.n_features, self.n_rows = p, n = Z.shape
+        self.n_cells = np.array([p])  # that each row has, or that all have
         self._width = 1 + p + (p if diagonal else p * (p + 1) // 2)
         self._expandable = diagonal or p <= _MAX_EXPANDED_FEATURES
         size = int(np.clip(_BLOCK_SIZE // self._width, 2048, 8192))
@@ -98,6 +99,11 @@ class WorkingRows:
         """Return :meth:`distances`; no cell is missing."""
         return self.distances(gaussians)
 
+    def own_distances(self, gaussians: Gaussians) -> tuple[Array, Array]:
+        """Return each row's most probable component, and its squared distance to that one."""
+        labels = most_probable(self.posterior(gaussians)[0])
+        return labels, self.distances(gaussians)[labels, np.arange(self.n_rows)]
+
     def comparable(self, gaussians: Gaussians, log_density: Array) -> Array:
         """Return the log density as it is; no cell is missing."""
         return log_density
@@ -115,7 +121,7 @@ class WorkingRows:
         """
         responsibilities = np.empty((len(gaussians.weights), self.n_rows))
         log_density = np.empty(self.n_rows)
-        for block, terms in self._quadratic(gaussians, -0.5, gaussians.log_peaks):
+        for block, terms in self._log_terms(gaussians):
             top = terms.max(axis=0)
             terms -= top
             np.maximum(terms, _LOG_NEGLIGIBLE, out=terms)
@@ -125,7 +131,7 @@ class WorkingRows:
             total = terms.sum(axis=0)
             np.add(top, np.log(total), out=log_density[block])
             np.multiply(terms, 1 / total, out=responsibilities[:, block])
-        if self.excess is not None:
+        if self.excess is not None and gaussians.tails is None:
             log_density -= self.excess / 2
         return responsibilities, log_density
 
@@ -153,11 +159,24 @@ class WorkingRows:
             counts, means, raw - per_component(counts, raw) * squares(means, self.diagonal)
         )
 
+    def unseen_scatter(self, gaussians: Gaussians, shares: Array) -> Array | float:
+        """Return what missing cells add to the scatters; no cell is missing."""
+        return 0.0
+
     def partition_moments(self, labels: Array, Z: Array | None = None) -> Moments:
         """Return the moments of the groups in ``labels``, less -1; ``Z`` may complete the rows."""
         if Z is not None and Z is not self.Z:
             return WorkingRows(Z, self.diagonal, reuse=False).partition_moments(labels)
         return self._centered_moments(labels == np.unique(labels[labels >= 0])[:, None], None)
+
+    def _log_terms(self, gaussians: Gaussians) -> Iterator[tuple[slice, Array]]:
+        """Yield each component's weighted log density, by block."""
+        if gaussians.tails is None:
+            yield from self._quadratic(gaussians, -0.5, gaussians.log_peaks)
+            return
+        for block, distances in self._quadratic(gaussians, 1.0, np.zeros(len(gaussians.weights))):
+            excess = 0.0 if self.excess is None else self.excess[block]
+            yield block, gaussians.log_terms(np.maximum(distances, 0.0) + excess)
 
     def _centered_moments(self, responsibilities: Array, weights: Array | None) -> Moments:
         k, p = len(responsibilities), self.n_features

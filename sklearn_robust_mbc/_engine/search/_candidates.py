@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 
 from ..._support import Array
 from .._training_set import FEW_ROWS, TrainingSet
 from ..em import EM, Moments, Uniform, diagonals
+from ._moves import shrink
 
 # Candidates only need ranking; the winner is then converged in full.
 SCREEN_ITER, _LAP = 60, 6
@@ -125,6 +126,24 @@ def rescored(
     )
     found = _candidate(em, least_size)
     return found._replace(degenerate=found.degenerate or candidate.degenerate)
+
+
+def pruned(training: TrainingSet, em: EM, fewest: int) -> EM:
+    """Return a fit with heavy tails, less the components that only stood in for those tails."""
+    noise, model = em.background is not None, em.settings.model
+    least = least_cluster_size(training, model, True)
+    while len(em.counts) > fewest and (tails := em.gaussians.tails) is not None:
+        runs = []
+        for start in shrink(em, least, training.stray):
+            nearest = cdist(start.means, em.gaussians.means).argmin(axis=1)
+            run = training.start(model, start, noise, tails.take(nearest))
+            runs.append(run.fit(max_iter=_LAP, rough=True))
+        leader = min(runs, key=lambda run: _candidate(run, least).bic)
+        leader.refit(max_iter=2 * _LAP, rough=True)
+        if _candidate(leader, least).bic >= _candidate(em, least).bic:
+            break
+        em = leader
+    return em
 
 
 def least_cluster_size(training: TrainingSet, model: str, noise: bool) -> int:

@@ -1,4 +1,4 @@
-"""The Swiss banknote data."""
+"""The data sets that ship with the package."""
 
 from importlib.resources import files
 from typing import Any
@@ -6,10 +6,15 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-_DESCRIPTION = """\
+_BANKNOTE = """\
 Swiss banknotes: six measurements, in millimetres, of 100 genuine and 100 counterfeit
 old 1000-franc notes. From B. Flury and H. Riedwyl (1988), Multivariate Statistics: A
 Practical Approach, as distributed with the R package mclust.
+"""
+_PENGUINS = """\
+Palmer penguins: four measurements of 344 adults of three species, of which two birds were not
+measured. From K. B. Gorman, T. D. Williams and W. R. Fraser (2014) and the Palmer Station
+Long Term Ecological Research programme, as distributed with the R package palmerpenguins (CC0).
 """
 
 
@@ -36,8 +41,38 @@ def load_banknote(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     >>> X.shape
     (200, 6)
     """
-    header, *lines = (files(__package__) / "data/banknote.csv").read_text("utf-8").splitlines()
-    names, values = header.split(",")[:-1], np.loadtxt(lines, delimiter=",")
+    return _load("banknote", ["genuine", "counterfeit"], _BANKNOTE, return_X_y, as_frame)
+
+
+def load_penguins(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
+    """Load the 344 Palmer penguins of Gorman, Williams and Fraser (2014).
+
+    Parameters
+    ----------
+    return_X_y : bool, default=False
+        Whether to return ``(data, target)`` instead of a Bunch.
+    as_frame : bool, default=False
+        Whether to return pandas objects.
+
+    Returns
+    -------
+    Bunch or tuple
+        ``data`` of shape (344, 4), with NaN for the empty cells; ``target``, the species;
+        ``feature_names``, ``target_names``, ``DESCR``; and ``frame`` if ``as_frame``.
+
+    Examples
+    --------
+    >>> from sklearn_robust_mbc.datasets import load_penguins
+    >>> X, y = load_penguins(return_X_y=True)
+    >>> X.shape
+    (344, 4)
+    """
+    return _load("penguins", ["Adelie", "Chinstrap", "Gentoo"], _PENGUINS, return_X_y, as_frame)
+
+
+def _load(name: str, groups: list[str], text: str, return_X_y: bool, as_frame: bool) -> Any:
+    header, *lines = (files(__package__) / f"data/{name}.csv").read_text("utf-8").splitlines()
+    names, values = header.split(",")[:-1], np.genfromtxt(lines, delimiter=",")
     data, target, frame = values[:, :-1].copy(), values[:, -1].astype(int), None
     if as_frame:
         try:
@@ -53,6 +88,6 @@ def load_banknote(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
         target=target,
         frame=frame,
         feature_names=names,
-        target_names=np.array(["genuine", "counterfeit"]),
-        DESCR=_DESCRIPTION,
+        target_names=np.array(groups),
+        DESCR=text,
     )

@@ -1,0 +1,213 @@
+"""A mixture of contaminated normals: each cluster has good rows, and wider bad ones."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit, logit
+
+from ._engine import (
+    EM,
+    ContaminatedTails,
+    Density,
+    Moments,
+    TrainingSet,
+    WorkingRows,
+)
+from ._robust import (
+    NEW_ROW_TAIL,
+    Clusters,
+    DistanceLaw,
+    Findings,
+    Pilot,
+    RobustMixture,
+    barred_rows,
+    drop_unused,
+    fit_pilot,
+    fit_with_tails,
+    offset_for_ratios,
+    outlier_mask,
+)
+from ._support import Array, Interval, shared_docs
+from .mixture import FitRequest
+
+# Good shares and inflations to start from. The published start lies beside a resting point of
+# EM, which it takes thousands of steps to leave.
+_STARTS = (0.99, 1.01), (0.9, 3.0), (0.6, 2.0), (0.8, 30.0)
+
+
+@shared_docs
+class ContaminatedMixture(RobustMixture):
+    """Fit clusters that each have a share of bad rows, with an inflated covariance.
+
+    A row is an outlier if it is more likely bad than good in its own cluster [1]_. Under the
+    default ``prior`` there are no more than a Gaussian fit has sure outliers, since
+    maximum likelihood can call half of a clean cluster bad. ``covariances_`` are those of the
+    good rows. :meth:`score_samples` is minus the squared distance in units of the limit.
+
+    Parameters
+    ----------
+    $n_components
+    $clusters
+    $max_outliers
+    min_good_share : float, default=0.5
+        The least share of good rows in a cluster.
+    $covariance_type
+    $mixture
+
+    Attributes
+    ----------
+    $attributes
+    objective_ : float
+        The log-likelihood.
+    good_shares_ : ndarray of shape (n_components,)
+        The share of good rows in each cluster's largest component.
+    inflations_ : ndarray of shape (n_components,)
+        The factor on the covariance of its bad rows. At 1, the share means nothing.
+    outlier_proba_ : ndarray of shape (n_samples,)
+        Each training row's probability of being bad in its own cluster.
+    $mixture_attributes
+
+    References
+    ----------
+    .. [1] A. Punzo and P. D. McNicholas (2016). Parsimonious mixtures of multivariate
+       contaminated normal distributions. Biometrical Journal 58(6).
+
+    Examples
+    --------
+    >>> from sklearn_robust_mbc import ContaminatedMixture
+    >>> from sklearn_robust_mbc.datasets import make_contaminated_mixture
+    >>> X, y = make_contaminated_mixture(600, 6, n_outliers=30, random_state=0)
+    >>> model = ContaminatedMixture().fit(X)
+    >>> model.n_components_, model.n_outliers_
+    (3, 30)
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **RobustMixture._parameter_constraints,
+        "min_good_share": [Interval(Real, 0, 1, closed="left")],
+    }
+
+    def __init__(
+        self,
+        n_components: int | Sequence[int] | str = "auto",
+        *,
+        n_clusters: int | str | None = "auto",
+        min_cluster_size: int | float | None = None,
+        max_outliers: int | float = 0.25,
+        min_good_share: float = 0.5,
+        covariance_type: str | Sequence[str] = "VVV",
+        prior: str | None = "pooled",
+        reg_covar: float = 1e-6,
+        init: str | ArrayLike = "auto",
+        n_init: int = 1,
+        max_iter: int = 500,
+        tol: float = 1e-7,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.n_clusters = n_clusters
+        self.min_cluster_size = min_cluster_size
+        self.max_outliers = max_outliers
+        self.min_good_share = min_good_share
+        self.covariance_type = covariance_type
+        self.prior = prior
+        self.reg_covar = reg_covar
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _fit(self, request: FitRequest, bound: int) -> Findings:
+        training, vetted = request.training, self.prior == "pooled"
+        pilot = fit_pilot(request)
+        known = barred_rows(pilot, bound) & vetted
+        self._n_known_ = int(known.sum())
+        most = min(len(pilot.sure), bound) if vetted else bound
+
+        # 1. Fit the good and the bad rows of each cluster.
+        with request.progress.stage("fitting the tails"):
+            em, self.objective_ = fit_with_tails(
+                training,
+                known,
+                lambda some, share: self._first_fit(some, pilot, share, bound, known),
+            )
+        # 2. A row is an outlier if it is more likely bad than good in its own cluster.
+        tails, labels, distances = em.gaussians.tails, em.labels(), em.own_distances()
+        assert isinstance(tails, ContaminatedTails)
+        cells = np.array([em.rows.n_features])
+        base = tails.log_odds_of_bad(np.zeros((len(em.counts), 1)), cells)[:, 0]
+        slopes = (1 - 1 / tails.inflations) / 2
+        odds = base[labels] + slopes[labels] * distances
+        limits = np.maximum(-base / np.maximum(slopes, 1e-9), 1e-6)
+        flagged = known | (odds > 0)
+        outliers = outlier_mask(training, flagged, -distances / limits[labels], most)
+        self.outlier_proba_ = np.maximum(expit(odds), known)
+
+        # 3. A cluster without bad rows has no limit of its own, and a new row needs one.
+        em.weights = 1.0 - outliers
+        usual = DistanceLaw.of(em).limits(NEW_ROW_TAIL)
+        np.maximum.at(usual, labels[~outliers], distances[~outliers] * (1 + 1e-5))
+        em, survivors = drop_unused(em, outliers, refit=False)
+        self._limits_ = np.minimum(limits, usual)[survivors]
+        binds = len(pilot.sure) > bound or (most == bound and flagged.sum() > bound)
+        offset = offset_for_ratios(em, self._limits_) if vetted else -1.0
+        return Findings(em, outliers, pilot.selected.results, binds, offset)
+
+    def _first_fit(
+        self, some: TrainingSet, pilot: Pilot, share: float, bound: int, known: Array
+    ) -> EM:
+        """Return the best fit on ``some`` rows, which are this ``share`` of all."""
+        model, first, least = pilot.selected.model, pilot.em, self.min_good_share
+        k, p = first.next_moments.means.shape
+        if not bound or (self.prior == "pooled" and len(pilot.sure) > bound):
+            least = max(least, 1 - bound / len(known))
+
+        def run(moments: Moments, good: Array, inflations: Array) -> EM:
+            tails = ContaminatedTails(good, inflations, least)
+            tails = tails.unpacked(np.r_[logit(good), np.log(inflations)])
+            return some.em(model, moments.scaled(share), tails=tails).fit()
+
+        if not bound:  # an inflation of 1 is a plain Gaussian
+            return run(first.next_moments, np.ones(k), np.ones(k))
+        # The pilot's outliers are the first bad rows; a cluster with none starts, and stays, plain.
+        bad = pilot.sure[~known[pilot.sure]]
+        distances = first.rows.take(bad).distances(first.gaussians)
+        owners = distances.argmin(axis=0)
+        counts = np.bincount(owners, minlength=k)
+        spreads = np.bincount(owners, distances.min(axis=0), k) / (p * np.maximum(counts, 1))
+        runs = [
+            run(
+                first.next_moments, first.counts / (first.counts + counts), np.maximum(spreads, 1.0)
+            )
+        ]
+        if self.prior != "pooled":
+            start = pilot.selected.moments
+            size = len(start.counts)
+            runs += [run(start, np.full(size, good), np.full(size, wide)) for good, wide in _STARTS]
+        return max(runs, key=lambda em: em.objective)
+
+    def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
+        labels, distances = rows.own_distances(density.gaussians)
+        return -distances / self._limits_[labels]
+
+    def _limits_of_statistic(self) -> Array:
+        return -self.offset_ * self._limits_
+
+    def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
+        _, good_shares, inflations, _ = self._density_["tails"]
+        self.good_shares_, self.inflations_ = (
+            good_shares[clusters.leaders],
+            inflations[clusters.leaders],
+        )
+        self.outlier_proba_[small] = 1.0
+
+    def _n_unexplained(self) -> int:
+        return self._n_known_

@@ -1,0 +1,148 @@
+"""What can be read from a run of EM, at any step."""
+
+import numpy as np
+
+from ..._support import Array
+from ._background import Background
+from ._covariance import count_covariance_parameters
+from ._gaussians import Gaussians, Moments
+from ._heavy_tails import Tails
+from ._m_step import EMSettings
+from ._priors import Prior
+from ._rows import WorkingRows, most_probable
+
+# Smaller responsibilities are left out of the statistics on distances.
+_MEMBER = 1e-5
+
+
+class FitState:
+    """The components, and what they make of the rows.
+
+    Attributes
+    ----------
+    last_moments : Moments
+        The input of the last M-step: the statistics behind the current components.
+    gaussians : Gaussians
+        The current components.
+    responsibilities : ndarray of shape (k, n)
+        Their posterior for every row, removed or not, ignoring the background.
+    observed_log_density : ndarray of shape (n,)
+        Their mixture's log density on the cells that each row has, likewise.
+    weights : ndarray of shape (n,) or None
+        How much each row counts: 0 if removed, or its inlier probability under a
+        background. None means that all count fully.
+    next_moments : Moments
+        The input of the next M-step: the statistics under the responsibilities and weights.
+    next_tails : Tails or None
+        The heavy tails that the next components will have, if any.
+    """
+
+    gaussians: Gaussians
+    rows: WorkingRows
+    settings: EMSettings
+    background: Background | None
+    prior: Prior | None
+    next_moments: Moments
+    next_tails: Tails | None
+    responsibilities: Array
+    observed_log_density: Array
+    weights: Array | None
+    n_rows: int
+    level: float
+    _comparable: Array | None
+
+    @property
+    def counts(self) -> Array:
+        """Each component's soft size."""
+        return self.next_moments.counts
+
+    @property
+    def log_density(self) -> Array:
+        """Every row's log density, made comparable if it has missing cells."""
+        if self._comparable is None:
+            self._comparable = self.rows.comparable(self.gaussians, self.observed_log_density)
+        return self._comparable
+
+    @property
+    def n_parameters(self) -> float:
+        """The number of free parameters; shrunken ones count in part."""
+        k, p = self.next_moments.means.shape
+        covariance = float(count_covariance_parameters(self.settings.model, k, p))
+        if self.settings.prior == "pooled" and self.prior is not None:
+            shared = count_covariance_parameters(self.settings.model, 1, p)
+            # Under a prior of its own a parameter costs its Occam factor, not log(n).
+            ratio = self.counts / self.prior.counts
+            cost = (np.log1p(ratio) + ratio / (1 + ratio)) / np.log(self.n_rows + 1)
+            covariance = shared + (covariance - shared) * float(np.minimum(cost, 1).mean())
+        tails = 0 if self.next_tails is None else self.next_tails.n_parameters
+        return k * (p + 1) - (self.background is None) + covariance + tails
+
+    @property
+    def price(self) -> float:
+        """About what BIC charges for one more component."""
+        p = self.rows.n_features
+        return (1 + p + (p if self.rows.diagonal else p * (p + 1) / 2)) * np.log(self.n_rows + 1)
+
+    @property
+    def support(self) -> Array:
+        """The rows behind each covariance: the component's own and those it borrows."""
+        counts, model = self.counts, self.settings.model
+        if self.prior is not None:
+            counts = np.minimum(counts + self.prior.counts, counts.sum())
+        if "V" not in model:
+            counts = np.full(len(counts), self.counts.sum())
+        return counts * self.rows.coverage
+
+    @property
+    def matrix_support(self) -> Array:
+        """The rows from which a full matrix would be known as well as each covariance is."""
+        # A diagonal needs one row per variance where a full matrix needs p.
+        return self.support * ((self.rows.n_features + 1) / 2 if self.rows.diagonal else 1)
+
+    @property
+    def kept(self) -> Array:
+        """The mask of rows that have not been removed."""
+        return np.ones(self.rows.n_rows, dtype=bool) if self.weights is None else self.weights > 0
+
+    def log_height(self, share: float) -> float:
+        """Return the log of the flat density that gives the level, if its weight is ``share``."""
+        return self.level - float(np.log(share / (1 - share))) if share else -np.inf
+
+    def labels(self) -> Array:
+        """Return every row's most probable component."""
+        return most_probable(self.responsibilities)
+
+    def completed(self) -> Array:
+        """Return the rows, with missing cells as their likeliest component expects them."""
+        return (
+            self.rows.Z
+            if self.rows.missing is None
+            else self.rows.completed(self.gaussians, self.labels())
+        )
+
+    def own_distances(self) -> Array:
+        """Return every row's squared distance to its most probable component."""
+        labels = self.labels()
+        if not self._is_plain:
+            return self.rows.distances(self.gaussians)[labels, np.arange(len(labels))]
+        own = self.log_density + np.log(self.responsibilities.max(axis=0))
+        return 2 * (self.gaussians.log_peaks[labels] - own)
+
+    def members(self) -> tuple[Array, Array, Array, Array]:
+        """Return component, row, weight and squared distance of each real membership."""
+        shares = self.responsibilities
+        places = np.flatnonzero(shares > _MEMBER)
+        components, rows = np.divmod(places, shares.shape[1])
+        weights = shares.take(places)
+        if self._is_plain:  # the responsibilities hold the distances, saving a pass
+            distances = self.gaussians.log_peaks.take(components) - np.log(weights)
+            distances -= self.log_density.take(rows)
+        else:
+            distances = self.rows.distances(self.gaussians).take(places) / 2
+        if self.weights is not None:
+            weights *= self.weights.take(rows)
+        return components, rows, weights, 2 * np.maximum(distances, 0.0)
+
+    @property
+    def _is_plain(self) -> bool:
+        return self.rows.missing is None and self.next_tails is None

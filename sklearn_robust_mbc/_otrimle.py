@@ -1,0 +1,251 @@
+"""OTRIMLE: an improper constant density, tuned so that the clusters look most Gaussian."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtr, expit
+
+from ._engine import (
+    EM,
+    Capped,
+    Density,
+    Improper,
+    Moments,
+    WorkingRows,
+)
+from ._robust import (
+    Clusters,
+    Findings,
+    Pilot,
+    RobustMixture,
+    ShareSearch,
+    barred_rows,
+    drop_unused,
+    fit_pilot,
+    outlier_mask,
+    plausible_shares,
+)
+from ._support import Array, Interval, InvalidParameterError, StrOptions, shared_docs
+from .mixture import FitRequest
+
+# Criteria this close come from one fit, as all those at the cap on the noise do.
+_SAME_CRITERION = 1e-5
+
+
+@shared_docs
+class OTRIMLE(RobustMixture):
+    """Fit Gaussian clusters beside a constant density, whose height is tuned.
+
+    A row is an outlier if the constant explains it better than any one Gaussian does. The
+    height is the one at which the clusters' Mahalanobis distances are nearest their
+    chi-squared law [1]_. ``max_outliers`` also caps the mean probability of noise.
+    :meth:`score_samples` is the log of a row's highest weighted Gaussian density.
+
+    Parameters
+    ----------
+    $n_components
+    $clusters
+    $max_outliers
+    log_density : float, sequence of float or "auto", default="auto"
+        The log of the constant, in the units of the data, or the values to choose from;
+        ``-inf`` is no noise. ``"auto"`` tries those that give a plausible share of noise.
+    beta : float, default=0
+        What the criterion charges for the share of noise.
+    $max_eigenvalue_ratio
+    $covariance_type
+    $mixture
+
+    Attributes
+    ----------
+    $attributes
+    objective_ : float
+        The improper log-likelihood.
+    log_density_ : float
+        The log of the constant.
+    outlier_proba_ : ndarray of shape (n_samples,)
+        Each training row's probability of being noise.
+    path_ : dict of ndarray
+        One entry per height tried, under the keys ``"log_density"``, ``"contamination"``,
+        ``"n_outliers"``, ``"criterion"`` and ``"log_likelihood"``.
+    $mixture_attributes
+
+    References
+    ----------
+    .. [1] P. Coretto and C. Hennig (2016). Robust improper maximum likelihood. Journal of the
+       American Statistical Association 111(516).
+
+    Examples
+    --------
+    >>> from sklearn_robust_mbc import OTRIMLE
+    >>> from sklearn_robust_mbc.datasets import make_contaminated_mixture
+    >>> X, y = make_contaminated_mixture(600, 6, n_outliers=30, random_state=0)
+    >>> model = OTRIMLE().fit(X)
+    >>> model.n_components_, model.n_outliers_
+    (3, 29)
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **RobustMixture._parameter_constraints,
+        "log_density": [
+            Interval(Real, -np.inf, None, closed="left"),
+            StrOptions({"auto"}),
+            "array-like",
+        ],
+        "beta": [Interval(Real, 0, None, closed="left")],
+        "max_eigenvalue_ratio": [Interval(Real, 1, None, closed="left"), None],
+    }
+
+    def __init__(
+        self,
+        n_components: int | Sequence[int] | str = "auto",
+        *,
+        n_clusters: int | str | None = "auto",
+        min_cluster_size: int | float | None = None,
+        max_outliers: int | float = 0.25,
+        log_density: float | Sequence[float] | str = "auto",
+        beta: float = 0.0,
+        max_eigenvalue_ratio: float | None = None,
+        covariance_type: str | Sequence[str] = "VVV",
+        prior: str | None = "pooled",
+        reg_covar: float = 1e-6,
+        init: str | ArrayLike = "auto",
+        n_init: int = 1,
+        max_iter: int = 500,
+        tol: float = 1e-7,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.n_clusters = n_clusters
+        self.min_cluster_size = min_cluster_size
+        self.max_outliers = max_outliers
+        self.log_density = log_density
+        self.beta = beta
+        self.max_eigenvalue_ratio = max_eigenvalue_ratio
+        self.covariance_type = covariance_type
+        self.prior = prior
+        self.reg_covar = reg_covar
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _fit(self, request: FitRequest, bound: int) -> Findings:
+        grid = None if isinstance(self.log_density, str) else _checked_grid(self.log_density)
+        training, n = request.training, len(request.X)
+        pilot, log_jacobian = fit_pilot(request), training.coordinates.log_jacobian
+
+        # 1. Fit at each height, and keep the fit that is most Gaussian.
+        barred = barred_rows(pilot, bound) & (grid is None)
+        if grid is None:
+            em, height = self._tune(ShareSearch(request, pilot, Improper, barred), bound)
+        else:
+            em, height = self._tune_over(request, pilot, grid - log_jacobian, bound)
+        # 2. A row is an outlier if noise is its likeliest component.
+        flagged = barred | (em.log_density + np.log(em.responsibilities.max(axis=0)) < em.level)
+        outliers = outlier_mask(training, flagged, em.log_density, bound)
+
+        self.log_density_ = float(height + log_jacobian if grid is None else grid[self._best()])
+        self.outlier_proba_ = np.maximum(expit(em.level - em.log_density), barred)
+        self.objective_ = _improper_log_likelihood(em, height) + n * log_jacobian
+        binds = flagged.sum() > bound or self.outlier_proba_.sum() > bound - 1e-3
+        offset = em.level + log_jacobian if outliers.any() else None
+        em = drop_unused(em, outliers)[0]
+        return Findings(em, outliers, pilot.selected.results, binds, offset)
+
+    def _tune(self, search: ShareSearch, bound: int) -> tuple[EM, float]:
+        """Try plausible shares of noise; each is the fit at one height, which it gives."""
+        shares, heights = plausible_shares(search.pilot, bound), []
+
+        def rate(em: EM, share: float) -> float:
+            heights.append(em.log_height(share) + search.request.training.coordinates.log_jacobian)
+            return self._criterion(em)
+
+        self.path_, fits = search.walk(shares, rate)
+        self.path_["log_density"] = np.array(heights[::-1])
+        best = int(self.path_["criterion"].argmin())
+        em = search.start(shares[best], fits[best]).fit()
+        return em, em.log_height(shares[best])
+
+    def _tune_over(
+        self, request: FitRequest, pilot: Pilot, heights: Array, bound: int
+    ) -> tuple[EM, float]:
+        """Fit every height from the same start, as published."""
+        training, n, rows, fits = request.training, len(request.X), [], []
+        log_jacobian, cap = training.coordinates.log_jacobian, bound / n
+        if bound and not isinstance(self.max_outliers, Integral):
+            cap = min(self.max_outliers, (bound + 1) / n)
+        start = pilot.selected.moments
+        # A noise share that starts at zero would stay there.
+        start = start.scaled(min(1.0, (n - 1) / start.counts.sum()))
+
+        def run(height: float, start: Moments) -> EM:
+            noise = Capped(height, cap) if cap and np.isfinite(height) else None
+            return training.em(pilot.selected.model, start, background=noise).fit()
+
+        with request.progress.stage("choosing the height") as report:
+            for height in heights:
+                em = run(height, start)
+                share = 0.0 if em.weights is None else 1 - em.weights.mean()
+                total = _improper_log_likelihood(em, height) + n * log_jacobian
+                rows.append(
+                    (height + log_jacobian, share, round(share * n), self._criterion(em), total)
+                )
+                fits.append(em.next_moments)
+                report(f"{rows[-1][0]:.1f}")
+        names = "log_density", "contamination", "n_outliers", "criterion", "log_likelihood"
+        self.path_ = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
+        best = self._best()
+        return em if best == len(heights) - 1 else run(heights[best], fits[best]), heights[best]
+
+    def _best(self) -> int:
+        """Return the highest point of the path that gives the best fit."""
+        curve = self.path_["criterion"]
+        return int(np.flatnonzero(curve <= curve.min() + _SAME_CRITERION)[-1])
+
+    def _criterion(self, em: EM) -> float:
+        """Return the clusters' mean Kolmogorov gap from the chi-squared law, and the charge."""
+        weights = np.ones(em.rows.n_rows) if em.weights is None else em.weights
+        gaps = []
+        for distances, shares in zip(
+            em.rows.distances(em.gaussians), em.responsibilities, strict=True
+        ):
+            order = distances.argsort()
+            mass = (shares * weights)[order].cumsum()
+            gaps.append(
+                np.abs(
+                    mass / (mass[-1] + 1e-300) - chdtr(em.rows.n_features, distances[order])
+                ).max()
+            )
+        return float(em.gaussians.weights @ gaps + self.beta * (1 - weights.mean()))
+
+    def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
+        return density.highest_terms(rows)
+
+    def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
+        self.outlier_proba_[small] = 1.0
+
+
+def _improper_log_likelihood(em: EM, height: float) -> float:
+    if em.background is None:
+        return em.log_likelihood
+    # The level is the height times the odds of noise.
+    log_share = -np.logaddexp(0.0, em.level - height)
+    return float((np.logaddexp(em.log_density, em.level) + log_share).sum())
+
+
+def _checked_grid(log_density: Any) -> Array:
+    grid = np.atleast_1d(log_density)
+    if grid.ndim != 1 or not len(grid) or grid.dtype.kind not in "iuf" or not (grid < np.inf).all():
+        raise InvalidParameterError(
+            "The 'log_density' parameter must be 'auto', a number or a sequence of numbers, with "
+            f"-inf for no noise. Got {log_density!r} instead."
+        )
+    return np.unique(grid.astype(float))

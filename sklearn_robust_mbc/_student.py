@@ -1,0 +1,194 @@
+"""A mixture of multivariate t laws, beside a uniform component for the outliers."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtri
+
+from ._engine import (
+    EM,
+    Density,
+    StudentTails,
+    TrainingSet,
+    WorkingRows,
+    pruned,
+)
+from ._robust import (
+    Clusters,
+    Findings,
+    Pilot,
+    RobustMixture,
+    as_mask,
+    discoveries,
+    drop_unused,
+    fit_pilot,
+    fit_with_tails,
+    outlier_mask,
+    row_tails,
+    usable_rows,
+)
+from ._support import Array, Interval, StrOptions, shared_docs
+from .mixture import FitRequest
+
+_FIRST_DOF = 50.0
+
+
+@shared_docs
+class StudentMixture(RobustMixture):
+    """Fit clusters with heavy tails, so that a tail is neither outliers nor a cluster.
+
+    Each cluster follows a multivariate t law [1]_. ``covariances_`` holds the scale matrices:
+    a cluster's covariance is ``dof / (dof - 2)`` times as large. :meth:`score_samples` is the
+    log density of the t mixture; without ``noise``, it is minus the squared distance in units
+    of the limit.
+
+    Parameters
+    ----------
+    $n_components
+    $clusters
+    $max_outliers
+    dof : {"varying", "equal"} or float, default="varying"
+        The degrees of freedom: estimated between 2 and 200, for each cluster or for all
+        together, or given.
+    noise : bool, default=True
+        Whether a uniform component takes the outliers. False is the published model.
+    alpha : float, default=0.05
+        Without ``noise``, a row is an outlier past this upper quantile of the chi-squared
+        law. That flags at least this share of clean rows.
+    $covariance_type
+    $mixture
+
+    Attributes
+    ----------
+    $attributes
+    objective_ : float
+        The log-likelihood.
+    dofs_ : ndarray of shape (n_components,)
+        The degrees of freedom of each cluster's largest component.
+    $mixture_attributes
+
+    References
+    ----------
+    .. [1] D. Peel and G. J. McLachlan (2000). Robust mixture modelling using the t
+       distribution. Statistics and Computing 10.
+
+    Examples
+    --------
+    >>> from sklearn_robust_mbc import StudentMixture
+    >>> from sklearn_robust_mbc.datasets import make_contaminated_mixture
+    >>> X, y = make_contaminated_mixture(600, 6, n_outliers=30, random_state=0)
+    >>> model = StudentMixture().fit(X)
+    >>> model.n_components_, model.n_outliers_
+    (3, 30)
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **RobustMixture._parameter_constraints,
+        "dof": [Interval(Real, 0, None, closed="neither"), StrOptions({"varying", "equal"})],
+        "noise": ["boolean"],
+        "alpha": [Interval(Real, 0, 1, closed="neither")],
+    }
+
+    def __init__(
+        self,
+        n_components: int | Sequence[int] | str = "auto",
+        *,
+        n_clusters: int | str | None = "auto",
+        min_cluster_size: int | float | None = None,
+        max_outliers: int | float = 0.25,
+        dof: str | float = "varying",
+        noise: bool = True,
+        alpha: float = 0.05,
+        covariance_type: str | Sequence[str] = "VVV",
+        prior: str | None = "pooled",
+        reg_covar: float = 1e-6,
+        init: str | ArrayLike = "auto",
+        n_init: int = 1,
+        max_iter: int = 500,
+        tol: float = 1e-7,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.n_clusters = n_clusters
+        self.min_cluster_size = min_cluster_size
+        self.max_outliers = max_outliers
+        self.dof = dof
+        self.noise = noise
+        self.alpha = alpha
+        self.covariance_type = covariance_type
+        self.prior = prior
+        self.reg_covar = reg_covar
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _fit(self, request: FitRequest, bound: int) -> Findings:
+        training, n = request.training, len(request.X)
+        pilot = fit_pilot(request)
+        # Where the pilot's uniform component has not earned its place, its tests decide.
+        noise = bool(self.noise and bound and pilot.em.background is not None)
+        sure = as_mask(pilot.sure[:bound], n)
+        known = sure if self.noise and not noise else sure & ~usable_rows(request)
+
+        # 1. Fit the t laws, and drop the Gaussians that only stood in for their tails.
+        em, self.objective_ = fit_with_tails(
+            training, known, lambda some, share: self._first_fit(request, some, pilot, share, noise)
+        )
+        # 2. Judge each row by the uniform component, or by its distance.
+        self._limit_ = None if self.noise else float(chdtri(em.rows.n_features, self.alpha))
+        if self._limit_ is not None:
+            scores = -em.own_distances()
+            flagged = known | (-scores > self._limit_)
+        else:
+            # The extremes of a t law set the box, so the uniform component would take them too.
+            scores, significant = em.log_density, discoveries(row_tails(em, left_out=False), n)
+            flagged = known | ((scores < em.level) | pilot.far) & significant
+        outliers = outlier_mask(training, flagged, scores, bound)
+
+        em = drop_unused(em, outliers, refit=False)[0]
+        binds = flagged.sum() > bound or (self.noise and not noise and len(pilot.sure) > bound)
+        return Findings(em, outliers, pilot.selected.results, binds, None if self.noise else -1.0)
+
+    def _first_fit(
+        self, request: FitRequest, some: TrainingSet, pilot: Pilot, share: float, noise: bool
+    ) -> EM:
+        """Return a fit on ``some`` rows, which are this ``share`` of all."""
+        start = pilot.em.next_moments if isinstance(self.init, str) else pilot.selected.moments
+        rule, first = (self.dof, _FIRST_DOF) if isinstance(self.dof, str) else ("fixed", self.dof)
+        tails = StudentTails(np.full(len(start.counts), float(first)), rule)
+        with request.progress.stage("fitting the tails"):
+            em = some.start(pilot.selected.model, start.scaled(share), noise, tails)
+            if not isinstance(self.init, str):  # as in plain EM, the means settle before the tails
+                em.next_tails = tails._replace(rule="fixed")
+                em.fit().next_tails = tails
+            if request.sizes is None:
+                em = pruned(some, em.fit(rough=True), request.fewest)
+            return em.fit()
+
+    def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
+        if self._limit_ is None:
+            return super()._statistic(rows, density, log_density)
+        return -rows.own_distances(density.gaussians)[1] / self._limit_
+
+    def _limits_of_statistic(self) -> Array:
+        (coordinates, gaussians), dofs = self._whole_density, self._density_["tails"][1]
+        if self._limit_ is not None:
+            return np.full(len(dofs), -self.offset_ * self._limit_)
+        peaks = gaussians.log_terms(np.zeros((len(dofs), 1)))[:, 0] + coordinates.log_jacobian
+        falls = 2 * (peaks - self.offset_) / (dofs + self.n_dimensions_)
+        return dofs * np.expm1(falls.clip(0.0, 600.0))
+
+    def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
+        self.dofs_ = self._density_["tails"][1][clusters.leaders]
+
+    def _n_unexplained(self) -> int:
+        return self.n_outliers_ if self._limit_ is None else 0

@@ -1,0 +1,200 @@
+"""TCLUST: trim a share of the rows, and give each other row wholly to one cluster."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._engine import (
+    EM,
+    MAX_SEARCH_ROWS,
+    Density,
+    Moments,
+    Trim,
+    WorkingRows,
+    even_sample,
+)
+from ._robust import (
+    Findings,
+    RobustMixture,
+    ShareSearch,
+    backtrack,
+    barred_rows,
+    beta_dissimilarity,
+    drop_unused,
+    fit_pilot,
+    outlier_mask,
+    plausible_shares,
+)
+from ._support import Array, Interval, RealNotInt, StrOptions, shared_docs
+from .mixture import FitRequest
+
+# Each of n_init stands for this many random starts, which are cheap and mostly poor.
+_DRAWS, _FIRST_STEPS = 4, 3
+
+
+@shared_docs
+class TCLUST(RobustMixture):
+    """Trim the least likely rows, and fit each Gaussian to the rows that it wins.
+
+    It maximises the classification likelihood of the rows that are kept [1]_.
+    :meth:`score_samples` is the log of a row's highest weighted Gaussian density.
+
+    Parameters
+    ----------
+    $n_components
+    $clusters
+    $max_outliers
+    contamination : int, float or "auto", default="auto"
+        The count or share of rows to trim. ``"auto"`` takes the share that leaves the
+        clusters most Gaussian.
+    $max_eigenvalue_ratio
+    $covariance_type
+    $mixture
+
+    Attributes
+    ----------
+    $attributes
+    objective_ : float
+        The sum, over the rows kept, of the log of their own weighted density.
+    contamination_ : float
+        The share of rows trimmed.
+    path_ : dict of ndarray
+        One entry per share tried, under the keys ``"contamination"``, ``"n_outliers"``,
+        ``"criterion"`` and ``"log_likelihood"``.
+    $mixture_attributes
+
+    References
+    ----------
+    .. [1] L. A. García-Escudero, A. Gordaliza, C. Matrán and A. Mayo-Iscar (2008). A general
+       trimming approach to robust cluster analysis. Annals of Statistics 36(3).
+
+    Examples
+    --------
+    >>> from sklearn_robust_mbc import TCLUST
+    >>> from sklearn_robust_mbc.datasets import make_contaminated_mixture
+    >>> X, y = make_contaminated_mixture(600, 6, n_outliers=30, random_state=0)
+    >>> model = TCLUST().fit(X)
+    >>> model.n_components_, model.n_outliers_
+    (3, 30)
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **RobustMixture._parameter_constraints,
+        "contamination": [
+            Interval(Integral, 0, None, closed="left"),
+            Interval(RealNotInt, 0, 1, closed="left"),
+            StrOptions({"auto"}),
+        ],
+        "max_eigenvalue_ratio": [Interval(Real, 1, None, closed="left"), None],
+    }
+
+    def __init__(
+        self,
+        n_components: int | Sequence[int] | str = "auto",
+        *,
+        n_clusters: int | str | None = "auto",
+        min_cluster_size: int | float | None = None,
+        max_outliers: int | float = 0.25,
+        contamination: int | float | str = "auto",
+        max_eigenvalue_ratio: float | None = None,
+        covariance_type: str | Sequence[str] = "VVV",
+        prior: str | None = "pooled",
+        reg_covar: float = 1e-6,
+        init: str | ArrayLike = "auto",
+        n_init: int = 1,
+        max_iter: int = 500,
+        tol: float = 1e-7,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.n_clusters = n_clusters
+        self.min_cluster_size = min_cluster_size
+        self.max_outliers = max_outliers
+        self.contamination = contamination
+        self.max_eigenvalue_ratio = max_eigenvalue_ratio
+        self.covariance_type = covariance_type
+        self.prior = prior
+        self.reg_covar = reg_covar
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _fit(self, request: FitRequest, bound: int) -> Findings:
+        training, n, auto = request.training, len(request.X), self.contamination == "auto"
+        pilot = fit_pilot(request)
+        search = ShareSearch(request, pilot, Trim, barred_rows(pilot, bound) & auto)
+
+        # 1. Settle how many rows to trim.
+        asked = None if auto else self._count(n)
+        shares = (
+            plausible_shares(pilot, bound) if asked is None else np.array([min(asked, bound) / n])
+        )
+        self.path_, fits = search.walk(shares, lambda em, share: beta_dissimilarity(em))
+        best = backtrack(self.path_["n_outliers"], self.path_["criterion"])
+        self.contamination_ = float(shares[best])
+        # 2. Trim, assign and estimate, until the labels repeat; keep the best of the starts.
+        trim, start = Trim(self.contamination_, search.barred, hard=True), fits[best]
+        if not isinstance(self.init, str):
+            start = pilot.selected.moments
+        if self.n_init > 1:
+            start = self._best_start(request, pilot.selected.model, trim, start)
+        em = training.em(pilot.selected.model, start, background=trim).fit()
+
+        log_jacobian = training.coordinates.log_jacobian
+        self.objective_ = em.log_likelihood + float(em.kept.sum() * log_jacobian)
+        outliers = outlier_mask(training, ~em.kept, em.log_density, bound)
+        binds = (~em.kept).sum() == bound if asked is None else asked > bound
+        return Findings(drop_unused(em, outliers)[0], outliers, pilot.selected.results, binds)
+
+    def _count(self, n_rows: int) -> int:
+        """Return ``contamination`` as a count; the share of rows kept is rounded down."""
+        if isinstance(self.contamination, Integral):
+            return int(self.contamination)
+        return n_rows - int(n_rows * (1 - float(self.contamination)) + 1e-6)
+
+    def _best_start(self, request: FitRequest, model: str, trim: Trim, start: Moments) -> Moments:
+        """Return the best of the published random starts, and of restarts near the leader."""
+        training, rng = request.training, np.random.RandomState(request.seed)
+        if training.is_large:
+            training = training.subset(even_sample(training.Z, MAX_SEARCH_ROWS))
+            trim = trim._replace(barred=None)
+        (p, n), k, rows = training.Z.shape, len(start.counts), training.rows(model)
+
+        def run(moments: Moments, steps: int | None = None) -> EM:
+            return training.em(model, moments, background=trim).refit(max_iter=steps)
+
+        def draw() -> EM:
+            labels, size = np.full(n, -1), min(k * (p + 1), n)
+            labels[rng.choice(n, size, replace=False)] = np.arange(size) % k
+            return run(rows.partition_moments(labels), _FIRST_STEPS)
+
+        def merit(em: EM) -> float:
+            return em.log_likelihood
+
+        leader = run(start.scaled(n / len(request.X)))
+        with request.progress.stage("trying starts") as report:
+            for attempt in range(1, self.n_init):
+                leader = max(
+                    leader, max((draw() for _ in range(_DRAWS)), key=merit).refit(), key=merit
+                )
+                # Good optima lie a few rows apart, so a part of the leader's rows is a good start.
+                for share in rng.uniform(0.1, 0.9, _DRAWS // 2):
+                    labels = np.where(
+                        leader.kept & (rng.uniform(size=n) < share), leader.labels(), -1
+                    )
+                    if labels.max() >= 0:
+                        leader = max(leader, run(rows.partition_moments(labels)), key=merit)
+                report(f"{attempt + 1} of {self.n_init}")
+        return leader.next_moments.scaled(len(request.X) / n)
+
+    def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
+        return density.highest_terms(rows)

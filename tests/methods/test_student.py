@@ -1,0 +1,84 @@
+"""StudentMixture against R teigen, SciPy's t law and heavy tails."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import logsumexp
+from scipy.stats import chi2, kstest
+
+from benchmarks.common import ari_and_f1
+from benchmarks.designs import student_clusters
+from sklearn_robust_mbc import StudentMixture
+
+from ..helpers import (
+    MAXIMUM_LIKELIHOOD,
+    blobs,
+    bound_may_bind,
+    fitted,
+    log_terms,
+    stored_fits,
+    with_holes,
+)
+
+
+@stored_fits("teigen", "fits")
+def test_the_published_call(X, entry, fit):
+    dof = {"UUUU": "varying", "UUUC": "equal"}[fit["settings"]["models"]]
+    model = StudentMixture(
+        dof=dof, noise=False, init=entry["init_labels"], **MAXIMUM_LIKELIHOOD
+    ).fit(X)
+    assert model.objective_ > fit["log_likelihood"] - 0.05
+    assert model.objective_ == pytest.approx(logsumexp(log_terms(model, X), axis=1).sum())
+    if model.objective_ < fit["log_likelihood"] + 0.05:
+        assert_allclose(1 / np.sort(model.dofs_), 1 / np.sort(fit["dfs"]), atol=0.003)
+        assert len(set(np.flatnonzero(model.outlier_mask_)) ^ set(fit["chi2_outliers"])) <= 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_heavy_tail_is_neither_outliers_nor_a_cluster(seed):
+    X, y = student_clusters(seed)
+    model = StudentMixture().fit(X)
+    assert model.n_components_ == model.mixture_.n_components_ == y.max() + 1
+    assert model.outlier_mask_.mean() <= 0.005
+    assert np.median(model.dofs_) == pytest.approx(4, abs=1.5)
+    assert kstest(model.explain(X).p_value, "uniform").statistic < 0.06
+    X, y = student_clusters(seed, 0.03)
+    assert ari_and_f1(y, StudentMixture().fit_predict(X))[1] > 0.9
+
+
+@bound_may_bind
+@pytest.mark.parametrize("covariance_type", ["full", "diag"])
+def test_with_missing_cells_it_reaches_a_maximum(covariance_type):
+    X = with_holes(np.random.RandomState(0).standard_t(3, (400, 3)) @ np.triu(np.ones((3, 3))))
+    model = StudentMixture(
+        1, noise=False, covariance_type=covariance_type, tol=1e-12, **MAXIMUM_LIKELIHOOD
+    ).fit(X)
+    assert model.objective_ == pytest.approx(log_terms(model, X).sum())
+    best = {name: getattr(model, name) for name in ("weights_", "means_", "covariances_", "dofs_")}
+    for name in ("means_", "covariances_", "dofs_"):
+        for factor in (0.99, 1.01):
+            moved = type("Moved", (), {**best, name: best[name] * factor})
+            assert log_terms(moved, X).sum() < model.objective_
+
+
+def test_given_degrees_of_freedom_and_limits():
+    X, _ = blobs()
+    model = StudentMixture(3, dof=1.5, noise=False, alpha=0.001).fit(X)
+    assert_array_equal(model.dofs_, [1.5] * 3)
+    own = model.mahalanobis(X)[np.arange(len(X)), model.predict_proba(X).argmax(axis=1)]
+    assert_array_equal(model.outlier_mask_, own > chi2.isf(0.001, 3))
+    assert_allclose(model.distance_limits_, chi2.isf(0.001, 3))
+
+
+def test_the_distance_limit_is_where_the_verdict_turns():
+    model = fitted(StudentMixture)
+    step = np.linalg.cholesky(model.covariances_[0])[:, 0] * np.sqrt(model.distance_limits_[0])
+    assert_array_equal(model.predict(model.means_[0] + np.outer([0.98, 1.02], step)), [0, -1])
+
+
+def test_a_large_table_is_fitted_from_a_sample():
+    rng = np.random.RandomState(0)
+    X = rng.standard_normal((30_000, 2)) / np.sqrt(rng.chisquare(5, (30_000, 1)) / 5)
+    model = StudentMixture(1, noise=False).fit(X)
+    assert model.dofs_[0] == pytest.approx(5, abs=0.4)
+    assert_allclose(model.covariances_[0], np.eye(2), atol=0.05)
