@@ -35,11 +35,11 @@ SIPU = {
     **dict.fromkeys(("s1", "s2", "s3", "s4"), (15, 500)),
     "unbalance": (8, 650),
 }
-DATA_HELP = """a folder with sipu/, anomaly/, real/ and large/. sipu/ holds NAME.data.gz and NAME.labels0.gz
-from github.com/gagolews/clustering-data-v1 (7%% noise is then added), or NAME.csv with noise and
-a last column of labels. anomaly/ holds .npz files from adbench/datasets/Classical in
-github.com/Minqi824/ADBench, and large/cover.npz is one of those. real/ holds NAME.csv with a header and a last column of labels;
-docs/benchmarks.md names the tables and their sources."""
+DATA_HELP = """a folder with sipu/, anomaly/, large/ and real/. sipu/ holds NAME.data.gz and
+NAME.labels0.gz from github.com/gagolews/clustering-data-v1 (7%% noise is then added), or NAME.csv
+with noise and a last column of labels. anomaly/ holds .npz files from adbench/datasets/Classical in
+github.com/Minqi824/ADBench, and large/ its forest cover table as cover.npz. real/ holds NAME.csv
+with a header and a last column of labels; docs/benchmarks.md names the tables and their sources."""
 
 
 def load(name, folder=None):
