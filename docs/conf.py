@@ -1,5 +1,7 @@
 """Sphinx settings."""
 
+import re
+
 import sklearn_robust_mbc
 
 project = "sklearn-robust-mbc"
@@ -18,7 +20,7 @@ exclude_patterns = ["_build", "_templates", "examples"]
 templates_path = ["_templates"]
 html_theme = "furo"
 html_title = project
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 sphinx_gallery_conf = {
@@ -29,3 +31,17 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "write_computation_times": False,
 }
+
+
+def _leave_out_routing(app, what, name, obj, skip, options):
+    return skip or (name.startswith("set_") and name.endswith("_request"))
+
+
+def _unlink(app, what, name, obj, options, lines):
+    """Turn references into scikit-learn's manual, in inherited docstrings, into plain text."""
+    lines[:] = [re.sub(r":(?:ref|term):`([^`<]*?) ?(?:<.*?>)?`", r"\1", line) for line in lines]
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", _leave_out_routing)
+    app.connect("autodoc-process-docstring", _unlink, priority=100)

@@ -13,7 +13,7 @@ from ._regressor import OutlierMBCRegressor
 from ._student import StudentMixture
 from ._tclust import TCLUST
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "OCLUST",

@@ -22,7 +22,7 @@ for bound, score in zip(
     print(f"max_outliers={bound:<5} {score:.3f}")
 
 # %%
-# The same score ranks the five estimators.
+# The same score ranks the clusterers.
 models = [
     mbc.OutlierMBC(),
     mbc.OCLUST(),

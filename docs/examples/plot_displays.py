@@ -1,8 +1,9 @@
 """
-The four displays
-=================
+The displays
+============
 
-Each takes a fitted estimator or pipeline, and an optional ``ax``.
+Each takes a fitted estimator or pipeline, and an optional ``ax``. ``ExplanationDisplay`` is
+shown with :doc:`the penguins <plot_penguins>`.
 """
 
 import matplotlib.pyplot as plt

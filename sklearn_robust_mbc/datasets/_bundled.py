@@ -67,7 +67,7 @@ def load_penguins(*, return_X_y: bool = False, as_frame: bool = False) -> Any:
     >>> X.shape
     (344, 4)
     """
-    return _load("penguins", ["Adelie", "Chinstrap", "Gentoo"], _PENGUINS, return_X_y, as_frame)
+    return _load("penguins", ["Adelie", "Gentoo", "Chinstrap"], _PENGUINS, return_X_y, as_frame)
 
 
 def _load(name: str, groups: list[str], text: str, return_X_y: bool, as_frame: bool) -> Any:
