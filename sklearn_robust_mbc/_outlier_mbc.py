@@ -19,8 +19,7 @@ class OutlierMBC(TrimmingEstimator):
     After each removal the mixture is refitted, and each cluster's Mahalanobis distances
     are compared with the Beta law that they follow in Gaussian data. The number of
     outliers is read from where the two agree best [1]_. :meth:`score_samples` is the
-    log density of the clean mixture; under ``n_components="auto"``, inliers with little
-    of the mixture near them are moved toward the threshold.
+    log density of the clean mixture.
 
     Parameters
     ----------

@@ -10,10 +10,12 @@ from scipy.special import chdtri
 
 from ._engine import (
     EM,
+    MAX_SEARCH_ROWS,
     Density,
     StudentTails,
     TrainingSet,
     WorkingRows,
+    even_sample,
     pruned,
 )
 from ._robust import (
@@ -33,7 +35,7 @@ from ._robust import (
 from ._support import Array, Interval, StrOptions, shared_docs
 from .mixture import FitRequest
 
-_FIRST_DOF = 50.0
+_FIRST_DOF, _RIVAL_STEPS = 50.0, 15
 
 
 @shared_docs
@@ -149,9 +151,9 @@ class StudentMixture(RobustMixture):
             scores = -em.own_distances()
             flagged = known | (-scores > self._limit_)
         else:
-            # The extremes of a t law set the box, so the uniform component would take them too.
             scores, significant = em.log_density, discoveries(row_tails(em, left_out=False), n)
-            flagged = known | ((scores < em.level) | pilot.far) & significant
+            is_noise = (scores < em.level) & (significant | _has_earned_its_place(training, em))
+            flagged = known | is_noise | (pilot.far & significant)
         outliers = outlier_mask(training, flagged, scores, bound)
 
         em = drop_unused(em, outliers, refit=False)[0]
@@ -192,3 +194,21 @@ class StudentMixture(RobustMixture):
 
     def _n_unexplained(self) -> int:
         return self.n_outliers_ if self._limit_ is None else 0
+
+
+def _has_earned_its_place(training: TrainingSet, em: EM) -> bool:
+    """Say whether BIC would pay for the uniform component's share and its box.
+
+    The extremes of a clean t law set that box, so it takes a few of them in any case.
+    """
+    if em.background is None:
+        return False
+    (rows,) = np.nonzero(~training.stray)
+    some = training.subset(rows[even_sample(training.Z[:, rows], MAX_SEARCH_ROWS)])
+    start = em.next_moments.scaled(some.n_rows / len(rows))
+    noisy, plain = (
+        some.start(em.settings.model, start, noise, em.next_tails).resume(_RIVAL_STEPS)
+        for noise in (True, False)
+    )
+    price = (2 * len(some.Z) + 1) * np.log(some.n_rows)
+    return bool(2 * (noisy.log_likelihood - plain.log_likelihood) > price)

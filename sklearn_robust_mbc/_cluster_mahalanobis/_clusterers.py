@@ -42,8 +42,10 @@ class Clusterer:
         labels = np.full(len(kept), -1)
         if self._method == "gmm":
             kept = kept & ~self.unclustered if (kept & ~self.unclustered).any() else kept
+            if training.is_large and len(start.counts) == len(self.em.counts):
+                start = self.em.next_moments  # its soft memberships are many dear steps ahead
             em = training.em(self.selected.model, start, kept=kept)
-            self.em = em.resume(rough=True) if training.is_large else em.fit()
+            self.em = em.resume() if training.is_large else em.fit()
             labels[kept] = self.em.labels()[kept]
         elif isinstance(self._method, str):
             labels[kept] = self._by_centers(self.em.completed()[:, kept], len(start.counts))

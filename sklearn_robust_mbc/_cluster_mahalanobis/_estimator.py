@@ -191,7 +191,7 @@ def _peel(
     request: FitRequest, clusterer: Clusterer, rule: LimitRule, bound: int
 ) -> tuple[Array, Array]:
     """Return the groups that the estimates rest on, and each row's status."""
-    training, previous = request.training, None
+    training, previous, n_changed = request.training, None, len(request.X)
     status = np.where(training.stray & clusterer.sure, _BANNED, _INSIDE)
     with request.progress.stage("removing rows") as report:
         for _ in range(_MAX_ROUNDS):
@@ -208,7 +208,13 @@ def _peel(
             verdicts = np.where(rule.within(em, limits, groups >= 0), _INSIDE, _BEYOND)
             status, previous = np.where(status == _BANNED, _BANNED, verdicts), em.last_moments
             report(f"{(status != _INSIDE).sum()} of at most {bound}")
-            if ((was_inside == (status == _INSIDE)) | clusterer.unclustered).all():  # step 3
+            # Step 3. Among many rows, a few may change sides for ever, so that ends it too.
+            changed = ((was_inside != (status == _INSIDE)) & ~clusterer.unclustered).sum()
+            settled, n_changed = (
+                not changed or (training.is_large and changed >= n_changed),
+                changed,
+            )
+            if settled:
                 break
     return renumber(np.where(status == _INSIDE, groups, -1)), status
 

@@ -10,7 +10,7 @@ from .._engine import EM, Density, TrainingSet, most_probable
 from .._support import Array, Interval, RealNotInt, StrOptions, warn
 from ..mixture import FitRequest, MixtureEstimator, as_mixture
 from ._boundary import Boundary
-from ._clusters import Clusters, describe_joining
+from ._clusters import Clusters, describe_joining, is_searched
 from ._fitted import FittedClusters
 from ._flags import most_extreme
 from ._outlier_density import OutlierDensity
@@ -27,7 +27,6 @@ class Findings(NamedTuple):
     bic_results: dict[str, Array]
     bound_binds: bool
     offset: float | None = None  # the method's own threshold on its statistic, if any
-    ranks_remote_rows: bool = False  # see Boundary
 
 
 class RobustMixture(FittedClusters):
@@ -98,7 +97,8 @@ class RobustMixture(FittedClusters):
             limits = law.limits(NEW_ROW_TAIL)[:, None]
             preferred = em.gaussians.log_terms(limits).min() + coordinates.log_jacobian
         statistic = self._statistic(em.rows, density, em.log_density)
-        boundary = Boundary.fit(em, law, outliers, statistic, preferred, findings.ranks_remote_rows)
+        ranks = is_searched(self) and len(em.counts) > 1
+        boundary = Boundary.fit(em, law, outliers, statistic, preferred, ranks)
 
         clusters, binds = Clusters.fit(em, outliers, self, bound)
         small = np.zeros_like(outliers)

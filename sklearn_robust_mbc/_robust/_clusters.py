@@ -25,7 +25,7 @@ class Clusters(NamedTuple):
         weights, groups = em.gaussians.weights, np.arange(len(em.counts))
         if isinstance(owner.n_clusters, Integral):
             groups = join_gaussians(em, ~outliers, int(owner.n_clusters))
-        elif owner.n_clusters and all(isinstance(p, str) for p in (owner.n_components, owner.init)):
+        elif owner.n_clusters and is_searched(owner):
             groups = join_gaussians(em, ~outliers)
         joined = groups.max() + 1 < len(groups)
         if not joined and owner.min_cluster_size is None:
@@ -96,3 +96,8 @@ class Clusters(NamedTuple):
 def describe_joining(n_gaussians: int, n_clusters: int) -> str:
     """Return a line for a progress report or a plot."""
     return f"{n_gaussians} Gaussians became {n_clusters} cluster{'s' * (n_clusters > 1)}"
+
+
+def is_searched(owner: Any) -> bool:
+    """Say whether an estimator leaves the number of Gaussians wholly to the search."""
+    return isinstance(owner.n_components, str) and isinstance(owner.init, str)

@@ -133,6 +133,9 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
     def score_samples(self, X: ArrayLike) -> Array:
         """Return the method's statistic for each row.
 
+        Under ``n_components="auto"``, inliers with little of the mixture near them are moved
+        toward ``offset_``, since a group of anomalies may have got a Gaussian of its own.
+
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)

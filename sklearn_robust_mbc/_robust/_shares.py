@@ -40,7 +40,7 @@ class ShareSearch(NamedTuple):
         with self.request.progress.stage("choosing the contamination") as report:
             for share in shares[::-1]:  # downward, so that no start has been bent by outliers
                 em = self._start(training, barred, share, moments)
-                em = em.resume(rough=True) if training.is_large else em.fit()
+                em = em.resume() if training.is_large else em.fit()
                 moments = em.next_moments
                 weights = np.ones(training.n_rows) if em.weights is None else em.weights
                 log_likelihood = growth * weights @ (em.observed_log_density + log_jacobian)

@@ -82,3 +82,10 @@ def test_a_large_table_is_fitted_from_a_sample():
     model = StudentMixture(1, noise=False).fit(X)
     assert model.dofs_[0] == pytest.approx(5, abs=0.4)
     assert_allclose(model.covariances_[0], np.eye(2), atol=0.05)
+
+
+def test_a_field_of_noise_around_heavy_tails_is_found():
+    rng = np.random.RandomState(0)
+    X = rng.standard_normal((2000, 2)) / np.sqrt(rng.chisquare(3, (2000, 1)) / 3)
+    X = np.r_[X[np.abs(X).max(axis=1) < 15], rng.uniform(-15, 15, (200, 2))]
+    assert StudentMixture(1).fit(X).outlier_mask_[-200:].mean() > 0.6

@@ -65,13 +65,13 @@ class EM(FitState):
         self.refit(tol, budget - spent, rough=rough).n_iter += spent
         return self
 
-    def resume(self, rough: bool = False) -> "EM":
-        """Converge from the moments of a like fit, without straying while the prior adapts."""
+    def resume(self, max_iter: int | None = None) -> "EM":
+        """Fit roughly from the moments of a like fit, without straying while the prior adapts."""
         if self.settings.prior == "pooled":
             start = self.next_moments
-            self._first_step(True, rough)  # only to learn the overlap
+            self._first_step(True, rough=True)  # only to learn the overlap
             self.next_moments = start
-        return self.refit(rough=rough)
+        return self.refit(max_iter=max_iter, rough=True)
 
     def step(self, adapt: bool = True) -> "EM":
         """Take one M-step and one E-step; ``adapt`` renews the prior first."""

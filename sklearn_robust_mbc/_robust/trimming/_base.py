@@ -79,8 +79,7 @@ class TrimmingEstimator(RobustMixture):
         self._snapshots_ = _thin(path.snapshots, count)
         # 4. Cluster the rows that are left.
         em, outliers = self._cut(training, selected.model, count)
-        searched = request.sizes is None and len(selected.moments.counts) > 1
-        return Findings(em, outliers, selected.results, binds, ranks_remote_rows=searched)
+        return Findings(em, outliers, selected.results, binds)
 
     def _check_work(self, request: FitRequest, bound: int, n_components: int) -> None:
         """Refuse a path that would take hours."""
@@ -162,10 +161,9 @@ class TrimmingEstimator(RobustMixture):
     def _move_cut(self, training: TrainingSet, count: int) -> None:
         em, outliers = self._cut(training, self.covariance_type_, count)
         before, results = self._boundary_, self.mixture_.bic_results_
-        ranks = before["usual_crowding"] is not None
-        findings = Findings(em, outliers, results, False, ranks_remote_rows=ranks)
-        self._adopt(training, findings, len(self.removal_order_))
-        self._boundary_["bulk_radius"] = before["bulk_radius"]
+        self._adopt(training, Findings(em, outliers, results, False), len(self.removal_order_))
+        if before["usual_crowding"] is None:  # a model of format 1 keeps its own ranking
+            self._boundary_.update(usual_crowding=None, bulk_radius=before["bulk_radius"])
         self.selection, self.n_gross_ = count, min(self.n_gross_, count)
 
 

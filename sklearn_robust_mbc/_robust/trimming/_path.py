@@ -117,7 +117,7 @@ class RemovalPath:
             return
         if self._restart is None:
             em = start_at(self._training, self._model, self.order, self.snapshots, count)
-            self._visit(em.resume(rough=True) if self._step is None else em.fit(), count)
+            self._visit(em.resume() if self._step is None else em.fit(), count)
         else:
             self._visit(self._fit_from(self._restart, count), count)
 
