@@ -105,6 +105,20 @@ def test_curves_with_the_count_given(name, noise):
     assert adjusted_rand_score(y[y >= 0], OutlierMBC(n_clusters=2).fit_predict(X)[y >= 0]) > 0.95
 
 
+def test_a_stray_gaussian_does_not_use_up_a_cluster():
+    X, y = curves("moons", 0, 0)
+    start = OutlierMBC(10, max_outliers=0).fit_predict(X)
+    X = np.r_[X, [4, 4] + 0.1 * np.random.RandomState(0).standard_normal((5, 2))]
+    model = OutlierMBC(n_clusters=2, max_outliers=0, init=np.r_[start, [10] * 5]).fit(X)
+    assert adjusted_rand_score(y, model.labels_[:-5]) > 0.95
+
+
+def test_gaussians_that_do_not_touch_stay_apart_though_a_projection_shows_no_valley():
+    y = np.repeat([0, 1], 1000)
+    X = np.random.RandomState(0).standard_normal((2000, 12)) * np.where(y, 8, 1)[:, None]
+    assert adjusted_rand_score(y, OutlierMBC().fit_predict(X)) > 0.95
+
+
 @pytest.mark.parametrize("n_clusters", [1, 2, 3, 5])
 def test_a_given_count_is_met(n_clusters):
     assert OutlierMBC(n_clusters=n_clusters).fit(blobs()[0]).n_components_ == n_clusters

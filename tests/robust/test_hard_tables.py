@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.datasets import load_breast_cancer
 from sklearn.model_selection import GridSearchCV
 
 from benchmarks.common import CLUSTERERS
@@ -67,6 +68,11 @@ def test_wide_tables_are_not_blind(method, correlated):
     assert (model.predict(new) < 0).mean() < 0.03
     assert (model.predict(new + 6) < 0).all()
     assert_finds_the_last(method().fit(np.vstack([X, far, 10 * new[0]])), 2, spare=1)
+
+
+def test_a_wide_skewed_table_is_not_flagged_wholesale():
+    X = load_breast_cancer().data[load_breast_cancer().target == 1]
+    assert OutlierMBC().fit(X).outlier_mask_.mean() < 0.08
 
 
 @every_clusterer
