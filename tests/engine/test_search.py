@@ -25,6 +25,11 @@ def test_a_few_close_outliers_are_no_cluster():
 def test_chance_clumps_in_few_rows_are_no_clusters():
     tables = np.random.RandomState(0).standard_normal((30, 20, 5))
     assert sum(ImproperEM().fit(X).n_components_ > 1 for X in tables) <= 2
+    for seed in (28, 34):  # plain BIC splits these
+        assert (
+            ImproperEM().fit(np.random.RandomState(seed).standard_normal((20, 2))).n_components_
+            == 1
+        )
 
 
 @pytest.mark.parametrize(("factor", "model"), [(0, "VVI"), (2, "VVV")])

@@ -108,3 +108,15 @@ def test_skipping_clear_races_changes_no_winner():
         assert_array_equal(choose_structures(structures, training.Z, y), plain)
         n_shifted += len(set(plain)) > 1
     assert n_shifted > 3
+
+
+def test_the_first_order_race_of_structures_matches_all_m_steps():
+    for seed in range(8):
+        rows, y = blobs(40, 2, 0, seed=seed, separation=40)
+        training = training_set(rows)
+        structures = [
+            FittedStructure.fit(training.settings(model), training.rows(model).partition_moments(y))
+            for model in ("EII", "VII", "EEI", "VVI", "EEE", "VVV")
+        ]
+        bics = [structure.bic(structure.changed(training.Z, y, -1)) for structure in structures]
+        assert_array_equal(choose_structures(structures, training.Z, y), np.argmin(bics, axis=0))

@@ -60,3 +60,10 @@ def test_a_trimmed_gaussians_own_tail_is_not_significant():
         em = training.em("VVV", training.rows("VVV").partition_moments(core - 1), kept=core).step()
         alarms.append(discoveries(retest(training, em, 10)[1], 10).mean())
     assert np.mean(alarms) < 0.005
+
+
+def test_tails_allow_for_the_trimming_of_the_fit():
+    X = np.random.RandomState(0).standard_normal((4000, 2))
+    training, core = training_set(X), (X**2).sum(axis=1).argsort().argsort() < 3000
+    em = training.em("VVV", training.rows("VVV").partition_moments(core - 1), kept=core).step()
+    assert (row_tails(em, trimmed=0.25) < 0.05).mean() == pytest.approx(0.05, abs=0.01)
