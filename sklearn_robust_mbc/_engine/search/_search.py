@@ -22,9 +22,8 @@ from ._candidates import (
 from ._moves import Move, grow, shrink, tighten
 from ._starts import Starts
 
-# An automatic search for clusters climbs its ladder on this many rows, or where few columns make
-# them cheap, on as many as hold this many products of two cells.
-_LADDER_ROWS, _LADDER_PRODUCTS = 2_500, 25_000
+# An automatic search for clusters climbs its ladder on this many rows.
+_LADDER_ROWS = 2_500
 # Rungs of the ladder that must fail to improve BIC before the search stops climbing.
 _PATIENCE = 2
 _MAX_MOVES = 25
@@ -92,7 +91,7 @@ class BICSearch:
             training = training.subset(even_sample(training.Z, MAX_SEARCH_ROWS))
         self._training = self._all = training
         for_clusters = training.noise.most < 1 and self._refines and not sizes
-        size = max(_LADDER_ROWS, _LADDER_PRODUCTS // len(training.Z) ** 2, 50 * fewest)
+        size = max(_LADDER_ROWS, 50 * fewest)
         if for_clusters and training.n_rows > size:
             self._training = training = training.subset(even_sample(training.Z, size))
         self._starts = Starts(training, init, n_init, seed, max(sizes or [fewest]))
