@@ -79,7 +79,7 @@ def test_the_distance_limit_is_where_the_verdict_turns():
 def test_a_large_table_is_fitted_from_a_sample():
     rng = np.random.RandomState(0)
     X = rng.standard_normal((30_000, 2)) / np.sqrt(rng.chisquare(5, (30_000, 1)) / 5)
-    model = StudentMixture(1, noise=False).fit(X)
+    model = StudentMixture(1, noise=False, prior=None).fit(X)
     assert model.dofs_[0] == pytest.approx(5, abs=0.4)
     assert_allclose(model.covariances_[0], np.eye(2), atol=0.05)
 
