@@ -35,7 +35,8 @@ from ._robust import (
 from ._support import Array, Interval, StrOptions, shared_docs
 from .mixture import FitRequest
 
-_FIRST_DOF, _RIVAL_STEPS = 50.0, 15
+_FIRST_DOF = 50.0  # R teigen's start
+_RIVAL_STEPS = 15  # a fit that is only compared starts close, and needs few
 
 
 @shared_docs

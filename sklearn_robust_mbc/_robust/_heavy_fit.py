@@ -8,7 +8,7 @@ from .._engine import EM, MAX_SEARCH_ROWS, TrainingSet, even_sample
 from .._support import Array
 from ._pilot import with_all_rows
 
-_STEPS_ON_ALL = 10
+_STEPS_ON_ALL = 10  # the sample has done the slow part, and each of these is dear
 
 
 def fit_with_tails(

@@ -16,7 +16,7 @@ _LEAST_DENSITY = 2 / 3
 # A projection can hide a gap that all the columns together show.
 _TOUCHING = 0.03
 _WINDOWS = np.linspace(0, 1, 7)[:, None]
-_MAX_ROWS = 30_000
+_MAX_ROWS = 30_000  # enough to make the error of a count in a window small
 # Hulls are slow beyond these sizes, where flat clusters are seldom cut at a valley.
 _MAX_HULL_FEATURES, _MAX_HULL_ROWS = 5, 3000
 

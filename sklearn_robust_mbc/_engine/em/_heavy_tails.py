@@ -11,8 +11,9 @@ from scipy.special import digamma, expit, gammaln, logit, polygamma
 
 from ..._support import Array
 
+# R teigen's bounds: below, there is no variance, and above, the law is all but Gaussian.
 _FEWEST_DOF, _MOST_DOF = 2.0, 200.0
-_MOST_GOOD = 1 - 1e-9
+_MOST_GOOD = 1 - 1e-9  # keeps the log of the bad share finite
 
 
 class Update(NamedTuple):

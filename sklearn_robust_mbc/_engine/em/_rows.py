@@ -23,7 +23,7 @@ _BLOCK_SIZE = 2**17
 # Clipping here avoids slow denormals; the remainder is subtracted to give exact zeros.
 _LOG_NEGLIGIBLE = -80.0
 _NEGLIGIBLE = 1.001 * float(np.exp(_LOG_NEGLIGIBLE))
-_ROUNDING = 1e-15
+_ROUNDING = 1e-15  # a smaller responsibility is lost in a sum of ordinary rows
 
 
 @lru_cache(maxsize=_MAX_EXPANDED_FEATURES)
