@@ -22,7 +22,7 @@ from .._support import (
 )
 from ..mixture import all_or_nothing
 from ._joint import JointModel
-from ._lines import fit_line, join_lines
+from ._lines import fit_line
 
 _FROM_JOINT = (
     "outlier_mask_",
@@ -180,9 +180,7 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
             with self._start_progress().delegating(joint):
                 joint.fit(table)
 
-            lines, moments = np.arange(len(joint.moments.counts)), joint.moments
-            if isinstance(self.n_components, str) and isinstance(self.init, str):
-                lines, moments = join_lines(moments)
+            lines, moments = joint.lines, joint.moments
             slopes, intercepts, _ = zip(
                 *map(fit_line, moments.means, moments.scatters), strict=True
             )

@@ -1,21 +1,25 @@
 """The mixture on the covariates and the response, with the regression criterion."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from .._engine import EM, ROWS_PER_FEATURE, Moments
 from .._outlier_mbc import OutlierMBC
-from .._robust import Findings, Rating, beta_dissimilarity
+from .._robust import Findings, Rating, beta_dissimilarity, is_searched
+from .._support import Array
 from ..mixture import FitRequest
 from ._criterion import response_direction, weighted_dissimilarity
+from ._lines import join_lines, tied_deviance
 
 
 class JointModel(OutlierMBC):
     """Serves one call to ``fit``; the regressor stores a plain ``OutlierMBC`` in its place."""
 
     covariate_weight = 0.5
-    moments: Moments  # of the inliers, in the user's units
+    lines: Array  # each component's line
+    moments: Moments  # of each line's inliers, in the user's units
 
     def _rater(self, request: FitRequest, bound: int) -> Callable[[EM], Rating]:
         def rate(em: EM) -> Rating:
@@ -37,14 +41,20 @@ class JointModel(OutlierMBC):
         scatters = np.where(
             short[:, None, None], counts[:, None, None] * em.gaussians.covariances, scatters
         )
+        self.lines = np.arange(len(counts))
         self.moments = Moments(
             counts, coordinates.restore_means(means), coordinates.restore_covariances(scatters)
         )
+        if is_searched(self):
+            direction, deviance = response_direction(coordinates), None
+            if direction is not None:
+                deviance = partial(tied_deviance, em, Moments(counts, means, scatters), direction)
+            self.lines, self.moments = join_lines(self.moments, deviance)
         return findings
 
     def as_plain(self) -> OutlierMBC:
         """Return the same fit in a class that every release can unpickle."""
-        plain, own = OutlierMBC(), ("covariate_weight", "moments")
+        plain, own = OutlierMBC(), ("covariate_weight", "lines", "moments")
         state = {name: value for name, value in vars(self).items() if name not in own}
         plain.__dict__.update(
             {name: value for name, value in state.items() if "callback" not in name}

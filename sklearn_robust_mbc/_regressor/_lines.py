@@ -1,15 +1,19 @@
 """From the moments of (covariates, response) to regression lines."""
 
+from collections.abc import Callable, Iterable
 from functools import cache, reduce
 from itertools import combinations
 
 import numpy as np
+from scipy.linalg import null_space
 
-from .._engine import Moments
+from .._engine import EM, Gaussians, Moments, apply_floor
 from .._support import Array
 
 # Covariates that repeat each other to within this share their slope.
 _COLLINEAR = 1e-13
+
+Groups = list[tuple[int, ...]]  # each line's components
 
 
 def fit_line(mean: Array, scatter: Array) -> tuple[Array, float, float]:
@@ -22,30 +26,56 @@ def fit_line(mean: Array, scatter: Array) -> tuple[Array, float, float]:
     return slopes, mean[-1] - slopes @ mean[:-1], left
 
 
-def join_lines(moments: Moments) -> tuple[Array, Moments]:
+def join_lines(
+    moments: Moments, deviance: Callable[[Groups], float] | None
+) -> tuple[Array, Moments]:
     """Join components while BIC prefers one line through two; return their lines and moments.
 
     Covariates that are not Gaussian take several components, which are one cluster.
     """
-    parts = [moments.take(np.array([g])) for g in range(len(moments.counts))]
     price = (moments.means.shape[1] + 1) * np.log(moments.counts.sum())
 
     @cache
     def misfit(group: tuple[int, ...]) -> float:
-        (count,), (mean,), (scatter,) = reduce(Moments.pool, (parts[g] for g in group))
+        (count,), (mean,), (scatter,) = _union(moments, group)
         return count * np.log(fit_line(mean, scatter)[2] / count)
 
-    groups: list[tuple[int, ...]] = [(g,) for g in range(len(parts))]
+    groups: Groups = [(g,) for g in range(len(moments.counts))]
     while len(groups) > 1:
         loss, a, b = min(
             (misfit(a + b) - misfit(a) - misfit(b), a, b) for a, b in combinations(groups, 2)
         )
-        if loss > price:
+        joined = [group for group in groups if group not in (a, b)] + [a + b]
+        # That loss is only a bound: rows chose their component partly by their response.
+        if loss > price and (deviance is None or deviance(joined) - deviance(groups) > price):
             break
-        groups = [group for group in groups if group not in (a, b)] + [a + b]
+        groups = joined
     groups.sort(key=lambda group: -moments.counts[list(group)].sum())
-    lines = np.empty(len(parts), dtype=np.intp)
+    lines = np.empty(len(moments.counts), dtype=np.intp)
     for line, group in enumerate(groups):
         lines[list(group)] = line
-    unions = (reduce(Moments.pool, (parts[g] for g in group)) for group in groups)
-    return lines, reduce(Moments.join, unions)
+    return lines, reduce(Moments.join, (_union(moments, group) for group in groups))
+
+
+def tied_deviance(em: EM, moments: Moments, direction: Array, groups: Groups) -> float:
+    """Return -2 log-likelihood of the inliers if each group of components shares one line.
+
+    ``moments`` are in working coordinates, where the response moves rows along ``direction``.
+    """
+    axes = np.c_[null_space(direction[None]), direction / np.linalg.norm(direction)]
+    turned = Moments(moments.counts, moments.means @ axes, axes.T @ moments.scatters @ axes)
+    means, covariances = turned.means.copy(), turned.scatters / turned.counts[:, None, None]
+    for parts in map(list, groups):
+        (count,), (mean,), (scatter,) = _union(turned, parts)
+        slopes, intercept, left = fit_line(mean, scatter)
+        onto_line = np.vstack([np.eye(len(slopes)), slopes])
+        means[parts, -1] = means[parts, :-1] @ slopes + intercept
+        covariances[parts] = onto_line @ covariances[parts, :-1, :-1] @ onto_line.T
+        covariances[parts, -1, -1] += left / count
+    covariances = apply_floor(axes @ covariances @ axes.T, em.settings.floor, diagonal=False)
+    tied = Gaussians.build(moments.counts / moments.counts.sum(), means @ axes.T, covariances)
+    return -2 * float(em.rows.posterior(tied)[1][em.kept].sum())
+
+
+def _union(moments: Moments, group: Iterable[int]) -> Moments:
+    return reduce(Moments.pool, (moments.take(np.array([g])) for g in group))

@@ -2,7 +2,7 @@
 
 from ._base import Findings, RobustMixture
 from ._boundary import offset_for_ratios
-from ._clusters import Clusters, describe_joining
+from ._clusters import Clusters, describe_joining, is_searched
 from ._cuts import backtrack, within_noise
 from ._dissimilarity import beta_areas, beta_dissimilarity
 from ._flags import as_mask, drop_unused, outlier_mask, renumber

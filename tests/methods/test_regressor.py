@@ -96,6 +96,21 @@ def test_clean_data_gets_least_squares(n, p, uniform):
     assert_allclose(model.predict(X), plain.predict(X), atol=1e-6)
 
 
+@pytest.mark.parametrize(("seed", "p"), [(1001, 3), (1009, 1), (1035, 1)])
+def test_gaussians_that_split_the_residuals_are_one_line(seed, p):
+    X, y, _ = one_line(seed, 0, p=p, uniform=True)
+    assert_allclose(OutlierMBCRegressor().fit(X, y).coef_, [LinearRegression().fit(X, y).coef_])
+
+
+@pytest.mark.parametrize("second", [lambda x: 2 * x + 4, lambda x: -2 * x])
+def test_parallel_and_crossing_lines_on_flat_covariates_stay_two(second):
+    rng, groups = np.random.RandomState(0), np.arange(600) % 2
+    x = rng.uniform(-2, 2, 600)
+    y = np.where(groups, second(x), 2 * x) + 0.5 * rng.standard_normal(600)
+    model = OutlierMBCRegressor().fit(x[:, None], y)
+    assert_allclose(sorted(model.coef_[:, 0]), sorted([2, second(1) - second(0)]), atol=0.1)
+
+
 @pytest.mark.parametrize("noise", [0, 1e-5])
 @pytest.mark.parametrize("n_spoilt", [0, 3])
 def test_exact_lines_and_redundant_covariates(noise, n_spoilt):

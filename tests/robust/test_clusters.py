@@ -105,6 +105,11 @@ def test_curves_with_the_count_given(name, noise):
     assert adjusted_rand_score(y[y >= 0], OutlierMBC(n_clusters=2).fit_predict(X)[y >= 0]) > 0.95
 
 
+def test_the_search_goes_past_a_plateau_where_gaussians_span_both_rings():
+    X, y = curves("circles", 0.05, 9002, n=500)
+    assert adjusted_rand_score(y[y >= 0], OutlierMBC(n_clusters=2).fit_predict(X)[y >= 0]) > 0.95
+
+
 def test_a_stray_gaussian_does_not_use_up_a_cluster():
     X, y = curves("moons", 0, 0)
     start = OutlierMBC(10, max_outliers=0).fit_predict(X)

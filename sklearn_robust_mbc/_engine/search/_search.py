@@ -96,6 +96,7 @@ class BICSearch:
             self._training = training = training.subset(even_sample(training.Z, size))
         self._starts = Starts(training, init, n_init, seed, max(sizes or [fewest]))
         self._candidates: dict[tuple[int, str], Candidate] = {}
+        self._rungs = [fewest]
 
     def run(self, n_extra: int = 0) -> SelectedMixture:
         """Return the winner, and up to ``n_extra`` better fits that are larger than allowed."""
@@ -106,14 +107,16 @@ class BICSearch:
                 whole = self._training.n_rows == self._n_all_rows
                 selected = self._selected(self._models[0], moments)
                 return selected._replace(partition=partitions[0] if whole else None)
-        for sizes in [self._sizes] if self._sizes else self._ladder():
-            self._screen(sizes)
+        self._screen(self._sizes or [self._fewest])
+        self._climb()
         best = self._best()
         cut_short = (
             not best.converged and self._training.settings(best.model).max_iter < SCREEN_ITER
         )
         if self._refines:
             self._refine()
+            while self._climb():  # the moves may have led off a plateau that stopped the ladder
+                self._refine()
             if self._training is not self._all:
                 self._widen()
             best = self._best()
@@ -134,24 +137,23 @@ class BICSearch:
             best = found
             yield best.moments.scaled(self._n_all_rows / self._training.n_rows)
 
-    def _ladder(self) -> Iterator[list[int]]:
-        """Yield ever larger sizes, a few at a time, for as long as BIC improves."""
+    def _climb(self) -> bool:
+        """Try ever larger sizes, a few at a time, while BIC improves; say whether it did."""
+        if self._sizes:
+            return False
         least = min(map(self._least_size, self._models))
         if self._noise and self._training.settings(self._models[0]).prior == "pooled":
             least = min(least, 3)  # groups that are far apart are believed sooner
         most = max(min(self._training.n_rows // least, self._most), 1)
-        rungs = [self._fewest]
-        yield rungs
+        rungs, first = self._rungs, self._best()
         while True:
-            best = self._best().n_components
-            missing = _PATIENCE + (best > 6) - sum(rung > best for rung in rungs)
-            wave = []
-            for _ in range(missing):
+            best, wave = self._best().n_components, []
+            while sum(rung > best for rung in rungs) < _PATIENCE + (best > 6):
                 rungs.append(max(rungs[-1] + 1, min(round(1.25 * rungs[-1]), self._most)))
                 wave += rungs[-1:] if rungs[-1] <= most else []
             if not wave:
-                return
-            yield wave
+                return self._best() is not first
+            self._screen(wave)
 
     def _screen(self, sizes: Sequence[int]) -> None:
         """Fit every model at these sizes."""
