@@ -64,15 +64,18 @@ def tied_deviance(em: EM, moments: Moments, direction: Array, groups: Groups) ->
     """
     axes = np.c_[null_space(direction[None]), direction / np.linalg.norm(direction)]
     turned = Moments(moments.counts, moments.means @ axes, axes.T @ moments.scatters @ axes)
-    means, covariances = turned.means.copy(), turned.scatters / turned.counts[:, None, None]
+    # The floor goes on first, as it would tilt a line through rounded covariates.
+    floor, means = em.settings.floor, turned.means.copy()
+    covariances = apply_floor(moments.scatters / moments.counts[:, None, None], floor, False)
+    covariances = axes.T @ covariances @ axes
     for parts in map(list, groups):
         (count,), (mean,), (scatter,) = _union(turned, parts)
         slopes, intercept, left = fit_line(mean, scatter)
         onto_line = np.vstack([np.eye(len(slopes)), slopes])
         means[parts, -1] = means[parts, :-1] @ slopes + intercept
         covariances[parts] = onto_line @ covariances[parts, :-1, :-1] @ onto_line.T
-        covariances[parts, -1, -1] += left / count
-    covariances = apply_floor(axes @ covariances @ axes.T, em.settings.floor, diagonal=False)
+        covariances[parts, -1, -1] += max(left / count, floor @ axes[:, -1] ** 2)
+    covariances = apply_floor(axes @ covariances @ axes.T, 1e-6 * floor, diagonal=False)
     tied = Gaussians.build(moments.counts / moments.counts.sum(), means @ axes.T, covariances)
     return -2 * float(em.rows.posterior(tied)[1][em.kept].sum())
 

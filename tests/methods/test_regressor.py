@@ -102,6 +102,13 @@ def test_gaussians_that_split_the_residuals_are_one_line(seed, p):
     assert_allclose(OutlierMBCRegressor().fit(X, y).coef_, [LinearRegression().fit(X, y).coef_])
 
 
+def test_indicator_covariates_give_one_line():
+    rng = np.random.RandomState(7000)
+    X = rng.randint(2, size=(1000, 2))
+    y = X @ [5, 2] + rng.standard_normal(1000)
+    assert_allclose(OutlierMBCRegressor().fit(X, y).coef_, [LinearRegression().fit(X, y).coef_])
+
+
 @pytest.mark.parametrize("second", [lambda x: 2 * x + 4, lambda x: -2 * x])
 def test_parallel_and_crossing_lines_on_flat_covariates_stay_two(second):
     rng, groups = np.random.RandomState(0), np.arange(600) % 2
