@@ -35,11 +35,7 @@ SIPU = {
     **dict.fromkeys(("s1", "s2", "s3", "s4"), (15, 500)),
     "unbalance": (8, 650),
 }
-DATA_HELP = """a folder with sipu/, anomaly/, large/ and real/. sipu/ holds NAME.data.gz and
-NAME.labels0.gz from github.com/gagolews/clustering-data-v1 (7%% noise is then added), or NAME.csv
-with noise and a last column of labels. anomaly/ holds .npz files from adbench/datasets/Classical in
-github.com/Minqi824/ADBench, and large/ its forest cover table as cover.npz. real/ holds NAME.csv
-with a header and a last column of labels; docs/benchmarks.md names the tables and their sources."""
+DATA_HELP = "the folder that `python -m benchmarks.downloads` has written"
 
 
 def load(name, folder=None):
@@ -51,11 +47,6 @@ def load(name, folder=None):
         if (place / f"{name}.csv").exists():
             table = np.loadtxt(place / f"{name}.csv", delimiter=",", skiprows=1)
             return table[:, :-1], table[:, -1].astype(int)
-        if (place / f"{name}.data.gz").exists():
-            X, y = (np.loadtxt(place / f"{name}.{part}.gz") for part in ("data", "labels0"))
-            reach = 2 * np.abs(X - X.mean(axis=0)).max(axis=0)
-            noise = np.random.RandomState(0).uniform(-reach, reach, (round(0.07 * len(X)), 2))
-            return np.r_[X, X.mean(axis=0) + noise], np.r_[y - 1, [-1] * len(noise)].astype(int)
     return None
 
 

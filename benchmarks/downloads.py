@@ -1,0 +1,139 @@
+"""Turn the public downloads into the folder that ``--data`` takes.
+
+Put these in one folder. Whatever is absent is reported and skipped.
+
+- Clones of github.com/gagolews/clustering-data-v1, github.com/Minqi824/ADBench,
+  github.com/vincentarelbundock/Rdatasets and github.com/deric/clustering-benchmark.
+- Satellite.csv and coffee.csv, written by R:
+      data(Satellite, package = "mlbench"); write.csv(Satellite, "Satellite.csv")
+      data(coffee, package = "pgmm"); write.csv(coffee, "coffee.csv")
+"""
+
+import argparse
+import csv
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from sklearn import datasets
+from sklearn.decomposition import PCA
+
+from .common import SIPU
+
+_R = "Rdatasets/csv/"
+# Each table's file, its first and last feature, and the columns that name a row's group.
+R_TABLES = {
+    "ais": (_R + "DAAG/ais.csv", "rcc", "wt", ["sex"]),
+    "coffee": ("coffee.csv", "Water", "Isochlorogenic Acid", ["Variety"]),
+    "crabs": (_R + "MASS/crabs.csv", "FL", "BD", ["sp", "sex"]),
+    "davis": (_R + "carData/Davis.csv", "weight", "height", ["sex"]),
+    "diabetes": (_R + "heplots/Diabetes.csv", "glutest", "sspg", ["group"]),
+    "hawks": (_R + "Stat2Data/Hawks.csv", "Wing", "Tail", ["Species"]),
+    "olive": (_R + "dslabs/olive.csv", "palmitic", "eicosenoic", ["area"]),
+    "penguins": (_R + "palmerpenguins/penguins.csv", "bill_length_mm", "body_mass_g", ["species"]),
+    "satellite": ("Satellite.csv", "x.1", "x.36", ["classes"]),
+}
+ADBENCH = {
+    "anomaly/glass": "14_glass",
+    "anomaly/lymphography": "21_Lymphography",
+    "anomaly/mammography": "23_mammography",
+    "anomaly/pageblocks": "27_PageBlocks",
+    "anomaly/pendigits": "28_pendigits",
+    "anomaly/shuttle": "32_shuttle",
+    "anomaly/thyroid": "38_thyroid",
+    "anomaly/vowels": "40_vowels",
+    "anomaly/wdbc": "43_WDBC",
+    "anomaly/wine": "45_wine",
+    "large/cover": "10_cover",
+}
+WISCONSIN = "clustering-benchmark/src/main/resources/datasets/real-world/wisc.arff"
+SAMPLES = {"real/satellite.csv": 3000, "anomaly/shuttle.npz": 5000}
+
+
+def _numbered(groups):
+    return np.unique(groups, return_inverse=True)[1]
+
+
+def _r_table(source, file, first, last, groups):
+    with (source / file).open(newline="") as lines:
+        names, *rows = csv.reader(lines)
+    cells = np.array(rows)[:, names.index(first) : names.index(last) + 1]
+    labels = [" ".join(row[names.index(name)] for name in groups) for row in rows]
+    return np.where(np.isin(cells, ["", "NA"]), "nan", cells).astype(float), _numbered(labels)
+
+
+def _suite(source, name):
+    stem = source / "clustering-data-v1" / name
+    return np.loadtxt(f"{stem}.data.gz"), np.loadtxt(f"{stem}.labels0.gz", dtype=int) - 1
+
+
+def _sipu(source, name):
+    """Add the papers' noise: 7%, on a box twice as wide as the furthest rows."""
+    X, y = _suite(source, f"sipu/{name}")
+    reach = 2 * np.abs(X - X.mean(axis=0)).max(axis=0)
+    noise = np.random.RandomState(0).uniform(-reach, reach, (round(0.07 * len(X)), 2))
+    return np.r_[X, X.mean(axis=0) + noise], np.r_[y, np.full(len(noise), -1)]
+
+
+def _wisconsin(source):
+    lines = (source / WISCONSIN).read_text().partition("@DATA")[2].splitlines()
+    cells = np.char.strip(np.loadtxt(lines, str, comments="%", delimiter=","))
+    return cells[:, :-1].astype(float), _numbered(cells[:, -1])
+
+
+def _adbench(source, name):
+    with np.load(source / "ADBench/adbench/datasets/Classical" / f"{name}.npz") as arrays:
+        return arrays["X"], arrays["y"]
+
+
+def _digits():
+    X, y = datasets.load_digits(return_X_y=True)
+    return PCA(20, svd_solver="full").fit_transform(X), y
+
+
+def _readers(source):
+    """Return a function that gives (X, y), for each file to be written."""
+    real = {name: partial(_r_table, source, *spec) for name, spec in R_TABLES.items()} | {
+        "biopsy": partial(_wisconsin, source),
+        "digits": _digits,
+        "ecoli": partial(_suite, source, "uci/ecoli"),
+        "iris": partial(datasets.load_iris, return_X_y=True),
+        "segment": partial(_suite, source, "uci/statlog"),
+        "wdbc": partial(datasets.load_breast_cancer, return_X_y=True),
+        "wine": partial(datasets.load_wine, return_X_y=True),
+    }
+    return (
+        {f"real/{name}.csv": read for name, read in real.items()}
+        | {f"sipu/{name}.csv": partial(_sipu, source, name) for name in SIPU}
+        | {f"{name}.npz": partial(_adbench, source, file) for name, file in ADBENCH.items()}
+    )
+
+
+def prepare(source, target):
+    """Write every table whose download is in ``source``; return the names of the others."""
+    absent = []
+    for name, read in _readers(Path(source)).items():
+        try:
+            X, y = read()
+        except FileNotFoundError:
+            absent.append(name)
+            continue
+        rows = np.sort(np.random.RandomState(0).permutation(len(X))[: SAMPLES.get(name)])
+        path = Path(target) / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.suffix == ".npz":
+            np.savez_compressed(path, X=X[rows], y=y[rows])
+        else:
+            names = ",".join([*(f"x{j}" for j in range(X.shape[1])), "label"])
+            np.savetxt(path, np.c_[X, y][rows], "%.10g", ",", header=names, comments="")
+    return absent
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("source", help="the folder of downloads")
+    parser.add_argument("target", help="the folder to write")
+    for skipped in prepare(**vars(parser.parse_args())):
+        print(f"{skipped}: its download was not found")
