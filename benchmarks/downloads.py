@@ -77,7 +77,8 @@ def _sipu(source, name):
 
 def _wisconsin(source):
     lines = (source / WISCONSIN).read_text().partition("@DATA")[2].splitlines()
-    cells = np.char.strip(np.loadtxt(lines, str, comments="%", delimiter=","))
+    rows = (line for line in lines if line.strip() and not line.startswith("%"))
+    cells = np.array(list(csv.reader(rows, skipinitialspace=True)))
     return cells[:, :-1].astype(float), _numbered(cells[:, -1])
 
 
