@@ -29,6 +29,7 @@ from ._robust import (
     fit_pilot,
     fit_with_tails,
     outlier_mask,
+    pays_for_its_box,
     row_tails,
     usable_rows,
 )
@@ -175,7 +176,7 @@ class StudentMixture(RobustMixture):
                 em.fit().next_tails = tails
             if request.sizes is None:
                 em = pruned(some, em.fit(rough=True), request.fewest)
-            return em.fit()
+            return em.settle()
 
     def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
         if self._limit_ is None:
@@ -211,5 +212,4 @@ def _has_earned_its_place(training: TrainingSet, em: EM) -> bool:
         some.start(em.settings.model, start, noise, em.next_tails).resume(_RIVAL_STEPS)
         for noise in (True, False)
     )
-    price = (2 * len(some.Z) + 1) * np.log(some.n_rows)
-    return bool(2 * (noisy.log_likelihood - plain.log_likelihood) > price)
+    return pays_for_its_box(noisy, plain.log_likelihood)

@@ -63,14 +63,19 @@ def has_earned_its_place(noisy: EM, plain: EM, significant: Array) -> bool:
     if 2 * (significant & _left_out(noisy)).sum() >= max(_left_out(noisy).sum(), 1):
         return True
     assert isinstance(noisy.background, Uniform)
-    n, p = noisy.rows.n_rows, noisy.rows.n_features
-    if 1 - noisy.counts.sum() / n >= noisy.background.most - 0.01:
+    if 1 - noisy.counts.sum() / noisy.rows.n_rows >= noisy.background.most - 0.01:
         return False  # it would take more than it may, so it is the shape of a flat table
     offsets = noisy.rows.box_offsets
     rival = noisy.background.split(
         plain.observed_log_density - offsets, 1 - significant.mean()
     ).objective + np.sum(offsets)
-    return bool(2 * (noisy.log_likelihood - rival) > (2 * p + 1) * np.log(n))
+    return pays_for_its_box(noisy, rival)
+
+
+def pays_for_its_box(noisy: EM, rival: float) -> bool:
+    """Say whether BIC prefers a fit with a uniform component to a log-likelihood without one."""
+    price = (2 * noisy.rows.n_features + 1) * np.log(noisy.rows.n_rows)  # its sides and its share
+    return bool(2 * (noisy.log_likelihood - rival) > price)
 
 
 def masked_group(

@@ -54,8 +54,7 @@ class DistanceLaw(NamedTuple):
 
 def is_measured(em: EM) -> bool:
     """Say whether the law must be measured, since the rows are too few to hold a full model to."""
-    p = em.rows.n_features
-    return em.rows.diagonal or (em.settings.prior == "pooled" and 2 * em.rows.n_rows < p * (p + 3))
+    return em.rows.diagonal or em.settings.is_wide(em.rows.n_rows)
 
 
 def left_out_distances(em: EM, rows: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import logsumexp
-from scipy.stats import chi2, kstest
+from scipy.stats import chi2, kstest, t
 
 from benchmarks.common import ari_and_f1
 from benchmarks.designs import student_clusters
@@ -79,9 +79,16 @@ def test_the_distance_limit_is_where_the_verdict_turns():
 def test_a_large_table_is_fitted_from_a_sample():
     rng = np.random.RandomState(0)
     X = rng.standard_normal((30_000, 2)) / np.sqrt(rng.chisquare(5, (30_000, 1)) / 5)
-    model = StudentMixture(1, noise=False, prior=None).fit(X)
+    model = StudentMixture(1, noise=False).fit(X)
     assert model.dofs_[0] == pytest.approx(5, abs=0.4)
     assert_allclose(model.covariances_[0], np.eye(2), atol=0.05)
+
+
+def test_one_cluster_has_nothing_to_borrow_so_its_tails_are_the_likeliest():
+    X = np.random.RandomState(0).standard_t(4, (1000, 1))
+    dof, _, scale = t.fit(X)
+    model = StudentMixture(1, noise=False).fit(X)
+    assert_allclose([model.dofs_[0], model.covariances_[0, 0, 0]], [dof, scale**2], rtol=0.03)
 
 
 def test_a_field_of_noise_is_found_though_no_row_of_it_is_significant():

@@ -65,6 +65,18 @@ class EM(FitState):
         self.refit(tol, budget - spent, rough=rough).n_iter += spent
         return self
 
+    def settle(self) -> "EM":
+        """Fit, and renew the prior until it agrees with the fit.
+
+        Heavy tails shrink all scale matrices at once, which a prior from the start would resist.
+        """
+        spent = 0
+        while self.settings.prior == "pooled" and spent < self.settings.max_iter:
+            if not self.refit(max_iter=2, rough=True).n_iter:
+                break
+            spent += self.n_iter
+        return self.fit()
+
     def resume(self, max_iter: int | None = None) -> "EM":
         """Fit roughly from the moments of a like fit, without straying while the prior adapts."""
         if self.settings.prior == "pooled":

@@ -16,10 +16,8 @@ _DIAGONAL = {"EEE": "EEI", "VEE": "VEI", "EVV": "EVI", "VVV": "VVI"}
 
 
 def is_wide(training: TrainingSet, models: Sequence[str]) -> bool:
-    """Say whether the pooled prior must stand in for rows that all these models lack."""
-    p = len(training.Z)
-    pooled = training.settings(models[0]).prior == "pooled"
-    return pooled and set(models) <= set(_DIAGONAL) and 2 * training.n_rows < p * (p + 3)
+    """Say whether the table is too wide for all of these models."""
+    return set(models) <= set(_DIAGONAL) and training.settings(models[0]).is_wide(training.n_rows)
 
 
 def principal_scores(training: TrainingSet) -> tuple[Array, bool]:
