@@ -42,12 +42,19 @@ def with_noise(X, n_components=None):
 
 
 def plain(X, n_components=None):
-    """Return the labels of ``Mclust`` with its defaults; one cluster if it finds no fit."""
+    """Return the labels of ``Mclust`` with its defaults; one cluster if it finds no fit.
+
+    Return None after three minutes, since on some tables it never ends.
+    """
     code = f"fit <- Mclust(X, G = {n_components or '1:9'}, verbose = FALSE)\n"
-    return _run(X, code + "cat(if (is.null(fit)) rep(0, nrow(X)) else fit$classification)")
+    code += "cat(if (is.null(fit)) rep(0, nrow(X)) else fit$classification)"
+    try:
+        return _run(X, code, timeout=180)
+    except subprocess.TimeoutExpired:
+        return None
 
 
-def _run(X, code):
+def _run(X, code, timeout=None):
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(Path(folder) / "X.txt", X)
         start = (
@@ -55,6 +62,11 @@ def _run(X, code):
         )
         (Path(folder) / "fit.R").write_text(start + code)
         done = subprocess.run(
-            ["Rscript", "fit.R"], cwd=folder, capture_output=True, text=True, check=True
+            ["Rscript", "fit.R"],
+            cwd=folder,
+            capture_output=True,
+            text=True,
+            check=True,
+            timeout=timeout,
         )
     return np.array(done.stdout.split(), dtype=float)

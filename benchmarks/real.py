@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +38,10 @@ def _each(function, cases):
     return np.array(Parallel(-1)(delayed(_quietly)(function, *case) for case in cases))
 
 
+def _ari(run, X, y, k):
+    return np.nan if (labels := run(X, k)) is None else adjusted_rand_score(y, labels)
+
+
 def tables(args):
     # Each maps (X, number of clusters or None) to labels.
     methods = {m.__name__: lambda X, k, m=m: m(k or "auto").fit_predict(X) for m in args.methods}
@@ -52,8 +57,8 @@ def tables(args):
         for name, run in methods.items():
             if name != ("k-means", "HDBSCAN")[given]:
                 cases = [(X, y, len(set(y)) if given else None) for X, y in data.values()]
-                aris = _each(lambda X, y, k, run=run: adjusted_rand_score(y, run(X, k)), cases)
-                row(name, *(f"{ari:.2f}" for ari in aris), aris.mean())
+                aris = _each(partial(_ari, run), cases)
+                row(name, *(f"{ari:.2f}" for ari in aris), np.nanmean(aris))
 
 
 def _detectors(args, **parameters):
