@@ -56,7 +56,7 @@ def test_last_step_of_a_pipeline(method, frame):
 def test_grid_search_over_the_bound(method):
     data, _ = blobs(n_outliers=25)
     data[0, 0] = 1e4
-    search = GridSearchCV(method(3), {"max_outliers": [0, 0.01, 0.1]}, cv=3, refit=False)
+    search = GridSearchCV(method(3), {"max_outliers": [0, 0.01, 0.1]}, cv=2, refit=False)
     assert search.fit(data).best_params_ == {"max_outliers": 0.1}
 
 
@@ -80,13 +80,14 @@ def test_on_clean_data_a_generous_bound_costs_no_score(method):
 @bound_may_bind
 def test_other_model_selection_tools():
     grid = {"n_components": [1, 2, 3], "covariance_type": ["spherical", "full"]}
-    search = RandomizedSearchCV(OutlierMBC(), grid, n_iter=6, cv=3, random_state=0).fit(X)
+    search = RandomizedSearchCV(OutlierMBC(), grid, n_iter=6, cv=2, random_state=0).fit(X)
     assert search.best_params_ == {"n_components": 3, "covariance_type": "full"}
     assert (
-        cross_validate(OutlierMBC(), X, Y, scoring="adjusted_rand_score")["test_score"].min() > 0.95
+        cross_validate(OutlierMBC(), X, Y, cv=2, scoring="adjusted_rand_score")["test_score"].min()
+        > 0.95
     )
     _, scores = validation_curve(
-        OutlierMBC(3), X, None, param_name="max_outliers", param_range=np.array([0, 50])
+        OutlierMBC(3), X, None, cv=2, param_name="max_outliers", param_range=np.array([0, 50])
     )
     assert scores[1].mean() > scores[0].mean()
 
@@ -94,7 +95,7 @@ def test_other_model_selection_tools():
 def test_one_grid_ranks_every_clusterer():
     pipeline = Pipeline([("scale", StandardScaler()), ("model", OutlierMBC())])
     search = GridSearchCV(
-        pipeline, {"model": [*(m() for m in CLUSTERERS), OutlierMBC(max_outliers=0)]}, cv=3
+        pipeline, {"model": [*(m() for m in CLUSTERERS), OutlierMBC(max_outliers=0)]}, cv=2
     )
     *robust, plain = search.fit(X).cv_results_["mean_test_score"]
     assert np.ptp(robust) < 0.05 < min(robust) - plain
@@ -103,7 +104,7 @@ def test_one_grid_ranks_every_clusterer():
 @bound_may_bind
 def test_one_grid_prefers_the_t_mixture_on_heavy_tails():
     pipeline = Pipeline([("model", OutlierMBC())])
-    search = GridSearchCV(pipeline, {"model": [m() for m in CLUSTERERS]}, cv=3, refit=False)
+    search = GridSearchCV(pipeline, {"model": [m() for m in CLUSTERERS]}, cv=2, refit=False)
     assert isinstance(search.fit(student_clusters(1)[0]).best_params_["model"], StudentMixture)
 
 

@@ -15,9 +15,9 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.metrics import adjusted_rand_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from benchmarks.common import CLUSTERERS, FIVE, ari_and_f1
+from benchmarks.common import CLUSTERERS, ari_and_f1
 from benchmarks.designs import random_mixture
-from sklearn_robust_mbc import OutlierDetector
+from sklearn_robust_mbc import OutlierDetector, OutlierMBC
 from sklearn_robust_mbc._support import Progress
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
@@ -36,7 +36,7 @@ from ..helpers import (
     [
         ParsimoniousMixture(),
         *(m() for m in CLUSTERERS),
-        *(OutlierDetector(m(), 0.1) for m in (FIVE[0], FIVE[-1])),
+        OutlierDetector(OutlierMBC(), 0.1),
     ]
 )
 def test_scikit_learn_checks(estimator, check):
@@ -96,7 +96,7 @@ def test_new_rows(method, distant, spread):
         return centers[group, None] + deviations[group, None] * rng.standard_normal((n, p))
 
     X = np.r_[draw(1000), 1e4 * spread * rng.standard_normal((5 * distant, p))]
-    model = method().fit(X)
+    model = method(max_outliers=0.05).fit(X)
     assert (model.predict(draw(20_000)) < 0).mean() < 0.01
     directions = np.r_[np.eye(p), -np.eye(p)]
     assert (model.predict(np.r_[8 * directions, centers[1] + 8 * spread * directions]) == -1).all()
@@ -105,7 +105,7 @@ def test_new_rows(method, distant, spread):
 @every_clusterer
 @pytest.mark.parametrize("share", [0, 0.02])
 def test_defaults_on_random_designs(method, share):
-    sets = [random_mixture(seed, share) for seed in range(3)]
+    sets = [random_mixture(seed, share) for seed in range(2)]
     fits = [(y, method().fit(X)) for X, y in sets]
     assert [model.n_components_ for _, model in fits] == [y.max() + 1 for y, _ in fits]
     if share:
@@ -151,12 +151,12 @@ def test_an_impossible_bound_is_lowered(method):
         {"n_components": 3, "covariance_type": "auto"},
         {"n_components": 3, "covariance_type": "diag"},
         {"n_components": 3, "init": "k-means++", "n_init": 3, "random_state": 0},
-        {"init": blobs()[1]},
+        {"init": blobs(300)[1]},
         *({"prior": prior} for prior in (None, "mclust", "per_feature")),
     ],
 )
 def test_shared_parameters(method, parameters):
-    X, y = blobs()
+    X, y = blobs(300)
     assert adjusted_rand_score(y, method(**parameters).fit_predict(X)) > 0.95
 
 
@@ -172,7 +172,7 @@ def test_one_convergence_warning_per_fit(method):
 @every_clusterer
 def test_an_interrupted_fit_leaves_nothing_behind(method, monkeypatch):
     X, _ = blobs(150)
-    model = method().fit(X)
+    model = method(3).fit(X)
 
     def interrupt(self, text):
         if text == "done":

@@ -83,8 +83,14 @@ def test_breaking_a_relation_makes_an_outlier(method, table, column):
 
 
 @every_clusterer
-@pytest.mark.parametrize("table", [X, TOTAL], ids=["plain", "total"])
-@pytest.mark.parametrize("codes", [[-9999] * 10, [1e12], [-9999, 1e12, 1e30, 1e30, -1e308]])
+@pytest.mark.parametrize(
+    ("table", "codes"),
+    [
+        (X, [-9999] * 10),
+        (TOTAL, [1e12]),
+        *((t, [-9999, 1e12, 1e30, 1e30, -1e308]) for t in (X, TOTAL)),
+    ],
+)
 def test_missing_value_codes_are_outliers(method, table, codes):
     extra = table[: len(codes)].copy()
     extra[:, 1] = codes

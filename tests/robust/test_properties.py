@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from benchmarks.common import CLUSTERERS
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
-from ..helpers import blobs, bound_may_bind, every_clusterer, seeds
+from ..helpers import blobs, bound_may_bind, seeds
 
 cells = st.one_of(
     st.floats(allow_nan=False, allow_infinity=False),
@@ -20,10 +20,10 @@ cells = st.one_of(
 tables = arrays(float, st.tuples(st.integers(1, 40), st.integers(1, 5)), elements=cells)
 
 
-@every_clusterer
 @bound_may_bind
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@given(X=tables, k=st.sampled_from(["auto", 1, 3]))
+@settings(max_examples=3 * settings.default.max_examples)
+@given(method=st.sampled_from(CLUSTERERS), X=tables, k=st.sampled_from(["auto", 1, 3]))
 def test_any_finite_table_fits_or_is_refused(method, X, k):
     before = X.copy()
     try:
