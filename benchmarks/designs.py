@@ -130,10 +130,17 @@ def with_missing_cells(seed, share=0.05, n=1000, depends=False):
     return X, np.where(rng.uniform(size=X.shape) < chances, np.nan, X), y
 
 
-def one_line(seed, share=0.1, n=300, p=3, uniform=False):
+COVARIATES = {
+    "Gaussian": lambda rng, shape: rng.standard_normal(shape),
+    "uniform": lambda rng, shape: rng.uniform(-2, 2, shape),
+    "Laplace": lambda rng, shape: rng.laplace(size=shape),
+}
+
+
+def one_line(seed, share=0.1, n=300, p=3, law="Gaussian"):
     """Return covariates, response and slopes; half the outliers have leverage, half have none."""
     rng, m = np.random.RandomState(seed), round(share * n)
-    X = rng.uniform(-2, 2, (n, p)) if uniform else rng.standard_normal((n, p))
+    X = COVARIATES[law](rng, (n, p))
     slopes = rng.uniform(1, 3, p)
     y = X @ slopes + 1 + rng.standard_normal(n)
     y[: m // 2] += rng.uniform(6, 30, m // 2)

@@ -15,7 +15,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn_robust_mbc import OutlierMBCRegressor
 
 from .common import ari_and_f1, header, load, reference, row
-from .designs import one_line
+from .designs import COVARIATES, one_line
 
 MODELS = {
     "ours": OutlierMBCRegressor(),
@@ -60,8 +60,8 @@ def against_r():
         )
 
 
-def _errors(seed, share, uniform):
-    X, y, slopes = one_line(seed, share, uniform=uniform)
+def _errors(seed, share, law):
+    X, y, slopes = one_line(seed, share, law=law)
     fits = (getattr(model.fit(X, y), "estimator_", model) for model in MODELS.values())
     return [np.linalg.norm(np.atleast_2d(fit.coef_)[0] - slopes) for fit in fits]
 
@@ -73,6 +73,6 @@ if __name__ == "__main__":
     against_r()
     header("Error of the slopes", "outliers", "covariates", *MODELS)
     for share in (0.1, 0):
-        for uniform in (False, True):
-            errors = Parallel(-1)(delayed(_errors)(1000 + i, share, uniform) for i in range(draws))
-            row(f"{share:.0%}", "uniform" if uniform else "Gaussian", *np.mean(errors, axis=0))
+        for law in COVARIATES:
+            errors = Parallel(-1)(delayed(_errors)(1000 + i, share, law) for i in range(draws))
+            row(f"{share:.0%}", law, *np.mean(errors, axis=0))

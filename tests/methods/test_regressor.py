@@ -88,9 +88,11 @@ def test_one_line_with_outliers():
     assert np.linalg.norm(ours - slopes) < np.linalg.norm(huber - slopes)
 
 
-@pytest.mark.parametrize(("n", "p", "uniform"), [(300, 3, False), (600, 1, True), (25, 10, False)])
-def test_clean_data_gets_least_squares(n, p, uniform):
-    X, y, _ = one_line(1, 0, n, p, uniform)
+@pytest.mark.parametrize(
+    ("n", "p", "law"), [(300, 3, "Gaussian"), (600, 1, "uniform"), (25, 10, "Gaussian")]
+)
+def test_clean_data_gets_least_squares(n, p, law):
+    X, y, _ = one_line(1, 0, n, p, law)
     model, plain = OutlierMBCRegressor().fit(X, y), LinearRegression().fit(X, y)
     assert model.n_components_ == 1
     assert_allclose(model.predict(X), plain.predict(X), atol=1e-6)
@@ -98,7 +100,7 @@ def test_clean_data_gets_least_squares(n, p, uniform):
 
 @pytest.mark.parametrize(("seed", "p"), [(1001, 3), (1009, 1), (1035, 1)])
 def test_gaussians_that_split_the_residuals_are_one_line(seed, p):
-    X, y, _ = one_line(seed, 0, p=p, uniform=True)
+    X, y, _ = one_line(seed, 0, p=p, law="uniform")
     assert_allclose(OutlierMBCRegressor().fit(X, y).coef_, [LinearRegression().fit(X, y).coef_])
 
 
