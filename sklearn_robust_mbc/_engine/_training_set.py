@@ -12,7 +12,6 @@ from .coordinates import Coordinates, fit_coordinates
 from .em import (
     EM,
     MAX_SEARCH_ROWS,
-    ROWS_PER_FEATURE,
     Background,
     EMSettings,
     Gaussians,
@@ -26,7 +25,7 @@ from .em import (
 
 # On fewer rows, a box is too tight and BIC too generous for either to be taken as it is.
 FEW_ROWS = 100
-_MAX_GUESS_ROWS, _MAX_GUESSED_FEATURES, _N_GUESS_STEPS = 5000, 200, 6
+_N_FILLING_STEPS = 6
 
 
 def even_sample(Z: Array, size: int) -> Array:
@@ -48,7 +47,7 @@ class TrainingSet:
     coordinates : Coordinates
         The map to working coordinates.
     Z : ndarray of shape (p, n)
-        The rows in those coordinates. Missing cells hold a guess, which serves only for starts.
+        The rows in those coordinates. A missing cell holds its column's median, for the starts.
     missing : Missing or None
         Those cells.
     excess : ndarray of shape (n,), or None
@@ -93,8 +92,6 @@ class TrainingSet:
         }
         self._working_rows: dict[bool, WorkingRows] = {}
         self._data: dict[bool, Moments] = {}
-        if self.missing is not None:
-            self._guess_missing_cells()
 
     def __getstate__(self) -> dict[str, object]:
         # A subset has caches of its own, and workers rebuild them faster than they arrive.
@@ -150,7 +147,7 @@ class TrainingSet:
         diagonal, data = is_diagonal(model), None
         if self._settings.prior in ("mclust", "per_feature"):
             if diagonal not in self._data:
-                self._data[diagonal] = self._data_moments(model)
+                self._data[diagonal] = self.rows(model).partition_moments(-self.stray.astype(int))
             data = self._data[diagonal]
         return self._settings._replace(model=model, data=data)
 
@@ -198,26 +195,7 @@ class TrainingSet:
             nearest = (members @ em.responsibilities.T).argmax(axis=1)
             return rows.moments(members, near=em.gaussians.take(nearest))
         moments = rows.partition_moments(groups, em.completed())
-        for _ in range(_N_GUESS_STEPS):
+        for _ in range(_N_FILLING_STEPS):
             fitted = settings.estimate(moments, settings.make_prior(moments))
             moments = rows.moments(members, near=Gaussians.build(moments.counts, *fitted))
         return moments
-
-    def _guess_missing_cells(self) -> None:
-        """Move the missing cells from their column's median to where one Gaussian expects them."""
-        p, (usable,) = len(self.Z), np.nonzero(~self.stray)
-        if not 1 < p <= min(len(usable) // ROWS_PER_FEATURE, _MAX_GUESSED_FEATURES):
-            return
-        sample = self.subset(usable[even_sample(self.Z[:, usable], _MAX_GUESS_ROWS)])
-        rows, settings = sample.rows("VVV"), self._settings._replace(prior=None, max_ratio=None)
-        em = EM(rows, settings, rows.partition_moments(np.zeros(rows.n_rows, dtype=int)))
-        gaussians = em.refit(max_iter=_N_GUESS_STEPS).gaussians
-        self.Z[:] = self.rows("VVV").completed(gaussians, np.zeros(self.n_rows, dtype=int))
-
-    def _data_moments(self, model: str) -> Moments:
-        counts, means, scatters = self.rows(model).partition_moments(-self.stray.astype(int))
-        # The working scale is the standard deviation without voids: no prior is wider.
-        variances = (scatters if is_diagonal(model) else scatters.diagonal(0, 1, 2)) / counts
-        shrink = 1 / np.sqrt(np.maximum(variances, 1.0))
-        scatters = scatters * (shrink**2 if is_diagonal(model) else shrink.T * shrink)
-        return Moments(counts, means, scatters)

@@ -47,8 +47,7 @@ def join_gaussians(em: EM, inliers: Array, most: int | None = None) -> Array:
         return height - error  # so that few rows join nothing
 
     touching = np.triu(rows.shared > _TOUCHING, 1)
-    pairs = [(a, b) for a, b in np.argwhere(touching).tolist()]
-    links = [(a, b) for a, b in pairs if sum(rows.valley((a,), (b,))) > threshold]
+    links = [(a, b) for a, b in np.argwhere(touching).tolist()]
     while links and len(set(group_of)) > fewest:
         if evidence(best := max(links, key=evidence)) <= threshold:
             break

@@ -55,7 +55,7 @@ def fit_pilot(request: FitRequest) -> Pilot:
             usable &= ~far
             fitted = training.subset(np.flatnonzero(usable))
             first = fitted.start(selected.model, found[1], noise=True).fit(rough=fitted.is_large)
-    em, far[usable] = _vetted(fitted, first, bound)
+    em, far[usable] = _vetted(fitted, first)
     request.converged &= em.converged
     if not usable.all():
         em = with_all_rows(training, em, usable)
@@ -63,7 +63,7 @@ def fit_pilot(request: FitRequest) -> Pilot:
 
     sure = plausible = far
     if em.background is not None:
-        sure, plausible, hidden = _bracket(training, em, usable)
+        sure, plausible, hidden = _bracket(em, usable)
         far |= hidden
         sure, plausible = sure | far, plausible | far
     order = most_extreme(plausible, em.log_density, len(far))
@@ -77,16 +77,15 @@ def usable_rows(request: FitRequest) -> Array:
     return usable | (usable.sum() < max(request.sizes or [2]) or not isinstance(request.init, str))
 
 
-def _vetted(training: TrainingSet, first: EM, bound: int) -> tuple[EM, Array]:
+def _vetted(training: TrainingSet, first: EM) -> tuple[EM, Array]:
     """Return the fit to believe, and the outliers that its densities might not show.
 
     That is ``first`` if its uniform component has earned its place, and otherwise a plain
     mixture without the significant rows.
     """
     n = training.n_rows
-    most = int(np.clip(bound, n // 4, n // 2))
-    plain, tails = retest(training, first, most)
-    significant = discoveries(tails, most)
+    plain, tails = retest(training, first, n // 2)
+    significant = discoveries(tails, n // 2)
     if first.background is None or not has_earned_its_place(first, plain, significant):
         em = training.em(first.settings.model, plain.next_moments, kept=~significant)
         return em.fit(rough=training.is_large), significant
@@ -121,7 +120,7 @@ def with_all_rows(training: TrainingSet, em: EM, usable: Array) -> EM:
     return everyone
 
 
-def _bracket(training: TrainingSet, em: EM, usable: Array) -> tuple[Array, Array, Array]:
+def _bracket(em: EM, usable: Array) -> tuple[Array, Array, Array]:
     """Return the masks of the sure, the plausible and the hidden outliers of a fit with noise.
 
     A sure one is more likely noise than not, and significant at the false discovery rate.
@@ -130,9 +129,7 @@ def _bracket(training: TrainingSet, em: EM, usable: Array) -> tuple[Array, Array
     """
     tails = row_tails(em, left_out=False)
     cutoff = tails[usable][discoveries(tails[usable], len(tails))].max(initial=0.0)
-    # One row's worth of noise is always thinkable, even if the pilot found none.
-    level = max(em.level, training.noise.log_density - np.log(usable.sum()))
-    plausible = (em.log_density < level - logit(_PLAUSIBLE)) & (tails < SIGNIFICANCE)
+    plausible = (em.log_density < em.level - logit(_PLAUSIBLE)) & (tails < SIGNIFICANCE)
     far = tails < overall_level(usable.sum())
     # A path by density would never reach the outliers of a narrow cluster.
     hidden = far & (em.log_density > em.log_density[~far].min(initial=np.inf))

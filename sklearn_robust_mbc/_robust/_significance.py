@@ -93,7 +93,7 @@ def masked_group(
         parts = training.start(model, moments, noise=True).step()
         labels = np.where(_left_out(parts), -1, parts.labels())
         group = np.isin(labels, order[k:])
-        if 2 * _left_out(em)[group].sum() >= group.sum():
+        if not group.any():
             continue
         rest = training.em(model, moments.take(order[:k]), kept=(labels >= 0) & ~group).step()
         tails = row_tails(rest, trimmed=group.mean())

@@ -119,7 +119,6 @@ def _measured_law(em: EM) -> DistanceLaw:
     sizes = np.bincount(labels, minlength=k)
     # One row's worth of the nominal mean serves a component of equal rows, or of none.
     means = (np.bincount(labels, distances, k) + p) / (sizes + 1)
-    means = np.maximum(means, p)
     spread = ((distances / means[labels] - 1) ** 2).sum() / max(len(rows) - k, 1)
     # Few rows understate a skewed spread, so its excess is taken two standard errors high.
     excess = max(spread - 2 / p, 0.0) * (1 + 2 * np.sqrt(8 / len(rows)))

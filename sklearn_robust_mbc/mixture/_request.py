@@ -96,12 +96,7 @@ class FitRequest:
         sizes: Sequence[int] | None = [len(like.moments.counts)] if like else self.sizes
         models = [like.model] if like else self.models
         wide = not like and is_wide(training, models)
-        view = training
-        if wide:
-            scores, has_structure = principal_scores(training)
-            view = training.projected(scores)
-            if not has_structure and len(training.Z) > training.n_rows:
-                sizes = sizes or [self.fewest]  # among so many axes, some show clumps by chance
+        view = training.projected(principal_scores(training)) if wide else training
         with (Progress() if like else self.progress).stage("choosing the mixture") as report:
             selected = BICSearch(
                 view,

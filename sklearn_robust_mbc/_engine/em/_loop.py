@@ -14,10 +14,6 @@ from ._priors import Prior
 from ._rows import WorkingRows
 from ._state import FitState
 
-# Less overlap than this leaves the pooled prior as it is.
-_APART = 0.01
-# A run whose objective stands still for this many iterations has converged.
-_STALL = 25
 # A rough fit stops when a step would gain this share of a component's price. On few
 # rows, steps are cheap and it stops later.
 _ROUGH, _CHEAP_ROWS = 1e-3, 2_500
@@ -59,9 +55,6 @@ class EM(FitState):
             for limit in (2, 10):
                 if spent + limit < budget:
                     spent += self.refit(tol, limit, rough=rough).n_iter
-                    if self.converged and not self.n_iter and np.max(self._overlap()) < _APART:
-                        self.n_iter = spent
-                        return self
         self.refit(tol, budget - spent, rough=rough).n_iter += spent
         return self
 
@@ -104,14 +97,9 @@ class EM(FitState):
         if rough:
             tol = max(tol, _ROUGH * self.price / np.clip(self.n_rows, _CHEAP_ROWS, MAX_SEARCH_ROWS))
         self._first_step(adapt, rough)
-        milestone = self.objective
         while True:
             residual = self._residual()
             self.converged = self._is_small(residual, tol)
-            if self.n_iter and self.n_iter % _STALL == 0 and tol:
-                # On the covariance floor, rounding can keep the statistics from settling.
-                self.converged |= self.objective - milestone < tol * self.n_rows
-                milestone = self.objective
             if self.converged or self.n_iter >= max_iter:
                 return self
             self._advance(residual)

@@ -124,8 +124,7 @@ def rescored(
     em = training.start(candidate.model, candidate.moments.scaled(growth), noise).refit(
         max_iter=1, rough=True
     )
-    found = _candidate(em, least_size)
-    return found._replace(degenerate=found.degenerate or candidate.degenerate)
+    return _candidate(em, least_size)
 
 
 def pruned(training: TrainingSet, em: EM, fewest: int) -> EM:

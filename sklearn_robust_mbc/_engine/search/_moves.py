@@ -11,9 +11,7 @@ from .._training_set import even_sample
 from ..em import EM, Moments, log_determinants, per_component
 
 _MAX_BIRTH_ROWS = 1000
-_MAX_SPLIT_AXES = 10
 _CORE_SHARE = 0.7
-_MAX_RADIUS = 3.0  # as a multiple of the median
 # The gain per row that cutting a true Gaussian in half appears to have.
 _GAUSSIAN_CUT = -0.5 * np.log(1 - 2 / np.pi) - np.log(2)
 
@@ -41,22 +39,18 @@ def shrink(em: EM, least_size: int, stray: Array) -> list[Moments]:
 
 
 def tighten(em: EM, least_size: int, stray: Array) -> list[Moments]:
-    """Return starts that lack each component's outermost rows.
+    """Return a start that lacks each component's outermost rows.
 
-    A few far rows can stretch a small component enough to keep themselves inside it. One
-    start trims by the component's own metric, and one by distance from its median.
+    A few far rows can stretch a small component enough to keep themselves inside it.
     """
     labels = _labels(em)
-    by_metric, by_radius, Z = labels.copy(), labels.copy(), em.completed()
+    cores = labels.copy()
     for g, distances in enumerate(em.rows.distances(em.gaussians)):
         (members,) = np.nonzero(labels == g)
         if not len(members):
             return []
-        by_metric[members[distances[members] > np.quantile(distances[members], _CORE_SHARE)]] = -1
-        rows = Z[:, members]
-        radii = np.linalg.norm(rows - np.median(rows, axis=1, keepdims=True), axis=0)
-        by_radius[members[radii > _MAX_RADIUS * np.median(radii)]] = -1
-    return [em.rows.partition_moments(p, Z) for p in (by_metric, by_radius) if (p != labels).any()]
+        cores[members[distances[members] > np.quantile(distances[members], _CORE_SHARE)]] = -1
+    return [em.rows.partition_moments(cores, em.completed())] if (cores != labels).any() else []
 
 
 def _separations(em: EM) -> Array:
@@ -123,10 +117,7 @@ def _split(em: EM, least_size: int) -> Moments | None:
             continue
         rows = Z[:, members]
         rows = rows - rows.mean(axis=1, keepdims=True)
-        if em.rows.diagonal:
-            along = rows[covariance.argsort()[-_MAX_SPLIT_AXES:]]
-        else:
-            along = np.linalg.eigh(covariance)[1][:, -_MAX_SPLIT_AXES:].T @ rows
+        along = rows if em.rows.diagonal else np.linalg.eigh(covariance)[1].T @ rows
         ordered = np.sort(along, axis=1)
         left = np.arange(least_size, n - least_size + 1)
         between = ordered.cumsum(axis=1)[:, left - 1] ** 2 * (n / (left * (n - left)))
@@ -154,7 +145,7 @@ def _birth(em: EM, least_size: int, stray: Array) -> Moments | None:
     if len(rows) < least_size:
         return None
     rows = rows[even_sample(em.rows.Z[:, rows], _MAX_BIRTH_ROWS)]
-    size = min(max(2 * least_size, len(rows) // 20), len(rows))
+    size = min(2 * least_size, len(rows))
     noise = em.rows.Z[:, rows].T
     distances = cdist(noise, noise, "sqeuclidean")
     center = np.partition(distances, size - 1)[:, size - 1].argmin()

@@ -148,7 +148,7 @@ class BICSearch:
         rungs, first = self._rungs, self._best()
         while True:
             best, wave = self._best().n_components, []
-            while sum(rung > best for rung in rungs) < _PATIENCE + (best > 6):
+            while sum(rung > best for rung in rungs) < _PATIENCE:
                 rungs.append(max(rungs[-1] + 1, min(round(1.25 * rungs[-1]), self._most)))
                 wave += rungs[-1:] if rungs[-1] <= most else []
             if not wave:

@@ -20,8 +20,8 @@ def is_wide(training: TrainingSet, models: Sequence[str]) -> bool:
     return set(models) <= set(_DIAGONAL) and training.settings(models[0]).is_wide(training.n_rows)
 
 
-def principal_scores(training: TrainingSet) -> tuple[Array, bool]:
-    """Return the rows, (n, q), on the axes that vary more than by chance, and if any does."""
+def principal_scores(training: TrainingSet) -> Array:
+    """Return the rows, (n, q), on the axes that vary more than by chance."""
     Z, n = training.Z, training.n_rows
     Z = Z - np.median(Z, axis=1, keepdims=True)
     # Pulling far rows in stops each from taking an axis of its own.
@@ -37,7 +37,7 @@ def principal_scores(training: TrainingSet) -> tuple[Array, bool]:
     # A small cluster may lie along a weaker axis, so a few are kept if the rows allow.
     least = np.clip(n // 12, 1, 3)
     found = int((spectrum > edge).sum())
-    return Z.T @ axes[:, -int(np.clip(found, least, np.sqrt(n))) :], found > 0
+    return Z.T @ axes[:, -int(np.clip(found, least, np.sqrt(n))) :]
 
 
 def affordable_model(training: TrainingSet, model: str, partition: Array) -> str:
