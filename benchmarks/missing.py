@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from sklearn_robust_mbc import OutlierMBC
 
-from .common import CLUSTERERS, ari_and_f1, header, quiet_fit, real_tables, row
+from .common import CLUSTERERS, DATA_HELP, ari_and_f1, header, quiet_fit, real_tables, row
 from .designs import with_missing_cells, with_slips
 
 
@@ -93,7 +93,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (accuracy, blame, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--data", help="a folder with real/NAME.csv: a header, and labels last")
+    parser.add_argument("--data", help=DATA_HELP)
     parser.add_argument("--draws", type=int, default=10)
     parser.add_argument("--seed", type=int, default=1000, help="the first seed")
     arguments = parser.parse_args()

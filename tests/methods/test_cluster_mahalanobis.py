@@ -21,6 +21,7 @@ from benchmarks.designs import mahalanobis_situation
 from sklearn_robust_mbc import ClusterMahalanobisOutlier
 from sklearn_robust_mbc._cluster_mahalanobis._detection_limits import (
     beta_limits,
+    chi2_limits,
     error_rates,
     simulated_limits,
 )
@@ -146,3 +147,8 @@ def test_a_pipeline_as_clusterer_is_seeded_and_gets_the_frame():
     before = pickle.dumps(np.random.get_state())  # noqa: NPY002
     assert_array_equal(model.fit_predict(frame), model.fit_predict(frame))
     assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002
+
+
+def test_simulated_limits_become_the_asymptotic_ones():
+    sizes = np.array([100_000])
+    assert_allclose(simulated_limits(0.1, sizes, 2, True), chi2_limits(0.1, sizes, 2), rtol=2e-3)

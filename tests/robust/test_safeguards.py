@@ -6,7 +6,12 @@ from numpy.random import default_rng
 from numpy.testing import assert_array_equal
 
 from benchmarks.designs import gaussian_table
-from sklearn_robust_mbc import ClusterMahalanobisOutlier, OutlierMBC
+from sklearn_robust_mbc import (
+    ClusterMahalanobisOutlier,
+    EigenvalueOutlier,
+    OutlierMBC,
+    OutlierMBCRegressor,
+)
 
 from ..helpers import assert_same_partition, bound_may_bind
 
@@ -150,3 +155,20 @@ def test_far_rows_neither_fake_nor_hide_a_relation():
     X = np.c_[X, X.sum(axis=1)]
     X[-3:] += 1e5 * X[0]
     assert OutlierMBC().fit(X).n_dimensions_ == 5
+
+
+def test_one_columns_eigenvalue_threshold_is_not_too_strict():
+    x = np.r_[default_rng(10).normal(size=300), 3.9]
+    assert_array_equal(np.flatnonzero(EigenvalueOutlier().fit(x[:, None]).outlier_mask_), [300])
+
+
+def test_equal_rows_do_not_sit_on_their_eigenvalue_threshold():
+    X = np.r_[default_rng(1).normal(size=(200, 2)), np.full((30, 2), 9)]
+    assert not EigenvalueOutlier(2, prior="per_feature").fit(X).outlier_mask_[200:].any()
+
+
+def test_a_line_short_of_rows_borrows_from_the_prior():
+    r = default_rng(8)
+    X = np.r_[r.normal(size=(14, 6)), r.normal(12, 1, (8, 6))]
+    model = OutlierMBCRegressor(2).fit(X, X.sum(axis=1) + r.normal(size=22))
+    assert np.abs(model.coef_ - 1).max() < 0.5
