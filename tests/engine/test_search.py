@@ -15,6 +15,16 @@ def test_moves_reach_a_count_between_the_rungs():
     assert adjusted_rand_score(y, ParsimoniousMixture().fit_predict(X)) == 1
 
 
+@pytest.mark.parametrize("method", [OutlierMBC, ParsimoniousMixture])
+@pytest.mark.parametrize(("side", "size", "p"), [(5, 40, 2), (3, 60, 4)])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_rows_of_a_grid_are_not_taken_for_clusters(method, side, size, p, seed):
+    y = np.repeat(range(side**2), size)
+    X = np.random.default_rng(seed).normal(size=(len(y), p))
+    X[:, :2] += 14 * np.c_[np.divmod(y, side)]
+    assert adjusted_rand_score(y, method().fit_predict(X)) > 0.99
+
+
 def test_a_few_close_outliers_are_no_cluster():
     rng = np.random.RandomState(0)
     model = ImproperEM().fit(np.r_[rng.normal(size=(200, 2)), rng.normal(12, 0.1, (4, 2))])

@@ -1,6 +1,6 @@
 """Moves that add, remove or tighten components, to lead EM out of a poor optimum."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -23,6 +23,23 @@ def grow(em: EM, least_size: int, stray: Array) -> list[Moments]:
     """Return promising starts with one component more."""
     starts = [_split(em, least_size), _birth(em, least_size, stray)]
     return [start for start in starts if start is not None]
+
+
+def shatter(em: EM, least_size: int, stray: Array) -> list[Moments]:
+    """Return a start in which each component that spans a row of clusters is cut into them all.
+
+    Halving such a row gains nothing, so one more component at a time never gets there.
+    """
+    parts, whole, Z = np.full(em.rows.n_rows, -1), np.ones(len(em.counts), bool), em.completed()
+    price = (len(Z) + 1) * np.log(em.n_rows) / 2  # the least: a prior may lend the covariance
+    for g, members, along in _along_axes(em, Z):
+        # The columns are tried too, since axes of equal spread can point anywhere.
+        labels = _pieces(np.r_[along, Z[:, members]], least_size, price)[1]
+        if labels.max(initial=0) > 1:
+            parts[members], whole[g] = labels + parts.max() + 1, False
+    if whole.all():
+        return []
+    return [em.next_moments.take(whole).join(em.rows.partition_moments(parts, Z))]
 
 
 def shrink(em: EM, least_size: int, stray: Array) -> list[Moments]:
@@ -106,32 +123,55 @@ def _merge(em: EM) -> Moments:
     )
 
 
-def _split(em: EM, least_size: int) -> Moments | None:
-    """Cut in two the component that is most clearly bimodal along one of its axes."""
+def _along_axes(em: EM, Z: Array) -> Iterator[tuple[int, Array, Array]]:
+    """Yield each component, its rows' numbers, and their places along its axes."""
     labels = _labels(em)
-    best_gain, halves, Z = -np.inf, None, em.completed()
     for g, covariance in enumerate(em.gaussians.covariances):
         (members,) = np.nonzero(labels == g)
-        n = len(members)
-        if n < 2 * least_size:
-            continue
         rows = Z[:, members]
-        rows = rows - rows.mean(axis=1, keepdims=True)
-        along = rows if em.rows.diagonal else np.linalg.eigh(covariance)[1].T @ rows
-        ordered = np.sort(along, axis=1)
-        left = np.arange(least_size, n - least_size + 1)
-        between = ordered.cumsum(axis=1)[:, left - 1] ** 2 * (n / (left * (n - left)))
-        explained = between / ((ordered**2).sum(axis=1, keepdims=True) + 1e-300)
-        axis, cut = np.unravel_index(explained.argmax(), explained.shape)
-        gain = -0.5 * np.log(max(1 - explained[axis, cut], 1e-12))
-        gain = n * (gain - entr(left[cut] / n) - entr(1 - left[cut] / n) - _GAUSSIAN_CUT)
-        side = along[axis] > ordered[axis, left[cut] - 1]
-        if gain > best_gain and side.any():
+        yield g, members, rows if em.rows.diagonal else np.linalg.eigh(covariance)[1].T @ rows
+
+
+def _best_cut(along: Array, least_size: int) -> tuple[float, Array]:
+    """Return the log-likelihood that the best cut across one axis gains, and one side's mask."""
+    n = along.shape[1]
+    if n < 2 * least_size:
+        return -np.inf, np.zeros(n, dtype=bool)
+    along = along - along.mean(axis=1, keepdims=True)
+    ordered = np.sort(along, axis=1)
+    left = np.arange(least_size, n - least_size + 1)
+    between = ordered.cumsum(axis=1)[:, left - 1] ** 2 * (n / (left * (n - left)))
+    explained = between / ((ordered**2).sum(axis=1, keepdims=True) + 1e-300)
+    axis, cut = np.unravel_index(explained.argmax(), explained.shape)
+    gain = -0.5 * np.log(max(1 - explained[axis, cut], 1e-12))
+    side = along[axis] > ordered[axis, left[cut] - 1]
+    gain = n * (gain - entr(left[cut] / n) - entr(1 - left[cut] / n))
+    return gain if side.any() else -np.inf, side
+
+
+def _pieces(along: Array, least_size: int, price: float) -> tuple[float, Array]:
+    """Return what the best tree of cuts gains, net of each cut's price, and its labels."""
+    gain, side = _best_cut(along, least_size)
+    labels = np.zeros(len(side), dtype=np.intp)
+    if gain < len(side) * _GAUSSIAN_CUT / 2:  # more like one Gaussian than like a flat row of them
+        return 0.0, labels
+    (first, a), (second, b) = (_pieces(along[:, half], least_size, price) for half in (side, ~side))
+    if (gain := gain + first + second - price) > 0:
+        labels[side], labels[~side] = a, b + a.max() + 1
+    return max(gain, 0.0), labels
+
+
+def _split(em: EM, least_size: int) -> Moments | None:
+    """Cut in two the component that is most clearly bimodal along one of its axes."""
+    best_gain, halves, Z = -np.inf, None, em.completed()
+    for g, members, along in _along_axes(em, Z):
+        gain, side = _best_cut(along, least_size)
+        if (gain := gain - len(members) * _GAUSSIAN_CUT) > best_gain:
             best_gain, halves = gain, (g, members, side)
     if halves is None:
         return None
     g, members, side = halves
-    parts = np.full(len(labels), -1)
+    parts = np.full(em.rows.n_rows, -1)
     parts[members] = side
     others = np.arange(len(em.counts)) != g
     return em.next_moments.take(others).join(em.rows.partition_moments(parts, Z))

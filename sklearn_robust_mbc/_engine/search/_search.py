@@ -19,7 +19,7 @@ from ._candidates import (
     least_cluster_size,
     rescored,
 )
-from ._moves import Move, grow, shrink, tighten
+from ._moves import Move, grow, shatter, shrink, tighten
 from ._starts import Starts
 
 # An automatic search for clusters climbs its ladder on this many rows.
@@ -174,8 +174,8 @@ class BICSearch:
             self._record(candidate)
 
     def _refine(self) -> None:
-        """Remove, add, swap and tighten components while BIC improves."""
-        moves = (shrink, grow, tighten) if self._noise else (shrink, grow)
+        """Remove, add, swap, tighten and shatter components while BIC improves."""
+        moves = [shrink, grow] + [tighten] * self._noise + [shatter] * (not self._sizes)
         for _ in range(_MAX_MOVES):
             best = self._best()
             if not any(self._improves(move, best) for move in moves):
@@ -210,9 +210,8 @@ class BICSearch:
         """Return the best fit that a move leads to, if it has any start to offer."""
         model, least = candidate.model, self._least_size(candidate.model)
         em = self._training.start(model, candidate.moments, self._noise).step()
-        if move is grow and candidate.n_components > self._most:
-            return None
-        if not (starts := move(em, least, self._training.stray)):
+        starts = move(em, least, self._training.stray)
+        if not (starts := [start for start in starts if len(start.counts) <= self._most + 1]):
             return None
         found = fit_best(self._training, model, starts, self._noise, least, self._to_beat())
         if found.n_components in self._sizes if self._sizes else found.n_components >= self._fewest:
