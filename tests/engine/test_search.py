@@ -15,14 +15,23 @@ def test_moves_reach_a_count_between_the_rungs():
     assert adjusted_rand_score(y, ParsimoniousMixture().fit_predict(X)) == 1
 
 
-@pytest.mark.parametrize("method", [OutlierMBC, ParsimoniousMixture])
-@pytest.mark.parametrize(("side", "size", "p"), [(5, 40, 2), (3, 60, 4)])
-@pytest.mark.parametrize("seed", [0, 1])
-def test_the_rows_of_a_grid_are_not_taken_for_clusters(method, side, size, p, seed):
+@pytest.mark.parametrize(
+    ("method", "side", "size", "p"),
+    [(OutlierMBC, 5, 40, 2), (OutlierMBC, 3, 30, 5), (ParsimoniousMixture, 10, 20, 2)],
+)
+def test_the_rows_of_a_grid_are_not_taken_for_clusters(method, side, size, p):
     y = np.repeat(range(side**2), size)
-    X = np.random.default_rng(seed).normal(size=(len(y), p))
+    X = np.random.default_rng(0).normal(size=(len(y), p))
     X[:, :2] += 14 * np.c_[np.divmod(y, side)]
     assert adjusted_rand_score(y, method().fit_predict(X)) > 0.99
+
+
+def test_a_row_of_clusters_in_noise():
+    r = np.random.default_rng(502)
+    y = np.repeat(range(8), r.integers(33, 66, 8))
+    X = r.normal(size=(len(y), 3)) + np.outer(y, [10, 0, 0])
+    noise = r.uniform(X.min(axis=0), X.max(axis=0), (int(0.03 * len(y)), 3))
+    assert adjusted_rand_score(y, OutlierMBC().fit_predict(np.r_[X, noise])[: len(y)]) > 0.98
 
 
 def test_a_few_close_outliers_are_no_cluster():

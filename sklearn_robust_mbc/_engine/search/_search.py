@@ -30,7 +30,7 @@ _MAX_MOVES = 25
 # The least gain in BIC that keeps the moves going, as a share of a component's price.
 _WORTH_A_MOVE = 0.1
 # A move that does not help alone may help as half of a swap.
-_OPPOSITE = {shrink: grow, grow: shrink}
+_OPPOSITE = {shrink: grow, grow: shrink, shatter: shrink}
 
 
 class SelectedMixture(NamedTuple):
@@ -174,8 +174,8 @@ class BICSearch:
             self._record(candidate)
 
     def _refine(self) -> None:
-        """Remove, add, swap, tighten and shatter components while BIC improves."""
-        moves = [shrink, grow] + [tighten] * self._noise + [shatter] * (not self._sizes)
+        """Shatter, remove, add, swap and tighten components while BIC improves."""
+        moves = [shatter] * (not self._sizes) + [shrink, grow] + [tighten] * self._noise
         for _ in range(_MAX_MOVES):
             best = self._best()
             if not any(self._improves(move, best) for move in moves):
