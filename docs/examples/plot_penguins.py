@@ -61,6 +61,9 @@ mbc.plot.ExplanationDisplay.from_estimator(model, typed)
 plt.show()
 
 # %%
+# One wild cell, as in row 180, makes the rest of its row look odd too. The figures mark the cell
+# that is most surprising.
+#
 # Choose among estimators
 # -----------------------
 # ``score`` is a held-out log-likelihood that allows for outliers, so a grid search needs no labels.
@@ -79,6 +82,8 @@ for candidate, score in zip(candidates, search.cv_results_["mean_test_score"], s
     print(f"{candidate!s:<28} {score:.2f}")
 
 # %%
+# Higher is better. The three that allow for outliers tie, and all beat the plain mixture.
+#
 # Check new rows
 # --------------
 # Here are a typical Gentoo, a bird with only two measurements, and one weighed in kilograms.
