@@ -5,6 +5,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from sklearn_robust_mbc import ImproperEM, OutlierMBC
+from sklearn_robust_mbc._engine.search._moves import _pieces
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
 from ..helpers import blobs
@@ -32,6 +33,10 @@ def test_a_row_of_clusters_in_noise():
     X = r.normal(size=(len(y), 3)) + np.outer(y, [10, 0, 0])
     noise = r.uniform(X.min(axis=0), X.max(axis=0), (int(0.03 * len(y)), 3))
     assert adjusted_rand_score(y, OutlierMBC().fit_predict(np.r_[X, noise])[: len(y)]) > 0.98
+
+
+def test_cuts_that_peel_off_one_row_each_do_not_go_on_for_ever():
+    assert _pieces(np.eye(1200)[:600], 1, 0.0, 1200)[1].max() <= np.log2(1200) + 1
 
 
 def test_a_few_close_outliers_are_no_cluster():

@@ -34,7 +34,7 @@ def shatter(em: EM, least_size: int, stray: Array) -> list[Moments]:
     price = (len(Z) + 1) * np.log(em.n_rows) / 2  # the least: a prior may lend the covariance
     for g, members, along in _along_axes(em, Z):
         # The columns are tried too, since axes of equal spread can point anywhere.
-        labels = _pieces(np.r_[along, Z[:, members]], least_size, price)[1]
+        labels = _pieces(np.r_[along, Z[:, members]], least_size, price, len(members))[1]
         if labels.max(initial=0) > 1:
             parts[members], whole[g] = labels + parts.max() + 1, False
     if whole.all():
@@ -149,13 +149,19 @@ def _best_cut(along: Array, least_size: int) -> tuple[float, Array]:
     return gain if side.any() else -np.inf, side
 
 
-def _pieces(along: Array, least_size: int, price: float) -> tuple[float, Array]:
-    """Return what the best tree of cuts gains, net of each cut's price, and its labels."""
+def _pieces(along: Array, least_size: int, price: float, room: int) -> tuple[float, Array]:
+    """Return what the best tree of cuts gains, net of each cut's price, and its labels.
+
+    ``room`` is the rows that even cuts would leave, and keeps a lopsided tree as shallow.
+    """
     gain, side = _best_cut(along, least_size)
     labels = np.zeros(len(side), dtype=np.intp)
-    if gain < len(side) * _GAUSSIAN_CUT / 2:  # more like one Gaussian than like a flat row of them
+    # A flat row gains 0, so below this the rows are more like one Gaussian.
+    if room < least_size or gain < len(side) * _GAUSSIAN_CUT / 2:
         return 0.0, labels
-    (first, a), (second, b) = (_pieces(along[:, half], least_size, price) for half in (side, ~side))
+    (first, a), (second, b) = (
+        _pieces(along[:, half], least_size, price, room // 2) for half in (side, ~side)
+    )
     if (gain := gain + first + second - price) > 0:
         labels[side], labels[~side] = a, b + a.max() + 1
     return max(gain, 0.0), labels
