@@ -12,6 +12,7 @@ from ..em import EM, Moments, log_determinants, per_component
 
 _MAX_BIRTH_ROWS = 1000
 _CORE_SHARE = 0.7
+_MAX_RADIUS = 3.0  # as a multiple of the median
 # The gain per row that cutting a true Gaussian in half appears to have.
 _GAUSSIAN_CUT = -0.5 * np.log(1 - 2 / np.pi) - np.log(2)
 
@@ -56,18 +57,22 @@ def shrink(em: EM, least_size: int, stray: Array) -> list[Moments]:
 
 
 def tighten(em: EM, least_size: int, stray: Array) -> list[Moments]:
-    """Return a start that lacks each component's outermost rows.
+    """Return starts that lack each component's outermost rows.
 
-    A few far rows can stretch a small component enough to keep themselves inside it.
+    A few far rows can stretch a small component enough to keep themselves inside it. One
+    start trims by the component's own metric, and one by distance from its median.
     """
     labels = _labels(em)
-    cores = labels.copy()
+    by_metric, by_radius, Z = labels.copy(), labels.copy(), em.completed()
     for g, distances in enumerate(em.rows.distances(em.gaussians)):
         (members,) = np.nonzero(labels == g)
         if not len(members):
             return []
-        cores[members[distances[members] > np.quantile(distances[members], _CORE_SHARE)]] = -1
-    return [em.rows.partition_moments(cores, em.completed())] if (cores != labels).any() else []
+        by_metric[members[distances[members] > np.quantile(distances[members], _CORE_SHARE)]] = -1
+        rows = Z[:, members]
+        radii = np.linalg.norm(rows - np.median(rows, axis=1, keepdims=True), axis=0)
+        by_radius[members[radii > _MAX_RADIUS * np.median(radii)]] = -1
+    return [em.rows.partition_moments(p, Z) for p in (by_metric, by_radius) if (p != labels).any()]
 
 
 def _separations(em: EM) -> Array:
