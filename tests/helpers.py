@@ -14,6 +14,10 @@ from sklearn_robust_mbc._engine.coordinates import fit_coordinates
 from sklearn_robust_mbc.datasets import make_contaminated_mixture
 
 every_clusterer = pytest.mark.parametrize("method", CLUSTERERS)
+# For costly tests: the first clusterer always runs, and the others under ``pytest -m slow``.
+every_clusterer_slowly = pytest.mark.parametrize(
+    "method", [CLUSTERERS[0], *(pytest.param(m, marks=pytest.mark.slow) for m in CLUSTERERS[1:])]
+)
 seeds = st.integers(0, 10_000)
 all_models = pytest.mark.parametrize("model", MODELS)
 bound_may_bind = pytest.mark.filterwarnings("ignore:max_outliers=.* binds")
@@ -69,11 +73,13 @@ def log_terms(model, X):
     return terms
 
 
-def stored_fits(package, key):
-    """Return one test case per fit that an R package stored."""
+def stored_fits(package, key, repeats=()):
+    """Return one test case per stored R fit; ``repeats`` marks all but each table's first."""
     entries = reference(package)["datasets"].items()
     found = [
-        pytest.param(load(name)[0], entry, fit, id=f"{name}-{index}")
+        pytest.param(
+            load(name)[0], entry, fit, id=f"{name}-{index}", marks=repeats if index else ()
+        )
         for name, entry in entries
         for index, fit in enumerate(entry[key] if isinstance(entry[key], list) else [entry[key]])
         if not fit.get("failed")

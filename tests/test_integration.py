@@ -25,14 +25,14 @@ from benchmarks.designs import student_clusters
 from sklearn_robust_mbc import OutlierDetector, OutlierMBC, StudentMixture
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
-from .helpers import blobs, bound_may_bind, every_clusterer
+from .helpers import blobs, bound_may_bind, every_clusterer, every_clusterer_slowly
 
 X, Y = blobs()
 NAMES = ["a", "b", "c"]
 both_frames = pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
 
 
-@every_clusterer
+@every_clusterer_slowly
 @both_frames
 def test_last_step_of_a_pipeline(method, frame):
     table = frame({**dict(zip(NAMES, X.T, strict=True)), "note": ["text"] * len(X)})
@@ -51,7 +51,7 @@ def test_last_step_of_a_pipeline(method, frame):
     assert list(pipeline[-1].feature_names_in_) == ["pca0", "pca1", "pca2"]
 
 
-@every_clusterer
+@every_clusterer_slowly
 @bound_may_bind
 def test_grid_search_over_the_bound(method):
     data, _ = blobs(n_outliers=25)
@@ -60,7 +60,7 @@ def test_grid_search_over_the_bound(method):
     assert search.fit(data).best_params_ == {"max_outliers": 0.1}
 
 
-@every_clusterer
+@every_clusterer_slowly
 @bound_may_bind
 def test_grid_search_in_a_field_of_noise(method):
     search = GridSearchCV(

@@ -60,7 +60,9 @@ def test_a_tight_group_is_found(situation):
     )
 
 
-@pytest.mark.parametrize(("situation", "scatter"), [(1, "classical"), (3, "mcd")])
+@pytest.mark.parametrize(
+    ("situation", "scatter"), [(1, "classical"), pytest.param(3, "mcd", marks=pytest.mark.slow)]
+)
 def test_alpha_is_the_chance_of_any_false_alarm(situation, scatter):
     sets = (mahalanobis_situation(situation, seed)[0] for seed in range(200))
     model = ClusterMahalanobisOutlier(scatter=scatter, init=np.zeros(150))  # no search to wait for

@@ -18,7 +18,7 @@ from ..helpers import (
 )
 
 
-@stored_fits("tclust", "fits")
+@stored_fits("tclust", "fits", repeats=pytest.mark.slow)
 def test_the_published_call_reaches_rs_best_search(X, entry, fit):
     settings = fit["settings"]
     model = TCLUST(

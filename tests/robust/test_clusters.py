@@ -13,7 +13,13 @@ from benchmarks.designs import LAWS, curves, shaped_clusters
 from sklearn_robust_mbc import ClusterMahalanobisOutlier, EigenvalueOutlier, ImproperEM, OutlierMBC
 from sklearn_robust_mbc.plot import BICDisplay, ClusterDisplay, DistanceDisplay
 
-from ..helpers import assert_same_partition, blobs, every_clusterer, with_holes
+from ..helpers import (
+    assert_same_partition,
+    blobs,
+    every_clusterer,
+    every_clusterer_slowly,
+    with_holes,
+)
 
 
 def squares(n=1500, seed=0):
@@ -146,7 +152,7 @@ def test_joining_with_missing_cells_and_diagonal_models(parameters):
     assert adjusted_rand_score(y, model.labels_) > 0.95
 
 
-@every_clusterer
+@every_clusterer_slowly
 @pytest.mark.parametrize("size", [50, 0.05])
 def test_a_small_cluster_is_outliers(method, size):
     X, y = with_group()

@@ -26,6 +26,7 @@ from ..helpers import (
     blobs,
     bound_may_bind,
     every_clusterer,
+    every_clusterer_slowly,
     fitted,
     log_terms,
 )
@@ -102,7 +103,7 @@ def test_new_rows(method, distant, spread):
     assert (model.predict(np.r_[8 * directions, centers[1] + 8 * spread * directions]) == -1).all()
 
 
-@every_clusterer
+@every_clusterer_slowly
 @pytest.mark.parametrize("share", [0, 0.02])
 def test_defaults_on_random_designs(method, share):
     sets = [random_mixture(seed, share) for seed in range(2)]
@@ -143,7 +144,7 @@ def test_an_impossible_bound_is_lowered(method):
     assert_same_partition(model.labels_, fitted(method).labels_)
 
 
-@every_clusterer
+@every_clusterer_slowly
 @pytest.mark.parametrize(
     "parameters",
     [
@@ -212,7 +213,7 @@ def test_no_copy_of_the_training_data(method):
     assert len(pickle.dumps(method(3).fit(X))) < X.nbytes / 2
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_tables_larger_than_the_search_sample(method):
     X, y = blobs(60_000, 4, 120)
     model = method().fit(X)

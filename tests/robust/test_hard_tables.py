@@ -13,7 +13,14 @@ from benchmarks.designs import gaussian_table
 from sklearn_robust_mbc import ClusterMahalanobisOutlier, EigenvalueOutlier, OutlierMBC
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
-from ..helpers import assert_same_partition, blobs, bound_may_bind, every_clusterer, seeds
+from ..helpers import (
+    assert_same_partition,
+    blobs,
+    bound_may_bind,
+    every_clusterer,
+    every_clusterer_slowly,
+    seeds,
+)
 
 methods = st.sampled_from(CLUSTERERS)
 
@@ -28,7 +35,7 @@ def assert_finds_the_last(model, count, spare=0):
     assert model.n_outliers_ <= count + spare
 
 
-@every_clusterer
+@every_clusterer_slowly
 @bound_may_bind
 def test_small_clean_tables(method):
     shares, sizes = [], [(n, p) for n in (10, 20, 50) for p in (1, 2, 5)]
@@ -60,7 +67,7 @@ def test_a_second_variety_of_seven_rows(method, r):
     assert_array_equal(labels == labels[-1], y)
 
 
-@every_clusterer
+@every_clusterer_slowly
 @pytest.mark.parametrize("correlated", [False, True])
 def test_wide_tables_are_not_blind(method, correlated):
     X, new, far = gaussian_table(0, 50, 100, correlated)
@@ -82,7 +89,7 @@ def test_topics_of_embeddings(method, r):
     assert_same_partition(method().fit_predict(X / np.linalg.norm(X, axis=1, keepdims=True)), y)
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_gross_durations_between_timestamps(method, r):
     start, seconds = 1.7e9 + r.uniform(0, 365 * 86400, 500), r.normal(60, 5, 500)
     seconds[-3:] = 3600, 5400, -1800

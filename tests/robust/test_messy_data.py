@@ -15,7 +15,7 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.common import CLUSTERERS
 from sklearn_robust_mbc import OutlierDetector, OutlierMBC
 
-from ..helpers import assert_same_partition, blobs, every_clusterer, fitted
+from ..helpers import assert_same_partition, blobs, every_clusterer, every_clusterer_slowly, fitted
 
 X, Y = blobs()
 N = len(X)
@@ -69,7 +69,7 @@ def test_shuffled_read_only_memory_map(method, tmp_path):
     assert_same_partition(labels, fitted(method).labels_[order])
 
 
-@every_clusterer
+@every_clusterer_slowly
 @pytest.mark.parametrize(
     ("table", "column"), [(CONSTANT, 3), (TOTAL, 0)], ids=["constant", "total"]
 )
@@ -82,7 +82,7 @@ def test_breaking_a_relation_makes_an_outlier(method, table, column):
     assert (model.predict(broken) == -1).all()
 
 
-@every_clusterer
+@every_clusterer_slowly
 @pytest.mark.parametrize(
     ("table", "codes"),
     [
@@ -99,7 +99,7 @@ def test_missing_value_codes_are_outliers(method, table, codes):
     assert_same_partition(labels[:N], fitted(method).labels_)
 
 
-@every_clusterer
+@every_clusterer_slowly
 @pytest.mark.parametrize("name", ODD)
 def test_odd_tables_keep_their_clusters(method, name):
     model = method().fit(ODD[name])
@@ -108,7 +108,7 @@ def test_odd_tables_keep_their_clusters(method, name):
     assert np.isfinite(model.score(ODD[name]))
 
 
-@every_clusterer
+@every_clusterer_slowly
 @pytest.mark.parametrize("name", SHAPELESS)
 def test_shapeless_tables_are_one_cluster(method, name):
     model = method().fit(SHAPELESS[name])
@@ -130,7 +130,7 @@ def test_more_components_than_clusters(method):
     assert model.outlier_mask_.mean() < 0.1
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_thousands_of_features_under_a_diagonal_model(method):
     y = np.arange(60) % 2
     wide = np.random.RandomState(0).standard_normal((60, 1500)) + 3 * y[:, None]

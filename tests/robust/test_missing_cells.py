@@ -24,13 +24,13 @@ from sklearn_robust_mbc import (
     OutlierRemover,
 )
 
-from ..helpers import blobs, every_clusterer, fitted, log_terms, with_holes
+from ..helpers import blobs, every_clusterer, every_clusterer_slowly, fitted, log_terms, with_holes
 
 X, Y = blobs()
 HOLES = with_holes(X)
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_fit_with_cells_missing_by_another_column(method):
     whole, holes, y = with_missing_cells(0, n=500, depends=True)
     holes[0] = np.nan
