@@ -25,7 +25,7 @@ from benchmarks.designs import student_clusters
 from sklearn_robust_mbc import OutlierDetector, OutlierMBC, StudentMixture
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
-from .helpers import blobs, bound_may_bind, every_clusterer, every_clusterer_slowly
+from .helpers import blobs, bound_may_bind, every_clusterer_slowly
 
 X, Y = blobs()
 NAMES = ["a", "b", "c"]
@@ -69,7 +69,7 @@ def test_grid_search_in_a_field_of_noise(method):
     assert search.fit(load("tclust_p2")[0]).best_params_ == {"max_outliers": 0.25}
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_on_clean_data_a_generous_bound_costs_no_score(method):
     clean, _ = blobs(n_outliers=0)
     plain, robust = (method(3, max_outliers=bound).fit(clean[:400]) for bound in (0, 0.25))

@@ -16,7 +16,6 @@ from sklearn_robust_mbc.plot import BICDisplay, ClusterDisplay, DistanceDisplay
 from ..helpers import (
     assert_same_partition,
     blobs,
-    every_clusterer,
     every_clusterer_slowly,
     with_holes,
 )
@@ -52,7 +51,7 @@ def test_more_rows_do_not_mean_more_clusters(n):
     assert OutlierMBC().fit(squares(n, 1)[0]).n_components_ == 3
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_attributes_and_methods_are_indexed_by_the_labels(method):
     (X, y), model = squares(), joined(method)
     mixture, owners = model.mixture_, model.component_labels_

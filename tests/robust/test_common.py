@@ -75,7 +75,7 @@ def test_a_rows_score_ignores_the_other_rows(method):
     assert_allclose([model.score_samples([row])[0] for row in X], together[:20])
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_score_is_a_proper_density(method):
     model = method().fit(blobs(300, 1, 8, separation=20, box_scale=2)[0])
     angles = np.linspace(-np.pi / 2, np.pi / 2, 200_001)[1:-1]
@@ -85,7 +85,7 @@ def test_score_is_a_proper_density(method):
     )
 
 
-@every_clusterer
+@every_clusterer_slowly
 @pytest.mark.parametrize("distant", [False, True])
 @pytest.mark.parametrize("spread", [1, 100])
 def test_new_rows(method, distant, spread):
@@ -137,7 +137,7 @@ def test_a_bound_of_zero_is_a_plain_mixture(method):
         assert model.mixture_.score(X) == pytest.approx(plain.score(X), abs=1e-4)
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_an_impossible_bound_is_lowered(method):
     with pytest.warns(UserWarning, match="lowered to 607"):
         model = method(max_outliers=10_000).fit(blobs()[0])
@@ -161,7 +161,7 @@ def test_shared_parameters(method, parameters):
     assert adjusted_rand_score(y, method(**parameters).fit_predict(X)) > 0.95
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_one_convergence_warning_per_fit(method):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -170,7 +170,7 @@ def test_one_convergence_warning_per_fit(method):
     assert not model.converged_
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_an_interrupted_fit_leaves_nothing_behind(method, monkeypatch):
     X, _ = blobs(150)
     model = method(3).fit(X)
@@ -207,7 +207,7 @@ def test_stored_models_hold_only_public_classes(method, tmp_path):
     assert ours == {method.__name__, "ParsimoniousMixture"}
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_no_copy_of_the_training_data(method):
     X, _ = blobs(3000, 8)
     assert len(pickle.dumps(method(3).fit(X))) < X.nbytes / 2

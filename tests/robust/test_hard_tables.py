@@ -82,7 +82,7 @@ def test_a_wide_skewed_table_is_not_flagged_wholesale():
     assert OutlierMBC().fit(X).outlier_mask_.mean() < 0.08
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_topics_of_embeddings(method, r):
     y = np.r_[np.repeat([0, 1, 2], [50, 60, 70]), [-1] * 5]
     X = r.normal(size=(3, 256))[y] * (y >= 0)[:, None] + r.normal(size=(len(y), 256))
@@ -96,7 +96,7 @@ def test_gross_durations_between_timestamps(method, r):
     assert_finds_the_last(method().fit(np.c_[start, start + seconds]), 3, spare=2)
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_gross_use_between_meter_readings(method, r):
     before, used = r.normal(5e5, 1e5, 500), r.normal(30, 3, 500)
     used[-3:] = 150, 200, -90
@@ -128,7 +128,7 @@ def test_jitter_on_a_grid(r):
     )
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_columns_of_few_values(method):
     flag = method().fit(np.repeat([[20.0], [80.0]], 100, axis=0))
     assert_array_equal(flag.predict([[50], [140], [-30], [20], [80]]) < 0, [1, 1, 1, 0, 0])
@@ -148,7 +148,7 @@ def test_a_flat_table_is_not_half_noise(method):
     assert method().fit(np.random.RandomState(0).uniform(size=(200, 5))).n_outliers_ == 0
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_nearly_constant_flags_change_only_their_own_rows(method):
     X, _ = blobs(150, n_outliers=0, separation=5)
     flags = np.arange(150)[:, None] >= [144, 149]
@@ -182,14 +182,14 @@ def test_a_year_among_ages(method, r):
     assert_finds_the_last(method().fit(x[:, None]), 1)
 
 
-@every_clusterer
+@every_clusterer_slowly
 @pytest.mark.parametrize(("size", "k", "p"), [(6, 2, 2), (4, 2, 2), (7, 3, 4)])
 def test_tiny_far_groups(method, size, k, p, r):
     y = np.repeat(range(k), size)
     assert_same_partition(method().fit_predict(r.normal(size=(len(y), p)) + 50 * y[:, None]), y)
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_clusters_of_unlike_width(method, r):
     ring = 5.5 * np.c_[np.cos(np.arange(10)), np.sin(np.arange(10))]
     X = np.r_[r.normal(size=(300, 2)), r.normal(2000, 100, (300, 2)), ring]

@@ -61,7 +61,7 @@ def test_same_answer_as_the_clean_table(method, name):
     assert_same_partition(model.predict(SAME[name]), model.labels_)
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_shuffled_read_only_memory_map(method, tmp_path):
     order = np.random.RandomState(1).permutation(N)
     np.save(tmp_path / "X.npy", X[order])
@@ -123,7 +123,7 @@ def test_more_components_than_distinct_rows(method):
     assert_same_partition(model.labels_, np.repeat(range(3), 30))
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_more_components_than_clusters(method):
     model = method(8).fit(X)
     assert model.outlier_mask_[Y < 0].mean() > 0.7

@@ -14,7 +14,7 @@ from sklearn.exceptions import NotFittedError
 from benchmarks.common import CLUSTERERS
 from sklearn_robust_mbc import OCLUST, ClusterMahalanobisOutlier, OutlierMBC
 
-from ..helpers import blobs, every_clusterer
+from ..helpers import blobs, every_clusterer, every_clusterer_slowly
 
 X, Y = blobs(60, n_outliers=0)
 FRAME = pd.DataFrame(X, columns=["a", "b", "c"])
@@ -98,7 +98,7 @@ def test_bad_path_parameters(model, message):
         model.fit(X)
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_other_columns_at_predict_time(method):
     model = method(3).fit(FRAME)
     with pytest.raises(ValueError, match="feature names"):

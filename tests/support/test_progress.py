@@ -8,12 +8,12 @@ from sklearn.preprocessing import StandardScaler
 
 from sklearn_robust_mbc import OutlierDetector, OutlierMBC
 
-from ..helpers import blobs, every_clusterer, fitted
+from ..helpers import blobs, every_clusterer_slowly, fitted
 
 X, Y = blobs()
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_verbose(method, capsys):
     method().fit(X[:100])
     assert capsys.readouterr().out == ""
@@ -23,7 +23,7 @@ def test_verbose(method, capsys):
     assert output.splitlines()[-1].endswith("done")
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_progress_bar(method, capsys):
     callback = pytest.importorskip("sklearn.callback")
     model = method().set_callbacks(callback.ProgressBar()).fit(X)
