@@ -13,11 +13,16 @@ from sklearn_robust_mbc._engine import MODELS, TrainingSet
 from sklearn_robust_mbc._engine.coordinates import fit_coordinates
 from sklearn_robust_mbc.datasets import make_contaminated_mixture
 
+
+def first_then_slowly(names, cases):
+    """Parametrize a costly test: its first case always runs, the others under ``-m slow``."""
+    first, *others = (case if isinstance(names, tuple) else [case] for case in cases)
+    slowly = (pytest.param(*case, marks=pytest.mark.slow) for case in others)
+    return pytest.mark.parametrize(names, [pytest.param(*first), *slowly])
+
+
 every_clusterer = pytest.mark.parametrize("method", CLUSTERERS)
-# For costly tests: the first clusterer always runs, and the others under ``pytest -m slow``.
-every_clusterer_slowly = pytest.mark.parametrize(
-    "method", [CLUSTERERS[0], *(pytest.param(m, marks=pytest.mark.slow) for m in CLUSTERERS[1:])]
-)
+every_clusterer_slowly = first_then_slowly("method", CLUSTERERS)
 seeds = st.integers(0, 10_000)
 all_models = pytest.mark.parametrize("model", MODELS)
 bound_may_bind = pytest.mark.filterwarnings("ignore:max_outliers=.* binds")

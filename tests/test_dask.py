@@ -42,6 +42,7 @@ def n_tasks_done(client):
     return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
+@pytest.mark.slow
 def test_searches_run_on_the_workers(client):
     def searches(n_jobs):
         mixture = ParsimoniousMixture([2, 3], covariance_type=["EEE", "VVV"], n_jobs=n_jobs).fit(X)
@@ -55,6 +56,7 @@ def test_searches_run_on_the_workers(client):
     assert_allclose(remote, searches(1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["array", "frame"])
 def test_the_manuals_recipe(client, kind):
     page = (Path(__file__).parents[1] / "docs" / "large_data.md").read_text("utf-8")

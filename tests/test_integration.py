@@ -101,6 +101,7 @@ def test_one_grid_ranks_every_clusterer():
     assert np.ptp(robust) < 0.05 < min(robust) - plain
 
 
+@pytest.mark.slow
 @bound_may_bind
 def test_one_grid_prefers_the_t_mixture_on_heavy_tails():
     pipeline = Pipeline([("model", OutlierMBC())])

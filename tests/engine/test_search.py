@@ -8,7 +8,7 @@ from sklearn_robust_mbc import ImproperEM, OutlierMBC
 from sklearn_robust_mbc._engine.search._moves import _pieces
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
-from ..helpers import blobs
+from ..helpers import blobs, first_then_slowly
 
 
 def test_moves_reach_a_count_between_the_rungs():
@@ -16,7 +16,7 @@ def test_moves_reach_a_count_between_the_rungs():
     assert adjusted_rand_score(y, ParsimoniousMixture().fit_predict(X)) == 1
 
 
-@pytest.mark.parametrize(
+@first_then_slowly(
     ("method", "side", "size", "p"),
     [(OutlierMBC, 5, 40, 2), (OutlierMBC, 3, 30, 5), (ParsimoniousMixture, 10, 20, 2)],
 )
@@ -46,6 +46,7 @@ def test_a_few_close_outliers_are_no_cluster():
     assert model.outlier_mask_[200:].all()
 
 
+@pytest.mark.slow
 def test_chance_clumps_in_few_rows_are_no_clusters():
     tables = np.random.RandomState(0).standard_normal((30, 20, 5))
     assert sum(ImproperEM().fit(X).n_components_ > 1 for X in tables) <= 2

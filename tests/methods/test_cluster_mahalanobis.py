@@ -28,7 +28,7 @@ from sklearn_robust_mbc._cluster_mahalanobis._detection_limits import (
 from sklearn_robust_mbc._cluster_mahalanobis._mcd import reweighted_mcd
 from sklearn_robust_mbc._cluster_mahalanobis._pam import medoids, pam
 
-from ..helpers import blobs
+from ..helpers import blobs, first_then_slowly
 
 
 def test_hbk_with_the_defaults():
@@ -40,7 +40,7 @@ def test_hbk_with_the_defaults():
     assert model.disconnected_.all()
 
 
-@pytest.mark.parametrize("k", [3, 4, 5])
+@first_then_slowly("k", [3, 4, 5])
 @pytest.mark.parametrize("clusterer", ["gmm", "k-means", "pam"])
 @pytest.mark.parametrize("scatter", ["classical", "mcd"])
 def test_hbk_as_in_the_paper(k, clusterer, scatter):
@@ -51,6 +51,7 @@ def test_hbk_as_in_the_paper(k, clusterer, scatter):
     assert_array_equal(model.fit(X).outlier_mask_, y < 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("situation", [6, 8])
 def test_a_tight_group_is_found(situation):
     sets = (mahalanobis_situation(situation, seed) for seed in range(10))
@@ -60,9 +61,8 @@ def test_a_tight_group_is_found(situation):
     )
 
 
-@pytest.mark.parametrize(
-    ("situation", "scatter"), [(1, "classical"), pytest.param(3, "mcd", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("situation", "scatter"), [(1, "classical"), (3, "mcd")])
 def test_alpha_is_the_chance_of_any_false_alarm(situation, scatter):
     sets = (mahalanobis_situation(situation, seed)[0] for seed in range(200))
     model = ClusterMahalanobisOutlier(scatter=scatter, init=np.zeros(150))  # no search to wait for
@@ -151,6 +151,7 @@ def test_a_pipeline_as_clusterer_is_seeded_and_gets_the_frame():
     assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002
 
 
+@pytest.mark.slow
 def test_simulated_limits_become_the_asymptotic_ones():
     sizes = np.array([100_000])
     assert_allclose(simulated_limits(0.1, sizes, 2, True), chi2_limits(0.1, sizes, 2), rtol=2e-3)

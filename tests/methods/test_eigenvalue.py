@@ -82,6 +82,7 @@ def test_a_small_cluster_is_outlying_whole():
     assert (model.predict(data[y == 2]) == -1).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("correlation", "direction"), [(0, (1, 0)), (0, (1, 1)), (-0.8, (1, 0))])
 def test_table_1(correlation, direction):
     sets = (eigenvalue_table1(seed, correlation, 4, direction) for seed in range(5))

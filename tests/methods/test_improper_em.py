@@ -48,6 +48,7 @@ def test_section_311():
     assert abs(model.contamination_ - model.initial_contamination) > 0.005
 
 
+@pytest.mark.slow
 @bound_may_bind
 def test_section_312():
     sets = map(improper_section312, range(50))

@@ -59,6 +59,7 @@ def test_closed_form_matches_the_m_step(prior):
     assert_allclose(downdated_differences(em), m_step_gains(em) - em.log_density, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_refits_are_the_same_in_parallel():
     X, _ = blobs(150, n_outliers=2)
     fits = [

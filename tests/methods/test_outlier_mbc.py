@@ -39,6 +39,7 @@ def test_banknotes():
     assert 18 <= OutlierMBC(2).fit(X).n_outliers_ <= 22
 
 
+@pytest.mark.slow
 def test_defaults_on_the_papers_design():
     ari, f1 = np.mean([ari_and_f1(y, OutlierMBC().fit_predict(X)) for X, y in section5(1)], axis=0)
     assert ari > 0.955

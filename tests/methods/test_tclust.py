@@ -25,10 +25,12 @@ def test_the_published_call_reaches_rs_best_search(X, entry, fit):
         entry["n_components"],
         contamination=settings["alpha"],
         max_eigenvalue_ratio=settings["restr.fact"],
-        n_init=50,
         random_state=0,
         **MAXIMUM_LIKELIHOOD,
-    ).fit(X)
+    )
+    for n_init in (4, 50):  # a longer search repeats a shorter one's starts, so it does no worse
+        if model.set_params(n_init=n_init).fit(X).objective_ > fit["objective"] - 2e-5:
+            break
     assert model.objective_ == pytest.approx(fit["objective"], abs=1e-3)
     assert_same_partition(model.labels_, np.array(fit["labels"]))
 

@@ -143,6 +143,7 @@ def test_pooled_prior_borrows_only_between_like_clusters():
     assert pooled < 1.2 * plain
 
 
+@pytest.mark.slow
 def test_n_jobs_does_not_change_the_search():
     X, _ = blobs(300)
     fits = [

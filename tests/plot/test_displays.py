@@ -95,6 +95,7 @@ def test_bic():
     assert line.get_xdata()[line.get_ydata().argmin()] == 3
 
 
+@pytest.mark.slow
 def test_without_matplotlib():
     code = (
         "import sys; sys.modules['matplotlib'] = None; import sklearn_robust_mbc as m;"

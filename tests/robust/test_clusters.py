@@ -17,6 +17,7 @@ from ..helpers import (
     assert_same_partition,
     blobs,
     every_clusterer_slowly,
+    first_then_slowly,
     with_holes,
 )
 
@@ -38,7 +39,7 @@ def joined(method):
     return method().fit(squares()[0])
 
 
-@pytest.mark.parametrize("law", LAWS)
+@first_then_slowly("law", LAWS)
 def test_a_cluster_of_any_law_is_one_cluster(law):
     X, y = shaped_clusters(law, 2000, 0)
     model = OutlierMBC().fit(X)
@@ -104,7 +105,7 @@ def test_neighbours_with_a_valley_stay_apart():
 
 
 @pytest.mark.parametrize("name", ["moons", "circles"])
-@pytest.mark.parametrize("noise", [0, 0.05])
+@first_then_slowly("noise", [0.05, 0])
 def test_curves_with_the_count_given(name, noise):
     X, y = curves(name, noise, 1)
     assert adjusted_rand_score(y[y >= 0], OutlierMBC(n_clusters=2).fit_predict(X)[y >= 0]) > 0.95

@@ -33,14 +33,15 @@ from ..helpers import (
 
 
 @bound_may_bind
-@parametrize_with_checks(
-    [
-        ParsimoniousMixture(),
-        *(m() for m in CLUSTERERS),
-        OutlierDetector(OutlierMBC(), 0.1),
-    ]
-)
+@parametrize_with_checks([ParsimoniousMixture(), OutlierMBC(), OutlierDetector(OutlierMBC(), 0.1)])
 def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.slow
+@bound_may_bind
+@parametrize_with_checks([method() for method in CLUSTERERS if method is not OutlierMBC])
+def test_scikit_learn_checks_on_the_other_clusterers(estimator, check):
     check(estimator)
 
 

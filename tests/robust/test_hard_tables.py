@@ -234,6 +234,7 @@ def test_equal_rows_share_a_label(seed, method, bound, p):
     assert len(np.unique(np.c_[X, labels], axis=0)) == len(np.unique(X, axis=0))
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(seed=seeds, method=methods, kind=st.sampled_from(["plain", "rounded", "flag", "total"]))
 def test_faint_noise_changes_no_label(seed, method, kind):

@@ -9,7 +9,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from sklearn_robust_mbc import OCLUST, OutlierMBC
 
-from ..helpers import blobs, fitted
+from ..helpers import blobs, first_then_slowly, fitted
 
 both_paths = pytest.mark.parametrize("method", [OutlierMBC, OCLUST])
 
@@ -55,7 +55,7 @@ def test_gross_mask_and_fixed_step(method):
 
 
 @both_paths
-@pytest.mark.parametrize("gross", ["auto", None])
+@first_then_slowly("gross", ["auto", None])
 def test_batches_match_single_steps(method, gross):
     X, _ = blobs(3000, n_outliers=200, outlier_level=0.99)
     single, batched = (method(3, max_outliers=500, gross=gross, step=s).fit(X) for s in (1, "auto"))
