@@ -133,6 +133,24 @@ def test_two_values_in_few_rows_are_not_the_only_ones():
     assert (model.predict([[0, 2], [0, 3.5], [0, 5]]) >= 0).all()
 
 
+@pytest.mark.parametrize(("n", "p", "rate"), [(40, 60, 0.3), (30, 200, 0.5), (100, 30, 0.2)])
+def test_counts_with_two_values_by_chance_are_no_flags(n, p, rate):
+    r = default_rng(0)
+    model, new = OutlierMBC().fit(r.poisson(rate, (n, p))), r.poisson(rate, (500, p))
+    assert (model.predict(new) < 0).mean() < 0.02
+    new[:, 0] += 30
+    assert (model.predict(new) < 0).all()
+
+
+@pytest.mark.parametrize(("n", "slip"), [(40, 0), (40, -9), (100, 2)])
+def test_many_flags_stay_flags_beside_one_slip(n, slip):
+    r = default_rng(0)
+    X = np.c_[r.normal(size=n), r.integers(2, size=(n, 8))]
+    X[0, 1], new = slip, X[1:3].copy()
+    new[:, -1] = 0.5, 2
+    assert (OutlierMBC().fit(X).predict(new) < 0).all()
+
+
 def test_rare_values_are_normal_in_a_sparse_table():
     r = default_rng(0)
     X = np.c_[r.normal(size=(300, 2)), r.uniform(size=(300, 15)) < 0.04]

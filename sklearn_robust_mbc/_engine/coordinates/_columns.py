@@ -29,6 +29,7 @@ class Column(NamedTuple):
     width: float = 1.0  # of a nearly constant column: what a density spreads its value over
     n_uneven: int = 1  # the number of values, if no second gap confirms the step
     levels: tuple[float, ...] = ()  # of a column that has just two
+    lone_third: bool = False  # whether it would have just two but for one row
 
 
 def summarize_column(column: Array, n_exceptions: int = 0) -> tuple[Column, Array]:
@@ -65,12 +66,23 @@ def summarize_column(column: Array, n_exceptions: int = 0) -> tuple[Column, Arra
         extent,
         tied * typical,
         values[np.repeat(lone, size)],
+        lone_third=len(widths) == 2 and bool(gaps[0] or gaps[-1]),
     )
     if tied and not on_grid and not is_flag:
         summary = summary._replace(n_uneven=len(widths) + 1)
     if is_flag and n >= _ROWS_FOR_LEVELS and 0 < (at := gaps.argmax()) < n - 2:
         summary = summary._replace(levels=(values[at], values[at + 1]))
     return summary, column
+
+
+def flag_columns(columns: list[Column], n_rows: int) -> Array:
+    """Return the columns whose two values are the only ones that a new row may hold.
+
+    In sparse counts a column has two values by chance. A new row then brings a third about
+    as often as one of the rows at hand did (the Good-Turing estimate).
+    """
+    believed = n_rows >= _ROWS_FOR_LEVELS * (1 + sum(column.lone_third for column in columns))
+    return np.flatnonzero([believed and bool(column.levels) for column in columns])
 
 
 def _find_voids(values: Array) -> tuple[Array, Array, Array]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._support import Array, name_columns
-from ._columns import Column, summarize_column
+from ._columns import Column, flag_columns, summarize_column
 from ._map import Coordinates
 from ._relations import Relations, find_relations
 
@@ -49,7 +49,7 @@ def _column_by_column(columns: list[Column], n_rows: int) -> Coordinates:
         width = columns[0].width if len(columns[0].codes) else 1e-3 * max(abs(center[0]), 1.0)
         scale[0] = extent[0] = np.clip(width, 1 / _MAX_SCALE, _MAX_SCALE)
     kept, constant = np.flatnonzero(scale), np.flatnonzero(scale == 0)
-    flags = np.array([j for j in kept if columns[j].levels], dtype=int)
+    flags = flag_columns(columns, n_rows)
     return Coordinates(
         kept=kept,
         center=center[kept],
