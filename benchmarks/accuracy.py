@@ -157,11 +157,11 @@ def anomaly(args):
     if not args.data:
         return
     sets = anomaly_sets(args.data)
-    header("Real anomalies, ROC AUC", "method", *sets, "mean")
+    header("Real anomalies, ROC AUC", "method", "mean", *sets)
     for name, run in methods(args).items():
         if not name.startswith("mclust"):
             aucs = Parallel(-1)(delayed(_auc)(run, *data) for data in sets.values())
-            row(name.split(",")[0], *(f"{auc:.2f}" for auc in aucs), np.mean(aucs))
+            row(name.split(",")[0], np.mean(aucs), *(f"{auc:.2f}" for auc in aucs))
 
 
 def _alarms(method, seed, n, p):

@@ -71,24 +71,26 @@ def _detectors(args, **parameters):
 
 
 def slips(args):
-    header("Real tables with 2% planted slips", "method", "found", "other rows flagged")
-    cases = [designs.with_slips(X, args.seed) for X, _ in real_tables(args.data).values()]
+    columns = ("found", "other rows flagged", "found, worst draw", "others, worst draw")
+    header("Real tables with 2% planted slips", "method", *columns)
+    data, seeds = real_tables(args.data).values(), range(args.seed, args.seed + args.draws)
+    cases = [designs.with_slips(X, seed) for seed in seeds for X, _ in data]
     for name, detect in _detectors(args).items():
 
         def shares(X, spoilt, detect=detect):
             flagged, spoilt = detect(X), spoilt.any(axis=1)
             return flagged[spoilt].mean(), flagged[~spoilt].mean()
 
-        found, others = _each(shares, cases).mean(axis=0)
-        row(name, found, f"{others:.1%}")
+        found, others = _each(shares, cases).reshape(len(seeds), -1, 2).mean(axis=1).T
+        row(name, found.mean(), f"{others.mean():.1%}", found.min(), f"{others.max():.1%}")
 
 
 def anomalies(args):
     data = anomaly_sets(args.data)
-    header("Real anomalies, F1 with min_cluster_size=0.05", "method", *data, "mean")
+    header("Real anomalies, F1 with min_cluster_size=0.05", "method", "mean", *data)
     for name, detect in _detectors(args, min_cluster_size=0.05).items():
         scores = _each(lambda X, y, detect=detect: f1_score(y, detect(X)), data.values())
-        row(name, *(f"{score:.2f}" for score in scores), scores.mean())
+        row(name, scores.mean(), *(f"{score:.2f}" for score in scores))
 
 
 def _shape(name, n, seed):
