@@ -2,8 +2,8 @@
 
 Run it with that release on the path, and name its format version::
 
-    git worktree add ../release 4f590a3
-    PYTHONPATH=../release python tests/releases/record.py tests/releases/format_1
+    git worktree add ../release 7a2deb5
+    PYTHONPATH=../release python tests/releases/record.py tests/releases/format_2
 """
 
 import inspect
@@ -25,6 +25,10 @@ CLUSTERERS = [
     "EigenvalueOutlier",
     "ImproperEM",
     "ClusterMahalanobisOutlier",
+    "TCLUST",
+    "OTRIMLE",
+    "StudentMixture",
+    "ContaminatedMixture",
 ]
 METHODS = [
     "predict",
@@ -34,39 +38,93 @@ METHODS = [
     "mahalanobis",
     "score",
     "bic",
+    "impute",
 ]
+EXPLANATIONS = ["cluster", "p_value", "expected", "spread", "surprise"]
 COLUMNS = ["a", "b", "c", "constant", "total"]
 
 
 def tables():
-    """Return training and new rows; the last new ones break the constant or the total."""
+    """Return training and new rows; a case with a table's suffix is fitted on that table."""
+    rng = np.random.RandomState(1)
     X, _ = make_contaminated_mixture(
         150, 3, n_components=2, n_outliers=8, outlier_level=0.9999, box_scale=1.5, random_state=0
     )
-    new = np.r_[X[:20], X[:20] + 3 * np.random.RandomState(1).standard_normal((20, 3))]
+    new = np.r_[X[:20], X[:20] + 3 * rng.standard_normal((20, 3))]
     X, new = (np.c_[rows, np.full(len(rows), 2.5), rows.sum(axis=1)] for rows in (X, new))
-    new = np.r_[new, new[:2] + np.eye(5)[3:]]
-    return X, new
+    new = np.r_[new, new[:2] + np.eye(5)[3:]]  # these break the constant and the total
+    found = {"X": X, "new": new}
+
+    for name, rows in (("X", X[:, :3]), ("new", new[:, :3])):
+        holes = rng.uniform(size=rows.shape) < 0.12
+        found[f"{name}.missing"] = np.where(holes, np.nan, rows)
+        found[f"{name}.binary"] = np.c_[rows, np.arange(len(rows)) % 2]
+    found["new.binary"][-2:, 3] = 0.5, 2
+
+    squares = rng.uniform(size=(1000, 2)) + 3 * (np.arange(1000) % 2)[:, None]
+    small_group = rng.normal((0, 4), 0.05, (15, 2))
+    found["X.joined"] = np.r_[squares, small_group, [(8, -3), (-4, 9)]]
+    found["new.joined"] = np.r_[squares[:20], small_group[:3], rng.uniform(-2, 6, (20, 2))]
+
+    wide = rng.standard_normal((70, 30)) + 4 * (np.arange(70) % 2)[:, None]
+    found["X.wide"], found["new.wide"] = wide[:50], np.r_[wide[50:], 3 * wide[:4]]
+    return found
 
 
-def as_input(rows, case):
-    """Return the rows as the model of this case sees them."""
-    return pd.DataFrame(rows, columns=COLUMNS) if case.endswith("frame") else rows[:, :3]
+def rows_of(found, name, case):
+    """Return the training (``"X"``) or ``"new"`` rows as the model of this case sees them."""
+    kind = case.split("-")[1]
+    if f"{name}.{kind}" in found:
+        return found[f"{name}.{kind}"].copy()
+    rows = found[name].copy()
+    return pd.DataFrame(rows, columns=COLUMNS) if kind == "frame" else rows[:, :3]
+
+
+def arguments_of(found, name, case):
+    """Return the arguments of ``fit``: the rows, and a response for the regressor."""
+    rows = rows_of(found, name, case)
+    if "Regressor" not in case:
+        return (rows,)
+    return rows, found[name][:, :3] @ [1, -2, 0.5] + np.cos(np.arange(len(rows)))
+
+
+def answers_of(model, found, case):
+    """Return all that a fitted model says of the new rows."""
+    arguments, answers = arguments_of(found, "new", case), {}
+    for method in METHODS:
+        if hasattr(model, method):
+            given = arguments if method == "score" else arguments[:1]
+            answers[method] = np.asarray(getattr(model, method)(*given))
+    if hasattr(model, "predict_labels"):
+        answers["predict_labels"] = model.predict_labels(*arguments)
+    if hasattr(model, "explain"):
+        explanation = model.explain(*arguments)
+        answers.update({name: explanation[name] for name in EXPLANATIONS})
+    return {f"{case}.{name}": answer for name, answer in answers.items()}
 
 
 def estimators():
     mixture = package.mixture.ParsimoniousMixture
-    for kind, model in (("full", "full"), ("diagonal", "diag"), ("frame", "full")):
+    for kind in ("full", "diagonal", "frame", "missing"):
+        model = "diag" if kind == "diagonal" else "full"
         for name in CLUSTERERS:
             yield f"{name}-{kind}", getattr(package, name)(covariance_type=model)
         yield f"ParsimoniousMixture-{kind}", mixture(2, covariance_type=model)
         for adapter in (package.OutlierDetector, package.OutlierRemover):
             yield f"{adapter.__name__}-{kind}", adapter(package.OutlierMBC(covariance_type=model))
+    for kind in ("full", "frame", "missing"):
+        yield f"OutlierMBCRegressor-{kind}", package.OutlierMBCRegressor()
+    for name in CLUSTERERS:
+        yield f"{name}-joined", getattr(package, name)(min_cluster_size=30)
+    yield "OutlierMBC-binary", package.OutlierMBC()
+    yield "OutlierMBC-wide", package.OutlierMBC()
     yield "ParsimoniousMixture-noise", mixture(noise=True)
     yield "EigenvalueOutlier-prior", package.EigenvalueOutlier(2, prior="per_feature")
     yield "EigenvalueOutlier-oriented", package.EigenvalueOutlier(2, covariance_type="VEV")
     yield "ImproperEM-share", package.ImproperEM(2, contamination=0.05)
     yield "ClusterMahalanobisOutlier-mcd", package.ClusterMahalanobisOutlier(2, scatter="mcd")
+    yield "StudentMixture-published", package.StudentMixture(2, noise=False)
+    yield "OutlierDetector-share", package.OutlierDetector(package.OutlierMBC(), 0.1)
 
 
 def public(thing):
@@ -95,17 +153,16 @@ def interface():
 
 
 def record(folder):
-    X, new = tables()
-    answers, attributes = {"X": X, "new": new}, {}
+    found, attributes = tables(), {}
+    answers = dict(found)
     folder.mkdir(exist_ok=True)
     for case, model in estimators():
-        (folder / f"{case}.pickle").write_bytes(pickle.dumps(model.fit(as_input(X, case)), 4))
+        model.fit(*arguments_of(found, "X", case))
+        (folder / f"{case}.pickle").write_bytes(pickle.dumps(model, 4))
         attributes[case] = [n for n in public(model) if n.endswith("_") and hasattr(model, n)]
-        for method in METHODS:
-            if hasattr(model, method):
-                answers[f"{case}.{method}"] = getattr(model, method)(as_input(new, case))
+        answers.update(answers_of(model, found, case))
         if hasattr(model, "with_n_outliers"):
-            answers[f"{case}.cut"] = model.with_n_outliers(as_input(X, case), 12).labels_
+            answers[f"{case}.cut"] = model.with_n_outliers(rows_of(found, "X", case), 12).labels_
     (folder / "unfitted.pickle").write_bytes(pickle.dumps([clone(m) for _, m in estimators()], 4))
     np.savez_compressed(folder / "answers.npz", **answers)
     surface = {"signatures": interface(), "attributes": attributes}

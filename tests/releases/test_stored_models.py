@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.metrics import adjusted_rand_score
 
-from .record import CLUSTERERS, METHODS, as_input, interface
+from .record import CLUSTERERS, answers_of, arguments_of, interface, rows_of
 
 FORMATS = sorted(Path(__file__).parent.glob("format_*"))
 STORED = [path for folder in FORMATS for path in sorted(folder.glob("*-*.pickle"))]
@@ -34,41 +34,42 @@ def released(folder, part):
 def test_same_answers(path, stored_again):
     model, answers = opened(path)
     model = pickle.loads(pickle.dumps(model)) if stored_again else model
-    new, compared = as_input(answers["new"], path.stem), 0
-    for method in METHODS:
-        if (key := f"{path.stem}.{method}") in answers:
-            assert_allclose(getattr(model, method)(new), answers[key], rtol=1e-9, atol=1e-9)
-            compared += 1
-    assert compared >= 4 or path.stem.startswith("OutlierRemover")
+    now = answers_of(model, answers, path.stem)
+    stored = [key for key in answers if key.startswith(f"{path.stem}.") and key[-4:] != ".cut"]
+    for key in stored:
+        assert_allclose(now[key], answers[key], rtol=1e-9, atol=1e-9, err_msg=key)
+    assert len(stored) >= 3 or path.stem.startswith("OutlierRemover")
 
 
 @each(STORED)
 def test_a_stored_model_is_a_whole_estimator(path):
     model, answers = opened(path)
-    X, attributes = as_input(answers["X"], path.stem), released(path.parent, "attributes")
+    arguments = arguments_of(answers, "X", path.stem)
+    attributes = released(path.parent, "attributes")
     assert repr(model) == repr(clone(model))
     assert repr(model).startswith(path.stem.split("-")[0])
     assert model.get_params().keys() == clone(model).get_params().keys()
     assert [name for name in attributes[path.stem] if not hasattr(model, name)] == []
 
-    fresh = clone(model).fit(X)
+    fresh = clone(model).fit(*arguments)
     assert [name for name in attributes[path.stem] if not hasattr(fresh, name)] == []
     assert vars(model).keys() == vars(fresh).keys()
-    refitted, fresh = (getattr(m, "estimator_", m) for m in (model.fit(X), fresh))
-    assert_array_equal(refitted.score_samples(X), fresh.score_samples(X))
+    refitted, fresh = (getattr(m, "estimator_", m) for m in (model.fit(*arguments), fresh))
+    method = "score_samples" if hasattr(fresh, "score_samples") else "predict"
+    assert_array_equal(*(getattr(m, method)(arguments[0]) for m in (refitted, fresh)))
 
 
-@each([path for path in STORED if path.stem.startswith(("OutlierMBC", "OCLUST"))])
+@each([path for path in STORED if path.stem.startswith(("OutlierMBC-", "OCLUST"))])
 def test_with_n_outliers(path):
     model, answers = opened(path)
-    labels = model.with_n_outliers(as_input(answers["X"], path.stem), 12).labels_
+    labels = model.with_n_outliers(rows_of(answers, "X", path.stem), 12).labels_
     assert_array_equal(labels, answers[f"{path.stem}.cut"])
 
 
 @each([path for path in STORED if path.stem.startswith("OutlierRemover")])
 def test_a_stored_remover_keeps_its_rows(path):
     remover, answers = opened(path)
-    labels = remover.estimator_.predict(as_input(answers["X"], path.stem))
+    labels = remover.estimator_.predict(rows_of(answers, "X", path.stem))
     assert_array_equal(remover.sample_indices_, np.flatnonzero(labels >= 0))
 
 
@@ -97,11 +98,19 @@ def test_a_later_format_is_refused():
         clone(model).__setstate__({**model.__getstate__(), "_format_version": 99})
 
 
-@each([path for path in STORED if path.stem.startswith(tuple(CLUSTERERS))])
+@each([path for path in STORED if path.stem.split("-")[0] in CLUSTERERS])
 def test_a_stored_model_takes_missing_cells_and_explains(path):
     model, answers = opened(path)
-    rows = answers["X"][model.labels_ >= 0]
-    rows[::2, 0] = np.nan
-    rows = as_input(rows, path.stem)
+    for name in answers:
+        if name.split(".")[0] == "X":
+            answers[name][::2, 0] = np.nan
+    rows = rows_of(answers, "X", path.stem)[model.labels_ >= 0]
     assert (model.predict(rows) >= 0).mean() > 0.97
     assert 0.35 < model.explain(rows).p_value.mean() < 0.65
+
+
+def test_the_second_release_stored_joined_and_small_clusters():
+    for name in CLUSTERERS:
+        model, _ = opened(FORMATS[1] / f"{name}-joined.pickle")
+        assert model.mixture_.n_components_ > model.n_components_ == 2
+        assert model.outlier_mask_[1000:].all()
