@@ -16,7 +16,7 @@ from ._support import (
     MigrationMixin,
     ProgressMixin,
     StrOptions,
-    safe_indexing,
+    take_rows,
     takes_nan,
     with_callbacks,
 )
@@ -268,7 +268,7 @@ class OutlierRemover(_Adapter):
         """
         check_consistent_length(X, y)
         rows = self.fit(X).sample_indices_
-        return safe_indexing(X, rows), None if y is None else safe_indexing(y, rows)
+        return take_rows(X, rows), None if y is None else take_rows(y, rows)
 
 
 def _last_step(estimator: Any) -> Any:

@@ -10,7 +10,7 @@ from sklearn.metrics import pairwise_distances_argmin
 
 from .._engine import MAX_SEARCH_ROWS, ColumnModel, Density, Moments, even_sample
 from .._robust import as_mask, fit_pilot
-from .._support import Array, in_container_of, safe_indexing, takes_nan
+from .._support import Array, in_container_of, take_rows, takes_nan
 from ..mixture import FitRequest
 from ._pam import pam
 
@@ -58,7 +58,7 @@ class Clusterer:
             ]
             clusterer.set_params(**dict.fromkeys(unseeded, self._request.seed))
             labels[kept] = clusterer.fit_predict(
-                safe_indexing(self._given(clusterer), np.flatnonzero(kept))
+                take_rows(self._given(clusterer), np.flatnonzero(kept))
             )
         return labels if labels.max() >= 0 else np.where(kept, 0, -1)
 

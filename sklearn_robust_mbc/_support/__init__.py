@@ -7,14 +7,13 @@ from ._compat import (
     RealNotInt,
     StrOptions,
     make_rng,
-    safe_indexing,
     takes_nan,
     validate_params,
     weighted_mean,
     with_callbacks,
 )
-from ._containers import in_container_of
 from ._docs import shared_docs
+from ._frames import as_frame, column_names, in_container_of, row_index, take_rows
 from ._migration import MigrationMixin
 from ._progress import Progress, ProgressMixin, Report
 from ._size_limits import (
@@ -27,5 +26,5 @@ from ._size_limits import (
     most_components,
 )
 from ._typing import Array
-from ._validation import column_names, name_columns, validate_row_values, validate_table
+from ._validation import name_columns, validate_row_values, validate_table
 from ._warn import warn

@@ -25,6 +25,7 @@ from .._support import (
     Array,
     InvalidParameterError,
     Progress,
+    as_frame,
     check_missing_cells,
     check_mixture_size,
     make_rng,
@@ -39,7 +40,7 @@ class FitRequest:
 
     def __init__(self, estimator: Any, given: Any, progress: Progress) -> None:
         self.X = X = validate_table(estimator, given, reset=True)
-        self.given = given if hasattr(given, "columns") else X  # a frame keeps its names
+        self.given = X if as_frame(given) is None else given  # a frame keeps its names
         self.progress, self.n_jobs = progress, estimator.n_jobs
         self.models = _checked_models(estimator.covariance_type)
         self.sizes = _checked_sizes(estimator.n_components, len(X))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import safe_indexing, validate_table
+from .._support import row_index, take_rows, validate_table
 from ._common import axes, unwrap
 
 _MAX_COLUMNS = 16
@@ -97,7 +97,7 @@ class ExplanationDisplay:
         ExplanationDisplay
             The display.
         """
-        index = getattr(X, "index", None) if hasattr(X, "iloc") else None
+        index = row_index(X)
         model, X, names = unwrap(estimator, X)
         if not hasattr(model, "explain"):
             raise TypeError("ExplanationDisplay needs one of this package's clusterers.")
@@ -106,7 +106,7 @@ class ExplanationDisplay:
         (flagged,) = np.nonzero(model.predict(X) < 0)
         expected = surprise = np.empty((0, len(names)))
         if len(flagged):
-            explanation = model.explain(safe_indexing(X, flagged))
+            explanation = model.explain(take_rows(X, flagged))
             expected, surprise = explanation.expected, explanation.surprise
         worst = np.argsort(-surprise.max(axis=1), kind="stable")[:max_rows]
         blame = (surprise[worst] / (surprise[worst].max(axis=1, keepdims=True) + 1e-300)).max(

@@ -1,5 +1,6 @@
 """The estimators on incomplete tables; impute and explain."""
 
+import narwhals as nw
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -143,6 +144,8 @@ CONTAINERS = {
     "objects": FRAME.astype(object).where(FRAME.notna(), pd.NA),
     "polars": pl.from_pandas(FRAME),
     "arrow": pa.Table.from_pandas(FRAME, preserve_index=False),
+    "batch": pa.RecordBatch.from_pandas(FRAME, preserve_index=False),
+    "narwhals": nw.from_native(pl.from_pandas(FRAME)),
     "float32": HOLES.astype(np.float32),
     "list": HOLES.tolist(),
 }
@@ -161,6 +164,22 @@ def test_impute_keeps_the_container(name):
         X[~np.isnan(HOLES)].astype(np.float32),
     )
     assert np.median(np.abs(np.asarray(filled) - model.impute(HOLES))[np.isnan(HOLES)]) < 0.2
+
+
+@pytest.mark.parametrize("name", [*CONTAINERS, "object array", "late numbers"])
+def test_every_container_gives_the_pandas_model(name):
+    rows = np.r_[np.full((120, 3), np.nan), HOLES] if name == "late numbers" else HOLES
+    objects = np.where(np.isnan(rows), pd.NA, rows)
+    table = {**CONTAINERS, "object array": objects, "late numbers": pd.DataFrame(objects)}[name]
+    remover = OutlierRemover(OutlierMBC(3))
+    kept, _ = remover.fit_resample(table)
+    expected = OutlierMBC(3).fit(pd.DataFrame(rows))
+    assert_array_equal(remover.estimator_.labels_, expected.labels_)
+    assert_array_equal(remover.estimator_.predict(table), expected.predict(rows))
+    assert type(kept) is type(table)
+    assert len(kept) == len(rows) - expected.n_outliers_
+    if name in ("pandas", "polars", "arrow", "batch", "narwhals"):
+        assert list(remover.feature_names_in_) == ["a", "b", "c"]
 
 
 def test_masked_cells_are_missing():
