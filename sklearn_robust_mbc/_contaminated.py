@@ -23,7 +23,7 @@ from ._robust import (
     Findings,
     Pilot,
     RobustMixture,
-    barred_rows,
+    Status,
     drop_unused,
     fit_pilot,
     fit_with_tails,
@@ -128,13 +128,14 @@ class ContaminatedMixture(RobustMixture):
     def _fit(self, request: FitRequest, bound: int) -> Findings:
         training, vetted = request.training, self.prior == "pooled"
         pilot = fit_pilot(request)
-        known = barred_rows(pilot, bound) & vetted
+        known = pilot.mask(Status.FORCED, bound) & vetted
         self._n_known_ = int(known.sum())
-        most = min(len(pilot.sure), bound) if vetted else bound
+        n_sure = pilot.count(Status.SURE)
+        most = min(n_sure, bound) if vetted else bound
 
         # 1. Fit the good and the bad rows of each cluster.
         with request.progress.stage("fitting the tails"):
-            em, self.objective_ = fit_with_tails(
+            em, self.objective_, converged = fit_with_tails(
                 training,
                 known,
                 lambda some, share: self._first_fit(some, pilot, share, bound, known),
@@ -152,14 +153,15 @@ class ContaminatedMixture(RobustMixture):
         self.outlier_proba_ = np.maximum(expit(odds), known)
 
         # 3. A cluster without bad rows has no limit of its own, and a new row needs one.
-        em.weights = 1.0 - outliers
+        em = em.keeping(~outliers)
         usual = DistanceLaw.of(em).limits(NEW_ROW_TAIL)
         np.maximum.at(usual, labels[~outliers], distances[~outliers] * (1 + 1e-5))
         em, survivors = drop_unused(em, outliers, refit=False)
         self._limits_ = np.minimum(limits, usual)[survivors]
-        binds = len(pilot.sure) > bound or (most == bound and flagged.sum() > bound)
+        binds = n_sure > bound or (most == bound and flagged.sum() > bound)
         offset = offset_for_ratios(em, self._limits_) if vetted else -1.0
-        return Findings(em, outliers, pilot.selected.results, binds, offset)
+        converged &= pilot.converged
+        return Findings(em, outliers, pilot.selected.results, binds, converged, offset)
 
     def _first_fit(
         self, some: TrainingSet, pilot: Pilot, share: float, bound: int, known: Array
@@ -167,27 +169,24 @@ class ContaminatedMixture(RobustMixture):
         """Return the best fit on ``some`` rows, which are this ``share`` of all."""
         model, first, least = pilot.selected.model, pilot.em, self.min_good_share
         k, p = first.next_moments.means.shape
-        if not bound or (self.prior == "pooled" and len(pilot.sure) > bound):
+        if not bound or (self.prior == "pooled" and pilot.count(Status.SURE) > bound):
             least = max(least, 1 - bound / len(known))
 
         def run(moments: Moments, good: Array, inflations: Array) -> EM:
             tails = ContaminatedTails(good, inflations, least)
             tails = tails.unpacked(np.r_[logit(good), np.log(inflations)])
-            return some.em(model, moments.scaled(share), tails=tails).fit()
+            return some.em(model, moments.scaled(share), tails=tails).converge()
 
         if not bound:  # an inflation of 1 is a plain Gaussian
             return run(first.next_moments, np.ones(k), np.ones(k))
         # The pilot's outliers are the first bad rows; a cluster with none starts, and stays, plain.
-        bad = pilot.sure[~known[pilot.sure]]
+        bad = np.flatnonzero((pilot.status >= Status.SURE) & ~known)
         distances = first.rows.take(bad).distances(first.gaussians)
         owners = distances.argmin(axis=0)
         counts = np.bincount(owners, minlength=k)
         spreads = np.bincount(owners, distances.min(axis=0), k) / (p * np.maximum(counts, 1))
-        runs = [
-            run(
-                first.next_moments, first.counts / (first.counts + counts), np.maximum(spreads, 1.0)
-            )
-        ]
+        good_shares = first.counts / (first.counts + counts)
+        runs = [run(first.next_moments, good_shares, np.maximum(spreads, 1.0))]
         if self.prior != "pooled":
             start = pilot.selected.moments
             size = len(start.counts)
@@ -203,10 +202,8 @@ class ContaminatedMixture(RobustMixture):
 
     def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
         _, good_shares, inflations, _ = self._density_["tails"]
-        self.good_shares_, self.inflations_ = (
-            good_shares[clusters.leaders],
-            inflations[clusters.leaders],
-        )
+        self.good_shares_ = good_shares[clusters.leaders]
+        self.inflations_ = inflations[clusters.leaders]
         self.outlier_proba_[small] = 1.0
 
     def _n_unexplained(self) -> int:

@@ -14,8 +14,8 @@ from ._robust import (
     Findings,
     RobustMixture,
     ShareSearch,
+    Status,
     backtrack,
-    barred_rows,
     beta_dissimilarity,
     drop_unused,
     fit_pilot,
@@ -131,32 +131,31 @@ class ImproperEM(RobustMixture):
         training, n = request.training, len(request.X)
         pilot = fit_pilot(request)
         model, most = pilot.selected.model, bound / n
-        search = ShareSearch(
-            request, pilot, Improper, barred_rows(pilot, bound) & (self.contamination == "auto")
-        )
-        barred = search.barred
+        forced = pilot.mask(Status.FORCED, bound) & (self.contamination == "auto")
+        search = ShareSearch(request, pilot, Improper, forced)
 
         # 1. Settle the share of outliers, or where I-EM3 starts from.
         share, start = self._choose_share(search, bound)
         # 2. Run EM, solving for the flat density at each step.
         if self.contamination == "update" and bound:
             em = training.em(model, start, background=Improper(min(share, most))).step()
-            share = self._update_share(request, em, min(share, most), most)
+            share, n_updates = self._update_share(request, em, min(share, most), most)
         else:
-            em = search.start(min(share, most), start).fit()
+            em, n_updates = search.fit(min(share, most), start), 0
         # 3. A row is an outlier if the flat density explains it better than the clusters do.
-        outliers = outlier_mask(
-            training, barred | (em.log_density < em.level), em.log_density, bound
-        )
+        flagged = forced | (em.log_density < em.level)
+        outliers = outlier_mask(training, flagged, em.log_density, bound)
 
         em, _ = drop_unused(em, outliers)
         self.contamination_ = min(share, most)
-        self.outlier_proba_ = np.maximum(expit(em.level - em.log_density), barred)
+        self.outlier_proba_ = np.maximum(expit(em.level - em.log_density), forced)
         log_height = em.log_height(self.contamination_) + training.coordinates.log_jacobian
         self.improper_density_ = float(np.exp(min(log_height, 700.0)))
         offset = em.level + training.coordinates.log_jacobian if em.background else None
         binds = share > most or (share == most and isinstance(self.contamination, str))
-        return Findings(em, outliers, pilot.selected.results, binds, offset)
+        converged = pilot.converged and em.converged and n_updates <= self.max_iter
+        n_iter = min(n_updates, self.max_iter) or None
+        return Findings(em, outliers, pilot.selected.results, binds, converged, offset, n_iter)
 
     def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
         self.outlier_proba_[small] = 1.0
@@ -165,23 +164,28 @@ class ImproperEM(RobustMixture):
         """Return the share of outliers, and the moments to start from."""
         if self.contamination == "auto":
             shares = plausible_shares(search.pilot, bound)
-            self.path_, fits = search.walk(shares, lambda em, share: beta_dissimilarity(em))
+            self.path_, fits = search.walk(
+                shares, lambda em, _: {"criterion": beta_dissimilarity(em)}
+            )
             best = backtrack(self.path_["n_outliers"], self.path_["criterion"])
         elif self.contamination == "min_density":
-            grid, most = np.arange(1, 51) / 100, bound / len(search.barred)
+            grid, most = np.arange(1, 51) / 100, bound / len(search.forced)
             shares = grid[grid <= most] if most >= 0.01 else np.array([most])
-            self.path_, fits = search.walk(shares, EM.log_height)
-            self.path_["criterion"] += search.request.training.coordinates.log_jacobian
-            best = _first_dip(self.path_["criterion"])
-        else:
-            share = (
-                self.initial_contamination if self.contamination == "update" else self.contamination
+            log_jacobian = search.request.training.coordinates.log_jacobian
+            self.path_, fits = search.walk(
+                shares, lambda em, share: {"criterion": em.log_height(share) + log_jacobian}
             )
-            return float(share), search.pilot.em.next_moments
+            best = _first_dip(self.path_["criterion"])
+        elif self.contamination == "update":
+            return float(self.initial_contamination), search.pilot.em.next_moments
+        else:
+            return float(self.contamination), search.pilot.em.next_moments
         return float(shares[best]), fits[best]
 
-    def _update_share(self, request: FitRequest, em: EM, share: float, most: float) -> float:
-        """Run I-EM3 in place, and return the share that it settles on.
+    def _update_share(
+        self, request: FitRequest, em: EM, share: float, most: float
+    ) -> tuple[float, int]:
+        """Run I-EM3 on ``em``; return its share and its steps, or ``max_iter + 1`` if unsettled.
 
         The flat density is solved so that the mean posterior equals the share. So the
         share can only move if the new clusters meet the previous flat density.
@@ -189,18 +193,15 @@ class ImproperEM(RobustMixture):
         n = len(request.X)
         with request.progress.stage("updating the contamination") as report:
             for n_iter in range(1, self.max_iter + 1):
-                previous_level = em.level
+                previous_level, previous_share = em.level, share
                 em.step()
-                updated = float(
-                    np.clip(expit(previous_level - em.log_density).mean(), 0.5 / n, most)
-                )
-                em.converged &= abs(updated - share) * n < _UPDATE_TOL_ROWS
-                em.set_background(Improper(updated))
-                share, em.n_iter = updated, n_iter
+                mean_posterior = expit(previous_level - em.log_density).mean()
+                share = float(np.clip(mean_posterior, 0.5 / n, most))
+                em.set_background(Improper(share))
                 report(f"{share:.4f}")
-                if em.converged:
-                    break
-        return share
+                if em.converged and abs(share - previous_share) * n < _UPDATE_TOL_ROWS:
+                    return share, n_iter
+        return share, self.max_iter + 1
 
 
 def _first_dip(curve: Array) -> int:

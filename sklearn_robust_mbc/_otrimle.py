@@ -12,6 +12,7 @@ from ._engine import (
     EM,
     Capped,
     Density,
+    FitOptions,
     Improper,
     Moments,
     WorkingRows,
@@ -22,11 +23,12 @@ from ._robust import (
     Pilot,
     RobustMixture,
     ShareSearch,
-    barred_rows,
+    Status,
     drop_unused,
     fit_pilot,
     outlier_mask,
     plausible_shares,
+    scan,
 )
 from ._support import Array, Interval, InvalidParameterError, StrOptions, shared_docs
 from .mixture import FitRequest
@@ -137,48 +139,52 @@ class OTRIMLE(RobustMixture):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    def _options(self) -> FitOptions:
+        return super()._options()._replace(max_eigenvalue_ratio=self.max_eigenvalue_ratio)
+
     def _fit(self, request: FitRequest, bound: int) -> Findings:
         grid = None if isinstance(self.log_density, str) else _checked_grid(self.log_density)
         training, n = request.training, len(request.X)
         pilot, log_jacobian = fit_pilot(request), training.coordinates.log_jacobian
 
         # 1. Fit at each height, and keep the fit that is most Gaussian.
-        barred = barred_rows(pilot, bound) & (grid is None)
+        forced = pilot.mask(Status.FORCED, bound) & (grid is None)
         if grid is None:
-            em, height = self._tune(ShareSearch(request, pilot, Improper, barred), bound)
+            em, height = self._tune_share(ShareSearch(request, pilot, Improper, forced), bound)
         else:
-            em, height = self._tune_over(request, pilot, grid - log_jacobian, bound)
+            em, height = self._tune_height(request, pilot, grid - log_jacobian, bound)
         # 2. A row is an outlier if noise is its likeliest component.
-        flagged = barred | (em.log_density + np.log(em.responsibilities.max(axis=0)) < em.level)
+        flagged = forced | (em.log_density + np.log(em.responsibilities.max(axis=0)) < em.level)
         outliers = outlier_mask(training, flagged, em.log_density, bound)
 
         self.log_density_ = float(height + log_jacobian if grid is None else grid[self._best()])
-        self.outlier_proba_ = np.maximum(expit(em.level - em.log_density), barred)
+        self.outlier_proba_ = np.maximum(expit(em.level - em.log_density), forced)
         self.objective_ = _improper_log_likelihood(em, height) + n * log_jacobian
         binds = flagged.sum() > bound or self.outlier_proba_.sum() > bound - 1e-3
         offset = em.level + log_jacobian if outliers.any() else None
         em = drop_unused(em, outliers)[0]
-        return Findings(em, outliers, pilot.selected.results, binds, offset)
+        converged = pilot.converged and em.converged
+        return Findings(em, outliers, pilot.selected.results, binds, converged, offset)
 
-    def _tune(self, search: ShareSearch, bound: int) -> tuple[EM, float]:
-        """Try plausible shares of noise; each is the fit at one height, which it gives."""
-        shares, heights = plausible_shares(search.pilot, bound), []
+    def _tune_share(self, search: ShareSearch, bound: int) -> tuple[EM, float]:
+        """Try plausible shares of noise; return the best fit, and the height that it implies."""
+        shares = plausible_shares(search.pilot, bound)
+        log_jacobian = search.request.training.coordinates.log_jacobian
 
-        def rate(em: EM, share: float) -> float:
-            heights.append(em.log_height(share) + search.request.training.coordinates.log_jacobian)
-            return self._criterion(em)
+        def rate(em: EM, share: float) -> dict[str, float]:
+            height = em.log_height(share) + log_jacobian
+            return {"log_density": height, "criterion": self._criterion(em)}
 
         self.path_, fits = search.walk(shares, rate)
-        self.path_["log_density"] = np.array(heights[::-1])
         best = int(self.path_["criterion"].argmin())
-        em = search.start(shares[best], fits[best]).fit()
+        em = search.fit(shares[best], fits[best])
         return em, em.log_height(shares[best])
 
-    def _tune_over(
+    def _tune_height(
         self, request: FitRequest, pilot: Pilot, heights: Array, bound: int
     ) -> tuple[EM, float]:
-        """Fit every height from the same start, as published."""
-        training, n, rows, fits = request.training, len(request.X), [], []
+        """Fit every height from the same start, as published; return the best, and its height."""
+        training, n = request.training, len(request.X)
         log_jacobian, cap = training.coordinates.log_jacobian, bound / n
         if bound and not isinstance(self.max_outliers, Integral):
             cap = min(self.max_outliers, (bound + 1) / n)
@@ -186,24 +192,24 @@ class OTRIMLE(RobustMixture):
         # A noise share that starts at zero would stay there.
         start = start.scaled(min(1.0, (n - 1) / start.counts.sum()))
 
-        def run(height: float, start: Moments) -> EM:
+        def fit(height: float, start: Moments) -> EM:
             noise = Capped(height, cap) if cap and np.isfinite(height) else None
-            return training.em(pilot.selected.model, start, background=noise).fit()
+            return training.em(pilot.selected.model, start, background=noise).converge()
+
+        def measure(em: EM, height: float) -> dict[str, float]:
+            share = 0.0 if em.weights is None else 1 - em.weights.mean()
+            return {
+                "log_density": height + log_jacobian,
+                "contamination": share,
+                "n_outliers": round(share * n),
+                "criterion": self._criterion(em),
+                "log_likelihood": _improper_log_likelihood(em, height) + n * log_jacobian,
+            }
 
         with request.progress.stage("choosing the height") as report:
-            for height in heights:
-                em = run(height, start)
-                share = 0.0 if em.weights is None else 1 - em.weights.mean()
-                total = _improper_log_likelihood(em, height) + n * log_jacobian
-                rows.append(
-                    (height + log_jacobian, share, round(share * n), self._criterion(em), total)
-                )
-                fits.append(em.next_moments)
-                report(f"{rows[-1][0]:.1f}")
-        names = "log_density", "contamination", "n_outliers", "criterion", "log_likelihood"
-        self.path_ = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
+            self.path_, fits = scan(heights, lambda height, _: fit(height, start), measure, report)
         best = self._best()
-        return em if best == len(heights) - 1 else run(heights[best], fits[best]), heights[best]
+        return fit(heights[best], fits[best]), heights[best]
 
     def _best(self) -> int:
         """Return the highest point of the path that gives the best fit."""
@@ -212,19 +218,14 @@ class OTRIMLE(RobustMixture):
 
     def _criterion(self, em: EM) -> float:
         """Return the clusters' mean Kolmogorov gap from the chi-squared law, and the charge."""
-        weights = np.ones(em.rows.n_rows) if em.weights is None else em.weights
         gaps = []
-        for distances, shares in zip(
-            em.rows.distances(em.gaussians), em.responsibilities, strict=True
-        ):
+        for distances, members in zip(em.rows.distances(em.gaussians), em.memberships, strict=True):
             order = distances.argsort()
-            mass = (shares * weights)[order].cumsum()
-            gaps.append(
-                np.abs(
-                    mass / (mass[-1] + 1e-300) - chdtr(em.rows.n_features, distances[order])
-                ).max()
-            )
-        return float(em.gaussians.weights @ gaps + self.beta * (1 - weights.mean()))
+            mass = members[order].cumsum()
+            empirical = mass / (mass[-1] + 1e-300)
+            gaps.append(np.abs(empirical - chdtr(em.rows.n_features, distances[order])).max())
+        noise_share = 0.0 if em.weights is None else 1 - em.weights.mean()
+        return float(em.gaussians.weights @ gaps + self.beta * noise_share)
 
     def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
         return density.highest_terms(rows)

@@ -15,23 +15,22 @@ from ._engine import (
     StudentTails,
     TrainingSet,
     WorkingRows,
-    even_sample,
-    pruned,
+    prune_components,
 )
 from ._robust import (
     Clusters,
     Findings,
     Pilot,
     RobustMixture,
-    as_mask,
+    Status,
+    bic_prefers_noise,
     discoveries,
     drop_unused,
     fit_pilot,
     fit_with_tails,
     outlier_mask,
-    pays_for_its_box,
     row_tails,
-    usable_rows,
+    rows_to_fit,
 )
 from ._support import Array, Interval, StrOptions, shared_docs
 from .mixture import FitRequest
@@ -138,45 +137,52 @@ class StudentMixture(RobustMixture):
     def _fit(self, request: FitRequest, bound: int) -> Findings:
         training, n = request.training, len(request.X)
         pilot = fit_pilot(request)
-        # Where the pilot's uniform component has not earned its place, its tests decide.
+        # Where the pilot needed no noise component, its tests decide.
         noise = bool(self.noise and bound and pilot.em.background is not None)
-        sure = as_mask(pilot.sure[:bound], n)
-        known = sure if self.noise and not noise else sure & ~usable_rows(request)
+        by_tests = self.noise and not noise
+        known = pilot.mask(Status.SURE, bound)
+        if not by_tests:
+            known &= ~rows_to_fit(request)
 
         # 1. Fit the t laws, and drop the Gaussians that only stood in for their tails.
-        em, self.objective_ = fit_with_tails(
+        em, self.objective_, converged = fit_with_tails(
             training, known, lambda some, share: self._first_fit(request, some, pilot, share, noise)
         )
-        # 2. Judge each row by the uniform component, or by its distance.
+        # 2. Judge each row by the noise component, or by its distance.
         self._limit_ = None if self.noise else float(chdtri(em.rows.n_features, self.alpha))
         if self._limit_ is not None:
             scores = -em.own_distances()
             flagged = known | (-scores > self._limit_)
         else:
             scores, significant = em.log_density, discoveries(row_tails(em, left_out=False), n)
-            is_noise = (scores < em.level) & (significant | _has_earned_its_place(training, em))
-            flagged = known | is_noise | (pilot.far & significant)
+            is_noise = (scores < em.level) & (significant | _needs_noise(training, em))
+            flagged = known | is_noise | ((pilot.status == Status.FORCED) & significant)
         outliers = outlier_mask(training, flagged, scores, bound)
 
-        em = drop_unused(em, outliers, refit=False)[0]
-        binds = flagged.sum() > bound or (self.noise and not noise and len(pilot.sure) > bound)
-        return Findings(em, outliers, pilot.selected.results, binds, None if self.noise else -1.0)
+        em, _ = drop_unused(em, outliers, refit=False)
+        binds = flagged.sum() > bound or (by_tests and pilot.count(Status.SURE) > bound)
+        offset = None if self.noise else -1.0
+        converged &= pilot.converged
+        return Findings(em, outliers, pilot.selected.results, binds, converged, offset)
 
     def _first_fit(
         self, request: FitRequest, some: TrainingSet, pilot: Pilot, share: float, noise: bool
     ) -> EM:
         """Return a fit on ``some`` rows, which are this ``share`` of all."""
-        start = pilot.em.next_moments if isinstance(self.init, str) else pilot.selected.moments
-        rule, first = (self.dof, _FIRST_DOF) if isinstance(self.dof, str) else ("fixed", self.dof)
-        tails = StudentTails(np.full(len(start.counts), float(first)), rule)
+        model, from_labels = pilot.selected.model, not isinstance(self.init, str)
+        start = (pilot.selected.moments if from_labels else pilot.em.next_moments).scaled(share)
+        if isinstance(self.dof, str):
+            tails = StudentTails(np.full(len(start.counts), _FIRST_DOF), self.dof)
+        else:
+            tails = StudentTails(np.full(len(start.counts), float(self.dof)), "fixed")
         with request.progress.stage("fitting the tails"):
-            em = some.start(pilot.selected.model, start.scaled(share), noise, tails)
-            if not isinstance(self.init, str):  # as in plain EM, the means settle before the tails
-                em.next_tails = tails._replace(rule="fixed")
-                em.fit().next_tails = tails
+            if from_labels:  # as in plain EM, the means settle before the tails
+                held = some.start(model, start, noise, tails._replace(rule="fixed"))
+                start = held.converge().next_moments
+            em = some.start(model, start, noise, tails)
             if request.sizes is None:
-                em = pruned(some, em.fit(rough=True), request.fewest)
-            return em.settle()
+                em = prune_components(some, em.converge(rough=True), request.fewest)
+            return em.converge(renew_prior="until_stable")
 
     def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
         if self._limit_ is None:
@@ -198,18 +204,19 @@ class StudentMixture(RobustMixture):
         return self.n_outliers_ if self._limit_ is None else 0
 
 
-def _has_earned_its_place(training: TrainingSet, em: EM) -> bool:
-    """Say whether BIC would pay for the uniform component's share and its box.
+def _needs_noise(training: TrainingSet, em: EM) -> bool:
+    """Say whether BIC prefers the t laws with their noise component to those without.
 
-    The extremes of a clean t law set that box, so it takes a few of them in any case.
+    The extremes of a clean t law set the noise's box, so it takes a few of them in any case.
     """
     if em.background is None:
         return False
-    (rows,) = np.nonzero(~training.stray)
-    some = training.subset(rows[even_sample(training.Z[:, rows], MAX_SEARCH_ROWS)])
-    start = em.next_moments.scaled(some.n_rows / len(rows))
-    noisy, plain = (
-        some.start(em.settings.model, start, noise, em.next_tails).resume(_RIVAL_STEPS)
-        for noise in (True, False)
-    )
-    return pays_for_its_box(noisy, plain.log_likelihood)
+    plain_rows = training.subset(~training.coded)
+    some = plain_rows.sample(MAX_SEARCH_ROWS)
+    start = em.next_moments.scaled(some.n_rows / plain_rows.n_rows)
+
+    def fit(noise: bool) -> EM:
+        run = some.start(em.settings.model, start, noise, em.next_tails)
+        return run.converge(max_iter=_RIVAL_STEPS, rough=True, renew_prior="once")
+
+    return bic_prefers_noise(fit(noise=True), fit(noise=False).log_likelihood)

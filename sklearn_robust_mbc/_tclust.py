@@ -11,17 +11,17 @@ from ._engine import (
     EM,
     MAX_SEARCH_ROWS,
     Density,
+    FitOptions,
     Moments,
     Trim,
     WorkingRows,
-    even_sample,
 )
 from ._robust import (
     Findings,
     RobustMixture,
     ShareSearch,
+    Status,
     backtrack,
-    barred_rows,
     beta_dissimilarity,
     drop_unused,
     fit_pilot,
@@ -128,32 +128,38 @@ class TCLUST(RobustMixture):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    def _options(self) -> FitOptions:
+        return super()._options()._replace(max_eigenvalue_ratio=self.max_eigenvalue_ratio)
+
     def _fit(self, request: FitRequest, bound: int) -> Findings:
         training, n, auto = request.training, len(request.X), self.contamination == "auto"
         pilot = fit_pilot(request)
-        search = ShareSearch(request, pilot, Trim, barred_rows(pilot, bound) & auto)
+        search = ShareSearch(request, pilot, Trim, pilot.mask(Status.FORCED, bound) & auto)
 
         # 1. Settle how many rows to trim.
         asked = None if auto else self._count(n)
-        shares = (
-            plausible_shares(pilot, bound) if asked is None else np.array([min(asked, bound) / n])
-        )
-        self.path_, fits = search.walk(shares, lambda em, share: beta_dissimilarity(em))
+        if asked is None:
+            shares = plausible_shares(pilot, bound)
+        else:
+            shares = np.array([min(asked, bound) / n])
+        self.path_, fits = search.walk(shares, lambda em, _: {"criterion": beta_dissimilarity(em)})
         best = backtrack(self.path_["n_outliers"], self.path_["criterion"])
         self.contamination_ = float(shares[best])
         # 2. Trim, assign and estimate, until the labels repeat; keep the best of the starts.
-        trim, start = Trim(self.contamination_, search.barred, hard=True), fits[best]
+        trim, start = Trim(self.contamination_, search.forced, hard=True), fits[best]
         if not isinstance(self.init, str):
             start = pilot.selected.moments
         if self.n_init > 1:
             start = self._best_start(request, pilot.selected.model, trim, start)
-        em = training.em(pilot.selected.model, start, background=trim).fit()
+        em = training.em(pilot.selected.model, start, background=trim).converge()
 
         log_jacobian = training.coordinates.log_jacobian
         self.objective_ = em.log_likelihood + float(em.kept.sum() * log_jacobian)
         outliers = outlier_mask(training, ~em.kept, em.log_density, bound)
         binds = (~em.kept).sum() == bound if asked is None else asked > bound
-        return Findings(drop_unused(em, outliers)[0], outliers, pilot.selected.results, binds)
+        em, _ = drop_unused(em, outliers)
+        converged = pilot.converged and em.converged
+        return Findings(em, outliers, pilot.selected.results, binds, converged)
 
     def _count(self, n_rows: int) -> int:
         """Return ``contamination`` as a count; the share of rows kept is rounded down."""
@@ -165,12 +171,14 @@ class TCLUST(RobustMixture):
         """Return the best of the published random starts, and of restarts near the leader."""
         training, rng = request.training, np.random.RandomState(request.seed)
         if training.is_large:
-            training = training.subset(even_sample(training.Z, MAX_SEARCH_ROWS))
-            trim = trim._replace(barred=None)
-        (p, n), k, rows = training.Z.shape, len(start.counts), training.rows(model)
+            training = training.sample(MAX_SEARCH_ROWS)
+            trim = trim._replace(forced=None)
+        p, n = training.Z.shape
+        k, rows = len(start.counts), training.rows(model)
 
         def run(moments: Moments, steps: int | None = None) -> EM:
-            return training.em(model, moments, background=trim).refit(max_iter=steps)
+            em = training.em(model, moments, background=trim)
+            return em.converge(max_iter=steps, renew_prior="once")
 
         def draw() -> EM:
             labels, size = np.full(n, -1), min(k * (p + 1), n)
@@ -183,14 +191,12 @@ class TCLUST(RobustMixture):
         leader = run(start.scaled(n / len(request.X)))
         with request.progress.stage("trying starts") as report:
             for attempt in range(1, self.n_init):
-                leader = max(
-                    leader, max((draw() for _ in range(_DRAWS)), key=merit).refit(), key=merit
-                )
+                best_draw = max((draw() for _ in range(_DRAWS)), key=merit)
+                leader = max(leader, best_draw.converge(renew_prior="once"), key=merit)
                 # Good optima lie a few rows apart, so a part of the leader's rows is a good start.
                 for share in rng.uniform(0.1, 0.9, _DRAWS // 2):
-                    labels = np.where(
-                        leader.kept & (rng.uniform(size=n) < share), leader.labels(), -1
-                    )
+                    part = leader.kept & (rng.uniform(size=n) < share)
+                    labels = np.where(part, leader.labels(), -1)
                     if labels.max() >= 0:
                         leader = max(leader, run(rows.partition_moments(labels)), key=merit)
                 report(f"{attempt + 1} of {self.n_init}")

@@ -9,7 +9,7 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances_argmin
 
 from .._engine import MAX_SEARCH_ROWS, ColumnModel, Density, Moments, even_sample
-from .._robust import as_mask, fit_pilot
+from .._robust import Status, fit_pilot
 from .._support import Array, in_container_of, take_rows, takes_nan
 from ..mixture import FitRequest
 from ._pam import pam
@@ -22,14 +22,15 @@ class Clusterer:
     """
 
     def __init__(self, request: FitRequest, method: Any, bound: int) -> None:
-        self._request, self._method, n = request, method, len(request.X)
+        self._request, self._method = request, method
         for name, value in ({} if isinstance(method, str) else method.get_params()).items():
             if name.split("__")[-1] == "n_clusters" and isinstance(value, Integral):
                 request.check_size(int(value))
         pilot = fit_pilot(request)
         self.selected, self.em = pilot.selected, pilot.em
-        self.sure = as_mask(pilot.sure, n) & (bound > 0)
-        # The mixture leaves its sure outliers unclustered, or they would hide each other.
+        self.pilot_converged = pilot.converged
+        self.sure = (pilot.status >= Status.SURE) & (bound > 0)
+        # The mixture leaves its sure outliers unclustered, or they would mask each other.
         self.unclustered = self.sure & (method == "gmm")
 
     def labels(self, kept: Array, previous: Moments | None = None) -> Array:
@@ -45,7 +46,8 @@ class Clusterer:
             if training.is_large and len(start.counts) == len(self.em.counts):
                 start = self.em.next_moments  # its soft memberships are many dear steps ahead
             em = training.em(self.selected.model, start, kept=kept)
-            self.em = em.resume() if training.is_large else em.fit()
+            large = training.is_large
+            self.em = em.converge(rough=large, renew_prior="once" if large else "early")
             labels[kept] = self.em.labels()[kept]
         elif isinstance(self._method, str):
             labels[kept] = self._by_centers(self.em.completed()[:, kept], len(start.counts))
@@ -76,7 +78,6 @@ class Clusterer:
         if self._method == "pam":
             centers = pam(sample, k, np.random.RandomState(self._request.seed))
         else:
-            centers = (
-                KMeans(k, n_init=10, random_state=self._request.seed).fit(sample).cluster_centers_
-            )
+            k_means = KMeans(k, n_init=10, random_state=self._request.seed)
+            centers = k_means.fit(sample).cluster_centers_
         return pairwise_distances_argmin(Z.T, centers)

@@ -161,15 +161,21 @@ class ClusterMahalanobisOutlier(RobustMixture):
             em = clusterer.em  # a plain mixture has soft memberships
         elif outlying.any():
             em = em.take(~outlying, ~flagged)
-        em.converged, em.n_iter = clusterer.em.converged, clusterer.em.n_iter
         em, survivors = drop_unused(em, outliers, refit=False)
 
         kept = np.flatnonzero(~outlying)[survivors]
         order = np.r_[kept, np.setdiff1d(np.arange(len(limits)), kept)]
         self._limits_, self.limits_ = limits[kept], limits[order]
         self.cluster_distances_ = between[np.ix_(order, order)]
-        offset = offset_for_ratios(em, self._limits_)
-        return Findings(em, outliers, clusterer.selected.results, flagged.sum() > bound, offset)
+        return Findings(
+            em,
+            outliers,
+            clusterer.selected.results,
+            bound_binds=flagged.sum() > bound,
+            converged=clusterer.pilot_converged and clusterer.em.converged,
+            offset=offset_for_ratios(em, self._limits_),
+            n_iter=max(clusterer.em.n_iter, 1),
+        )
 
     def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
         return -(rows.distances(density.gaussians) / self._limits_[:, None]).min(axis=0)
@@ -192,7 +198,7 @@ def _peel(
 ) -> tuple[Array, Array]:
     """Return the groups that the estimates rest on, and each row's status."""
     training, previous, n_changed = request.training, None, len(request.X)
-    status = np.where(training.stray & clusterer.sure, _BANNED, _INSIDE)
+    status = np.where(training.coded & clusterer.sure, _BANNED, _INSIDE)
     with request.progress.stage("removing rows") as report:
         for _ in range(_MAX_ROUNDS):
             was_inside = status == _INSIDE
@@ -210,12 +216,9 @@ def _peel(
             report(f"{(status != _INSIDE).sum()} of at most {bound}")
             # Step 3. Among many rows, a few may change sides for ever, so that ends it too.
             changed = ((was_inside != (status == _INSIDE)) & ~clusterer.unclustered).sum()
-            settled, n_changed = (
-                not changed or (training.is_large and changed >= n_changed),
-                changed,
-            )
-            if settled:
+            if not changed or (training.is_large and changed >= n_changed):
                 break
+            n_changed = changed
     return renumber(np.where(status == _INSIDE, groups, -1)), status
 
 

@@ -29,10 +29,10 @@ class LimitRule(NamedTuple):
         sizes, robust = moments.counts, self.scatter == "mcd"
         if robust:
             self._make_robust(moments, groups, near.completed())
-        em = self.training.em(self.model, moments, kept=groups >= 0)
+        settings = self.training.settings(self.model)
         if robust and sizes.min() >= 2 * p + 2:  # the limits are simulated without a prior
-            em.settings = em.settings._replace(prior=None)
-        em.step()
+            settings = settings._replace(prior=None)
+        em = EM(self.training.rows(self.model), settings, moments, kept=groups >= 0).step()
         if self.limits == "chi2":
             return em, chi2_limits(self.alpha, sizes, p)
         if self.limits == "simulated" or robust:
@@ -63,9 +63,8 @@ class LimitRule(NamedTuple):
         """Put in the MCD of each group that is large enough to have one."""
         floor = self.training.settings(self.model).floor
         # Completed cells lie too near the mean; the expected moments hold what they lack.
-        lacking = (
-            moments.scatters - self.training.rows(self.model).partition_moments(groups, Z).scatters
-        )
+        completed = self.training.rows(self.model).partition_moments(groups, Z)
+        lacking = moments.scatters - completed.scatters
         for g in np.flatnonzero(moments.counts >= 2 * len(Z) + 2):
             rows = Z[:, groups == g]
             (mean,), (covariance,) = reweighted_mcd(

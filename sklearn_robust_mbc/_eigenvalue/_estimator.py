@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,11 +20,12 @@ from .._robust import (
     Clusters,
     Findings,
     RobustMixture,
+    Status,
     drop_unused,
     fit_pilot,
     offset_for_ratios,
     outlier_mask,
-    usable_rows,
+    rows_to_fit,
 )
 from .._support import Array, Interval, shared_docs
 from ..mixture import FitRequest
@@ -32,6 +33,16 @@ from ._inflation import FittedStructure, row_eigenvalues
 from ._thresholds import cluster_thresholds
 
 _REMOTE_DISTANCE = 100.0  # in standard deviations
+
+
+class _FirstFit(NamedTuple):
+    """The fit that fixes the memberships."""
+
+    selected: SelectedMixture
+    em: EM
+    members: Array  # the mask of rows in the covariances
+    forced: Array  # the mask of rows that are outliers whatever their eigenvalue
+    converged: bool
 
 
 @shared_docs
@@ -120,17 +131,15 @@ class EigenvalueOutlier(RobustMixture):
     def _fit(self, request: FitRequest, bound: int) -> Findings:
         training = request.training
         # 1. Cluster once, and hold the memberships fixed.
-        selected, first, members, far = self._first_fit(request, bound)
+        selected, first, members, forced, converged = self._first_fit(request, bound)
         labels = first.labels()
         groups = np.where(members, labels, -1)
 
         # 2. Compare each row's cluster covariance without the row and with it.
-        structures = [
-            FittedStructure.fit(
-                training.settings(model), training.group_moments(model, groups, first)
-            )
-            for model in (request.models if selected.model in request.models else [selected.model])
-        ]
+        structures = []
+        for model in request.models if selected.model in request.models else [selected.model]:
+            moments = training.group_moments(model, groups, first)
+            structures.append(FittedStructure.fit(training.settings(model), moments))
         usual = min(structures, key=lambda structure: float(structure.bic()))
         with request.progress.stage("leaving out each row"):
             Z = training.rows(usual.settings.model).stand_ins(usual.gaussians, labels)
@@ -141,16 +150,15 @@ class EigenvalueOutlier(RobustMixture):
         trim = int(np.ceil(np.sqrt(sizes.mean())))  # T
         thresholds = cluster_thresholds(usual, self.eigenvalues_, groups, trim, self.n_sigma)
         small = (sizes <= trim) & (sizes < sizes.max())
-        flagged = (self.eigenvalues_ <= thresholds[labels]) | small[labels] | far
+        flagged = (self.eigenvalues_ <= thresholds[labels]) | small[labels] | forced
         limits = np.maximum(usual.implied_distances(thresholds, np.arange(len(sizes)), -1), 1e-6)
         outliers = outlier_mask(training, flagged, -distances / limits[labels], bound)
 
         # 4. Cluster the rows that are left.
         groups = np.where(outliers, -1, labels)
         start = training.group_moments(selected.model, groups, first)
-        em, survivors = drop_unused(
-            training.em(selected.model, start, kept=~outliers).fit(), outliers
-        )
+        em = training.em(selected.model, start, kept=~outliers).converge()
+        em, survivors = drop_unused(em, outliers)
         clusters = np.flatnonzero(np.bincount(groups + 1)[1:])[survivors]
         self.thresholds_ = thresholds[clusters]
         self._first_fit_: dict[str, Any] = {
@@ -160,43 +168,37 @@ class EigenvalueOutlier(RobustMixture):
             "limits": limits[clusters],
         }
         offset = offset_for_ratios(em, limits[clusters])
-        return Findings(em, outliers, selected.results, flagged.sum() > bound, offset)
+        binds = flagged.sum() > bound
+        return Findings(em, outliers, selected.results, binds, converged and em.converged, offset)
 
-    def _first_fit(
-        self, request: FitRequest, bound: int
-    ) -> tuple[SelectedMixture, EM, Array, Array]:
-        """Return the fit that fixes the memberships, its members, and the rows far from it."""
-        left_out, far = np.zeros((2, len(request.X)), dtype=bool)
+    def _first_fit(self, request: FitRequest, bound: int) -> _FirstFit:
+        left_out, forced = np.zeros((2, len(request.X)), dtype=bool)
         if isinstance(self.init, str) and self.init == "auto":
             pilot = fit_pilot(request)
             selected, em = pilot.selected, pilot.em
             if self.prior == "pooled":
-                # Outliers in a covariance hide each other, so the sure ones are judged as new rows.
-                left_out[pilot.sure[:bound]], far = True, pilot.far
+                # Outliers in a covariance mask each other, so the sure ones are judged as new rows.
+                left_out, forced = pilot.mask(Status.SURE, bound), pilot.status == Status.FORCED
         else:
-            usable = usable_rows(request) | (not bound)
-            selected = request.search(noise=False, kept=usable)
-            em = request.training.em(selected.model, selected.moments, kept=usable).fit()
-            request.converged &= em.converged
+            kept = rows_to_fit(request) | (bound == 0)
+            selected = request.search(noise=False, kept=kept)
+            em = request.training.em(selected.model, selected.moments, kept=kept).converge()
+        converged = selected.converged and em.converged
         remote = _remote(em)
         members = ~left_out & ~remote
-        return selected, drop_unused(em, ~members, refit=False)[0], members, far | remote
+        em, _ = drop_unused(em, ~members, refit=False)
+        return _FirstFit(selected, em, members, forced | remote, converged)
 
     def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
         stored = self._first_fit_
-        structure, first = (
-            FittedStructure.from_builtins(stored["structure"]),
-            Gaussians(*stored["gaussians"]),
-        )
+        structure = FittedStructure.from_builtins(stored["structure"])
+        first = Gaussians(*stored["gaussians"])
         # A new row joins the cluster that a training row in its place would have joined.
         labels = most_probable(rows.posterior(first)[0])
         joined = stored["clusters"][labels]
-        own = (
-            rows
-            if structure.moments.diagonal == rows.diagonal
-            else working_rows(rows.Z, not rows.diagonal, rows.excess, rows.missing, reuse=False)
-        )
-        eigenvalues = structure.eigenvalues(own.stand_ins(structure.gaussians, joined), joined, 1)
+        if structure.moments.diagonal != rows.diagonal:
+            rows = working_rows(rows.Z, not rows.diagonal, rows.excess, rows.missing, reuse=False)
+        eigenvalues = structure.eigenvalues(rows.stand_ins(structure.gaussians, joined), joined, 1)
         return -structure.implied_distances(eigenvalues, joined, 1) / stored["limits"][labels]
 
     def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:

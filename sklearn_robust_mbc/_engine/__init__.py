@@ -2,7 +2,7 @@
 
 from ._conditionals import ColumnModel
 from ._density import Density
-from ._training_set import TrainingSet, even_sample
+from ._training_set import FitOptions, TrainingSet, even_sample
 from .coordinates import Coordinates, fit_coordinates
 from .em import (
     ALIASES,
@@ -38,14 +38,17 @@ from .em import (
     most_probable,
     resolve_models,
     row_batches,
+    union_moments,
     working_rows,
 )
 from .search import (
     BICSearch,
     SelectedMixture,
     affordable_model,
+    central_rows,
     is_wide,
+    larger_fits,
     neighbor_distances,
     principal_scores,
-    pruned,
+    prune_components,
 )

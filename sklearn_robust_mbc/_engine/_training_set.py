@@ -1,7 +1,7 @@
 """One table in working coordinates, with everything that a fit on it holds fixed."""
 
 import copy
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -39,8 +39,27 @@ def even_sample(Z: Array, size: int) -> Array:
     return order[((np.arange(size) + 0.5) * (len(order) / size)).astype(np.intp)]
 
 
+class FitOptions(NamedTuple):
+    """The estimator's parameters that every run of EM obeys."""
+
+    prior: str | None
+    reg_covar: float
+    tol: float
+    max_iter: int
+    max_eigenvalue_ratio: float | None = None
+
+
 class TrainingSet:
     """The data of one fit, and a factory for EM runs on it.
+
+    Parameters
+    ----------
+    X, coordinates, coded
+        What ``fit_coordinates`` returns.
+    options : FitOptions
+        The estimator's parameters.
+    max_noise_share : float, default=1.0
+        Under 1, the noise component is there to take outliers, and at most this share of rows.
 
     Attributes
     ----------
@@ -52,46 +71,48 @@ class TrainingSet:
         Those cells.
     excess : ndarray of shape (n,), or None
         The squared distance of each row from the support.
-    stray : ndarray of shape (n,)
-        Rows with a missing-value code or a slip, which must not seed a component.
+    coded : ndarray of shape (n,)
+        The mask of rows with a missing-value code, which must not seed a component.
     n_columns : int
         The number of working columns of the table, of which ``Z`` may be a projection.
     units : ndarray of shape (p,)
         The relative size of each working axis in the user's units.
     noise : Uniform
-        The uniform density on the bounding box, with voids closed.
+        The noise component: uniform on the bounding box, less the columns' wide gaps.
     """
 
     def __init__(
         self,
         X: Array,
         coordinates: Coordinates,
-        stray: Array,
-        *,
-        prior: str | None,
-        reg_covar: float,
-        tol: float,
-        max_iter: int,
-        max_ratio: float | None = None,
+        coded: Array,
+        options: FitOptions,
+        max_noise_share: float = 1.0,
     ) -> None:
-        self.coordinates, self.stray = coordinates, stray
+        self.coordinates, self.coded, self.options = coordinates, coded, options
         self.Z, self.excess, self.missing = to_working(coordinates, X)
         self.n_columns = len(self.Z)
-        self.noise = Uniform(-float(np.log(self.coordinates.extent + self.coordinates.grid).sum()))
-        # At this width a component gives one grid point a probability of 1, and no more.
-        rounding = np.minimum(self.coordinates.grid**2 / (2 * np.pi), 1.0) * (reg_covar > 0)
-        floor = np.maximum(rounding, max(reg_covar, 1e-12))
-        log_scale = np.log(self.coordinates.scale)
+        self.noise = Uniform(-self._log_box_volume(max_noise_share < 1), max_noise_share)
+
+        log_scale = np.log(coordinates.scale)
         self.units = np.exp(np.clip(log_scale - log_scale.mean(), -50, 50))
-        self._settings = EMSettings("VVV", prior, floor, self.units, None, tol, max_iter, max_ratio)
-        self._parameters: dict[str, Any] = {
-            "prior": prior,
-            "reg_covar": reg_covar,
-            "tol": tol,
-            "max_iter": max_iter,
-        }
+        self._floor = np.full(len(self.Z), max(options.reg_covar, 1e-12))
+        if options.reg_covar > 0:
+            # At this variance a component gives one grid point a probability of 1, and no more.
+            rounding = np.minimum(coordinates.grid**2 / (2 * np.pi), 1.0)
+            self._floor = np.maximum(self._floor, rounding)
         self._working_rows: dict[bool, WorkingRows] = {}
         self._data: dict[bool, Moments] = {}
+
+    def _log_box_volume(self, for_outliers: bool) -> float:
+        sides, grid = self.coordinates.extent, self.coordinates.grid
+        if self.n_rows >= FEW_ROWS or not for_outliers:
+            return float(np.log(sides + grid).sum())
+        # Few rows span so small a box that it would be denser than their own Gaussians. So it
+        # keeps its gaps, and gets the sides that more rows would have given it.
+        sides = np.maximum(np.ptp(self.Z[:, ~self.coded], axis=1), sides)
+        span, usual_span = ndtri(0.625 / (np.array([self.n_rows, FEW_ROWS]) + 0.25))  # Blom
+        return float(np.log((sides + grid) * usual_span / span).sum())
 
     def __getstate__(self) -> dict[str, object]:
         # A subset has caches of its own, and workers rebuild them faster than they arrive.
@@ -107,33 +128,33 @@ class TrainingSet:
         """Whether there are more rows than a search sees, so that interim fits should be rough."""
         return self.n_rows > MAX_SEARCH_ROWS
 
+    @property
+    def expects_outliers(self) -> bool:
+        """Whether the noise component is there to take outliers, and not only to fit a density."""
+        return self.noise.most < 1
+
     def subset(self, rows: Array) -> "TrainingSet":
-        """Return the same coordinates and settings on some of the rows."""
+        """Return the same coordinates and settings on a mask or a list of the rows."""
+        if rows.dtype == bool:
+            if rows.all():
+                return self
+            rows = np.flatnonzero(rows)
         subset = copy.copy(self)
-        subset.Z, subset.stray = self.Z.take(rows, axis=1), self.stray[rows]
+        subset.Z, subset.coded = self.Z.take(rows, axis=1), self.coded[rows]
         subset.excess = None if self.excess is None else self.excess[rows]
         subset.missing = self.missing and self.missing.take(rows)
         return subset
 
+    def sample(self, size: int) -> "TrainingSet":
+        """Return an even sample of ``size`` rows, or all of them if there are no more."""
+        return self if self.n_rows <= size else self.subset(even_sample(self.Z, size))
+
     def projected(self, scores: Array) -> "TrainingSet":
         """Return the same rows and settings on other axes; ``scores`` has shape (n, q)."""
-        other = TrainingSet(*fit_coordinates(scores, shear=False), **self._parameters)
+        options = self.options._replace(max_eigenvalue_ratio=None)  # it is in the user's units
+        other = TrainingSet(*fit_coordinates(scores, shear=False), options, self.noise.most)
         other.n_columns = self.n_columns
-        if self.noise.most < 1:
-            other.expect_outliers(self.noise.most)
         return other
-
-    def expect_outliers(self, most: float) -> None:
-        """Make the uniform component one for outliers, of which it takes at most this share."""
-        self.noise = self.noise._replace(most=most)
-        if self.n_rows >= FEW_ROWS:
-            return
-        # Few rows span so small a box that it would be denser than their own Gaussians. So it
-        # keeps its voids, and gets the sides that more rows would have given it.
-        sides = np.maximum(np.ptp(self.Z[:, ~self.stray], axis=1), self.coordinates.extent)
-        spans = ndtri(0.625 / (np.array([self.n_rows, FEW_ROWS]) + 0.25))  # Blom's formula
-        sides = (sides + self.coordinates.grid) * spans[1] / spans[0]
-        self.noise = Uniform(-float(np.log(sides).sum()), most)
 
     def rows(self, model: str) -> WorkingRows:
         """Return the rows in the form that suits ``model``."""
@@ -144,12 +165,14 @@ class TrainingSet:
 
     def settings(self, model: str) -> EMSettings:
         """Return the settings for a fit of ``model``."""
+        prior, _, tol, max_iter, max_ratio = self.options
         diagonal, data = is_diagonal(model), None
-        if self._settings.prior in ("mclust", "per_feature"):
+        if prior in ("mclust", "per_feature"):
             if diagonal not in self._data:
-                self._data[diagonal] = self.rows(model).partition_moments(-self.stray.astype(int))
+                one_group = np.where(self.coded, -1, 0)
+                self._data[diagonal] = self.rows(model).partition_moments(one_group)
             data = self._data[diagonal]
-        return self._settings._replace(model=model, data=data)
+        return EMSettings(model, prior, self._floor, self.units, data, tol, max_iter, max_ratio)
 
     def em(
         self,
@@ -171,7 +194,7 @@ class TrainingSet:
         )
 
     def start(self, model: str, moments: Moments, noise: bool, tails: Tails | None = None) -> EM:
-        """Return an EM run on all rows, with or without the uniform component."""
+        """Return an EM run on all rows, with or without the noise component."""
         if not noise:
             return self.em(model, moments, tails=tails)
         # A noise share that starts at zero would stay there.
@@ -181,7 +204,8 @@ class TrainingSet:
     def observed(self, axis: int, rows: Array | None = None) -> Array:
         """Return the values that a mask of rows has along one axis, or a 0 if it has none."""
         if self.missing is not None:
-            rows = ~self.missing.mask[axis] & (True if rows is None else rows)
+            present = ~self.missing.mask[axis]
+            rows = present if rows is None else rows & present
         values = self.Z[axis] if rows is None else self.Z[axis, rows]
         return values if len(values) else np.zeros(1)
 

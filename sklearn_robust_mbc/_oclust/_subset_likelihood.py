@@ -74,10 +74,11 @@ def _refit_without(
     rows: Array,
 ) -> Array:
     working, tol = working_rows(Z, moments.diagonal, excess, missing), min(settings.tol, _REFIT_TOL)
-    full = EM(working, settings, moments, kept=kept).refit(tol)
+    full = EM(working, settings, moments, kept=kept).converge(tol=tol, renew_prior="once")
     differences = np.empty(len(rows))
     for i, row in enumerate(rows):
-        differences[i] = full.without(row).refit(tol, adapt=False).objective - full.objective
+        reduced = full.without(row).converge(tol=tol, renew_prior="never")
+        differences[i] = reduced.objective - full.objective
     return differences + _as_if_complete(full)[rows]
 
 
@@ -94,8 +95,8 @@ def refine_leaders(em: EM, differences: Array) -> None:
     leaders = leaders[np.argsort(-live[leaders])[:3]]
     if len(leaders) > 1 and em.responsibilities[:, leaders].max(axis=0).min() < 0.9:
         for row in leaders.tolist():
-            differences[row] = em.without(row).refit(adapt=False).objective - em.objective
-            differences[row] += _as_if_complete(em)[row]
+            reduced = em.without(row).converge(renew_prior="never")
+            differences[row] = reduced.objective - em.objective + _as_if_complete(em)[row]
 
 
 def _as_if_complete(em: EM) -> Array:

@@ -1,14 +1,16 @@
 """The mixture on the covariates and the response, with the regression criterion."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._engine import EM, ROWS_PER_FEATURE, Moments
 from .._outlier_mbc import OutlierMBC
-from .._robust import Findings, Rating, beta_dissimilarity, is_searched
-from .._support import Array
+from .._robust import Findings, Rating, beta_dissimilarity
+from .._support import Array, Progress
 from ..mixture import FitRequest
 from ._criterion import response_direction, weighted_dissimilarity
 from ._lines import join_lines, tied_deviance
@@ -21,6 +23,9 @@ class JointModel(OutlierMBC):
     lines: Array  # each component's line
     moments: Moments  # of each line's inliers, in the user's units
 
+    def _request(self, X: ArrayLike, progress: Progress) -> FitRequest:
+        return replace(super()._request(X, progress), keeps_correlations=True)  # as the slopes
+
     def _rater(self, request: FitRequest, bound: int) -> Callable[[EM], Rating]:
         def rate(em: EM) -> Rating:
             direction = response_direction(request.training.coordinates)
@@ -32,7 +37,6 @@ class JointModel(OutlierMBC):
         return rate
 
     def _fit(self, request: FitRequest, bound: int) -> Findings:
-        request.needs_correlations = True  # they are the slopes
         findings = super()._fit(request, bound)
         em, coordinates = findings.em, request.training.coordinates
         counts, means, scatters = em.next_moments
@@ -45,7 +49,7 @@ class JointModel(OutlierMBC):
         self.moments = Moments(
             counts, coordinates.restore_means(means), coordinates.restore_covariances(scatters)
         )
-        if is_searched(self):
+        if self._is_searched:
             direction, deviance = response_direction(coordinates), None
             if direction is not None:
                 deviance = partial(tied_deviance, em, Moments(counts, means, scatters), direction)

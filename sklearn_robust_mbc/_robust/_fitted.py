@@ -11,10 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._engine import ColumnModel, Density, WorkingRows, most_probable
 from .._support import Array, validate_table, weighted_mean
 from ..mixture import MixtureEstimator, ParsimoniousMixture
-from ._boundary import Boundary
-from ._clusters import Clusters
-from ._outlier_density import OutlierDensity
-from ._tails import DistanceLaw
+from .clusters import Clusters
+from .verdicts import Boundary, DistanceLaw, OutlierDensity, ranked
 
 
 class FittedClusters(ClusterMixin, MixtureEstimator):
@@ -26,7 +24,8 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
     n_outliers_: int
     offset_: float
     mixture_: ParsimoniousMixture
-    _boundary_: dict[str, Any]
+    _reach_: Array
+    _ranking_: dict[str, Any] | None
     _law_: tuple[Array, float, Array]
     _outlier_density_: dict[str, Array]
 
@@ -63,7 +62,8 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
     def _clusters(self) -> Clusters:
         """The clusters of the Gaussians in ``_density``."""
         check_is_fitted(self)
-        return Clusters(*(part[self._groups_ >= 0] for part in self._whole_clusters))
+        groups, weights = self._whole_clusters
+        return Clusters(groups[groups >= 0], weights[groups >= 0])
 
     @property
     def covariances_(self) -> Array:
@@ -76,13 +76,13 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
     def distance_limits_(self) -> Array:
         """About the value of :meth:`mahalanobis` at which each cluster's rows become outliers."""
         check_is_fitted(self)
-        limits = np.minimum(self._limits_of_statistic(), self._boundary_["reach"])
+        limits = np.minimum(self._limits_of_statistic(), self._reach_)
         return limits[self._whole_clusters.leaders]
 
     def _judge(self, X: ArrayLike, as_labels: bool) -> Array:
         """Return the labels of new rows, or their ``score_samples``."""
         density, clusters = self._whole_density, self._whole_clusters
-        boundary, gaussians = Boundary(self.offset_, **self._boundary_), density.gaussians
+        boundary, gaussians = Boundary(self.offset_, self._reach_), density.gaussians
 
         def judge(rows: WorkingRows, density: Density) -> Array:
             responsibilities, log_density = rows.posterior(gaussians)
@@ -91,10 +91,10 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
             scores = boundary.scores(rows, gaussians, log_density, statistic)
             if clusters.groups.min() < 0:
                 odds = clusters.log_odds_of_small(responsibilities)
-                below = self.offset_ - np.log1p(odds.clip(0)) - 1e-9 * (1 + abs(self.offset_))
+                below = boundary.below(np.log1p(odds.clip(0)))
                 scores = np.where(odds > 0, np.minimum(scores, below), scores)
             if not as_labels:
-                return boundary.ranked(rows, gaussians, scores)
+                return ranked(self._ranking_, rows, gaussians, scores, self.offset_)
             labels = most_probable(clusters.total(responsibilities))
             return np.where(scores < self.offset_, -1, labels)
 
@@ -133,8 +133,9 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
     def score_samples(self, X: ArrayLike) -> Array:
         """Return the method's statistic for each row.
 
-        Under ``n_components="auto"``, inliers with little of the mixture near them are moved
-        toward ``offset_``, since a group of anomalies may have got a Gaussian of its own.
+        Under ``n_components="auto"``, a group of anomalies may get a Gaussian of its own. So an
+        inlier is also ranked by its distance from the bulk of the table, and scores as the
+        worse of its two ranks.
 
         Parameters
         ----------
@@ -207,14 +208,16 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
                 The columns' names.
         """
         density, values = self._density, validate_table(self, X, reset=False)
-        (scale, dimension, dof), kept = self._law_, self._groups_ >= 0
+        scale, dimension, dof = self._law_
+        kept = self._groups_ >= 0
         law, clusters = DistanceLaw(scale[kept], dimension, dof[kept]), self._clusters
 
         def verdicts(rows: WorkingRows, density: Density) -> Array:
             tails = law.tails(rows.distances(density.gaussians))
             if rows.missing is not None:
                 tails[rows.missing.mask.all(axis=0) & (tails > 0.1)] = 1.0
-            return np.c_[most_probable(clusters.total(rows.posterior(density.gaussians)[0])), tails]
+            responsibilities, _ = rows.posterior(density.gaussians)
+            return np.c_[most_probable(clusters.total(responsibilities)), tails]
 
         cluster, p_value = density.map(values, verdicts).T
         expected, spread, surprise = ColumnModel(density).explain(values)

@@ -1,34 +1,40 @@
 """Fitting components with heavy tails, whose steps are dear and many."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
-import numpy as np
-
-from .._engine import EM, MAX_SEARCH_ROWS, TrainingSet, even_sample
+from .._engine import EM, MAX_SEARCH_ROWS, TrainingSet
 from .._support import Array
-from ._pilot import with_all_rows
 
 _STEPS_ON_ALL = 10  # the sample has done the slow part, and each of these is dear
 
 
+class HeavyFit(NamedTuple):
+    """A fit with heavy tails."""
+
+    em: EM
+    log_likelihood: float  # in the user's units
+    converged: bool  # on the sample, if the table is large
+
+
 def fit_with_tails(
     training: TrainingSet, known: Array, fit: Callable[[TrainingSet, float], EM]
-) -> tuple[EM, float]:
-    """Return a fit without the ``known`` outliers, and its log-likelihood in the user's units.
+) -> HeavyFit:
+    """Return a fit without the ``known`` outliers.
 
     ``fit`` gets some of the rows and their share of all. On a large table they are a sample, and
     all rows then take a few steps.
     """
-    rest = training.subset(np.flatnonzero(~known)) if known.any() else training
-    if not rest.is_large:
-        em = fit(rest, 1.0)
-    else:
-        share = MAX_SEARCH_ROWS / rest.n_rows
-        first = fit(rest.subset(even_sample(rest.Z, MAX_SEARCH_ROWS)), share)
-        moments, noise = first.next_moments.scaled(1 / share), first.background is not None
-        em = rest.start(first.settings.model, moments, noise, first.next_tails).resume(
-            _STEPS_ON_ALL
-        )
-        em.converged = first.converged
+    rest = training.subset(~known)
+    sample = rest.sample(MAX_SEARCH_ROWS)
+    share = sample.n_rows / rest.n_rows
+    em = fit(sample, share)
+    model, converged = em.settings.model, em.converged
+    if rest.is_large:
+        moments, noise = em.next_moments.scaled(1 / share), em.background is not None
+        em = rest.start(model, moments, noise, em.next_tails)
+        em.converge(max_iter=_STEPS_ON_ALL, rough=True, renew_prior="once")
     log_likelihood = em.log_likelihood + rest.n_rows * training.coordinates.log_jacobian
-    return with_all_rows(training, em, ~known) if known.any() else em, float(log_likelihood)
+    if known.any():
+        em = em.on_more_rows(training.rows(model), ~known)
+    return HeavyFit(em, float(log_likelihood), converged)

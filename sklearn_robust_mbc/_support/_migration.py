@@ -67,7 +67,16 @@ def _coordinates_from_format_1(frame: State) -> State:
     }
 
 
-_STEPS = [_from_format_1]
+def _from_format_2(state: State, class_names: set[str]) -> None:
+    if "_boundary_" in state:  # a fitted clusterer
+        boundary = state.pop("_boundary_")
+        state["_reach_"], state["_ranking_"] = boundary["reach"], None
+        for name in ("usual_crowding", "bulk_radius"):
+            if boundary[name] is not None:
+                state["_ranking_"] = {name: boundary[name]}
+
+
+_STEPS = [_from_format_1, _from_format_2]
 _CURRENT = len(_STEPS) + 1
 
 

@@ -96,7 +96,7 @@ def _read_frame(frame: Frame, name: str) -> Array:
     return np.array(numeric).reshape(frame.shape[::-1]).T
 
 
-def _read_column(column: nw.Series[Any]) -> Array | None:
+def _read_column(column: Any) -> Array | None:
     """Return a column's numbers, or None if it holds text, dates or categories."""
     if column.dtype.is_numeric() or column.dtype == nw.Boolean:
         return column.cast(nw.Float64).to_numpy()

@@ -5,6 +5,6 @@ Only ``ParsimoniousMixture`` is public; the other names serve this package's est
 
 from ._base import MixtureEstimator, all_or_nothing, warn_unless_converged
 from ._parsimonious import ParsimoniousMixture, as_mixture
-from ._request import FitRequest, training_set
+from ._request import FitRequest, checked_sizes
 
 __all__ = ["ParsimoniousMixture"]

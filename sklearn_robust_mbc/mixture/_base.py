@@ -12,19 +12,22 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine import ALIASES, MODELS, PRIORS, ColumnModel, Density, WorkingRows
+from .._engine import ALIASES, MODELS, PRIORS, ColumnModel, Density, FitOptions, WorkingRows
 from .._support import (
     Array,
     Interval,
     MigrationMixin,
+    Progress,
     ProgressMixin,
     StrOptions,
+    as_frame,
     in_container_of,
+    make_rng,
     validate_table,
     warn,
     with_callbacks,
 )
-from ._request import FitRequest
+from ._request import FitRequest, checked_labels, checked_models, checked_sizes
 
 _MAX_LISTED_ENTRIES = 1_000_000
 
@@ -86,9 +89,36 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
             self._validate_params()
             progress = self._start_progress()
             with progress.fitting(X, y):
-                self._fit_mixture(FitRequest(self, X, progress))
+                self._fit_mixture(self._request(X, progress))
         warn_unless_converged(self)
         return self
+
+    def _request(self, X: ArrayLike, progress: Progress) -> FitRequest:
+        """Check the table and the parameters against each other."""
+        values = validate_table(self, X, reset=True)
+        models = checked_models(self.covariance_type)
+        sizes = checked_sizes(self.n_components, len(values))
+        init: str | Array
+        if isinstance(self.init, str):
+            init = self.init
+        else:
+            init, n_groups = checked_labels(self.init, len(values), sizes)
+            sizes = [n_groups]
+        return FitRequest(
+            X=values,
+            given=values if as_frame(X) is None else X,
+            progress=progress,
+            models=models,
+            sizes=sizes,
+            init=init,
+            n_init=self.n_init,
+            seed=int(make_rng(self.random_state).randint(2**31 - 1)),
+            n_jobs=self.n_jobs,
+            options=self._options(),
+        )
+
+    def _options(self) -> FitOptions:
+        return FitOptions(self.prior, self.reg_covar, self.tol, self.max_iter)
 
     @abstractmethod
     def _fit_mixture(self, request: FitRequest) -> None:
@@ -109,8 +139,8 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
         # Notebooks and debuggers read whatever is listed, and wide matrices take gigabytes.
         means = vars(self).get("means_")
         large = means is not None and means.size * means.shape[1] > _MAX_LISTED_ENTRIES
-        names = (name for name in object.__dir__(self) if not (large and name == "covariances_"))
-        return [name for name in names if hasattr(self, name)]
+        hidden = {"covariances_"} if large else set()
+        return [name for name in object.__dir__(self) if name not in hidden and hasattr(self, name)]
 
     @property
     def n_dimensions_(self) -> int:
@@ -165,8 +195,9 @@ def all_or_nothing(estimator: Any) -> Iterator[None]:
     """Wrap a fit, so that neither an earlier one nor half of this one is left to predict."""
 
     def forget() -> None:
-        for name in [name for name in vars(estimator) if name.endswith("_") and name[:2] != "__"]:
-            delattr(estimator, name)
+        for name in list(vars(estimator)):
+            if name.endswith("_") and not name.startswith("__"):
+                delattr(estimator, name)
 
     forget()
     try:

@@ -9,7 +9,7 @@ from .._support import Array
 
 
 class NoiseBox(NamedTuple):
-    """The training rows' bounding box without its voids, in working coordinates."""
+    """The training rows' bounding box without its wide gaps, in working coordinates."""
 
     edges: list[Array]  # for each axis, the ends of its stretches, shape (m, 2)
     endless: bool = False  # a model of format 1 gives its density to rows outside too
@@ -17,15 +17,14 @@ class NoiseBox(NamedTuple):
     @classmethod
     def of(cls, training: TrainingSet) -> "NoiseBox":
         """Return the box on which ``training.noise`` integrates to 1."""
-        edges, coordinates = [], training.coordinates
-        for axis, (extent, grid) in enumerate(
-            zip(coordinates.extent, coordinates.grid, strict=True)
-        ):
+        edges = []
+        for axis in range(len(training.Z)):
+            extent, grid = training.coordinates.extent[axis], training.coordinates.grid[axis]
             values = np.sort(training.observed(axis))
             gaps = np.diff(values)
             order = gaps.argsort()
-            voids = np.sort(order[gaps[order].cumsum() > extent * (1 + 1e-6)])
-            stretches = np.c_[values[np.r_[0, voids + 1]], values[np.r_[voids, -1]]]
+            wide = np.sort(order[gaps[order].cumsum() > extent * (1 + 1e-6)])
+            stretches = np.c_[values[np.r_[0, wide + 1]], values[np.r_[wide, -1]]]
             margin = max(extent + grid - np.diff(stretches).sum(), 1e-9) / (2 * len(stretches))
             edges.append(stretches + np.array([-margin, margin]))
         return cls(edges)
@@ -36,9 +35,8 @@ class NoiseBox(NamedTuple):
             return np.ones(rows.n_rows, dtype=bool)
         inside = np.ones(rows.n_rows, dtype=bool) if rows.excess is None else rows.excess == 0
         for axis, (starts, ends) in enumerate(map(np.transpose, self.edges)):
-            within = starts.searchsorted(rows.Z[axis], side="right") > ends.searchsorted(
-                rows.Z[axis]
-            )
+            n_started = starts.searchsorted(rows.Z[axis], side="right")
+            within = n_started > ends.searchsorted(rows.Z[axis])
             inside &= within if rows.missing is None else within | rows.missing.mask[axis]
         return inside
 

@@ -27,7 +27,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
     $covariance_type
     noise : bool, default=False
         Whether to add a component that is uniform on the data's bounding box, less any
-        voids: gaps in a column over twice as wide as the rest of its range.
+        gaps in a column that are over twice as wide as the rest of its range.
     $mixture
 
     Attributes
@@ -101,11 +101,12 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         # Under a prior the likelihood is not flat at the optimum, so it needs more digits.
         tol = self.tol if self.prior is None else self.tol / 100
         with request.progress.stage("converging"):
-            em = training.start(selected.model, selected.moments, self.noise).fit(tol)
+            em = training.start(selected.model, selected.moments, self.noise).converge(tol=tol)
         counts = em.counts
         alive = counts >= min(_EMPTY, counts.max())
         if not alive.all():
-            em = training.start(selected.model, em.next_moments.take(alive), self.noise).refit()
+            em = training.start(selected.model, em.next_moments.take(alive), self.noise)
+            em.converge(renew_prior="once")
         self.__dict__.update(_attributes(em, training.coordinates, selected.results))
         if self.noise:
             odds = np.exp(em.level - training.noise.log_density)
@@ -247,7 +248,9 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         check_is_fitted(self)
         if n_samples < 1:
             raise ValueError(f"n_samples must be at least 1; got {n_samples}.")
-        rng, (coordinates, (_, means, covariances, *_)) = make_rng(self.random_state), self._density
+        rng = make_rng(self.random_state)
+        coordinates, gaussians = self._density
+        means, covariances = gaussians.means, gaussians.covariances
         counts = rng.multinomial(n_samples, [self.noise_weight_, *self.weights_])
         groups = []
         if counts[0]:
@@ -263,23 +266,22 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
 
 
 def as_mixture(
-    owner: Any,
-    em: EM,
-    components: Array,
-    inliers: Array,
-    coordinates: Coordinates,
-    bic_results: dict[str, Array],
+    owner: MixtureEstimator, em: EM, coordinates: Coordinates, bic_results: dict[str, Array]
 ) -> ParsimoniousMixture:
-    """Return components of a finished run as a fitted mixture, with its ``owner``'s parameters."""
-    names = "prior", "reg_covar", "max_iter", "tol", "random_state"
-    shared = {name: getattr(owner, name) for name in names}
-    mixture = ParsimoniousMixture(len(components), covariance_type=em.settings.model, **shared)
-    seen = {
-        n: getattr(owner, n) for n in ("n_features_in_", "feature_names_in_") if hasattr(owner, n)
-    }
-    mixture.__dict__.update(
-        _attributes(em.view(components, inliers), coordinates, bic_results), **seen
+    """Return a finished run without noise as a fitted mixture, with its ``owner``'s parameters."""
+    mixture = ParsimoniousMixture(
+        len(em.counts),
+        covariance_type=em.settings.model,
+        prior=owner.prior,
+        reg_covar=owner.reg_covar,
+        max_iter=owner.max_iter,
+        tol=owner.tol,
+        random_state=owner.random_state,
     )
+    mixture.__dict__.update(_attributes(em, coordinates, bic_results))
+    for name in ("n_features_in_", "feature_names_in_"):
+        if hasattr(owner, name):
+            setattr(mixture, name, getattr(owner, name))
     return mixture
 
 

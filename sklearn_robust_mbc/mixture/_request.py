@@ -1,16 +1,19 @@
 """One call to ``fit``: its checked parameters, its rows, and the search that they ask for."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._engine import (
     ALIASES,
     MODELS,
     BICSearch,
-    Coordinates,
+    FitOptions,
+    Moments,
     SelectedMixture,
     TrainingSet,
     affordable_model,
@@ -25,134 +28,122 @@ from .._support import (
     Array,
     InvalidParameterError,
     Progress,
-    as_frame,
+    Report,
     check_missing_cells,
     check_mixture_size,
-    make_rng,
     most_components,
     validate_row_values,
-    validate_table,
 )
 
 
+@dataclass(frozen=True)
 class FitRequest:
-    """The working state of one call to ``fit``; none of it stays on the estimator."""
+    """What one call to ``fit`` asks for; none of it stays on the estimator."""
 
-    def __init__(self, estimator: Any, given: Any, progress: Progress) -> None:
-        self.X = X = validate_table(estimator, given, reset=True)
-        self.given = X if as_frame(given) is None else given  # a frame keeps its names
-        self.progress, self.n_jobs = progress, estimator.n_jobs
-        self.models = _checked_models(estimator.covariance_type)
-        self.sizes = _checked_sizes(estimator.n_components, len(X))
-        self.init: str | Array = "auto"
-        if isinstance(estimator.init, str):
-            self.init = estimator.init
-        else:
-            self.init = _checked_labels(estimator.init, len(X), self.sizes)
-            self.sizes = [len(np.unique(self.init[self.init >= 0]))]
-        self._full = [model for model in self.models if not is_diagonal(model)]
-        self.check_size(max(self.sizes or [1]))
-        if self._full:
-            check_missing_cells(X)
-        self.seed = int(make_rng(estimator.random_state).randint(2**31 - 1))
-        self.bound: int | None = None  # the most outliers; None for a plain mixture
-        self.needs_correlations = False  # if so, a wide table keeps its model
-        self.converged = True  # false once max_iter has cut short a run that matters
-        self._estimator, self.fewest = estimator, 1
+    X: Array
+    given: Any  # X again, or the frame that it was read from
+    progress: Progress
+    models: tuple[str, ...]
+    sizes: list[int] | None  # the numbers of components to try; None leaves it to the search
+    init: str | Array
+    n_init: int
+    seed: int
+    n_jobs: int | None
+    options: FitOptions
+    fewest: int = 1  # the least number of components of an automatic search
+    bound: int | None = None  # the most outliers; None for a plain mixture
+    keeps_correlations: bool = False  # even in a table with too few rows to pay for them
 
-    def ask_for_at_least(self, n_clusters: int) -> None:
-        """Make an automatic search use at least this many components."""
-        if self.sizes is None:
-            (self.fewest,) = _checked_sizes(n_clusters, len(self.X), "n_clusters") or [1]
-            self.check_size(n_clusters)
+    def __post_init__(self) -> None:
+        self.check_size(max(self.sizes or [self.fewest]))
+        if self._full_models:
+            check_missing_cells(self.X)
+
+    @property
+    def _full_models(self) -> list[str]:
+        return [model for model in self.models if not is_diagonal(model)]
 
     def check_size(self, n_components: int) -> None:
         """Refuse this many components if they pass a limit."""
-        check_mixture_size(len(self.X), self.X.shape[1], n_components, self._full)
+        check_mixture_size(len(self.X), self.X.shape[1], n_components, self._full_models)
 
     @cached_property
     def training(self) -> TrainingSet:
         """The rows in working coordinates; built late, so that refusals come first."""
-        shear = all(map(allows_mixing, self.models)) and _max_ratio(self._estimator) is None
-        training = training_set(self._estimator, *fit_coordinates(self.X, self.bound or 0, shear))
-        if self.bound is not None:
-            # The clusters must stay the majority, or featureless data would be all noise.
-            training.expect_outliers(max(0.5, self.bound / len(self.X)))
-        return training
+        shear = all(map(allows_mixing, self.models)) and self.options.max_eigenvalue_ratio is None
+        X, coordinates, coded = fit_coordinates(self.X, self.bound or 0, shear)
+        # The clusters must stay the majority, or featureless data would be all noise.
+        max_noise_share = 1.0 if self.bound is None else max(0.5, self.bound / len(X))
+        return TrainingSet(X, coordinates, coded, self.options, max_noise_share)
 
-    def search(
-        self,
-        noise: bool,
-        kept: Array | None = None,
-        like: SelectedMixture | None = None,
-        n_extra: int = 0,
-    ) -> SelectedMixture:
-        """Choose a mixture for the ``kept`` rows, or only a new start ``like`` another."""
-        training, init = self.training, self.init
-        if kept is not None and not kept.all():
-            training = training.subset(np.flatnonzero(kept))
-            init = init if isinstance(init, str) else init[kept]
-            if not isinstance(init, str) and init.max() < 0:
-                raise ValueError("Every row that init labels is an outlier. Label more rows.")
-        sizes: Sequence[int] | None = [len(like.moments.counts)] if like else self.sizes
-        models = [like.model] if like else self.models
-        wide = not like and is_wide(training, models)
+    def search(self, noise: bool, kept: Array | None = None) -> SelectedMixture:
+        """Choose a mixture for a mask of the rows; by default for all."""
+        kept = np.ones(len(self.X), dtype=bool) if kept is None else kept
+        training = self.training.subset(kept)
+        wide = is_wide(training, self.models)
         view = training.projected(principal_scores(training)) if wide else training
-        with (Progress() if like else self.progress).stage("choosing the mixture") as report:
-            selected = BICSearch(
-                view,
-                sizes,
-                models,
-                noise=noise,
-                fewest=min(self.fewest, view.n_rows),
-                most=most_components(len(self.X), self.X.shape[1], bool(self._full)) + 1,
-                init=init,
-                n_init=self._estimator.n_init,
-                seed=self.seed,
-                n_jobs=self.n_jobs,
-                report=report,
-            ).run(0 if wide else n_extra)
+        with self.progress.stage("choosing the mixture") as report:
+            selected = self._run(view, kept, self.sizes, self.models, noise, report)
         self.check_size(len(selected.moments.counts))
-        self.converged &= not selected.cut_short
         if wide:
-            selected = _in_all_columns(training, view, selected, noise, self.needs_correlations)
-        if kept is None or selected.partition is None:
+            selected = self._in_all_columns(training, view, selected, noise)
+        if selected.partition is None:
             return selected
         partition = np.full(len(kept), -1)
         partition[kept] = selected.partition
         return selected._replace(partition=partition)
 
+    def restart(self, like: SelectedMixture, kept: Array) -> Moments:
+        """Return a new start for a mask of the rows, with the size and model of another."""
+        training, size = self.training.subset(kept), len(like.moments.counts)
+        return self._run(training, kept, [size], [like.model], True, lambda text: None).moments
 
-def training_set(estimator: Any, X: Array, coordinates: Coordinates, stray: Array) -> TrainingSet:
-    """Return the rows of ``X``, ready for EM under the estimator's parameters."""
-    names = "prior", "reg_covar", "tol", "max_iter"
-    shared = {name: getattr(estimator, name) for name in names}
-    return TrainingSet(X, coordinates, stray, max_ratio=_max_ratio(estimator), **shared)
+    def _run(
+        self,
+        training: TrainingSet,
+        kept: Array,
+        sizes: Sequence[int] | None,
+        models: Sequence[str],
+        noise: bool,
+        report: Report,
+    ) -> SelectedMixture:
+        init = self.init
+        if not isinstance(init, str):
+            init = init[kept]
+            if init.max() < 0:
+                raise ValueError("Every row that init labels is an outlier. Label more rows.")
+        limit = most_components(len(self.X), self.X.shape[1], bool(self._full_models))
+        return BICSearch(
+            training,
+            sizes,
+            models,
+            noise=noise,
+            fewest=min(self.fewest, training.n_rows),
+            most=limit + 1,  # so that a table which needs more is refused, and not cut short
+            init=init,
+            n_init=self.n_init,
+            seed=self.seed,
+            n_jobs=self.n_jobs,
+            report=report,
+        ).run()
+
+    def _in_all_columns(
+        self, training: TrainingSet, view: TrainingSet, selected: SelectedMixture, noise: bool
+    ) -> SelectedMixture:
+        """Return the start that a search in a projection gives for the table itself."""
+        model, partition = selected.model, selected.partition
+        if partition is None:
+            em = view.start(model, selected.moments, noise).step()
+            explained = em.log_density >= min(em.level, np.median(em.log_density))
+            partition = np.where(explained, em.labels(), -1)
+        if not self.keeps_correlations:
+            model = affordable_model(training, model, partition)
+        moments = training.rows(model).partition_moments(partition)
+        return selected._replace(model=model, moments=moments, partition=partition)
 
 
-def _max_ratio(estimator: Any) -> float | None:
-    return getattr(estimator, "max_eigenvalue_ratio", None)
-
-
-def _in_all_columns(
-    training: TrainingSet,
-    view: TrainingSet,
-    selected: SelectedMixture,
-    noise: bool,
-    keep_model: bool,
-) -> SelectedMixture:
-    """Return the start that a search in a projection gives for the table itself."""
-    partition = selected.partition
-    if partition is None:
-        em = view.start(selected.model, selected.moments, noise).step()
-        explained = em.log_density >= min(em.level, np.median(em.log_density))
-        partition = np.where(explained, em.labels(), -1)
-    model = selected.model if keep_model else affordable_model(training, selected.model, partition)
-    moments = training.rows(model).partition_moments(partition)
-    return selected._replace(model=model, moments=moments, partition=partition)
-
-
-def _checked_models(covariance_type: Any) -> tuple[str, ...]:
+def checked_models(covariance_type: str | Sequence[str]) -> tuple[str, ...]:
+    """Return the three-letter names that ``covariance_type`` stands for."""
     models = resolve_models(covariance_type)
     if not models or not set(models) <= set(MODELS):
         raise InvalidParameterError(
@@ -162,7 +153,10 @@ def _checked_models(covariance_type: Any) -> tuple[str, ...]:
     return models
 
 
-def _checked_sizes(n_components: Any, n_rows: int, name: str = "n_components") -> list[int] | None:
+def checked_sizes(
+    n_components: int | Sequence[int] | str, n_rows: int, name: str = "n_components"
+) -> list[int] | None:
+    """Return the numbers of components that the rows allow, or None for ``"auto"``."""
     if isinstance(n_components, str):
         return None
     sizes = np.atleast_1d(n_components)
@@ -179,11 +173,11 @@ def _checked_sizes(n_components: Any, n_rows: int, name: str = "n_components") -
     return np.unique(sizes[sizes <= n_rows]).tolist()
 
 
-def _checked_labels(init: Any, n_rows: int, sizes: list[int] | None) -> Array:
+def checked_labels(init: ArrayLike, n_rows: int, sizes: list[int] | None) -> tuple[Array, int]:
+    """Return the labels of an ``init`` array, and the number of groups among them."""
     labels = validate_row_values(init, n_rows, "init")
-    if labels.dtype.kind not in "biuf" or not (
-        np.isfinite(labels).all() and (labels % 1 == 0).all() and labels.min() >= -1
-    ):
+    are_numbers = labels.dtype.kind in "biuf" and np.isfinite(labels).all()
+    if not are_numbers or (labels % 1 != 0).any() or labels.min() < -1:
         raise ValueError("init must hold whole numbers: each row's group, or -1 to leave it out.")
     labels = labels.astype(np.intp)
     n_groups = len(np.unique(labels[labels >= 0]))
@@ -192,4 +186,4 @@ def _checked_labels(init: Any, n_rows: int, sizes: list[int] | None) -> Array:
             f"init labels {n_groups} groups, but n_components asks for "
             f"{sizes or 'at least 1'}. Make the two agree."
         )
-    return labels
+    return labels, n_groups

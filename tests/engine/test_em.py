@@ -56,7 +56,7 @@ def test_most_probable_is_argmax(k):
 @all_models
 def test_acceleration_reaches_plain_ems_fixed_point(model):
     X, y = load("iris")
-    fast, plain = start_em(X, y, model).fit(), start_em(X, y, model)
+    fast, plain = start_em(X, y, model).converge(), start_em(X, y, model)
     for _ in range(200):
         plain.step()
     assert fast.log_likelihood == pytest.approx(plain.log_likelihood, abs=1e-5)
@@ -65,7 +65,7 @@ def test_acceleration_reaches_plain_ems_fixed_point(model):
 def test_removing_a_huge_outlier_leaves_exact_moments():
     X, y = blobs(n_outliers=0)
     X[0] = 1e12
-    em = start_em(X, np.zeros(len(y), dtype=int)).fit()
+    em = start_em(X, np.zeros(len(y), dtype=int)).converge()
     em.remove(np.array([0]))
     assert_allclose(em.next_moments.scatters[0], np.cov(em.rows.Z[:, 1:], ddof=0) * (len(X) - 1))
 
@@ -86,14 +86,17 @@ def test_improper_level_solves_equation_11(share):
 def test_em_never_lowers_its_objective(seed, model, prior):
     X, _ = blobs(150, seed=seed, separation=3)
     labels = np.random.RandomState(seed).randint(3, size=len(X))
-    objectives = [start_em(X, labels, model, prior).refit(max_iter=i).objective for i in range(8)]
+    objectives = [
+        start_em(X, labels, model, prior).converge(max_iter=i, renew_prior="once").objective
+        for i in range(8)
+    ]
     assert np.diff(objectives).min() > -1e-6
 
 
 @given(seed=seeds, n_removed=st.integers(1, 20), model=st.sampled_from(["VVV", "VVI"]))
 def test_downdated_statistics_equal_recomputed_ones(seed, n_removed, model):
     X, y = blobs(150, seed=seed, separation=3)
-    em = start_em(X, y, model).fit()
+    em = start_em(X, y, model).converge()
     em.remove(np.random.RandomState(seed).choice(len(X), n_removed, replace=False))
     for downdated, recomputed in zip(
         em.next_moments, em.rows.moments(em.responsibilities, em.weights), strict=True
@@ -103,7 +106,7 @@ def test_downdated_statistics_equal_recomputed_ones(seed, n_removed, model):
 
 def test_a_rough_fit_ends_near_the_exact_one():
     X, y = blobs(2000, n_outliers=0, separation=3)
-    exact, rough = (start_em(X, y).fit(rough=rough) for rough in (False, True))
+    exact, rough = (start_em(X, y).converge(rough=rough) for rough in (False, True))
     assert rough.n_iter < exact.n_iter
     assert 0 <= exact.log_likelihood - rough.log_likelihood < exact.price / 20
     for plain, fast in zip(

@@ -24,7 +24,7 @@ both_sets = pytest.mark.parametrize("name", ["banknote", "tclust_small"])
 @both_sets
 def test_first_differences_match_r(name):
     X, expected = standardized(load(name)[0]), reference(f"oclust_{name}")
-    em = start_em(X, np.array(expected["init_labels"])).fit()
+    em = start_em(X, np.array(expected["init_labels"])).converge()
     differences = np.array(expected["first_subset_differences"]) - np.log(X.std(axis=0)).sum()
     assert_allclose(downdated_differences(em), differences, atol=0.05)
     assert_allclose(refitted_differences(em, np.arange(len(X))), differences, atol=0.001)
@@ -43,11 +43,11 @@ def test_path_matches_r(name):
 @all_models
 def test_downdates_match_refits(model):
     X, y = blobs(120, n_outliers=0, separation=12)
-    em, rows = start_em(X, y, model).fit(), np.arange(10)
+    em, rows = start_em(X, y, model).converge(), np.arange(10)
     brute = [start_em(X, np.where(np.arange(120) == row, -1, y), model) for row in rows]
     for row, run in zip(rows, brute, strict=True):
         run.weights, run.n_rows = (np.arange(120) != row).astype(float), 119
-    expected = [run.fit().log_likelihood - em.log_likelihood for run in brute]
+    expected = [run.converge().log_likelihood - em.log_likelihood for run in brute]
     assert_allclose(downdated_differences(em)[rows], expected, atol=1e-4)
     assert_allclose(refitted_differences(em, rows), expected, atol=1e-4)
 
@@ -55,7 +55,7 @@ def test_downdates_match_refits(model):
 @pytest.mark.parametrize("prior", [None, "pooled"])
 def test_closed_form_matches_the_m_step(prior):
     X, y = blobs(200, separation=3)
-    em = start_em(X, y, prior=prior).fit()
+    em = start_em(X, y, prior=prior).converge()
     assert_allclose(downdated_differences(em), m_step_gains(em) - em.log_density, atol=1e-3)
 
 
@@ -119,7 +119,7 @@ def test_kuiper_draws_its_samples_in_chunks():
 
 
 def test_a_close_race_in_an_overlap_is_refitted():
-    em = start_em(*blobs(150, n_outliers=0, separation=2)).fit()
+    em = start_em(*blobs(150, n_outliers=0, separation=2)).converge()
     rows, differences = em.responsibilities.max(axis=0).argsort()[:2], np.zeros(150)
     differences[rows] = 50
     refine_leaders(em, differences)

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import beta
 
 from sklearn_robust_mbc._robust import backtrack, beta_dissimilarity, within_noise
-from sklearn_robust_mbc._robust._boundary import _choose_offset
-from sklearn_robust_mbc._robust._dissimilarity import _beta_cdfs, _grid
+from sklearn_robust_mbc._robust.trimming._dissimilarity import _beta_cdfs, _grid
+from sklearn_robust_mbc._robust.verdicts._boundary import _choose_offset
 
 from ..helpers import blobs, start_em
 
@@ -15,7 +15,7 @@ from ..helpers import blobs, start_em
 @pytest.mark.parametrize(("n", "p"), [(150, 2), (900, 1), (900, 12)])
 def test_dissimilarity_matches_a_fine_grid(n, p):
     X, y = blobs(n, p, 9, separation=4)
-    em = start_em(X, y).fit()
+    em = start_em(X, y).converge()
     grid, areas, sizes = (np.arange(400_000) + 0.5) / 400_000, [], em.counts
     for size, shares, distances in zip(
         sizes, em.responsibilities, em.rows.distances(em.gaussians), strict=True

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from numpy.random import default_rng
 from numpy.testing import assert_array_equal
+from sklearn.datasets import load_breast_cancer
+from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.designs import gaussian_table
 from sklearn_robust_mbc import (
@@ -190,3 +192,26 @@ def test_a_line_short_of_rows_borrows_from_the_prior():
     X = np.r_[r.normal(size=(14, 6)), r.normal(12, 1, (8, 6))]
     model = OutlierMBCRegressor(2).fit(X, X.sum(axis=1) + r.normal(size=22))
     assert np.abs(model.coef_ - 1).max() < 0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_clusters_far_end_is_no_masked_group(seed):
+    r, y = default_rng(seed), np.repeat([0, 1], 300)
+    X = r.lognormal(0, 0.35, (600, 1)) * r.normal(4, 0.4, (600, 6)) + 30 * y[:, None]
+    model = OutlierMBC(2).fit(X)
+    assert model.outlier_mask_.mean() < 0.05
+
+
+def test_a_given_count_keeps_the_breast_cancer_rows():
+    X, y = load_breast_cancer(return_X_y=True)
+    labels = OutlierMBC(2).fit_predict(X)
+    assert (labels < 0).mean() < 0.08
+    assert adjusted_rand_score(y, labels) > 0.6
+
+
+@pytest.mark.parametrize("width", [0.3, 1, 1.5])
+def test_a_far_group_of_any_width_is_found_in_correlated_columns(width):
+    r = default_rng(0)
+    X = r.normal(size=(600, 6))
+    X[:75] = width * X[:75] + [10, 0, 0, 0, 0, 0]
+    assert_array_equal(outliers(X @ r.normal(size=(6, 6)), 1), range(75))

@@ -5,8 +5,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import f
 
-from sklearn_robust_mbc._robust._significance import discoveries, retest
-from sklearn_robust_mbc._robust._tails import DistanceLaw, left_out_distances, row_tails
+from sklearn_robust_mbc._robust.pilot._noise import retest
+from sklearn_robust_mbc._robust.verdicts import discoveries
+from sklearn_robust_mbc._robust.verdicts._distance_law import (
+    DistanceLaw,
+    left_out_distances,
+    row_tails,
+)
 
 from ..helpers import blobs, start_em, training_set
 
@@ -44,9 +49,11 @@ def test_the_measured_law_allows_for_correlations():
 
 
 def test_skipping_ordinary_rows_changes_no_small_tail(monkeypatch):
-    em = start_em(*blobs(900, separation=4)).fit()
+    em = start_em(*blobs(900, separation=4)).converge()
     plain = row_tails(em)
-    monkeypatch.setattr("sklearn_robust_mbc._robust._tails._MAX_CALIBRATION_ROWS", 100)
+    monkeypatch.setattr(
+        "sklearn_robust_mbc._robust.verdicts._distance_law._MAX_CALIBRATION_ROWS", 100
+    )
     fast = row_tails(em)
     assert (fast == 1).mean() > 0.5
     assert_allclose(fast[plain < 0.05], plain[plain < 0.05])

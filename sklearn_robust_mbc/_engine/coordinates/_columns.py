@@ -1,12 +1,17 @@
-"""What one column says of itself: its centre, scale, rounding step and stray values."""
+"""What one column says of itself: its kind, centre, scale, rounding step and codes.
 
+A *wide gap* between two neighbouring values is over twice as wide as all narrower gaps
+together. It lies between far-apart clusters, or beside a missing-value code such as -9999.
+"""
+
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._support import Array
 
-# Clumps narrower than this share of the voids between them are single values with jitter.
+# Clumps narrower than this share of the gaps between them are single values with jitter.
 # It takes stronger evidence to say so of a few, which may be far-apart clusters.
 _JITTER, _JITTER_OF_FEW, _FEW_CLUMPS = 1e-3, 2e-6, 4
 # A value held by at most this share of the rows is no cluster.
@@ -15,64 +20,155 @@ _RARE = 0.1
 _ROWS_FOR_LEVELS = 25
 
 
+class Kind(Enum):
+    """What sort of values a column holds, its codes aside."""
+
+    CONSTANT = auto()
+    BINARY = auto()  # two values
+    GRID = auto()  # rounded to a step, as counts and survey answers are
+    UNEVEN = auto()  # a few repeated values with no common step, as prices are
+    CONTINUOUS = auto()
+
+
 class Column(NamedTuple):
-    """Scale and extent are measured with the voids closed.
+    """Scale and extent are measured with the wide gaps closed, so that none inflates them."""
 
-    So neither a missing-value code nor the distance between far-apart clusters inflates them.
-    """
-
+    kind: Kind
     center: float
-    scale: float
-    extent: float
-    step: float  # of rounding, or 0
-    codes: Array  # stray values, which stand alone behind a void
+    codes: Array  # rare values that stand alone behind a wide gap
+    scale: float = 0.0
+    extent: float = 0.0
+    step: float = 0.0  # the usual gap between repeated values
+    n_values: int = 1
     width: float = 1.0  # of a nearly constant column: what a density spreads its value over
-    n_uneven: int = 1  # the number of values, if no second gap confirms the step
-    levels: tuple[float, ...] = ()  # of a column that has just two
-    lone_third: bool = False  # whether it would have just two but for one row
+    levels: tuple[float, ...] = ()  # of a binary column in which neither value is a lone row's
+    lone_third: bool = False  # whether it would have just two values but for one row
+
+
+class _Sorted(NamedTuple):
+    """A column's values in order, and the clumps that its wide gaps part them into."""
+
+    values: Array
+    gaps: Array  # between neighbours
+    widths: Array  # the gaps that are not 0, in order of size
+    first: Array  # the place of each clump's first value
+    last: Array  # and of its last
+
+    @classmethod
+    def of(cls, column: Array) -> "_Sorted":
+        values = np.sort(column)
+        gaps = np.diff(values.clip(-1e300, 1e300))
+        gaps[gaps <= 4e-16 * np.abs(values[1:])] = 0.0  # rounding noise is a tie
+        widths = np.sort(gaps[gaps > 0])
+        half = (len(widths) + 1) // 2
+        is_wide = widths[half:] > 2 * np.cumsum(widths)[half - 1 : -1]
+        (wide,) = np.nonzero(gaps >= widths[half:][is_wide].min(initial=np.inf))
+        return cls(values, gaps, widths, np.r_[0, wide + 1], np.r_[wide, len(gaps)])
+
+    @property
+    def median(self) -> float:
+        n = len(self.values)
+        return self.values[(n - 1) // 2] / 2 + self.values[n // 2] / 2
+
+    @property
+    def usual_gap(self) -> float:
+        return self.widths[(len(self.widths) - 1) // 2]
+
+    @property
+    def has_ties(self) -> bool:
+        return len(self.widths) < 0.75 * len(self.values)
+
+    @property
+    def is_on_grid(self) -> bool:
+        """Whether values repeat, and a second gap confirms the usual one."""
+        n_usual = (np.abs(self.widths - self.usual_gap) < 0.01 * self.usual_gap).sum()
+        return self.has_ties and n_usual > 1
 
 
 def summarize_column(column: Array, n_exceptions: int = 0) -> tuple[Column, Array]:
     """Describe a column, and return it without jitter.
 
-    One that is constant but for ``n_exceptions`` rows is a constant, and those are strays.
+    One that is constant but for ``n_exceptions`` rows is a constant, and those hold codes.
     """
-    values = np.sort(column)
-    gaps, widths, cuts = _find_voids(values)
-    first, last = np.r_[0, cuts + 1], np.r_[cuts, len(gaps)]
-    if _is_jitter(values, first, last):
-        clean = values[(first + last) // 2][values[last].searchsorted(column)]
-        return summarize_column(clean, n_exceptions)
-    n = len(values)
-    median = values[(n - 1) // 2] / 2 + values[n // 2] / 2
-    if not len(widths):
-        return Column(median, 0.0, 0.0, 0.0, values[:0]), column
+    ordered = _Sorted.of(column)
+    if _has_jitter(ordered):
+        middles = ordered.values[(ordered.first + ordered.last) // 2]
+        clumps = ordered.values[ordered.last].searchsorted(column)
+        return summarize_column(middles[clumps], n_exceptions)
+    return _as_constant(ordered, n_exceptions) or _as_varying(ordered), column
 
-    typical, tied = widths[(len(widths) - 1) // 2], 4 * len(widths) < 3 * n
-    on_grid = tied and (np.abs(widths - typical) < 0.01 * typical).sum() > 1
-    if not on_grid and len(widths) <= n_exceptions:
-        group = np.r_[0, (gaps > 0).cumsum()]
-        if len(others := values[group != group[n // 2]]) <= n_exceptions:
-            nearest = np.abs(others / 2 - median / 2).min()
-            return Column(median, 0.0, 0.0, 0.0, others, width=nearest / 100), column
 
-    gaps[cuts] = 0.0
-    closed, size = np.r_[0.0, np.cumsum(gaps)], last - first + 1
-    lone = ((closed[first] == closed[last]) | (size <= 2)) & (size <= _RARE * n)
-    extent, is_flag = closed[-1], len(widths) - 1 == len(cuts) == lone.sum()
-    summary = Column(
-        median,
-        extent * (closed / extent).std(),
-        extent,
-        tied * typical,
-        values[np.repeat(lone, size)],
-        lone_third=len(widths) == 2 and bool(gaps[0] or gaps[-1]),
+def _has_jitter(ordered: _Sorted) -> bool:
+    """Say whether the clumps are each one value, stored imprecisely."""
+    values, first, last = ordered.values, ordered.first, ordered.last
+    if len(first) == 1:
+        return False
+    spans = values[last] / 2 - values[first] / 2  # halves cannot overflow
+    gap = np.quantile(values[first[1:]] / 2 - values[last[:-1]] / 2, 0.5, method="lower")
+    if len(spans) > _FEW_CLUMPS and np.count_nonzero(spans) > 2:
+        return bool(spans.max() < _JITTER * gap)
+    common = (spans > 0) & (last - first + 1 > _RARE * len(values))
+    return bool(common.sum() > 1 and spans.max() < _JITTER_OF_FEW * gap)
+
+
+def _as_constant(ordered: _Sorted, n_exceptions: int) -> Column | None:
+    """Describe a column that holds one value in all but a few rows; None for any other."""
+    values, median = ordered.values, ordered.median
+    if not len(ordered.widths):
+        return Column(Kind.CONSTANT, median, codes=values[:0])
+    if len(ordered.widths) > n_exceptions or ordered.is_on_grid:  # sparse counts do vary
+        return None
+    value_numbers = np.r_[0, (ordered.gaps > 0).cumsum()]
+    others = values[value_numbers != value_numbers[len(values) // 2]]
+    if len(others) > n_exceptions:
+        return None
+    nearest = np.abs(others / 2 - median / 2).min()
+    return Column(Kind.CONSTANT, median, codes=others, width=nearest / 100)
+
+
+def _as_varying(ordered: _Sorted) -> Column:
+    """Describe a column that is not constant."""
+    values, first, last = ordered.values, ordered.first, ordered.last
+    n, n_values = len(values), len(ordered.widths) + 1
+    gaps = ordered.gaps.copy()
+    gaps[last[:-1]] = 0.0
+    closed = np.r_[0.0, np.cumsum(gaps)]
+    extent, sizes = closed[-1], last - first + 1
+    is_one_value = (closed[first] == closed[last]) | (sizes <= 2)
+    is_code = is_one_value & (sizes <= _RARE * n)
+
+    levels: tuple[float, ...] = ()
+    if n_values == 2 + is_code.sum() and len(first) == 1 + is_code.sum():
+        kind, n_low = Kind.BINARY, gaps.argmax() + 1
+        if n >= _ROWS_FOR_LEVELS and 1 < n_low < n - 1:
+            levels = values[n_low - 1], values[n_low]
+    elif ordered.is_on_grid:
+        kind = Kind.GRID
+    else:
+        kind = Kind.UNEVEN if ordered.has_ties else Kind.CONTINUOUS
+    return Column(
+        kind,
+        ordered.median,
+        codes=values[np.repeat(is_code, sizes)],
+        scale=extent * (closed / extent).std(),
+        extent=extent,
+        step=ordered.usual_gap if ordered.has_ties else 0.0,
+        n_values=n_values,
+        levels=levels,
+        lone_third=n_values == 3 and bool(gaps[0] or gaps[-1]),
     )
-    if tied and not on_grid and not is_flag:
-        summary = summary._replace(n_uneven=len(widths) + 1)
-    if is_flag and n >= _ROWS_FOR_LEVELS and 0 < (at := gaps.argmax()) < n - 2:
-        summary = summary._replace(levels=(values[at], values[at + 1]))
-    return summary, column
+
+
+def rounding_steps(columns: list[Column], n_rows: int) -> Array:
+    """Return the step that each column counts as rounded to, or 0."""
+    steps = np.array([column.step for column in columns])
+    uneven = [j for j, column in enumerate(columns) if column.kind is Kind.UNEVEN]
+    # Uneven values are no rounding, as long as each combination could be a cluster.
+    log_combinations = sum(np.log(columns[j].n_values) for j in uneven)
+    if log_combinations <= np.log(n_rows) / 2:
+        for j in uneven:
+            steps[j] = min(steps[j], columns[j].extent / n_rows)
+    return steps
 
 
 def flag_columns(columns: list[Column], n_rows: int) -> Array:
@@ -83,44 +179,3 @@ def flag_columns(columns: list[Column], n_rows: int) -> Array:
     """
     believed = n_rows >= _ROWS_FOR_LEVELS * (1 + sum(column.lone_third for column in columns))
     return np.flatnonzero([believed and bool(column.levels) for column in columns])
-
-
-def _find_voids(values: Array) -> tuple[Array, Array, Array]:
-    """Return the gaps between sorted values, their sorted widths, and the places of voids.
-
-    A void is a gap over twice as wide as all narrower gaps together.
-    """
-    gaps = np.diff(values.clip(-1e300, 1e300))
-    gaps[gaps <= 4e-16 * np.abs(values[1:])] = 0.0  # rounding noise is a tie
-    widths = np.sort(gaps[gaps > 0])
-    half = (len(widths) + 1) // 2
-    (voids,) = np.nonzero(widths[half:] > 2 * np.cumsum(widths)[half - 1 : -1])
-    return gaps, widths, np.flatnonzero(gaps >= widths[half + voids[0]]) if len(voids) else voids
-
-
-def _is_jitter(values: Array, first: Array, last: Array) -> bool:
-    """Say whether the clumps between the voids are each one value, stored imprecisely."""
-    if len(first) == 1:
-        return False
-    spans = values[last] / 2 - values[first] / 2
-    void = np.quantile(values[first[1:]] / 2 - values[last[:-1]] / 2, 0.5, method="lower")
-    if len(spans) > _FEW_CLUMPS and np.count_nonzero(spans) > 2:
-        return bool(spans.max() < _JITTER * void)
-    common = (spans > 0) & (last - first + 1 > _RARE * len(values))
-    return bool(common.sum() > 1 and spans.max() < _JITTER_OF_FEW * void)
-
-
-def resolution(column: Array) -> float:
-    """Return the coarsest step that the values can have been rounded to or stored with."""
-    with np.errstate(over="ignore"):
-        single = (column.astype(np.float32) == column).all()
-    stored = float(np.finfo(np.float32 if single else float).eps) * float(np.abs(column).max())
-    gaps = np.diff(np.sort(column))
-    gaps = np.sort(gaps[gaps > 4 * stored])[:16]
-    if not len(gaps):
-        return stored
-    # The narrowest gap is some number of steps, and so must the next few be.
-    steps = gaps[0] / np.arange(1, 201)
-    multiples = gaps / steps[:, None]
-    fits = (np.abs(multiples - multiples.round()) < 0.05).all(axis=1)
-    return max(stored, steps[fits].max(initial=0.0))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._support import Array, name_columns
-from ._columns import Column, flag_columns, summarize_column
+from ._columns import Column, Kind, flag_columns, rounding_steps, summarize_column
 from ._map import Coordinates
 from ._relations import Relations, find_relations
 
@@ -17,33 +17,32 @@ _SINGLE, _DOUBLE = 2e-7, 1e-14
 def fit_coordinates(
     X: Array, max_outliers: int = 0, shear: bool = True
 ) -> tuple[Array, Coordinates, Array]:
-    """Return ``X`` without jitter, its coordinates, and the mask of rows with a stray value.
+    """Return ``X`` without jitter, its coordinates, and the mask of rows with a missing-value code.
 
     ``shear`` says whether the covariance model allows columns to be mixed.
     """
-    X, columns, stray = _summarize(X, max_outliers)
+    X, columns, coded = _summarize(X, max_outliers)
     coordinates = _column_by_column(columns, len(X))
     varying = X[:, coordinates.kept] if len(coordinates.dropped) else X
-    complete = ~np.isnan(varying).any(axis=1) if np.isnan(X.max()) else np.ones(len(X), dtype=bool)
-    usual = complete & ~stray
+    complete = np.ones(len(X), dtype=bool)
+    if np.isnan(X.max()):
+        complete &= ~np.isnan(varying).any(axis=1)
+    usual = complete & ~coded
     relations = find_relations(
         varying if usual.all() else varying[usual], coordinates.center, coordinates.scale
     )
     if len(relations.targets):
-        coordinates, stray[complete] = _with_relations(
-            X[complete], coordinates, relations, stray[complete], shear
+        coordinates, coded[complete] = _with_relations(
+            X[complete], coordinates, relations, coded[complete], shear
         )
-    return X, coordinates, stray
+    return X, coordinates, coded
 
 
 def _column_by_column(columns: list[Column], n_rows: int) -> Coordinates:
     """Return the coordinates that centre and scale each column, and drop the constants."""
-    center, scale, extent, grid = np.array([column[:4] for column in columns]).T
+    center, scale, extent = np.array([(c.center, c.scale, c.extent) for c in columns]).T
     _check_scales(scale)
-    # Uneven values are no rounding, as long as each combination could be a cluster.
-    n_uneven = np.array([column.n_uneven for column in columns])
-    if np.log(n_uneven).sum() <= np.log(n_rows) / 2:
-        grid = np.where(n_uneven > 1, np.minimum(grid, extent / n_rows), grid)
+    grid = rounding_steps(columns, n_rows)
     unit = min(scale.max(), 1.0) or 1.0  # what a value of 0 is small against
     if not scale.any():  # EM still needs one axis
         width = columns[0].width if len(columns[0].codes) else 1e-3 * max(abs(center[0]), 1.0)
@@ -69,25 +68,23 @@ def _column_by_column(columns: list[Column], n_rows: int) -> Coordinates:
 
 
 def _with_relations(
-    X: Array, plain: Coordinates, relations: Relations, stray: Array, shear: bool
+    X: Array, plain: Coordinates, relations: Relations, coded: Array, shear: bool
 ) -> tuple[Coordinates, Array]:
     """Drop each column that follows exactly, and replace each near-copy by its residual."""
     center, scale, targets = plain.center.copy(), plain.scale.copy(), relations.targets
-    slopes, precision = (
-        relations.slopes * scale[targets, None],
-        relations.precision * scale[targets],
-    )
+    slopes = relations.slopes * scale[targets, None]
+    precision = relations.precision * scale[targets]
     offsets = center[targets] + relations.offsets * scale[targets]
     sizes = np.abs(center[targets]) + np.abs(slopes) @ np.abs(center / scale)
     residuals = X[:, plain.kept[targets]].T - slopes @ plain.transform(X)[0]
-    exact = (np.abs(residuals[:, ~stray] - offsets[:, None]) <= precision[:, None]).all(axis=1)
+    exact = (np.abs(residuals[:, ~coded] - offsets[:, None]) <= precision[:, None]).all(axis=1)
 
     sheared, extent, grid = ~exact & shear, plain.extent.copy(), plain.grid.copy()
     for i, j in zip(np.flatnonzero(sheared), targets[sheared], strict=True):
         residual, values = summarize_column(residuals[i])
         center[j], scale[j] = residual.center, max(residual.scale, precision[i])
         extent[j], grid[j] = residual.extent / scale[j], max(residual.step, precision[i]) / scale[j]
-        stray = stray | np.isin(values, residual.codes)
+        coded = coded | np.isin(values, residual.codes)
 
     stays = np.delete(np.arange(len(scale)), targets[exact])
     coordinates = plain._replace(
@@ -103,31 +100,35 @@ def _with_relations(
         sheared=stays.searchsorted(targets[sheared]),
         shear=slopes[sheared][:, stays],
     )
-    return coordinates, stray
+    return coordinates, coded
 
 
 def _summarize(X: Array, max_outliers: int) -> tuple[Array, list[Column], Array]:
-    """Return the table without jitter, each column's summary, and the mask of stray rows."""
-    n, columns, stray, tidy = len(X), [], np.zeros(len(X), dtype=bool), X
-    residue = _DOUBLE * min(max(np.nanmax(X), -np.nanmin(X)), 1.0)
+    """Return the table without jitter, each column's summary, and the mask of coded rows."""
+    columns, tidy = [], X
+    coded = np.zeros(len(X), dtype=bool)
+    rounding_error = _DOUBLE * min(max(np.nanmax(X), -np.nanmin(X)), 1.0)
     for j in range(X.shape[1]):
         given = np.ascontiguousarray(X[:, j])
-        seen = ~np.isnan(given) if np.isnan(given.max()) else slice(None)
-        given = given[seen]
-        is_zero = max(given.max(), -given.min()) < residue and not given.all()
-        column, values = summarize_column(
-            0 * given if is_zero else given, min(int(_EXCEPTIONS * len(given)), max_outliers)
-        )
-        if values is not given and not is_zero:
-            tidy = X.copy() if tidy is X else tidy
-            tidy[seen, j] = values
-        if len(column.codes):
-            stray[seen] |= np.isin(values, column.codes)
+        present = ~np.isnan(given) if np.isnan(given.max()) else slice(None)
+        given = given[present]
+        if max(given.max(), -given.min()) < rounding_error and not given.all():
+            given = np.zeros_like(given)
+        n_exceptions = min(int(_EXCEPTIONS * len(given)), max_outliers)
+        column, values = summarize_column(given, n_exceptions)
         columns.append(column)
-    exceptional = any(len(column.codes) and not column.scale for column in columns)
-    if exceptional and stray.sum() > max_outliers:  # in a sparse table, rare values are normal
+        if values is not given:
+            tidy = X.copy() if tidy is X else tidy
+            tidy[present, j] = values
+        if len(column.codes):
+            coded[present] |= np.isin(values, column.codes)
+
+    nearly_constant = any(c.kind is Kind.CONSTANT and len(c.codes) for c in columns)
+    if nearly_constant and coded.sum() > max_outliers:  # in a sparse table, rare values are normal
         return _summarize(X, 0)
-    return tidy, columns, stray & (2 * stray.sum() <= n)
+    if coded.sum() > len(X) / 2:  # the first fit needs the majority
+        coded[:] = False
+    return tidy, columns, coded
 
 
 def _check_scales(scale: Array) -> None:

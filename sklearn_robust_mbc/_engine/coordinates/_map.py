@@ -1,6 +1,6 @@
 """Working coordinates: centred, scaled, and free of redundant columns."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Coordinates(NamedTuple):
     kept: Array  # (r,) column numbers
     center: Array  # (r,)
     scale: Array  # (r,)
-    extent: Array  # (r,) range without voids, in working units
+    extent: Array  # (r,) range without wide gaps, in working units
     grid: Array  # (r,) step of a rounded column in working units, else 0
     dropped: Array  # (d,) column numbers
     intercept: Array  # (d,)
@@ -66,16 +66,18 @@ class Coordinates(NamedTuple):
             residuals[:, : len(self.slopes)] -= Z.T @ self.slopes.T
         broken = np.abs(residuals) > self.tolerance
         broken[:, : len(self.slopes)] &= np.logical_not(unchecked)
-        off: Any = broken.any(axis=1) | self.broken_flags(X).any(axis=1)
+        off = broken.any(axis=1) | self.broken_flags(X).any(axis=1)
         if self.shift:
             return Z + self.shift * off, None, missing
-        return Z, off * (len(Z) * _OFF_SUPPORT**2) if off.any() else None, missing
+        excess = np.where(off, len(Z) * _OFF_SUPPORT**2, 0.0)
+        return Z, excess if excess.any() else None, missing
 
     def broken_flags(self, X: Array) -> Array:
         """Return the mask, shape (n, f), of cells that hold neither of their column's values."""
         low, high = self.levels.T
         with np.errstate(over="ignore"):
-            return np.abs(np.abs((X[:, self.flags] - low) / (high - low) - 0.5) - 0.5) > 0.01
+            places = (X[:, self.flags] - low) / (high - low)
+        return np.minimum(np.abs(places), np.abs(places - 1)) > 0.01
 
     def _solve_relations(self, X: Array, Z: Array, missing: Array) -> Array:
         """Fill in a missing part that its total or near-copy gives away, in place.

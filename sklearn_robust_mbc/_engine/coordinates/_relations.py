@@ -6,7 +6,6 @@ import numpy as np
 from scipy.linalg import qr
 
 from ..._support import Array
-from ._columns import resolution
 from ._map import standardize
 
 _MAX_FEATURES_FOR_RELATIONS = 1000
@@ -61,9 +60,10 @@ def find_relations(X: Array, center: Array, scale: Array) -> Relations:
     # Parts that add up exactly were rounded before the sum, so rounding explains no error.
     loadings = np.abs(slopes) + (targets[:, None] == np.arange(p))
     noise = _NOISE * np.linalg.norm(loadings, axis=1)
-    steps = np.array([resolution(column) for column in X.T]) / scale
+    steps = np.array([_resolution(column) for column in X.T]) / scale
     exact = np.quantile(np.abs(Z[targets] - fitted @ Z), 1 - _TRIM, axis=1) <= noise
-    precision = noise + ~exact * 0.6 * (loadings @ steps)  # half a step, and the slopes' error
+    rounding = 0.6 * (loadings @ steps)  # half a step, and the slopes' error
+    precision = noise + np.where(exact, 0.0, rounding)
     return Relations(targets, origin[targets] + fitted[:, p] - slopes @ origin, slopes, precision)
 
 
@@ -81,3 +81,19 @@ def _bulk(Z: Array) -> Array:
         leverage = (1 / np.maximum(spread, _NOISE**2)) @ (axes.T @ Z) ** 2
         bulk = Z[:, np.argpartition(leverage, size - 1)[:size]]
     return bulk
+
+
+def _resolution(column: Array) -> float:
+    """Return the coarsest step that the values can have been rounded to or stored with."""
+    with np.errstate(over="ignore"):
+        single = (column.astype(np.float32) == column).all()
+    stored = float(np.finfo(np.float32 if single else float).eps) * float(np.abs(column).max())
+    gaps = np.diff(np.sort(column))
+    gaps = np.sort(gaps[gaps > 4 * stored])[:16]
+    if not len(gaps):
+        return stored
+    # The narrowest gap is some number of steps, and so must the next few be.
+    steps = gaps[0] / np.arange(1, 201)
+    multiples = gaps / steps[:, None]
+    fits = (np.abs(multiples - multiples.round()) < 0.05).all(axis=1)
+    return max(stored, steps[fits].max(initial=0.0))

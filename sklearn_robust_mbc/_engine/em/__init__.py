@@ -19,6 +19,7 @@ from ._gaussians import (
     log_determinants,
     per_component,
     squares,
+    union_moments,
 )
 from ._heavy_tails import TAILS, ContaminatedTails, StudentTails, Tails
 from ._leave_one_out import expected_log_likelihood, row_batches

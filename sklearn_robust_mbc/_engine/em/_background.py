@@ -40,15 +40,15 @@ class Improper(NamedTuple):
     """A known share whose flat density is solved for (Novi Inverardi and Taufer)."""
 
     contamination: float
-    barred: Array | None = None  # a mask of rows that are noise whatever their density
+    forced: Array | None = None  # a mask of rows that are noise whatever their density
 
     def split(self, log_mixture: Array, share: float) -> Split:
         """Divide the rows so that the noise gets exactly its share."""
         # A floor keeps the level, and so the objective, clear of a code such as 1e30.
         log_mixture = np.maximum(log_mixture, -1e6)
-        if self.barred is not None:
-            log_mixture[self.barred] = np.minimum(
-                log_mixture[~self.barred].min() - 40, log_mixture[self.barred]
+        if self.forced is not None:
+            log_mixture[self.forced] = np.minimum(
+                log_mixture[~self.forced].min() - 40, log_mixture[self.forced]
             )
         mass = self.contamination * len(log_mixture)
         level = _solve_level(log_mixture, mass)
@@ -87,13 +87,13 @@ class Trim(NamedTuple):
     """A known share of the least likely rows, which count for nothing."""
 
     contamination: float
-    barred: Array | None = None  # a mask of rows that go first
+    forced: Array | None = None  # a mask of rows that go first
     hard: bool = False  # whether each other row belongs wholly to its likeliest component
 
     def split(self, log_mixture: Array, share: float) -> Split:
         """Keep all rows but the lowest."""
         count, weights = round(self.contamination * len(log_mixture)), np.ones(len(log_mixture))
-        ranked = log_mixture if self.barred is None else np.where(self.barred, -np.inf, log_mixture)
+        ranked = log_mixture if self.forced is None else np.where(self.forced, -np.inf, log_mixture)
         order = np.argpartition(ranked, count)
         weights[order[:count]] = 0.0
         return Split(weights, float(ranked[order[count]]), float(log_mixture @ weights))

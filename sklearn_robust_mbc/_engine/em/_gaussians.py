@@ -43,6 +43,15 @@ def inverse_roots(covariances: Array) -> Array:
     return np.linalg.inv(np.linalg.cholesky(covariances).swapaxes(-1, -2)).swapaxes(-1, -2)
 
 
+def union_moments(weights: Array, means: Array, covariances: Array) -> tuple[Array, Array]:
+    """Return the mean and covariance of a mixture; covariances may be diagonals."""
+    weights = weights / weights.sum()
+    mean = weights @ means
+    offsets = means - mean
+    between = weights @ offsets**2 if covariances.ndim == 2 else offsets.T * weights @ offsets
+    return mean, np.tensordot(weights, covariances, 1) + between
+
+
 class Moments(NamedTuple):
     """Each component's soft size, mean, and scatter about that mean."""
 

@@ -1,6 +1,7 @@
 """Accelerated EM with the sufficient statistics as its state."""
 
 import copy
+from typing import Literal
 
 import numpy as np
 
@@ -19,10 +20,32 @@ from ._state import FitState
 _ROUGH, _CHEAP_ROWS = 1e-3, 2_500
 # A search sees no more rows. This also bounds Ward's method, which may hold all distances.
 MAX_SEARCH_ROWS = 10_000
+# The steps after which a run from a distant start renews its prior.
+_EARLY_STEPS = 2, 10
+
+PriorRenewal = Literal["early", "once", "never", "until_stable"]
 
 
 class EM(FitState):
-    """A mixture being fitted to a table, from which rows can be removed."""
+    """A mixture being fitted to a table: :meth:`step` it, or :meth:`converge` it.
+
+    Parameters
+    ----------
+    rows : WorkingRows
+        The table.
+    settings : EMSettings
+        The covariance model, the kind of prior, and the limits on iteration.
+    moments : Moments
+        The start.
+    kept : ndarray of shape (n,), default=None
+        The mask of rows that count; by default all.
+    background : Background, default=None
+        A noise component, which then decides how much each row counts.
+    tails : Tails, default=None
+        The start of the components' heavy tails, if they have any.
+    prior : Prior, default=None
+        The prior of another run, to be kept under ``renew_prior="never"``.
+    """
 
     def __init__(
         self,
@@ -33,80 +56,70 @@ class EM(FitState):
         kept: Array | None = None,
         background: Background | None = None,
         tails: Tails | None = None,
+        prior: Prior | None = None,
     ) -> None:
-        self.rows, self.settings, self.next_moments = rows, settings, moments
-        self.background, self.next_tails, self._tails_move = background, tails, np.empty(0)
+        self.rows, self.settings, self.background = rows, settings, background
+        self.next_moments, self.next_tails, self.prior = moments, tails, prior
         self.weights = None if kept is None else kept.astype(float)
         self.n_rows = rows.n_rows if kept is None else int(kept.sum())
-        self.prior = None
         self.level = self.objective = self.log_likelihood = -np.inf
         self.n_iter, self.converged = 0, False
         self._anderson = Anderson()
-        self._previous: Array | None = None
+        self._tails_move = np.empty(0)
+        self._covariances: Array | None = None  # of the last M-step
         self._comparable = None
 
-    def fit(
-        self, tol: float | None = None, max_iter: int | None = None, rough: bool = False
-    ) -> "EM":
-        """Converge from a distant start. A ``rough`` fit is only good for comparing with others."""
-        budget = self.settings.max_iter if max_iter is None else max_iter
-        spent = 0
-        if self.settings.prior == "pooled":  # it adapts between runs, never within one
-            for limit in (2, 10):
-                if spent + limit < budget:
-                    spent += self.refit(tol, limit, rough=rough).n_iter
-        self.refit(tol, budget - spent, rough=rough).n_iter += spent
-        return self
+    def step(self) -> "EM":
+        """Renew the prior, then take one M-step and one E-step."""
+        return self._iterate(self.settings.tol, max_iter=0, rough=False)
 
-    def settle(self) -> "EM":
-        """Fit, and renew the prior until it agrees with the fit.
-
-        Heavy tails shrink all scale matrices at once, which a prior from the start would resist.
-        """
-        spent = 0
-        while self.settings.prior == "pooled" and spent < self.settings.max_iter:
-            if not self.refit(max_iter=2, rough=True).n_iter:
-                break
-            spent += self.n_iter
-        return self.fit()
-
-    def resume(self, max_iter: int | None = None) -> "EM":
-        """Fit roughly from the moments of a like fit, without straying while the prior adapts."""
-        if self.settings.prior == "pooled":
-            start = self.next_moments
-            self._first_step(True, rough=True)  # only to learn the overlap
-            self.next_moments = start
-        return self.refit(max_iter=max_iter, rough=True)
-
-    def step(self, adapt: bool = True) -> "EM":
-        """Take one M-step and one E-step; ``adapt`` renews the prior first."""
-        self._first_step(adapt)
-        self.converged = self._is_small(self._residual(), self.settings.tol)
-        return self
-
-    def refit(
+    def converge(
         self,
+        *,
         tol: float | None = None,
         max_iter: int | None = None,
-        adapt: bool = True,
         rough: bool = False,
+        renew_prior: PriorRenewal = "early",
     ) -> "EM":
-        """Converge from moments that are already close: :meth:`step`, then more as needed."""
+        """Step until the fit stops moving.
+
+        Parameters
+        ----------
+        tol, max_iter : default=None
+            By default those of the settings.
+        rough : bool, default=False
+            Whether to stop once the fit is good enough to compare with others.
+        renew_prior : {"early", "once", "never", "until_stable"}, default="early"
+            The pooled prior is estimated from the fit, and is fixed between renewals so that
+            the objective can only rise.
+
+            - ``"early"`` suits a distant start: it renews twice more in the first steps.
+            - ``"once"`` suits a start from a similar fit.
+            - ``"never"`` keeps the objective comparable with that of another run.
+            - ``"until_stable"`` suits heavy tails, which shrink all scale matrices at once.
+        """
         tol = self.settings.tol if tol is None else tol
         max_iter = self.settings.max_iter if max_iter is None else max_iter
-        if rough:
-            tol = max(tol, _ROUGH * self.price / np.clip(self.n_rows, _CHEAP_ROWS, MAX_SEARCH_ROWS))
-        self._first_step(adapt, rough)
-        while True:
-            residual = self._residual()
-            self.converged = self._is_small(residual, tol)
-            if self.converged or self.n_iter >= max_iter:
-                return self
-            self._advance(residual)
-            self.n_iter += 1
+        if renew_prior == "never" or self.settings.prior != "pooled":
+            return self._iterate(tol, max_iter, rough, renew_prior != "never")
+        if renew_prior == "once":
+            self._learn_overlap()
+            return self._iterate(tol, max_iter, rough)
+        if renew_prior == "until_stable":
+            for _ in range(0, max_iter, _EARLY_STEPS[0]):
+                if not self._iterate(tol, _EARLY_STEPS[0], rough=True).n_iter:
+                    break
+
+        spent = 0
+        for n_steps in _EARLY_STEPS:
+            if spent + n_steps < max_iter:
+                spent += self._iterate(tol, n_steps, rough).n_iter
+        self._iterate(tol, max_iter - spent, rough)
+        self.n_iter += spent
+        return self
 
     def remove(self, rows: Array) -> None:
-        """Take rows out of the statistics; call :meth:`refit` next."""
+        """Take rows out of the statistics; call :meth:`converge` next."""
         if self.weights is None:
             self.weights = np.ones(self.rows.n_rows)
         self.weights[rows] = 0.0
@@ -124,9 +137,8 @@ class EM(FitState):
             lost = batch.moments(self.responsibilities[:, rows], near=self.gaussians)
             after = before.pool(lost.scaled(1e-14 - 1))
         # Subtracting nearly all of a scatter leaves rounding error, so sum it afresh.
-        if (diagonals(after.scatters) < 1e-3 * diagonals(before.scatters)).any() or (
-            after.counts.min() < 0.5
-        ):
+        cancelled = diagonals(after.scatters) < 1e-3 * diagonals(before.scatters)
+        if cancelled.any() or after.counts.min() < 0.5:
             after = self.rows.moments(self.responsibilities, self.weights)
         self.next_moments = after
 
@@ -137,9 +149,15 @@ class EM(FitState):
         return other
 
     def without(self, row: int) -> "EM":
-        """Return a copy that lacks one row; call :meth:`refit` on it next."""
+        """Return a copy that lacks one row; call :meth:`converge` on it next."""
         other = copy.copy(self)
         other.remove(np.array([row]))
+        return other
+
+    def keeping(self, inliers: Array) -> "EM":
+        """Return the fit as it stands, but with only a mask of ``inliers`` counted as its rows."""
+        other = copy.copy(self)
+        other.weights = inliers.astype(float)
         return other
 
     def take(self, components: Array, kept: Array) -> "EM":
@@ -151,6 +169,30 @@ class EM(FitState):
             self.rows, self.settings, source, kept=rows, background=self.background, tails=tails
         )
         other.step()
+        other.n_iter, other.converged = self.n_iter, self.converged
+        return other
+
+    def on_more_rows(self, rows: WorkingRows, own: Array) -> "EM":
+        """Return the same fit on a table of which the mask ``own`` marks this run's rows.
+
+        The other rows get densities and memberships, but have not shaped the components.
+        """
+        kept, background = None, None
+        if self.background is None:
+            kept = own.copy()
+            kept[own] = self.kept
+        else:
+            background = Level(self.level)
+        other = EM(
+            rows,
+            self.settings,
+            self.last_moments,
+            kept=kept,
+            background=background,
+            tails=self.gaussians.tails,
+            prior=self.prior,
+        )
+        other.converge(max_iter=0, renew_prior="never")
         other.n_iter, other.converged = self.n_iter, self.converged
         return other
 
@@ -181,49 +223,74 @@ class EM(FitState):
     def _is_hard(self) -> bool:
         return isinstance(self.background, Trim) and self.background.hard
 
-    def _first_step(self, adapt: bool, rough: bool = False) -> None:
+    def _iterate(self, tol: float, max_iter: int, rough: bool, renew_prior: bool = True) -> "EM":
+        """Take one step, and up to ``max_iter`` more, all under one prior."""
+        if rough:
+            n_rows = np.clip(self.n_rows, _CHEAP_ROWS, MAX_SEARCH_ROWS)
+            tol = max(tol, _ROUGH * self.price / n_rows)
         self._rough = rough
-        if adapt:
+        if renew_prior:
             self.prior = self.settings.make_prior(self.next_moments, self._overlap())
         self._anderson.interrupt()
         self._update(self.next_moments, self.next_tails)
         self.n_iter = 0
+        while True:
+            residual = self._residual()
+            self.converged = bool(residual @ residual < 2 * tol * self.n_rows)
+            if self.converged or self.n_iter >= max_iter:
+                return self
+            self._advance(residual)
+            self.n_iter += 1
 
-    def _is_small(self, residual: Array, tol: float) -> bool:
-        return bool(residual @ residual < 2 * tol * self.n_rows)
+    def _learn_overlap(self) -> None:
+        """Give a new run the responsibilities that its prior needs, without moving its start."""
+        if self._covariances is not None:
+            return
+        start = self.next_moments
+        self._iterate(self.settings.tol, max_iter=0, rough=True)
+        self.next_moments = start
 
     def _overlap(self) -> Array | float:
         """Return the share of each component's rows that others have a claim on."""
-        if self.settings.prior != "pooled" or self._previous is None:
+        if self.settings.prior != "pooled" or self._covariances is None:
             return 0.0
-        shares = self.responsibilities
-        weighted = shares if self.weights is None else shares * self.weights
-        return np.maximum(1 - np.einsum("gn,gn->g", weighted, shares) / self.counts, 0.0)
+        own = np.einsum("gn,gn->g", self.memberships, self.responsibilities)
+        return np.maximum(1 - own / self.counts, 0.0)
 
     def _advance(self, residual: Array) -> None:
-        """Take one step that does not lower the objective."""
-        plain, tails, objective = self.next_moments, self.next_tails, self.objective
-        parts = [field.ravel() for field in plain] + ([] if tails is None else [tails.packed()])
-        guess = (
-            None if self._is_hard else self._anderson.extrapolate(np.concatenate(parts), residual)
-        )
-        (k, p), size = plain.means.shape, plain.scatters.size
-        if guess is not None and guess[:k].min() > 0:
-            means, rest = guess[k : k + k * p], guess[k + k * p :]
-            source = Moments(
-                guess[:k], means.reshape(k, p), rest[:size].reshape(plain.scatters.shape)
-            )
-            self._update(source, tails and tails.unpacked(rest[size:]))
+        """Take an accelerated step, or a plain one if that would lower the objective."""
+        moments, tails, objective = self.next_moments, self.next_tails, self.objective
+        guess = None if self._is_hard else self._extrapolate(residual)
+        if guess is not None:
+            self._update(*guess)
             if self.objective >= objective - 1e-14 * abs(objective):
                 return
             self._anderson.forget()
-        self._update(plain, tails)
+        self._update(moments, tails)
+
+    def _extrapolate(self, residual: Array) -> tuple[Moments, Tails | None] | None:
+        """Return Anderson's guess at the fixed point, if it has one with positive counts."""
+        counts, means, scatters = self.next_moments
+        parts = [counts, means.ravel(), scatters.ravel()]
+        if self.next_tails is not None:
+            parts.append(self.next_tails.packed())
+        guess = self._anderson.extrapolate(np.concatenate(parts), residual)
+        if guess is None or not guess[: len(counts)].min() > 0:
+            return None
+        end_of_means = len(counts) + means.size
+        end_of_scatters = end_of_means + scatters.size
+        moments = Moments(
+            guess[: len(counts)],
+            guess[len(counts) : end_of_means].reshape(means.shape),
+            guess[end_of_means:end_of_scatters].reshape(scatters.shape),
+        )
+        return moments, self.next_tails and self.next_tails.unpacked(guess[end_of_scatters:])
 
     def _update(self, source: Moments, tails: Tails | None) -> None:
         """Do the M-step on ``source``, then the E-step."""
-        means, self._previous = self.settings.estimate(source, self.prior, self._previous)
+        means, self._covariances = self.settings.estimate(source, self.prior, self._covariances)
         self.last_moments, weights = source, source.counts / source.counts.sum()
-        self.gaussians = Gaussians.build(weights, means, self._previous, tails)
+        self.gaussians = Gaussians.build(weights, means, self._covariances, tails)
         self.responsibilities, self.observed_log_density = self.rows.posterior(
             self.gaussians, self._rough
         )
@@ -233,7 +300,8 @@ class EM(FitState):
     def _weigh(self) -> None:
         """Finish the E-step: the rows' weights, the objective and the new moments."""
         observed, offsets = self.observed_log_density, self.rows.box_offsets
-        shares, share = self.responsibilities, self.last_moments.counts.sum() / self.n_rows
+        shares = self.responsibilities
+        share = self.last_moments.counts.sum() / self.n_rows  # of the Gaussians together
         if self.background is None:
             total = observed.sum() if self.weights is None else observed @ self.weights
         elif isinstance(self.background, Uniform | Level):
@@ -252,19 +320,15 @@ class EM(FitState):
         if self.gaussians.tails is None:
             self.next_moments = self.rows.moments(shares, self.weights, self.gaussians)
         else:
-            self._rescale(
-                self.gaussians.tails, shares if self.weights is None else shares * self.weights
-            )
+            weighted = shares if self.weights is None else shares * self.weights
+            self._rescale(self.gaussians.tails, weighted)
 
     def _rescale(self, tails: Tails, shares: Array) -> None:
         """Find the next tails, and the moments in which each row has its own scale."""
         rows, gaussians = self.rows, self.gaussians
         update = tails.update(shares, rows.observed_distances(gaussians), rows.n_cells)
-        self.next_tails, scaled, self._tails_move = (
-            update.tails,
-            shares * update.scales,
-            update.residual,
-        )
+        self.next_tails, self._tails_move = update.tails, update.residual
+        scaled = shares * update.scales
         _, means, scatters = rows.moments(scaled, near=gaussians)
         if rows.missing is not None:  # a row's scale cancels in the spread of its missing cells
             scatters = scatters + rows.unseen_scatter(gaussians, shares - scaled)
@@ -284,7 +348,6 @@ class EM(FitState):
         stretch *= per_component(np.sqrt(0.5) / roots, stretch)
         # A background's count mirrors the total, and matters in proportion to its size.
         if self.background is not None:
-            growth += (
-                growth.sum() * roots / np.sqrt(len(roots) * (abs(self.n_rows - counts.sum()) + 1))
-            )
+            n_noise = abs(self.n_rows - counts.sum()) + 1
+            growth += growth.sum() * roots / np.sqrt(len(roots) * n_noise)
         return np.concatenate([growth / roots, shift.ravel(), stretch.ravel(), self._tails_move])

@@ -104,6 +104,20 @@ class FitState:
         """The mask of rows that have not been removed."""
         return np.ones(self.rows.n_rows, dtype=bool) if self.weights is None else self.weights > 0
 
+    @property
+    def left_out(self) -> Array:
+        """The mask of rows that are removed, or more likely noise than not."""
+        if self.weights is None:
+            return np.zeros(self.rows.n_rows, dtype=bool)
+        return self.weights < 0.5
+
+    @property
+    def memberships(self) -> Array:
+        """How much each row counts in each component, shape (k, n)."""
+        if self.weights is None:
+            return self.responsibilities
+        return self.responsibilities * self.weights
+
     def log_height(self, share: float) -> float:
         """Return the log of the flat density that gives the level, if its weight is ``share``."""
         return self.level - float(np.log(share / (1 - share))) if share else -np.inf
@@ -112,13 +126,15 @@ class FitState:
         """Return every row's most probable component."""
         return most_probable(self.responsibilities)
 
+    def inlier_labels(self) -> Array:
+        """Return :meth:`labels`, with -1 for the rows that are left out."""
+        return np.where(self.left_out, -1, self.labels())
+
     def completed(self) -> Array:
         """Return the rows, with missing cells as their likeliest component expects them."""
-        return (
-            self.rows.Z
-            if self.rows.missing is None
-            else self.rows.completed(self.gaussians, self.labels())
-        )
+        if self.rows.missing is None:
+            return self.rows.Z
+        return self.rows.completed(self.gaussians, self.labels())
 
     def own_distances(self) -> Array:
         """Return every row's squared distance to its most probable component."""

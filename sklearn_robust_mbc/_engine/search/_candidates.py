@@ -1,5 +1,6 @@
 """Fitting one candidate of the search, and deciding whether to believe it."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,14 +8,16 @@ from scipy.spatial.distance import cdist, pdist
 
 from ..._support import Array
 from .._training_set import FEW_ROWS, TrainingSet
-from ..em import EM, Moments, Uniform, diagonals
-from ._moves import shrink
+from ..em import EM, MAX_SEARCH_ROWS, Moments, Uniform, diagonals
+from ._moves import grow, shrink
+from ._starts import Starts
 
 # Candidates only need ranking; the winner is then converged in full.
 SCREEN_ITER, _LAP = 60, 6
 # Beside outliers, fewer rows than this could be a few of them.
 _FEWEST = 6
-_FAR_APART = 10.0  # in standard deviations
+# Fewer will do if all components are this many standard deviations apart.
+FEWEST_FAR_APART, _FAR_APART = 3, 10.0
 # The rows (per feature, and besides) that a component needs for its own parameters.
 _ROWS_NEEDED = {
     **dict.fromkeys(("EII", "EEI", "EEE"), (0, 0)),  # only a mean
@@ -40,22 +43,28 @@ class Candidate(NamedTuple):
         """The number of Gaussian components."""
         return len(self.moments.counts)
 
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """What candidates are sorted by, the best first."""
+        return self.degenerate, self.bic
+
     def beats(self, other: "Candidate", margin: float = 0.0) -> bool:
         """Say whether this is the better choice, by more than ``margin`` in BIC."""
-        return (self.degenerate, self.bic + margin) < (other.degenerate, other.bic)
+        return (self.degenerate, self.bic + margin) < other.rank
 
 
-def _candidate(em: EM, least_size: int) -> Candidate:
+def as_candidate(em: EM, least_size: int) -> Candidate:
+    """Return a run's BIC, and what else the search needs to know of it."""
     bic = em.n_parameters * np.log(em.n_rows) - 2 * em.log_likelihood
-    if em.n_rows < FEW_ROWS and isinstance(em.background, Uniform) and em.background.most < 1:
+    expects_outliers = isinstance(em.background, Uniform) and em.background.most < 1
+    if expects_outliers and em.n_rows < FEW_ROWS:
         # Chance clumps are common in few rows, and the noise rows have set their own box.
-        sides = min(em.n_rows - em.counts.sum(), 2 * em.rows.n_features)
-        bic += em.n_parameters * np.log(FEW_ROWS / em.n_rows) + 2 * sides
-    model = em.settings.model
+        n_sides = min(em.n_rows - em.counts.sum(), 2 * em.rows.n_features)
+        bic += em.n_parameters * np.log(FEW_ROWS / em.n_rows) + 2 * n_sides
     return Candidate(
         _is_degenerate(em, least_size),
         bic,
-        model,
+        em.settings.model,
         em.next_moments,
         em.log_likelihood,
         em.n_parameters,
@@ -67,79 +76,83 @@ def _candidate(em: EM, least_size: int) -> Candidate:
 def _is_degenerate(em: EM, least_size: int) -> bool:
     """Say whether a component is too small to be believed."""
     counts, means, scatters = em.next_moments
-    if len(counts) == 1 or counts.min() >= least_size - 0.5:
+    smallest = counts.min() + 0.5  # soft counts fall a little short
+    if len(counts) == 1 or smallest >= least_size:
         return False
     if em.background is None or em.settings.prior != "pooled":
         return True
     # The least size stops a few outliers passing for a cluster beside a much larger one.
-    if counts.min() >= max(counts.max() / 3, _FEWEST) - 0.5:
-        return False
+    # Components of like size borrow their covariance, and need only be more than chance.
     variance = diagonals(scatters).mean(axis=1).sum() / max(counts.sum() - len(counts), 1)
-    far = pdist(means, "sqeuclidean").min() > _FAR_APART**2 * variance
-    return not (far and counts.min() >= max(counts.max(), _FEWEST) / 2 - 0.5)
+    far_apart = pdist(means, "sqeuclidean").min() > _FAR_APART**2 * variance
+    return smallest < max(counts.max() / 3, FEWEST_FAR_APART if far_apart else _FEWEST)
+
+
+def race(runs: Iterable[EM], least_size: int, to_beat: float = np.inf) -> tuple[Candidate, EM]:
+    """Give each run one lap, and let the leader go on while it can still reach ``to_beat``."""
+
+    def first_lap(run: EM) -> tuple[Candidate, EM]:
+        run.converge(max_iter=min(_LAP, run.settings.max_iter), rough=True)
+        return as_candidate(run, least_size), run
+
+    found, leader = min(map(first_lap, runs), key=lambda entry: entry[0].rank)
+    for steps_left in range(min(SCREEN_ITER, leader.settings.max_iter), 0, -_LAP):
+        leader.converge(max_iter=min(_LAP, steps_left), rough=True, renew_prior="once")
+        before, found = found, as_candidate(leader, least_size)
+        gain_per_step = max(before.bic - found.bic, 0) / _LAP
+        hoped_for = found.bic - gain_per_step * steps_left - found.price
+        if leader.converged or hoped_for > to_beat:
+            break
+    return found, leader
 
 
 def fit_best(
-    training: TrainingSet,
-    model: str,
-    starts: list[Moments],
-    noise: bool,
-    least_size: int,
-    to_beat: float = np.inf,
+    training: TrainingSet, model: str, starts: Iterable[Moments], noise: bool, to_beat: float
 ) -> Candidate:
-    """Give each start one lap, and let the leader go on while it can still reach ``to_beat``."""
-    budget = min(SCREEN_ITER, training.settings(model).max_iter)
+    """Return the best candidate that these starts lead to."""
     runs = (training.start(model, start, noise) for start in starts)  # two are held at a time
-    runs = (run.fit(max_iter=min(_LAP, budget), rough=True) for run in runs)
-    found, leader = min(((_candidate(r, least_size), r) for r in runs), key=lambda c: c[0][:2])
-    for left in range(budget, 0, -_LAP):
-        leader.refit(max_iter=min(_LAP, left), rough=True)
-        before, found = found, _candidate(leader, least_size)
-        hope = max(before.bic - found.bic, 0) * left / _LAP + found.price  # at its present pace
-        if leader.converged or found.bic - hope > to_beat:
-            break
-    return found
+    return race(runs, least_cluster_size(training, model, noise), to_beat)[0]
 
 
 def fit_partitions(
-    training: TrainingSet,
-    model: str,
-    groups: list[list[Array]],
-    noise: bool,
-    least_size: int,
-    to_beat: float,
+    training: TrainingSet, model: str, groups: list[list[Array]], noise: bool, to_beat: float
 ) -> list[Candidate]:
     """Return the best candidate from each group of starting partitions."""
     moments = training.rows(model).partition_moments
-    return [
-        fit_best(training, model, list(map(moments, group)), noise, least_size, to_beat)
-        for group in groups
-    ]
+    return [fit_best(training, model, map(moments, group), noise, to_beat) for group in groups]
 
 
-def rescored(
-    training: TrainingSet, candidate: Candidate, noise: bool, least_size: int, growth: float
-) -> Candidate:
-    """Return a candidate from a sample as it fares on ``growth`` times as many rows."""
-    em = training.start(candidate.model, candidate.moments.scaled(growth), noise).refit(
-        max_iter=1, rough=True
-    )
-    return _candidate(em, least_size)
+def larger_fits(
+    training: TrainingSet, model: str, moments: Moments, n_extra: int
+) -> Iterator[Moments]:
+    """Yield up to ``n_extra`` fits with noise, each a component larger, while BIC improves."""
+    sample = training.sample(MAX_SEARCH_ROWS)
+    growth, least = training.n_rows / sample.n_rows, least_cluster_size(sample, model, noise=True)
+    trees = Starts(sample, "auto", n_init=1, seed=0, least_rows=len(moments.counts))
+    em = sample.start(model, moments.scaled(1 / growth), noise=True)
+    best = as_candidate(em.converge(max_iter=0, renew_prior="once"), least)
+    for _ in range(n_extra):
+        cuts = map(em.rows.partition_moments, trees.partitions(best.n_components + 1))
+        starts = [*grow(em, least, sample.coded), *cuts]
+        found, em = race((sample.start(model, start, noise=True) for start in starts), least)
+        if not found.beats(best) or found.n_components <= best.n_components:
+            return
+        best = found
+        yield best.moments.scaled(growth)
 
 
-def pruned(training: TrainingSet, em: EM, fewest: int) -> EM:
+def prune_components(training: TrainingSet, em: EM, fewest: int) -> EM:
     """Return a fit with heavy tails, less the components that only stood in for those tails."""
     noise, model = em.background is not None, em.settings.model
-    least = least_cluster_size(training, model, True)
-    while len(em.counts) > fewest and (tails := em.gaussians.tails) is not None:
-        runs = []
-        for start in shrink(em, least, training.stray):
+    least = least_cluster_size(training, model, noise=True)
+    while len(em.counts) > fewest:
+        tails, bic, runs = em.gaussians.tails, as_candidate(em, least).bic, []
+        assert tails is not None
+        for start in shrink(em, least, training.coded):
             nearest = cdist(start.means, em.gaussians.means).argmin(axis=1)
-            run = training.start(model, start, noise, tails.take(nearest))
-            runs.append(run.fit(max_iter=_LAP, rough=True))
-        leader = min(runs, key=lambda run: _candidate(run, least).bic)
-        leader.refit(max_iter=2 * _LAP, rough=True)
-        if _candidate(leader, least).bic >= _candidate(em, least).bic:
+            runs.append(training.start(model, start, noise, tails.take(nearest)))
+        smaller, leader = race(runs, least, to_beat=bic)
+        if smaller.bic >= bic:
             break
         em = leader
     return em
@@ -154,4 +167,6 @@ def least_cluster_size(training: TrainingSet, model: str, noise: bool) -> int:
     # Beside outliers a cluster needs twice that, or a few of them would pass for one.
     # In wide data a prior lends what the rows lack.
     least = min(2 * needed, training.n_rows // 8)
-    return max(least, _FEWEST, needed if training.settings(model).prior is None else 0)
+    if training.options.prior is None:
+        least = max(least, needed)
+    return max(least, _FEWEST)

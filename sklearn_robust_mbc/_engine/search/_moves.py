@@ -16,22 +16,23 @@ _MAX_RADIUS = 3.0  # as a multiple of the median
 # The gain per row that cutting a true Gaussian in half appears to have.
 _GAUSSIAN_CUT = -0.5 * np.log(1 - 2 / np.pi) - np.log(2)
 
-# From a fit, the least size of a component and the mask of stray rows, to new starts.
+# From a fit, the least size of a component and the mask of coded rows, to new starts.
 Move = Callable[[EM, int, Array], list[Moments]]
 
 
-def grow(em: EM, least_size: int, stray: Array) -> list[Moments]:
+def grow(em: EM, least_size: int, coded: Array) -> list[Moments]:
     """Return promising starts with one component more."""
-    starts = [_split(em, least_size), _birth(em, least_size, stray)]
+    starts = [_split(em, least_size), _birth(em, least_size, coded)]
     return [start for start in starts if start is not None]
 
 
-def shatter(em: EM, least_size: int, stray: Array) -> list[Moments]:
+def shatter(em: EM, least_size: int, coded: Array) -> list[Moments]:
     """Return a start in which each component that spans a row of clusters is cut into them all.
 
     Halving such a row gains nothing, so one more component at a time never gets there.
     """
-    parts, whole, Z = np.full(em.rows.n_rows, -1), np.ones(len(em.counts), bool), em.completed()
+    Z = em.completed()
+    parts, whole = np.full(em.rows.n_rows, -1), np.ones(len(em.counts), dtype=bool)
     price = (len(Z) + 1) * np.log(em.n_rows) / 2  # the least: a prior may lend the covariance
     for g, members, along in _along_axes(em, Z):
         # The columns are tried too, since axes of equal spread can point anywhere.
@@ -43,7 +44,7 @@ def shatter(em: EM, least_size: int, stray: Array) -> list[Moments]:
     return [em.next_moments.take(whole).join(em.rows.partition_moments(parts, Z))]
 
 
-def shrink(em: EM, least_size: int, stray: Array) -> list[Moments]:
+def shrink(em: EM, least_size: int, coded: Array) -> list[Moments]:
     """Return promising starts with one component fewer."""
     counts = em.counts
     if len(counts) == 1:
@@ -52,17 +53,17 @@ def shrink(em: EM, least_size: int, stray: Array) -> list[Moments]:
     if counts.min() < least_size:
         return [em.next_moments.take(everyone != counts.argmin())]
     # Without a component, each row keeps the density that the others give it.
-    lost = -np.log(np.maximum(1 - _memberships(em), 1e-12)).sum(axis=1) - counts
+    lost = -np.log(np.maximum(1 - em.memberships, 1e-12)).sum(axis=1) - counts
     return [_merge(em), em.next_moments.take(everyone != lost.argmin())]
 
 
-def tighten(em: EM, least_size: int, stray: Array) -> list[Moments]:
+def tighten(em: EM, least_size: int, coded: Array) -> list[Moments]:
     """Return starts that lack each component's outermost rows.
 
     A few far rows can stretch a small component enough to keep themselves inside it. One
     start trims by the component's own metric, and one by distance from its median.
     """
-    labels = _labels(em)
+    labels = em.inlier_labels()
     by_metric, by_radius, Z = labels.copy(), labels.copy(), em.completed()
     for g, distances in enumerate(em.rows.distances(em.gaussians)):
         (members,) = np.nonzero(labels == g)
@@ -84,29 +85,11 @@ def _separations(em: EM) -> Array:
     return apart + 1e-12 + np.diag(np.full(len(apart), 1e300))
 
 
-def _pair_entropy(shares: Array, a: int, b: int) -> float:
-    pair = shares[[a, b]]
-    pair = pair[:, pair.min(axis=0) > 1e-4]
-    return float(entr(pair).sum() - entr(pair.sum(axis=0)).sum())
-
-
-def _labels(em: EM) -> Array:
-    labels = em.labels()
-    return labels if em.weights is None else np.where(em.weights < 0.5, -1, labels)
-
-
-def _memberships(em: EM) -> Array:
-    return em.responsibilities if em.weights is None else em.responsibilities * em.weights
-
-
 def _merge(em: EM) -> Moments:
     """Pool the two components whose union costs the least likelihood."""
     gaussians, counts = em.gaussians, em.counts
-    fitted = Moments(
-        counts,
-        gaussians.means,
-        per_component(counts, gaussians.covariances) * gaussians.covariances,
-    )
+    scatters = per_component(counts, gaussians.covariances) * gaussians.covariances
+    fitted = Moments(counts, gaussians.means, scatters)
     # Only near neighbours are candidates, which keeps this linear in the components.
     apart = _separations(em)
     apart = np.minimum(apart, apart.T)
@@ -118,19 +101,15 @@ def _merge(em: EM) -> Moments:
     own = counts * gaussians.log_dets / 2 + entr(counts)
     joint = log_determinants(union.scatters / per_component(union.counts, union.scatters))
     loss = union.counts * joint / 2 + entr(union.counts) - own[a] - own[b]
-    shares = _memberships(em)
-    # Overlap makes a pair worth more than its hard split.
-    loss += [_pair_entropy(shares, *pair) for pair in zip(a, b, strict=True)]
     best = loss.argmin()
     others = np.delete(np.arange(len(counts)), [a[best], b[best]])
-    return em.next_moments.take(others).join(
-        em.next_moments.take(a[[best]]).pool(em.next_moments.take(b[[best]]))
-    )
+    merged = em.next_moments.take(a[[best]]).pool(em.next_moments.take(b[[best]]))
+    return em.next_moments.take(others).join(merged)
 
 
 def _along_axes(em: EM, Z: Array) -> Iterator[tuple[int, Array, Array]]:
     """Yield each component, its rows' numbers, and their places along its axes."""
-    labels = _labels(em)
+    labels = em.inlier_labels()
     for g, covariance in enumerate(em.gaussians.covariances):
         (members,) = np.nonzero(labels == g)
         rows = Z[:, members]
@@ -148,10 +127,12 @@ def _best_cut(along: Array, least_size: int) -> tuple[float, Array]:
     between = ordered.cumsum(axis=1)[:, left - 1] ** 2 * (n / (left * (n - left)))
     explained = between / ((ordered**2).sum(axis=1, keepdims=True) + 1e-300)
     axis, cut = np.unravel_index(explained.argmax(), explained.shape)
-    gain = -0.5 * np.log(max(1 - explained[axis, cut], 1e-12))
     side = along[axis] > ordered[axis, left[cut] - 1]
-    gain = n * (gain - entr(left[cut] / n) - entr(1 - left[cut] / n))
-    return gain if side.any() else -np.inf, side
+    if not side.any():
+        return -np.inf, side
+    narrowing = -0.5 * np.log(max(1 - explained[axis, cut], 1e-12))
+    cost_of_labels = entr(left[cut] / n) + entr(1 - left[cut] / n)
+    return n * (narrowing - cost_of_labels), side
 
 
 def _pieces(along: Array, least_size: int, price: float, room: int) -> tuple[float, Array]:
@@ -164,12 +145,13 @@ def _pieces(along: Array, least_size: int, price: float, room: int) -> tuple[flo
     # A flat row gains 0, so below this the rows are more like one Gaussian.
     if room < least_size or gain < len(side) * _GAUSSIAN_CUT / 2:
         return 0.0, labels
-    (first, a), (second, b) = (
-        _pieces(along[:, half], least_size, price, room // 2) for half in (side, ~side)
-    )
-    if (gain := gain + first + second - price) > 0:
-        labels[side], labels[~side] = a, b + a.max() + 1
-    return max(gain, 0.0), labels
+    first_gain, first = _pieces(along[:, side], least_size, price, room // 2)
+    second_gain, second = _pieces(along[:, ~side], least_size, price, room // 2)
+    gain += first_gain + second_gain - price
+    if gain <= 0:
+        return 0.0, labels
+    labels[side], labels[~side] = first, second + first.max() + 1
+    return gain, labels
 
 
 def _split(em: EM, least_size: int) -> Moments | None:
@@ -177,7 +159,8 @@ def _split(em: EM, least_size: int) -> Moments | None:
     best_gain, halves, Z = -np.inf, None, em.completed()
     for g, members, along in _along_axes(em, Z):
         gain, side = _best_cut(along, least_size)
-        if (gain := gain - len(members) * _GAUSSIAN_CUT) > best_gain:
+        gain -= len(members) * _GAUSSIAN_CUT
+        if gain > best_gain:
             best_gain, halves = gain, (g, members, side)
     if halves is None:
         return None
@@ -188,11 +171,9 @@ def _split(em: EM, least_size: int) -> Moments | None:
     return em.next_moments.take(others).join(em.rows.partition_moments(parts, Z))
 
 
-def _birth(em: EM, least_size: int, stray: Array) -> Moments | None:
-    """Seed a component at the densest spot among the rows given to the background."""
-    if em.background is None or em.weights is None:
-        return None
-    (rows,) = np.nonzero((em.weights < 0.5) & ~stray)
+def _birth(em: EM, least_size: int, coded: Array) -> Moments | None:
+    """Seed a component at the densest spot among the rows given to the noise component."""
+    (rows,) = np.nonzero(em.left_out & ~coded)
     if len(rows) < least_size:
         return None
     rows = rows[even_sample(em.rows.Z[:, rows], _MAX_BIRTH_ROWS)]

@@ -1,6 +1,6 @@
 """The BIC search over numbers of components and covariance models."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain, starmap
 from typing import NamedTuple
 
@@ -9,15 +9,16 @@ from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
 from ..._support import Array
-from .._training_set import TrainingSet, even_sample
+from .._training_set import TrainingSet
 from ..em import MAX_SEARCH_ROWS, Moments
 from ._candidates import (
+    FEWEST_FAR_APART,
     SCREEN_ITER,
     Candidate,
+    as_candidate,
     fit_best,
     fit_partitions,
     least_cluster_size,
-    rescored,
 )
 from ._moves import Move, grow, shatter, shrink, tighten
 from ._starts import Starts
@@ -40,8 +41,8 @@ class SelectedMixture(NamedTuple):
     moments: Moments
     results: dict[str, Array]
     partition: Array | None = None  # the start itself, when there was nothing to choose
-    cut_short: bool = False  # whether max_iter stopped the winner's first run
-    richer: tuple[Moments, ...] = ()  # better fits with more components than were allowed
+    converged: bool = True  # false if max_iter stopped the winner's first run
+    is_capped: bool = False  # whether the moves stopped at the largest size that was allowed
 
 
 class BICSearch:
@@ -56,7 +57,7 @@ class BICSearch:
     models : sequence of str
         The covariance models to try.
     noise : bool
-        Whether each candidate has a uniform component.
+        Whether each candidate has a noise component.
     fewest, most : int
         The sizes at which the climb starts and stops, whatever BIC says.
     init, n_init, seed
@@ -83,88 +84,84 @@ class BICSearch:
         report: Callable[[str], None],
     ) -> None:
         self._sizes, self._models, self._noise = sizes, models, noise
-        self._most, self._n_jobs, self._report = most, n_jobs, report
-        self._fewest = fewest
-        self._refines = isinstance(init, str) and init == "auto"
-        self._n_all_rows = training.n_rows
-        if training.n_rows > MAX_SEARCH_ROWS and isinstance(init, str):
-            training = training.subset(even_sample(training.Z, MAX_SEARCH_ROWS))
-        self._training = self._all = training
-        for_clusters = training.noise.most < 1 and self._refines and not sizes
-        size = max(_LADDER_ROWS, 50 * fewest)
-        if for_clusters and training.n_rows > size:
-            self._training = training = training.subset(even_sample(training.Z, size))
+        self._fewest, self._most = fewest, most
+        self._n_jobs, self._report = n_jobs, report
+        self._makes_moves = isinstance(init, str) and init == "auto"
+        self._n_table_rows = training.n_rows
+        if isinstance(init, str):
+            training = training.sample(MAX_SEARCH_ROWS)
+        self._all = training
+        if training.expects_outliers and self._makes_moves and not sizes:
+            training = training.sample(max(_LADDER_ROWS, 50 * fewest))
+        self._training = training
         self._starts = Starts(training, init, n_init, seed, max(sizes or [fewest]))
         self._candidates: dict[tuple[int, str], Candidate] = {}
         self._rungs = [fewest]
 
-    def run(self, n_extra: int = 0) -> SelectedMixture:
-        """Return the winner, and up to ``n_extra`` better fits that are larger than allowed."""
-        if self._sizes and len(self._sizes) == len(self._models) == 1 and not self._refines:
-            partitions = self._starts.partitions(self._sizes[0])
-            if len(partitions) == 1:  # nothing to choose, so no iteration is spent here
-                moments = self._training.rows(self._models[0]).partition_moments(partitions[0])
-                whole = self._training.n_rows == self._n_all_rows
-                selected = self._selected(self._models[0], moments)
-                return selected._replace(partition=partitions[0] if whole else None)
+    def run(self) -> SelectedMixture:
+        """Return the winner."""
+        if only := self._only_choice():
+            return only
         self._screen(self._sizes or [self._fewest])
         self._climb()
-        best = self._best()
-        cut_short = (
-            not best.converged and self._training.settings(best.model).max_iter < SCREEN_ITER
-        )
-        if self._refines:
+        converged = self._best().converged or self._training.options.max_iter >= SCREEN_ITER
+        if self._makes_moves:
             self._refine()
             while self._climb():  # the moves may have led off a plateau that stopped the ladder
                 self._refine()
             if self._training is not self._all:
                 self._widen()
-            best = self._best()
-        capped = self._refines and self._sizes and best.n_components == self._sizes[-1]
-        richer = tuple(self._richer(best.model, n_extra)) if capped else ()
-        return self._selected(best.model, best.moments)._replace(cut_short=cut_short, richer=richer)
+        best = self._best()
+        is_capped = self._makes_moves and best.n_components == max(self._sizes or [0])
+        selected = self._selected(best.model, best.moments)
+        return selected._replace(converged=converged, is_capped=is_capped)
 
-    def _richer(self, model: str, n_extra: int) -> Iterator[Moments]:
-        """Yield fits with one more component each, while BIC improves."""
-        best, least = self._best(), self._least_size(model)
-        for _ in range(n_extra):
-            em = self._training.start(model, best.moments, self._noise).step()
-            cuts = self._starts.partitions(best.n_components + 1)
-            starts = [*grow(em, least, self._training.stray), *map(em.rows.partition_moments, cuts)]
-            found = fit_best(self._training, model, starts, self._noise, least)
-            if not found.beats(best) or found.n_components <= best.n_components:
-                return
-            best = found
-            yield best.moments.scaled(self._n_all_rows / self._training.n_rows)
+    def _only_choice(self) -> SelectedMixture | None:
+        """Return the start itself if there is nothing to choose, so that no iteration is spent."""
+        if self._makes_moves or not self._sizes or len(self._sizes) > 1 or len(self._models) > 1:
+            return None
+        partition, *others = self._starts.partitions(self._sizes[0])
+        if others:
+            return None
+        (model,) = self._models
+        selected = self._selected(model, self._training.rows(model).partition_moments(partition))
+        if self._training.n_rows < self._n_table_rows:
+            return selected
+        return selected._replace(partition=partition)
 
     def _climb(self) -> bool:
         """Try ever larger sizes, a few at a time, while BIC improves; say whether it did."""
         if self._sizes:
             return False
         least = min(map(self._least_size, self._models))
-        if self._noise and self._training.settings(self._models[0]).prior == "pooled":
-            least = min(least, 3)  # groups that are far apart are believed sooner
-        most = max(min(self._training.n_rows // least, self._most), 1)
-        rungs, first = self._rungs, self._best()
-        while True:
-            best, wave = self._best().n_components, []
-            while sum(rung > best for rung in rungs) < _PATIENCE:
-                rungs.append(max(rungs[-1] + 1, min(round(1.25 * rungs[-1]), self._most)))
-                wave += rungs[-1:] if rungs[-1] <= most else []
-            if not wave:
-                return self._best() is not first
-            self._screen(wave)
+        if self._noise and self._training.options.prior == "pooled":
+            least = min(least, FEWEST_FAR_APART)
+        largest = max(min(self._training.n_rows // least, self._most), 1)
+        best_before = self._best()
+        while sizes := [size for size in self._next_rungs() if size <= largest]:
+            self._screen(sizes)
+        return self._best() is not best_before
+
+    def _next_rungs(self) -> list[int]:
+        """Extend the ladder until enough rungs lie above the best size; return the new ones."""
+        rungs, n_before = self._rungs, len(self._rungs)
+        best = self._best().n_components
+        while sum(rung > best for rung in rungs) < _PATIENCE:
+            a_quarter_more = min(round(1.25 * rungs[-1]), self._most)
+            rungs.append(max(rungs[-1] + 1, a_quarter_more))
+        return rungs[n_before:]
 
     def _screen(self, sizes: Sequence[int]) -> None:
         """Fit every model at these sizes."""
         partitions = [self._starts.partitions(size) for size in sizes]
         serial = effective_n_jobs(self._n_jobs) == 1
         # A worker builds its tables once per task, so it is given a whole model.
-        whole = not serial and len(self._models) > 1
+        by_model = not serial and len(self._models) > 1
+        groups = [partitions] if by_model else [[starts] for starts in partitions]
         tasks = [
-            (self._training, model, group, self._noise, self._least_size(model), self._to_beat())
+            (self._training, model, group, self._noise, self._to_beat())
             for model in self._models
-            for group in ([partitions] if whole else [[starts] for starts in partitions])
+            for group in groups
         ]
         if serial:  # lazily, so that progress shows as it is made
             results = starmap(fit_partitions, tasks)
@@ -175,7 +172,9 @@ class BICSearch:
 
     def _refine(self) -> None:
         """Shatter, remove, add, swap and tighten components while BIC improves."""
-        moves = [shatter] * (not self._sizes) + [shrink, grow] + [tighten] * self._noise
+        moves = [shrink, grow] if self._sizes else [shatter, shrink, grow]
+        if self._noise:
+            moves.append(tighten)
         for _ in range(_MAX_MOVES):
             best = self._best()
             if not any(self._improves(move, best) for move in moves):
@@ -183,16 +182,15 @@ class BICSearch:
 
     def _widen(self) -> None:
         """Move from the ladder's sample to all rows, and add the components that it lacked."""
-        growth, top = self._all.n_rows / self._training.n_rows, self._best().n_components
-        self._training = training = self._all
-        self._candidates = {
-            (size, model): rescored(training, found, self._noise, self._least_size(model), growth)
-            for (size, model), found in self._candidates.items()
-            if size <= top
-        }
+        growth, best_size = self._all.n_rows / self._training.n_rows, self._best().n_components
+        on_sample = [c for c in self._candidates.values() if c.n_components <= best_size]
+        self._training, self._candidates = self._all, {}
+        for candidate in on_sample:
+            em = self._all.start(candidate.model, candidate.moments.scaled(growth), self._noise)
+            em.converge(max_iter=1, rough=True, renew_prior="once")
+            self._record(as_candidate(em, self._least_size(candidate.model)))
         best = self._best()
-        least = self._least_size(best.model)
-        self._record(fit_best(training, best.model, [best.moments], self._noise, least))
+        self._record(fit_best(self._all, best.model, [best.moments], self._noise, np.inf))
         for _ in range(_MAX_MOVES):
             best = self._best()
             self._apply(grow, best)
@@ -210,13 +208,17 @@ class BICSearch:
         """Return the best fit that a move leads to, if it has any start to offer."""
         model, least = candidate.model, self._least_size(candidate.model)
         em = self._training.start(model, candidate.moments, self._noise).step()
-        starts = move(em, least, self._training.stray)
-        if not (starts := [start for start in starts if len(start.counts) <= self._most + 1]):
+        starts = move(em, least, self._training.coded)
+        starts = [start for start in starts if len(start.counts) <= self._most + 1]
+        if not starts:
             return None
-        found = fit_best(self._training, model, starts, self._noise, least, self._to_beat())
-        if found.n_components in self._sizes if self._sizes else found.n_components >= self._fewest:
+        found = fit_best(self._training, model, starts, self._noise, self._to_beat())
+        if self._allows(found.n_components):
             self._record(found)
         return found
+
+    def _allows(self, size: int) -> bool:
+        return size in self._sizes if self._sizes else size >= self._fewest
 
     def _to_beat(self) -> float:
         return min((c.bic for c in self._candidates.values() if not c.degenerate), default=np.inf)
@@ -248,8 +250,8 @@ class BICSearch:
             "n_parameters": np.array([c.n_parameters for c in rows]),
             "degenerate": np.array([c.degenerate for c in rows], dtype=bool),
         }
-        if self._refines:
-            moments = moments.take(np.argsort(-moments.counts.round(), kind="stable"))
-        return SelectedMixture(
-            model, moments.scaled(self._n_all_rows / self._training.n_rows), results
-        )
+        if self._makes_moves:
+            largest_first = np.argsort(-moments.counts.round(), kind="stable")
+            moments = moments.take(largest_first)
+        growth = self._n_table_rows / self._training.n_rows
+        return SelectedMixture(model, moments.scaled(growth), results)

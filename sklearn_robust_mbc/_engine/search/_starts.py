@@ -27,6 +27,17 @@ def neighbor_distances(reference: Array, rows: Array, rank: int) -> Array:
     return np.sqrt(np.concatenate([np.partition(d, rank - 1)[:, rank - 1].copy() for d in blocks]))
 
 
+def central_rows(Z: Array, labels: Array, share: float) -> Array:
+    """Return the mask of the ``share`` of each group's rows that lie nearest its median."""
+    central = np.zeros(len(labels), dtype=bool)
+    for group in np.unique(labels[labels >= 0]):
+        (members,) = np.nonzero(labels == group)
+        rows = Z[:, members]
+        radii = np.linalg.norm(rows - np.median(rows, axis=1, keepdims=True), axis=0)
+        central[members] = radii <= np.quantile(radii, share, method="higher")
+    return central
+
+
 class WardTree:
     """Ward's hierarchy on some rows of a table, to be cut at any number of groups."""
 
@@ -37,8 +48,9 @@ class WardTree:
     def cut(self, n_groups: int) -> Array:
         """Return labels for the whole table; ties may give fewer groups than asked."""
         labels = np.full(self._n_rows, -1)
-        single = n_groups == 1 or self._linkage is None
-        labels[self._rows] = 0 if single else fcluster(self._linkage, n_groups, "maxclust") - 1
+        labels[self._rows] = 0
+        if n_groups > 1 and self._linkage is not None:
+            labels[self._rows] = fcluster(self._linkage, n_groups, "maxclust") - 1
         return labels
 
 
@@ -61,7 +73,7 @@ class Starts:
             cores = _cores(training, least_rows)
             self._trees = [WardTree(self._Z, core) for core in cores]
             self._rows = cores[-1]
-        self._n_random = n_init - bool(self._trees)
+        self._n_random = n_init - 1 if self._trees else n_init
 
     def partitions(self, n_groups: int) -> list[Array]:
         """Return the partitions to try."""
@@ -69,7 +81,9 @@ class Starts:
             return [self._given]
         partitions = [tree.cut(n_groups) for tree in self._trees]
         partitions += [self._seeded(n_groups, attempt) for attempt in range(self._n_random)]
-        return partitions[-1:] if n_groups == 1 and not self._trees else partitions
+        if n_groups == 1 and not self._trees:  # every seed gives the same
+            return partitions[:1]
+        return partitions
 
     def _seeded(self, n_groups: int, attempt: int) -> Array:
         rows = self._Z[:, self._rows].T
@@ -82,7 +96,7 @@ class Starts:
 
 def _cores(training: TrainingSet, least_rows: int) -> list[Array]:
     """Return row sets from which the most isolated rows have been dropped."""
-    (rows,) = np.nonzero(~training.stray)
+    (rows,) = np.nonzero(~training.coded)
     size = max(_MAX_CORE_ROWS, 20 * least_rows)
     rows = rows[even_sample(training.Z[:, rows], size)]
     if len(rows) < max(8, 2 * least_rows):

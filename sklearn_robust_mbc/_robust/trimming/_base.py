@@ -9,11 +9,20 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._engine import EM, MAX_SEARCH_ROWS, Moments, SelectedMixture, TrainingSet, fit_coordinates
+from ..._engine import (
+    EM,
+    MAX_SEARCH_ROWS,
+    FitOptions,
+    Moments,
+    SelectedMixture,
+    TrainingSet,
+    fit_coordinates,
+)
 from ..._support import Array, Interval, StrOptions, check_refits, validate_table
-from ...mixture import FitRequest, training_set, warn_unless_converged
+from ...mixture import FitRequest, warn_unless_converged
 from .._base import Findings, RobustMixture
-from .._flags import as_mask, drop_unused
+from .._masks import as_mask, drop_unused
+from ..verdicts import is_current
 from ._gross import find_start
 from ._path import Rating, RemovalPath, count_steps, start_at
 
@@ -63,14 +72,15 @@ class TrimmingEstimator(RobustMixture):
 
         with request.progress.stage("removing rows") as report:
             # 2. Rate the fit, remove the worst row and refit, up to the bound.
-            path.walk(selected.moments, start.is_spent, report)
+            path.walk(selected.moments, start.eats_a_cluster, report)
             # 3. Read the number of outliers from the curve.
             if count is None:
                 path.refine(cut, report)
                 count = cut(path.curve())
-                binds, count = count == bound, path.spare_twins(count)
+                binds = count == bound
+                count = path.spare_twins(count)
             path.add(count)
-        request.converged &= all(ok for at, ok in path.converged.items() if at <= count)
+        path_converged = all(ok for at, ok in path.converged.items() if at <= count)
 
         self.n_gross_, self.removal_order_ = min(len(gross), count), path.order
         self.path_ = {name: column for name, column in path.curve().items() if name[0] != "_"}
@@ -79,7 +89,8 @@ class TrimmingEstimator(RobustMixture):
         self._snapshots_ = _thin(path.snapshots, count)
         # 4. Cluster the rows that are left.
         em, outliers = self._cut(training, selected.model, count)
-        return Findings(em, outliers, selected.results, binds)
+        converged = start.converged and path_converged and em.converged
+        return Findings(em, outliers, selected.results, binds, converged)
 
     def _check_work(self, request: FitRequest, bound: int, n_components: int) -> None:
         """Refuse a path that would take hours."""
@@ -108,7 +119,7 @@ class TrimmingEstimator(RobustMixture):
         if self.init_scheme == "update":
             return None
         if self.init_scheme == "reinit":
-            return lambda kept: request.search(noise=True, kept=kept, like=selected).moments
+            return lambda kept: request.restart(selected, kept)
         first = selected.partition
         if first is None:
             em = request.training.em(selected.model, selected.moments).step()
@@ -120,7 +131,7 @@ class TrimmingEstimator(RobustMixture):
         """Return the fit after ``count`` removals, and the mask of the removed rows."""
         snapshots = {at: Moments(*fields) for at, fields in self._snapshots_.items()}
         outliers = as_mask(self.removal_order_[:count], training.n_rows)
-        em = start_at(training, model, self.removal_order_, snapshots, count).fit()
+        em = start_at(training, model, self.removal_order_, snapshots, count).converge()
         return drop_unused(em, outliers)[0], outliers
 
     def with_n_outliers(self: Self, X: ArrayLike, n: int) -> Self:
@@ -141,9 +152,10 @@ class TrimmingEstimator(RobustMixture):
         """
         coordinates = self._density.coordinates
         X = validate_table(self, X, reset=False)
-        X, _, stray = fit_coordinates(X, len(self.removal_order_), bool(len(coordinates.sheared)))
+        X, _, coded = fit_coordinates(X, len(self.removal_order_), bool(len(coordinates.sheared)))
         other = copy.deepcopy(self).set_params(**copy.deepcopy(self._fitted_params_))
-        training = training_set(other, X, coordinates, stray)
+        options = FitOptions(other.prior, other.reg_covar, other.tol, other.max_iter)
+        training = TrainingSet(X, coordinates, coded, options)
         if len(X) != len(self.labels_) or not _matches(training, self._fingerprint_):
             raise ValueError(
                 f"with_n_outliers needs the {len(self.labels_)} training rows, in their "
@@ -160,10 +172,11 @@ class TrimmingEstimator(RobustMixture):
 
     def _move_cut(self, training: TrainingSet, count: int) -> None:
         em, outliers = self._cut(training, self.covariance_type_, count)
-        before, results = self._boundary_, self.mixture_.bic_results_
-        self._adopt(training, Findings(em, outliers, results, False), len(self.removal_order_))
-        if before["usual_crowding"] is None:  # a model of format 1 keeps its own ranking
-            self._boundary_.update(usual_crowding=None, bulk_radius=before["bulk_radius"])
+        ranking = self._ranking_
+        findings = Findings(em, outliers, self.mixture_.bic_results_, False, em.converged)
+        self._store(training, findings, len(self.removal_order_))
+        if not is_current(ranking):  # a model that an earlier release stored keeps its own
+            self._ranking_ = ranking
         self.selection, self.n_gross_ = count, min(self.n_gross_, count)
 
 

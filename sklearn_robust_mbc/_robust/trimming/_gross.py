@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from ..._engine import SelectedMixture, TrainingSet, even_sample, neighbor_distances
 from ..._support import Array, validate_row_values
 from ...mixture import FitRequest
-from .._flags import as_mask, most_extreme
-from .._pilot import fit_pilot
+from .._masks import as_mask, most_extreme
+from ..pilot import Status, fit_pilot
 
 _MAX_EXACT_ROWS = 10_000
 _N_REFERENCE_ROWS = 2_000
@@ -21,19 +21,19 @@ class PathStart(NamedTuple):
     gross: Array
     selected: SelectedMixture
     n_plausible: int  # backtracking never stops above this
+    converged: bool
     clusters: Array | None = None  # the pilot's labels, -1 for plausible outliers
 
-    def is_spent(self, removed: Array) -> bool:
+    def eats_a_cluster(self, removed: Array) -> bool:
         """Say whether the path has removed over half of one of the pilot's clusters.
 
-        It is then eating that cluster, and would find a false minimum once it is gone.
+        The criterion would have a false minimum once that cluster is gone.
         """
         if self.clusters is None:
             return False
         sizes = np.bincount(self.clusters + 1)
-        return bool(
-            (2 * np.bincount(self.clusters[removed] + 1, minlength=len(sizes)) > sizes)[1:].any()
-        )
+        lost = np.bincount(self.clusters[removed] + 1, minlength=len(sizes))
+        return bool((lost[1:] > sizes[1:] / 2).any())
 
 
 def find_start(request: FitRequest, gross: str | ArrayLike | None, bound: int) -> PathStart:
@@ -46,12 +46,21 @@ def find_start(request: FitRequest, gross: str | ArrayLike | None, bound: int) -
     elif gross == "knn" or not bound:
         rows = gross_by_neighbors(request.training, bound)
     else:
-        selected, em, plausible, sure, _ = fit_pilot(request)
-        clusters = em.labels()
-        clusters[plausible[:bound]] = -1
-        selected = selected._replace(moments=em.next_moments)
-        return PathStart(sure[:bound], selected, min(len(plausible), bound), clusters)
-    return PathStart(rows, request.search(noise=True, kept=~as_mask(rows, n)), bound)
+        return _start_from_pilot(request, bound)
+    selected = request.search(noise=True, kept=~as_mask(rows, n))
+    return PathStart(rows, selected, bound, selected.converged)
+
+
+def _start_from_pilot(request: FitRequest, bound: int) -> PathStart:
+    pilot = fit_pilot(request)
+    plausible = pilot.mask(Status.PLAUSIBLE, bound)
+    return PathStart(
+        gross=pilot.worst_first(Status.SURE)[:bound],
+        selected=pilot.selected._replace(moments=pilot.em.next_moments),
+        n_plausible=int(plausible.sum()),
+        converged=pilot.converged,
+        clusters=np.where(plausible, -1, pilot.em.labels()),
+    )
 
 
 def gross_by_neighbors(training: TrainingSet, bound: int) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._engine import EM, Moments, TrainingSet
 from ..._support import Array, Report
-from .._flags import as_mask, split_from_twins
+from .._masks import as_mask, split_from_twins
 
 # Under step="auto", a path with more row visits than this is walked in batches.
 _MAX_SINGLE_STEP_VISITS = 500_000
@@ -59,15 +59,16 @@ class RemovalPath:
     ) -> None:
         self._training, self._model, self._rate, self._restart = training, model, rate, restart
         self._first, self._bound, self._most = len(gross), bound, most
-        short = (bound - len(gross)) * training.n_rows <= _MAX_SINGLE_STEP_VISITS
-        self._step = (1 if short else None) if isinstance(step, str) else step
+        is_long = (bound - len(gross)) * training.n_rows > _MAX_SINGLE_STEP_VISITS
+        self._in_batches = step == "auto" and is_long
+        self._step = 1 if isinstance(step, str) else step
         self.order = np.r_[gross, np.zeros(bound - len(gross), dtype=np.intp)]
         self.snapshots: dict[int, Moments] = {}
         self.converged: dict[int, bool] = {}
         self._points: dict[int, dict[str, float]] = {}
 
-    def walk(self, start: Moments, is_spent: Callable[[Array], bool], report: Report) -> None:
-        """Walk from the gross rows to the bound, or until ``is_spent(removed rows)``."""
+    def walk(self, start: Moments, must_stop: Callable[[Array], bool], report: Report) -> None:
+        """Walk from the gross rows to the bound, or until ``must_stop(removed rows)``."""
         removed = self._first
         em = self._fit_from(lambda kept: start, removed)
         while True:
@@ -77,28 +78,30 @@ class RemovalPath:
                 return
             rows = _lowest(rating.normality, em.weights, self._batch(removed))
             self.order[removed : removed + len(rows)] = rows
-            if rating.stop or is_spent(self.order[self._first : removed + len(rows)]):
+            if rating.stop or must_stop(self.order[self._first : removed + len(rows)]):
                 rest = self._bound - removed
                 self.order[removed:] = _lowest(rating.normality, em.weights, rest)
                 return
             removed += len(rows)
             if self._restart is None:
                 em.remove(rows)
-                sketch = self._step is None and removed > self._most
-                em.refit(max_iter=1 if sketch else None, rough=self._step is None)
+                sketch = self._in_batches and removed > self._most
+                max_iter = 1 if sketch else None
+                em.converge(max_iter=max_iter, rough=self._in_batches, renew_prior="once")
             else:
                 em = self._fit_from(self._restart, removed)
 
     def refine(self, chosen: Callable[[dict[str, Array]], int], report: Report) -> None:
         """Halve the batches around the minimum and the ``chosen`` count until they are fine."""
-        while self._step is None:
+        while self._in_batches:
             curve = self.curve()
             counts, wanted = curve["n_outliers"], set()
             lowest = min(curve["criterion"].argmin(), counts.searchsorted(self._most))
             for index in (lowest, counts.searchsorted(chosen(curve))):
                 near = counts[max(index - 1, 0) : index + 2]
-                wide = np.diff(near) > self._resolution(counts[index])
-                wanted.update(((near[:-1] + near[1:]) // 2)[wide].tolist())
+                middles = (near[:-1] + near[1:]) // 2
+                too_wide = np.diff(near) > self._resolution(counts[index])
+                wanted.update(middles[too_wide].tolist())
             if not wanted:
                 return
             for count in sorted(wanted):
@@ -117,34 +120,32 @@ class RemovalPath:
             return
         if self._restart is None:
             em = start_at(self._training, self._model, self.order, self.snapshots, count)
-            self._visit(em.resume() if self._step is None else em.fit(), count)
+            em.converge(rough=self._in_batches, renew_prior="once" if self._in_batches else "early")
         else:
-            self._visit(self._fit_from(self._restart, count), count)
+            em = self._fit_from(self._restart, count)
+        self._visit(em, count)
 
     def curve(self) -> dict[str, Array]:
         """Return the measures at every point visited, in order of removal."""
-        counts = sorted(self._points)
-        columns = {
-            name: [self._points[c][name] for c in counts] for name in self._points[counts[0]]
-        }
-        return {name: np.array(v) for name, v in {"n_outliers": counts, **columns}.items()}
+        return as_columns([self._points[count] for count in sorted(self._points)])
 
     def _fit_from(self, start: Callable[[Array], Moments], removed: int) -> EM:
         kept = ~as_mask(self.order[:removed], self._training.n_rows)
-        return self._training.em(self._model, start(kept), kept=kept).fit(rough=self._step is None)
+        em = self._training.em(self._model, start(kept), kept=kept)
+        return em.converge(rough=self._in_batches)
 
     def _visit(self, em: EM, removed: int) -> Rating:
         rating = self._rate(em)
-        log_likelihood = em.log_likelihood + em.n_rows * self._log_jacobian
-        self._points[removed] = {**rating.measures, "log_likelihood": log_likelihood}
+        log_likelihood = em.log_likelihood + em.n_rows * self._training.coordinates.log_jacobian
+        self._points[removed] = {
+            "n_outliers": removed,
+            **rating.measures,
+            "log_likelihood": log_likelihood,
+        }
         self.snapshots[removed], self.converged[removed] = em.next_moments, em.converged
         if len(self.snapshots) > max(_MAX_SNAPSHOT_NUMBERS // em.next_moments.scatters.size, 4):
             self.snapshots = dict(sorted(self.snapshots.items())[::2])
         return rating
-
-    @property
-    def _log_jacobian(self) -> float:
-        return self._training.coordinates.log_jacobian
 
     def _resolution(self, removed: int) -> int:
         """Return the finest batch worth a refit: one row, unless the curve is large."""
@@ -152,13 +153,19 @@ class RemovalPath:
 
     def _batch(self, removed: int) -> int:
         size = self._step
-        if size is None:
+        if self._in_batches:
             n = self._training.n_rows
             growth = float(np.clip(n / 50_000, 0.1, 2.0))  # refits on many rows are dear
-            growth = max(growth, 0.5 * (removed > self._most))
+            if removed > self._most:
+                growth = max(growth, 0.5)
             size = min(int(growth * (removed - self._first)), n // 15)
             size = max(size, self._resolution(removed))
         return min(size, self._bound - removed)
+
+
+def as_columns(points: list[dict[str, float]]) -> dict[str, Array]:
+    """Return one array for each measure, as in ``cv_results_``."""
+    return {name: np.array([point[name] for point in points]) for name in points[0]}
 
 
 def count_steps(n_rows: int, bound: int, step: int | str) -> int:

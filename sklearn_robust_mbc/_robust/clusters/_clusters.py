@@ -1,13 +1,12 @@
 """From the Gaussians of a fit to the clusters that its labels number."""
 
-from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import EM, most_probable
-from .._support import Array
-from ._joining import join_gaussians, union_moments
+from ..._engine import EM, most_probable, union_moments
+from ..._support import Array
+from ._joining import join_gaussians
 
 
 class Clusters(NamedTuple):
@@ -15,42 +14,6 @@ class Clusters(NamedTuple):
 
     groups: Array
     weights: Array  # of the Gaussians
-
-    @classmethod
-    def fit(cls, em: EM, outliers: Array, owner: Any, bound: int) -> tuple["Clusters", bool]:
-        """Apply the ``n_clusters`` and ``min_cluster_size`` of ``owner``.
-
-        Also say whether the ``bound`` on outliers has spared a small cluster.
-        """
-        weights, groups = em.gaussians.weights, np.arange(len(em.counts))
-        if isinstance(owner.n_clusters, Integral):
-            groups = join_gaussians(em, ~outliers, int(owner.n_clusters))
-        elif owner.n_clusters and is_searched(owner):
-            groups = join_gaussians(em, ~outliers)
-        joined = groups.max() + 1 < len(groups)
-        if not joined and owner.min_cluster_size is None:
-            return cls(groups, weights), False
-
-        shares = em.responsibilities[:, ~outliers]
-        while True:  # a lone Gaussian may lose all its rows to a union, and then belongs to it
-            labels = most_probable(cls(groups, weights).total(shares))
-            sizes = np.bincount(labels, minlength=groups.max() + 1)
-            if sizes.all():
-                break
-            empty = groups == sizes.argmin()
-            groups[empty] = labels[shares[empty].sum(axis=0).argmax()]
-            groups = np.unique(groups, return_inverse=True)[1]
-
-        asked = owner.min_cluster_size or 0
-        least = int(asked) if isinstance(asked, Integral) else asked * len(outliers) - 1e-9
-        by_size = np.argsort(-sizes, kind="stable")
-        small = by_size[:0:-1][sizes[by_size[:0:-1]] < least]  # smallest first; never the largest
-        affordable = sizes[small].cumsum() <= bound - outliers.sum()
-        kept = by_size if joined else np.arange(len(sizes))
-        kept = kept[~np.isin(kept, small[affordable])]
-        numbers = np.full(len(sizes), -1)
-        numbers[kept] = np.arange(len(kept))
-        return cls(numbers[groups], weights), not affordable.all()
 
     @property
     def n_clusters(self) -> int:
@@ -93,11 +56,51 @@ class Clusters(NamedTuple):
         return np.log(small + 1e-300) - np.log(self.total(responsibilities).max(axis=0) + 1e-300)
 
 
+def find_clusters(
+    em: EM, outliers: Array, n_clusters: int | str | None, least_size: float, spare: int
+) -> tuple[Clusters, bool]:
+    """Join the Gaussians, and give up the clusters of under ``least_size`` rows.
+
+    ``n_clusters`` is a count, ``"auto"``, or None to join nothing. At most ``spare`` rows are
+    given up; the second result says whether that has saved a small cluster.
+    """
+    weights = em.gaussians.weights
+    groups = np.arange(len(weights))
+    if n_clusters is not None:
+        groups = join_gaussians(em, ~outliers, None if isinstance(n_clusters, str) else n_clusters)
+    joined = groups.max() + 1 < len(groups)
+    if not joined and not least_size:
+        return Clusters(groups, weights), False
+
+    groups, sizes = _without_empty(groups, weights, em.responsibilities[:, ~outliers])
+    largest_first = np.argsort(-sizes, kind="stable")
+    smallest_first = largest_first[1:][::-1]  # the largest always stays
+    small = smallest_first[sizes[smallest_first] < least_size]
+    dropped = small[sizes[small].cumsum() <= spare]
+
+    order = largest_first if joined else np.arange(len(sizes))
+    order = order[~np.isin(order, dropped)]
+    numbers = np.full(len(sizes), -1)
+    numbers[order] = np.arange(len(order))
+    return Clusters(numbers[groups], weights), len(dropped) < len(small)
+
+
+def _without_empty(groups: Array, weights: Array, responsibilities: Array) -> tuple[Array, Array]:
+    """Return groups that each win a row, and their sizes.
+
+    A lone Gaussian may lose all its rows to a union, and then belongs to it.
+    """
+    while True:
+        labels = most_probable(Clusters(groups, weights).total(responsibilities))
+        sizes = np.bincount(labels, minlength=groups.max() + 1)
+        if sizes.all():
+            return groups, sizes
+        empty = groups == sizes.argmin()
+        most_typical_row = responsibilities[empty].sum(axis=0).argmax()
+        groups = np.where(empty, labels[most_typical_row], groups)
+        groups = np.unique(groups, return_inverse=True)[1]
+
+
 def describe_joining(n_gaussians: int, n_clusters: int) -> str:
     """Return a line for a progress report or a plot."""
     return f"{n_gaussians} Gaussians became {n_clusters} cluster{'s' * (n_clusters > 1)}"
-
-
-def is_searched(owner: Any) -> bool:
-    """Say whether an estimator leaves the number of Gaussians wholly to the search."""
-    return isinstance(owner.n_components, str) and isinstance(owner.init, str)

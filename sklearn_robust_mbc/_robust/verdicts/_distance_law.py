@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtr, chdtri, fdtrc, fdtri, logsumexp
 
-from .._engine import EM, StudentTails, even_sample, most_probable
-from .._support import Array
+from ..._engine import EM, StudentTails, even_sample, most_probable
+from ..._support import Array
 
 # The share of new inliers that a threshold free of other constraints flags.
 NEW_ROW_TAIL = 5e-4
@@ -29,12 +29,14 @@ class DistanceLaw(NamedTuple):
         """Return the law under a fit, or under one with ``less`` rows fewer."""
         if is_measured(em):
             return _measured_law(em)
-        p, counts = em.rows.n_features, np.maximum(em.counts - less, 1.0)
+        p = em.rows.n_features
+        counts = np.maximum(em.counts - less, 1.0)
         support = np.maximum(em.support - less, counts)
-        dof = np.maximum(support - p - np.minimum(support / counts, len(counts)) + 1, 3.0)
+        n_means = np.minimum(support / counts, len(counts))  # fitted to the supporting rows
+        dof = np.maximum(support - p - n_means + 1, 3.0)  # Hotelling
         scale = p * np.maximum(support, p + 3) * (1 + 1 / counts) / dof
-        if isinstance(tails := em.gaussians.tails, StudentTails):  # two causes of one kind of tail
-            dof = 1 / (1 / dof + 1 / tails.dofs)
+        if isinstance(em.gaussians.tails, StudentTails):  # two causes of one kind of tail
+            dof = 1 / (1 / dof + 1 / em.gaussians.tails.dofs)
         return cls(scale, p, dof)
 
     def limits(self, tail: float | Array) -> Array:
@@ -61,23 +63,26 @@ def left_out_distances(em: EM, rows: Array) -> Array:
     """Return the squared distances, shape (k, len(rows)), of rows to fits that lack them."""
     some, gaussians = em.rows.take(rows), em.gaussians
     distances = some.distances(gaussians)
-    shares = em.responsibilities[:, rows] * (1.0 if em.weights is None else em.weights[rows])
+    shares = em.responsibilities[:, rows]
+    if em.weights is not None:
+        shares = shares * em.weights[rows]
     counts, support = em.counts[:, None], em.support[:, None]
     if em.settings.model[1] == "I":  # every column adds to the one variance
         support = support * em.rows.n_features
-    recoil = counts / np.maximum(counts - shares, 0.5)  # of the mean
-    pull, rest = shares * recoil / support, np.maximum(1 - shares / support, 0.5)
+    recoil = counts / np.maximum(counts - shares, 0.5)  # how the mean moves away from the row
+    pull = shares * recoil / support  # the row's weight in the covariance
+    rest = np.maximum(1 - shares / support, 0.5)  # that of the other rows
     if not em.rows.diagonal:  # Sherman and Morrison
         return distances * recoil**2 * rest / np.maximum(1 - pull * distances, 1e-6)
+
     for g, variances in enumerate(gaussians.covariances):
         (own,) = np.nonzero(shares[g] > 1e-3)
-        cells = (some.Z[:, own].T - gaussians.means[g]) ** 2
+        squares = (some.Z[:, own].T - gaussians.means[g]) ** 2
         if some.missing is not None:
-            cells *= ~some.missing.mask[:, own].T
-        left = np.maximum(
-            (variances - pull[g, own, None] * cells) / rest[g, own, None], em.settings.floor
-        )
-        growth = (cells / left).sum(axis=1) / (cells @ (1 / variances) + 1e-300)
+            squares *= ~some.missing.mask[:, own].T
+        variances_without = (variances - pull[g, own, None] * squares) / rest[g, own, None]
+        variances_without = np.maximum(variances_without, em.settings.floor)
+        growth = (squares / variances_without).sum(axis=1) / (squares @ (1 / variances) + 1e-300)
         distances[g, own] *= np.maximum(growth, 0.5) * recoil[g, own] ** 2
     return distances
 
@@ -94,14 +99,14 @@ def row_tails(em: EM, trimmed: float = 0.0, left_out: bool = True) -> Array:
     if n > _MAX_CALIBRATION_ROWS:  # a row hardly moves a fit on so many
         ceiling = logsumexp(em.gaussians.log_terms(0.9 * law.limits(0.05)[:, None]))
         (rows,) = np.nonzero(em.log_density < ceiling)
-    distances = (
-        left_out_distances(em, rows) if left_out else em.rows.take(rows).distances(em.gaussians)
-    )
+    if left_out:
+        distances, in_fit = left_out_distances(em, rows), ~em.left_out[rows]
+    else:
+        distances, in_fit = em.rows.take(rows).distances(em.gaussians), np.zeros(len(rows), bool)
     distances *= chdtr(law.dimension + 2, chdtri(law.dimension, trimmed)) / (1 - trimmed)
-    inside = (True if em.weights is None else em.weights[rows] > 0.5) & np.full(len(rows), left_out)
-    tails[rows[~inside]] = law.tails(distances[:, ~inside])
-    own = law if is_measured(em) else DistanceLaw.of(em, less=1.0)
-    tails[rows[inside]] = own.tails(distances[:, inside])
+    tails[rows[~in_fit]] = law.tails(distances[:, ~in_fit])
+    law_without_one = law if is_measured(em) else DistanceLaw.of(em, less=1.0)
+    tails[rows[in_fit]] = law_without_one.tails(distances[:, in_fit])
     return tails
 
 
@@ -111,7 +116,8 @@ def _measured_law(em: EM) -> DistanceLaw:
     A diagonal model ignores correlations, which make distances vary as if in fewer dimensions.
     """
     p, k = em.rows.n_features, len(em.counts)
-    (rows,) = np.nonzero(em.kept if em.weights is None else em.weights >= em.weights.max() / 2)
+    inliers = em.kept if em.weights is None else em.weights >= em.weights.max() / 2
+    (rows,) = np.nonzero(inliers)
     if len(rows) > _MAX_CALIBRATION_ROWS:
         rows = rows[even_sample(em.rows.Z[:, rows], _MAX_CALIBRATION_ROWS)]
     labels = most_probable(em.responsibilities[:, rows])

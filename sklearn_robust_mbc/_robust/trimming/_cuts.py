@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._support import Array
+from ..._support import Array
 
 
 def backtrack(

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import TrainingSet, WorkingRows
-from .._support import Array
+from ..._engine import TrainingSet, WorkingRows
+from ..._support import Array
 
 
 class OutlierDensity(NamedTuple):
@@ -21,12 +21,10 @@ class OutlierDensity(NamedTuple):
 
     @classmethod
     def fit(cls, training: TrainingSet) -> "OutlierDensity":
-        """Measure the box and the interquartile ranges, without stray rows."""
-        n, summaries = int((~training.stray).sum()), []
+        """Measure the box and the interquartile ranges, without missing-value codes."""
+        n, summaries = int((~training.coded).sum()), []
         for axis in range(len(training.Z)):
-            ordered = np.sort(
-                training.observed(axis, ~training.stray if n < training.n_rows else None)
-            )
+            ordered = np.sort(training.observed(axis, ~training.coded))
             summaries.append(ordered[[0, len(ordered) // 4, 3 * len(ordered) // 4, -1]])
         low, lower, upper, high = np.transpose(summaries)
         # The range of n rows falls short of the box they came from by about this.
@@ -39,13 +37,10 @@ class OutlierDensity(NamedTuple):
         inside = (self.low[:, None] <= Z) & (self.high[:, None] >= Z)
         sides, widths = np.log(self.high - self.low), np.log(np.pi * self.width)
         uniform, cauchy = -sides.sum(), -widths.sum()
-        if (
-            missing is not None
-        ):  # their coordinates are 0, where the Cauchy density has no tail term
+        if missing is not None:  # their coordinates are 0, so they add no Cauchy tail term
             inside |= missing.mask
             uniform = uniform + (sides + missing.log_scale) @ missing.mask
             cauchy = cauchy + (widths + missing.log_scale) @ missing.mask
-        tails = np.log1p((Z / self.width[:, None]) ** 2).sum(axis=0)
-        return np.logaddexp(
-            np.where(inside.all(axis=0), uniform, -np.inf), cauchy - tails
-        ) - np.log(2)
+        uniform = np.where(inside.all(axis=0), uniform, -np.inf)
+        cauchy = cauchy - np.log1p((Z / self.width[:, None]) ** 2).sum(axis=0)
+        return np.logaddexp(uniform, cauchy) - np.log(2)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull, QhullError
 
-from .._engine import EM, ROWS_PER_FEATURE, even_sample
-from .._support import Array
+from ..._engine import EM, ROWS_PER_FEATURE, even_sample, union_moments
+from ..._support import Array
 
 # The density between two parts of one mass is at least this share of that at their centres.
 _LEAST_DENSITY = 2 / 3
@@ -46,15 +46,15 @@ def join_gaussians(em: EM, inliers: Array, most: int | None = None) -> Array:
         height, error = rows.valley(*sorted(group_of[g] for g in link))
         return height - error  # so that few rows join nothing
 
-    touching = np.triu(rows.shared > _TOUCHING, 1)
-    links = [(a, b) for a, b in np.argwhere(touching).tolist()]
+    touch = np.triu(rows.shared > _TOUCHING, 1)
+    links = [(a, b) for a, b in np.argwhere(touch).tolist()]
     while links and len(set(group_of)) > fewest:
         if evidence(best := max(links, key=evidence)) <= threshold:
             break
         join(*best)
         links = [(a, b) for a, b in links if group_of[a] != group_of[b]]
 
-    n_islands, islands = connected_components(touching, directed=False)
+    n_islands, islands = connected_components(touch, directed=False)
     for island in (np.flatnonzero(islands == i).tolist() for i in range(n_islands)):
         if len(group_of[island[0]]) < len(island) and rows.are_flat(island):
             join(*island)
@@ -69,13 +69,10 @@ def join_gaussians(em: EM, inliers: Array, most: int | None = None) -> Array:
     return np.unique([group[0] for group in group_of], return_inverse=True)[1]
 
 
-def union_moments(weights: Array, means: Array, covariances: Array) -> tuple[Array, Array]:
-    """Return the mean and covariance of a mixture; covariances may be diagonals."""
-    weights = weights / weights.sum()
-    mean = weights @ means
-    offsets = means - mean
-    between = weights @ offsets**2 if covariances.ndim == 2 else offsets.T * weights @ offsets
-    return mean, np.tensordot(weights, covariances, 1) + between
+def touching(memberships: Array) -> Array:
+    """Return the (k, k) mask of pairs that share over 1% of the smaller one's rows."""
+    sizes = memberships.sum(axis=1) + 1e-12
+    return memberships @ memberships.T > 0.01 * np.minimum.outer(sizes, sizes)
 
 
 def _fisher_direction(step: Array, first: Array, second: Array) -> Array:

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import betainc
 
-from .._engine import EM
-from .._support import Array
+from ..._engine import EM
+from ..._support import Array
 
 # The steps of a small sample's CDF are tall, and need the finer grid.
 _N_BINS, _N_FINE_BINS, _FEW_ROWS = 512, 4096, 400

@@ -21,12 +21,11 @@ def as_mask(rows: Array, n_rows: int) -> Array:
 
 def split_from_twins(training: TrainingSet, rows: Array) -> Array:
     """Return which of ``rows`` equal a row that is not among them."""
-    Z = (
-        training.Z
-        if training.missing is None
-        else np.where(training.missing.mask, np.inf, training.Z)
-    )
-    Z = Z if training.excess is None else np.r_[Z, training.excess[None]]
+    Z = training.Z
+    if training.missing is not None:
+        Z = np.where(training.missing.mask, np.inf, Z)
+    if training.excess is not None:
+        Z = np.vstack([Z, training.excess])
     others = ~as_mask(rows, training.n_rows) & np.isin(Z[0], Z[0, rows])
     if not others.any():
         return np.zeros(len(rows), dtype=bool)
@@ -49,10 +48,11 @@ def drop_unused(em: EM, outliers: Array, refit: bool = True) -> tuple[EM, Array]
             return em, survivors
         em, survivors = em.take(used, ~outliers), survivors[used]
         if refit:
-            em.refit()
+            em.converge(renew_prior="once")
 
 
 def renumber(labels: Array) -> Array:
     """Renumber the clusters without gaps, keeping -1."""
     used = np.bincount(labels + 1)[1:] > 0
-    return np.r_[used.cumsum() - 1, -1][labels]
+    numbers = used.cumsum() - 1
+    return np.where(labels < 0, -1, numbers[labels]) if len(numbers) else labels

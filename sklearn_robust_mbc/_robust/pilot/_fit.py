@@ -1,0 +1,104 @@
+"""The pilot fit: a mixture with a noise component, which every method starts from."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._engine import EM, SelectedMixture, TrainingSet, central_rows, is_wide
+from ..._support import Array
+from ...mixture import FitRequest
+from .._masks import as_mask
+from ..verdicts import bonferroni_level, discoveries, row_tails
+from ._masking import masked_group
+from ._noise import needs_noise, retest
+from ._status import Status, status_by_noise
+
+_CORE_SHARE = 0.75
+
+
+class Pilot(NamedTuple):
+    """A fit that outliers have not bent, and each row's ``Status`` under it."""
+
+    selected: SelectedMixture
+    em: EM
+    status: Array
+
+    @property
+    def converged(self) -> bool:
+        """Whether ``max_iter`` stopped neither the search nor the fit."""
+        return self.selected.converged and self.em.converged
+
+    def count(self, least: Status) -> int:
+        """Return the number of rows with at least this status."""
+        return int((self.status >= least).sum())
+
+    def worst_first(self, least: Status) -> Array:
+        """Return the numbers of those rows: the sure ones first, and then by density."""
+        (rows,) = np.nonzero(self.status >= least)
+        in_doubt = self.status[rows] < Status.SURE
+        return rows[np.lexsort((self.em.log_density[rows], in_doubt))]
+
+    def mask(self, least: Status, bound: int) -> Array:
+        """Return the mask of those rows, as far as they are among the ``bound`` worst."""
+        worst = self.worst_first(Status.PLAUSIBLE)[:bound]
+        return as_mask(worst, len(self.status)) & (self.status >= least)
+
+
+def fit_pilot(request: FitRequest) -> Pilot:
+    """Choose a mixture with a noise component, and judge all rows by it."""
+    training, fitted = request.training, rows_to_fit(request)
+    selected = request.search(noise=True, kept=fitted)
+    some, model = training.subset(fitted), selected.model
+    forced = np.zeros(training.n_rows, dtype=bool)
+
+    # 1. Fit the mixture, and keep its noise component only if that holds outliers.
+    if is_wide(some, request.models):  # a box says nothing in so many dimensions
+        assert selected.partition is not None
+        core = central_rows(some.Z, selected.partition[fitted], _CORE_SHARE)
+        first = some.em(model, selected.moments, kept=core).step().step()
+    else:
+        start = selected.moments
+        if selected.is_capped and (found := masked_group(some, model, start, request.bound or 0)):
+            forced[fitted], start = found
+            fitted = fitted & ~forced
+            some = training.subset(fitted)
+        first = some.start(model, start, noise=True).converge(rough=some.is_large)
+    em, forced[fitted] = _with_or_without_noise(some, first)
+
+    # 2. Test the rows that took no part, as new rows.
+    if not fitted.all():
+        em = em.on_more_rows(training.rows(model), fitted)
+        forced |= ~fitted & (row_tails(em) < bonferroni_level(some.n_rows))
+
+    # 3. Grade the rest by the noise component, if there is one.
+    status = np.full(training.n_rows, Status.INLIER)
+    if em.background is not None:
+        status = status_by_noise(em, fitted)
+    status[forced] = Status.FORCED
+    return Pilot(selected, em, status)
+
+
+def rows_to_fit(request: FitRequest) -> Array:
+    """Return the mask of rows that may shape a first fit: those without a missing-value code."""
+    plain = ~request.training.coded
+    too_few = plain.sum() < max(request.sizes or [2])
+    if too_few or not isinstance(request.init, str):
+        return np.ones_like(plain)
+    return plain
+
+
+def _with_or_without_noise(training: TrainingSet, first: EM) -> tuple[EM, Array]:
+    """Return the fit to believe, and the mask of outliers that its densities might not show.
+
+    That is ``first`` if it needs its noise component, and otherwise a plain mixture without
+    the significant rows.
+    """
+    n = training.n_rows
+    plain, tails = retest(training, first, n // 2)
+    significant = discoveries(tails, n // 2)
+    if first.background is None or not needs_noise(first, plain, significant):
+        em = training.em(first.settings.model, plain.next_moments, kept=~significant)
+        return em.converge(rough=training.is_large), significant
+    # As in status_by_noise, but for rows that mask each other until all are left out.
+    dense = plain.log_density > plain.log_density[~significant].min()
+    return first, significant & dense & (tails < bonferroni_level(n))

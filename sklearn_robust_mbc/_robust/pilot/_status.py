@@ -1,0 +1,38 @@
+"""What the pilot fit says of each row."""
+
+from enum import IntEnum
+
+import numpy as np
+from scipy.special import logit
+
+from ..._engine import EM
+from ..._support import Array
+from ..verdicts import SIGNIFICANCE, bonferroni_level, discoveries, row_tails
+
+_PLAUSIBLE_CHANCE = 0.1  # of being noise
+
+
+class Status(IntEnum):
+    """How certain it is that a row is an outlier. Each level implies those below it."""
+
+    INLIER = 0
+    PLAUSIBLE = 1  # the method's own criterion decides
+    SURE = 2  # every method takes it for an outlier
+    FORCED = 3  # sure, though a threshold on the density might miss it
+
+
+def status_by_noise(em: EM, fitted: Array) -> Array:
+    """Return each row's status under a fit with a noise component, made on the ``fitted`` rows."""
+    tails, log_density = row_tails(em, left_out=False), em.log_density
+    cutoff = tails[fitted][discoveries(tails[fitted], len(tails))].max(initial=0.0)
+    extreme = tails < bonferroni_level(fitted.sum())
+    could_be_noise = log_density < em.level - logit(_PLAUSIBLE_CHANCE)
+    likely_noise = log_density < em.level
+    # An outlier of a narrow cluster can be denser than ordinary rows of a wide one.
+    dense = log_density > log_density[~extreme].min(initial=np.inf)
+
+    status = np.full(len(tails), Status.INLIER)
+    status[extreme | (could_be_noise & (tails < SIGNIFICANCE))] = Status.PLAUSIBLE
+    status[likely_noise & (tails <= cutoff)] = Status.SURE
+    status[extreme & dense] = Status.FORCED
+    return status

@@ -1,0 +1,102 @@
+"""The verdict on a new row."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ..._engine import EM, Gaussians, WorkingRows
+from ..._support import Array
+from ._distance_law import NEW_ROW_TAIL, DistanceLaw
+
+# No cluster reaches further than this many standard deviations, unless its rows do.
+_MAX_REACH = 7.0
+
+
+class Boundary(NamedTuple):
+    """Where a fitted model draws the line between inliers and outliers."""
+
+    offset: float  # the threshold on the method's statistic
+    reach: Array  # (k,) the squared distance past which a cluster cannot claim a row
+
+    @classmethod
+    def fit(
+        cls, em: EM, law: DistanceLaw, outliers: Array, statistic: Array, preferred: float
+    ) -> "Boundary":
+        """Return the boundary nearest the ``preferred`` offset that keeps the training labels."""
+        # These outliers pass any threshold that keeps the inliers, so only the reach can stop them.
+        missed = outliers & (statistic >= statistic[~outliers].min())
+        reach = _cluster_reach(law, em.labels(), em.own_distances(), ~outliers, missed)
+        unreached, _ = _out_of_reach(reach, em.rows, em.gaussians, em.log_density, outliers)
+        statistic = statistic.copy()
+        statistic[unreached] = -np.inf
+        return cls(_choose_offset(statistic, outliers, preferred), reach)
+
+    def below(self, margins: Array) -> Array:
+        """Return the scores of outliers that are these margins, even 0, under the threshold."""
+        return self.offset - margins - 1e-9 * (1 + abs(self.offset))
+
+    def scores(
+        self, rows: WorkingRows, gaussians: Gaussians, log_density: Array, statistic: Array
+    ) -> Array:
+        """Turn the method's statistic into ``score_samples``."""
+        # One threshold cannot suit clusters of very different volume, so a row far from
+        # all of them is an outlier whatever its statistic.
+        passing = statistic >= self.offset
+        unreached, factors = _out_of_reach(self.reach, rows, gaussians, log_density, passing)
+        statistic[unreached] = self.below(np.log(factors))
+        return statistic
+
+
+def _out_of_reach(
+    reach: Array, rows: WorkingRows, gaussians: Gaussians, log_density: Array, among: Array
+) -> tuple[Array, Array]:
+    """Return which rows of a mask no cluster reaches, and by what factor they miss."""
+    ceiling = logsumexp(gaussians.log_terms(reach[:, None]))
+    (sparse,) = np.nonzero(among & (log_density <= ceiling))
+    factors = (rows.take(sparse).distances(gaussians) / reach[:, None]).min(axis=0)
+    return sparse[factors > 1], factors[factors > 1]
+
+
+def offset_for_ratios(em: EM, limits: Array) -> float:
+    """Return the threshold on minus (squared distance / cluster's limit) for new rows.
+
+    It is -1, or lower where small clusters leave new rows further out than old ones.
+    """
+    room = DistanceLaw.of(em).limits(4 * NEW_ROW_TAIL) / limits
+    return -max(1.0, float(np.median(room)))
+
+
+def _cluster_reach(
+    law: DistanceLaw, labels: Array, distances: Array, inliers: Array, missed: Array
+) -> Array:
+    """Return the squared distance past which each cluster cannot claim a row."""
+    # A cluster reaches nearly all new rows, and all its own inliers.
+    least = law.limits(4 * NEW_ROW_TAIL)
+    outer = inliers & (distances > least.min() - 1)
+    np.maximum.at(least, labels[outer], distances[outer] * (1 + 1e-6))
+    reach = np.maximum(least, _MAX_REACH**2)
+    # It stops halfway to an outlier that the threshold would miss.
+    stoppable = missed & (distances > least[labels])
+    halfway = (distances[stoppable] + least[labels[stoppable]]) / 2
+    np.minimum.at(reach, labels[stoppable], halfway)
+    return reach
+
+
+def _choose_offset(scores: Array, outliers: Array, preferred: float) -> float:
+    """Return the threshold nearest ``preferred`` that best reproduces the training labels."""
+    low = scores[outliers].max(initial=-np.inf)
+    high = scores[~outliers].min()
+    if low >= high:  # the two overlap, so find the cut with the fewest disagreements
+        (contested,) = np.nonzero((scores >= high) & (scores <= low))
+        values, groups = np.unique(scores[contested], return_inverse=True)
+        gains = np.bincount(groups, np.where(outliers[contested], 1.0, -1.0))
+        n_below = int(np.r_[0.0, gains.cumsum()].argmax())
+        low = values[n_below - 1] if n_below else scores[scores < high].max(initial=-np.inf)
+        high = scores[scores > low].min(initial=np.inf)
+
+    def margin(edge: float) -> float:
+        """Keep rounding, which depends on the other rows passed, off the line."""
+        return min(1e-6 * (1 + abs(edge)), (high - low) / 2, 1e300)
+
+    return float(np.clip(preferred, low + margin(low), high - margin(high)))
