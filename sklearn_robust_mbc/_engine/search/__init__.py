@@ -1,6 +1,7 @@
 """The BIC search, with its starts and moves."""
 
 from ._candidates import larger_fits, prune_components
+from ._neighbors import neighbor_distances
 from ._search import BICSearch, SelectedMixture
-from ._starts import central_rows, neighbor_distances
+from ._starts import central_rows
 from ._wide import affordable_model, is_wide, principal_scores

@@ -9,9 +9,11 @@ from scipy.special import entr
 from ..._support import Array
 from .._training_set import even_sample
 from ..em import EM, Moments, log_determinants, per_component
+from ._neighbors import LocalDensity
 
 _MAX_BIRTH_ROWS = 1000
-_CORE_SHARE = 0.7
+# Ten neighbours are this much denser than their law by a chance of about one in a million.
+_CLUMP_DENSITY = 8.0
 _MAX_RADIUS = 3.0  # as a multiple of the median
 # The gain per row that cutting a true Gaussian in half appears to have.
 _GAUSSIAN_CUT = -0.5 * np.log(1 - 2 / np.pi) - np.log(2)
@@ -24,6 +26,18 @@ def grow(em: EM, least_size: int, coded: Array) -> list[Moments]:
     """Return promising starts with one component more."""
     starts = [_split(em, least_size), _birth(em, least_size, coded)]
     return [start for start in starts if start is not None]
+
+
+def clump(em: EM, least_size: int, local: LocalDensity) -> list[Moments]:
+    """Return a start with a narrow component where the rows are far denser than the fit says."""
+    if not len(local.rows):
+        return []
+    excess = local.excess(em)
+    if excess.max() < np.log(_CLUMP_DENSITY):
+        return []
+    parts = np.full(em.rows.n_rows, -1)
+    parts[local.nearest(local.rows[excess.argmax()], 2 * least_size)] = 0
+    return [em.next_moments.join(em.rows.partition_moments(parts))]
 
 
 def shatter(em: EM, least_size: int, coded: Array) -> list[Moments]:
@@ -58,22 +72,20 @@ def shrink(em: EM, least_size: int, coded: Array) -> list[Moments]:
 
 
 def tighten(em: EM, least_size: int, coded: Array) -> list[Moments]:
-    """Return starts that lack each component's outermost rows.
+    """Return a start that lacks the rows far from their component's median.
 
-    A few far rows can stretch a small component enough to keep themselves inside it. One
-    start trims by the component's own metric, and one by distance from its median.
+    A few far rows can stretch a small component enough to keep themselves inside it.
     """
-    labels = em.inlier_labels()
-    by_metric, by_radius, Z = labels.copy(), labels.copy(), em.completed()
-    for g, distances in enumerate(em.rows.distances(em.gaussians)):
+    labels, Z = em.inlier_labels(), em.completed()
+    tight = labels.copy()
+    for g in range(len(em.counts)):
         (members,) = np.nonzero(labels == g)
         if not len(members):
             return []
-        by_metric[members[distances[members] > np.quantile(distances[members], _CORE_SHARE)]] = -1
         rows = Z[:, members]
         radii = np.linalg.norm(rows - np.median(rows, axis=1, keepdims=True), axis=0)
-        by_radius[members[radii > _MAX_RADIUS * np.median(radii)]] = -1
-    return [em.rows.partition_moments(p, Z) for p in (by_metric, by_radius) if (p != labels).any()]
+        tight[members[radii > _MAX_RADIUS * np.median(radii)]] = -1
+    return [em.rows.partition_moments(tight, Z)] if (tight != labels).any() else []
 
 
 def _separations(em: EM) -> Array:

@@ -10,7 +10,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from ..._support import Array
 from .._training_set import TrainingSet
-from ..em import MAX_SEARCH_ROWS, Moments
+from ..em import EM, MAX_SEARCH_ROWS, Moments
 from ._candidates import (
     FEWEST_FAR_APART,
     SCREEN_ITER,
@@ -20,7 +20,8 @@ from ._candidates import (
     fit_partitions,
     least_cluster_size,
 )
-from ._moves import Move, grow, shatter, shrink, tighten
+from ._moves import Move, clump, grow, shatter, shrink, tighten
+from ._neighbors import LocalDensity
 from ._starts import Starts
 
 # An automatic search for clusters climbs its ladder on this many rows.
@@ -30,8 +31,6 @@ _PATIENCE = 2
 _MAX_MOVES = 25
 # The least gain in BIC that keeps the moves going, as a share of a component's price.
 _WORTH_A_MOVE = 0.1
-# A move that does not help alone may help as half of a swap.
-_OPPOSITE = {shrink: grow, grow: shrink, shatter: shrink}
 
 
 class SelectedMixture(NamedTuple):
@@ -97,6 +96,7 @@ class BICSearch:
         self._starts = Starts(training, init, n_init, seed, max(sizes or [fewest]))
         self._candidates: dict[tuple[int, str], Candidate] = {}
         self._rungs = [fewest]
+        self._local_densities: dict[int, LocalDensity] = {}
 
     def run(self) -> SelectedMixture:
         """Return the winner."""
@@ -111,6 +111,8 @@ class BICSearch:
                 self._refine()
             if self._training is not self._all:
                 self._widen()
+            if not self._sizes and self._leap():
+                self._refine()
         best = self._best()
         is_capped = self._makes_moves and best.n_components == max(self._sizes or [0])
         selected = self._selected(best.model, best.moments)
@@ -133,14 +135,17 @@ class BICSearch:
         """Try ever larger sizes, a few at a time, while BIC improves; say whether it did."""
         if self._sizes:
             return False
-        least = min(map(self._least_size, self._models))
-        if self._noise and self._training.options.prior == "pooled":
-            least = min(least, FEWEST_FAR_APART)
-        largest = max(min(self._training.n_rows // least, self._most), 1)
-        best_before = self._best()
+        best_before, largest = self._best(), self._largest_size()
         while sizes := [size for size in self._next_rungs() if size <= largest]:
             self._screen(sizes)
         return self._best() is not best_before
+
+    def _largest_size(self) -> int:
+        """Return the most components that the rows could fill."""
+        least = min(map(self._least_size, self._models))
+        if self._noise and self._training.options.prior == "pooled":
+            least = min(least, FEWEST_FAR_APART)
+        return max(min(self._training.n_rows // least, self._most), 1)
 
     def _next_rungs(self) -> list[int]:
         """Extend the ladder until enough rungs lie above the best size; return the new ones."""
@@ -175,6 +180,7 @@ class BICSearch:
         moves = [shrink, grow] if self._sizes else [shatter, shrink, grow]
         if self._noise:
             moves.append(tighten)
+        moves.append(self._clump)
         for _ in range(_MAX_MOVES):
             best = self._best()
             if not any(self._improves(move, best) for move in moves):
@@ -194,14 +200,46 @@ class BICSearch:
         for _ in range(_MAX_MOVES):
             best = self._best()
             self._apply(grow, best)
+            self._apply(self._clump, best)
             if not self._best().beats(best, best.price):  # a narrow gain only refines a shape
                 return
+
+    def _leap(self) -> bool:
+        """Try far larger sizes, as far as the rows' local density promises to pay for them.
+
+        Many touching clusters look flat until nearly each has its Gaussian, so the ladder stops
+        early. Say whether a larger size won.
+        """
+        before, training = self._best(), self._training
+        em = training.start(before.model, before.moments, self._noise).step()
+        promised = 2 * training.n_rows * self._local_density().least_divergence(em)  # in BIC
+        price = before.n_parameters / before.n_components * np.log(training.n_rows)
+        largest = min(before.n_components + promised / price, self._largest_size())
+        n_leaps = int(np.log2(max(largest / before.n_components, 1)))
+        if not n_leaps:
+            return False
+        self._starts = Starts(training, "auto", 1, 0, int(largest))
+        self._screen([before.n_components * 2**leap for leap in range(1, n_leaps + 1)])
+        if self._best() is before:
+            return False
+        self._rungs = [self._best().n_components // 2]
+        self._climb()
+        return True
+
+    def _clump(self, em: EM, least_size: int, coded: Array) -> list[Moments]:
+        return clump(em, least_size, self._local_density())
+
+    def _local_density(self) -> LocalDensity:
+        n_rows = self._training.n_rows
+        if n_rows not in self._local_densities:
+            self._local_densities[n_rows] = LocalDensity(self._training)
+        return self._local_densities[n_rows]
 
     def _improves(self, move: Move, best: Candidate) -> bool:
         """Try a move on the best candidate, then a swap; say whether either beat it."""
         moved, margin = self._apply(move, best), _WORTH_A_MOVE * best.price
-        if moved is not None and move in _OPPOSITE and not self._best().beats(best, margin):
-            self._apply(_OPPOSITE[move], moved)
+        if moved is not None and move is not tighten and not self._best().beats(best, margin):
+            self._apply(grow if move is shrink else shrink, moved)  # it may help as half of a swap
         return self._best().beats(best, margin)
 
     def _apply(self, move: Move, candidate: Candidate) -> Candidate | None:

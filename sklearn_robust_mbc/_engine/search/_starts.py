@@ -2,29 +2,18 @@
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from sklearn.cluster import kmeans_plusplus
 
 from ..._support import Array
 from .._training_set import TrainingSet, even_sample
+from ._neighbors import neighbor_distances
 from ._ward import ward_linkage
 
 _MAX_CORE_ROWS = 2_500
 # Shares of the most isolated rows left out of a start. The larger resists heavy noise;
 # the smaller keeps sparse clusters.
 _TRIMS = (0.25, 0.08)
-
-
-def neighbor_distances(reference: Array, rows: Array, rank: int) -> Array:
-    """Return each row's distance to its ``rank``-th nearest reference row."""
-    if rows.shape[1] <= 4:
-        return KDTree(reference).query(rows, [rank])[0][:, 0]
-    size = max(2**18 // len(reference), 1)
-    blocks = (
-        cdist(rows[i : i + size], reference, "sqeuclidean") for i in range(0, len(rows), size)
-    )
-    return np.sqrt(np.concatenate([np.partition(d, rank - 1)[:, rank - 1].copy() for d in blocks]))
 
 
 def central_rows(Z: Array, labels: Array, share: float) -> Array:

@@ -1,4 +1,4 @@
 """From Gaussians to clusters."""
 
 from ._clusters import Clusters, describe_joining, find_clusters
-from ._joining import touching
+from ._links import touching

@@ -1,148 +1,93 @@
-"""Which Gaussians are one cluster: those whose rows show no valley between them."""
-
-from functools import cache
-from itertools import combinations
+"""Which Gaussians are one cluster: those that a chain of links without a valley connects."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import ConvexHull, QhullError
+from scipy.special import expit, logsumexp, ndtr, softmax
 
-from ..._engine import EM, ROWS_PER_FEATURE, even_sample, union_moments
+from ..._engine import EM, ROWS_PER_FEATURE, Gaussians, WorkingRows
 from ..._support import Array
+from ._links import Links, find_links, pair_separations
 
-# The density between two parts of one mass is at least this share of that at their centres.
-_LEAST_DENSITY = 2 / 3
-# The share of the smaller one's rows that two Gaussians must both claim, if they are to touch.
-# A projection can hide a gap that all the columns together show.
-_TOUCHING = 0.03
-_WINDOWS = np.linspace(0, 1, 7)[:, None]
-_MAX_ROWS = 30_000  # enough to make the error of a count in a window small
-# Hulls are slow beyond these sizes, where flat clusters are seldom cut at a valley.
-_MAX_HULL_FEATURES, _MAX_HULL_ROWS = 5, 3000
-
-Group = tuple[int, ...]
+# The true height of a flat link varies this much about 0.
+_FLAT_SPREAD = 0.15
+# That of a valley is spread evenly from the first of these down over the second.
+_SHALLOWEST, _DEPTH_RANGE = -0.3, 3.0
+# The shares of flat links that a table may have.
+_FLAT_SHARES = expit(np.linspace(-6, 6, 15))[:, None]
+_ACCEPTED_CHANCE = 0.8
+# A link joins nothing if its saddle is under this share of the peaks of both clusters.
+_LEAST_SADDLE = 0.5
 
 
 def join_gaussians(em: EM, inliers: Array, most: int | None = None) -> Array:
     """Return each Gaussian's cluster.
 
-    Those that the rows show to be one mass are joined, the clearest first. Given ``most``,
-    joining ends at that many clusters, and goes on by the best link until it does.
+    Given ``most``, joining ends at that many clusters, and goes on by the best link until it does.
     """
-    k, fewest = len(em.counts), most or 1
-    if k <= fewest:
-        return np.arange(k)
-    rows, threshold = _Rows(em, inliers), np.log(_LEAST_DENSITY)
-    group_of: list[Group] = [(g,) for g in range(k)]
+    k, sizes = len(em.counts), em.counts
+    leaders = np.arange(k)  # the largest Gaussian of each one's cluster
+    if k <= (most or 1):
+        return leaders
+    separations = pair_separations(em.gaussians)
+    links = find_links(em, inliers, separations)
+    is_flat = flat_chances(links.heights, links.errors) > _ACCEPTED_CHANCE
+    peaks, saddles = _peaks_and_saddles(em.gaussians, links)
 
-    def join(*gaussians: int) -> None:
-        union = tuple(sorted({h for g in gaussians for h in group_of[g]}))
-        if len(set(group_of)) - len({group_of[g] for g in union}) + 1 >= fewest:
-            for g in union:
-                group_of[g] = union
-
-    def evidence(link: Group) -> float:
-        # Whole unions are tested, or a wide Gaussian would chain its neighbours together.
-        height, error = rows.valley(*sorted(group_of[g] for g in link))
-        return height - error  # so that few rows join nothing
-
-    touch = np.triu(rows.shared > _TOUCHING, 1)
-    links = [(a, b) for a, b in np.argwhere(touch).tolist()]
-    while links and len(set(group_of)) > fewest:
-        if evidence(best := max(links, key=evidence)) <= threshold:
+    for _ in range(k - (most or 1)):
+        first, second = leaders[links.pairs].T
+        is_open = first != second
+        # A low saddle is a bridge between two clusters (persistence: Chazal and others, 2013).
+        ratios = saddles - np.minimum(peaks[first], peaks[second])
+        accepted = is_open & is_flat & (ratios + 2 * links.errors > np.log(_LEAST_SADDLE))
+        if accepted.any():
+            pair = links.pairs[np.where(accepted, ratios, -np.inf).argmax()]
+        elif most is None:
             break
-        join(*best)
-        links = [(a, b) for a, b in links if group_of[a] != group_of[b]]
-
-    n_islands, islands = connected_components(touch, directed=False)
-    for island in (np.flatnonzero(islands == i).tolist() for i in range(n_islands)):
-        if len(group_of[island[0]]) < len(island) and rows.are_flat(island):
-            join(*island)
-
-    if most:
-        ranked = sorted(combinations(range(k), 2), key=rows.connection, reverse=True)
-        # A few stray rows must not use up one of the clusters, so they take their best link first.
-        few = np.flatnonzero(em.counts < ROWS_PER_FEATURE * (em.gaussians.means.shape[1] + 1))
-        for pair in [*(next(pair for pair in ranked if g in pair) for g in few), *ranked]:
-            if len(set(group_of)) > most:
-                join(*pair)
-    return np.unique([group[0] for group in group_of], return_inverse=True)[1]
+        else:
+            pair = _best_remaining(em, leaders, links.pairs[is_open], ratios[is_open], separations)
+        smaller, larger = sorted(leaders[pair], key=lambda leader: sizes[leader])
+        leaders[leaders == smaller] = larger
+    return np.unique(leaders, return_inverse=True)[1]
 
 
-def touching(memberships: Array) -> Array:
-    """Return the (k, k) mask of pairs that share over 1% of the smaller one's rows."""
-    sizes = memberships.sum(axis=1) + 1e-12
-    return memberships @ memberships.T > 0.01 * np.minimum.outer(sizes, sizes)
+def flat_chances(heights: Array, errors: Array) -> Array:
+    """Return each link's probability of being flat, when all share their evidence.
+
+    The share of flat links is unknown, and is learnt from them all. So the thirty tiles of a
+    ring vouch for each other, while a lone link must make its own case.
+    """
+    heights = np.minimum(heights, 0.0)
+    # EM cuts a flat mass where chance has thinned it, and the lowest window is picked too.
+    offsets, variances = heights + errors / 2, errors**2 + _FLAT_SPREAD**2
+    if_flat = np.exp(-(offsets**2) / (2 * variances)) / np.sqrt(2 * np.pi * variances)
+    if_valley = ndtr((_SHALLOWEST - heights) / errors) / _DEPTH_RANGE + 1e-200
+
+    flat, valley = _FLAT_SHARES * if_flat, (1 - _FLAT_SHARES) * if_valley
+    log_prior = np.log1p(-_FLAT_SHARES[:, 0])  # as if one more link were a valley
+    belief = softmax(log_prior + np.log(flat + valley).sum(axis=1))
+    return belief @ (flat / (flat + valley))
 
 
-def _fisher_direction(step: Array, first: Array, second: Array) -> Array:
-    """Return the direction along which two groups, ``step`` apart, overlap least."""
-    return step / (first + second) if first.ndim == 1 else np.linalg.solve(first + second, step)
+def _peaks_and_saddles(gaussians: Gaussians, links: Links) -> tuple[Array, Array]:
+    """Return the mixture's log density at each mean, and each pair's own on its link."""
+    means = WorkingRows(gaussians.means.T, gaussians.covariances.ndim == 2, reuse=False)
+    terms = gaussians.log_terms(means.distances(gaussians))  # of a Gaussian, at a mean
+    a, b = links.pairs.T
+    at_a, at_b = np.logaddexp(terms[a, a], terms[b, a]), np.logaddexp(terms[a, b], terms[b, b])
+    return logsumexp(terms, axis=0), np.minimum(at_a, at_b) + np.minimum(links.heights, 0.0)
 
 
-class _Rows:
-    """The inliers of a fit, and what they show of the ground between its Gaussians."""
-
-    def __init__(self, em: EM, inliers: Array) -> None:
-        (rows,) = np.nonzero(inliers)
-        if len(rows) > _MAX_ROWS:
-            rows = rows[even_sample(em.rows.Z[:, rows], _MAX_ROWS)]
-        self._Z, self._shares = em.completed()[:, rows], em.responsibilities[:, rows]
-        self._log_density, self._gaussians = em.log_density[rows], em.gaussians
-        sizes = self._shares.sum(axis=1) + 1e-12
-        self.shared = self._shares @ self._shares.T / np.minimum.outer(sizes, sizes)
-        self.valley = cache(self._valley)
-
-    def connection(self, pair: tuple[int, int]) -> tuple[float, float]:
-        """Rank a pair of Gaussians by their valley; or if no row links them, by their distance."""
-        a, b = pair
-        if self.shared[pair] > _TOUCHING**2:
-            height, error = self.valley((a,), (b,))
-            return height - error, 0.0
-        step = self._gaussians.means[a] - self._gaussians.means[b]
-        return -np.inf, -float(step @ _fisher_direction(step, *self._gaussians.covariances[[a, b]]))
-
-    def are_flat(self, group: list[int]) -> bool:
-        """Say whether a uniform density on their hull fits the Gaussians' rows better than they do.
-
-        EM cuts a flat cluster where chance has thinned it, so its pieces can show valleys.
-        """
-        shares = self._shares[group].sum(axis=0)
-        (rows,) = np.nonzero(shares > 0.5)
-        rows = rows[even_sample(self._Z[:, rows], _MAX_HULL_ROWS)]
-        Z, n = self._Z[:, rows], len(rows)
-        if len(Z) > _MAX_HULL_FEATURES or n <= len(Z):
-            return False
-        try:
-            hull = ConvexHull(Z.T if len(Z) > 1 else np.c_[np.tile(Z[0], 2), np.repeat([0, 1], n)])
-        except QhullError:  # the rows lie in a plane
-            return False
-        # The share of its support that a hull misses is the share of rows at its corners (Efron).
-        log_volume = np.log(hull.volume * n / max(n - len(hull.vertices), 0.5))
-        own = self._log_density[rows] + np.log(shares[rows] / self._gaussians.weights[group].sum())
-        fitted = len(hull.vertices) * len(Z) / 4  # what the corners gain from these very rows
-        return bool(-n * log_volume - fitted > own.sum())
-
-    def _valley(self, a: Group, b: Group) -> tuple[float, float]:
-        """Return the log of the least density over that at the lower end, and its standard error.
-
-        Rows are counted in windows along the line from one group's mean to the other's.
-        """
-        (start, first), (end, second) = (
-            union_moments(*(part[list(group)] for part in self._gaussians[:3])) for group in (a, b)
-        )
-        direction = _fisher_direction(end - start, first, second)
-        direction /= direction @ (end - start) + 1e-300
-        weights = self._shares[[*a, *b]].sum(axis=0)
-        (rows,) = np.nonzero(weights > 1e-3)
-        places, weights = direction @ self._Z[:, rows] - direction @ start, weights[rows]
-        variance = min(
-            direction**2 @ s if s.ndim == 1 else direction @ s @ direction for s in (first, second)
-        )
-        # A core and its halo have one mean, so a window keeps a width of its own.
-        inside = np.abs(places - _WINDOWS) <= max(_WINDOWS[1, 0], 0.4 * np.sqrt(variance))
-        counts = inside @ weights + 0.5
-        low, edge = 1 + counts[1:-1].argmin(), -int(counts[-1] <= counts[0])
-        common = (inside[low] & inside[edge]) @ weights / (counts[low] * counts[edge])
-        error = np.sqrt(max(1 / counts[low] + 1 / counts[edge] - 2 * common, 0.0))
-        return float(np.log(counts[low] / counts[edge])), float(error)
+def _best_remaining(
+    em: EM, leaders: Array, pairs: Array, ratios: Array, separations: Array
+) -> Array:
+    """Return two Gaussians to join when no link is accepted: the best linked, or the nearest."""
+    sizes = np.bincount(leaders, em.counts, len(leaders))[leaders]
+    # A few rows must not use up one of the clusters, so they go first.
+    wanting = sizes < ROWS_PER_FEATURE * (em.rows.n_features + 1)
+    if not wanting.any():
+        wanting[:] = True
+    useful = wanting[pairs].any(axis=1)
+    if useful.any():
+        return pairs[useful][ratios[useful].argmax()]
+    candidates = wanting[:, None] & (leaders[:, None] != leaders)
+    nearest = np.where(candidates, separations, np.inf).argmin()
+    return np.array(np.unravel_index(nearest, separations.shape))

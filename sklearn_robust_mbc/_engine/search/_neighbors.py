@@ -1,0 +1,73 @@
+"""The rows' density as their nearest neighbours show it, to hold against that of a fit."""
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+from scipy.special import digamma, gammaln
+
+from ..._support import Array
+from .._training_set import TrainingSet, even_sample
+from ..em import EM
+
+_N_NEIGHBORS = 10
+_MAX_PROBES = 1000
+
+
+def neighbor_distances(reference: Array, rows: Array, rank: int) -> Array:
+    """Return each row's distance to its ``rank``-th nearest reference row."""
+    if rows.shape[1] <= 4:
+        return KDTree(reference).query(rows, [rank])[0][:, 0]
+    size = max(2**18 // len(reference), 1)
+    blocks = (
+        cdist(rows[i : i + size], reference, "sqeuclidean") for i in range(0, len(rows), size)
+    )
+    return np.sqrt(np.concatenate([np.partition(d, rank - 1)[:, rank - 1].copy() for d in blocks]))
+
+
+class LocalDensity:
+    """Kozachenko and Leonenko's estimate of the log density, at a sample of the rows.
+
+    Attributes
+    ----------
+    rows : ndarray
+        The numbers of the rows at which it is measured.
+    """
+
+    def __init__(self, training: TrainingSet) -> None:
+        p = len(training.Z)
+        usable = ~training.coded
+        if training.missing is not None:  # their cells hold the median, which would look dense
+            usable &= ~training.missing.mask.any(axis=0)
+        (self._usable,) = np.nonzero(usable)
+        self._Z = training.Z[:, usable].T
+        self.rows = self._usable[:0]
+        self._log_density = np.empty(0)
+        if len(self._Z) <= 2 * _N_NEIGHBORS:
+            return
+        probes = even_sample(self._Z.T, _MAX_PROBES)
+        radii = neighbor_distances(self._Z, self._Z[probes], _N_NEIGHBORS + 1)  # one is the row
+        # No Gaussian is narrower than the floor, so ties count as that far apart.
+        floor = training.settings("VVI").floor
+        log_radii = np.log(radii[:, None] ** 2 + (p + 2) * floor).mean(axis=1) / 2
+        log_volumes = p * log_radii + p / 2 * np.log(np.pi) - gammaln(p / 2 + 1)
+        self.rows = self._usable[probes]
+        self._log_density = digamma(_N_NEIGHBORS) - digamma(len(self._Z)) - log_volumes
+
+    def excess(self, em: EM) -> Array:
+        """Return the log of how much denser the ``rows`` are than a fit says."""
+        log_gaussians = em.observed_log_density[self.rows]
+        share = em.counts.sum() / em.n_rows
+        return self._log_density - np.logaddexp(log_gaussians, em.level) - np.log(share)
+
+    def least_divergence(self, em: EM) -> float:
+        """Return the log-likelihood per row that a perfect fit would gain, less two errors."""
+        if not len(self.rows):
+            return 0.0
+        excess = self.excess(em)
+        return float(excess.mean() - 2 * excess.std() / np.sqrt(len(excess)))
+
+    def nearest(self, row: int, count: int) -> Array:
+        """Return the numbers of the ``count`` rows that are nearest to one, itself included."""
+        center = self._Z[self._usable.searchsorted(row)]
+        distances = ((self._Z - center) ** 2).sum(axis=1)
+        return self._usable[distances.argsort(kind="stable")[:count]]

@@ -1,0 +1,131 @@
+"""Links between neighbouring Gaussians, and how deep a valley the rows show on each."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigvalsh
+
+from ..._engine import EM, Gaussians, diagonals, even_sample
+from ..._support import Array
+
+# Two Gaussians are neighbours if they share this much of the smaller one's rows,
+_TOUCHING = 0.005
+# or are this near, in the sum of their deviations. Tiles of a flat mass lie 1.73 apart.
+_NEAR = 2.3
+# One that is this many times narrower in every direction is a clump, and no part of its field.
+_CLUMP = 4.5
+# A window holds about this many rows, within these shares of the way between two means.
+_WINDOW_ROWS, _NARROWEST, _WIDEST = 60, 1 / 12, 1 / 3
+_MAX_ROWS = 30_000
+
+
+class Links(NamedTuple):
+    """Pairs of neighbouring Gaussians."""
+
+    pairs: Array  # (m, 2)
+    heights: Array  # the log of the least density between the two, over that at the lower end
+    errors: Array  # the heights' standard errors
+
+
+def find_links(em: EM, inliers: Array, separations: Array) -> Links:
+    """Measure the valley between each two neighbours, on the rows of a mask."""
+    (rows,) = np.nonzero(inliers)
+    if len(rows) > _MAX_ROWS:
+        rows = rows[even_sample(em.rows.Z[:, rows], _MAX_ROWS)]
+    Z, memberships = em.completed()[:, rows], em.responsibilities[:, rows]
+    means, covariances = em.gaussians.means, em.gaussians.covariances
+
+    sizes = np.maximum(memberships.sum(axis=1), 1.0)
+    relative_errors = 0.5 / np.sqrt(np.minimum.outer(sizes, sizes))  # of the deviations
+    neighbors = touching(memberships) | (separations * (1 - relative_errors) < _NEAR)
+
+    pairs, valleys = [], []
+    for pair in np.argwhere(np.triu(neighbors, 1)):
+        if _is_clump_in_field(*covariances[pair]):
+            continue
+        pairs.append(pair)
+        if _is_pile_at_edge(diagonals(covariances[pair]), em.settings.floor):
+            valleys.append((0.0, 0.01))
+        else:
+            weights = memberships[pair].sum(axis=0)
+            valleys.append(_valley(Z, weights, means[pair], covariances[pair]))
+    heights, errors = np.reshape(valleys, (-1, 2)).T
+    return Links(np.array(pairs, dtype=np.intp).reshape(-1, 2), heights, errors)
+
+
+def touching(memberships: Array) -> Array:
+    """Return the (k, k) mask of the pairs of Gaussians that share rows."""
+    sizes = memberships.sum(axis=1) + 1e-12
+    return memberships @ memberships.T > _TOUCHING * np.minimum.outer(sizes, sizes)
+
+
+def pair_separations(gaussians: Gaussians) -> Array:
+    """Return how far apart each two means are, in the sum of the two standard deviations.
+
+    Both are taken along the direction in which the pair overlaps least.
+    """
+    means, covariances = gaussians.means, gaussians.covariances
+    separations = np.zeros((len(means), len(means)))
+    for a in range(len(means) - 1):
+        steps, others = means[a + 1 :] - means[a], covariances[a + 1 :]
+        directions = _fisher_directions(steps, covariances[a] + others)
+        deviations = _deviations(directions, covariances[[a]]) + _deviations(directions, others)
+        separations[a, a + 1 :] = (directions * steps).sum(axis=1) / (deviations + 1e-300)
+    return separations + separations.T
+
+
+def _fisher_directions(steps: Array, covariances: Array) -> Array:
+    """Return the direction that best separates each pair, from the sum of its covariances."""
+    if covariances.ndim == 2:
+        return steps / covariances
+    return np.linalg.solve(covariances, steps[:, :, None])[:, :, 0]
+
+
+def _deviations(directions: Array, covariances: Array) -> Array:
+    """Return standard deviations along directions; either stack may have length 1."""
+    if covariances.ndim == 2:
+        return np.sqrt((directions**2 * covariances).sum(axis=1))
+    pulled = (covariances @ directions[:, :, None])[:, :, 0]
+    return np.sqrt(np.maximum((directions * pulled).sum(axis=1), 0.0))
+
+
+def _is_clump_in_field(first: Array, second: Array) -> bool:
+    ratios = first / second if first.ndim == 1 else eigvalsh(first, second)
+    return bool(ratios.min() > _CLUMP**2 or ratios.max() < 1 / _CLUMP**2)
+
+
+def _is_pile_at_edge(variances: Array, floor: Array) -> bool:
+    """Say whether one of two Gaussians holds a single value in a column where the other varies.
+
+    A saturated sensor piles up a cluster's tail like that. The pile is no peak with a valley
+    before it, for its rows really lie beyond.
+    """
+    narrower, wider = variances.min(axis=0), variances.max(axis=0)
+    return bool(((narrower <= 2 * floor) & (wider > 100 * narrower)).any())
+
+
+def _valley(Z: Array, weights: Array, means: Array, covariances: Array) -> tuple[float, float]:
+    """Return a link's height and its error, from counts in windows between the two means."""
+    step = means[1:] - means[0]
+    direction = _fisher_directions(step, covariances.sum(axis=0, keepdims=True))
+    direction /= (direction * step).sum() + 1e-300
+    (rows,) = np.nonzero(weights > 1e-3)
+    weights = weights[rows]
+    places = direction[0] @ (Z[:, rows] - means[0, :, None])  # the means are at 0 and 1
+
+    # More rows make the windows narrower, so that they show a narrow gap.
+    at_ends = (np.abs(places - [[0], [1]]) <= _WIDEST / 2) @ weights
+    width = np.clip(_WIDEST * _WINDOW_ROWS / (at_ends.min() + 1e-9), _NARROWEST, _WIDEST)
+    # A core and its halo have one mean, so a window is never narrow against their spread.
+    width = max(width, 0.8 * _deviations(direction, covariances).min())
+    centers = np.linspace(0, 1, max(round(2 / width) + 1, 5))
+    inside = np.abs(places - centers[:, None]) <= width / 2
+    counts = inside @ weights + 0.5
+
+    lowest = 1 + counts[1:-1].argmin()
+    lower_end = 0 if counts[0] < counts[-1] else len(counts) - 1
+    in_both = (inside[lowest] & inside[lower_end]) @ weights
+    variance = (
+        (counts[lowest] + counts[lower_end] - 2 * in_both) / counts[lowest] / counts[lower_end]
+    )
+    return float(np.log(counts[lowest] / counts[lower_end])), float(np.sqrt(max(variance, 1e-4)))
