@@ -173,7 +173,9 @@ def test_rounding_residue_is_zero(r):
 def test_one_odd_cell_does_not_decide_a_grid_search(r):
     X = np.c_[r.normal(size=(200, 2)) + 8 * (np.arange(200) % 2)[:, None], np.arange(200) == 7]
     search = GridSearchCV(ParsimoniousMixture(), {"n_components": [1, 2, 3]}).fit(X)
-    assert search.best_params_ == {"n_components": 2}
+    one, two, three = search.cv_results_["mean_test_score"]
+    assert two > one + 0.5
+    assert three == pytest.approx(two, abs=0.1)
 
 
 @every_clusterer

@@ -32,9 +32,7 @@ def fit_coordinates(
         varying if usual.all() else varying[usual], coordinates.center, coordinates.scale
     )
     if len(relations.targets):
-        coordinates, coded[complete] = _with_relations(
-            X[complete], coordinates, relations, coded[complete], shear
-        )
+        coordinates = _with_relations(X[complete], coordinates, relations, coded[complete], shear)
     return X, coordinates, coded
 
 
@@ -69,7 +67,7 @@ def _column_by_column(columns: list[Column], n_rows: int) -> Coordinates:
 
 def _with_relations(
     X: Array, plain: Coordinates, relations: Relations, coded: Array, shear: bool
-) -> tuple[Coordinates, Array]:
+) -> Coordinates:
     """Drop each column that follows exactly, and replace each near-copy by its residual."""
     center, scale, targets = plain.center.copy(), plain.scale.copy(), relations.targets
     slopes = relations.slopes * scale[targets, None]
@@ -81,13 +79,12 @@ def _with_relations(
 
     sheared, extent, grid = ~exact & shear, plain.extent.copy(), plain.grid.copy()
     for i, j in zip(np.flatnonzero(sheared), targets[sheared], strict=True):
-        residual, values = summarize_column(residuals[i])
+        residual, _ = summarize_column(residuals[i])
         center[j], scale[j] = residual.center, max(residual.scale, precision[i])
         extent[j], grid[j] = residual.extent / scale[j], max(residual.step, precision[i]) / scale[j]
-        coded = coded | np.isin(values, residual.codes)
 
     stays = np.delete(np.arange(len(scale)), targets[exact])
-    coordinates = plain._replace(
+    return plain._replace(
         kept=plain.kept[stays],
         center=center[stays],
         scale=scale[stays],
@@ -100,7 +97,6 @@ def _with_relations(
         sheared=stays.searchsorted(targets[sheared]),
         shear=slopes[sheared][:, stays],
     )
-    return coordinates, coded
 
 
 def _summarize(X: Array, max_outliers: int) -> tuple[Array, list[Column], Array]:

@@ -177,10 +177,11 @@ class BICSearch:
 
     def _refine(self) -> None:
         """Shatter, remove, add, swap and tighten components while BIC improves."""
-        moves = [shrink, grow] if self._sizes else [shatter, shrink, grow]
+        moves: list[Move] = [shrink, grow, self._clump]
+        if not self._sizes:
+            moves.insert(0, shatter)
         if self._noise:
             moves.append(tighten)
-        moves.append(self._clump)
         for _ in range(_MAX_MOVES):
             best = self._best()
             if not any(self._improves(move, best) for move in moves):

@@ -7,7 +7,7 @@ from scipy.special import logit
 
 from ..._engine import EM
 from ..._support import Array
-from ..verdicts import SIGNIFICANCE, bonferroni_level, discoveries, row_tails
+from ..verdicts import bonferroni_level, discoveries, row_tails
 
 _PLAUSIBLE_CHANCE = 0.1  # of being noise
 
@@ -32,7 +32,7 @@ def status_by_noise(em: EM, fitted: Array) -> Array:
     dense = log_density > log_density[~extreme].min(initial=np.inf)
 
     status = np.full(len(tails), Status.INLIER)
-    status[extreme | (could_be_noise & (tails < SIGNIFICANCE))] = Status.PLAUSIBLE
+    status[could_be_noise] = Status.PLAUSIBLE
     status[likely_noise & (tails <= cutoff)] = Status.SURE
     status[extreme & dense] = Status.FORCED
     return status

@@ -4,4 +4,4 @@ from ._boundary import Boundary, offset_for_ratios
 from ._distance_law import NEW_ROW_TAIL, DistanceLaw, is_measured, row_tails
 from ._outlier_density import OutlierDensity
 from ._ranking import fit_ranking, is_current, ranked
-from ._significance import LEAST_TESTS, SIGNIFICANCE, bonferroni_level, discoveries
+from ._significance import LEAST_TESTS, bonferroni_level, discoveries
