@@ -20,7 +20,7 @@ with_group = np.r_[flat_and_skewed, rng.normal((4, 10), 0.3, (30, 2))]
 _, axes = plt.subplots(1, 3, figsize=(12, 4), layout="constrained")
 cases = [
     (OutlierMBC(), flat_and_skewed),
-    (OutlierMBC(n_clusters=2), moons),
+    (OutlierMBC(), moons),
     (OutlierMBC(min_cluster_size=0.05), with_group),
 ]
 for ax, (model, X) in zip(axes, cases, strict=True):

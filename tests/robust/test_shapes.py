@@ -112,3 +112,8 @@ def test_local_density_measures_what_a_fit_lacks():
         assert LocalDensity(training_set(X)).excess(em).mean() == pytest.approx(
             divergence, abs=0.05
         )
+
+
+def test_the_gaps_of_a_grid_are_no_valleys():
+    X = default_rng(0).integers(0, 12, (20_000, 2))
+    assert OutlierMBC().fit(X).n_components_ == 1

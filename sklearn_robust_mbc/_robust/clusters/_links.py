@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigvalsh
+from scipy.special import ndtr
 
 from ..._engine import EM, Gaussians, diagonals, even_sample
 from ..._support import Array
@@ -34,6 +35,7 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
         rows = rows[even_sample(em.rows.Z[:, rows], _MAX_ROWS)]
     Z, memberships = em.completed()[:, rows], em.responsibilities[:, rows]
     means, covariances = em.gaussians.means, em.gaussians.covariances
+    floor = em.settings.floor
 
     sizes = np.maximum(memberships.sum(axis=1), 1.0)
     relative_errors = 0.5 / np.sqrt(np.minimum.outer(sizes, sizes))  # of the deviations
@@ -44,11 +46,11 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
         if _is_clump_in_field(*covariances[pair]):
             continue
         pairs.append(pair)
-        if _is_pile_at_edge(diagonals(covariances[pair]), em.settings.floor):
+        if _is_pile_at_edge(diagonals(covariances[pair]), floor):
             valleys.append((0.0, 0.01))
         else:
             weights = memberships[pair].sum(axis=0)
-            valleys.append(_valley(Z, weights, means[pair], covariances[pair]))
+            valleys.append(_valley(Z, weights, means[pair], covariances[pair], floor))
     heights, errors = np.reshape(valleys, (-1, 2)).T
     return Links(np.array(pairs, dtype=np.intp).reshape(-1, 2), heights, errors)
 
@@ -104,7 +106,9 @@ def _is_pile_at_edge(variances: Array, floor: Array) -> bool:
     return bool(((narrower <= 2 * floor) & (wider > 100 * narrower)).any())
 
 
-def _valley(Z: Array, weights: Array, means: Array, covariances: Array) -> tuple[float, float]:
+def _valley(
+    Z: Array, weights: Array, means: Array, covariances: Array, floor: Array
+) -> tuple[float, float]:
     """Return a link's height and its error, from counts in windows between the two means."""
     step = means[1:] - means[0]
     direction = _fisher_directions(step, covariances.sum(axis=0, keepdims=True))
@@ -119,12 +123,14 @@ def _valley(Z: Array, weights: Array, means: Array, covariances: Array) -> tuple
     # A core and its halo have one mean, so a window is never narrow against their spread.
     width = max(width, 0.8 * _deviations(direction, covariances).min())
     centers = np.linspace(0, 1, max(round(2 / width) + 1, 5))
-    inside = np.abs(places - centers[:, None]) <= width / 2
+    # Rows are blurred by their rounding, or a window could fall between two grid points.
+    offsets, blur = places - centers[:, None], _deviations(direction, floor[None]) + 1e-300
+    inside = ndtr((offsets + width / 2) / blur) - ndtr((offsets - width / 2) / blur)
     counts = inside @ weights + 0.5
 
     lowest = 1 + counts[1:-1].argmin()
     lower_end = 0 if counts[0] < counts[-1] else len(counts) - 1
-    in_both = (inside[lowest] & inside[lower_end]) @ weights
+    in_both = np.minimum(inside[lowest], inside[lower_end]) @ weights
     variance = (
         (counts[lowest] + counts[lower_end] - 2 * in_both) / counts[lowest] / counts[lower_end]
     )
