@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, OutlierMixin, clone
 from sklearn.utils import check_consistent_length
 from sklearn.utils.validation import check_is_fitted
@@ -18,6 +19,7 @@ from ._support import (
     StrOptions,
     take_rows,
     takes_nan,
+    validate_weights,
     with_callbacks,
 )
 
@@ -33,13 +35,13 @@ class _Adapter(ProgressMixin, MetaEstimatorMixin, MigrationMixin, BaseEstimator)
         self.estimator = estimator
 
     @with_callbacks
-    def _fit_clone(self, X: ArrayLike) -> Array:
+    def _fit_clone(self, X: ArrayLike, sample_weight: ArrayLike | None) -> Array:
         """Fit the clone, and return the mask of the training outliers."""
         self.__dict__.pop("estimator_", None)
         self._validate_params()
         estimator = clone(self.estimator)
         with self._start_progress().delegating(estimator):
-            labels = estimator.fit_predict(X)
+            labels = estimator.fit_predict(X, **_weight_argument(estimator, sample_weight))
         self.estimator_ = estimator
         return labels == -1
 
@@ -107,7 +109,9 @@ class OutlierDetector(OutlierMixin, _Adapter):
         self.estimator = estimator
         self.contamination = contamination
 
-    def fit(self, X: ArrayLike, y: Any = None) -> "OutlierDetector":
+    def fit(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> "OutlierDetector":
         """Fit a clone of the estimator.
 
         Parameters
@@ -116,6 +120,8 @@ class OutlierDetector(OutlierMixin, _Adapter):
             The rows to fit.
         y : ignored
             Present for scikit-learn's API.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts in the estimator's fit.
 
         Returns
         -------
@@ -131,12 +137,37 @@ class OutlierDetector(OutlierMixin, _Adapter):
                 f"{type(last).__name__} has no threshold on its scores. Give contamination as a "
                 "share, or use an estimator such as OutlierMBC."
             )
-        self._fit_clone(X)
+        self._fit_clone(X, sample_weight)
         if isinstance(self.contamination, str):
             self.offset_ = _last_step(self.estimator_).offset_
         else:
-            self.offset_ = float(np.quantile(self.score_samples(X), self.contamination))
+            scores = self.score_samples(X)
+            weights = validate_weights(sample_weight, len(scores))
+            self.offset_ = _quantile(scores, weights, self.contamination)
         return self
+
+    def fit_predict(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None, **kwargs: Any
+    ) -> Array:
+        """Fit, and return +1 for inliers and -1 for outliers.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to fit.
+        y : ignored
+            Present for scikit-learn's API.
+        sample_weight : array-like of shape (n_samples,), default=None
+            As in :meth:`fit`.
+        **kwargs : dict
+            Passed to :meth:`fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            As :meth:`predict`.
+        """
+        return self.fit(X, sample_weight=sample_weight, **kwargs).predict(X)
 
     def predict(self, X: ArrayLike) -> Array:
         """Return +1 for inliers and -1 for outliers.
@@ -233,7 +264,9 @@ class OutlierRemover(_Adapter):
 
     _estimator_type = "sampler"  # how imbalanced-learn knows one
 
-    def fit(self, X: ArrayLike, y: Any = None) -> "OutlierRemover":
+    def fit(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> "OutlierRemover":
         """Fit a clone of the estimator, and note which rows are inliers.
 
         Parameters
@@ -242,16 +275,20 @@ class OutlierRemover(_Adapter):
             The rows to fit.
         y : ignored
             The outliers are found from ``X`` alone.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts in the estimator's fit.
 
         Returns
         -------
         self
             The fitted remover.
         """
-        self.sample_indices_ = np.flatnonzero(~self._fit_clone(X))
+        self.sample_indices_ = np.flatnonzero(~self._fit_clone(X, sample_weight))
         return self
 
-    def fit_resample(self, X: ArrayLike, y: Any = None) -> tuple[Any, Any]:
+    def fit_resample(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> tuple[Any, Any]:
         """Fit, and return the rows and targets of the inliers.
 
         Parameters
@@ -260,6 +297,8 @@ class OutlierRemover(_Adapter):
             The rows.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
             The targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts in the estimator's fit.
 
         Returns
         -------
@@ -267,8 +306,32 @@ class OutlierRemover(_Adapter):
             The inliers, in the containers that they came in.
         """
         check_consistent_length(X, y)
-        rows = self.fit(X).sample_indices_
+        rows = self.fit(X, sample_weight=sample_weight).sample_indices_
         return take_rows(X, rows), None if y is None else take_rows(y, rows)
+
+
+def _weight_argument(estimator: Any, sample_weight: ArrayLike | None) -> dict[str, Any]:
+    """Return the keyword by which weights reach an estimator, or the last step of a pipeline."""
+    if sample_weight is None:
+        return {}
+    name = ""
+    while hasattr(estimator, "steps") and not get_config()["enable_metadata_routing"]:
+        step, estimator = estimator.steps[-1]
+        name += f"{step}__"
+    return {f"{name}sample_weight": sample_weight}
+
+
+def _quantile(values: Array, weights: Array | None, share: float) -> float:
+    """Return NumPy's quantile of the values, each repeated as often as its weight says."""
+    if weights is None:
+        return float(np.quantile(values, share))
+    order = values.argsort()
+    values, ends = values[order], weights[order].cumsum()
+    if (weights % 1).any():
+        return float(values[ends.searchsorted(share * ends[-1], side="right")])
+    place, fraction = divmod(share * (ends[-1] - 1), 1)
+    low, high = values[ends.searchsorted([place, min(place + 1, ends[-1] - 1)], side="right")]
+    return float(low + fraction * (high - low))
 
 
 def _last_step(estimator: Any) -> Any:

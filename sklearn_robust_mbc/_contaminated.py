@@ -1,6 +1,7 @@
 """A mixture of contaminated normals: each cluster has good rows, and wider bad ones."""
 
 from collections.abc import Sequence
+from functools import partial
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -12,6 +13,7 @@ from ._engine import (
     EM,
     ContaminatedTails,
     Density,
+    Gaussians,
     Moments,
     TrainingSet,
     WorkingRows,
@@ -125,12 +127,11 @@ class ContaminatedMixture(RobustMixture):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _fit(self, request: FitRequest, bound: int) -> Findings:
+    def _fit(self, request: FitRequest, bound: float) -> Findings:
         training, vetted = request.training, self.prior == "pooled"
         pilot = fit_pilot(request)
         known = pilot.mask(Status.FORCED, bound) & vetted
-        self._n_known_ = int(known.sum())
-        n_sure = pilot.count(Status.SURE)
+        n_sure = pilot.mass(Status.SURE)
         most = min(n_sure, bound) if vetted else bound
 
         # 1. Fit the good and the bad rows of each cluster.
@@ -153,24 +154,34 @@ class ContaminatedMixture(RobustMixture):
         self.outlier_proba_ = np.maximum(expit(odds), known)
 
         # 3. A cluster without bad rows has no limit of its own, and a new row needs one.
+        per_row = "outlier_proba_", partial(_chances_of_bad, em.gaussians)
         em = em.keeping(~outliers)
         usual = DistanceLaw.of(em).limits(NEW_ROW_TAIL)
         np.maximum.at(usual, labels[~outliers], distances[~outliers] * (1 + 1e-5))
         em, survivors = drop_unused(em, outliers, refit=False)
         self._limits_ = np.minimum(limits, usual)[survivors]
-        binds = n_sure > bound or (most == bound and flagged.sum() > bound)
+        binds = n_sure > bound or (most == bound and (flagged != outliers).any())
         offset = offset_for_ratios(em, self._limits_) if vetted else -1.0
         converged &= pilot.converged
-        return Findings(em, outliers, pilot.selected.results, binds, converged, offset)
+        return Findings(
+            em,
+            outliers,
+            pilot.selected.results,
+            binds,
+            converged,
+            offset,
+            unexplained=known,
+            per_row=per_row,
+        )
 
     def _first_fit(
-        self, some: TrainingSet, pilot: Pilot, share: float, bound: int, known: Array
+        self, some: TrainingSet, pilot: Pilot, share: float, bound: float, known: Array
     ) -> EM:
         """Return the best fit on ``some`` rows, which are this ``share`` of all."""
         model, first, least = pilot.selected.model, pilot.em, self.min_good_share
         k, p = first.next_moments.means.shape
-        if not bound or (self.prior == "pooled" and pilot.count(Status.SURE) > bound):
-            least = max(least, 1 - bound / len(known))
+        if not bound or (self.prior == "pooled" and pilot.mass(Status.SURE) > bound):
+            least = max(least, 1 - bound / first.rows.mass.sum())
 
         def run(moments: Moments, good: Array, inflations: Array) -> EM:
             tails = ContaminatedTails(good, inflations, least)
@@ -183,8 +194,9 @@ class ContaminatedMixture(RobustMixture):
         bad = np.flatnonzero((pilot.status >= Status.SURE) & ~known)
         distances = first.rows.take(bad).distances(first.gaussians)
         owners = distances.argmin(axis=0)
-        counts = np.bincount(owners, minlength=k)
-        spreads = np.bincount(owners, distances.min(axis=0), k) / (p * np.maximum(counts, 1))
+        mass = first.rows.mass[bad]
+        counts = np.bincount(owners, mass, k)
+        spreads = np.bincount(owners, mass * distances.min(axis=0), k) / (p * counts + 1e-300)
         good_shares = first.counts / (first.counts + counts)
         runs = [run(first.next_moments, good_shares, np.maximum(spreads, 1.0))]
         if self.prior != "pooled":
@@ -206,5 +218,10 @@ class ContaminatedMixture(RobustMixture):
         self.inflations_ = inflations[clusters.leaders]
         self.outlier_proba_[small] = 1.0
 
-    def _n_unexplained(self) -> int:
-        return self._n_known_
+
+def _chances_of_bad(gaussians: Gaussians, rows: WorkingRows) -> Array:
+    """Return each new row's probability of being bad in its own component."""
+    assert isinstance(gaussians.tails, ContaminatedTails)
+    labels, distances = rows.own_distances(gaussians)
+    odds = gaussians.tails.log_odds_of_bad(distances, np.array([rows.n_features]))
+    return expit(odds[labels, np.arange(len(labels))])

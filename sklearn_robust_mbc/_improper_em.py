@@ -1,6 +1,7 @@
 """Improper EM: a flat density, solved for at each step, takes up the outliers."""
 
 from collections.abc import Sequence
+from functools import partial
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from ._engine import EM, Improper, Moments
+from ._engine import EM, ROUNDING, Improper, Moments
 from ._robust import (
     Clusters,
     Findings,
@@ -19,6 +20,7 @@ from ._robust import (
     beta_dissimilarity,
     drop_unused,
     fit_pilot,
+    noise_probabilities,
     outlier_mask,
     plausible_shares,
 )
@@ -127,8 +129,8 @@ class ImproperEM(RobustMixture):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _fit(self, request: FitRequest, bound: int) -> Findings:
-        training, n = request.training, len(request.X)
+    def _fit(self, request: FitRequest, bound: float) -> Findings:
+        training, n = request.training, request.size
         pilot = fit_pilot(request)
         model, most = pilot.selected.model, bound / n
         forced = pilot.mask(Status.FORCED, bound) & (self.contamination == "auto")
@@ -152,15 +154,25 @@ class ImproperEM(RobustMixture):
         log_height = em.log_height(self.contamination_) + training.coordinates.log_jacobian
         self.improper_density_ = float(np.exp(min(log_height, 700.0)))
         offset = em.level + training.coordinates.log_jacobian if em.background else None
-        binds = share > most or (share == most and isinstance(self.contamination, str))
+        binds = share > most * (1 + ROUNDING)
+        if isinstance(self.contamination, str):
+            binds = share >= most * (1 - ROUNDING) or pilot.mass(Status.SURE) > bound
         converged = pilot.converged and em.converged and n_updates <= self.max_iter
-        n_iter = min(n_updates, self.max_iter) or None
-        return Findings(em, outliers, pilot.selected.results, binds, converged, offset, n_iter)
+        return Findings(
+            em,
+            outliers,
+            pilot.selected.results,
+            binds,
+            converged,
+            offset,
+            n_iter=min(n_updates, self.max_iter) or None,
+            per_row=("outlier_proba_", partial(noise_probabilities, em)),
+        )
 
     def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
         self.outlier_proba_[small] = 1.0
 
-    def _choose_share(self, search: ShareSearch, bound: int) -> tuple[float, Moments]:
+    def _choose_share(self, search: ShareSearch, bound: float) -> tuple[float, Moments]:
         """Return the share of outliers, and the moments to start from."""
         if self.contamination == "auto":
             shares = plausible_shares(search.pilot, bound)
@@ -169,7 +181,7 @@ class ImproperEM(RobustMixture):
             )
             best = backtrack(self.path_["n_outliers"], self.path_["criterion"])
         elif self.contamination == "min_density":
-            grid, most = np.arange(1, 51) / 100, bound / len(search.forced)
+            grid, most = np.arange(1, 51) / 100, bound / search.request.size
             shares = grid[grid <= most] if most >= 0.01 else np.array([most])
             log_jacobian = search.request.training.coordinates.log_jacobian
             self.path_, fits = search.walk(
@@ -190,12 +202,12 @@ class ImproperEM(RobustMixture):
         The flat density is solved so that the mean posterior equals the share. So the
         share can only move if the new clusters meet the previous flat density.
         """
-        n = len(request.X)
+        n, mass = request.size, em.rows.mass
         with request.progress.stage("updating the contamination") as report:
             for n_iter in range(1, self.max_iter + 1):
                 previous_level, previous_share = em.level, share
                 em.step()
-                mean_posterior = expit(previous_level - em.log_density).mean()
+                mean_posterior = expit(previous_level - em.log_density) @ mass / n
                 share = float(np.clip(mean_posterior, 0.5 / n, most))
                 em.set_background(Improper(share))
                 report(f"{share:.4f}")

@@ -1,6 +1,7 @@
 """OTRIMLE: an improper constant density, tuned so that the clusters look most Gaussian."""
 
 from collections.abc import Sequence
+from functools import partial
 from numbers import Integral, Real
 from typing import Any, ClassVar
 
@@ -26,6 +27,7 @@ from ._robust import (
     Status,
     drop_unused,
     fit_pilot,
+    noise_probabilities,
     outlier_mask,
     plausible_shares,
     scan,
@@ -142,9 +144,9 @@ class OTRIMLE(RobustMixture):
     def _options(self) -> FitOptions:
         return super()._options()._replace(max_eigenvalue_ratio=self.max_eigenvalue_ratio)
 
-    def _fit(self, request: FitRequest, bound: int) -> Findings:
+    def _fit(self, request: FitRequest, bound: float) -> Findings:
         grid = None if isinstance(self.log_density, str) else _checked_grid(self.log_density)
-        training, n = request.training, len(request.X)
+        training, n = request.training, request.size
         pilot, log_jacobian = fit_pilot(request), training.coordinates.log_jacobian
 
         # 1. Fit at each height, and keep the fit that is most Gaussian.
@@ -160,13 +162,21 @@ class OTRIMLE(RobustMixture):
         self.log_density_ = float(height + log_jacobian if grid is None else grid[self._best()])
         self.outlier_proba_ = np.maximum(expit(em.level - em.log_density), forced)
         self.objective_ = _improper_log_likelihood(em, height) + n * log_jacobian
-        binds = flagged.sum() > bound or self.outlier_proba_.sum() > bound - 1e-3
+        binds = (flagged != outliers).any() or self.outlier_proba_ @ em.rows.mass > bound - 1e-3
         offset = em.level + log_jacobian if outliers.any() else None
         em = drop_unused(em, outliers)[0]
         converged = pilot.converged and em.converged
-        return Findings(em, outliers, pilot.selected.results, binds, converged, offset)
+        return Findings(
+            em,
+            outliers,
+            pilot.selected.results,
+            binds,
+            converged,
+            offset,
+            per_row=("outlier_proba_", partial(noise_probabilities, em)),
+        )
 
-    def _tune_share(self, search: ShareSearch, bound: int) -> tuple[EM, float]:
+    def _tune_share(self, search: ShareSearch, bound: float) -> tuple[EM, float]:
         """Try plausible shares of noise; return the best fit, and the height that it implies."""
         shares = plausible_shares(search.pilot, bound)
         log_jacobian = search.request.training.coordinates.log_jacobian
@@ -181,27 +191,26 @@ class OTRIMLE(RobustMixture):
         return em, em.log_height(shares[best])
 
     def _tune_height(
-        self, request: FitRequest, pilot: Pilot, heights: Array, bound: int
+        self, request: FitRequest, pilot: Pilot, heights: Array, bound: float
     ) -> tuple[EM, float]:
         """Fit every height from the same start, as published; return the best, and its height."""
-        training, n = request.training, len(request.X)
+        training, n = request.training, request.size
         log_jacobian, cap = training.coordinates.log_jacobian, bound / n
         if bound and not isinstance(self.max_outliers, Integral):
             cap = min(self.max_outliers, (bound + 1) / n)
         start = pilot.selected.moments
         # A noise share that starts at zero would stay there.
-        start = start.scaled(min(1.0, (n - 1) / start.counts.sum()))
+        start = start.scaled(min(1.0, max(n - 1, 0.5) / start.counts.sum()))
 
         def fit(height: float, start: Moments) -> EM:
             noise = Capped(height, cap) if cap and np.isfinite(height) else None
             return training.em(pilot.selected.model, start, background=noise).converge()
 
         def measure(em: EM, height: float) -> dict[str, float]:
-            share = 0.0 if em.weights is None else 1 - em.weights.mean()
             return {
                 "log_density": height + log_jacobian,
-                "contamination": share,
-                "n_outliers": round(share * n),
+                "contamination": em.noise_share,
+                "n_outliers": em.noise_share * n,
                 "criterion": self._criterion(em),
                 "log_likelihood": _improper_log_likelihood(em, height) + n * log_jacobian,
             }
@@ -224,8 +233,7 @@ class OTRIMLE(RobustMixture):
             mass = members[order].cumsum()
             empirical = mass / (mass[-1] + 1e-300)
             gaps.append(np.abs(empirical - chdtr(em.rows.n_features, distances[order])).max())
-        noise_share = 0.0 if em.weights is None else 1 - em.weights.mean()
-        return float(em.gaussians.weights @ gaps + self.beta * noise_share)
+        return float(em.gaussians.weights @ gaps + self.beta * em.noise_share)
 
     def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
         return density.highest_terms(rows)
@@ -239,7 +247,7 @@ def _improper_log_likelihood(em: EM, height: float) -> float:
         return em.log_likelihood
     # The level is the height times the odds of noise.
     log_share = -np.logaddexp(0.0, em.level - height)
-    return float((np.logaddexp(em.log_density, em.level) + log_share).sum())
+    return float((np.logaddexp(em.log_density, em.level) + log_share) @ em.rows.mass)
 
 
 def _checked_grid(log_density: Any) -> Array:

@@ -118,7 +118,7 @@ class OutlierMBC(TrimmingEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _rater(self, request: FitRequest, bound: int) -> Callable[[EM], Rating]:
+    def _rater(self, request: FitRequest) -> Callable[[EM], Rating]:
         return lambda em: Rating({"criterion": beta_dissimilarity(em)}, em.log_density)
 
     def _select(self, path: dict[str, Array]) -> int:

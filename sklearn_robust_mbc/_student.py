@@ -134,9 +134,8 @@ class StudentMixture(RobustMixture):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _fit(self, request: FitRequest, bound: int) -> Findings:
-        training, n = request.training, len(request.X)
-        pilot = fit_pilot(request)
+    def _fit(self, request: FitRequest, bound: float) -> Findings:
+        training, pilot = request.training, fit_pilot(request)
         # Where the pilot needed no noise component, its tests decide.
         noise = bool(self.noise and bound and pilot.em.background is not None)
         by_tests = self.noise and not noise
@@ -154,16 +153,20 @@ class StudentMixture(RobustMixture):
             scores = -em.own_distances()
             flagged = known | (-scores > self._limit_)
         else:
-            scores, significant = em.log_density, discoveries(row_tails(em, left_out=False), n)
+            scores = em.log_density
+            significant = discoveries(row_tails(em, left_out=False), training.weights)
             is_noise = (scores < em.level) & (significant | _needs_noise(training, em))
             flagged = known | is_noise | ((pilot.status == Status.FORCED) & significant)
         outliers = outlier_mask(training, flagged, scores, bound)
 
         em, _ = drop_unused(em, outliers, refit=False)
-        binds = flagged.sum() > bound or (by_tests and pilot.count(Status.SURE) > bound)
+        binds = (flagged != outliers).any() or (by_tests and pilot.mass(Status.SURE) > bound)
         offset = None if self.noise else -1.0
+        unexplained = outliers & self.noise  # without noise, the t laws cover them
         converged &= pilot.converged
-        return Findings(em, outliers, pilot.selected.results, binds, converged, offset)
+        return Findings(
+            em, outliers, pilot.selected.results, binds, converged, offset, unexplained=unexplained
+        )
 
     def _first_fit(
         self, request: FitRequest, some: TrainingSet, pilot: Pilot, share: float, noise: bool
@@ -200,9 +203,6 @@ class StudentMixture(RobustMixture):
     def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
         self.dofs_ = self._density_["tails"][1][clusters.leaders]
 
-    def _n_unexplained(self) -> int:
-        return self.n_outliers_ if self._limit_ is None else 0
-
 
 def _needs_noise(training: TrainingSet, em: EM) -> bool:
     """Say whether BIC prefers the t laws with their noise component to those without.
@@ -213,7 +213,7 @@ def _needs_noise(training: TrainingSet, em: EM) -> bool:
         return False
     plain_rows = training.subset(~training.coded)
     some = plain_rows.sample(MAX_SEARCH_ROWS)
-    start = em.next_moments.scaled(some.n_rows / plain_rows.n_rows)
+    start = em.next_moments.scaled(some.size / plain_rows.size)
 
     def fit(noise: bool) -> EM:
         run = some.start(em.settings.model, start, noise, em.next_tails)

@@ -1,6 +1,7 @@
 """TCLUST: trim a share of the rows, and give each other row wholly to one cluster."""
 
 from collections.abc import Sequence
+from math import isclose
 from numbers import Integral, Real
 from typing import Any, ClassVar
 
@@ -10,7 +11,9 @@ from numpy.typing import ArrayLike
 from ._engine import (
     EM,
     MAX_SEARCH_ROWS,
+    ROUNDING,
     Density,
+    DistinctRows,
     FitOptions,
     Moments,
     Trim,
@@ -131,13 +134,13 @@ class TCLUST(RobustMixture):
     def _options(self) -> FitOptions:
         return super()._options()._replace(max_eigenvalue_ratio=self.max_eigenvalue_ratio)
 
-    def _fit(self, request: FitRequest, bound: int) -> Findings:
-        training, n, auto = request.training, len(request.X), self.contamination == "auto"
+    def _fit(self, request: FitRequest, bound: float) -> Findings:
+        training, n, auto = request.training, request.size, self.contamination == "auto"
         pilot = fit_pilot(request)
         search = ShareSearch(request, pilot, Trim, pilot.mask(Status.FORCED, bound) & auto)
 
         # 1. Settle how many rows to trim.
-        asked = None if auto else self._count(n)
+        asked = None if auto else self._asked_mass(request.distinct)
         if asked is None:
             shares = plausible_shares(pilot, bound)
         else:
@@ -154,18 +157,24 @@ class TCLUST(RobustMixture):
         em = training.em(pilot.selected.model, start, background=trim).converge()
 
         log_jacobian = training.coordinates.log_jacobian
-        self.objective_ = em.log_likelihood + float(em.kept.sum() * log_jacobian)
+        self.objective_ = em.log_likelihood + float(em.inlier_mass.sum() * log_jacobian)
         outliers = outlier_mask(training, ~em.kept, em.log_density, bound)
-        binds = (~em.kept).sum() == bound if asked is None else asked > bound
+        if asked is None:
+            binds = pilot.mass(Status.SURE) > bound or isclose(self.contamination_ * n, bound)
+        else:
+            binds = asked > bound * (1 + ROUNDING)
         em, _ = drop_unused(em, outliers)
         converged = pilot.converged and em.converged
         return Findings(em, outliers, pilot.selected.results, binds, converged)
 
-    def _count(self, n_rows: int) -> int:
-        """Return ``contamination`` as a count; the share of rows kept is rounded down."""
+    def _asked_mass(self, distinct: DistinctRows) -> float:
+        """Return ``contamination`` as a mass; a whole number of rows kept is rounded down."""
         if isinstance(self.contamination, Integral):
-            return int(self.contamination)
-        return n_rows - int(n_rows * (1 - float(self.contamination)) + 1e-6)
+            return int(self.contamination) * distinct.scale
+        kept = distinct.total * (1 - float(self.contamination))
+        if distinct.is_whole:
+            kept = int(kept + 1e-6)
+        return (distinct.total - kept) * distinct.scale
 
     def _best_start(self, request: FitRequest, model: str, trim: Trim, start: Moments) -> Moments:
         """Return the best of the published random starts, and of restarts near the leader."""
@@ -188,7 +197,7 @@ class TCLUST(RobustMixture):
         def merit(em: EM) -> float:
             return em.log_likelihood
 
-        leader = run(start.scaled(n / len(request.X)))
+        leader = run(start.scaled(training.size / request.size))
         with request.progress.stage("trying starts") as report:
             for attempt in range(1, self.n_init):
                 best_draw = max((draw() for _ in range(_DRAWS)), key=merit)
@@ -200,7 +209,7 @@ class TCLUST(RobustMixture):
                     if labels.max() >= 0:
                         leader = max(leader, run(rows.partition_moments(labels)), key=merit)
                 report(f"{attempt + 1} of {self.n_init}")
-        return leader.next_moments.scaled(len(request.X) / n)
+        return leader.next_moments.scaled(request.size / training.size)
 
     def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
         return density.highest_terms(rows)

@@ -9,7 +9,7 @@ from scipy.stats import multivariate_normal, multivariate_t
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.common import CLUSTERERS, load, reference
-from sklearn_robust_mbc._engine import MODELS, FitOptions, TrainingSet
+from sklearn_robust_mbc._engine import MODELS, FitOptions, RowWeights, TrainingSet
 from sklearn_robust_mbc._engine.coordinates import fit_coordinates
 from sklearn_robust_mbc.datasets import make_contaminated_mixture
 
@@ -42,7 +42,8 @@ def fitted(method):
 
 
 def training_set(X, prior=None, tol=1e-10):
-    return TrainingSet(*fit_coordinates(X), FitOptions(prior, 1e-6, tol, 1000))
+    found = fit_coordinates(X, np.arange(len(X)))
+    return TrainingSet(*found, RowWeights.ones(len(X)), FitOptions(prior, 1e-6, tol, 1000))
 
 
 def start_em(X, labels, model="VVV", prior=None):

@@ -21,7 +21,7 @@ class Clusterer:
     A pilot mixture settles the covariance model, and the number of clusters if unknown.
     """
 
-    def __init__(self, request: FitRequest, method: Any, bound: int) -> None:
+    def __init__(self, request: FitRequest, method: Any, bound: float) -> None:
         self._request, self._method = request, method
         for name, value in ({} if isinstance(method, str) else method.get_params()).items():
             if name.split("__")[-1] == "n_clusters" and isinstance(value, Integral):
@@ -50,7 +50,8 @@ class Clusterer:
             self.em = em.converge(rough=large, renew_prior="once" if large else "early")
             labels[kept] = self.em.labels()[kept]
         elif isinstance(self._method, str):
-            labels[kept] = self._by_centers(self.em.completed()[:, kept], len(start.counts))
+            Z, mass = self.em.completed()[:, kept], training.weights.mass[kept]
+            labels[kept] = self._by_centers(Z, mass, len(start.counts))
         else:
             clusterer = clone(self._method)
             unseeded = [
@@ -59,21 +60,23 @@ class Clusterer:
                 if name.split("__")[-1] == "random_state" and value is None
             ]
             clusterer.set_params(**dict.fromkeys(unseeded, self._request.seed))
-            labels[kept] = clusterer.fit_predict(
-                take_rows(self._given(clusterer), np.flatnonzero(kept))
-            )
+            rows = training.weights.observations()
+            rows = rows[kept[rows]]
+            labels[rows] = clusterer.fit_predict(take_rows(self._given(clusterer), rows))
         return labels if labels.max() >= 0 else np.where(kept, 0, -1)
 
     def _given(self, clusterer: Any) -> Any:
-        """Return the table as it was given, but completed for a clusterer that needs it so."""
-        X, given = self._request.X, self._request.given
+        """Return the distinct rows as they were given, but completed if a clusterer needs that."""
+        X, given, distinct = self._request.X, self._request.given, self._request.distinct
+        if not distinct.is_as_given:
+            given = take_rows(given, distinct.examples)
         if not np.isnan(X.max()) or takes_nan(clusterer):
             return given
         model = ColumnModel(Density(self._request.training.coordinates, self.em.gaussians))
         return in_container_of(given, model.impute(X), np.isnan(X))
 
-    def _by_centers(self, Z: Array, k: int) -> Array:
-        sample = Z[:, even_sample(Z, MAX_SEARCH_ROWS)].T
+    def _by_centers(self, Z: Array, mass: Array, k: int) -> Array:
+        sample = Z[:, even_sample(Z, MAX_SEARCH_ROWS, mass)].T
         k = min(k, len(np.unique(sample, axis=0)))
         if self._method == "pam":
             centers = pam(sample, k, np.random.RandomState(self._request.seed))

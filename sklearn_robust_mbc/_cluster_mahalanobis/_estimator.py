@@ -137,7 +137,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _fit(self, request: FitRequest, bound: int) -> Findings:
+    def _fit(self, request: FitRequest, bound: float) -> Findings:
         if self.scatter == "mcd" or self.limits == "simulated":
             check_simulation(request.X.shape[1])
         clusterer = Clusterer(request, self.clusterer, bound)
@@ -171,7 +171,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
             em,
             outliers,
             clusterer.selected.results,
-            bound_binds=flagged.sum() > bound,
+            bound_binds=(flagged != outliers).any(),
             converged=clusterer.pilot_converged and clusterer.em.converged,
             offset=offset_for_ratios(em, self._limits_),
             n_iter=max(clusterer.em.n_iter, 1),
@@ -194,7 +194,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
 
 
 def _peel(
-    request: FitRequest, clusterer: Clusterer, rule: LimitRule, bound: int
+    request: FitRequest, clusterer: Clusterer, rule: LimitRule, bound: float
 ) -> tuple[Array, Array]:
     """Return the groups that the estimates rest on, and each row's status."""
     training, previous, n_changed = request.training, None, len(request.X)
@@ -205,7 +205,7 @@ def _peel(
             groups = clusterer.labels(was_inside, previous)  # step 1
             if bound:  # step 2
                 dimension = 1 if is_diagonal(rule.model) else len(training.Z)
-                status[_in_tiny_cluster(groups, dimension)] = _BANNED
+                status[_in_tiny_cluster(groups, training.weights.ties, dimension)] = _BANNED
             groups = renumber(np.where(status == _BANNED, -1, groups))
             request.check_size(groups.max() + 1)
             if not bound:
@@ -213,7 +213,7 @@ def _peel(
             em, limits = rule.estimate(groups, clusterer.em)
             verdicts = np.where(rule.within(em, limits, groups >= 0), _INSIDE, _BEYOND)
             status, previous = np.where(status == _BANNED, _BANNED, verdicts), em.last_moments
-            report(f"{(status != _INSIDE).sum()} of at most {bound}")
+            report(f"{training.weights.mass[status != _INSIDE].sum():.0f} of at most {bound:.0f}")
             # Step 3. Among many rows, a few may change sides for ever, so that ends it too.
             changed = ((was_inside != (status == _INSIDE)) & ~clusterer.unclustered).sum()
             if not changed or (training.is_large and changed >= n_changed):
@@ -222,9 +222,9 @@ def _peel(
     return renumber(np.where(status == _INSIDE, groups, -1)), status
 
 
-def _in_tiny_cluster(groups: Array, n_features: int) -> Array:
+def _in_tiny_cluster(groups: Array, ties: Array, n_features: int) -> Array:
     """Return the mask of rows in clusters under the paper's least size, 2p + 2."""
-    sizes = np.bincount(groups + 1)[1:]
+    sizes = np.bincount(groups + 1, ties)[1:]
     least = min(2 * n_features + 2, sizes.max() / 2)  # even the largest may be near it
     return (groups >= 0) & (sizes < least)[groups]
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import EM, Moments, TrainingSet, even_sample
+from .._engine import EM, MAX_SEARCH_ROWS, Moments, TrainingSet, even_sample
 from .._robust import LEAST_TESTS, DistanceLaw, is_measured
 from .._support import Array
 from ._detection_limits import beta_limits, chi2_limits, error_rates, simulated_limits
@@ -66,10 +66,9 @@ class LimitRule(NamedTuple):
         completed = self.training.rows(self.model).partition_moments(groups, Z)
         lacking = moments.scatters - completed.scatters
         for g in np.flatnonzero(moments.counts >= 2 * len(Z) + 2):
-            rows = Z[:, groups == g]
-            (mean,), (covariance,) = reweighted_mcd(
-                rows[:, even_sample(rows, rows.shape[1])].T[None], floor
-            )
+            rows, mass = Z[:, groups == g], self.training.weights.mass[groups == g]
+            rows = rows[:, even_sample(rows, max(len(mass), MAX_SEARCH_ROWS), mass)]
+            (mean,), (covariance,) = reweighted_mcd(rows.T[None], floor)
             moments.means[g] = mean
             moments.scatters[g] = lacking[g] + moments.counts[g] * (
                 covariance.diagonal() if moments.diagonal else covariance

@@ -128,7 +128,7 @@ class EigenvalueOutlier(RobustMixture):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _fit(self, request: FitRequest, bound: int) -> Findings:
+    def _fit(self, request: FitRequest, bound: float) -> Findings:
         training = request.training
         # 1. Cluster once, and hold the memberships fixed.
         selected, first, members, forced, converged = self._first_fit(request, bound)
@@ -148,7 +148,10 @@ class EigenvalueOutlier(RobustMixture):
         # 3. Flag the rows below their cluster's threshold, and clusters of at most T rows.
         sizes = usual.moments.counts.round()
         trim = int(np.ceil(np.sqrt(sizes.mean())))  # T
-        thresholds = cluster_thresholds(usual, self.eigenvalues_, groups, trim, self.n_sigma)
+        seen = training.weights.observations()
+        thresholds = cluster_thresholds(
+            usual, self.eigenvalues_[seen], groups[seen], trim, self.n_sigma
+        )
         small = (sizes <= trim) & (sizes < sizes.max())
         flagged = (self.eigenvalues_ <= thresholds[labels]) | small[labels] | forced
         limits = np.maximum(usual.implied_distances(thresholds, np.arange(len(sizes)), -1), 1e-6)
@@ -168,10 +171,12 @@ class EigenvalueOutlier(RobustMixture):
             "limits": limits[clusters],
         }
         offset = offset_for_ratios(em, limits[clusters])
-        binds = flagged.sum() > bound
-        return Findings(em, outliers, selected.results, binds, converged and em.converged, offset)
+        binds = (flagged != outliers).any()
+        per_row = "eigenvalues_", lambda rows: self._new_eigenvalues(rows)[0]
+        converged &= em.converged
+        return Findings(em, outliers, selected.results, binds, converged, offset, per_row=per_row)
 
-    def _first_fit(self, request: FitRequest, bound: int) -> _FirstFit:
+    def _first_fit(self, request: FitRequest, bound: float) -> _FirstFit:
         left_out, forced = np.zeros((2, len(request.X)), dtype=bool)
         if isinstance(self.init, str) and self.init == "auto":
             pilot = fit_pilot(request)
@@ -190,16 +195,20 @@ class EigenvalueOutlier(RobustMixture):
         return _FirstFit(selected, em, members, forced | remote, converged)
 
     def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
+        return -self._new_eigenvalues(rows)[1]
+
+    def _new_eigenvalues(self, rows: WorkingRows) -> tuple[Array, Array]:
+        """Return new rows' eigenvalues, and their inflation in units of the thresholds."""
         stored = self._first_fit_
         structure = FittedStructure.from_builtins(stored["structure"])
-        first = Gaussians(*stored["gaussians"])
         # A new row joins the cluster that a training row in its place would have joined.
-        labels = most_probable(rows.posterior(first)[0])
+        labels = most_probable(rows.posterior(Gaussians(*stored["gaussians"]))[0])
         joined = stored["clusters"][labels]
         if structure.moments.diagonal != rows.diagonal:
             rows = working_rows(rows.Z, not rows.diagonal, rows.excess, rows.missing, reuse=False)
         eigenvalues = structure.eigenvalues(rows.stand_ins(structure.gaussians, joined), joined, 1)
-        return -structure.implied_distances(eigenvalues, joined, 1) / stored["limits"][labels]
+        distances = structure.implied_distances(eigenvalues, joined, 1)
+        return eigenvalues, distances / stored["limits"][labels]
 
     def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
         self.thresholds_ = self.thresholds_[clusters.leaders]

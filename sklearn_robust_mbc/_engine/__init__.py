@@ -2,7 +2,8 @@
 
 from ._conditionals import ColumnModel
 from ._density import Density
-from ._training_set import FitOptions, TrainingSet, even_sample
+from ._distinct import DistinctRows
+from ._training_set import FitOptions, TrainingSet, even_sample, thinned
 from .coordinates import Coordinates, fit_coordinates
 from .em import (
     ALIASES,
@@ -12,6 +13,7 @@ from .em import (
     MEAN_SHRINKAGE,
     MODELS,
     PRIORS,
+    ROUNDING,
     ROWS_PER_FEATURE,
     Background,
     Capped,
@@ -23,6 +25,7 @@ from .em import (
     Missing,
     Moments,
     Prior,
+    RowWeights,
     StudentTails,
     Trim,
     Uniform,

@@ -12,10 +12,12 @@ from .coordinates import Coordinates, fit_coordinates
 from .em import (
     EM,
     MAX_SEARCH_ROWS,
+    ROUNDING,
     Background,
     EMSettings,
     Gaussians,
     Moments,
+    RowWeights,
     Tails,
     Uniform,
     WorkingRows,
@@ -28,15 +30,31 @@ FEW_ROWS = 100
 _N_FILLING_STEPS = 6
 
 
-def even_sample(Z: Array, size: int) -> Array:
+def even_sample(Z: Array, size: int, counts: Array | None = None) -> Array:
     """Return up to ``size`` row numbers of ``Z`` (p, n), evenly spaced by radius.
 
-    The sample and its order depend on neither a seed nor the order of rows or columns.
+    The sample and its order depend on neither a seed nor the order of rows or columns. With
+    ``counts`` it is a sample of the table in which each row stands that many times.
     """
     order = np.einsum("jn,jn->n", Z, Z).argsort()
-    if len(order) <= size:
+    ends = np.arange(1.0, len(order) + 1) if counts is None else counts[order].cumsum()
+    if not len(order):
         return order
-    return order[((np.arange(size) + 0.5) * (len(order) / size)).astype(np.intp)]
+    size = min(size, max(round(ends[-1]), 1))
+    return order[ends.searchsorted((np.arange(size) + 0.5) * (ends[-1] / size), side="right")]
+
+
+def thinned(Z: Array, weights: RowWeights, size: int) -> tuple[Array, RowWeights]:
+    """Return the numbers and weights of an even sample that has a mass of at most ``size``."""
+    rows, total = np.arange(Z.shape[1]), weights.mass.sum()
+    if total <= size:
+        return rows, weights
+    if weights.is_plain:
+        return even_sample(Z, size), RowWeights.ones(size)
+    if len(rows) <= size:
+        return rows, weights.scaled(size / total)
+    rows, hits = np.unique(even_sample(Z, size, weights.mass), return_counts=True)
+    return rows, weights.take(rows).scaled(hits / weights.mass[rows])
 
 
 class FitOptions(NamedTuple):
@@ -56,6 +74,8 @@ class TrainingSet:
     ----------
     X, coordinates, coded
         What ``fit_coordinates`` returns.
+    weights : RowWeights
+        How much each row counts.
     options : FitOptions
         The estimator's parameters.
     max_noise_share : float, default=1.0
@@ -86,10 +106,12 @@ class TrainingSet:
         X: Array,
         coordinates: Coordinates,
         coded: Array,
+        weights: RowWeights,
         options: FitOptions,
         max_noise_share: float = 1.0,
     ) -> None:
         self.coordinates, self.coded, self.options = coordinates, coded, options
+        self.weights = weights
         self.Z, self.excess, self.missing = to_working(coordinates, X)
         self.n_columns = len(self.Z)
         self.noise = Uniform(-self._log_box_volume(max_noise_share < 1), max_noise_share)
@@ -106,12 +128,12 @@ class TrainingSet:
 
     def _log_box_volume(self, for_outliers: bool) -> float:
         sides, grid = self.coordinates.extent, self.coordinates.grid
-        if self.n_rows >= FEW_ROWS or not for_outliers:
+        if self.size >= FEW_ROWS or not for_outliers:
             return float(np.log(sides + grid).sum())
         # Few rows span so small a box that it would be denser than their own Gaussians. So it
         # keeps its gaps, and gets the sides that more rows would have given it.
         sides = np.maximum(np.ptp(self.Z[:, ~self.coded], axis=1), sides)
-        span, usual_span = ndtri(0.625 / (np.array([self.n_rows, FEW_ROWS]) + 0.25))  # Blom
+        span, usual_span = ndtri(0.625 / (np.array([max(self.size, 2), FEW_ROWS]) + 0.25))  # Blom
         return float(np.log((sides + grid) * usual_span / span).sum())
 
     def __getstate__(self) -> dict[str, object]:
@@ -120,20 +142,25 @@ class TrainingSet:
 
     @property
     def n_rows(self) -> int:
-        """The number of rows."""
+        """The number of distinct rows."""
         return self.Z.shape[1]
+
+    @property
+    def size(self) -> float:
+        """The effective number of rows: their total mass."""
+        return float(self.weights.mass.sum())
 
     @property
     def is_large(self) -> bool:
         """Whether there are more rows than a search sees, so that interim fits should be rough."""
-        return self.n_rows > MAX_SEARCH_ROWS
+        return self.size > MAX_SEARCH_ROWS * (1 + ROUNDING)
 
     @property
     def expects_outliers(self) -> bool:
         """Whether the noise component is there to take outliers, and not only to fit a density."""
         return self.noise.most < 1
 
-    def subset(self, rows: Array) -> "TrainingSet":
+    def subset(self, rows: Array, weights: RowWeights | None = None) -> "TrainingSet":
         """Return the same coordinates and settings on a mask or a list of the rows."""
         if rows.dtype == bool:
             if rows.all():
@@ -141,18 +168,22 @@ class TrainingSet:
             rows = np.flatnonzero(rows)
         subset = copy.copy(self)
         subset.Z, subset.coded = self.Z.take(rows, axis=1), self.coded[rows]
+        subset.weights = weights or self.weights.take(rows)
         subset.excess = None if self.excess is None else self.excess[rows]
         subset.missing = self.missing and self.missing.take(rows)
         return subset
 
     def sample(self, size: int) -> "TrainingSet":
-        """Return an even sample of ``size`` rows, or all of them if there are no more."""
-        return self if self.n_rows <= size else self.subset(even_sample(self.Z, size))
+        """Return an even sample with a mass of ``size``, or all rows if they have no more."""
+        if self.size <= size * (1 + ROUNDING):
+            return self
+        return self.subset(*thinned(self.Z, self.weights, size))
 
     def projected(self, scores: Array) -> "TrainingSet":
         """Return the same rows and settings on other axes; ``scores`` has shape (n, q)."""
         options = self.options._replace(max_eigenvalue_ratio=None)  # it is in the user's units
-        other = TrainingSet(*fit_coordinates(scores, shear=False), options, self.noise.most)
+        found = fit_coordinates(scores, self.weights.observations(), shear=False)
+        other = TrainingSet(*found, self.weights, options, self.noise.most)
         other.n_columns = self.n_columns
         return other
 
@@ -160,7 +191,8 @@ class TrainingSet:
         """Return the rows in the form that suits ``model``."""
         diagonal = is_diagonal(model)
         if diagonal not in self._working_rows:
-            self._working_rows[diagonal] = working_rows(self.Z, diagonal, self.excess, self.missing)
+            rows = working_rows(self.Z, diagonal, self.excess, self.missing, self.weights)
+            self._working_rows[diagonal] = rows
         return self._working_rows[diagonal]
 
     def settings(self, model: str) -> EMSettings:
@@ -198,7 +230,7 @@ class TrainingSet:
         if not noise:
             return self.em(model, moments, tails=tails)
         # A noise share that starts at zero would stay there.
-        moments = moments.scaled(min(1.0, max(self.n_rows - 1, 0.5) / moments.counts.sum()))
+        moments = moments.scaled(min(1.0, max(self.size - 1, 0.5) / moments.counts.sum()))
         return self.em(model, moments, background=self.noise, tails=tails)
 
     def observed(self, axis: int, rows: Array | None = None) -> Array:

@@ -135,16 +135,16 @@ class OCLUST(TrimmingEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _check_work(self, request: FitRequest, bound: int, n_components: int) -> None:
+    def _check_work(self, request: FitRequest, bound: float, n_components: int) -> None:
         super()._check_work(request, bound, n_components)
         n = len(request.X)
-        steps = count_steps(n, bound, self.step)
+        steps = count_steps(n, bound / request.size, self.step)
         if self.subset_likelihood == "refit":
             check_refits(n * steps, n * n_components, "subset_likelihood='refit'", "'downdate'")
         if self.selection == "kuiper":
             check_simulated_values(steps * int(self.n_simulations) * min(n, MAX_KUIPER_ROWS))
 
-    def _rater(self, request: FitRequest, bound: int) -> Callable[[EM], Rating]:
+    def _rater(self, request: FitRequest) -> Callable[[EM], Rating]:
         n, refits = len(request.X), self.subset_likelihood == "refit"
         if self.selection == "kuiper" and self.alpha < 1 / (self.n_simulations + 1):
             raise ValueError(
@@ -161,14 +161,16 @@ class OCLUST(TrimmingEstimator):
                 rises = downdated_differences(em)
                 refine_leaders(em, rises)
             # Bins of unit width are defined on columns standardised with n - 1.
-            shift = 0.5 * em.rows.n_features * np.log1p(-1 / n)
+            shift = 0.5 * em.rows.n_features * np.log1p(-1 / max(request.size, 2))
             law = ReferenceLaw.of(em)
-            observed, law = rises[kept] + shift, law._replace(shifts=law.shifts + shift)
-            measures = dict(zip(("criterion", "_noise"), kl_divergence(observed, law), strict=True))
+            law = law._replace(shifts=law.shifts + shift)
+            observed, mass = rises[kept] + shift, em.rows.mass[kept]
+            divergence, noise = kl_divergence(observed, mass, law)
+            measures = {"criterion": divergence, "_noise": noise}
             if self.selection != "kuiper":
                 return Rating(measures, -rises)
-            rng = np.random.RandomState([request.seed, em.n_rows])
-            measures["p_value"] = kuiper_p_value(observed, law, self.n_simulations, rng)
+            rng = np.random.RandomState([request.seed, kept.sum()])
+            measures["p_value"] = kuiper_p_value(observed, mass, law, self.n_simulations, rng)
             return Rating(measures, -rises, stop=measures["p_value"] > self.alpha)
 
         return rate

@@ -27,8 +27,8 @@ class ReferenceLaw(NamedTuple):
     def of(cls, em: EM) -> "ReferenceLaw":
         """Return the law for the kept rows; clusters too small to have one are skipped."""
         p, counts = em.rows.n_features, em.counts
-        hard = np.bincount(em.labels()[em.kept], minlength=len(counts))
-        sizes = hard.astype(float)
+        hard = np.bincount(em.labels(), em.inlier_mass, len(counts))
+        sizes = hard.copy()
         if em.prior is not None or em.rows.diagonal:
             sizes += em.matrix_support - counts
         usable = (sizes > p + 1) & (hard > 0)
@@ -43,40 +43,46 @@ class ReferenceLaw(NamedTuple):
         return self.weights @ each / max(self.weights.sum(), 1e-300)
 
 
-def kl_divergence(differences: Array, law: ReferenceLaw) -> tuple[float, float]:
+def kl_divergence(differences: Array, mass: Array, law: ReferenceLaw) -> tuple[float, float]:
     """Return the divergence over unit bins, and the value that chance alone gives it."""
     support = law.shifts.min(initial=0.0) - 2, (law.shifts + law.widths).max(initial=0.0) + 2
     edges = np.ceil(np.clip(differences, *support)).astype(np.intp)
     lowest = edges.min()
-    counts = np.bincount(edges - lowest)
+    counts = np.bincount(edges - lowest, mass)
     (bins,) = np.nonzero(counts)
     ends = np.array([min(0, lowest - 1), max(100, edges.max())])
     cdf = law.cdf(np.concatenate([bins + lowest - 1, bins + lowest, ends]))
-    mass = cdf[len(bins) : -2] - cdf[: len(bins)]
-    observed, mass = counts[bins][mass > 0], mass[mass > 0]
-    if not len(mass):
+    chances = cdf[len(bins) : -2] - cdf[: len(bins)]
+    observed, chances = counts[bins][chances > 0], chances[chances > 0]
+    if not len(chances):
         return 0.0, 0.0
-    shares, expected = observed / observed.sum(), mass / (cdf[-1] - cdf[-2])
-    return float(shares @ np.log(shares / expected)), len(mass) / (2 * observed.sum())
+    shares, expected = observed / observed.sum(), chances / (cdf[-1] - cdf[-2])
+    return float(shares @ np.log(shares / expected)), len(chances) / (2 * observed.sum())
 
 
 def kuiper_p_value(
-    differences: Array, law: ReferenceLaw, n_simulations: int, rng: np.random.RandomState
+    differences: Array,
+    mass: Array,
+    law: ReferenceLaw,
+    n_simulations: int,
+    rng: np.random.RandomState,
 ) -> float:
     """Return the Monte Carlo p-value of Kuiper's test of the differences against the law."""
-    ordered = np.sort(differences)
+    order = differences.argsort()
+    ordered, mass = differences[order], mass[order]
     knots = np.unique(np.r_[ordered[:: len(ordered) // _MAX_EXACT_CDF + 1], ordered[-1]])
-    observed = _kuiper_statistic(np.interp(ordered, knots, law.cdf(knots)))
+    observed = _kuiper_statistic(np.interp(ordered, knots, law.cdf(knots)), mass)
     # Under any continuous law the statistic is that of a uniform sample.
-    size, exceeding = min(len(ordered), MAX_KUIPER_ROWS), 0
+    size, exceeding = int(np.clip(round(mass.sum()), 1, MAX_KUIPER_ROWS)), 0
     for done in range(0, n_simulations, _SAMPLES_AT_ONCE):
         samples = rng.random_sample((min(_SAMPLES_AT_ONCE, n_simulations - done), size))
-        exceeding += (_kuiper_statistic(np.sort(samples, axis=1)) > observed).sum()
+        exceeding += (_kuiper_statistic(np.sort(samples, axis=1), np.ones(size)) > observed).sum()
     return (exceeding + 1) / (n_simulations + 1)
 
 
-def _kuiper_statistic(cdf: Array) -> Array:
+def _kuiper_statistic(cdf: Array, mass: Array) -> Array:
     """Return D+ plus D- of sorted CDF values, with Stephens's scaling for the size."""
-    n = cdf.shape[-1]
-    gaps = np.arange(1, n + 1) / n - cdf
-    return (np.ptp(gaps, axis=-1) + 1 / n) * (np.sqrt(n) + 0.155 + 0.24 / np.sqrt(n))
+    n = mass.sum()
+    gaps = mass.cumsum() / n - cdf
+    widest = gaps.max(axis=-1) + (mass / n - gaps).max(axis=-1)
+    return widest * (np.sqrt(n) + 0.155 + 0.24 / np.sqrt(n))

@@ -1,4 +1,7 @@
-"""How much the maximised log-likelihood rises when one row is left out: OCLUST's Y."""
+"""How much the maximised log-likelihood rises when one row is left out: OCLUST's Y.
+
+Of a weighted row, a mass of up to 1 is left out, and Y is the rise per unit of that.
+"""
 
 import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
@@ -8,6 +11,7 @@ from .._engine import (
     EMSettings,
     Missing,
     Moments,
+    RowWeights,
     expected_log_likelihood,
     row_batches,
     working_rows,
@@ -25,20 +29,22 @@ _MAX_ROWS_TO_REFINE = 2000
 def downdated_differences(em: EM) -> Array:
     """Return Y for every row from one M-step on downdated statistics; removed rows too."""
     gains = _rank_one_gains(em) if em.settings.model == "VVV" else m_step_gains(em)
-    return gains - em.log_density
+    return gains / np.minimum(em.rows.mass, 1.0) - em.log_density
 
 
 def _rank_one_gains(em: EM) -> Array:
     """Return what the other rows gain, in closed form: each covariance loses rank one."""
     components, rows, weights, distances = em.members()
-    p, n, counts = em.rows.n_features, em.n_rows, em.counts[components]
+    p, n, counts = em.rows.n_features, em.size, em.counts[components]
+    weights = weights / np.maximum(em.rows.mass, 1.0)[rows]
     totals = counts if em.prior is None else counts + em.prior.counts[components]
     left, rest = np.maximum(counts - weights, 1e-9), np.maximum(totals - weights, 1e-9)
     pull = weights * distances
     shrink = np.maximum(1 - pull * counts / (left * totals), 1e-12)
     log_det = p * np.log(totals / rest) + np.log(shrink)
     gains = 0.5 * (p * weights - pull - rest * log_det) + left * np.log(left / counts)
-    return np.bincount(rows, gains, em.rows.n_rows) + (n - 1) * np.log(n / max(n - 1, 1))
+    n_left = np.maximum(n - np.minimum(em.rows.mass, 1.0), 1e-9)
+    return np.bincount(rows, gains, em.rows.n_rows) + n_left * np.log(n / n_left)
 
 
 def m_step_gains(em: EM) -> Array:
@@ -47,7 +53,8 @@ def m_step_gains(em: EM) -> Array:
     weights, means, covariances, *_ = em.gaussians
     Z = em.rows.stand_ins(em.gaussians, em.labels())
     for rows in row_batches(np.flatnonzero(em.kept), em.next_moments):
-        reduced = em.next_moments.without(Z[:, rows].T, em.responsibilities[:, rows].T)
+        lost = em.responsibilities[:, rows] * np.minimum(em.rows.mass[rows], 1.0)
+        reduced = em.next_moments.without(Z[:, rows].T, lost.T)
         shares = reduced.counts / reduced.counts.sum(axis=1, keepdims=True)
         refitted = em.settings.estimate(reduced, em.prior, covariances)
         gains[rows] = expected_log_likelihood(reduced, em.prior, shares, *refitted)
@@ -57,7 +64,8 @@ def m_step_gains(em: EM) -> Array:
 
 def refitted_differences(em: EM, rows: Array, n_jobs: int | None = 1) -> Array:
     """Return Y for ``rows`` by running EM to convergence without each."""
-    shared = em.rows.Z, em.rows.excess, em.rows.missing, em.settings, em.next_moments, em.kept
+    table = em.rows.Z, em.rows.excess, em.rows.missing, em.rows.weights
+    shared = *table, em.settings, em.next_moments, em.kept
     if len(rows) <= _ROWS_PER_TASK:
         return _refit_without(*shared, rows)
     groups = np.array_split(rows, len(rows) // _ROWS_PER_TASK + 1)
@@ -68,18 +76,16 @@ def _refit_without(
     Z: Array,
     excess: Array | None,
     missing: Missing | None,
+    weights: RowWeights,
     settings: EMSettings,
     moments: Moments,
     kept: Array,
     rows: Array,
 ) -> Array:
-    working, tol = working_rows(Z, moments.diagonal, excess, missing), min(settings.tol, _REFIT_TOL)
+    working = working_rows(Z, moments.diagonal, excess, missing, weights)
+    tol = min(settings.tol, _REFIT_TOL)
     full = EM(working, settings, moments, kept=kept).converge(tol=tol, renew_prior="once")
-    differences = np.empty(len(rows))
-    for i, row in enumerate(rows):
-        reduced = full.without(row).converge(tol=tol, renew_prior="never")
-        differences[i] = reduced.objective - full.objective
-    return differences + _as_if_complete(full)[rows]
+    return np.array([_refitted_difference(full, row, tol) for row in rows])
 
 
 def refine_leaders(em: EM, differences: Array) -> None:
@@ -95,10 +101,11 @@ def refine_leaders(em: EM, differences: Array) -> None:
     leaders = leaders[np.argsort(-live[leaders])[:3]]
     if len(leaders) > 1 and em.responsibilities[:, leaders].max(axis=0).min() < 0.9:
         for row in leaders.tolist():
-            reduced = em.without(row).converge(renew_prior="never")
-            differences[row] = reduced.objective - em.objective + _as_if_complete(em)[row]
+            differences[row] = _refitted_difference(em, row, em.settings.tol)
 
 
-def _as_if_complete(em: EM) -> Array:
-    """Return what puts a refit's Y for an incomplete row on the scale of the others."""
-    return em.observed_log_density - em.log_density
+def _refitted_difference(em: EM, row: int, tol: float) -> float:
+    reduced = em.without(row).converge(tol=tol, renew_prior="never")
+    rise = (reduced.objective - em.objective) / min(em.rows.mass[row], 1.0)
+    # This puts an incomplete row on the scale of the others.
+    return rise + em.observed_log_density[row] - em.log_density[row]

@@ -46,7 +46,8 @@ def weighted_dissimilarity(em: EM, direction: Array, covariate_weight: float) ->
             values *= (mean * counts / (np.bincount(components, weights * values, k) + 1e-12))[
                 components
             ]
-    leverages = np.minimum(weights * (1 + covariates) / sizes[components], 0.999)
+    one_observation = weights / em.rows.weights.ties[rows]
+    leverages = np.minimum(one_observation * (1 + covariates) / sizes[components], 0.999)
     residuals *= (np.maximum(sizes - p - 1, 1e-3) / sizes)[components] / (1 - leverages)
 
     squares = np.zeros(k)

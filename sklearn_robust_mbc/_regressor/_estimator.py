@@ -156,7 +156,9 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
         self.verbose = verbose
 
     @with_callbacks
-    def fit(self, X: ArrayLike, y: ArrayLike) -> "OutlierMBCRegressor":
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> "OutlierMBCRegressor":
         """Fit the lines.
 
         Parameters
@@ -165,6 +167,9 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
             The covariates.
         y : array-like of shape (n_samples,)
             The response.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts. A whole number is that many copies of the row. A row of
+            weight 0 takes no part in the fit.
 
         Returns
         -------
@@ -178,7 +183,7 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
             joint = JointModel(n_clusters=None, **parameters)
             joint.covariate_weight = weight
             with self._start_progress().delegating(joint):
-                joint.fit(table)
+                joint.fit(table, sample_weight=sample_weight)
 
             lines, moments = joint.lines, joint.moments
             slopes, intercepts, _ = zip(

@@ -23,10 +23,13 @@ class JointModel(OutlierMBC):
     lines: Array  # each component's line
     moments: Moments  # of each line's inliers, in the user's units
 
-    def _request(self, X: ArrayLike, progress: Progress) -> FitRequest:
-        return replace(super()._request(X, progress), keeps_correlations=True)  # as the slopes
+    def _request(
+        self, X: ArrayLike, sample_weight: ArrayLike | None, progress: Progress
+    ) -> FitRequest:
+        request = super()._request(X, sample_weight, progress)
+        return replace(request, keeps_correlations=True)  # they are the slopes
 
-    def _rater(self, request: FitRequest, bound: int) -> Callable[[EM], Rating]:
+    def _rater(self, request: FitRequest) -> Callable[[EM], Rating]:
         def rate(em: EM) -> Rating:
             direction = response_direction(request.training.coordinates)
             if direction is None:  # the response or the covariates have no spread to judge
@@ -36,7 +39,7 @@ class JointModel(OutlierMBC):
 
         return rate
 
-    def _fit(self, request: FitRequest, bound: int) -> Findings:
+    def _fit(self, request: FitRequest, bound: float) -> Findings:
         findings = super()._fit(request, bound)
         em, coordinates = findings.em, request.training.coordinates
         counts, means, scatters = em.next_moments

@@ -77,7 +77,7 @@ def tied_deviance(em: EM, moments: Moments, direction: Array, groups: Groups) ->
         covariances[parts, -1, -1] += max(left / count, floor @ axes[:, -1] ** 2)
     covariances = apply_floor(axes @ covariances @ axes.T, 1e-6 * floor, diagonal=False)
     tied = Gaussians.build(moments.counts / moments.counts.sum(), means @ axes.T, covariances)
-    return -2 * float(em.rows.posterior(tied)[1][em.kept].sum())
+    return -2 * float(em.rows.posterior(tied)[1][em.kept] @ em.rows.mass[em.kept])
 
 
 def _union(moments: Moments, group: Iterable[int]) -> Moments:

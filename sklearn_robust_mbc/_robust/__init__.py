@@ -2,7 +2,7 @@
 
 from ._base import Findings, RobustMixture
 from ._heavy_fit import fit_with_tails
-from ._masks import as_mask, drop_unused, outlier_mask, renumber
+from ._masks import as_mask, drop_unused, noise_probabilities, outlier_mask, renumber
 from .clusters import Clusters, describe_joining
 from .pilot import Pilot, Status, bic_prefers_noise, fit_pilot, rows_to_fit
 from .trimming import (

@@ -1,6 +1,7 @@
 """What every clusterer's fit shares: the bound, the clusters and the attributes."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, ClassVar, NamedTuple
@@ -8,8 +9,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine import EM, Density, TrainingSet, most_probable
-from .._support import Array, Interval, Progress, RealNotInt, StrOptions, warn
+from .._engine import EM, ROUNDING, Density, DistinctRows, TrainingSet, WorkingRows, most_probable
+from .._support import Array, Interval, Progress, RealNotInt, StrOptions, take_rows, warn
 from ..mixture import FitRequest, MixtureEstimator, as_mixture, checked_sizes
 from ._fitted import FittedClusters
 from ._masks import most_extreme
@@ -27,6 +28,10 @@ class Findings(NamedTuple):
     converged: bool  # whether every run that the answer depends on did
     offset: float | None = None  # the method's own threshold on its statistic, if any
     n_iter: int | None = None  # if the method counts its steps otherwise than ``em`` does
+    # The mask of rows that the fitted density does not cover; by default the outliers.
+    unexplained: Array | None = None
+    # The name of the method's own attribute with a value per row, and its values for new rows.
+    per_row: tuple[str, Callable[[WorkingRows], Array]] | None = None
 
 
 class RobustMixture(FittedClusters):
@@ -46,13 +51,15 @@ class RobustMixture(FittedClusters):
         ],
     }
 
+    objective_: float
+    path_: dict[str, Array]
     max_outliers: int | float
     n_clusters: int | str | None
     min_cluster_size: int | float | None
 
     @abstractmethod
-    def _fit(self, request: FitRequest, bound: int) -> Findings:
-        """Find at most ``bound`` outliers, and set the method's own attributes."""
+    def _fit(self, request: FitRequest, bound: float) -> Findings:
+        """Find outliers of a mass up to ``bound``, and set the method's own attributes."""
 
     def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
         """Bring the method's own attributes in line with the clusters and their ``small`` rows."""
@@ -62,72 +69,127 @@ class RobustMixture(FittedClusters):
         """Whether the number of Gaussians is wholly left to the search."""
         return isinstance(self.n_components, str) and isinstance(self.init, str)
 
-    def _request(self, X: ArrayLike, progress: Progress) -> FitRequest:
-        request = super()._request(X, progress)
+    def fit_predict(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None, **kwargs: Any
+    ) -> Array:
+        """Fit the model, and return ``labels_``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to fit.
+        y : ignored
+            Present for scikit-learn's API.
+        sample_weight : array-like of shape (n_samples,), default=None
+            As in :meth:`fit`.
+        **kwargs : dict
+            Passed to :meth:`fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Each row's cluster, or -1 for an outlier.
+        """
+        return self.fit(X, sample_weight=sample_weight, **kwargs).labels_
+
+    def _request(
+        self, X: ArrayLike, sample_weight: ArrayLike | None, progress: Progress
+    ) -> FitRequest:
+        request = super()._request(X, sample_weight, progress)
         if isinstance(self.n_clusters, Integral) and request.sizes is None:
-            checked_sizes(int(self.n_clusters), len(request.X), "n_clusters")
-            request = replace(request, fewest=int(self.n_clusters))
+            (fewest,) = checked_sizes(int(self.n_clusters), request.distinct, "n_clusters") or [1]
+            request = replace(request, fewest=fewest)
         return replace(request, bound=self._bound(request))
 
-    def _bound(self, request: FitRequest) -> int:
-        """Return ``max_outliers`` as a count that leaves enough rows to fit."""
-        n, p = request.X.shape
-        asked = self.max_outliers
-        count = int(asked if isinstance(asked, Integral) else asked * n + 1e-9)
-        k = min(request.sizes or [1])
-        n_needed = max(min(k * (p + 2), n // 2), k)
-        if count > n - n_needed:
-            count = n - n_needed
+    def _bound(self, request: FitRequest) -> float:
+        """Return ``max_outliers`` as a mass that leaves enough rows to fit."""
+        distinct, asked = request.distinct, self.max_outliers
+        count = asked if isinstance(asked, Integral) else asked * distinct.total
+        if distinct.is_whole:
+            count = int(count + 1e-9)
+        n, p, k = request.size, request.X.shape[1], min(request.sizes or [1])
+        most = max(n - max(min(k * (p + 2), n // 2), k), 0.0)
+        bound = float(count * distinct.scale)
+        if bound > most * (1 + ROUNDING):
+            bound = most
             warn(
-                f"max_outliers={asked!r} would leave too few of the {n} rows to fit, so it is "
-                f"lowered to {count}.",
+                f"max_outliers={asked!r} would leave too few of the {distinct.total:.10g} rows to "
+                f"fit, so it is lowered to {bound / distinct.scale:.10g}.",
             )
-        return count
+        return bound
 
     def _fit_mixture(self, request: FitRequest) -> None:
-        n, bound = len(request.X), request.bound or 0
+        distinct, bound = request.distinct, request.bound or 0.0
         findings = self._fit(request, bound)
-        spared_a_cluster = self._store(request.training, findings, bound)
+        spared_a_cluster = self._store(request.training, distinct, findings, bound)
+        self._expand(distinct, request.given, findings)
+        self._sum_over_users_rows(distinct)
         if self.n_components_ != len(self._groups_):
             request.progress.note(describe_joining(len(self._groups_), self.n_components_))
 
         reached = bound > 0 and (findings.bound_binds or spared_a_cluster)
         # The default share rounds down to no row only on under four.
-        rounded_away = bound == 0 and self.max_outliers > 0 and n >= 4
+        rounded_away = bound == 0 and self.max_outliers > 0 and request.size >= 4
         if reached or rounded_away:
             warn(
-                f"max_outliers={self.max_outliers!r} binds: it allows {bound} of the {n} rows, "
-                f"and there may be more outliers than the {self.n_outliers_} found. Raise "
-                "max_outliers, or check that the clusters are roughly Gaussian.",
+                f"max_outliers={self.max_outliers!r} binds: it allows "
+                f"{bound / distinct.scale:.10g} of the {distinct.total:.10g} rows, and there may "
+                f"be more outliers than the {self.n_outliers_} found. Raise max_outliers, or "
+                "check that the clusters are roughly Gaussian.",
             )
 
-    def _store(self, training: TrainingSet, findings: Findings, bound: int) -> bool:
+    def _store(
+        self, training: TrainingSet, distinct: DistinctRows, findings: Findings, bound: float
+    ) -> bool:
         """Set the attributes that all methods have; say if the bound spared a small cluster."""
-        em, outliers = findings.em, findings.outliers
-        spare = bound - int(outliers.sum())
-        clusters, spared = find_clusters(
-            em, outliers, self._joining(), self._least_size(training.n_rows), spare
-        )
+        em, outliers, mass = findings.em, findings.outliers, training.weights.mass
+        spare = bound - mass[outliers].sum()
+        least_size = self._least_size(distinct)
+        clusters, spared = find_clusters(em, outliers, self._joining(), least_size, spare)
         small = _rows_of_small_clusters(em, clusters, outliers, spare)
         self._store_labels(em, clusters, outliers | small)
         self._store_mixture(training, findings, clusters)
         self._store_verdicts(training, findings)
+        unexplained = outliers if findings.unexplained is None else findings.unexplained
+        self._outlier_share_ = (mass[unexplained | small].sum() + 0.5) / (training.size + 1)
         self._index_by_cluster(clusters, small)
         return spared
+
+    def _expand(self, distinct: DistinctRows, X: ArrayLike, findings: Findings) -> None:
+        """Turn the attributes with a value per distinct row into those of the user's rows.
+
+        A row of weight 0 is judged as a new row.
+        """
+        (unused,) = np.nonzero(distinct.places < 0)
+        new = take_rows(X, unused) if len(unused) else None
+        self.labels_ = distinct.expand(self.labels_, 0 if new is None else self.predict(new))
+        if findings.per_row is not None:
+            name, of_new_rows = findings.per_row
+            values = 0.0 if new is None else self._map(new, lambda rows, _: of_new_rows(rows))
+            setattr(self, name, distinct.expand(getattr(self, name), values))
+        self.outlier_mask_ = self.labels_ < 0
+        self.n_outliers_ = int(self.outlier_mask_.sum())
+
+    def _sum_over_users_rows(self, distinct: DistinctRows) -> None:
+        """Put the attributes that are sums over rows on the scale of the user's weights."""
+        if hasattr(self, "objective_"):
+            self.objective_ /= distinct.scale
+        if hasattr(self, "path_"):
+            self.path_["n_outliers"] = distinct.in_users_weights(self.path_["n_outliers"])
+            self.path_["log_likelihood"] /= distinct.scale
 
     def _joining(self) -> int | str | None:
         """Return ``n_clusters``, but None for ``"auto"`` if the user chose the Gaussians."""
         return None if self.n_clusters == "auto" and not self._is_searched else self.n_clusters
 
-    def _least_size(self, n_rows: int) -> float:
-        """Return ``min_cluster_size`` in rows."""
+    def _least_size(self, distinct: DistinctRows) -> float:
+        """Return ``min_cluster_size`` as a mass."""
         asked = self.min_cluster_size or 0
-        return asked if isinstance(asked, Integral) else asked * n_rows - 1e-9
+        return distinct.scale * (asked if isinstance(asked, Integral) else asked * distinct.total)
 
     def _store_labels(self, em: EM, clusters: Clusters, outliers: Array) -> None:
         likeliest = most_probable(clusters.total(em.responsibilities))
         self.labels_ = np.where(outliers, -1, likeliest)
-        self.outlier_mask_, self.n_outliers_ = outliers, int(outliers.sum())
 
     def _store_mixture(self, training: TrainingSet, findings: Findings, clusters: Clusters) -> None:
         """Set the attributes that describe the clusters and their Gaussians."""
@@ -137,7 +199,7 @@ class RobustMixture(FittedClusters):
         self.component_labels_ = clusters.groups[clusters.order]
         self.n_components_ = clusters.n_clusters
 
-        shown = em.view(clusters.order, ~self.outlier_mask_)
+        shown = em.view(clusters.order, self.labels_ >= 0)
         self.mixture_ = as_mixture(self, shown, coordinates, findings.bic_results)
         self.covariance_type_ = em.settings.model
         self.n_iter_ = self.mixture_.n_iter_ = findings.n_iter or max(em.n_iter, 1)
@@ -165,10 +227,10 @@ class RobustMixture(FittedClusters):
             self._ranking_ = fit_ranking(training, em, ~outliers, statistic - self.offset_)
 
 
-def _rows_of_small_clusters(em: EM, clusters: Clusters, outliers: Array, most: int) -> Array:
-    """Return the mask of at most ``most`` further rows, which belong to no cluster that is kept."""
+def _rows_of_small_clusters(em: EM, clusters: Clusters, outliers: Array, most: float) -> Array:
+    """Return the mask of further rows, up to a mass of ``most``, of the clusters given up."""
     small = np.zeros_like(outliers)
     if clusters.groups.min() < 0:
         odds = clusters.log_odds_of_small(em.responsibilities)
-        small[most_extreme(~outliers & (odds > 0), -odds, most)] = True
+        small[most_extreme(~outliers & (odds > 0), -odds, em.rows.weights, most)] = True
     return small

@@ -24,6 +24,7 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
     n_outliers_: int
     offset_: float
     mixture_: ParsimoniousMixture
+    _outlier_share_: float
     _reach_: Array
     _ranking_: dict[str, Any] | None
     _law_: tuple[Array, float, Array]
@@ -38,10 +39,6 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
         coordinates, gaussians = self._whole_density
         peaks = gaussians.log_peaks + coordinates.log_jacobian
         return np.maximum(2 * (peaks - self.offset_), 0.0)
-
-    def _n_unexplained(self) -> int:
-        """Return the number of training rows that the method's own density leaves out."""
-        return self.n_outliers_
 
     @property
     def _whole_density(self) -> Density:
@@ -272,7 +269,7 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
         return float(n_parameters * np.log(len(log_likelihoods)) - 2 * log_likelihoods.sum())
 
     def _log_likelihoods(self, X: ArrayLike) -> Array:
-        share = (self._n_unexplained() + 0.5) / (len(self.labels_) + 1)
+        share = self._outlier_share_
         background = OutlierDensity(**self._outlier_density_)
 
         def log_density(rows: WorkingRows, density: Density) -> Array:

@@ -27,14 +27,14 @@ def fit_with_tails(
     """
     rest = training.subset(~known)
     sample = rest.sample(MAX_SEARCH_ROWS)
-    share = sample.n_rows / rest.n_rows
+    share = sample.size / rest.size
     em = fit(sample, share)
     model, converged = em.settings.model, em.converged
     if rest.is_large:
         moments, noise = em.next_moments.scaled(1 / share), em.background is not None
         em = rest.start(model, moments, noise, em.next_tails)
         em.converge(max_iter=_STEPS_ON_ALL, rough=True, renew_prior="once")
-    log_likelihood = em.log_likelihood + rest.n_rows * training.coordinates.log_jacobian
+    log_likelihood = em.log_likelihood + rest.size * training.coordinates.log_jacobian
     if known.any():
         em = em.on_more_rows(training.rows(model), ~known)
     return HeavyFit(em, float(log_likelihood), converged)

@@ -1,15 +1,16 @@
 """From the rows that a method flags to a mask within the bound, and labels without gaps."""
 
 import numpy as np
+from scipy.special import expit
 
-from .._engine import EM, TrainingSet
+from .._engine import EM, RowWeights, TrainingSet, WorkingRows
 from .._support import Array
 
 
-def most_extreme(flagged: Array, scores: Array, bound: int) -> Array:
-    """Return the flagged rows' numbers, lowest score first, and at most ``bound``."""
+def most_extreme(flagged: Array, scores: Array, weights: RowWeights, bound: float) -> Array:
+    """Return the flagged rows' numbers, lowest score first, up to a mass of ``bound``."""
     (rows,) = np.nonzero(flagged)
-    return rows[np.argsort(scores[rows], kind="stable")[:bound]]
+    return weights.first_within(rows[np.argsort(scores[rows], kind="stable")], bound)
 
 
 def as_mask(rows: Array, n_rows: int) -> Array:
@@ -19,24 +20,15 @@ def as_mask(rows: Array, n_rows: int) -> Array:
     return mask
 
 
-def split_from_twins(training: TrainingSet, rows: Array) -> Array:
-    """Return which of ``rows`` equal a row that is not among them."""
-    Z = training.Z
-    if training.missing is not None:
-        Z = np.where(training.missing.mask, np.inf, Z)
-    if training.excess is not None:
-        Z = np.vstack([Z, training.excess])
-    others = ~as_mask(rows, training.n_rows) & np.isin(Z[0], Z[0, rows])
-    if not others.any():
-        return np.zeros(len(rows), dtype=bool)
-    twins = {row.tobytes() for row in Z[:, others].T + 0.0}
-    return np.array([row.tobytes() in twins for row in Z[:, rows].T + 0.0])
+def outlier_mask(training: TrainingSet, flagged: Array, scores: Array, bound: float) -> Array:
+    """Return the mask of the most extreme flagged rows, up to a mass of ``bound``."""
+    return as_mask(most_extreme(flagged, scores, training.weights, bound), len(flagged))
 
 
-def outlier_mask(training: TrainingSet, flagged: Array, scores: Array, bound: int) -> Array:
-    """Return the mask of the most extreme flagged rows; equal rows go or stay together."""
-    rows = most_extreme(flagged, scores, bound)
-    return as_mask(rows[~split_from_twins(training, rows)], len(flagged))
+def noise_probabilities(em: EM, rows: WorkingRows) -> Array:
+    """Return the probability that a fit's noise component has each of some new rows."""
+    _, log_density = rows.posterior(em.gaussians)
+    return expit(em.level - rows.comparable(em.gaussians, log_density))
 
 
 def drop_unused(em: EM, outliers: Array, refit: bool = True) -> tuple[EM, Array]:

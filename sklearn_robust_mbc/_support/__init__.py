@@ -9,7 +9,6 @@ from ._compat import (
     make_rng,
     takes_nan,
     validate_params,
-    weighted_mean,
     with_callbacks,
 )
 from ._docs import shared_docs
@@ -28,3 +27,4 @@ from ._size_limits import (
 from ._typing import Array
 from ._validation import name_columns, validate_row_values, validate_table
 from ._warn import warn
+from ._weights import check_weighted_rows, validate_weights, weighted_mean

@@ -13,9 +13,6 @@ from sklearn.utils._param_validation import (
     StrOptions,
     validate_params,
 )
-from sklearn.utils.validation import _check_sample_weight
-
-from ._typing import Array
 
 try:
     from sklearn.callback import CallbackSupportMixin, with_callbacks
@@ -40,7 +37,6 @@ __all__ = [
     "safe_indexing",
     "takes_nan",
     "validate_params",
-    "weighted_mean",
     "with_callbacks",
 ]
 
@@ -48,16 +44,6 @@ __all__ = [
 def make_rng(random_state: Any) -> np.random.RandomState:
     """Like ``check_random_state``, but None never draws from NumPy's global state."""
     return np.random.RandomState() if random_state is None else check_random_state(random_state)
-
-
-def weighted_mean(values: Array, sample_weight: Any) -> float:
-    """Return the mean of one value per row, under weights checked as scikit-learn does."""
-    if sample_weight is None:
-        return float(values.mean())
-    weights = _check_sample_weight(sample_weight, values, ensure_non_negative=True)
-    if not weights.any():
-        raise ValueError("sample_weight is zero for every row. Give some row a positive weight.")
-    return float(np.average(values, weights=weights))
 
 
 def takes_nan(estimator: Any) -> bool:

@@ -74,6 +74,10 @@ def _from_format_2(state: State, class_names: set[str]) -> None:
         for name in ("usual_crowding", "bulk_radius"):
             if boundary[name] is not None:
                 state["_ranking_"] = {name: boundary[name]}
+        n_unexplained = state.pop("_n_known_", state["n_outliers_"])  # of a ContaminatedMixture
+        if state.get("_limit_") is not None:  # a StudentMixture without noise
+            n_unexplained = 0
+        state["_outlier_share_"] = (n_unexplained + 0.5) / (len(state["labels_"]) + 1)
 
 
 _STEPS = [_from_format_1, _from_format_2]

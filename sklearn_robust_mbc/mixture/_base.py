@@ -12,7 +12,16 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine import ALIASES, MODELS, PRIORS, ColumnModel, Density, FitOptions, WorkingRows
+from .._engine import (
+    ALIASES,
+    MODELS,
+    PRIORS,
+    ColumnModel,
+    Density,
+    DistinctRows,
+    FitOptions,
+    WorkingRows,
+)
 from .._support import (
     Array,
     Interval,
@@ -21,9 +30,12 @@ from .._support import (
     ProgressMixin,
     StrOptions,
     as_frame,
+    check_weighted_rows,
+    column_names,
     in_container_of,
     make_rng,
     validate_table,
+    validate_weights,
     warn,
     with_callbacks,
 )
@@ -70,7 +82,9 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
     _density_: dict[str, Any]
 
     @with_callbacks
-    def fit(self: Self, X: ArrayLike, y: Any = None) -> Self:
+    def fit(
+        self: Self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> Self:
         """Fit the model.
 
         Parameters
@@ -79,6 +93,9 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
             The rows to fit.
         y : ignored
             Present for scikit-learn's API.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts. A whole number is that many copies of the row. A row of
+            weight 0 takes no part in the fit.
 
         Returns
         -------
@@ -89,23 +106,30 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
             self._validate_params()
             progress = self._start_progress()
             with progress.fitting(X, y):
-                self._fit_mixture(self._request(X, progress))
+                self._fit_mixture(self._request(X, sample_weight, progress))
         warn_unless_converged(self)
         return self
 
-    def _request(self, X: ArrayLike, progress: Progress) -> FitRequest:
+    def _request(
+        self, X: ArrayLike, sample_weight: ArrayLike | None, progress: Progress
+    ) -> FitRequest:
         """Check the table and the parameters against each other."""
         values = validate_table(self, X, reset=True)
+        weights = validate_weights(sample_weight, len(values))
+        if weights is not None:
+            check_weighted_rows(values, weights, column_names(X))
+        distinct = DistinctRows.of(values, weights)
         models = checked_models(self.covariance_type)
-        sizes = checked_sizes(self.n_components, len(values))
+        sizes = checked_sizes(self.n_components, distinct)
         init: str | Array
         if isinstance(self.init, str):
             init = self.init
         else:
-            init, n_groups = checked_labels(self.init, len(values), sizes)
+            init, n_groups = checked_labels(self.init, distinct, sizes)
             sizes = [n_groups]
         return FitRequest(
-            X=values,
+            X=distinct.reduce(values),
+            distinct=distinct,
             given=values if as_frame(X) is None else X,
             progress=progress,
             models=models,

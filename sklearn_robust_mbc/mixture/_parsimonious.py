@@ -114,7 +114,9 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
             self.weights_ = em.gaussians.weights * (1 - self.noise_weight_)
             self._noise_ = {"level": em.level, "box": tuple(NoiseBox.of(training))}
 
-    def fit_predict(self, X: ArrayLike, y: Any = None) -> Array:
+    def fit_predict(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> Array:
         """Fit the mixture and return each row's component.
 
         Parameters
@@ -123,13 +125,15 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
             The rows to fit.
         y : ignored
             Present for scikit-learn's API.
+        sample_weight : array-like of shape (n_samples,), default=None
+            As in :meth:`fit`.
 
         Returns
         -------
         ndarray of shape (n_samples,)
             As :meth:`predict`.
         """
-        return self.fit(X).predict(X)
+        return self.fit(X, sample_weight=sample_weight).predict(X)
 
     def predict(self, X: ArrayLike) -> Array:
         """Return each row's most probable component.
@@ -287,13 +291,13 @@ def as_mixture(
 
 def _attributes(em: EM, coordinates: Coordinates, bic_results: dict[str, Array]) -> dict[str, Any]:
     """Return the fitted attributes of a finished run without noise."""
-    lower_bound = em.log_likelihood / em.n_rows + coordinates.log_jacobian
+    lower_bound = em.log_likelihood / em.size + coordinates.log_jacobian
     if not len(bic_results["bic"]):  # there was no search, so the fit is the only candidate
         only = {
             "n_components": len(em.counts),
             "covariance_type": em.settings.model,
-            "bic": em.n_parameters * np.log(em.n_rows) - 2 * lower_bound * em.n_rows,
-            "log_likelihood": lower_bound * em.n_rows,
+            "bic": em.n_parameters * np.log(em.size) - 2 * lower_bound * em.size,
+            "log_likelihood": lower_bound * em.size,
             "n_parameters": em.n_parameters,
             "degenerate": False,
         }

@@ -12,6 +12,7 @@ from .._engine import (
     ALIASES,
     MODELS,
     BICSearch,
+    DistinctRows,
     FitOptions,
     Moments,
     SelectedMixture,
@@ -40,8 +41,9 @@ from .._support import (
 class FitRequest:
     """What one call to ``fit`` asks for; none of it stays on the estimator."""
 
-    X: Array
-    given: Any  # X again, or the frame that it was read from
+    X: Array  # the distinct rows
+    distinct: DistinctRows
+    given: Any  # all rows, in the frame that they were read from if there was one
     progress: Progress
     models: tuple[str, ...]
     sizes: list[int] | None  # the numbers of components to try; None leaves it to the search
@@ -51,7 +53,7 @@ class FitRequest:
     n_jobs: int | None
     options: FitOptions
     fewest: int = 1  # the least number of components of an automatic search
-    bound: int | None = None  # the most outliers; None for a plain mixture
+    bound: float | None = None  # the most mass that outliers may have; None for a plain mixture
     keeps_correlations: bool = False  # even in a table with too few rows to pay for them
 
     def __post_init__(self) -> None:
@@ -63,6 +65,11 @@ class FitRequest:
     def _full_models(self) -> list[str]:
         return [model for model in self.models if not is_diagonal(model)]
 
+    @property
+    def size(self) -> float:
+        """The effective number of rows."""
+        return float(self.distinct.weights.mass.sum())
+
     def check_size(self, n_components: int) -> None:
         """Refuse this many components if they pass a limit."""
         check_mixture_size(len(self.X), self.X.shape[1], n_components, self._full_models)
@@ -71,10 +78,13 @@ class FitRequest:
     def training(self) -> TrainingSet:
         """The rows in working coordinates; built late, so that refusals come first."""
         shear = all(map(allows_mixing, self.models)) and self.options.max_eigenvalue_ratio is None
-        X, coordinates, coded = fit_coordinates(self.X, self.bound or 0, shear)
+        weights, most_outliers = self.distinct.weights, int(self.bound or 0)
+        X, coordinates, coded = fit_coordinates(
+            self.X, weights.observations(), most_outliers, shear
+        )
         # The clusters must stay the majority, or featureless data would be all noise.
-        max_noise_share = 1.0 if self.bound is None else max(0.5, self.bound / len(X))
-        return TrainingSet(X, coordinates, coded, self.options, max_noise_share)
+        max_noise_share = 1.0 if self.bound is None else max(0.5, self.bound / self.size)
+        return TrainingSet(X, coordinates, coded, weights, self.options, max_noise_share)
 
     def search(self, noise: bool, kept: Array | None = None) -> SelectedMixture:
         """Choose a mixture for a mask of the rows; by default for all."""
@@ -154,7 +164,7 @@ def checked_models(covariance_type: str | Sequence[str]) -> tuple[str, ...]:
 
 
 def checked_sizes(
-    n_components: int | Sequence[int] | str, n_rows: int, name: str = "n_components"
+    n_components: int | Sequence[int] | str, distinct: DistinctRows, name: str = "n_components"
 ) -> list[int] | None:
     """Return the numbers of components that the rows allow, or None for ``"auto"``."""
     if isinstance(n_components, str):
@@ -165,25 +175,29 @@ def checked_sizes(
             "The 'n_components' parameter must be 'auto', a positive int or a sequence of "
             f"them. Got {n_components!r} instead."
         )
+    n_distinct = len(distinct.examples)
+    n_rows = max(n_distinct, int(distinct.total))
     if sizes.min() > n_rows:
         raise ValueError(
             f"{name}={sizes.min()} needs at least as many rows, but X has "
             f"n_samples={n_rows}. Lower {name} or pass more rows."
         )
-    return np.unique(sizes[sizes <= n_rows]).tolist()
+    return np.unique(np.minimum(sizes[sizes <= n_rows], n_distinct)).tolist()
 
 
-def checked_labels(init: ArrayLike, n_rows: int, sizes: list[int] | None) -> tuple[Array, int]:
-    """Return the labels of an ``init`` array, and the number of groups among them."""
-    labels = validate_row_values(init, n_rows, "init")
+def checked_labels(
+    init: ArrayLike, distinct: DistinctRows, sizes: list[int] | None
+) -> tuple[Array, int]:
+    """Return the distinct rows' labels in an ``init`` array, and the number of their groups."""
+    labels = validate_row_values(init, len(distinct.places), "init")
     are_numbers = labels.dtype.kind in "biuf" and np.isfinite(labels).all()
     if not are_numbers or (labels % 1 != 0).any() or labels.min() < -1:
         raise ValueError("init must hold whole numbers: each row's group, or -1 to leave it out.")
-    labels = labels.astype(np.intp)
     n_groups = len(np.unique(labels[labels >= 0]))
-    if not n_groups or (sizes and n_groups not in sizes):
+    labels = distinct.highest(labels.astype(np.intp))
+    if labels.max() < 0 or (sizes and min(n_groups, len(labels)) not in sizes):
         raise ValueError(
             f"init labels {n_groups} groups, but n_components asks for "
             f"{sizes or 'at least 1'}. Make the two agree."
         )
-    return labels, n_groups
+    return labels, len(np.unique(labels[labels >= 0]))

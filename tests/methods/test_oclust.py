@@ -73,9 +73,12 @@ def test_refits_are_the_same_in_parallel():
 def test_kuiper_p_values_are_uniform_under_the_law():
     rng = np.random.RandomState(0)
     law = ReferenceLaw(np.ones(1), np.array([2.0]), np.array([50.0]), np.array([48.0]), 3)
-    p_values = [kuiper_p_value(2 + 50 * rng.beta(1.5, 48, 100), law, 50, rng) for _ in range(300)]
+    p_values = [
+        kuiper_p_value(2 + 50 * rng.beta(1.5, 48, 100), np.ones(100), law, 50, rng)
+        for _ in range(300)
+    ]
     assert np.mean(p_values) == pytest.approx(0.5, abs=0.05)
-    assert kuiper_p_value(2 + 50 * rng.beta(3, 48, 100), law, 50, rng) == 1 / 51
+    assert kuiper_p_value(2 + 50 * rng.beta(3, 48, 100), np.ones(100), law, 50, rng) == 1 / 51
 
 
 def test_kuiper_stops_at_the_first_acceptance():
@@ -111,11 +114,13 @@ def test_kuiper_draws_its_samples_in_chunks():
     law = ReferenceLaw(np.ones(1), np.array([2.0]), np.array([50.0]), np.array([48.0]), 3)
     differences = 2 + 50 * rng.beta(1.5, 48, 100)
     tracemalloc.start()
-    many = kuiper_p_value(differences, law, 30_100, rng)
+    many = kuiper_p_value(differences, np.ones(len(differences)), law, 30_100, rng)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 5e6  # all at once they take 24 MB
-    assert many == pytest.approx(kuiper_p_value(differences, law, 500, rng), abs=0.07)
+    assert many == pytest.approx(
+        kuiper_p_value(differences, np.ones(len(differences)), law, 500, rng), abs=0.07
+    )
 
 
 def test_a_close_race_in_an_overlap_is_refitted():

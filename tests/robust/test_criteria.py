@@ -50,4 +50,4 @@ def test_within_noise():
 
 def test_an_offset_among_overlapping_scores_has_the_fewest_disagreements():
     outliers = np.array([1, 0, 1, 1, 1, 0, 0, 1, 0], dtype=bool)
-    assert 4 < _choose_offset(np.arange(9.0), outliers, preferred=0.0) < 5
+    assert 4 < _choose_offset(np.arange(9.0), outliers, np.ones(9), preferred=0.0) < 5

@@ -65,7 +65,7 @@ def test_a_trimmed_gaussians_own_tail_is_not_significant():
         X = np.random.RandomState(seed).standard_normal((40, 1))
         training, core = training_set(X), np.abs(X[:, 0]).argsort().argsort() < 30
         em = training.em("VVV", training.rows("VVV").partition_moments(core - 1), kept=core).step()
-        alarms.append(discoveries(retest(training, em, 10)[1], 10).mean())
+        alarms.append(discoveries(retest(training, em, 10)[1], training.weights, 10).mean())
     assert np.mean(alarms) < 0.005
 
 

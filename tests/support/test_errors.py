@@ -125,7 +125,7 @@ def test_other_columns_at_predict_time(method):
 def test_limits_are_checked_before_any_work(model, shape, cure, monkeypatch):
     monkeypatch.setattr("sklearn_robust_mbc.mixture._request.fit_coordinates", None)
     with pytest.raises(ValueError, match=cure):
-        model.fit(np.zeros(shape))
+        model.fit(np.arange(np.prod(shape)).reshape(shape))
 
 
 @pytest.mark.parametrize("model", [OutlierMBC(), ClusterMahalanobisOutlier(1, clusterer=DBSCAN(2))])

@@ -15,12 +15,19 @@ _SINGLE, _DOUBLE = 2e-7, 1e-14
 
 
 def fit_coordinates(
-    X: Array, max_outliers: int = 0, shear: bool = True
+    X: Array, observations: Array, max_outliers: int = 0, shear: bool = True
 ) -> tuple[Array, Coordinates, Array]:
     """Return ``X`` without jitter, its coordinates, and the mask of rows with a missing-value code.
 
+    ``observations`` lists each row's number, in order, once for each time that it was observed.
     ``shear`` says whether the covariance model allows columns to be mixed.
     """
+    if len(observations) > len(X):
+        everyone = np.arange(len(observations))
+        table, coordinates, coded = fit_coordinates(X[observations], everyone, max_outliers, shear)
+        first = observations.searchsorted(np.arange(len(X)))
+        return table[first], coordinates, coded[first]
+
     X, columns, coded = _summarize(X, max_outliers)
     coordinates = _column_by_column(columns, len(X))
     varying = X[:, coordinates.kept] if len(coordinates.dropped) else X

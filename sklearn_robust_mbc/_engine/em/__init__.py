@@ -28,3 +28,4 @@ from ._m_step import EMSettings
 from ._missing import Missing, equivalent_distances, working_rows
 from ._priors import MEAN_SHRINKAGE, PRIORS, ROWS_PER_FEATURE, Prior
 from ._rows import WorkingRows, most_probable
+from ._weights import ROUNDING, RowWeights

@@ -2,6 +2,7 @@
 
 With inlier share ``pi`` and flat density ``c``, the *level* is ``log((1 - pi) c / pi)``:
 the log density of the Gaussian mixture at which a row is as likely noise as not.
+Each row counts as much as its ``mass``.
 """
 
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support import Array
+from ._weights import ROUNDING
 
 _MAX_LEVEL_STEPS = 100
 
@@ -27,12 +29,12 @@ class Uniform(NamedTuple):
     log_density: float
     most: float = 1.0  # the largest share that it may take
 
-    def split(self, log_mixture: Array, share: float) -> Split:
+    def split(self, log_mixture: Array, mass: Array, share: float) -> Split:
         """Divide the rows between the Gaussians, with weight ``share``, and the noise."""
-        n = len(log_mixture)
+        n = mass.sum()
         share = min(max(share, 1 - self.most, 1e-3 / n), 1 - 1e-3 / n)
         level = self.log_density + float(np.log((1 - share) / share))
-        weights, total = _weigh(log_mixture, level)
+        weights, total = _weigh(log_mixture, mass, level)
         return Split(weights, level, total + n * float(np.log(share)))
 
 
@@ -42,7 +44,7 @@ class Improper(NamedTuple):
     contamination: float
     forced: Array | None = None  # a mask of rows that are noise whatever their density
 
-    def split(self, log_mixture: Array, share: float) -> Split:
+    def split(self, log_mixture: Array, mass: Array, share: float) -> Split:
         """Divide the rows so that the noise gets exactly its share."""
         # A floor keeps the level, and so the objective, clear of a code such as 1e30.
         log_mixture = np.maximum(log_mixture, -1e6)
@@ -50,10 +52,10 @@ class Improper(NamedTuple):
             log_mixture[self.forced] = np.minimum(
                 log_mixture[~self.forced].min() - 40, log_mixture[self.forced]
             )
-        mass = self.contamination * len(log_mixture)
-        level = _solve_level(log_mixture, mass)
-        weights, total = _weigh(log_mixture, level)
-        return Split(weights, level, total - mass * level)
+        n_noise = self.contamination * mass.sum()
+        level = _solve_level(log_mixture, mass, n_noise)
+        weights, total = _weigh(log_mixture, mass, level)
+        return Split(weights, level, total - n_noise * level)
 
 
 class Level(NamedTuple):
@@ -61,9 +63,9 @@ class Level(NamedTuple):
 
     level: float
 
-    def split(self, log_mixture: Array, share: float) -> Split:
+    def split(self, log_mixture: Array, mass: Array, share: float) -> Split:
         """Divide the rows at the level."""
-        weights, total = _weigh(log_mixture, self.level)
+        weights, total = _weigh(log_mixture, mass, self.level)
         return Split(weights, self.level, total)
 
 
@@ -73,13 +75,13 @@ class Capped(NamedTuple):
     log_density: float
     most: float
 
-    def split(self, log_mixture: Array, share: float) -> Split:
+    def split(self, log_mixture: Array, mass: Array, share: float) -> Split:
         """Divide the rows as :class:`Uniform` does, but lower the noise's weight at the cap."""
-        found, n = Uniform(self.log_density).split(log_mixture, share), len(log_mixture)
-        if 1 - found.weights.mean() <= self.most:
+        found, n = Uniform(self.log_density).split(log_mixture, mass, share), mass.sum()
+        if 1 - found.weights @ mass / n <= self.most:
             return found
-        level = _solve_level(log_mixture, self.most * n)
-        weights, total = _weigh(log_mixture, level)
+        level = _solve_level(log_mixture, mass, self.most * n)
+        weights, total = _weigh(log_mixture, mass, level)
         return Split(weights, level, total - n * float(np.logaddexp(0, level - self.log_density)))
 
 
@@ -90,38 +92,44 @@ class Trim(NamedTuple):
     forced: Array | None = None  # a mask of rows that go first
     hard: bool = False  # whether each other row belongs wholly to its likeliest component
 
-    def split(self, log_mixture: Array, share: float) -> Split:
+    def split(self, log_mixture: Array, mass: Array, share: float) -> Split:
         """Keep all rows but the lowest."""
-        count, weights = round(self.contamination * len(log_mixture)), np.ones(len(log_mixture))
         ranked = log_mixture if self.forced is None else np.where(self.forced, -np.inf, log_mixture)
-        order = np.argpartition(ranked, count)
-        weights[order[:count]] = 0.0
-        return Split(weights, float(ranked[order[count]]), float(log_mixture @ weights))
+        n_trimmed = self.contamination * mass.sum() * (1 + ROUNDING)
+        most = int(min(n_trimmed / mass.min(), len(ranked) - 1))
+        lowest = np.argpartition(ranked, most)[: most + 1]
+        lowest = lowest[ranked[lowest].argsort()]
+        count = min(mass[lowest].cumsum().searchsorted(n_trimmed, side="right"), most)
+        weights = np.ones(len(ranked))
+        weights[lowest[:count]] = 0.0
+        return Split(weights, float(ranked[lowest[count]]), float(log_mixture @ (weights * mass)))
 
 
 Background = Uniform | Improper | Level | Capped | Trim
 
 
-def _weigh(log_mixture: Array, level: float) -> tuple[Array, float]:
+def _weigh(log_mixture: Array, mass: Array, level: float) -> tuple[Array, float]:
     """Return f / (f + L) and the sum of log(f + L)."""
     clipped = np.clip(log_mixture, level - 500.0, None)
     odds = 1 + np.exp(np.maximum(level - clipped, -80.0))
-    return 1 / odds, float(clipped.sum() + np.log(odds).sum())
+    return 1 / odds, float((clipped + np.log(odds)) @ mass)
 
 
-def _solve_level(log_mixture: Array, mass: float) -> float:
-    """Return the level at which the noise probabilities sum to ``mass``.
+def _solve_level(log_mixture: Array, mass: Array, n_noise: float) -> float:
+    """Return the level at which the noise probabilities sum to ``n_noise``.
 
     This is equation 11 of Novi Inverardi and Taufer (2020), in logs.
     """
-    ranks = np.clip([int(mass) - 1, int(mass) + 1], 0, len(log_mixture) - 1)
+    # The level lies between the rows that would hold this much if all were heaviest, or lightest.
+    ranks = np.array([n_noise / mass.max() - 1, n_noise / mass.min() + 1])
+    ranks = ranks.clip(0, len(log_mixture) - 1).astype(np.intp)
     low, high = np.partition(log_mixture, ranks)[ranks] + (-40.0, 40.0)
     level = (low + high) / 2
     for _ in range(_MAX_LEVEL_STEPS):  # Newton's method, kept inside the bracket
         noise = 1 / (1 + np.exp(np.clip(log_mixture - level, -80.0, 80.0)))
-        excess = noise.sum() - mass
+        excess = noise @ mass - n_noise
         low, high = (low, level) if excess > 0 else (level, high)
-        step = excess / (noise @ (1 - noise) + 1e-12)
+        step = excess / ((noise * (1 - noise)) @ mass + 1e-12)
         if abs(step) < 1e-7 or high - low < 1e-7:
             break
         level = level - step if low < level - step < high else (low + high) / 2

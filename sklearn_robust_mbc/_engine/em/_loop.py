@@ -61,7 +61,7 @@ class EM(FitState):
         self.rows, self.settings, self.background = rows, settings, background
         self.next_moments, self.next_tails, self.prior = moments, tails, prior
         self.weights = None if kept is None else kept.astype(float)
-        self.n_rows = rows.n_rows if kept is None else int(kept.sum())
+        self.size = float(self.inlier_mass.sum())
         self.level = self.objective = self.log_likelihood = -np.inf
         self.n_iter, self.converged = 0, False
         self._anderson = Anderson()
@@ -118,12 +118,13 @@ class EM(FitState):
         self.n_iter += spent
         return self
 
-    def remove(self, rows: Array) -> None:
-        """Take rows out of the statistics; call :meth:`converge` next."""
+    def remove(self, rows: Array, part: float = 1.0) -> None:
+        """Take out rows, or a ``part`` of their mass; call :meth:`converge` next."""
         if self.weights is None:
             self.weights = np.ones(self.rows.n_rows)
-        self.weights[rows] = 0.0
-        self.n_rows -= len(rows)
+        self.weights[rows] = 1.0 - part
+        lost_mass = part * self.rows.mass[rows]
+        self.size -= float(lost_mass.sum())
         if self.rows.missing is not None:
             self.next_moments = self.rows.moments(
                 self.responsibilities, self.weights, self.gaussians
@@ -131,11 +132,11 @@ class EM(FitState):
             return
         before, Z = self.next_moments, self.rows.Z
         if len(rows) == 1:
-            after = before.without(Z[:, rows[0]], self.responsibilities[:, rows[0]])
+            after = before.without(Z[:, rows[0]], lost_mass * self.responsibilities[:, rows[0]])
         else:
             batch = self.rows.take(rows)
             lost = batch.moments(self.responsibilities[:, rows], near=self.gaussians)
-            after = before.pool(lost.scaled(1e-14 - 1))
+            after = before.pool(lost.scaled(part * (1e-14 - 1)))
         # Subtracting nearly all of a scatter leaves rounding error, so sum it afresh.
         cancelled = diagonals(after.scatters) < 1e-3 * diagonals(before.scatters)
         if cancelled.any() or after.counts.min() < 0.5:
@@ -149,9 +150,9 @@ class EM(FitState):
         return other
 
     def without(self, row: int) -> "EM":
-        """Return a copy that lacks one row; call :meth:`converge` on it next."""
+        """Return a copy that lacks a row, or a mass of 1 of it; :meth:`converge` it next."""
         other = copy.copy(self)
-        other.remove(np.array([row]))
+        other.remove(np.array([row]), part=min(1 / self.rows.mass[row], 1.0))
         return other
 
     def keeping(self, inliers: Array) -> "EM":
@@ -209,8 +210,9 @@ class EM(FitState):
             log_density = self.rows.posterior(other.gaussians)[1]
         elif self.background is None:
             return other
-        other.background, other.n_rows = None, int(inliers.sum())
-        other.log_likelihood = float(log_density[inliers].sum())
+        mass = self.rows.mass[inliers]
+        other.background, other.size = None, float(mass.sum())
+        other.log_likelihood = float(log_density[inliers] @ mass)
         return other
 
     def set_background(self, background: Background) -> None:
@@ -226,7 +228,7 @@ class EM(FitState):
     def _iterate(self, tol: float, max_iter: int, rough: bool, renew_prior: bool = True) -> "EM":
         """Take one step, and up to ``max_iter`` more, all under one prior."""
         if rough:
-            n_rows = np.clip(self.n_rows, _CHEAP_ROWS, MAX_SEARCH_ROWS)
+            n_rows = np.clip(self.size, _CHEAP_ROWS, MAX_SEARCH_ROWS)
             tol = max(tol, _ROUGH * self.price / n_rows)
         self._rough = rough
         if renew_prior:
@@ -236,7 +238,7 @@ class EM(FitState):
         self.n_iter = 0
         while True:
             residual = self._residual()
-            self.converged = bool(residual @ residual < 2 * tol * self.n_rows)
+            self.converged = bool(residual @ residual < 2 * tol * self.size)
             if self.converged or self.n_iter >= max_iter:
                 return self
             self._advance(residual)
@@ -300,20 +302,21 @@ class EM(FitState):
     def _weigh(self) -> None:
         """Finish the E-step: the rows' weights, the objective and the new moments."""
         observed, offsets = self.observed_log_density, self.rows.box_offsets
-        shares = self.responsibilities
-        share = self.last_moments.counts.sum() / self.n_rows  # of the Gaussians together
+        shares, mass = self.responsibilities, self.rows.mass
+        share = self.last_moments.counts.sum() / self.size  # of the Gaussians together
         if self.background is None:
-            total = observed.sum() if self.weights is None else observed @ self.weights
+            total = float(observed @ self.inlier_mass)
         elif isinstance(self.background, Uniform | Level):
-            self.weights, self.level, total = self.background.split(observed - offsets, share)
-            total += float(np.sum(offsets))
+            self.weights, self.level, total = self.background.split(observed - offsets, mass, share)
+            if self.rows.missing is not None:
+                total += float(offsets @ mass)
         elif self._is_hard:
             own = np.log(shares.max(axis=0))
-            self.weights, self.level, _ = self.background.split(self.log_density + own, share)
-            total = (observed + own) @ self.weights
+            self.weights, self.level, _ = self.background.split(self.log_density + own, mass, share)
+            total = float((observed + own) @ self.inlier_mass)
             shares = (self.labels() == np.arange(len(shares))[:, None]).astype(float)
         else:  # these have no box to take a marginal of
-            self.weights, self.level, total = self.background.split(self.log_density, share)
+            self.weights, self.level, total = self.background.split(self.log_density, mass, share)
         self.objective = self.log_likelihood = float(total)
         if self.prior is not None:
             self.objective += self.prior.log_density(self.gaussians)
@@ -326,13 +329,14 @@ class EM(FitState):
     def _rescale(self, tails: Tails, shares: Array) -> None:
         """Find the next tails, and the moments in which each row has its own scale."""
         rows, gaussians = self.rows, self.gaussians
-        update = tails.update(shares, rows.observed_distances(gaussians), rows.n_cells)
+        memberships = rows.weighted(shares)
+        update = tails.update(memberships, rows.observed_distances(gaussians), rows.n_cells)
         self.next_tails, self._tails_move = update.tails, update.residual
         scaled = shares * update.scales
         _, means, scatters = rows.moments(scaled, near=gaussians)
         if rows.missing is not None:  # a row's scale cancels in the spread of its missing cells
             scatters = scatters + rows.unseen_scatter(gaussians, shares - scaled)
-        self.next_moments = Moments(shares.sum(axis=1) + TINY_COUNT, means, scatters)
+        self.next_moments = Moments(memberships.sum(axis=1) + TINY_COUNT, means, scatters)
 
     def _residual(self) -> Array:
         """Return the last step's move in standard errors.
@@ -348,6 +352,6 @@ class EM(FitState):
         stretch *= per_component(np.sqrt(0.5) / roots, stretch)
         # A background's count mirrors the total, and matters in proportion to its size.
         if self.background is not None:
-            n_noise = abs(self.n_rows - counts.sum()) + 1
+            n_noise = abs(self.size - counts.sum()) + 1
             growth += growth.sum() * roots / np.sqrt(len(roots) * n_noise)
         return np.concatenate([growth / roots, shift.ravel(), stretch.ravel(), self._tails_move])

@@ -21,7 +21,7 @@ class EMSettings(NamedTuple):
     max_iter: int
     max_ratio: float | None = None  # of the eigenvalues, in the user's units
 
-    def is_wide(self, n_rows: int) -> bool:
+    def is_wide(self, n_rows: float) -> bool:
         """Say whether the pooled prior must stand in for rows that one full Gaussian lacks."""
         p = len(self.floor)
         return self.prior == "pooled" and 2 * n_rows < p * (p + 3)

@@ -11,6 +11,7 @@ from ..._support import Array
 from ._gaussians import LOG_2PI, TINY_COUNT, Gaussians, Moments, per_component, squares
 from ._patterns import Conditioned, PatternBlock
 from ._rows import WorkingRows
+from ._weights import RowWeights
 
 _BLOCK_NUMBERS = 2**18
 _MAX_CACHED_NUMBERS = 25_000_000
@@ -37,15 +38,21 @@ class IncompleteRows(WorkingRows):
     """
 
     def __init__(
-        self, Z: Array, diagonal: bool, missing: Missing, *, excess: Array | None = None
+        self,
+        Z: Array,
+        diagonal: bool,
+        missing: Missing,
+        *,
+        excess: Array | None = None,
+        weights: RowWeights | None = None,
     ) -> None:
-        super().__init__(Z, diagonal, excess=excess, reuse=False)
+        super().__init__(Z, diagonal, excess=excess, weights=weights, reuse=False)
         self.missing, p = missing, len(Z)
         self._n_missing = missing.mask.sum(axis=0)
         self.n_cells = p - self._n_missing
         self._units = missing.log_scale @ missing.mask
         self.box_offsets = self._units + missing.log_side @ missing.mask
-        self.coverage = max(1 - self._n_missing.sum() / max(Z.size, 1), 0.1)
+        self.coverage = max(1 - self._n_missing @ self.mass / (p * self.mass.sum() + 1e-300), 0.1)
         costs = (8 * p + (not diagonal) * self._n_missing**2).cumsum() // _BLOCK_NUMBERS
         edges = np.r_[0, np.flatnonzero(np.diff(costs)) + 1, self.n_rows]
         self._parts = [
@@ -57,9 +64,8 @@ class IncompleteRows(WorkingRows):
     def take(self, rows: Array) -> WorkingRows:
         """Return some of the rows, for a single pass."""
         excess = None if self.excess is None else self.excess[rows]
-        return working_rows(
-            self.Z[:, rows], self.diagonal, excess, self.missing.take(rows), reuse=False
-        )
+        missing, weights = self.missing.take(rows), self.weights.take(rows)
+        return working_rows(self.Z[:, rows], self.diagonal, excess, missing, weights, reuse=False)
 
     def observed_distances(self, gaussians: Gaussians) -> Array:
         """Return the squared distances over the cells that each row has."""
@@ -109,7 +115,7 @@ class IncompleteRows(WorkingRows):
         """Return the moments that are expected under ``near``; without it, those of ``Z``."""
         if near is None:
             return super().moments(responsibilities, weights)
-        shares = responsibilities if weights is None else responsibilities * weights
+        shares = self.weighted(responsibilities if weights is None else responsibilities * weights)
         first, second = np.zeros_like(near.means), np.zeros_like(near.covariances)
         for (rows, block), part in zip(self._parts, self._conditioned(near), strict=True):
             linear, quadratic = block.sums(part, shares[:, rows], near)
@@ -123,6 +129,7 @@ class IncompleteRows(WorkingRows):
     def unseen_scatter(self, gaussians: Gaussians, shares: Array) -> Array | float:
         """Return the sum of the missing cells' conditional covariances, weighted by ``shares``."""
         parts = zip(self._parts, self._conditioned(gaussians), strict=True)
+        shares = self.weighted(shares)
         return sum(block.unseen(part, shares[:, rows], gaussians) for (rows, block), part in parts)
 
     def _log_terms(self, gaussians: Gaussians) -> Iterator[tuple[slice, Array]]:
@@ -148,12 +155,17 @@ class IncompleteRows(WorkingRows):
 
 
 def working_rows(
-    Z: Array, diagonal: bool, excess: Array | None, missing: Missing | None, reuse: bool = True
+    Z: Array,
+    diagonal: bool,
+    excess: Array | None,
+    missing: Missing | None,
+    weights: RowWeights | None = None,
+    reuse: bool = True,
 ) -> WorkingRows:
     """Return the rows in the cheapest form that can hold them."""
     if missing is None or not missing.mask.any():
-        return WorkingRows(Z, diagonal, excess=excess, reuse=reuse)
-    return IncompleteRows(Z, diagonal, missing, excess=excess)
+        return WorkingRows(Z, diagonal, excess=excess, weights=weights, reuse=reuse)
+    return IncompleteRows(Z, diagonal, missing, excess=excess, weights=weights)
 
 
 def equivalent_distances(distances: Array, n_missing: Array, p: int) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._support import Array
 from ._gaussians import TINY_COUNT, Gaussians, Moments, per_component, squares
+from ._weights import RowWeights
 
 _MAX_EXPANDED_FEATURES = 24
 # Squared distance from the centre, in a component's own widths, that costs 7 digits.
@@ -57,6 +58,8 @@ class WorkingRows:
         Whether the components have diagonal covariances.
     excess : ndarray of shape (n,), or None
         What is added to each row's squared distance from every component.
+    weights : RowWeights or None
+        How much each row counts in all moments; by default 1.
     reuse : bool
         Whether to keep the expanded features between passes.
     """
@@ -67,10 +70,18 @@ class WorkingRows:
     box_offsets: Array | float = 0.0  # what a flat density gains on a row's observed cells
 
     def __init__(
-        self, Z: Array, diagonal: bool, *, excess: Array | None = None, reuse: bool = True
+        self,
+        Z: Array,
+        diagonal: bool,
+        *,
+        excess: Array | None = None,
+        weights: RowWeights | None = None,
+        reuse: bool = True,
     ) -> None:
         self.Z, self.diagonal, self.excess = Z, diagonal, excess
         self.n_features, self.n_rows = p, n = Z.shape
+        self.weights = weights or RowWeights.ones(n)
+        self.mass = self.weights.mass
         self.n_cells = np.array([p])  # that each row has, or that all have
         self._width = 1 + p + (p if diagonal else p * (p + 1) // 2)
         self._expandable = diagonal or p <= _MAX_EXPANDED_FEATURES
@@ -86,7 +97,14 @@ class WorkingRows:
     def take(self, rows: Array) -> "WorkingRows":
         """Return some of the rows, for a single pass."""
         excess = None if self.excess is None else self.excess[rows]
-        return WorkingRows(self.Z[:, rows], self.diagonal, excess=excess, reuse=False)
+        weights = self.weights.take(rows)
+        return WorkingRows(
+            self.Z[:, rows], self.diagonal, excess=excess, weights=weights, reuse=False
+        )
+
+    def weighted(self, values: Array) -> Array:
+        """Return values, with rows on the last axis, times the rows' mass."""
+        return values if self.weights.is_plain else values * self.mass
 
     def distances(self, gaussians: Gaussians) -> Array:
         """Return the squared Mahalanobis distances, shape (k, n)."""
@@ -138,10 +156,12 @@ class WorkingRows:
     def moments(
         self, responsibilities: Array, weights: Array | None = None, near: Gaussians | None = None
     ) -> Moments:
-        """Return the moments under ``responsibilities * weights``.
+        """Return the moments under ``responsibilities * weights``, and the rows' own mass.
 
         ``near`` holds the components that gave the responsibilities, if any did.
         """
+        if not self.weights.is_plain:
+            weights = self.mass if weights is None else weights * self.mass
         if near is None or self._coefficients(near) is None:
             return self._centered_moments(responsibilities, weights)
         p, sums = self.n_features, np.zeros((len(responsibilities), self._width))
@@ -166,8 +186,9 @@ class WorkingRows:
     def partition_moments(self, labels: Array, Z: Array | None = None) -> Moments:
         """Return the moments of the groups in ``labels``, less -1; ``Z`` may complete the rows."""
         if Z is not None and Z is not self.Z:
-            return WorkingRows(Z, self.diagonal, reuse=False).partition_moments(labels)
-        return self._centered_moments(labels == np.unique(labels[labels >= 0])[:, None], None)
+            completed = WorkingRows(Z, self.diagonal, weights=self.weights, reuse=False)
+            return completed.partition_moments(labels)
+        return self.moments(labels == np.unique(labels[labels >= 0])[:, None])
 
     def _log_terms(self, gaussians: Gaussians) -> Iterator[tuple[slice, Array]]:
         """Yield each component's weighted log density, by block."""

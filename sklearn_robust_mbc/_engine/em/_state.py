@@ -29,8 +29,10 @@ class FitState:
     observed_log_density : ndarray of shape (n,)
         Their mixture's log density on the cells that each row has, likewise.
     weights : ndarray of shape (n,) or None
-        How much each row counts: 0 if removed, or its inlier probability under a
+        How much of each row's mass counts: 0 if removed, or its inlier probability under a
         background. None means that all count fully.
+    size : float
+        The mass of the rows that have not been removed.
     next_moments : Moments
         The input of the next M-step: the statistics under the responsibilities and weights.
     next_tails : Tails or None
@@ -47,7 +49,7 @@ class FitState:
     responsibilities: Array
     observed_log_density: Array
     weights: Array | None
-    n_rows: int
+    size: float
     level: float
     _comparable: Array | None
 
@@ -72,7 +74,7 @@ class FitState:
             shared = count_covariance_parameters(self.settings.model, 1, p)
             # Under a prior of its own a parameter costs its Occam factor, not log(n).
             ratio = self.counts / self.prior.counts
-            cost = (np.log1p(ratio) + ratio / (1 + ratio)) / np.log(self.n_rows + 1)
+            cost = (np.log1p(ratio) + ratio / (1 + ratio)) / np.log(self.size + 1)
             covariance = shared + (covariance - shared) * float(np.minimum(cost, 1).mean())
         tails = 0 if self.next_tails is None else self.next_tails.n_parameters
         return k * (p + 1) - (self.background is None) + covariance + tails
@@ -81,7 +83,7 @@ class FitState:
     def price(self) -> float:
         """About what BIC charges for one more component."""
         p = self.rows.n_features
-        return (1 + p + (p if self.rows.diagonal else p * (p + 1) / 2)) * np.log(self.n_rows + 1)
+        return (1 + p + (p if self.rows.diagonal else p * (p + 1) / 2)) * np.log(self.size + 1)
 
     @property
     def support(self) -> Array:
@@ -115,8 +117,18 @@ class FitState:
     def memberships(self) -> Array:
         """How much each row counts in each component, shape (k, n)."""
         if self.weights is None:
-            return self.responsibilities
-        return self.responsibilities * self.weights
+            return self.rows.weighted(self.responsibilities)
+        return self.responsibilities * self.inlier_mass
+
+    @property
+    def inlier_mass(self) -> Array:
+        """How much each row counts in all components together."""
+        return self.rows.mass if self.weights is None else self.rows.weighted(self.weights)
+
+    @property
+    def noise_share(self) -> float:
+        """The share of all rows' mass that counts in no component."""
+        return float(1 - self.inlier_mass.sum() / self.rows.mass.sum())
 
     def log_height(self, share: float) -> float:
         """Return the log of the flat density that gives the level, if its weight is ``share``."""
@@ -155,8 +167,7 @@ class FitState:
             distances -= self.log_density.take(rows)
         else:
             distances = self.rows.distances(self.gaussians).take(places) / 2
-        if self.weights is not None:
-            weights *= self.weights.take(rows)
+        weights *= self.inlier_mass.take(rows)
         return components, rows, weights, 2 * np.maximum(distances, 0.0)
 
     @property

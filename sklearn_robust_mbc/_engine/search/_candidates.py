@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist, pdist
 from ..._support import Array
 from .._training_set import FEW_ROWS, TrainingSet
 from ..em import EM, MAX_SEARCH_ROWS, Moments, Uniform, diagonals
-from ._moves import grow, shrink
+from ._moves import grow, observed_sizes, shrink
 from ._starts import Starts
 
 # Candidates only need ranking; the winner is then converged in full.
@@ -55,12 +55,12 @@ class Candidate(NamedTuple):
 
 def as_candidate(em: EM, least_size: int) -> Candidate:
     """Return a run's BIC, and what else the search needs to know of it."""
-    bic = em.n_parameters * np.log(em.n_rows) - 2 * em.log_likelihood
+    bic = em.n_parameters * np.log(em.size) - 2 * em.log_likelihood
     expects_outliers = isinstance(em.background, Uniform) and em.background.most < 1
-    if expects_outliers and em.n_rows < FEW_ROWS:
+    if expects_outliers and em.size < FEW_ROWS:
         # Chance clumps are common in few rows, and the noise rows have set their own box.
-        n_sides = min(em.n_rows - em.counts.sum(), 2 * em.rows.n_features)
-        bic += em.n_parameters * np.log(FEW_ROWS / em.n_rows) + 2 * n_sides
+        n_sides = min(em.size - em.counts.sum(), 2 * em.rows.n_features)
+        bic += em.n_parameters * np.log(FEW_ROWS / em.size) + 2 * n_sides
     return Candidate(
         _is_degenerate(em, least_size),
         bic,
@@ -76,7 +76,8 @@ def as_candidate(em: EM, least_size: int) -> Candidate:
 def _is_degenerate(em: EM, least_size: int) -> bool:
     """Say whether a component is too small to be believed."""
     counts, means, scatters = em.next_moments
-    smallest = counts.min() + 0.5  # soft counts fall a little short
+    sizes = observed_sizes(em)
+    smallest = sizes.min() + 0.5  # soft counts fall a little short
     if len(counts) == 1 or smallest >= least_size:
         return False
     if em.background is None or em.settings.prior != "pooled":
@@ -85,7 +86,7 @@ def _is_degenerate(em: EM, least_size: int) -> bool:
     # Components of like size borrow their covariance, and need only be more than chance.
     variance = diagonals(scatters).mean(axis=1).sum() / max(counts.sum() - len(counts), 1)
     far_apart = pdist(means, "sqeuclidean").min() > _FAR_APART**2 * variance
-    return smallest < max(counts.max() / 3, FEWEST_FAR_APART if far_apart else _FEWEST)
+    return smallest < max(sizes.max() / 3, FEWEST_FAR_APART if far_apart else _FEWEST)
 
 
 def race(runs: Iterable[EM], least_size: int, to_beat: float = np.inf) -> tuple[Candidate, EM]:
@@ -127,7 +128,7 @@ def larger_fits(
 ) -> Iterator[Moments]:
     """Yield up to ``n_extra`` fits with noise, each a component larger, while BIC improves."""
     sample = training.sample(MAX_SEARCH_ROWS)
-    growth, least = training.n_rows / sample.n_rows, least_cluster_size(sample, model, noise=True)
+    growth, least = training.size / sample.size, least_cluster_size(sample, model, noise=True)
     trees = Starts(sample, "auto", n_init=1, seed=0, least_rows=len(moments.counts))
     em = sample.start(model, moments.scaled(1 / growth), noise=True)
     best = as_candidate(em.converge(max_iter=0, renew_prior="once"), least)
@@ -166,7 +167,7 @@ def least_cluster_size(training: TrainingSet, model: str, noise: bool) -> int:
         return max(needed, 1)
     # Beside outliers a cluster needs twice that, or a few of them would pass for one.
     # In wide data a prior lends what the rows lack.
-    least = min(2 * needed, training.n_rows // 8)
+    least = min(2 * needed, int(training.size) // 8)
     if training.options.prior is None:
         least = max(least, needed)
     return max(least, _FEWEST)

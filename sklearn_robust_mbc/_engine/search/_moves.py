@@ -47,7 +47,7 @@ def shatter(em: EM, least_size: int, coded: Array) -> list[Moments]:
     """
     Z = em.completed()
     parts, whole = np.full(em.rows.n_rows, -1), np.ones(len(em.counts), dtype=bool)
-    price = (len(Z) + 1) * np.log(em.n_rows) / 2  # the least: a prior may lend the covariance
+    price = (len(Z) + 1) * np.log(em.size) / 2  # the least: a prior may lend the covariance
     for g, members, along in _along_axes(em, Z):
         # The columns are tried too, since axes of equal spread can point anywhere.
         labels = _pieces(np.r_[along, Z[:, members]], least_size, price, len(members))[1]
@@ -64,10 +64,11 @@ def shrink(em: EM, least_size: int, coded: Array) -> list[Moments]:
     if len(counts) == 1:
         return []
     everyone = np.arange(len(counts))
-    if counts.min() < least_size:
-        return [em.next_moments.take(everyone != counts.argmin())]
+    if (sizes := observed_sizes(em)).min() < least_size:
+        return [em.next_moments.take(everyone != sizes.argmin())]
     # Without a component, each row keeps the density that the others give it.
-    lost = -np.log(np.maximum(1 - em.memberships, 1e-12)).sum(axis=1) - counts
+    shares = em.responsibilities if em.weights is None else em.responsibilities * em.weights
+    lost = -np.log(np.maximum(1 - shares, 1e-12)) @ em.rows.mass - counts
     return [_merge(em), em.next_moments.take(everyone != lost.argmin())]
 
 
@@ -78,14 +79,28 @@ def tighten(em: EM, least_size: int, coded: Array) -> list[Moments]:
     """
     labels, Z = em.inlier_labels(), em.completed()
     tight = labels.copy()
-    for g in range(len(em.counts)):
-        (members,) = np.nonzero(labels == g)
+    for members in _members(em):
         if not len(members):
             return []
         rows = Z[:, members]
         radii = np.linalg.norm(rows - np.median(rows, axis=1, keepdims=True), axis=0)
         tight[members[radii > _MAX_RADIUS * np.median(radii)]] = -1
     return [em.rows.partition_moments(tight, Z)] if (tight != labels).any() else []
+
+
+def observed_sizes(em: EM) -> Array:
+    """Return the number of independent observations in each component."""
+    weights = em.rows.weights
+    if weights.is_plain:
+        return em.counts
+    return em.memberships @ (weights.ties / weights.mass)
+
+
+def _members(em: EM) -> Iterator[Array]:
+    """Yield the numbers of each component's rows, once for each observation."""
+    observations = em.rows.weights.observations()
+    labels = em.inlier_labels()[observations]
+    return (observations[labels == g] for g in range(len(em.counts)))
 
 
 def _separations(em: EM) -> Array:
@@ -121,11 +136,11 @@ def _merge(em: EM) -> Moments:
 
 def _along_axes(em: EM, Z: Array) -> Iterator[tuple[int, Array, Array]]:
     """Yield each component, its rows' numbers, and their places along its axes."""
-    labels = em.inlier_labels()
-    for g, covariance in enumerate(em.gaussians.covariances):
-        (members,) = np.nonzero(labels == g)
-        rows = Z[:, members]
-        yield g, members, rows if em.rows.diagonal else np.linalg.eigh(covariance)[1].T @ rows
+    for g, members in enumerate(_members(em)):
+        along = Z[:, members]
+        if not em.rows.diagonal:
+            along = np.linalg.eigh(em.gaussians.covariances[g])[1].T @ along
+        yield g, members, along
 
 
 def _best_cut(along: Array, least_size: int) -> tuple[float, Array]:
@@ -185,7 +200,8 @@ def _split(em: EM, least_size: int) -> Moments | None:
 
 def _birth(em: EM, least_size: int, coded: Array) -> Moments | None:
     """Seed a component at the densest spot among the rows given to the noise component."""
-    (rows,) = np.nonzero(em.left_out & ~coded)
+    rows = em.rows.weights.observations()
+    rows = rows[(em.left_out & ~coded)[rows]]
     if len(rows) < least_size:
         return None
     rows = rows[even_sample(em.rows.Z[:, rows], _MAX_BIRTH_ROWS)]

@@ -38,8 +38,9 @@ class LocalDensity:
         usable = ~training.coded
         if training.missing is not None:  # their cells hold the median, which would look dense
             usable &= ~training.missing.mask.any(axis=0)
-        (self._usable,) = np.nonzero(usable)
-        self._Z = training.Z[:, usable].T
+        observations = training.weights.observations()
+        self._usable = observations[usable[observations]]
+        self._Z = training.Z[:, self._usable].T
         self.rows = self._usable[:0]
         self._log_density = np.empty(0)
         if len(self._Z) <= 2 * _N_NEIGHBORS:
@@ -56,7 +57,7 @@ class LocalDensity:
     def excess(self, em: EM) -> Array:
         """Return the log of how much denser the ``rows`` are than a fit says."""
         log_gaussians = em.observed_log_density[self.rows]
-        share = em.counts.sum() / em.n_rows
+        share = em.counts.sum() / em.size
         return self._log_density - np.logaddexp(log_gaussians, em.level) - np.log(share)
 
     def least_divergence(self, em: EM) -> float:

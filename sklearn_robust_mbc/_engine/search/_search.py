@@ -86,7 +86,7 @@ class BICSearch:
         self._fewest, self._most = fewest, most
         self._n_jobs, self._report = n_jobs, report
         self._makes_moves = isinstance(init, str) and init == "auto"
-        self._n_table_rows = training.n_rows
+        self._table_size = training.size
         if isinstance(init, str):
             training = training.sample(MAX_SEARCH_ROWS)
         self._all = training
@@ -96,7 +96,7 @@ class BICSearch:
         self._starts = Starts(training, init, n_init, seed, max(sizes or [fewest]))
         self._candidates: dict[tuple[int, str], Candidate] = {}
         self._rungs = [fewest]
-        self._local_densities: dict[int, LocalDensity] = {}
+        self._local_densities: dict[float, LocalDensity] = {}
 
     def run(self) -> SelectedMixture:
         """Return the winner."""
@@ -127,7 +127,7 @@ class BICSearch:
             return None
         (model,) = self._models
         selected = self._selected(model, self._training.rows(model).partition_moments(partition))
-        if self._training.n_rows < self._n_table_rows:
+        if self._training.size < self._table_size:
             return selected
         return selected._replace(partition=partition)
 
@@ -145,7 +145,7 @@ class BICSearch:
         least = min(map(self._least_size, self._models))
         if self._noise and self._training.options.prior == "pooled":
             least = min(least, FEWEST_FAR_APART)
-        return max(min(self._training.n_rows // least, self._most), 1)
+        return max(min(int(self._training.size) // least, self._training.n_rows, self._most), 1)
 
     def _next_rungs(self) -> list[int]:
         """Extend the ladder until enough rungs lie above the best size; return the new ones."""
@@ -189,7 +189,7 @@ class BICSearch:
 
     def _widen(self) -> None:
         """Move from the ladder's sample to all rows, and add the components that it lacked."""
-        growth, best_size = self._all.n_rows / self._training.n_rows, self._best().n_components
+        growth, best_size = self._all.size / self._training.size, self._best().n_components
         on_sample = [c for c in self._candidates.values() if c.n_components <= best_size]
         self._training, self._candidates = self._all, {}
         for candidate in on_sample:
@@ -213,8 +213,8 @@ class BICSearch:
         """
         before, training = self._best(), self._training
         em = training.start(before.model, before.moments, self._noise).step()
-        promised = 2 * training.n_rows * self._local_density().least_divergence(em)  # in BIC
-        price = before.n_parameters / before.n_components * np.log(training.n_rows)
+        promised = 2 * training.size * self._local_density().least_divergence(em)  # in BIC
+        price = before.n_parameters / before.n_components * np.log(training.size + 1)
         largest = min(before.n_components + promised / price, self._largest_size())
         n_leaps = int(np.log2(max(largest / before.n_components, 1)))
         if not n_leaps:
@@ -231,10 +231,10 @@ class BICSearch:
         return clump(em, least_size, self._local_density())
 
     def _local_density(self) -> LocalDensity:
-        n_rows = self._training.n_rows
-        if n_rows not in self._local_densities:
-            self._local_densities[n_rows] = LocalDensity(self._training)
-        return self._local_densities[n_rows]
+        size = self._training.size
+        if size not in self._local_densities:
+            self._local_densities[size] = LocalDensity(self._training)
+        return self._local_densities[size]
 
     def _improves(self, move: Move, best: Candidate) -> bool:
         """Try a move on the best candidate, then a swap; say whether either beat it."""
@@ -276,11 +276,11 @@ class BICSearch:
         return min(self._candidates.values(), key=lambda c: (c.degenerate, round(c.bic, 4)))
 
     def _user_bic(self, candidate: Candidate) -> float:
-        return candidate.bic - 2 * self._training.n_rows * self._training.coordinates.log_jacobian
+        return candidate.bic - 2 * self._training.size * self._training.coordinates.log_jacobian
 
     def _selected(self, model: str, moments: Moments) -> SelectedMixture:
         rows = [self._candidates[key] for key in sorted(self._candidates)]
-        shift = self._training.n_rows * self._training.coordinates.log_jacobian
+        shift = self._training.size * self._training.coordinates.log_jacobian
         results = {
             "n_components": np.array([c.n_components for c in rows], dtype=int),
             "covariance_type": np.array([c.model for c in rows], dtype="U3"),
@@ -292,5 +292,5 @@ class BICSearch:
         if self._makes_moves:
             largest_first = np.argsort(-moments.counts.round(), kind="stable")
             moments = moments.take(largest_first)
-        growth = self._n_table_rows / self._training.n_rows
+        growth = self._table_size / self._training.size
         return SelectedMixture(model, moments.scaled(growth), results)

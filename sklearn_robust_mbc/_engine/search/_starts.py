@@ -16,12 +16,13 @@ _MAX_CORE_ROWS = 2_500
 _TRIMS = (0.25, 0.08)
 
 
-def central_rows(Z: Array, labels: Array, share: float) -> Array:
+def central_rows(training: TrainingSet, labels: Array, share: float) -> Array:
     """Return the mask of the ``share`` of each group's rows that lie nearest its median."""
     central = np.zeros(len(labels), dtype=bool)
+    observations = training.weights.observations()
     for group in np.unique(labels[labels >= 0]):
-        (members,) = np.nonzero(labels == group)
-        rows = Z[:, members]
+        members = observations[labels[observations] == group]
+        rows = training.Z[:, members]
         radii = np.linalg.norm(rows - np.median(rows, axis=1, keepdims=True), axis=0)
         central[members] = radii <= np.quantile(radii, share, method="higher")
     return central
@@ -51,7 +52,7 @@ class Starts:
     ) -> None:
         self._Z, self._seed = training.Z, seed
         self._given = None if isinstance(init, str) else init
-        self._rows = np.arange(training.n_rows)
+        self._rows = training.weights.observations()
         self._trees: list[WardTree] = []
         if self._given is not None:
             self._n_random = 0
@@ -85,7 +86,8 @@ class Starts:
 
 def _cores(training: TrainingSet, least_rows: int) -> list[Array]:
     """Return row sets from which the most isolated rows have been dropped."""
-    (rows,) = np.nonzero(~training.coded)
+    rows = training.weights.observations()
+    rows = rows[~training.coded[rows]]
     size = max(_MAX_CORE_ROWS, 20 * least_rows)
     rows = rows[even_sample(training.Z[:, rows], size)]
     if len(rows) < max(8, 2 * least_rows):

@@ -17,13 +17,14 @@ _DIAGONAL = {"EEE": "EEI", "VEE": "VEI", "EVV": "EVI", "VVV": "VVI"}
 
 def is_wide(training: TrainingSet, models: Sequence[str]) -> bool:
     """Say whether the table is too wide for all of these models."""
-    return set(models) <= set(_DIAGONAL) and training.settings(models[0]).is_wide(training.n_rows)
+    return set(models) <= set(_DIAGONAL) and training.settings(models[0]).is_wide(training.size)
 
 
 def principal_scores(training: TrainingSet) -> Array:
     """Return the rows, (n, q), on the axes that vary more than by chance."""
-    Z, n = training.Z, training.n_rows
-    Z = Z - np.median(Z, axis=1, keepdims=True)
+    observations = training.weights.observations()
+    centered = training.Z - np.median(training.Z[:, observations], axis=1, keepdims=True)
+    Z, n = centered[:, observations], len(observations)
     # Pulling far rows in stops each from taking an axis of its own.
     radii = np.linalg.norm(Z, axis=0)
     usual = Z / np.maximum(radii / (np.median(radii) or 1.0), 1.0)
@@ -37,13 +38,13 @@ def principal_scores(training: TrainingSet) -> Array:
     # A small cluster may lie along a weaker axis, so a few are kept if the rows allow.
     least = np.clip(n // 12, 1, 3)
     found = int((spectrum > edge).sum())
-    return Z.T @ axes[:, -int(np.clip(found, least, np.sqrt(n))) :]
+    return centered.T @ axes[:, -int(np.clip(found, least, np.sqrt(n))) :]
 
 
 def affordable_model(training: TrainingSet, model: str, partition: Array) -> str:
     """Return ``model``, or its diagonal counterpart unless the correlations pay their way."""
-    p, n = len(training.Z), int((partition >= 0).sum())
-    if training.n_rows < ROWS_PER_FEATURE * p:
+    p, n = len(training.Z), training.weights.mass[partition >= 0].sum()
+    if training.size < ROWS_PER_FEATURE * p:
         return _DIAGONAL[model]
     scatter = training.rows(model).partition_moments(partition).scatters.sum(axis=0)
     scatter += n * np.diag(training.settings(model).floor)

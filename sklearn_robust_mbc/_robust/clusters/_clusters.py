@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine import EM, most_probable, union_moments
+from ..._engine import EM, ROUNDING, most_probable, union_moments
 from ..._support import Array
 from ._joining import join_gaussians
 
@@ -57,7 +57,7 @@ class Clusters(NamedTuple):
 
 
 def find_clusters(
-    em: EM, outliers: Array, n_clusters: int | str | None, least_size: float, spare: int
+    em: EM, outliers: Array, n_clusters: int | str | None, least_size: float, spare: float
 ) -> tuple[Clusters, bool]:
     """Join the Gaussians, and give up the clusters of under ``least_size`` rows.
 
@@ -72,11 +72,12 @@ def find_clusters(
     if not joined and not least_size:
         return Clusters(groups, weights), False
 
-    groups, sizes = _without_empty(groups, weights, em.responsibilities[:, ~outliers])
+    responsibilities, mass = em.responsibilities[:, ~outliers], em.rows.mass[~outliers]
+    groups, sizes = _without_empty(groups, weights, responsibilities, mass)
     largest_first = np.argsort(-sizes, kind="stable")
     smallest_first = largest_first[1:][::-1]  # the largest always stays
-    small = smallest_first[sizes[smallest_first] < least_size]
-    dropped = small[sizes[small].cumsum() <= spare]
+    small = smallest_first[sizes[smallest_first] < least_size * (1 - ROUNDING)]
+    dropped = small[sizes[small].cumsum() <= spare * (1 + ROUNDING)]
 
     order = largest_first if joined else np.arange(len(sizes))
     order = order[~np.isin(order, dropped)]
@@ -85,14 +86,16 @@ def find_clusters(
     return Clusters(numbers[groups], weights), len(dropped) < len(small)
 
 
-def _without_empty(groups: Array, weights: Array, responsibilities: Array) -> tuple[Array, Array]:
+def _without_empty(
+    groups: Array, weights: Array, responsibilities: Array, mass: Array
+) -> tuple[Array, Array]:
     """Return groups that each win a row, and their sizes.
 
     A lone Gaussian may lose all its rows to a union, and then belongs to it.
     """
     while True:
         labels = most_probable(Clusters(groups, weights).total(responsibilities))
-        sizes = np.bincount(labels, minlength=groups.max() + 1)
+        sizes = np.bincount(labels, mass, groups.max() + 1)
         if sizes.all():
             return groups, sizes
         empty = groups == sizes.argmin()

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import eigvalsh
 from scipy.special import ndtr
 
-from ..._engine import EM, Gaussians, diagonals, even_sample
+from ..._engine import EM, Gaussians, diagonals, thinned
 from ..._support import Array
 
 # Two Gaussians are neighbours if they share this much of the smaller one's rows,
@@ -31,15 +31,14 @@ class Links(NamedTuple):
 def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     """Measure the valley between each two neighbours, on the rows of a mask."""
     (rows,) = np.nonzero(inliers)
-    if len(rows) > _MAX_ROWS:
-        rows = rows[even_sample(em.rows.Z[:, rows], _MAX_ROWS)]
-    Z, memberships = em.completed()[:, rows], em.responsibilities[:, rows]
+    some, (mass, *_) = thinned(em.rows.Z[:, rows], em.rows.weights.take(rows), _MAX_ROWS)
+    Z, responsibilities = em.completed()[:, rows[some]], em.responsibilities[:, rows[some]]
     means, covariances = em.gaussians.means, em.gaussians.covariances
     floor = em.settings.floor
 
-    sizes = np.maximum(memberships.sum(axis=1), 1.0)
+    sizes = np.maximum(responsibilities @ mass, 1.0)
     relative_errors = 0.5 / np.sqrt(np.minimum.outer(sizes, sizes))  # of the deviations
-    neighbors = touching(memberships) | (separations * (1 - relative_errors) < _NEAR)
+    neighbors = touching(responsibilities, mass) | (separations * (1 - relative_errors) < _NEAR)
 
     pairs, valleys = [], []
     for pair in np.argwhere(np.triu(neighbors, 1)):
@@ -49,16 +48,18 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
         if _is_pile_at_edge(diagonals(covariances[pair]), floor):
             valleys.append((0.0, 0.01))
         else:
-            weights = memberships[pair].sum(axis=0)
+            weights = responsibilities[pair].sum(axis=0) * mass
             valleys.append(_valley(Z, weights, means[pair], covariances[pair], floor))
     heights, errors = np.reshape(valleys, (-1, 2)).T
     return Links(np.array(pairs, dtype=np.intp).reshape(-1, 2), heights, errors)
 
 
-def touching(memberships: Array) -> Array:
+def touching(responsibilities: Array, mass: Array) -> Array:
     """Return the (k, k) mask of the pairs of Gaussians that share rows."""
-    sizes = memberships.sum(axis=1) + 1e-12
-    return memberships @ memberships.T > _TOUCHING * np.minimum.outer(sizes, sizes)
+    sizes = responsibilities @ mass + 1e-12
+    return (responsibilities * mass) @ responsibilities.T > _TOUCHING * np.minimum.outer(
+        sizes, sizes
+    )
 
 
 def pair_separations(gaussians: Gaussians) -> Array:

@@ -28,19 +28,20 @@ class Pilot(NamedTuple):
         """Whether ``max_iter`` stopped neither the search nor the fit."""
         return self.selected.converged and self.em.converged
 
-    def count(self, least: Status) -> int:
-        """Return the number of rows with at least this status."""
-        return int((self.status >= least).sum())
+    def mass(self, least: Status) -> float:
+        """Return the mass of the rows with at least this status."""
+        return float(self.em.rows.mass[self.status >= least].sum())
 
-    def worst_first(self, least: Status) -> Array:
-        """Return the numbers of those rows: the sure ones first, and then by density."""
+    def worst_first(self, least: Status, bound: float) -> Array:
+        """Return those rows up to a mass of ``bound``: the sure ones first, and then by density."""
         (rows,) = np.nonzero(self.status >= least)
         in_doubt = self.status[rows] < Status.SURE
-        return rows[np.lexsort((self.em.log_density[rows], in_doubt))]
+        rows = rows[np.lexsort((self.em.log_density[rows], in_doubt))]
+        return self.em.rows.weights.first_within(rows, bound)
 
-    def mask(self, least: Status, bound: int) -> Array:
-        """Return the mask of those rows, as far as they are among the ``bound`` worst."""
-        worst = self.worst_first(Status.PLAUSIBLE)[:bound]
+    def mask(self, least: Status, bound: float) -> Array:
+        """Return the mask of those rows, as far as they are among the worst within ``bound``."""
+        worst = self.worst_first(Status.PLAUSIBLE, bound)
         return as_mask(worst, len(self.status)) & (self.status >= least)
 
 
@@ -54,7 +55,7 @@ def fit_pilot(request: FitRequest) -> Pilot:
     # 1. Fit the mixture, and keep its noise component only if that holds outliers.
     if is_wide(some, request.models):  # a box says nothing in so many dimensions
         assert selected.partition is not None
-        core = central_rows(some.Z, selected.partition[fitted], _CORE_SHARE)
+        core = central_rows(some, selected.partition[fitted], _CORE_SHARE)
         first = some.em(model, selected.moments, kept=core).step().step()
     else:
         start = selected.moments
@@ -68,7 +69,7 @@ def fit_pilot(request: FitRequest) -> Pilot:
     # 2. Test the rows that took no part, as new rows.
     if not fitted.all():
         em = em.on_more_rows(training.rows(model), fitted)
-        forced |= ~fitted & (row_tails(em) < bonferroni_level(some.n_rows))
+        forced |= ~fitted & (row_tails(em) < bonferroni_level(some.weights))
 
     # 3. Grade the rest by the noise component, if there is one.
     status = np.full(training.n_rows, Status.INLIER)
@@ -81,7 +82,7 @@ def fit_pilot(request: FitRequest) -> Pilot:
 def rows_to_fit(request: FitRequest) -> Array:
     """Return the mask of rows that may shape a first fit: those without a missing-value code."""
     plain = ~request.training.coded
-    too_few = plain.sum() < max(request.sizes or [2])
+    too_few = plain.sum() < max(request.sizes or [1])
     if too_few or not isinstance(request.init, str):
         return np.ones_like(plain)
     return plain
@@ -93,12 +94,11 @@ def _with_or_without_noise(training: TrainingSet, first: EM) -> tuple[EM, Array]
     That is ``first`` if it needs its noise component, and otherwise a plain mixture without
     the significant rows.
     """
-    n = training.n_rows
-    plain, tails = retest(training, first, n // 2)
-    significant = discoveries(tails, n // 2)
+    plain, tails = retest(training, first, training.size / 2)
+    significant = discoveries(tails, training.weights, training.size / 2)
     if first.background is None or not needs_noise(first, plain, significant):
         em = training.em(first.settings.model, plain.next_moments, kept=~significant)
         return em.converge(rough=training.is_large), significant
     # As in status_by_noise, but for rows that mask each other until all are left out.
     dense = plain.log_density > plain.log_density[~significant].min()
-    return first, significant & dense & (tails < bonferroni_level(n))
+    return first, significant & dense & (tails < bonferroni_level(training.weights))

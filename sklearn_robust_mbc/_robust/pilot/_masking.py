@@ -17,7 +17,7 @@ _NEARLY_ALL = 0.9
 
 
 def masked_group(
-    training: TrainingSet, model: str, moments: Moments, bound: int
+    training: TrainingSet, model: str, moments: Moments, bound: float
 ) -> tuple[Array, Moments] | None:
     """Return the mask of at most ``bound`` such rows, and the moments of the clusters alone.
 
@@ -34,10 +34,13 @@ def masked_group(
         em = training.start(model, larger, noise=True).step()
         labels = em.inlier_labels()
         group = np.isin(labels, extras)
-        if not group.any() or touching(em.memberships)[np.ix_(extras, clusters)].any():
+        if (
+            not group.any()
+            or touching(em.responsibilities, em.inlier_mass)[np.ix_(extras, clusters)].any()
+        ):
             continue
         rest = training.em(model, larger.take(clusters), kept=np.isin(labels, clusters)).step()
-        significant = discoveries(row_tails(rest, trimmed=group.mean()), len(group))
+        significant = discoveries(row_tails(rest, training.weights.share(group)), training.weights)
         if all(significant[labels == g].mean() >= _NEARLY_ALL for g in np.unique(labels[group])):
             found = group, rest.next_moments
     return found

@@ -11,7 +11,7 @@ _MAX_ROUNDS = 10
 _MAX_RETESTED_ROWS = 10_000
 
 
-def retest(training: TrainingSet, em: EM, most: int) -> tuple[EM, Array]:
+def retest(training: TrainingSet, em: EM, most: float) -> tuple[EM, Array]:
     """Refit without the significant rows and test all again, until they stay the same.
 
     Return that fit and the rows' tails. A row that a fit left out for being far looks
@@ -20,9 +20,9 @@ def retest(training: TrainingSet, em: EM, most: int) -> tuple[EM, Array]:
     for turn in range(_MAX_ROUNDS):
         left_out = em.left_out
         # One row left out is an exact test; several were picked for lying outside the rest.
-        trimmed = min(left_out.mean(), 0.5) if left_out.sum() > 1 else 0.0
+        trimmed = min(training.weights.share(left_out), 0.5) if left_out.sum() > 1 else 0.0
         tails = row_tails(em, trimmed)
-        significant = discoveries(tails, most)
+        significant = discoveries(tails, training.weights, most)
         if turn == 0 and not significant.any() and is_measured(em) and training.n_rows > 4:
             significant[tails.argmin()] = True  # a measured law must not rest on the worst row
         settled = em.background is None and (significant == left_out).all()
@@ -38,20 +38,20 @@ def needs_noise(noisy: EM, plain: EM, significant: Array) -> bool:
 
     It is preferred if half of its noise rows are significant, or if BIC prefers it.
     """
-    noise, n_rows = noisy.background, noisy.rows.n_rows
+    noise, mass = noisy.background, noisy.rows.mass
     assert isinstance(noise, Uniform)
-    n_confirmed = (significant & noisy.left_out).sum()
-    if n_confirmed and 2 * n_confirmed >= noisy.left_out.sum():
+    n_confirmed = mass[significant & noisy.left_out].sum()
+    if n_confirmed and 2 * n_confirmed >= mass[noisy.left_out].sum():
         return True
-    noise_share = 1 - noisy.counts.sum() / n_rows
-    if noise_share >= noise.most - 0.01:  # it would take more than it may: the table is just flat
+    if noisy.noise_share >= noise.most - 0.01:  # it would take more than it may: the table is flat
         return False
     offsets = noisy.rows.box_offsets
-    split = noise.split(plain.observed_log_density - offsets, 1 - significant.mean())
-    return bic_prefers_noise(noisy, split.objective + np.sum(offsets))
+    inlier_share = noisy.rows.weights.share(~significant)
+    split = noise.split(plain.observed_log_density - offsets, mass, inlier_share)
+    return bic_prefers_noise(noisy, split.objective + np.sum(offsets * mass))
 
 
 def bic_prefers_noise(noisy: EM, rival: float) -> bool:
     """Say whether BIC prefers a fit with a noise component to a log-likelihood without one."""
     n_parameters = 2 * noisy.rows.n_features + 1  # the sides of its box, and its share
-    return bool(2 * (noisy.log_likelihood - rival) > n_parameters * np.log(noisy.rows.n_rows))
+    return bool(2 * (noisy.log_likelihood - rival) > n_parameters * np.log(noisy.size))

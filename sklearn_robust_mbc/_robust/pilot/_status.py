@@ -24,8 +24,9 @@ class Status(IntEnum):
 def status_by_noise(em: EM, fitted: Array) -> Array:
     """Return each row's status under a fit with a noise component, made on the ``fitted`` rows."""
     tails, log_density = row_tails(em, left_out=False), em.log_density
-    cutoff = tails[fitted][discoveries(tails[fitted], len(tails))].max(initial=0.0)
-    extreme = tails < bonferroni_level(fitted.sum())
+    weights = em.rows.weights.take(fitted)
+    cutoff = tails[fitted][discoveries(tails[fitted], weights)].max(initial=0.0)
+    extreme = tails < bonferroni_level(weights)
     could_be_noise = log_density < em.level - logit(_PLAUSIBLE_CHANCE)
     likely_noise = log_density < em.level
     # An outlier of a narrow cluster can be denser than ordinary rows of a wide one.

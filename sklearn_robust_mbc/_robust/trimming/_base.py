@@ -8,17 +8,27 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
 from ..._engine import (
     EM,
     MAX_SEARCH_ROWS,
-    FitOptions,
+    ROUNDING,
+    DistinctRows,
     Moments,
     SelectedMixture,
     TrainingSet,
     fit_coordinates,
 )
-from ..._support import Array, Interval, StrOptions, check_refits, validate_table
+from ..._support import (
+    Array,
+    Interval,
+    StrOptions,
+    as_frame,
+    check_refits,
+    validate_table,
+    validate_weights,
+)
 from ...mixture import FitRequest, warn_unless_converged
 from .._base import Findings, RobustMixture
 from .._masks import as_mask, drop_unused
@@ -48,70 +58,76 @@ class TrimmingEstimator(RobustMixture):
     step: int | str
 
     @abstractmethod
-    def _rater(self, request: FitRequest, bound: int) -> Callable[[EM], Rating]:
+    def _rater(self, request: FitRequest) -> Callable[[EM], Rating]:
         """Return the function that rates each fit on the path."""
 
     @abstractmethod
     def _select(self, path: dict[str, Array]) -> int:
         """Return the index of the point that the ``selection`` rule picks."""
 
-    def _fit(self, request: FitRequest, bound: int) -> Findings:
-        count, rate = self._fixed_count(bound), self._rater(request, bound)
+    def _fit(self, request: FitRequest, bound: float) -> Findings:
+        asked, rate = self._asked_mass(request.distinct, bound), self._rater(request)
         self._check_work(request, bound, max(request.sizes or [1]))
 
         # 1. Set the gross outliers aside, and fit the rest.
         start = find_start(request, self.gross, bound)
-        training, gross, selected = request.training, start.gross[:count], start.selected
+        training, selected = request.training, start.selected
+        gross = start.gross[: _n_within(training, start.gross, asked)]
         self._check_work(request, bound, len(selected.moments.counts))
-        restart, binds = self._restart_for(request, selected), False
-        most = start.n_plausible if self.selection == "backtrack" else bound
+        restart = self._restart_for(request, selected)
+        most = start.n_plausible if self.selection == "backtrack" else training.n_rows
         path = RemovalPath(training, selected.model, gross, bound, most, self.step, rate, restart)
 
         def cut(curve: dict[str, Array]) -> int:
-            return min(int(curve["n_outliers"][self._select(curve)]), most)
+            return min(int(curve["_n_rows"][self._select(curve)]), most)
 
         with request.progress.stage("removing rows") as report:
             # 2. Rate the fit, remove the worst row and refit, up to the bound.
             path.walk(selected.moments, start.eats_a_cluster, report)
             # 3. Read the number of outliers from the curve.
-            if count is None:
+            if isinstance(self.selection, str):
                 path.refine(cut, report)
                 count = cut(path.curve())
-                binds = count == bound
-                count = path.spare_twins(count)
+                binds = start.bound_binds or path.fills_bound(count)
+            else:
+                count, binds = _n_within(training, path.order, asked), False
             path.add(count)
         path_converged = all(ok for at, ok in path.converged.items() if at <= count)
 
-        self.n_gross_, self.removal_order_ = min(len(gross), count), path.order
+        self.n_gross_ = len(request.distinct.copies(gross[:count]))
+        self.removal_order_ = request.distinct.copies(path.order)
         self.path_ = {name: column for name, column in path.curve().items() if name[0] != "_"}
-        self._fingerprint_ = {"whole": _fingerprint(training)}
+        self._fingerprint_: dict[str, Any] = {
+            "whole": _fingerprint(training, request.distinct),
+            "bound": bound,
+        }
         self._fitted_params_ = self.get_params(deep=False)
         self._snapshots_ = _thin(path.snapshots, count)
         # 4. Cluster the rows that are left.
-        em, outliers = self._cut(training, selected.model, count)
+        em, outliers = self._cut(training, selected.model, path.order, count)
         converged = start.converged and path_converged and em.converged
         return Findings(em, outliers, selected.results, binds, converged)
 
-    def _check_work(self, request: FitRequest, bound: int, n_components: int) -> None:
+    def _check_work(self, request: FitRequest, bound: float, n_components: int) -> None:
         """Refuse a path that would take hours."""
         n = len(request.X)
-        steps = count_steps(n, bound, self.step)
+        steps = count_steps(n, bound / request.size, self.step)
         if not isinstance(self.step, str):
             check_refits(steps, n * n_components, f"step={self.step}", "step='auto'")
         if self.init_scheme == "reinit":
             sample = min(n, MAX_SEARCH_ROWS) * n_components
             check_refits(_REFITS_PER_START * steps, sample, "init_scheme='reinit'", "'update'")
 
-    def _fixed_count(self, bound: int) -> int | None:
-        """Return the number of outliers, if ``selection`` gives it."""
+    def _asked_mass(self, distinct: DistinctRows, bound: float) -> float:
+        """Return the mass of the outliers if ``selection`` gives it, and otherwise the bound."""
         if isinstance(self.selection, str):
-            return None
-        if self.selection > bound:
+            return bound
+        if self.selection * distinct.scale > bound * (1 + ROUNDING):
             raise ValueError(
-                f"selection={self.selection} is more than the {bound} outliers that max_outliers "
-                "allows. Raise max_outliers or lower selection."
+                f"selection={self.selection} is more than the {bound / distinct.scale:.10g} "
+                "outliers that max_outliers allows. Raise max_outliers or lower selection."
             )
-        return int(self.selection)
+        return self.selection * distinct.scale
 
     def _restart_for(
         self, request: FitRequest, selected: SelectedMixture
@@ -127,14 +143,16 @@ class TrimmingEstimator(RobustMixture):
         rows = request.training.rows(selected.model)
         return lambda kept: rows.partition_moments(np.where(kept, first, -1))
 
-    def _cut(self, training: TrainingSet, model: str, count: int) -> tuple[EM, Array]:
+    def _cut(self, training: TrainingSet, model: str, order: Array, count: int) -> tuple[EM, Array]:
         """Return the fit after ``count`` removals, and the mask of the removed rows."""
         snapshots = {at: Moments(*fields) for at, fields in self._snapshots_.items()}
-        outliers = as_mask(self.removal_order_[:count], training.n_rows)
-        em = start_at(training, model, self.removal_order_, snapshots, count).converge()
+        outliers = as_mask(order[:count], training.n_rows)
+        em = start_at(training, model, order, snapshots, count).converge()
         return drop_unused(em, outliers)[0], outliers
 
-    def with_n_outliers(self: Self, X: ArrayLike, n: int) -> Self:
+    def with_n_outliers(
+        self: Self, X: ArrayLike, n: int, sample_weight: ArrayLike | None = None
+    ) -> Self:
         """Return a fitted copy cut at another point of the stored path.
 
         Parameters
@@ -142,56 +160,86 @@ class TrimmingEstimator(RobustMixture):
         X : array-like of shape (n_samples, n_features)
             The training rows, of which the estimator keeps no copy.
         n : int
-            The number of outliers, gross ones included, up to the bound.
+            The number or weight of the outliers, gross ones included, up to the bound.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weights of the fit.
 
         Returns
         -------
         estimator
-            A copy with the parameters of the fit and ``selection=n``, whose
-            outliers are ``removal_order_[:n]``, and any clusters under ``min_cluster_size``.
+            A copy with the parameters of the fit and ``selection=n``, whose outliers are
+            ``removal_order_[:n]``, and any clusters under ``min_cluster_size``. The cut comes
+            earlier if it would part equal rows.
         """
-        coordinates = self._density.coordinates
-        X = validate_table(self, X, reset=False)
-        X, _, coded = fit_coordinates(X, len(self.removal_order_), bool(len(coordinates.sheared)))
+        check_is_fitted(self)
         other = copy.deepcopy(self).set_params(**copy.deepcopy(self._fitted_params_))
-        options = FitOptions(other.prior, other.reg_covar, other.tol, other.max_iter)
-        training = TrainingSet(X, coordinates, coded, options)
-        if len(X) != len(self.labels_) or not _matches(training, self._fingerprint_):
-            raise ValueError(
-                f"with_n_outliers needs the {len(self.labels_)} training rows, in their "
-                "order, but X differs from them. To use other rows, call fit."
-            )
-        if not isinstance(n, Integral) or not 0 <= n <= len(self.removal_order_):
-            raise ValueError(
-                f"n must be a whole number from 0 to {len(self.removal_order_)}, the bound of "
-                f"the stored path; got {n!r}. To go further, refit with a larger max_outliers."
-            )
-        other._move_cut(training, int(n))  # noqa: SLF001, as it is a copy of this object
+        other._move_cut(X, n, sample_weight)  # noqa: SLF001, as it is a copy of this object
         warn_unless_converged(other)
         return other
 
-    def _move_cut(self, training: TrainingSet, count: int) -> None:
-        em, outliers = self._cut(training, self.covariance_type_, count)
+    def _move_cut(self, X: ArrayLike, n: int, sample_weight: ArrayLike | None) -> None:
+        values = validate_table(self, X, reset=False)
+        training, distinct, bound = self._training_again(values, sample_weight)
+        if not isinstance(n, Integral) or not 0 <= n * distinct.scale <= bound * (1 + ROUNDING):
+            raise ValueError(
+                f"n must be a whole number from 0 to {bound / distinct.scale:.10g}, the bound of "
+                f"the stored path; got {n!r}. To go further, refit with a larger max_outliers."
+            )
+        with_copies = distinct.places[self.removal_order_]
+        order = with_copies[np.diff(with_copies, prepend=-1) != 0]
+        count = _n_within(training, order, n * distinct.scale)
+        em, outliers = self._cut(training, self.covariance_type_, order, count)
+
         ranking = self._ranking_
         findings = Findings(em, outliers, self.mixture_.bic_results_, False, em.converged)
-        self._store(training, findings, len(self.removal_order_))
+        self._store(training, distinct, findings, bound)
         if not is_current(ranking):  # a model that an earlier release stored keeps its own
             self._ranking_ = ranking
-        self.selection, self.n_gross_ = count, min(self.n_gross_, count)
+        self._expand(distinct, values if as_frame(X) is None else X, findings)
+        self.selection = int(n)
+        self.n_gross_ = min(self.n_gross_, len(distinct.copies(order[:count])))
+
+    def _training_again(
+        self, X: Array, sample_weight: ArrayLike | None
+    ) -> tuple[TrainingSet, DistinctRows, float]:
+        """Return the training set, the distinct rows and the bound of the fit, given its table."""
+        stored, coordinates = self._fingerprint_, self._density.coordinates
+        if "bound" in stored:
+            distinct = DistinctRows.of(X, validate_weights(sample_weight, len(X)))
+        else:  # formats 1 and 2 did not merge equal rows
+            distinct = DistinctRows.as_given(len(X))
+        bound, weights = stored.get("bound", len(self.removal_order_)), distinct.weights
+        rows, _, coded = fit_coordinates(
+            distinct.reduce(X), weights.observations(), int(bound), bool(len(coordinates.sheared))
+        )
+        training = TrainingSet(rows, coordinates, coded, weights, self._options())
+        if len(X) != len(self.labels_) or not _matches(training, distinct, stored):
+            raise ValueError(
+                f"with_n_outliers needs the {len(self.labels_)} training rows, in their order and "
+                "with their weights, but X differs from them. To use other rows, call fit."
+            )
+        return training, distinct, bound
 
 
-def _fingerprint(training: TrainingSet) -> Array:
-    """Summarise the rows and their order in a way that rounding errors hardly change."""
-    places = np.arange(training.n_rows)
-    weights = (2 + np.cos(places)) * (1 - 2 * (places % 2))  # never near 0, so every cell counts
-    off = 0.0 if training.excess is None else np.sign(training.excess) @ weights
-    return np.array([*(np.arcsinh(column) @ weights for column in training.Z), off])
+def _n_within(training: TrainingSet, order: Array, mass: float) -> int:
+    """Return how many of the first rows of ``order`` have at most this mass together."""
+    return int((training.weights.mass[order].cumsum() <= mass * (1 + ROUNDING)).sum())
 
 
-def _matches(training: TrainingSet, stored: dict[str, Array]) -> bool:
-    n = training.n_rows
+def _fingerprint(training: TrainingSet, distinct: DistinctRows) -> Array:
+    """Summarise the rows, their weights and their order in a way that rounding hardly changes."""
+    (places,) = np.nonzero(distinct.places >= 0)
+    factors = (2 + np.cos(places)) * (1 - 2 * (places % 2))  # never near 0, so every cell counts
+    factors = np.bincount(distinct.places[places], factors) * training.weights.mass
+    off = 0.0 if training.excess is None else np.sign(training.excess) @ factors
+    return np.array([*(np.arcsinh(column) @ factors for column in training.Z), off])
+
+
+def _matches(training: TrainingSet, distinct: DistinctRows, stored: dict[str, Any]) -> bool:
+    n = len(distinct.places)
     if "whole" in stored:
-        return bool(np.abs(_fingerprint(training) - stored["whole"]).max() < 1e-5 * np.sqrt(n))
+        differences = _fingerprint(training, distinct) - stored["whole"]
+        return bool(np.abs(differences).max() < 1e-5 * np.sqrt(n))
     clipped = training.Z.clip(-3, 3) @ np.cos(np.arange(n)) / np.sqrt(n)  # of format 1
     return bool(np.abs(clipped - stored["clipped"]).max() < 1e-4)
 

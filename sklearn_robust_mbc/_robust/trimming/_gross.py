@@ -5,7 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._engine import SelectedMixture, TrainingSet, even_sample, neighbor_distances
+from ..._engine import (
+    ROUNDING,
+    DistinctRows,
+    SelectedMixture,
+    TrainingSet,
+    even_sample,
+    neighbor_distances,
+)
 from ..._support import Array, validate_row_values
 from ...mixture import FitRequest
 from .._masks import as_mask, most_extreme
@@ -20,8 +27,9 @@ class PathStart(NamedTuple):
 
     gross: Array
     selected: SelectedMixture
-    n_plausible: int  # backtracking never stops above this
+    n_plausible: int  # backtracking never removes more rows than this
     converged: bool
+    bound_binds: bool = False  # whether the bound has spared a sure outlier
     clusters: Array | None = None  # the pilot's labels, -1 for plausible outliers
 
     def eats_a_cluster(self, removed: Array) -> bool:
@@ -36,34 +44,35 @@ class PathStart(NamedTuple):
         return bool((lost[1:] > sizes[1:] / 2).any())
 
 
-def find_start(request: FitRequest, gross: str | ArrayLike | None, bound: int) -> PathStart:
+def find_start(request: FitRequest, gross: str | ArrayLike | None, bound: float) -> PathStart:
     """Apply the ``gross`` parameter, and choose the mixture for the other rows."""
     n = len(request.X)
     if gross is None:
         rows = np.empty(0, dtype=np.intp)
     elif not isinstance(gross, str):
-        rows = _checked_mask(gross, n, bound)
+        rows = _checked_mask(gross, request.distinct, bound)
     elif gross == "knn" or not bound:
         rows = gross_by_neighbors(request.training, bound)
     else:
         return _start_from_pilot(request, bound)
     selected = request.search(noise=True, kept=~as_mask(rows, n))
-    return PathStart(rows, selected, bound, selected.converged)
+    return PathStart(rows, selected, n, selected.converged)
 
 
-def _start_from_pilot(request: FitRequest, bound: int) -> PathStart:
+def _start_from_pilot(request: FitRequest, bound: float) -> PathStart:
     pilot = fit_pilot(request)
     plausible = pilot.mask(Status.PLAUSIBLE, bound)
     return PathStart(
-        gross=pilot.worst_first(Status.SURE)[:bound],
+        gross=pilot.worst_first(Status.SURE, bound),
         selected=pilot.selected._replace(moments=pilot.em.next_moments),
         n_plausible=int(plausible.sum()),
         converged=pilot.converged,
+        bound_binds=pilot.mass(Status.SURE) > bound * (1 + ROUNDING),
         clusters=np.where(plausible, -1, pilot.em.labels()),
     )
 
 
-def gross_by_neighbors(training: TrainingSet, bound: int) -> Array:
+def gross_by_neighbors(training: TrainingSet, bound: float) -> Array:
     """Return the published rule's gross rows, most isolated first.
 
     A row is gross if its neighbour distance is over three times the largest that
@@ -71,21 +80,27 @@ def gross_by_neighbors(training: TrainingSet, bound: int) -> Array:
     """
     if not bound:
         return np.empty(0, dtype=np.intp)
-    reference = training.Z
-    if training.n_rows > _MAX_EXACT_ROWS:
+    observations = training.weights.observations()
+    reference = training.Z[:, observations]
+    if len(observations) > _MAX_EXACT_ROWS:
         reference = reference[:, even_sample(reference, _N_REFERENCE_ROWS)]
-    rank = max(reference.shape[1] // 100, 1) + 1  # the nearest is the row itself
+    rank = min(max(reference.shape[1] // 100, 1) + 1, reference.shape[1])  # one is the row itself
     distances = neighbor_distances(reference.T, training.Z.T, rank)
-    benchmark = np.partition(distances, -bound - 1)[-bound - 1]
-    return most_extreme(distances > 3 * benchmark, -distances, bound)
+    farthest_first = np.argsort(-distances)
+    n_removed = training.weights.mass[farthest_first].cumsum().searchsorted(bound, side="right")
+    benchmark = distances[farthest_first[n_removed]]
+    return most_extreme(distances > 3 * benchmark, -distances, training.weights, bound)
 
 
-def _checked_mask(gross: ArrayLike, n_rows: int, bound: int) -> Array:
-    mask = validate_row_values(gross, n_rows, "gross")
+def _checked_mask(gross: ArrayLike, distinct: DistinctRows, bound: float) -> Array:
+    mask = validate_row_values(gross, len(distinct.places), "gross")
     if mask.dtype != bool:
         raise ValueError(f"gross must be a boolean mask, but its type is {mask.dtype}.")
-    if mask.sum() > bound:
+    (rows,) = np.nonzero(distinct.highest(mask))
+    mass = distinct.weights.mass[rows].sum()
+    if mass > bound * (1 + ROUNDING):
         raise ValueError(
-            f"gross marks {mask.sum()} rows, but max_outliers allows {bound}. Raise max_outliers."
+            f"gross marks {mass / distinct.scale:.10g} rows, but max_outliers allows "
+            f"{bound / distinct.scale:.10g}. Raise max_outliers."
         )
-    return np.flatnonzero(mask)
+    return rows

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine import EM, Moments, TrainingSet
+from ..._engine import EM, ROUNDING, Moments, TrainingSet
 from ..._support import Array, Report
-from .._masks import as_mask, split_from_twins
+from .._masks import as_mask
 
 # Under step="auto", a path with more row visits than this is walked in batches.
 _MAX_SINGLE_STEP_VISITS = 500_000
@@ -34,10 +34,10 @@ class RemovalPath:
         The covariance model.
     gross : ndarray
         The rows removed before the first fit.
-    bound : int
-        The most rows to remove, gross ones included.
+    bound : float
+        The most mass to remove, that of the gross rows included.
     most : int
-        The latest cut that can be chosen. Past it, batches only sketch the curve.
+        The most rows that a cut can remove. Past it, batches only sketch the curve.
     step : int or "auto"
         The rows removed per refit.
     rate : callable
@@ -51,7 +51,7 @@ class RemovalPath:
         training: TrainingSet,
         model: str,
         gross: Array,
-        bound: int,
+        bound: float,
         most: int,
         step: int | str,
         rate: Callable[[EM], Rating],
@@ -59,10 +59,11 @@ class RemovalPath:
     ) -> None:
         self._training, self._model, self._rate, self._restart = training, model, rate, restart
         self._first, self._bound, self._most = len(gross), bound, most
-        is_long = (bound - len(gross)) * training.n_rows > _MAX_SINGLE_STEP_VISITS
+        n_removable = bound / training.size * training.n_rows - len(gross)
+        is_long = n_removable * training.n_rows > _MAX_SINGLE_STEP_VISITS
         self._in_batches = step == "auto" and is_long
         self._step = 1 if isinstance(step, str) else step
-        self.order = np.r_[gross, np.zeros(bound - len(gross), dtype=np.intp)]
+        self.order = gross
         self.snapshots: dict[int, Moments] = {}
         self.converged: dict[int, bool] = {}
         self._points: dict[int, dict[str, float]] = {}
@@ -73,15 +74,15 @@ class RemovalPath:
         em = self._fit_from(lambda kept: start, removed)
         while True:
             rating = self._visit(em, removed)
-            report(f"{removed} of at most {self._bound}")
-            if removed == self._bound:
+            report(f"{self._mass_of(removed):.0f} of at most {self._bound:.0f}")
+            rows = self._next_rows(rating.normality, self._batch(removed))
+            if not len(rows):
                 return
-            rows = _lowest(rating.normality, em.weights, self._batch(removed))
-            self.order[removed : removed + len(rows)] = rows
-            if rating.stop or must_stop(self.order[self._first : removed + len(rows)]):
-                rest = self._bound - removed
-                self.order[removed:] = _lowest(rating.normality, em.weights, rest)
+            if rating.stop or must_stop(np.r_[self.order[self._first :], rows]):
+                rest = self._next_rows(rating.normality, self._training.n_rows)
+                self.order = np.r_[self.order, rest]
                 return
+            self.order = np.r_[self.order, rows]
             removed += len(rows)
             if self._restart is None:
                 em.remove(rows)
@@ -95,7 +96,7 @@ class RemovalPath:
         """Halve the batches around the minimum and the ``chosen`` count until they are fine."""
         while self._in_batches:
             curve = self.curve()
-            counts, wanted = curve["n_outliers"], set()
+            counts, wanted = curve["_n_rows"], set()
             lowest = min(curve["criterion"].argmin(), counts.searchsorted(self._most))
             for index in (lowest, counts.searchsorted(chosen(curve))):
                 near = counts[max(index - 1, 0) : index + 2]
@@ -107,12 +108,6 @@ class RemovalPath:
             for count in sorted(wanted):
                 self.add(count)
                 report(f"refining at {count}")
-
-    def spare_twins(self, count: int) -> int:
-        """Move rows that equal a kept one to just after the cut; return the count that is left."""
-        split = split_from_twins(self._training, self.order[:count])
-        self.order[:count] = self.order[:count][np.argsort(split, kind="stable")]
-        return count - int(split.sum())
 
     def add(self, count: int) -> None:
         """Evaluate the path at ``count`` removals, if it has not been yet."""
@@ -129,6 +124,28 @@ class RemovalPath:
         """Return the measures at every point visited, in order of removal."""
         return as_columns([self._points[count] for count in sorted(self._points)])
 
+    def fills_bound(self, count: int) -> bool:
+        """Say whether ``count`` removals leave no room for another row of the usual mass."""
+        usual = np.median(self._training.weights.mass)
+        return self._mass_of(count) + usual > self._bound * (1 + ROUNDING)
+
+    def _mass_of(self, n_removed: int) -> float:
+        return float(self._training.weights.mass[self.order[:n_removed]].sum())
+
+    def _next_rows(self, normality: Array, count: int) -> Array:
+        """Return up to ``count`` of the least normal rows that are left, within the bound."""
+        weights = self._training.weights
+        room = self._bound * (1 + ROUNDING) - self._mass_of(len(self.order))
+        normality = np.where(weights.mass <= room, normality, np.inf)
+        normality[self.order] = np.inf
+        count = int(min(count, room / weights.mass.min(), len(normality)))
+        if count == 1:
+            rows = normality.argmin(axis=0, keepdims=True)
+        else:
+            rows = np.argpartition(normality, count - 1)[:count]
+            rows = rows[normality[rows].argsort()]
+        return weights.first_within(rows[normality[rows] < np.inf], room)
+
     def _fit_from(self, start: Callable[[Array], Moments], removed: int) -> EM:
         kept = ~as_mask(self.order[:removed], self._training.n_rows)
         em = self._training.em(self._model, start(kept), kept=kept)
@@ -136,9 +153,10 @@ class RemovalPath:
 
     def _visit(self, em: EM, removed: int) -> Rating:
         rating = self._rate(em)
-        log_likelihood = em.log_likelihood + em.n_rows * self._training.coordinates.log_jacobian
+        log_likelihood = em.log_likelihood + em.size * self._training.coordinates.log_jacobian
         self._points[removed] = {
-            "n_outliers": removed,
+            "_n_rows": removed,
+            "n_outliers": self._mass_of(removed),
             **rating.measures,
             "log_likelihood": log_likelihood,
         }
@@ -160,7 +178,7 @@ class RemovalPath:
                 growth = max(growth, 0.5)
             size = min(int(growth * (removed - self._first)), n // 15)
             size = max(size, self._resolution(removed))
-        return min(size, self._bound - removed)
+        return size
 
 
 def as_columns(points: list[dict[str, float]]) -> dict[str, Array]:
@@ -168,8 +186,9 @@ def as_columns(points: list[dict[str, float]]) -> dict[str, Array]:
     return {name: np.array([point[name] for point in points]) for name in points[0]}
 
 
-def count_steps(n_rows: int, bound: int, step: int | str) -> int:
-    """Return about how many fits a path rates."""
+def count_steps(n_rows: int, share: float, step: int | str) -> int:
+    """Return about how many fits a path rates, if it may remove this share of the rows."""
+    bound = round(share * n_rows)
     if not isinstance(step, str):
         return bound // step + 1
     return bound + 1 if bound * n_rows <= _MAX_SINGLE_STEP_VISITS else _USUAL_BATCHES
@@ -182,13 +201,3 @@ def start_at(
     # A later snapshot is preferred: it has not been bent by rows that are now gone.
     nearest = min(snapshots, key=lambda at: (at < count, abs(at - count)))
     return training.em(model, snapshots[nearest], kept=~as_mask(order[:count], training.n_rows))
-
-
-def _lowest(values: Array, weights: Array | None, count: int) -> Array:
-    """Return the ``count`` rows still in play with the lowest values, lowest first."""
-    if weights is not None:
-        values = np.where(weights > 0, values, np.inf)
-    if count == 1:
-        return values.argmin(axis=0, keepdims=True)
-    rows = np.argpartition(values, count - 1)[:count]
-    return rows[values[rows].argsort()]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine import EM, Background, Moments, TrainingSet, even_sample
+from ..._engine import EM, Background, Moments, TrainingSet, thinned
 from ..._support import Array, Report
 from ...mixture import FitRequest
 from ..pilot import Pilot, Status
@@ -52,11 +52,11 @@ class ShareSearch(NamedTuple):
         self, shares: Array, rate: Callable[[EM, float], dict[str, float]]
     ) -> tuple[dict[str, Array], list[Moments]]:
         """Fit and rate each of the rising ``shares``; return the path and the fits' moments."""
-        training, forced, n = self.request.training, self.forced, len(self.forced)
-        if n > _MAX_ROWS:
-            sample = even_sample(training.Z, _MAX_ROWS)
-            training, forced = training.subset(sample), forced[sample]
-        growth = n / training.n_rows
+        training, forced, n = self.request.training, self.forced, self.request.size
+        if training.n_rows > _MAX_ROWS:
+            rows, weights = thinned(training.Z, training.weights, _MAX_ROWS)
+            training, forced = training.subset(rows, weights), forced[rows]
+        growth = n / training.size
         first = self.pilot.em.next_moments.scaled(1 / growth)
 
         def fit(share: float, last: Moments | None) -> EM:
@@ -67,12 +67,11 @@ class ShareSearch(NamedTuple):
 
         def measure(em: EM, share: float) -> dict[str, float]:
             log_density = em.observed_log_density + training.coordinates.log_jacobian
-            total = log_density.sum() if em.weights is None else em.weights @ log_density
             return {
                 "contamination": share,
-                "n_outliers": round(share * n),
+                "n_outliers": share * n,
                 **rate(em, share),
-                "log_likelihood": growth * float(total),
+                "log_likelihood": growth * float(em.inlier_mass @ log_density),
             }
 
         with self.request.progress.stage("choosing the contamination") as report:
@@ -84,8 +83,9 @@ class ShareSearch(NamedTuple):
         return training.em(self.pilot.selected.model, start, background=background)
 
 
-def plausible_shares(pilot: Pilot, bound: int) -> Array:
+def plausible_shares(pilot: Pilot, bound: float) -> Array:
     """Return shares that run from the pilot's sure outliers to its plausible ones."""
-    fewest = min(pilot.count(Status.SURE), bound)
-    most = min(pilot.count(Status.PLAUSIBLE), bound)
-    return np.unique(np.linspace(fewest, most, _N_SHARES).round()) / len(pilot.status)
+    rows, mass = pilot.worst_first(Status.PLAUSIBLE, bound), pilot.em.rows.mass
+    n_sure = (pilot.status[rows] >= Status.SURE).sum()
+    counts = np.unique(np.linspace(n_sure, len(rows), _N_SHARES).round()).astype(np.intp)
+    return np.r_[0.0, mass[rows].cumsum()][counts] / mass.sum()

@@ -30,7 +30,7 @@ class Boundary(NamedTuple):
         unreached, _ = _out_of_reach(reach, em.rows, em.gaussians, em.log_density, outliers)
         statistic = statistic.copy()
         statistic[unreached] = -np.inf
-        return cls(_choose_offset(statistic, outliers, preferred), reach)
+        return cls(_choose_offset(statistic, outliers, em.rows.mass, preferred), reach)
 
     def below(self, margins: Array) -> Array:
         """Return the scores of outliers that are these margins, even 0, under the threshold."""
@@ -83,14 +83,14 @@ def _cluster_reach(
     return reach
 
 
-def _choose_offset(scores: Array, outliers: Array, preferred: float) -> float:
+def _choose_offset(scores: Array, outliers: Array, mass: Array, preferred: float) -> float:
     """Return the threshold nearest ``preferred`` that best reproduces the training labels."""
     low = scores[outliers].max(initial=-np.inf)
     high = scores[~outliers].min()
     if low >= high:  # the two overlap, so find the cut with the fewest disagreements
         (contested,) = np.nonzero((scores >= high) & (scores <= low))
         values, groups = np.unique(scores[contested], return_inverse=True)
-        gains = np.bincount(groups, np.where(outliers[contested], 1.0, -1.0))
+        gains = np.bincount(groups, np.where(outliers, mass, -mass)[contested])
         n_below = int(np.r_[0.0, gains.cumsum()].argmax())
         low = values[n_below - 1] if n_below else scores[scores < high].max(initial=-np.inf)
         high = scores[scores > low].min(initial=np.inf)

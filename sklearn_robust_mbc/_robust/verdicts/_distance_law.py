@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtr, chdtri, fdtrc, fdtri, logsumexp
 
-from ..._engine import EM, StudentTails, even_sample, most_probable
+from ..._engine import EM, StudentTails, most_probable, thinned
 from ..._support import Array
 
 # The share of new inliers that a threshold free of other constraints flags.
@@ -56,16 +56,15 @@ class DistanceLaw(NamedTuple):
 
 def is_measured(em: EM) -> bool:
     """Say whether the law must be measured, since the rows are too few to hold a full model to."""
-    return em.rows.diagonal or em.settings.is_wide(em.rows.n_rows)
+    return em.rows.diagonal or em.settings.is_wide(em.rows.mass.sum())
 
 
 def left_out_distances(em: EM, rows: Array) -> Array:
     """Return the squared distances, shape (k, len(rows)), of rows to fits that lack them."""
     some, gaussians = em.rows.take(rows), em.gaussians
     distances = some.distances(gaussians)
-    shares = em.responsibilities[:, rows]
-    if em.weights is not None:
-        shares = shares * em.weights[rows]
+    # A row leaves with all its copies, but without the rows that rounding has tied it to.
+    shares = em.responsibilities[:, rows] * (em.inlier_mass[rows] / some.weights.ties)
     counts, support = em.counts[:, None], em.support[:, None]
     if em.settings.model[1] == "I":  # every column adds to the one variance
         support = support * em.rows.n_features
@@ -118,15 +117,15 @@ def _measured_law(em: EM) -> DistanceLaw:
     p, k = em.rows.n_features, len(em.counts)
     inliers = em.kept if em.weights is None else em.weights >= em.weights.max() / 2
     (rows,) = np.nonzero(inliers)
-    if len(rows) > _MAX_CALIBRATION_ROWS:
-        rows = rows[even_sample(em.rows.Z[:, rows], _MAX_CALIBRATION_ROWS)]
+    some, weights = thinned(em.rows.Z[:, rows], em.rows.weights.take(rows), _MAX_CALIBRATION_ROWS)
+    rows, mass, n = rows[some], weights.mass, weights.mass.sum()
     labels = most_probable(em.responsibilities[:, rows])
     distances = left_out_distances(em, rows)[labels, np.arange(len(rows))]
-    sizes = np.bincount(labels, minlength=k)
+    sizes = np.bincount(labels, mass, k)
     # One row's worth of the nominal mean serves a component of equal rows, or of none.
-    means = (np.bincount(labels, distances, k) + p) / (sizes + 1)
-    spread = ((distances / means[labels] - 1) ** 2).sum() / max(len(rows) - k, 1)
+    means = (np.bincount(labels, mass * distances, k) + p) / (sizes + 1)
+    spread = ((distances / means[labels] - 1) ** 2) @ mass / max(n - k, 1)
     # Few rows understate a skewed spread, so its excess is taken two standard errors high.
-    excess = max(spread - 2 / p, 0.0) * (1 + 2 * np.sqrt(8 / len(rows)))
+    excess = max(spread - 2 / p, 0.0) * (1 + 2 * np.sqrt(8 / n))
     dimension = max(2 / (2 / p + excess), 1.0)  # Satterthwaite
     return DistanceLaw(means, dimension, np.maximum(sizes * np.sqrt(dimension), 3.0))

@@ -22,6 +22,9 @@ class OutlierDensity(NamedTuple):
     @classmethod
     def fit(cls, training: TrainingSet) -> "OutlierDensity":
         """Measure the box and the interquartile ranges, without missing-value codes."""
+        observations = training.weights.observations()
+        if len(observations) > training.n_rows:
+            training = training.subset(observations)
         n, summaries = int((~training.coded).sum()), []
         for axis in range(len(training.Z)):
             ordered = np.sort(training.observed(axis, ~training.coded))

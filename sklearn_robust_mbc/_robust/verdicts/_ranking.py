@@ -18,7 +18,7 @@ from ..._engine import (
     WorkingRows,
     central_rows,
     diagonals,
-    even_sample,
+    thinned,
     union_moments,
     working_rows,
 )
@@ -35,22 +35,23 @@ def fit_ranking(training: TrainingSet, em: EM, inliers: Array, margins: Array) -
 
     A margin is a row's statistic less the threshold.
     """
-    rows = even_sample(training.Z, MAX_SEARCH_ROWS)
-    sample, model = training.subset(rows), em.settings.model
+    rows, weights = thinned(training.Z, training.weights, MAX_SEARCH_ROWS)
+    sample, model = training.subset(rows, weights), em.settings.model
     ranked_rows = inliers[rows] & (margins[rows] > 0)
     if not ranked_rows.any():
         return None
     # The minimum covariance determinant, from the half of the inliers nearest their median.
-    core = central_rows(sample.Z, np.where(inliers[rows], 0, -1), 0.5)
+    core = central_rows(sample, np.where(inliers[rows], 0, -1), 0.5)
     start = sample.rows(model).partition_moments(np.where(core, 0, -1))
     bulk = sample.em(model, start, background=Trim(_TRIMMED_SHARE)).converge(rough=True)
 
-    tails = np.geomspace(1, 1 / ranked_rows.sum(), _N_KNOTS)  # finest among the worst rows
+    weights = weights.take(ranked_rows)
+    tails = np.geomspace(1, 0.5 / (weights.mass.sum() + 1), _N_KNOTS)  # finest among the worst rows
     distances = bulk.rows.distances(bulk.gaussians)[0]
     return {
         "bulk": bulk.gaussians[:3],
-        "distances": np.quantile(distances[ranked_rows], 1 - tails),
-        "margins": np.quantile(margins[rows][ranked_rows], tails),
+        "distances": weights.quantiles(distances[ranked_rows], 1 - tails),
+        "margins": weights.quantiles(margins[rows][ranked_rows], tails),
     }
 
 

@@ -2,22 +2,24 @@
 
 import numpy as np
 
+from ..._engine import RowWeights
 from ..._support import Array
-from .._masks import as_mask, most_extreme
+from .._masks import as_mask
 
 _SIGNIFICANCE = 0.05
 # A table counts as having at least this many rows to test, so that few are flagged by chance.
 LEAST_TESTS = 25
 
 
-def bonferroni_level(n_rows: int) -> float:
+def bonferroni_level(weights: RowWeights) -> float:
     """Return the tail probability at which a row is significant over all rows together."""
-    return _SIGNIFICANCE / max(n_rows, LEAST_TESTS)
+    return _SIGNIFICANCE / max(weights.ties.sum(), LEAST_TESTS)
 
 
-def discoveries(tails: Array, most: int) -> Array:
-    """Return the mask of at most ``most`` rows that are significant at the false discovery rate."""
-    ordered = np.sort(tails[tails < _SIGNIFICANCE])  # Benjamini and Hochberg
-    levels = bonferroni_level(len(tails)) * np.arange(1, len(ordered) + 1)
-    cutoff = ordered[ordered <= levels].max(initial=-1.0)
-    return as_mask(most_extreme(tails <= cutoff, tails, most), len(tails))
+def discoveries(tails: Array, weights: RowWeights, most: float = np.inf) -> Array:
+    """Return the mask of rows, of a mass up to ``most``, that pass the false discovery rate."""
+    (rows,) = np.nonzero(tails < _SIGNIFICANCE)
+    rows = rows[tails[rows].argsort(kind="stable")]
+    levels = bonferroni_level(weights) * weights.ties[rows].cumsum()  # Benjamini and Hochberg
+    cutoff = tails[rows][tails[rows] <= levels].max(initial=-1.0)
+    return as_mask(weights.first_within(rows[tails[rows] <= cutoff], most), len(tails))
