@@ -12,7 +12,7 @@ from sklearn_robust_mbc import OutlierMBC
 from sklearn_robust_mbc._engine import Gaussians
 from sklearn_robust_mbc._engine.search._neighbors import LocalDensity
 from sklearn_robust_mbc._robust.clusters._joining import flat_chances
-from sklearn_robust_mbc._robust.clusters._links import find_links, pair_separations
+from sklearn_robust_mbc._robust.clusters._links import Links, find_links, pair_separations
 
 from ..helpers import first_then_slowly, start_em, training_set
 
@@ -82,7 +82,8 @@ def test_a_narrow_gap_between_flat_clusters():
 
 def test_links_share_their_evidence():
     def chance_of_a_doubtful_link(*others):
-        return flat_chances(np.r_[-0.5, others], np.r_[0.4, np.full(len(others), 0.3)])[0]
+        heights, errors = np.r_[-0.5, others], np.r_[0.4, np.full(len(others), 0.3)]
+        return flat_chances(Links(None, heights, errors, np.zeros(len(heights), dtype=bool)))[0]
 
     assert 0.05 < chance_of_a_doubtful_link() < 0.5
     assert chance_of_a_doubtful_link(*[-0.1] * 30) > 0.95  # among the tiles of a ring

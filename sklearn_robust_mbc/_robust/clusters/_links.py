@@ -15,6 +15,8 @@ _TOUCHING = 0.005
 _NEAR = 2.3
 # One that is this many times narrower in every direction is a clump, and no part of its field.
 _CLUMP = 4.5
+# At a bend, each of the two is this many times thinner than the other in some direction.
+_BEND = 2.0
 # A window holds about this many rows, within these shares of the way between two means.
 _WINDOW_ROWS, _NARROWEST, _WIDEST = 60, 1 / 12, 1 / 3
 _MAX_ROWS = 30_000
@@ -26,6 +28,7 @@ class Links(NamedTuple):
     pairs: Array  # (m, 2)
     heights: Array  # the log of the least density between the two, over that at the lower end
     errors: Array  # the heights' standard errors
+    are_bends: Array  # whether the two differ by a turn, as neighbouring pieces of a curve do
 
 
 def find_links(em: EM, inliers: Array, separations: Array) -> Links:
@@ -37,21 +40,26 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     floor = em.settings.floor
 
     sizes = np.maximum(responsibilities @ mass, 1.0)
-    relative_errors = 0.5 / np.sqrt(np.minimum.outer(sizes, sizes))  # of the deviations
-    neighbors = touching(responsibilities, mass) | (separations * (1 - relative_errors) < _NEAR)
+    margins = 1 / np.sqrt(np.minimum.outer(sizes, sizes))  # two relative errors of the deviations
+    neighbors = touching(responsibilities, mass) | (separations * (1 - margins) < _NEAR)
 
-    pairs, valleys = [], []
+    pairs, valleys, are_bends = [], [], []
     for pair in np.argwhere(np.triu(neighbors, 1)):
-        if _is_clump_in_field(*covariances[pair]):
+        ratios = _log_width_ratios(*covariances[pair])
+        if max(ratios[0], -ratios[-1]) > np.log(_CLUMP):
             continue
         pairs.append(pair)
+        # A turn is in one plane, while chance makes many directions differ alike.
+        elsewhere = np.abs(ratios[1:-1]).max(initial=0.0)
+        are_bends.append(min(-ratios[0], ratios[-1]) > np.log(_BEND) + elsewhere)
         if _is_pile_at_edge(diagonals(covariances[pair]), floor):
             valleys.append((0.0, 0.01))
         else:
             weights = responsibilities[pair].sum(axis=0) * mass
             valleys.append(_valley(Z, weights, means[pair], covariances[pair], floor))
     heights, errors = np.reshape(valleys, (-1, 2)).T
-    return Links(np.array(pairs, dtype=np.intp).reshape(-1, 2), heights, errors)
+    table = np.array(pairs, dtype=np.intp).reshape(-1, 2)
+    return Links(table, heights, errors, np.array(are_bends, dtype=bool))
 
 
 def touching(responsibilities: Array, mass: Array) -> Array:
@@ -92,9 +100,10 @@ def _deviations(directions: Array, covariances: Array) -> Array:
     return np.sqrt(np.maximum((directions * pulled).sum(axis=1), 0.0))
 
 
-def _is_clump_in_field(first: Array, second: Array) -> bool:
-    ratios = first / second if first.ndim == 1 else eigvalsh(first, second)
-    return bool(ratios.min() > _CLUMP**2 or ratios.max() < 1 / _CLUMP**2)
+def _log_width_ratios(first: Array, second: Array) -> Array:
+    """Return the logs of one Gaussian's widths over the other's, on their common axes, in order."""
+    ratios = np.sort(first / second) if first.ndim == 1 else eigvalsh(first, second)
+    return np.log(np.maximum(ratios, 1e-300)) / 2
 
 
 def _is_pile_at_edge(variances: Array, floor: Array) -> bool:

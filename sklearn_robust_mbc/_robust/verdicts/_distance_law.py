@@ -15,6 +15,8 @@ from ..._support import Array
 # The share of new inliers that a threshold free of other constraints flags.
 NEW_ROW_TAIL = 5e-4
 _MAX_CALIBRATION_ROWS = 5000
+# In one dimension, this many times the median squared distance is passed once in a thousand.
+_FARTHEST_RATIO = 24.0
 
 
 class DistanceLaw(NamedTuple):
@@ -118,10 +120,13 @@ def _measured_law(em: EM) -> DistanceLaw:
     inliers = em.kept if em.weights is None else em.weights >= em.weights.max() / 2
     (rows,) = np.nonzero(inliers)
     some, weights = thinned(em.rows.Z[:, rows], em.rows.weights.take(rows), _MAX_CALIBRATION_ROWS)
-    rows, mass, n = rows[some], weights.mass, weights.mass.sum()
+    rows, mass = rows[some], weights.mass
     labels = most_probable(em.responsibilities[:, rows])
     distances = left_out_distances(em, rows)[labels, np.arange(len(rows))]
-    sizes = np.bincount(labels, mass, k)
+    # Rows too far for even the heaviest law, that of one dimension, must not set the law.
+    medians = [np.median(distances[labels == g]) if g in labels else 0.0 for g in range(k)]
+    mass = np.where(distances <= _FARTHEST_RATIO * np.maximum(medians, p)[labels], mass, 0.0)
+    n, sizes = mass.sum(), np.bincount(labels, mass, k)
     # One row's worth of the nominal mean serves a component of equal rows, or of none.
     means = (np.bincount(labels, mass * distances, k) + p) / (sizes + 1)
     spread = ((distances / means[labels] - 1) ** 2) @ mass / max(n - k, 1)
