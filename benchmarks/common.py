@@ -50,9 +50,9 @@ def load(name, folder=None):
     return None
 
 
-def real_tables(folder):
-    """Return the complete rows and the labels of each table in ``real/``, by name."""
-    paths = sorted(Path(folder).glob("real/*.csv"))
+def real_tables(folder, kind="real"):
+    """Return the complete rows and the labels of each table in a subfolder, by name."""
+    paths = sorted(Path(folder).glob(f"{kind}/*.csv"))
     tables = (np.genfromtxt(path, delimiter=",", skip_header=1) for path in paths)
     tables = (table[~np.isnan(table).any(axis=1)] for table in tables)
     return {p.stem: (t[:, :-1], t[:, -1].astype(int)) for p, t in zip(paths, tables, strict=True)}

@@ -46,6 +46,13 @@ ADBENCH = {
     "anomaly/wine": "45_wine",
     "large/cover": "10_cover",
 }
+SHAPES = {
+    "fcps": "atom chainlink engytime hepta lsun target tetra twodiamonds wingnut",
+    "graves": "dense fuzzyx line parabolic ring ring_noisy ring_outliers"
+    " zigzag zigzag_noisy zigzag_outliers",
+    "sipu": "aggregation compound d31 flame jain pathbased r15 spiral",
+    "other": "chameleon_t4_8k",
+}
 WISCONSIN = "clustering-benchmark/src/main/resources/datasets/real-world/wisc.arff"
 SAMPLES = {"real/satellite.csv": 3000, "anomaly/shuttle.npz": 5000}
 
@@ -103,8 +110,10 @@ def _readers(source):
         "wdbc": partial(datasets.load_breast_cancer, return_X_y=True),
         "wine": partial(datasets.load_wine, return_X_y=True),
     }
+    shapes = [(group, name) for group, names in SHAPES.items() for name in names.split()]
     return (
-        {f"real/{name}.csv": read for name, read in real.items()}
+        {f"shapes/{name}.csv": partial(_suite, source, f"{group}/{name}") for group, name in shapes}
+        | {f"real/{name}.csv": read for name, read in real.items()}
         | {f"sipu/{name}.csv": partial(_sipu, source, name) for name in SIPU}
         | {f"{name}.npz": partial(_adbench, source, file) for name, file in ADBENCH.items()}
     )

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from sklearn.cluster import KMeans
+from sklearn.cluster import HDBSCAN, KMeans
 from sklearn.ensemble import IsolationForest
 from sklearn.metrics import adjusted_rand_score, f1_score
 from sklearn.neighbors import LocalOutlierFactor
@@ -105,6 +105,23 @@ def _curve(name, noise, n_clusters, seed):
     return adjusted_rand_score(y[y >= 0], labels[y >= 0])
 
 
+def _inlier_ari(run, X, y):
+    return adjusted_rand_score(y[y >= 0], run(X, y.max() + 1)[y >= 0])
+
+
+def outlines(args):
+    methods = {
+        "OutlierMBC": lambda X, k: OutlierMBC().fit_predict(X),
+        "OutlierMBC, n_clusters given": lambda X, k: OutlierMBC(n_clusters=k).fit_predict(X),
+        "HDBSCAN": lambda X, k: HDBSCAN(copy=True).fit_predict(X),
+    }
+    data = real_tables(args.data, "shapes")
+    header("Rings, bands and blobs, ARI without the noise rows", "method", "mean", *data)
+    for name, run in methods.items():
+        aris = _each(partial(_inlier_ari, run), data.values())
+        row(name, aris.mean(), *(f"{ari:.2f}" for ari in aris))
+
+
 def shapes(args):
     seeds, sizes = range(args.seed, args.seed + args.draws), (2000, 20_000)
     columns = (f"{n:,} rows: ARI / count right" for n in sizes)
@@ -119,7 +136,7 @@ def shapes(args):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (tables, slips, anomalies, shapes)}
+    parts = {part.__name__: part for part in (tables, slips, anomalies, outlines, shapes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     add_methods_option(parser)

@@ -253,6 +253,19 @@ def cover(args):
         row(method.__name__, round(whole[0]), f"{whole[0] / unit:.1f}", round(whole[1]), growth)
 
 
+def repeats(args):
+    header("1,000,000 rows, few of them distinct", "table", "distinct", "seconds", "np.unique")
+    rng, n = np.random.RandomState(0), 1_000_000
+    blobs = rng.standard_normal((n, 2)) + 8 * rng.randint(2, size=(n, 1))
+    tables = {
+        "copies": contaminated(1000)[0][rng.randint(1000, size=n)],
+        "rounded": (3 * blobs).round(),
+    }
+    for name, X in tables.items():
+        finding = seconds(lambda X=X: np.unique(X, axis=0))
+        row(name, len(np.unique(X, axis=0)), seconds(OutlierMBC().fit, X), finding)
+
+
 def scaling(args):
     sizes = 10_000, 100_000, 1_000_000
     header("Seconds / MiB allocated, 5 components", "estimator", *(f"{n:,} rows" for n in sizes))
@@ -267,7 +280,8 @@ def scaling(args):
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (paths, backend, search, million, scaling, real, cover)
+        part.__name__: part
+        for part in (paths, backend, search, million, repeats, scaling, real, cover)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

@@ -62,7 +62,7 @@ def test_the_manuals_recipe(client, kind):
     page = (Path(__file__).parents[1] / "docs" / "large_data.md").read_text("utf-8")
     (recipe,) = re.findall(rf"```python\n(# A Dask {kind}.*?)```", page, re.DOTALL)
     rows, y = blobs(120_000, 3, 600)
-    table = da.from_array(rows, chunks=(20_000, 2))
+    table = da.from_array(rows, chunks=((20_000,) * 6 + (0, 600), 2))  # one block is empty
     if kind == "frame":
         table = dd.from_pandas(pd.DataFrame(rows, columns=list("abc")), npartitions=6)
     names = {"X": table, "OutlierMBC": OutlierMBC, "np": np, "pd": pd}

@@ -74,6 +74,8 @@ class DistinctRows(NamedTuple):
 
     def expand(self, values: Array, unused: Array | float) -> Array:
         """Return one value per row of the user's; those of weight 0 get ``unused``."""
+        if self.is_as_given:
+            return values
         expanded = values[self.places]
         expanded[self.places < 0] = unused
         return expanded

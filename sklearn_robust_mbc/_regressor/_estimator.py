@@ -251,6 +251,8 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
         values = validate_table(self, X, reset=reset)
+        if np.ma.is_masked(y):  # a masked response is a missing one, which is refused
+            y = np.ma.filled(np.ma.asarray(y, dtype=float), np.nan)
         response = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y", estimator=self)
         check_consistent_length(values, response)
         return np.c_[values, column_or_1d(response, warn=True)]

@@ -231,6 +231,6 @@ def _rows_of_small_clusters(em: EM, clusters: Clusters, outliers: Array, most: f
     """Return the mask of further rows, up to a mass of ``most``, of the clusters given up."""
     small = np.zeros_like(outliers)
     if clusters.groups.min() < 0:
-        odds = clusters.log_odds_of_small(em.responsibilities)
+        odds = clusters.log_odds_of_small(em.rows, em.responsibilities)
         small[most_extreme(~outliers & (odds > 0), -odds, em.rows.weights, most)] = True
     return small

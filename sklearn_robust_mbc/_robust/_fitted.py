@@ -87,7 +87,7 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
             statistic = self._statistic(rows, density, log_density)
             scores = boundary.scores(rows, gaussians, log_density, statistic)
             if clusters.groups.min() < 0:
-                odds = clusters.log_odds_of_small(responsibilities)
+                odds = clusters.log_odds_of_small(rows, responsibilities)
                 below = boundary.below(np.log1p(odds.clip(0)))
                 scores = np.where(odds > 0, np.minimum(scores, below), scores)
             if not as_labels:

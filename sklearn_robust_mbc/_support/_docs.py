@@ -28,7 +28,9 @@ max_outliers : int or float, default=0.25
 covariance_type : str or sequence of str, default={covariance_type}
     One of mclust's 14 models (``"EII"`` to ``"VVV"``), one of ``"full"``, ``"tied"``,
     ``"diag"`` and ``"spherical"``, a sequence to choose from by BIC, or ``"auto"`` for
-    all 14.""",
+    all 14. Under the pooled prior, a table with too few rows to pay for correlations gets
+    the diagonal counterpart of EEE, VEE, EVV or VVV; ``covariance_type_`` and ``verbose``
+    say so. No other prior falls back.""",
     "max_eigenvalue_ratio": """
 max_eigenvalue_ratio : float, default=None
     The most that the largest eigenvalue of all covariances may be, as a multiple of the

@@ -148,6 +148,8 @@ class FitRequest:
             partition = np.where(explained, em.labels(), -1)
         if not self.keeps_correlations:
             model = affordable_model(training, model, partition)
+        if model != selected.model:
+            self.progress.note(f"too few rows for correlations: {selected.model} became {model}")
         moments = training.rows(model).partition_moments(partition)
         return selected._replace(model=model, moments=moments, partition=partition)
 

@@ -71,3 +71,10 @@ def test_a_cluster_too_rare_for_the_ladders_sample_is_found(distance):
     labels = OutlierMBC(n_clusters=None).fit_predict(X)
     assert (labels[:50] == 1).mean() > 0.8
     assert (labels[50:] == 0).mean() > 0.99
+
+
+def test_falling_back_to_a_diagonal_model_is_reported(capsys):
+    X = np.random.RandomState(0).standard_normal((30, 12))
+    assert OutlierMBC(verbose=1).fit(X).covariance_type_ == "VVI"
+    assert "VVV became VVI" in capsys.readouterr().out
+    assert OutlierMBC(1, prior=None, max_outliers=0).fit(X).covariance_type_ == "VVV"

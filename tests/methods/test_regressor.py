@@ -179,3 +179,9 @@ def test_a_progress_bar_leaves_nothing_in_the_model(capsys):
     model = OutlierMBCRegressor().set_callbacks(callback.ProgressBar()).fit(*one_line(5, n=60)[:2])
     assert "100%" in capsys.readouterr().out
     assert b"ProgressBar" not in pickle.dumps(model.set_callbacks())
+
+
+def test_a_masked_response_is_refused():
+    x = np.arange(20.0)
+    with pytest.raises(ValueError, match="y contains NaN"):
+        OutlierMBCRegressor().fit(x[:, None], np.ma.masked_array(x, x == 3))

@@ -10,7 +10,13 @@ from sklearn.datasets import load_iris
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.designs import LAWS, curves, shaped_clusters
-from sklearn_robust_mbc import ClusterMahalanobisOutlier, EigenvalueOutlier, ImproperEM, OutlierMBC
+from sklearn_robust_mbc import (
+    ClusterMahalanobisOutlier,
+    ContaminatedMixture,
+    EigenvalueOutlier,
+    ImproperEM,
+    OutlierMBC,
+)
 from sklearn_robust_mbc.plot import BICDisplay, ClusterDisplay, DistanceDisplay
 
 from ..helpers import (
@@ -205,3 +211,11 @@ def test_displays_and_progress_tell_of_the_joining(capsys):
             ellipse.get_edgecolor()[:3], display.scatters_[owner].get_facecolor()[0, :3]
         )
     assert len(DistanceDisplay.from_estimator(model, X).lines_) == 3
+
+
+def test_scores_count_the_rows_of_small_clusters_alike():
+    r = np.random.default_rng(0)
+    X = np.r_[r.normal(size=(300, 2)), r.normal(20, 0.5, (25, 2))]
+    first, second = (m(2, min_cluster_size=40).fit(X) for m in (OutlierMBC, ContaminatedMixture))
+    assert_array_equal(first.labels_, second.labels_)
+    assert first.score(X) == pytest.approx(second.score(X), abs=0.02)

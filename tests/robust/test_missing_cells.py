@@ -192,3 +192,30 @@ def test_the_adapters_pass_missing_cells_through():
     assert_array_equal(remover.fit_resample(HOLES)[0], HOLES[detector.fit_predict(HOLES) > 0])
     assert get_tags(detector).input_tags.allow_nan
     assert detector.estimator_.with_n_outliers(HOLES, 20).n_outliers_ == 20
+
+
+@pytest.mark.parametrize("seed", [2, 3, 4])
+def test_a_column_that_few_rows_fill(seed):
+    r = np.random.default_rng(seed)
+    table = r.normal(size=(300, 3))
+    table[20:, 2] = np.nan
+    model = OutlierMBC().fit(table)
+    assert model.n_outliers_ == 0
+    assert (model.predict(r.normal(size=(1000, 3))) < 0).mean() < 0.02
+
+
+def test_a_relation_must_hold_in_all_rows_that_have_its_cells():
+    table = np.random.default_rng(2).normal(size=(300, 3))
+    table[:60, 1], table[60:, 2] = table[:60, 0], np.nan
+    model = OutlierMBC().fit(table)
+    assert model.n_dimensions_ == 3
+    assert model.n_outliers_ <= 3
+
+
+def test_a_row_with_no_value_is_in_no_small_cluster():
+    r = np.random.default_rng(0)
+    table = np.vstack(
+        [r.normal(size=(50, 2)), *(r.normal(30 * c, 1, (12, 2)) for c in range(1, 8))]
+    )
+    model = OutlierMBC(8, min_cluster_size=20, max_outliers=0.7).fit(table)
+    assert_array_equal(model.predict([[np.nan, np.nan], [30, np.nan]]), [0, -1])

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._support import Array, name_columns
 from ._columns import Column, Kind, flag_columns, rounding_steps, summarize_column
-from ._map import Coordinates
+from ._map import Coordinates, standardize
 from ._relations import Relations, find_relations
 
 _MAX_SCALE = 1e100
@@ -31,15 +31,11 @@ def fit_coordinates(
     X, columns, coded = _summarize(X, max_outliers)
     coordinates = _column_by_column(columns, len(X))
     varying = X[:, coordinates.kept] if len(coordinates.dropped) else X
-    complete = np.ones(len(X), dtype=bool)
-    if np.isnan(X.max()):
-        complete &= ~np.isnan(varying).any(axis=1)
-    usual = complete & ~coded
     relations = find_relations(
-        varying if usual.all() else varying[usual], coordinates.center, coordinates.scale
+        varying[~coded] if coded.any() else varying, coordinates.center, coordinates.scale
     )
     if len(relations.targets):
-        coordinates = _with_relations(X[complete], coordinates, relations, coded[complete], shear)
+        coordinates = _with_relations(X, coordinates, relations, coded, shear)
     return X, coordinates, coded
 
 
@@ -81,13 +77,14 @@ def _with_relations(
     precision = relations.precision * scale[targets]
     offsets = center[targets] + relations.offsets * scale[targets]
     sizes = np.abs(center[targets]) + np.abs(slopes) @ np.abs(center / scale)
-    residuals = X[:, plain.kept[targets]].T - slopes @ plain.transform(X)[0]
-    exact = (np.abs(residuals[:, ~coded] - offsets[:, None]) <= precision[:, None]).all(axis=1)
+    Z = standardize(X, plain.kept, center, scale)
+    residuals = relations.residuals(Z) * scale[targets, None]
+    exact = ~(np.abs(residuals[:, ~coded]) > precision[:, None]).any(axis=1)
 
     sheared, extent, grid = ~exact & shear, plain.extent.copy(), plain.grid.copy()
     for i, j in zip(np.flatnonzero(sheared), targets[sheared], strict=True):
-        residual, _ = summarize_column(residuals[i])
-        center[j], scale[j] = residual.center, max(residual.scale, precision[i])
+        residual, _ = summarize_column(residuals[i, ~np.isnan(residuals[i])])
+        center[j], scale[j] = offsets[i] + residual.center, max(residual.scale, precision[i])
         extent[j], grid[j] = residual.extent / scale[j], max(residual.step, precision[i]) / scale[j]
 
     stays = np.delete(np.arange(len(scale)), targets[exact])

@@ -25,9 +25,31 @@ class Relations(NamedTuple):
     slopes: Array  # (d, p), zero on the targets
     precision: Array  # (d,) the largest residual that storage or rounding explains
 
+    def residuals(self, Z: Array) -> Array:
+        """Return how far standardised rows are off, shape (d, n); NaN where they lack a part."""
+        missing = np.isnan(Z)
+        residuals = Z[self.targets] - self.offsets[:, None] - self.slopes @ np.where(missing, 0, Z)
+        if missing.any():
+            is_part = np.abs(self.slopes) > self.precision[:, None] / 8
+            residuals[is_part @ missing] = np.nan
+        return residuals
+
 
 def find_relations(X: Array, center: Array, scale: Array) -> Relations:
-    """Return the relations that nearly all rows of ``X`` keep."""
+    """Return the relations that nearly all rows of ``X`` keep, as far as they have the cells."""
+    if not np.isnan(X.max(initial=0.0)):
+        return _among_complete_rows(X, center, scale)
+    relations = _among_complete_rows(X[~np.isnan(X).any(axis=1)], center, scale)
+    if not len(relations.targets):
+        return relations
+    residuals = relations.residuals(standardize(X, np.arange(len(center)), center, scale))
+    usual_misses = np.nanquantile(np.abs(residuals), 1 - _TRIM, axis=1)
+    lengths = np.sqrt(1 + (relations.slopes**2).sum(axis=1))
+    holds = usual_misses < 3 * np.sqrt(_THIN) * lengths + relations.precision
+    return Relations(*(field[holds] for field in relations))
+
+
+def _among_complete_rows(X: Array, center: Array, scale: Array) -> Relations:
     n, p = X.shape
     none = Relations(np.empty(0, dtype=int), np.empty(0), np.empty((0, p)), np.empty(0))
     # With no more rows than columns, relations hold by accident.

@@ -112,10 +112,15 @@ class IncompleteRows(WorkingRows):
     def moments(
         self, responsibilities: Array, weights: Array | None = None, near: Gaussians | None = None
     ) -> Moments:
-        """Return the moments that are expected under ``near``; without it, those of ``Z``."""
-        if near is None:
-            return super().moments(responsibilities, weights)
+        """Return the moments that are expected under ``near``; without it, a start."""
         shares = self.weighted(responsibilities if weights is None else responsibilities * weights)
+        if near is None:
+            # ``Z`` holds the median in a missing cell. Without its column's variance, which is 1,
+            # a column that few rows fill would start so narrow that those rows were all noise.
+            counts, means, scatters = super().moments(responsibilities, weights)
+            unseen = shares @ self.missing.mask.T.astype(float)
+            unseen = unseen if self.diagonal else unseen[:, :, None] * np.eye(self.n_features)
+            return Moments(counts, means, scatters + unseen)
         first, second = np.zeros_like(near.means), np.zeros_like(near.covariances)
         for (rows, block), part in zip(self._parts, self._conditioned(near), strict=True):
             linear, quadratic = block.sums(part, shares[:, rows], near)

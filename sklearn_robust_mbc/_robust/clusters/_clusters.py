@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine import EM, ROUNDING, most_probable, union_moments
+from ..._engine import EM, ROUNDING, WorkingRows, most_probable, union_moments
 from ..._support import Array
 from ._joining import join_gaussians
 
@@ -50,10 +50,11 @@ class Clusters(NamedTuple):
         parts = ((self.weights[g], means[g], covariances[g]) for g in self.members)
         return np.array([union_moments(*part)[1] for part in parts])
 
-    def log_odds_of_small(self, responsibilities: Array) -> Array:
+    def log_odds_of_small(self, rows: WorkingRows, responsibilities: Array) -> Array:
         """Return how much likelier than any cluster each row finds the Gaussians of none."""
         small = responsibilities[self.groups < 0].sum(axis=0)
-        return np.log(small + 1e-300) - np.log(self.total(responsibilities).max(axis=0) + 1e-300)
+        odds = np.log(small + 1e-300) - np.log(self.total(responsibilities).max(axis=0) + 1e-300)
+        return np.where(rows.n_cells > 0, odds, -np.inf)  # a row with no value is no evidence
 
 
 def find_clusters(

@@ -39,7 +39,7 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     means, covariances = em.gaussians.means, em.gaussians.covariances
     floor = em.settings.floor
 
-    sizes = np.maximum(responsibilities @ mass, 1.0)
+    sizes = np.maximum(responsibilities @ mass, 9.0)  # or a few rows would neighbour everything
     margins = 1 / np.sqrt(np.minimum.outer(sizes, sizes))  # two relative errors of the deviations
     neighbors = touching(responsibilities, mass) | (separations * (1 - margins) < _NEAR)
 

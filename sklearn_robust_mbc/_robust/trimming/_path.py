@@ -64,6 +64,8 @@ class RemovalPath:
         self._in_batches = step == "auto" and is_long
         self._step = 1 if isinstance(step, str) else step
         self.order = gross
+        self._removed_mass = [0.0, *training.weights.mass[gross].cumsum().tolist()]  # by count
+        self._heaviest = training.weights.mass.max()
         self.snapshots: dict[int, Moments] = {}
         self.converged: dict[int, bool] = {}
         self._points: dict[int, dict[str, float]] = {}
@@ -74,15 +76,13 @@ class RemovalPath:
         em = self._fit_from(lambda kept: start, removed)
         while True:
             rating = self._visit(em, removed)
-            report(f"{self._mass_of(removed):.0f} of at most {self._bound:.0f}")
-            rows = self._next_rows(rating.normality, self._batch(removed))
+            report(f"{self._removed_mass[removed]:.0f} of at most {self._bound:.0f}")
+            rows = self._extend(rating.normality, self._batch(removed))
             if not len(rows):
                 return
-            if rating.stop or must_stop(np.r_[self.order[self._first :], rows]):
-                rest = self._next_rows(rating.normality, self._training.n_rows)
-                self.order = np.r_[self.order, rest]
+            if rating.stop or must_stop(self.order[self._first :]):
+                self._extend(rating.normality, self._training.n_rows)
                 return
-            self.order = np.r_[self.order, rows]
             removed += len(rows)
             if self._restart is None:
                 em.remove(rows)
@@ -127,24 +127,27 @@ class RemovalPath:
     def fills_bound(self, count: int) -> bool:
         """Say whether ``count`` removals leave no room for another row of the usual mass."""
         usual = np.median(self._training.weights.mass)
-        return self._mass_of(count) + usual > self._bound * (1 + ROUNDING)
+        return count > 0 and self._removed_mass[count] + usual > self._bound * (1 + ROUNDING)
 
-    def _mass_of(self, n_removed: int) -> float:
-        return float(self._training.weights.mass[self.order[:n_removed]].sum())
-
-    def _next_rows(self, normality: Array, count: int) -> Array:
-        """Return up to ``count`` of the least normal rows that are left, within the bound."""
+    def _extend(self, normality: Array, count: int) -> Array:
+        """Add up to ``count`` of the least normal rows to the order; return them."""
         weights = self._training.weights
-        room = self._bound * (1 + ROUNDING) - self._mass_of(len(self.order))
-        normality = np.where(weights.mass <= room, normality, np.inf)
+        room = self._bound * (1 + ROUNDING) - self._removed_mass[-1]
+        normality = normality.copy()
         normality[self.order] = np.inf
-        count = int(min(count, room / weights.mass.min(), len(normality)))
+        if room < self._heaviest:
+            normality[weights.mass > room] = np.inf
         if count == 1:
             rows = normality.argmin(axis=0, keepdims=True)
+            rows = rows[normality[rows] < np.inf]
         else:
+            count = int(min(count, room / weights.mass.min(), len(normality)))
             rows = np.argpartition(normality, count - 1)[:count]
             rows = rows[normality[rows].argsort()]
-        return weights.first_within(rows[normality[rows] < np.inf], room)
+            rows = weights.first_within(rows[normality[rows] < np.inf], room)
+        self.order = np.concatenate([self.order, rows])
+        self._removed_mass += (self._removed_mass[-1] + weights.mass[rows].cumsum()).tolist()
+        return rows
 
     def _fit_from(self, start: Callable[[Array], Moments], removed: int) -> EM:
         kept = ~as_mask(self.order[:removed], self._training.n_rows)
@@ -156,7 +159,7 @@ class RemovalPath:
         log_likelihood = em.log_likelihood + em.size * self._training.coordinates.log_jacobian
         self._points[removed] = {
             "_n_rows": removed,
-            "n_outliers": self._mass_of(removed),
+            "n_outliers": self._removed_mass[removed],
             **rating.measures,
             "log_likelihood": log_likelihood,
         }
