@@ -108,7 +108,8 @@ class RobustMixture(FittedClusters):
         if distinct.is_whole:
             count = int(count + 1e-9)
         n, p, k = request.size, request.X.shape[1], min(request.sizes or [1])
-        most = max(n - max(min(k * (p + 2), n // 2), k), 0.0)
+        n_needed = max(min(k * (p + 2), n // 2), k)
+        most = max(n - n_needed, 0.0)
         bound = float(count * distinct.scale)
         if bound > most * (1 + ROUNDING):
             bound = most

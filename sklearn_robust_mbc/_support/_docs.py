@@ -17,13 +17,13 @@ n_clusters : int, "auto" or None, default="auto"
     them, if the search chose their number. None joins none. An int joins the best
     connected until at most that many remain, and the search uses at least that many.
 min_cluster_size : int or float, default=None
-    A count, or a share of the rows. Smaller clusters are outliers, the smallest first
-    and as far as ``max_outliers`` allows; so are new rows that fall in them. The largest
+    A count or a share, of the rows or their weight. Smaller clusters are outliers, the smallest
+    first and as far as ``max_outliers`` allows; so are new rows that fall in them. The largest
     cluster always stays.""",
     "max_outliers": """
 max_outliers : int or float, default=0.25
-    The most rows that may be outliers, as a count or a share. It is a bound, never a
-    quota; a warning says when it binds. 0 gives a plain mixture fit.""",
+    The most rows, or the most weight, that may be outliers, as a count or a share. It is a
+    bound, never a quota; a warning says when it binds. 0 gives a plain mixture fit.""",
     "covariance_type": """
 covariance_type : str or sequence of str, default={covariance_type}
     One of mclust's 14 models (``"EII"`` to ``"VVV"``), one of ``"full"``, ``"tied"``,
@@ -106,7 +106,7 @@ feature_names_in_ : ndarray of shape (n_features,)
 n_gross_ : int
     The number of rows removed before the path.
 removal_order_ : ndarray of int
-    Row numbers in order of removal, gross rows first.
+    Row numbers in order of removal, gross rows first. Equal rows go together.
 path_ : dict of ndarray
     One entry per refit, under the keys ``"n_outliers"``, ``"criterion"`` and
     ``"log_likelihood"``.""",

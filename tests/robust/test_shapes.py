@@ -59,10 +59,11 @@ def test_a_saturated_sensor(seed, limit):
 
 
 @pytest.mark.slow
-def test_a_grid_of_touching_clusters_that_the_ladders_sample_cannot_support():
-    r = default_rng(3)
-    y = r.integers(0, 100, 8000)
-    model = OutlierMBC().fit(4.2 * np.c_[y // 10, y % 10] + r.normal(size=(8000, 2)))
+@pytest.mark.parametrize(("seed", "n"), [(0, 20_000), (3, 8000)])
+def test_a_grid_of_touching_clusters_that_the_ladders_sample_cannot_support(seed, n):
+    r = default_rng(seed)
+    y = r.integers(0, 100, n)
+    model = OutlierMBC().fit(4.2 * np.c_[y // 10, y % 10] + r.normal(size=(n, 2)))
     assert model.n_components_ == pytest.approx(100, abs=2)
     assert adjusted_rand_score(y, model.labels_) > 0.85
 

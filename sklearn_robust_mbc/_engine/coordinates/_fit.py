@@ -44,7 +44,7 @@ def _column_by_column(columns: list[Column], n_rows: int) -> Coordinates:
     center, scale, extent = np.array([(c.center, c.scale, c.extent) for c in columns]).T
     _check_scales(scale)
     grid = rounding_steps(columns, n_rows)
-    unit = min(scale.max(), 1.0) or 1.0  # what a value of 0 is small against
+    unit = min(scale.max(), 1.0) if scale.any() else 1.0  # what a value of 0 is small against
     if not scale.any():  # EM still needs one axis
         width = columns[0].width if len(columns[0].codes) else 1e-3 * max(abs(center[0]), 1.0)
         scale[0] = extent[0] = np.clip(width, 1 / _MAX_SCALE, _MAX_SCALE)

@@ -49,7 +49,7 @@ class Coordinates(NamedTuple):
         Last comes the mask of missing cells, whose coordinates are 0.
         """
         Z, missing = standardize(X, self.kept, self.center, self.scale), None
-        unchecked: Array | bool = False
+        unchecked = np.zeros((len(X), len(self.slopes)), dtype=bool)
         if np.isnan(Z.max()):
             missing = np.isnan(Z)
             Z[missing] = 0.0
@@ -59,18 +59,23 @@ class Coordinates(NamedTuple):
             Z[self.sheared] = residuals.clip(-_FARTHEST, _FARTHEST)
             if missing is not None:
                 Z[missing] = 0.0
-        if not len(self.dropped) + len(self.flags):
+
+        off_support = self._breaks_dropped(X, Z, unchecked) | self.broken_flags(X).any(axis=1)
+        if not off_support.any():
             return Z, None, missing
+        if self.shift:
+            return Z + self.shift * off_support, None, missing
+        return Z, np.where(off_support, len(Z) * _OFF_SUPPORT**2, 0.0), missing
+
+    def _breaks_dropped(self, X: Array, Z: Array, unchecked: Array) -> Array:
+        """Return the mask of rows that break a constant, or a total that is not ``unchecked``."""
+        n_totals = len(self.slopes)
         with np.errstate(over="ignore", invalid="ignore"):
             residuals = X[:, self.dropped] - self.intercept
-            residuals[:, : len(self.slopes)] -= Z.T @ self.slopes.T
+            residuals[:, :n_totals] -= Z.T @ self.slopes.T
         broken = np.abs(residuals) > self.tolerance
-        broken[:, : len(self.slopes)] &= np.logical_not(unchecked)
-        off = broken.any(axis=1) | self.broken_flags(X).any(axis=1)
-        if self.shift:
-            return Z + self.shift * off, None, missing
-        excess = np.where(off, len(Z) * _OFF_SUPPORT**2, 0.0)
-        return Z, excess if excess.any() else None, missing
+        broken[:, :n_totals] &= ~unchecked
+        return broken.any(axis=1)
 
     def broken_flags(self, X: Array) -> Array:
         """Return the mask, shape (n, f), of cells that hold neither of their column's values."""
@@ -85,14 +90,16 @@ class Coordinates(NamedTuple):
         Return the mask, shape (n, e), of the totals that can no longer be checked.
         """
         columns, all_slopes = self.dependent()
-        n_exact, unknown = len(self.slopes), np.zeros((len(X), len(columns)), dtype=bool)
+        n_exact = len(self.slopes)
+        unknown = np.zeros((len(X), len(columns)), dtype=bool)
         intercepts = np.r_[self.intercept[:n_exact], self.center[self.sheared]]
         noise = np.r_[self.tolerance[:n_exact], self.scale[self.sheared]]
         for i, (column, slopes) in enumerate(zip(columns, all_slopes, strict=True)):
-            (parts,) = np.nonzero(np.abs(slopes) > noise[i] / 8)
-            unknown[:, i] = missing[parts].any(axis=0)
+            is_part = np.abs(slopes) > noise[i] / 8
+            unknown[:, i] = missing[is_part].any(axis=0)
             (parts,) = np.nonzero(np.abs(slopes) > 10 * noise[i])  # a lighter one is lost in noise
-            (rows,) = np.nonzero((missing[parts].sum(axis=0) == 1) & ~np.isnan(X[:, column]))
+            lacks_one = missing[parts].sum(axis=0) == 1
+            (rows,) = np.nonzero(lacks_one & ~np.isnan(X[:, column]))
             if len(rows):
                 part = parts[missing[np.ix_(parts, rows)].argmax(axis=0)]
                 rest = X[rows, column] - intercepts[i] - slopes @ Z[:, rows]

@@ -182,7 +182,7 @@ class BICSearch:
             moves.insert(0, shatter)
         if self._noise:
             moves.append(tighten)
-        for _ in range(_MAX_MOVES):
+        for _ in range(max(_MAX_MOVES, self._best().n_components)):
             best = self._best()
             if not any(self._improves(move, best) for move in moves):
                 return
@@ -220,7 +220,11 @@ class BICSearch:
         if not n_leaps:
             return False
         self._starts = Starts(training, "auto", 1, 0, int(largest))
-        self._screen([before.n_components * 2**leap for leap in range(1, n_leaps + 1)])
+        self._screen([int(largest / 2**halvings) for halvings in reversed(range(n_leaps))])
+        # Among so many components a few often come out too small, so those are dropped.
+        lowest: Candidate | None = min(self._candidates.values(), key=lambda c: c.bic)
+        while lowest and lowest.degenerate and lowest.n_components > before.n_components:
+            lowest = self._apply(shrink, lowest) if lowest.bic < self._best().bic else None
         if self._best() is before:
             return False
         self._rungs = [self._best().n_components // 2]

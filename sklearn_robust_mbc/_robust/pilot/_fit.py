@@ -60,11 +60,13 @@ def fit_pilot(request: FitRequest) -> Pilot:
     else:
         start = selected.moments
         if selected.is_capped and (found := masked_group(some, model, start, request.bound or 0)):
-            forced[fitted], start = found
+            group, start = found
+            forced[fitted] = group
             fitted = fitted & ~forced
             some = training.subset(fitted)
         first = some.start(model, start, noise=True).converge(rough=some.is_large)
-    em, forced[fitted] = _with_or_without_noise(some, first)
+    em, forced_among_fitted = _with_or_without_noise(some, first)
+    forced[fitted] = forced_among_fitted
 
     # 2. Test the rows that took no part, as new rows.
     if not fitted.all():

@@ -42,7 +42,8 @@ def beta_dissimilarity(em: EM) -> float:
     """
     components, _, weights, distances = em.members()
     distances, dimensions = _rescale(em, components, weights, distances)
-    sizes = em.counts if em.settings.model == "VVV" and em.prior is None else em.matrix_support
+    as_published = em.settings.model == "VVV" and em.prior is None
+    sizes = em.counts if as_published else em.matrix_support
     areas = beta_areas(em, components, weights, distances, dimensions, sizes)
     areas = np.minimum(areas / np.maximum(em.counts - 1, 1e-3), 1.0)
     return float(np.sqrt(em.counts @ areas**2 / em.counts.sum()))
