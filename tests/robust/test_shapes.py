@@ -50,9 +50,11 @@ def test_an_hour_as_sine_and_cosine(seed, size):
     assert adjusted_rand_score(y, OutlierMBC().fit_predict(X)) == 1
 
 
-@first_then_slowly(("seed", "limit"), [(0, 1), (0, 0.5), (2, 2)])
-def test_a_saturated_sensor(seed, limit):
-    X = default_rng(seed).normal(size=(1000, 2))
+@first_then_slowly(
+    ("seed", "limit", "n"), [(0, 1, 1000), (0, 0.5, 1000), (2, 2, 1000), (3, 1, 500)]
+)
+def test_a_saturated_sensor(seed, limit, n):
+    X = default_rng(seed).normal(size=(n, 2))
     model = OutlierMBC().fit(np.minimum(X, [limit, np.inf]))
     assert model.n_components_ == 1
     assert model.n_outliers_ <= OutlierMBC().fit(X).n_outliers_

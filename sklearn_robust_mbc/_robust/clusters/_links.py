@@ -38,6 +38,7 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     Z, responsibilities = em.completed()[:, rows[some]], em.responsibilities[:, rows[some]]
     means, covariances = em.gaussians.means, em.gaussians.covariances
     floor = em.settings.floor
+    holds_one_value = diagonals(em.next_moments.scatters) <= 2 * floor * em.counts[:, None]
 
     sizes = np.maximum(responsibilities @ mass, 9.0)  # or a few rows would neighbour everything
     margins = 1 / np.sqrt(np.minimum.outer(sizes, sizes))  # two relative errors of the deviations
@@ -52,7 +53,7 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
         # A turn is in one plane, while chance makes many directions differ alike.
         elsewhere = np.abs(ratios[1:-1]).max(initial=0.0)
         are_bends.append(min(-ratios[0], ratios[-1]) > np.log(_BEND) + elsewhere)
-        if _is_pile_at_edge(diagonals(covariances[pair]), floor):
+        if _is_pile(diagonals(covariances[pair]), holds_one_value[pair]):
             valleys.append((0.0, 0.01))
         else:
             weights = responsibilities[pair].sum(axis=0) * mass
@@ -106,14 +107,14 @@ def _log_width_ratios(first: Array, second: Array) -> Array:
     return np.log(np.maximum(ratios, 1e-300)) / 2
 
 
-def _is_pile_at_edge(variances: Array, floor: Array) -> bool:
+def _is_pile(variances: Array, holds_one_value: Array) -> bool:
     """Say whether one of two Gaussians holds a single value in a column where the other varies.
 
     A saturated sensor piles up a cluster's tail like that. The pile is no peak with a valley
     before it, for its rows really lie beyond.
     """
-    narrower, wider = variances.min(axis=0), variances.max(axis=0)
-    return bool(((narrower <= 2 * floor) & (wider > 100 * narrower)).any())
+    far_narrower = 100 * variances < variances[::-1]
+    return bool((holds_one_value & far_narrower).any())
 
 
 def _valley(
