@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 from sklearn.metrics import adjusted_rand_score
 
 from sklearn_robust_mbc import ImproperEM, OutlierMBC
+from sklearn_robust_mbc._engine import neighbor_distances
 from sklearn_robust_mbc._engine.search._moves import _pieces
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
@@ -78,3 +80,10 @@ def test_falling_back_to_a_diagonal_model_is_reported(capsys):
     assert OutlierMBC(verbose=1).fit(X).covariance_type_ == "VVI"
     assert "VVV became VVI" in capsys.readouterr().out
     assert OutlierMBC(1, prior=None, max_outliers=0).fit(X).covariance_type_ == "VVV"
+
+
+@pytest.mark.parametrize(("p", "rank"), [(2, 30), (6, 11), (6, 30), (12, 11)])
+def test_neighbor_distances_equal_a_full_sort(p, rank):
+    rows = np.random.RandomState(0).standard_normal((300, p))
+    expected = np.sort(cdist(rows[:50], rows), axis=1)[:, rank - 1]
+    np.testing.assert_allclose(neighbor_distances(rows, rows[:50], rank), expected)

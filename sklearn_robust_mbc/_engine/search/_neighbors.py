@@ -15,7 +15,8 @@ _MAX_PROBES = 1000
 
 def neighbor_distances(reference: Array, rows: Array, rank: int) -> Array:
     """Return each row's distance to its ``rank``-th nearest reference row."""
-    if rows.shape[1] <= 4:
+    # A tree is the faster route in few dimensions, and in a few more for near neighbours.
+    if rows.shape[1] <= (8 if rank <= 2 * _N_NEIGHBORS else 4):
         return KDTree(reference).query(rows, [rank])[0][:, 0]
     size = max(2**18 // len(reference), 1)
     blocks = (
