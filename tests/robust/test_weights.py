@@ -87,8 +87,8 @@ def test_weighted_em_equals_em_on_the_copies(extra, model, holes):
         em = training.em(model, training.rows(model).partition_moments(Y[some]), **extra)
         runs.append(em.step().step().step())
     weighted, repeated = runs
-    assert weighted.objective == pytest.approx(repeated.objective, rel=1e-5)
-    assert_allclose(weighted.next_moments.scatters, repeated.next_moments.scatters, rtol=1e-3)
+    assert weighted.objective == pytest.approx(repeated.objective, rel=1e-7)
+    assert_allclose(weighted.next_moments.scatters, repeated.next_moments.scatters, rtol=1e-5)
     assert beta_dissimilarity(weighted) == pytest.approx(beta_dissimilarity(repeated), rel=0.05)
 
 

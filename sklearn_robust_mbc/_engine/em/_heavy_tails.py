@@ -63,7 +63,8 @@ class StudentTails(NamedTuple):
             return Update(self, scales, np.zeros(len(dofs)))
         gains = digamma((dofs + cells) / 2) - digamma(dofs / 2)
         slopes = (gains[:, q] + 1 - scales - np.log1p(distances / dofs)) / 2
-        weighted, p = shares * slopes, q.mean()
+        weighted = shares * slopes
+        p = q[0] if len(q) == 1 else shares.sum(axis=0) @ q / shares.sum()  # the mean cells per row
         expected = (polygamma(1, dofs / 2) - polygamma(1, (dofs + p) / 2)) / 4
         expected -= p * (dofs + p + 4) / (2 * dofs * (dofs + p) * (dofs + p + 2))
         # The slopes' own spread damps the step where rows are wilder than the law.
