@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances_argmin
 
-from .._engine import MAX_SEARCH_ROWS, ColumnModel, Density, Moments, even_sample
+from .._engine import MAX_SEARCH_ROWS, ColumnModel, Density, Moments, even_sample, level_axes
 from .._robust import Status, fit_pilot
 from .._support import Array, in_container_of, take_rows, takes_nan
 from ..mixture import FitRequest
@@ -51,6 +51,8 @@ class Clusterer:
             labels[kept] = self.em.labels()[kept]
         elif isinstance(self._method, str):
             Z, mass = self.em.completed()[:, kept], training.weights.mass[kept]
+            if training.levels is not None and not training.coordinates.has_numbers:
+                Z, _ = level_axes(Z, training.levels, np.flatnonzero(kept))
             labels[kept] = self._by_centers(Z, mass, len(start.counts))
         else:
             clusterer = clone(self._method)
@@ -73,7 +75,8 @@ class Clusterer:
         if not np.isnan(X.max()) or takes_nan(clusterer):
             return given
         model = ColumnModel(Density(self._request.training.coordinates, self.em.gaussians))
-        return in_container_of(given, model.impute(X), np.isnan(X))
+        filled = model.impute(X)
+        return in_container_of(given, filled, np.isnan(X) & ~np.isnan(filled), self._request.levels)
 
     def _by_centers(self, Z: Array, mass: Array, k: int) -> Array:
         sample = Z[:, even_sample(Z, MAX_SEARCH_ROWS, mass)].T

@@ -110,6 +110,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         prior: str | None = "pooled",
         reg_covar: float = 1e-6,
         init: str | ArrayLike = "auto",
+        categorical_features: str | ArrayLike | None = "from_dtype",
         n_init: int = 1,
         max_iter: int = 500,
         tol: float = 1e-7,
@@ -130,6 +131,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         self.prior = prior
         self.reg_covar = reg_covar
         self.init = init
+        self.categorical_features = categorical_features
         self.n_init = n_init
         self.max_iter = max_iter
         self.tol = tol
@@ -139,7 +141,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
 
     def _fit(self, request: FitRequest, bound: float) -> Findings:
         if self.scatter == "mcd" or self.limits == "simulated":
-            check_simulation(request.X.shape[1])
+            check_simulation(request.n_numeric)
         clusterer = Clusterer(request, self.clusterer, bound)
         rule = LimitRule(
             request.training, clusterer.selected.model, self.scatter, self.limits, self.alpha

@@ -105,6 +105,7 @@ class EigenvalueOutlier(RobustMixture):
         prior: str | None = "pooled",
         reg_covar: float = 1e-6,
         init: str | ArrayLike = "auto",
+        categorical_features: str | ArrayLike | None = "from_dtype",
         n_init: int = 1,
         max_iter: int = 500,
         tol: float = 1e-7,
@@ -121,6 +122,7 @@ class EigenvalueOutlier(RobustMixture):
         self.prior = prior
         self.reg_covar = reg_covar
         self.init = init
+        self.categorical_features = categorical_features
         self.n_init = n_init
         self.max_iter = max_iter
         self.tol = tol
@@ -167,6 +169,7 @@ class EigenvalueOutlier(RobustMixture):
         self._first_fit_: dict[str, Any] = {
             "structure": usual.to_builtins(),
             "gaussians": tuple(field[clusters] for field in first.gaussians[:5]),
+            "log_ratios": first.gaussians.take(clusters).log_ratios,
             "clusters": clusters,
             "limits": limits[clusters],
         }
@@ -202,7 +205,8 @@ class EigenvalueOutlier(RobustMixture):
         stored = self._first_fit_
         structure = FittedStructure.from_builtins(stored["structure"])
         # A new row joins the cluster that a training row in its place would have joined.
-        labels = most_probable(rows.posterior(Gaussians(*stored["gaussians"]))[0])
+        first = Gaussians(*stored["gaussians"])._replace(log_ratios=stored.get("log_ratios"))
+        labels = most_probable(rows.posterior(first)[0])
         joined = stored["clusters"][labels]
         if structure.moments.diagonal != rows.diagonal:
             rows = working_rows(rows.Z, not rows.diagonal, rows.excess, rows.missing, reuse=False)

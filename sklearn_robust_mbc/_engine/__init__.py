@@ -1,10 +1,10 @@
 """The numerical backend: arrays in, arrays out, and no estimator."""
 
-from ._conditionals import ColumnModel
+from ._conditionals import CellLaws, ColumnModel
 from ._density import Density
 from ._distinct import DistinctRows
 from ._training_set import FitOptions, TrainingSet, even_sample, thinned
-from .coordinates import Coordinates, fit_coordinates
+from .coordinates import CategoryColumns, Coordinates, fit_coordinates
 from .em import (
     ALIASES,
     EM,
@@ -22,6 +22,9 @@ from .em import (
     Gaussians,
     Improper,
     Level,
+    LevelIndex,
+    LevelPrior,
+    Levels,
     Missing,
     Moments,
     Prior,
@@ -38,6 +41,7 @@ from .em import (
     expected_log_likelihood,
     inverse_roots,
     is_diagonal,
+    log_sum,
     most_probable,
     resolve_models,
     row_batches,
@@ -51,6 +55,7 @@ from .search import (
     central_rows,
     is_wide,
     larger_fits,
+    level_axes,
     neighbor_distances,
     principal_scores,
     prune_components,

@@ -1,16 +1,42 @@
 """What the mixture expects of a cell, given the other cells of its row."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .._support import Array
-from ._density import Density
-from .em import LOG_2PI, diagonals, squares
+from ._density import Density, to_levels
+from .em import LOG_2PI, Levels, diagonals, inverse_roots, log_sum, squares
 
-_CHUNK_NUMBERS = 2**21
+_CHUNK_NUMBERS = 2**20
 # In standard deviations of a column: a dropped one's least noise, and the farthest value.
 _NUGGET, _FARTHEST = 1e-6, 1e4
+
+
+class CellLaws(NamedTuple):
+    """Each cell's law given the other cells of its row; all have shape (n, p).
+
+    A category's ``expected`` is the number of its likeliest level, and it has no ``spread``.
+    """
+
+    expected: Array
+    spread: Array
+    # Of a number, in units of its column's deviation. Of a level, over its overall probability.
+    log_density: Array
+
+    @property
+    def surprise(self) -> Array:
+        """``log(1 + 1 / density)``, which is 0 for a missing cell."""
+        return np.logaddexp(0.0, -self.log_density)
+
+
+class _Given(NamedTuple):
+    """Rows under each component, with every cell conditioned on the row's others."""
+
+    centers: Array  # (k, n, p)
+    variances: Array  # (k, n or 1, p)
+    log_densities: Array  # (k, n) of all the cells that a row has, up to a constant
 
 
 class ColumnModel:
@@ -20,15 +46,21 @@ class ColumnModel:
     """
 
     def __init__(self, density: Density) -> None:
-        coordinates, gaussians = density
-        self._coordinates = coordinates
+        self._coordinates, self._gaussians = coordinates, gaussians = density
         means = coordinates.restore_means(gaussians.means)
         self._diagonal = gaussians.covariances.ndim == 2 and not len(coordinates.dependent()[0])
         # Constants are independent of the rest, so they stay out of the matrices.
-        self._constant = coordinates.dropped[len(coordinates.slopes) :]
-        self._varying = varying = np.setdiff1d(np.arange(means.shape[1]), self._constant)
+        constant = coordinates.dropped[len(coordinates.slopes) :]
+        varying = np.setdiff1d(np.arange(means.shape[1]), constant)
+        categories = coordinates.categories
+        self._numeric = np.arange(means.shape[1])
+        if categories is not None:
+            self._numeric = np.flatnonzero(~categories.is_categorical)
+        self._constant, self._varying = self._numeric[constant], self._numeric[varying]
+
         if self._diagonal:
-            covariances = variances = gaussians.covariances * coordinates.scale**2
+            variances = (gaussians.covariances * coordinates.scale**2)[:, : len(varying)]
+            covariances = variances
         else:
             covariances = coordinates.restore_covariances(gaussians.covariances)
             covariances = covariances[:, varying[:, None], varying]
@@ -36,87 +68,143 @@ class ColumnModel:
         weights, means = gaussians.weights, means[:, varying]
         self._center = weights @ means
         self._scale = np.sqrt(weights @ (variances + (means - self._center) ** 2))
-        self._log_weights, self._means = np.log(weights), (means - self._center) / self._scale
+        self._means = (means - self._center) / self._scale
         self._covariances = covariances / squares(self._scale, self._diagonal)
+        if self._diagonal:
+            return
         totals = varying.searchsorted(coordinates.dropped[: len(coordinates.slopes)])
-        if len(totals):
-            noise = coordinates.tolerance[: len(totals)] / self._scale[totals] / 4
-            self._covariances[:, totals, totals] += np.maximum(noise, _NUGGET) ** 2
+        noise = coordinates.tolerance[: len(totals)] / self._scale[totals] / 4
+        self._covariances[:, totals, totals] += np.maximum(noise, _NUGGET) ** 2
 
     def impute(self, X: Array) -> Array:
-        """Return a copy of ``X`` with each missing cell at its expected value."""
+        """Return a copy of ``X`` with each missing cell at its expected value.
+
+        In a column of two values that is the nearer one.
+        """
         (rows,), filled = np.nonzero(np.isnan(X).any(axis=1)), X.copy()
-        filled[rows] = np.where(np.isnan(X[rows]), self.explain(X[rows])[0], X[rows])
+        expected = self.explain(X[rows]).expected
+        flags, (low, high) = self._numeric[self._coordinates.flags], self._coordinates.levels.T
+        expected[:, flags] = np.where(expected[:, flags] < low / 2 + high / 2, low, high)
+        filled[rows] = np.where(np.isnan(X[rows]), expected, X[rows])
         return filled
 
-    def explain(self, X: Array) -> tuple[Array, Array, Array]:
-        """Return each cell's expected value, spread and surprise."""
-        coordinates, varying, results = self._coordinates, self._varying, np.zeros((3, *X.shape))
-        size = max(_CHUNK_NUMBERS // self._means.size, 1)
-        for rows in _by_pattern(np.isnan(X)[:, varying], size):
+    def explain(self, X: Array) -> CellLaws:
+        """Return the law of each cell, given the others of its row."""
+        laws = CellLaws(*(np.full(X.shape, empty) for empty in (np.nan, np.nan, np.inf)))
+        categories = self._coordinates.categories
+        n_levels = 0 if categories is None else len(categories.frequencies)
+        for rows in self._chunks(np.isnan(X)[:, self._varying].sum(axis=1), n_levels):
+            place = np.ix_(rows, self._varying)
             with np.errstate(over="ignore"):
-                cells = (X[np.ix_(rows, varying)] - self._center) / self._scale
-            expected, spread, surprise = self._condition(cells.clip(-_FARTHEST, _FARTHEST))
-            place = np.ix_(rows, varying)
-            results[0][place] = self._center + expected * self._scale
-            results[1][place], results[2][place] = spread * self._scale, surprise
+                cells = ((X[place] - self._center) / self._scale).clip(-_FARTHEST, _FARTHEST)
+            given = self._condition(cells)
+            whole = given.log_densities + np.log(self._gaussians.weights)[:, None]
+            levels = to_levels(categories, X[rows])
+            if categories is not None and levels is not None:
+                if self._gaussians.log_ratios is not None:
+                    whole += levels.sums(self._gaussians.log_ratios)
+                at = np.ix_(rows, categories.columns)
+                laws.expected[at], laws.log_density[at] = self._of_levels(levels, whole)
+            expected, spread, laws.log_density[place] = _mixed(cells, given, whole)
+            laws.expected[place] = self._center + expected * self._scale
+            laws.spread[place] = spread * self._scale
+        self._add_fixed_values(X, laws)
+        return laws
 
-        value, tolerance = (
-            part[len(coordinates.slopes) :]
-            for part in (coordinates.intercept, coordinates.tolerance)
-        )
-        results[0][:, self._constant] = value
-        # A value that the column never holds is as surprising as any can be.
-        with np.errstate(over="ignore"):
-            broken = np.abs(X[:, self._constant] - value) > tolerance
-        results[2][:, self._constant] = broken * _FARTHEST**2
-        results[2][:, coordinates.flags] += coordinates.broken_flags(X) * _FARTHEST**2
-        return results[0], results[1], results[2]
+    def _chunks(self, n_missing: Array, n_levels: int) -> Iterator[Array]:
+        """Yield groups of rows that lack equally many numbers, and fit in memory together."""
+        for count in np.unique(n_missing):
+            (rows,) = np.nonzero(n_missing == count)
+            has_patterns = count and not self._diagonal
+            per_row = self._means.size * (len(self._varying) if has_patterns else 1) + n_levels + 1
+            size = max(_CHUNK_NUMBERS // per_row, 1)
+            yield from (rows[start : start + size] for start in range(0, len(rows), size))
 
-    def _condition(self, cells: Array) -> tuple[Array, Array, Array]:
-        """Explain rows, shape (n, p), that all lack the same cells."""
-        lacking = np.isnan(cells[0])
-        seen, means, covariances = ~lacking, self._means, self._covariances
-        residuals = cells[:, seen] - means[:, None, seen]  # (k, n, q)
-        centers = np.empty((len(means), *cells.shape))
-        variances = np.empty((len(means), 1, cells.shape[1]))
+    def _condition(self, cells: Array) -> _Given:
+        """Condition standardised rows that all lack equally many cells."""
+        means, covariances = self._means[:, None], self._covariances
         if self._diagonal:
-            centers[:], variances[:] = means[:, None], covariances[:, None]
-            pulls, log_dets = (
-                residuals / covariances[:, None, seen],
-                np.log(covariances[:, seen]).sum(axis=1),
-            )
-        else:
-            block, across = covariances[:, seen][:, :, seen], covariances[:, seen][:, :, lacking]
-            precisions, log_dets = np.linalg.inv(block), np.linalg.slogdet(block)[1]
-            pulls = residuals @ precisions
-            variances[:, 0, seen] = 1 / diagonals(precisions)
-            centers[:, :, seen] = cells[:, seen] - pulls * variances[:, :, seen]
-            explained = (across * (precisions @ across)).sum(axis=1)
-            variances[:, 0, lacking] = diagonals(covariances)[:, lacking] - explained
-            centers[:, :, lacking] = means[:, None, lacking] + pulls @ across
-            variances = np.maximum(variances, 1e-30)
-        whole = (self._log_weights - log_dets / 2)[:, None] - (residuals * pulls).sum(axis=2) / 2
+            variances = covariances[:, None]
+            terms = (cells - means) ** 2 / variances + np.log(variances)
+            centers = np.broadcast_to(means, terms.shape)
+            return _Given(centers, variances, -np.nansum(terms, axis=2) / 2)
+        if np.isnan(cells[0]).any():
+            return self._condition_incomplete(cells)
+        precisions, log_dets = np.linalg.inv(covariances), np.linalg.slogdet(covariances)[1]
+        pulls, variances = (cells - means) @ precisions, 1 / diagonals(precisions)[:, None]
+        distances = ((cells - means) * pulls).sum(axis=2)
+        return _Given(cells - pulls * variances, variances, -(distances + log_dets[:, None]) / 2)
 
-        # Without a cell, a component's density loses that cell's conditional one.
-        own = np.zeros_like(centers)
-        own[:, :, seen] = (
-            -(pulls**2 * variances[:, :, seen] + np.log(variances[:, :, seen]) + LOG_2PI) / 2
-        )
-        others = whole[:, :, None] - own
-        top = others.max(axis=0)
-        shares = np.exp(np.maximum(others - top, -700.0))
-        total = shares.sum(axis=0)
-        shares /= total
-        expected = (shares * centers).sum(axis=0)
-        spread = np.sqrt((shares * (variances + (centers - expected) ** 2)).sum(axis=0))
-        log_density = np.logaddexp.reduce(whole)[:, None] - top - np.log(total)
-        return expected, spread, np.logaddexp(0.0, -log_density) * seen
+    def _condition_incomplete(self, cells: Array) -> _Given:
+        """Condition rows that lack m cells, at the cost of m directions for each pattern.
+
+        In a component's own metric, a row is free to move along its missing cells' axes, so those
+        are projected out. Unlike a formula on precisions, that stays exact beside a total.
+        """
+        whiteners, lacking = inverse_roots(self._covariances), np.isnan(cells)
+        rows, columns = np.arange(len(cells))[:, None], np.nonzero(lacking)[1].reshape(len(cells), -1)
+        patterns, which = np.unique(columns, axis=0, return_inverse=True)
+        which = which.ravel()
+        free, sizes = np.linalg.qr(whiteners[:, :, patterns].swapaxes(1, 2))  # (k, patterns, p, m)
+        inverses, basis = np.linalg.inv(sizes), free[:, which]
+
+        residuals = np.where(lacking, 0.0, cells - self._means[:, None])
+        whitened = residuals @ whiteners.swapaxes(1, 2)
+        along = basis.swapaxes(2, 3) @ whitened[..., None]
+        whitened -= (basis @ along)[..., 0]
+        axes = whiteners[:, None] - free @ (free.swapaxes(2, 3) @ whiteners[:, None])
+        variances = 1 / (np.einsum("gujl,gujl->gul", axes, axes)[:, which] + lacking)
+        centers = cells - (whitened @ whiteners) * variances
+        centers[:, rows, columns] = self._means[:, columns] - (inverses[:, which] @ along)[..., 0]
+        variances[:, rows, columns] = (inverses**2).sum(axis=3)[:, which]
+
+        log_roots = np.log(np.abs(sizes.diagonal(0, 2, 3))).sum(axis=2)[:, which]
+        log_roots -= np.log(diagonals(whiteners)).sum(axis=1)[:, None]
+        return _Given(centers, variances, -(whitened**2).sum(axis=2) / 2 - log_roots)
+
+    def _of_levels(self, levels: Levels, whole: Array) -> tuple[Array, Array]:
+        """Return each categorical cell's likeliest level and log density, shape (n, c)."""
+        index, weights = levels.index, self._gaussians.weights
+        probabilities = index.probabilities(self._gaussians)
+        log_ratios = np.log(probabilities / (weights @ probabilities))
+        likeliest, log_density = np.empty((2, *levels.codes.shape))
+        for j, table in enumerate(np.split(probabilities, index.starts[1:], axis=1)):
+            own = levels.in_column(j, log_ratios)
+            log_shares = whole - own - log_sum(whole - own)
+            likeliest[j] = (np.exp(log_shares).T @ table).argmax(axis=1)
+            log_density[j] = np.where(levels.codes[j] < 0, np.inf, log_sum(log_shares + own))
+        return likeliest.T, log_density.T
+
+    def _add_fixed_values(self, X: Array, laws: CellLaws) -> None:
+        """Explain the constants. A value that a column never holds is as unlikely as any can be."""
+        coordinates, n_totals = self._coordinates, len(self._coordinates.slopes)
+        value, tolerance = coordinates.intercept[n_totals:], coordinates.tolerance[n_totals:]
+        laws.expected[:, self._constant], laws.spread[:, self._constant] = value, 0.0
+        broken = np.zeros(X.shape, dtype=bool)
+        with np.errstate(over="ignore"):
+            broken[:, self._constant] = np.abs(X[:, self._constant] - value) > tolerance
+        if len(coordinates.flags):
+            flags = self._numeric[coordinates.flags]
+            broken[:, flags] = coordinates.broken_flags(coordinates.numbers(X))
+        laws.log_density[broken] = -laws.surprise[broken] - _FARTHEST**2
 
 
-def _by_pattern(missing: Array, size: int) -> Iterator[Array]:
-    """Yield groups of at most ``size`` rows that lack the same cells."""
-    order = np.lexsort(np.packbits(missing, axis=1).T)
-    changes = np.flatnonzero((missing[order[1:]] != missing[order[:-1]]).any(axis=1)) + 1
-    for rows in np.split(order, changes):
-        yield from (rows[start : start + size] for start in range(0, len(rows), size))
+def _mixed(cells: Array, given: _Given, whole: Array) -> tuple[Array, Array, Array]:
+    """Return the numbers' means, deviations and log densities under all components together.
+
+    ``whole`` is each component's weighted log density of the whole row.
+    """
+    centers, variances, _ = given
+    lacking = np.isnan(cells)
+    own = -((cells - centers) ** 2 / variances + np.log(variances) + LOG_2PI) / 2
+    own[:, lacking] = 0.0
+    # Without a cell, a component's density loses that cell's conditional one.
+    others = whole[:, :, None] - own
+    top = others.max(axis=0)
+    shares = np.exp(np.maximum(others - top, -700.0))
+    total = shares.sum(axis=0)
+    shares /= total
+    expected = (shares * centers).sum(axis=0)
+    spread = np.sqrt((shares * (variances + (centers - expected) ** 2)).sum(axis=0))
+    log_density = log_sum(whole)[:, None] - top - np.log(total)
+    return expected, spread, np.where(lacking, np.inf, log_density)

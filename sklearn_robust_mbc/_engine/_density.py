@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support import Array
-from .coordinates import Coordinates
-from .em import TAILS, Gaussians, Missing, WorkingRows, working_rows
+from .coordinates import CategoryColumns, Coordinates
+from .em import TAILS, Gaussians, LevelIndex, Levels, Missing, WorkingRows, working_rows
 
 # Numbers held at once, per working array, while predicting.
 _CHUNK_SIZE = 2**19
@@ -21,23 +21,43 @@ class Density(NamedTuple):
 
     def to_builtins(self) -> dict[str, Any]:
         """Return the density in types that any release can unpickle."""
-        stored = {"coordinates": self.coordinates._asdict(), "gaussians": self.gaussians[:3]}
+        coordinates = self.coordinates._asdict()
+        if self.coordinates.categories is not None:
+            coordinates["categories"] = tuple(self.coordinates.categories)
+        stored = {
+            "coordinates": coordinates,
+            "gaussians": self.gaussians[:3],
+            "log_ratios": self.gaussians.log_ratios,
+        }
         tails = self.gaussians.tails
         return stored if tails is None else {**stored, "tails": (type(tails).__name__, *tails)}
 
     @classmethod
     def from_builtins(cls, stored: dict[str, Any]) -> "Density":
         """Undo :meth:`to_builtins`."""
-        gaussians = Gaussians.build(*stored["gaussians"])
+        gaussians = Gaussians.build(*stored["gaussians"])._replace(log_ratios=stored["log_ratios"])
         if "tails" in stored:
             kind, *fields = stored["tails"]
             gaussians = gaussians._replace(tails=TAILS[kind](*fields))
-        return cls(Coordinates(**stored["coordinates"]), gaussians)
+        coordinates = Coordinates(**stored["coordinates"])
+        if coordinates.categories is not None:
+            coordinates = coordinates._replace(categories=CategoryColumns(*coordinates.categories))
+        return cls(coordinates, gaussians)
+
+    def level_probabilities(self) -> list[Array]:
+        """Return, for each categorical column, each component's probability of each level."""
+        categories = self.coordinates.categories
+        if categories is None:
+            return []
+        index = LevelIndex(categories.frequencies, categories.starts)
+        tables = np.split(index.probabilities(self.gaussians), index.starts[1:], axis=1)
+        by_column = dict(zip(categories.columns, tables, strict=False))
+        ignored = np.empty((len(self.gaussians.weights), 0))
+        return [by_column.get(j, ignored) for j in np.flatnonzero(categories.is_categorical)]
 
     def highest_terms(self, rows: WorkingRows) -> Array:
         """Return the log of each row's highest weighted density, in the user's units."""
-        terms = self.gaussians.log_terms(rows.distances(self.gaussians))
-        return terms.max(axis=0) + self.coordinates.log_jacobian
+        return rows.log_terms(self.gaussians).max(axis=0) + self.coordinates.log_jacobian
 
     def map(self, X: Array, function: Callable[[WorkingRows, "Density"], Array]) -> Array:
         """Apply ``function`` to the rows of ``X`` in chunks, and stack the results."""
@@ -46,19 +66,26 @@ class Density(NamedTuple):
         chunks = (to_working(self.coordinates, X[i : i + size]) for i in range(0, len(X), size))
         return np.concatenate(
             [
-                function(working_rows(Z, diagonal, excess, missing, reuse=False), self)
-                for Z, excess, missing in chunks
+                function(working_rows(Z, diagonal, excess, missing, None, levels, reuse=False), self)
+                for Z, excess, missing, levels in chunks
             ]
         )
 
 
-def to_working(coordinates: Coordinates, X: Array) -> tuple[Array, Array | None, Missing | None]:
-    """Return the rows' working coordinates, excess distances and missing cells."""
-    Z, excess, mask = coordinates.transform(X)
-    if mask is None:
-        return Z, excess, None
-    return (
-        Z,
-        excess,
-        Missing(mask, np.log(coordinates.scale), np.log(coordinates.extent + coordinates.grid)),
-    )
+def to_working(
+    coordinates: Coordinates, X: Array
+) -> tuple[Array, Array | None, Missing | None, Levels | None]:
+    """Return the rows' working coordinates, excess distances, missing numbers and levels."""
+    Z, excess, mask = coordinates.transform(coordinates.numbers(X))
+    missing = None
+    if mask is not None:
+        log_sides = np.log(coordinates.extent + coordinates.grid)
+        missing = Missing(mask, np.log(coordinates.scale), log_sides)
+    return Z, excess, missing, to_levels(coordinates.categories, X)
+
+
+def to_levels(categories: CategoryColumns | None, X: Array) -> Levels | None:
+    """Return the rows' categorical cells, if any column has levels."""
+    if categories is None or not len(categories.columns):
+        return None
+    return Levels(*categories.codes(X), LevelIndex(categories.frequencies, categories.starts))

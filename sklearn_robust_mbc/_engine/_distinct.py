@@ -34,7 +34,9 @@ class DistinctRows(NamedTuple):
         return cls(rows, rows, RowWeights.ones(n_rows))
 
     @classmethod
-    def of(cls, X: Array, sample_weight: Array | None) -> "DistinctRows":
+    def of(
+        cls, X: Array, sample_weight: Array | None, is_categorical: Array | None = None
+    ) -> "DistinctRows":
         """Merge the equal rows of ``X``, and leave out those of weight 0."""
         keys = _hashes(X)
         if sample_weight is None or (sample_weight == 1).all():
@@ -48,7 +50,8 @@ class DistinctRows(NamedTuple):
         places[used] = groups
         totals = np.bincount(groups, sample_weight[used])
         is_whole = bool((totals % 1 == 0).all())
-        weights, scale = _evidence(X[examples], totals, is_whole)
+        numbers = X[examples] if is_categorical is None else X[examples][:, ~is_categorical]
+        weights, scale = _evidence(numbers, totals, is_whole)
         return cls(examples, places, weights, scale, is_whole)
 
     @property
@@ -137,6 +140,7 @@ def _groups(X: Array, rows: Array, keys: Array) -> tuple[Array, Array]:
 def _evidence(X: Array, totals: Array, is_whole: bool) -> tuple[RowWeights, float]:
     """Return the weights of distinct rows on the scale of evidence, and the factor to it.
 
+    ``X`` holds their numbers. Rows that differ only in a level are neighbours.
     Rounding explains a tie where the neighbouring grid points are taken too. An isolated row is
     one observation whatever its weight, so the isolated rows tell what one observation weighs.
     """
@@ -161,13 +165,17 @@ def _kish_factor(totals: Array) -> float:
 
 
 def _isolated(X: Array) -> Array:
-    """Return the mask of distinct rows that have no other at an adjacent grid point."""
+    """Return the mask of rows that have no other at the same or an adjacent grid point."""
+    if not X.shape[1]:
+        return np.zeros(len(X), dtype=bool)
     points, on_grid = zip(*map(_grid_points, X.T), strict=True)
-    if not any(on_grid):
-        return np.ones(len(X), dtype=bool)
-    tree = KDTree(np.transpose(points), balanced_tree=False)
-    distances, _ = tree.query(tree.data, [2], distance_upper_bound=_ADJACENT)
-    return np.isinf(distances[:, 0])
+    places = np.ascontiguousarray(np.transpose(points))
+    first, groups = _groups(places, np.arange(len(X)), _hashes(places))
+    alone = np.bincount(groups) == 1
+    if any(on_grid):
+        tree = KDTree(places[first], balanced_tree=False)
+        alone &= np.isinf(tree.query(tree.data, [2], distance_upper_bound=_ADJACENT)[0][:, 0])
+    return alone[groups]
 
 
 def _grid_points(column: Array) -> tuple[Array, bool]:

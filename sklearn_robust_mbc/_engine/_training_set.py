@@ -89,6 +89,8 @@ class TrainingSet:
         The rows in those coordinates. A missing cell holds its column's median, for the starts.
     missing : Missing or None
         Those cells.
+    levels : Levels or None
+        The categorical cells.
     excess : ndarray of shape (n,), or None
         The squared distance of each row from the support.
     coded : ndarray of shape (n,)
@@ -112,14 +114,14 @@ class TrainingSet:
     ) -> None:
         self.coordinates, self.coded, self.options = coordinates, coded, options
         self.weights = weights
-        self.Z, self.excess, self.missing = to_working(coordinates, X)
+        self.Z, self.excess, self.missing, self.levels = to_working(coordinates, X)
         self.n_columns = len(self.Z)
         self.noise = Uniform(-self._log_box_volume(max_noise_share < 1), max_noise_share)
 
         log_scale = np.log(coordinates.scale)
         self.units = np.exp(np.clip(log_scale - log_scale.mean(), -50, 50))
         self._floor = np.full(len(self.Z), max(options.reg_covar, 1e-12))
-        if options.reg_covar > 0:
+        if options.reg_covar > 0 or not coordinates.has_numbers:
             # At this variance a component gives one grid point a probability of 1, and no more.
             rounding = np.minimum(coordinates.grid**2 / (2 * np.pi), 1.0)
             self._floor = np.maximum(self._floor, rounding)
@@ -171,6 +173,7 @@ class TrainingSet:
         subset.weights = weights or self.weights.take(rows)
         subset.excess = None if self.excess is None else self.excess[rows]
         subset.missing = self.missing and self.missing.take(rows)
+        subset.levels = self.levels and self.levels.take(rows)
         return subset
 
     def sample(self, size: int) -> "TrainingSet":
@@ -184,15 +187,16 @@ class TrainingSet:
         options = self.options._replace(max_eigenvalue_ratio=None)  # it is in the user's units
         found = fit_coordinates(scores, self.weights.observations(), shear=False)
         other = TrainingSet(*found, self.weights, options, self.noise.most)
-        other.n_columns = self.n_columns
+        other.n_columns, other.levels = self.n_columns, self.levels
         return other
 
     def rows(self, model: str) -> WorkingRows:
         """Return the rows in the form that suits ``model``."""
         diagonal = is_diagonal(model)
         if diagonal not in self._working_rows:
-            rows = working_rows(self.Z, diagonal, self.excess, self.missing, self.weights)
-            self._working_rows[diagonal] = rows
+            self._working_rows[diagonal] = working_rows(
+                self.Z, diagonal, self.excess, self.missing, self.weights, self.levels
+            )
         return self._working_rows[diagonal]
 
     def settings(self, model: str) -> EMSettings:

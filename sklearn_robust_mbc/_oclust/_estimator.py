@@ -106,6 +106,7 @@ class OCLUST(TrimmingEstimator):
         prior: str | None = "pooled",
         reg_covar: float = 1e-6,
         init: str | ArrayLike = "auto",
+        categorical_features: str | ArrayLike | None = "from_dtype",
         n_init: int = 1,
         max_iter: int = 500,
         tol: float = 1e-7,
@@ -128,6 +129,7 @@ class OCLUST(TrimmingEstimator):
         self.prior = prior
         self.reg_covar = reg_covar
         self.init = init
+        self.categorical_features = categorical_features
         self.n_init = n_init
         self.max_iter = max_iter
         self.tol = tol

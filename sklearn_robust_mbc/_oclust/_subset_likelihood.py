@@ -9,6 +9,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._engine import (
     EM,
     EMSettings,
+    Levels,
     Missing,
     Moments,
     RowWeights,
@@ -64,7 +65,7 @@ def m_step_gains(em: EM) -> Array:
 
 def refitted_differences(em: EM, rows: Array, n_jobs: int | None = 1) -> Array:
     """Return Y for ``rows`` by running EM to convergence without each."""
-    table = em.rows.Z, em.rows.excess, em.rows.missing, em.rows.weights
+    table = em.rows.Z, em.rows.excess, em.rows.missing, em.rows.weights, em.rows.levels
     shared = *table, em.settings, em.next_moments, em.kept
     if len(rows) <= _ROWS_PER_TASK:
         return _refit_without(*shared, rows)
@@ -77,12 +78,13 @@ def _refit_without(
     excess: Array | None,
     missing: Missing | None,
     weights: RowWeights,
+    levels: Levels | None,
     settings: EMSettings,
     moments: Moments,
     kept: Array,
     rows: Array,
 ) -> Array:
-    working = working_rows(Z, moments.diagonal, excess, missing, weights)
+    working = working_rows(Z, moments.diagonal, excess, missing, weights, levels)
     tol = min(settings.tol, _REFIT_TOL)
     full = EM(working, settings, moments, kept=kept).converge(tol=tol, renew_prior="once")
     return np.array([_refitted_difference(full, row, tol) for row in rows])
@@ -107,5 +109,6 @@ def refine_leaders(em: EM, differences: Array) -> None:
 def _refitted_difference(em: EM, row: int, tol: float) -> float:
     reduced = em.without(row).converge(tol=tol, renew_prior="never")
     rise = (reduced.objective - em.objective) / min(em.rows.mass[row], 1.0)
-    # This puts an incomplete row on the scale of the others.
-    return rise + em.observed_log_density[row] - em.log_density[row]
+    # This puts a row with missing cells or levels on the scale of the others.
+    whole = em.observed_log_density + em.rows.log_probability_of_levels(em.gaussians)
+    return rise + whole[row] - em.log_density[row]

@@ -42,7 +42,7 @@ class JointModel(OutlierMBC):
     def _fit(self, request: FitRequest, bound: float) -> Findings:
         findings = super()._fit(request, bound)
         em, coordinates = findings.em, request.training.coordinates
-        counts, means, scatters = em.next_moments
+        counts, means, scatters, _ = em.next_moments
         # The prior would pull the lines toward each other, so it serves only those short of rows.
         short = (counts < ROWS_PER_FEATURE * em.rows.n_features) & (len(counts) > 1)
         scatters = np.where(

@@ -1,6 +1,6 @@
 """From the moments of (covariates, response) to regression lines."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cache, reduce
 from itertools import combinations
 
@@ -37,7 +37,7 @@ def join_lines(
 
     @cache
     def misfit(group: tuple[int, ...]) -> float:
-        (count,), (mean,), (scatter,) = _union(moments, group)
+        (count,), (mean,), (scatter,), _ = moments.union(group)
         return count * np.log(fit_line(mean, scatter)[2] / count)
 
     groups: Groups = [(g,) for g in range(len(moments.counts))]
@@ -54,7 +54,7 @@ def join_lines(
     lines = np.empty(len(moments.counts), dtype=np.intp)
     for line, group in enumerate(groups):
         lines[list(group)] = line
-    return lines, reduce(Moments.join, (_union(moments, group) for group in groups))
+    return lines, reduce(Moments.join, map(moments.union, groups))
 
 
 def tied_deviance(em: EM, moments: Moments, direction: Array, groups: Groups) -> float:
@@ -69,7 +69,7 @@ def tied_deviance(em: EM, moments: Moments, direction: Array, groups: Groups) ->
     covariances = apply_floor(moments.scatters / moments.counts[:, None, None], floor, False)
     covariances = axes.T @ covariances @ axes
     for parts in map(list, groups):
-        (count,), (mean,), (scatter,) = _union(turned, parts)
+        (count,), (mean,), (scatter,), _ = turned.union(parts)
         slopes, intercept, left = fit_line(mean, scatter)
         onto_line = np.vstack([np.eye(len(slopes)), slopes])
         means[parts, -1] = means[parts, :-1] @ slopes + intercept
@@ -78,7 +78,3 @@ def tied_deviance(em: EM, moments: Moments, direction: Array, groups: Groups) ->
     covariances = apply_floor(axes @ covariances @ axes.T, 1e-6 * floor, diagonal=False)
     tied = Gaussians.build(moments.counts / moments.counts.sum(), means @ axes.T, covariances)
     return -2 * float(em.rows.posterior(tied)[1][em.kept] @ em.rows.mass[em.kept])
-
-
-def _union(moments: Moments, group: Iterable[int]) -> Moments:
-    return reduce(Moments.pool, (moments.take(np.array([g])) for g in group))

@@ -15,7 +15,7 @@ from ..mixture import FitRequest, MixtureEstimator, as_mixture, checked_sizes
 from ._fitted import FittedClusters
 from ._masks import most_extreme
 from .clusters import Clusters, describe_joining, find_clusters
-from .verdicts import NEW_ROW_TAIL, Boundary, DistanceLaw, OutlierDensity, fit_ranking
+from .verdicts import NEW_ROW_TAIL, Boundary, DistanceLaw, LevelConflicts, OutlierDensity, fit_ranking
 
 
 class Findings(NamedTuple):
@@ -107,7 +107,7 @@ class RobustMixture(FittedClusters):
         count = asked if isinstance(asked, Integral) else asked * distinct.total
         if distinct.is_whole:
             count = int(count + 1e-9)
-        n, p, k = request.size, request.X.shape[1], min(request.sizes or [1])
+        n, p, k = request.size, request.n_numeric, min(request.sizes or [1])
         n_needed = max(min(k * (p + 2), n // 2), k)
         most = max(n - n_needed, 0.0)
         bound = float(count * distinct.scale)
@@ -208,8 +208,7 @@ class RobustMixture(FittedClusters):
 
         ordered = Clusters(self.component_labels_, self.mixture_.weights_)
         self.weights_ = ordered.total(ordered.weights).copy()
-        shares_of_cluster = ordered.weights / self.weights_[ordered.groups]
-        self.means_ = ordered.total(shares_of_cluster[:, None] * self.mixture_.means_)
+        self.means_ = ordered.mean(self.mixture_.means_)
 
     def _store_verdicts(self, training: TrainingSet, findings: Findings) -> None:
         """Set what judges new rows: the law of distances, the boundary and the ranking."""
@@ -220,6 +219,12 @@ class RobustMixture(FittedClusters):
             limits = law.limits(NEW_ROW_TAIL)[:, None]
             preferred = em.gaussians.log_terms(limits).min() + coordinates.log_jacobian
         statistic = self._statistic(em.rows, Density(coordinates, em.gaussians), em.log_density)
+        self._conflicts_ = None
+        if conflicts := LevelConflicts.of(em):
+            worst = conflicts.worst(em.rows, em.gaussians)
+            limit = max(conflicts.limit, worst[~outliers].max() + 1e-6)
+            self._conflicts_ = tuple(conflicts._replace(limit=limit))
+            statistic = np.where(worst > limit, -np.inf, statistic)  # they need no threshold
         self.offset_, self._reach_ = Boundary.fit(em, law, outliers, statistic, preferred)
         self._law_ = (*law,)
         self._outlier_density_ = OutlierDensity.fit(training)._asdict()

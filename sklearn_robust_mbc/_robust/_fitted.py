@@ -12,7 +12,7 @@ from .._engine import ColumnModel, Density, WorkingRows, most_probable
 from .._support import Array, validate_table, weighted_mean
 from ..mixture import MixtureEstimator, ParsimoniousMixture
 from .clusters import Clusters
-from .verdicts import Boundary, DistanceLaw, OutlierDensity, ranked
+from .verdicts import Boundary, DistanceLaw, LevelConflicts, OutlierDensity, ranked
 
 
 class FittedClusters(ClusterMixin, MixtureEstimator):
@@ -26,6 +26,7 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
     mixture_: ParsimoniousMixture
     _outlier_share_: float
     _reach_: Array
+    _conflicts_: tuple[Array, Array, Array, float] | None
     _ranking_: dict[str, Any] | None
     _law_: tuple[Array, float, Array]
     _outlier_density_: dict[str, Array]
@@ -64,10 +65,15 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
 
     @property
     def covariances_(self) -> Array:
-        """The clusters' covariances, of shape (n_components, n_features, n_features)."""
+        """The clusters' covariances, of shape (n_components, n_numeric, n_numeric)."""
         coordinates, gaussians = self._density
         means = coordinates.restore_means(gaussians.means)
         return self._clusters.union_covariances(means, super().covariances_)
+
+    @property
+    def category_probabilities_(self) -> list[Array]:
+        """For each categorical column, its levels' probabilities, (n_components, n_levels)."""
+        return [self._clusters.mean(table) for table in super().category_probabilities_]
 
     @property
     def distance_limits_(self) -> Array:
@@ -86,6 +92,9 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
             log_density = rows.comparable(gaussians, log_density)
             statistic = self._statistic(rows, density, log_density)
             scores = boundary.scores(rows, gaussians, log_density, statistic)
+            if self._conflicts_ is not None:
+                conflicts = LevelConflicts(*self._conflicts_)
+                scores = boundary.discounted(scores, conflicts.worst(rows, gaussians) / conflicts.limit)
             if clusters.groups.min() < 0:
                 odds = clusters.log_odds_of_small(rows, responsibilities)
                 below = boundary.below(np.log1p(odds.clip(0)))
@@ -196,11 +205,13 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
             p_value : ndarray of shape (n_samples,)
                 The chance that an ordinary new row is as extreme.
             expected, spread : ndarray of shape (n_samples, n_features)
-                The mean and standard deviation of each cell, given the row's other cells.
+                The mean and standard deviation of each cell, given the row's other cells. A
+                categorical cell has NaN.
             surprise : ndarray of shape (n_samples, n_features)
                 ``log(1 + 1 / f)``, with f the cell's density given the others, in units of
-                its column's standard deviation. It is highest for the cell most to blame,
-                and 0 for a missing one.
+                its column's standard deviation. For a level, f is its probability given the
+                others over its overall probability. It is highest for the cell most to blame,
+                and 0 for a missing cell or an unseen level.
             feature_names : ndarray of shape (n_features,)
                 The columns' names.
         """
@@ -217,14 +228,14 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
             return np.c_[most_probable(clusters.total(responsibilities)), tails]
 
         cluster, p_value = density.map(values, verdicts).T
-        expected, spread, surprise = ColumnModel(density).explain(values)
+        laws = ColumnModel(density).explain(values)
         names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(values.shape[1])])
         return Bunch(
             cluster=cluster.astype(np.intp),
             p_value=p_value.copy(),
-            expected=expected,
-            spread=spread,
-            surprise=surprise,
+            expected=np.where(self.is_categorical_, np.nan, laws.expected),
+            spread=laws.spread,
+            surprise=laws.surprise,
             feature_names=np.array(names, dtype=object),
         )
 
@@ -273,7 +284,10 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
         background = OutlierDensity(**self._outlier_density_)
 
         def log_density(rows: WorkingRows, density: Density) -> Array:
-            inlier = np.log1p(-share) + rows.posterior(density.gaussians)[1]
-            return np.logaddexp(inlier, np.log(share) + background.log_density(rows))
+            inlier = np.log1p(-share) + rows.joint_log_density(density.gaussians)
+            outlier = np.log(share) + rows.log_frequency
+            if density.coordinates.has_numbers:
+                return np.logaddexp(inlier, outlier + background.log_density(rows))
+            return np.logaddexp(inlier, outlier - density.coordinates.log_jacobian)
 
         return self._map(X, log_density) + self._density.coordinates.log_jacobian

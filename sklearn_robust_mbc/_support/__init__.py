@@ -1,5 +1,6 @@
 """Validation, size limits, progress, docstrings, compatibility and migration."""
 
+from ._categories import are_identifiers
 from ._compat import (
     HasMethods,
     Interval,
@@ -12,11 +13,12 @@ from ._compat import (
     with_callbacks,
 )
 from ._docs import shared_docs
-from ._frames import as_frame, column_names, in_container_of, row_index, take_rows
+from ._frames import as_frame, column_names, decoded, in_container_of, indexable, row_index, take_rows
 from ._migration import MigrationMixin
 from ._progress import Progress, ProgressMixin, Report
 from ._size_limits import (
     MAX_FULL_FEATURES,
+    check_levels,
     check_missing_cells,
     check_mixture_size,
     check_refits,

@@ -49,6 +49,10 @@ init : {{"auto", "ward", "k-means++"}} or array-like of shape (n_samples,), defa
     The start. ``"auto"`` resists outliers and does not depend on units. ``"ward"`` is
     Ward's hierarchy on the data as given. An array gives each row's group, with -1 for
     rows to leave out of the start.
+categorical_features : "from_dtype", array-like or None, default="from_dtype"
+    The categorical columns. By default they are those of text, and of a categorical or enum
+    type. For codes that are stored as numbers, give all such columns by name, by position or as
+    a boolean mask. None allows none.
 n_init : int, default=1
     The number of starts. Those after the first are seeded by k-means++.
 max_iter : int, default=500
@@ -92,8 +96,12 @@ covariance_type_ : str
     The covariance model, by its three-letter name.
 weights_ : ndarray of shape (n_components,)
     The clusters' weights.
-means_ : ndarray of shape (n_components, n_features)
-    The clusters' means.
+means_ : ndarray of shape (n_components, n_numeric)
+    The clusters' means, in the columns that are not categorical.
+is_categorical_ : ndarray of shape (n_features,)
+    True for the categorical columns.
+categories_ : list of ndarray
+    The levels of each categorical column. One of identifiers is ignored, and has none.
 n_iter_ : int
     The number of iterations in the final EM run.
 converged_ : bool

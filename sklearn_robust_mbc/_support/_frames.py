@@ -42,6 +42,13 @@ def row_index(X: Any) -> Any:
     return None if frame is None else nw.maybe_get_index(frame)
 
 
+def indexable(X: Any, values: Array, categories: list[Array]) -> Any:
+    """Return a table from which rows can be taken and read again: ``X``, or its checked cells."""
+    if as_frame(X) is None and not categories:
+        return values
+    return X.compute() if hasattr(X, "__dask_graph__") else X
+
+
 def take_rows(X: Any, rows: Array) -> Any:
     """Return some rows of a table or a vector, in the container that it came in."""
     frame = as_frame(X)
@@ -50,20 +57,77 @@ def take_rows(X: Any, rows: Array) -> Any:
     return _like(X, frame[rows])
 
 
-def in_container_of(X: Any, values: Array, changed: Array) -> Any:
-    """Return a copy of ``X`` with the columns of ``values`` that have a ``changed`` cell."""
+def in_container_of(X: Any, values: Array, changed: Array, levels: dict[int, Array]) -> Any:
+    """Return a copy of ``X`` whose ``changed`` cells are those of ``values``.
+
+    ``levels`` holds those of each categorical column, by position. Any other column with a changed
+    cell becomes floats.
+    """
     frame = as_frame(X)
-    if frame is not None:
-        names, backend = frame.columns, frame.implementation
-        columns = np.flatnonzero(changed.any(axis=0))
-        replacements = [nw.new_series(names[j], values[:, j], backend=backend) for j in columns]
-        copy = frame.clone()
-        return _like(X, copy.with_columns(replacements) if replacements else copy)
+    if frame is None:
+        return _array_like(X, values, changed, levels)
+    replacements = []
+    for j in np.flatnonzero(changed.any(axis=0)).tolist():
+        name, (rows,) = frame.columns[j], np.nonzero(changed[:, j])
+        if j in levels:
+            replacements.append(_with_cells(frame[name], rows, decoded(values[rows, j], levels[j])))
+        else:
+            replacements.append(nw.new_series(name, values[:, j], backend=frame.implementation))
+    copy = frame.clone()
+    return _like(X, copy.with_columns(replacements) if replacements else copy)
+
+
+def decoded(numbers: Array, levels: Array) -> list[Any]:
+    """Return the levels that have these numbers, and None for NaN."""
+    listed = levels.tolist()
+    return [None if np.isnan(number) else listed[int(number)] for number in numbers]
+
+
+def _array_like(X: Any, values: Array, changed: Array, levels: dict[int, Array]) -> Any:
+    """Do :func:`in_container_of` for an array or a list."""
+    if levels:
+        has_text = any(each.dtype == object for each in levels.values())
+        result = np.array(X, dtype=object if has_text else float)
+        result[changed] = values[changed]
+        for j, each in levels.items():
+            result[changed[:, j], j] = decoded(values[changed[:, j], j], each)
+        values = result
     if isinstance(X, list):
         return values.tolist()
     if getattr(X, "dtype", None) == np.float32:
         return values.astype(np.float32)
     return values
+
+
+def _with_cells(column: Any, rows: Array, cells: list[Any]) -> Any:
+    """Return a column with new cells in some rows, and of the same type if that can hold them."""
+    if column.implementation.is_pandas_like():
+        return nw.from_native(_pandas_with_cells(column.to_native(), rows, cells), series_only=True)
+    listed = column.to_list()
+    for row, cell in zip(rows.tolist(), cells, strict=True):
+        listed[row] = cell
+    new = nw.new_series(column.name, listed, backend=column.implementation)
+    if column.is_null().all():  # its type says nothing
+        return new
+    if column.dtype == nw.Enum and not set(cells) <= {*column.dtype.categories, None}:
+        return new
+    native = column.to_native()
+    native_type = native.type if column.implementation.is_pyarrow() else native.dtype
+    return nw.from_native(new.to_native().cast(native_type), series_only=True).alias(column.name)
+
+
+def _pandas_with_cells(column: Any, rows: Array, cells: list[Any]) -> Any:
+    if hasattr(column, "cat"):
+        lacking = [cell for cell in dict.fromkeys(cells) if cell not in column.cat.categories]
+        column = column.cat.add_categories([cell for cell in lacking if cell is not None])
+    listed = column.astype(object).to_numpy(copy=True)
+    listed[rows] = cells
+    new = type(column)(listed, index=column.index, name=column.name, dtype=object)
+    if column.isna().all() and not hasattr(column, "cat"):  # its type says nothing
+        return new.infer_objects()
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biu" and None in cells:
+        return new.astype(float)
+    return new.astype(column.dtype)
 
 
 def _like(X: Any, frame: Frame) -> Any:

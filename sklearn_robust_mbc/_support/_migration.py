@@ -68,9 +68,17 @@ def _coordinates_from_format_1(frame: State) -> State:
 
 
 def _from_format_2(state: State, class_names: set[str]) -> None:
+    if "n_init" in state:  # any estimator but an adapter
+        state["categorical_features"] = "from_dtype"
+    if "n_features_in_" in state:
+        state["is_categorical_"] = np.zeros(state["n_features_in_"], dtype=bool)
+        state["categories_"] = []
+    if "_density_" in state:
+        state["_density_"] = {**state["_density_"], "log_ratios": None}
     if "_boundary_" in state:  # a fitted clusterer
         boundary = state.pop("_boundary_")
         state["_reach_"], state["_ranking_"] = boundary["reach"], None
+        state["_conflicts_"] = None
         for name in ("usual_crowding", "bulk_radius"):
             if boundary[name] is not None:
                 state["_ranking_"] = {name: boundary[name]}

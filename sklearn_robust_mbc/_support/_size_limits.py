@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ MAX_COVARIANCE_ENTRIES = 20_000_000
 MAX_COMPONENTS = 500
 MAX_MEMBERSHIPS = 50_000_000
 MAX_MISSING_PAIRS = 50_000_000
+MAX_LEVELS = 10_000
 MAX_LAZY_CELLS = 50_000_000
 MAX_SIMULATED_FEATURES = 200
 MAX_SIMULATED_VALUES = 2_000_000_000
@@ -49,11 +51,21 @@ def check_mixture_size(
 
 def check_missing_cells(X: Array) -> None:
     """Refuse to hold the conditional covariances of too many missing cells."""
-    if np.isnan(X.max()) and (pairs := (np.isnan(X).sum(axis=1) ** 2).sum()) > MAX_MISSING_PAIRS:
+    if np.isnan(X.max(initial=0.0)) and (pairs := (np.isnan(X).sum(axis=1) ** 2).sum()) > MAX_MISSING_PAIRS:
         raise ValueError(
             f"The squares of the rows' counts of missing cells sum to {pairs:,}; the limit is "
             f"{MAX_MISSING_PAIRS:,}. Use covariance_type='diag', drop the emptiest columns, or "
             "fit on a sample."
+        )
+
+
+def check_levels(n_levels: dict[Any, int], most: int = MAX_LEVELS) -> None:
+    """Refuse too many levels, given each categorical column's name and count."""
+    if (total := sum(n_levels.values())) > most:
+        name = max(n_levels, key=n_levels.__getitem__)
+        raise ValueError(
+            f"The categorical columns have {total:,} levels in all, {n_levels[name]:,} of them in "
+            f"column {name!r}; the limit is {most:,}. Drop that column, or pool its rare levels."
         )
 
 

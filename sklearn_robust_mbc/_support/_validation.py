@@ -3,13 +3,14 @@
 from itertools import compress
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
 from scipy.sparse import issparse
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from ._frames import Frame, as_frame, is_lazy
+from ._categories import find_levels, level_numbers, named_columns, warn_if_numbers
+from ._columns import Column, Kind, array_columns, frame_columns
+from ._frames import as_frame, is_lazy
 from ._size_limits import check_lazy_size
 from ._typing import Array
 
@@ -17,27 +18,34 @@ _MAX_NAMED = 5
 
 
 def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
-    """Return ``X`` as float64, with NaN for missing cells. It may be ``X``: never write to it."""
+    """Return ``X`` as float64, with NaN for missing cells. It may be ``X``: never write to it.
+
+    A categorical cell holds the number of its level, or -1 if the fit has not seen it. With
+    ``reset``, this sets the estimator's ``is_categorical_`` and ``categories_``.
+    """
     name = type(estimator).__name__
     X = _dense_in_memory(X, name)
     frame = as_frame(X)
-    with np.errstate(over="ignore"):
-        values = check_array(
-            _read_array(X, name) if frame is None else _read_frame(frame, name),
-            dtype=np.float64,
-            ensure_all_finite=False,
-            ensure_min_samples=2 if reset else 1,
-            estimator=estimator,
-            input_name="X",
-        )
+    if frame is None:
+        X = _as_array(X)
+        columns = array_columns(X) if _may_have_categories(estimator, X, reset) else None
+    else:
+        X, columns = frame.to_native(), frame_columns(frame)
+
     # scikit-learn records the columns' names and number, or compares them with those of the fit.
-    validate_data(
-        estimator, X if frame is None else frame.to_native(), reset=reset, skip_check_array=True
-    )
+    if columns:
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+        names = list(range(len(columns))) if frame is None else frame.columns
+        values = _as_floats(estimator, _encoded(estimator, columns, names, reset), reset)
+    else:
+        values = _as_floats(estimator, X if frame is None else np.empty(frame.shape), reset)
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+        names = list(range(values.shape[1]))
+        if reset:
+            estimator.is_categorical_, estimator.categories_ = np.zeros(len(names), dtype=bool), []
     if np.isfinite(values.min()) and np.isfinite(values.max()):
         return values
 
-    names = range(values.shape[1]) if frame is None else frame.columns
     if infinite := list(compress(names, np.isinf(values).any(axis=0))):
         raise ValueError(
             f"Input X contains infinity in {name_columns(infinite)}. "
@@ -87,71 +95,85 @@ def _dense_in_memory(X: Any, name: str) -> Any:
     return X
 
 
-def _read_frame(frame: Frame, name: str) -> Array:
-    """Return a frame's cells as an array."""
-    columns = [_read_column(column) for column in frame.iter_columns()]
-    numeric = [column for column in columns if column is not None]
-    if len(numeric) < len(columns):
-        raise _not_numeric(name, list(compress(frame.columns, (c is None for c in columns))))
-    return np.array(numeric).reshape(frame.shape[::-1]).T
-
-
-def _read_column(column: Any) -> Array | None:
-    """Return a column's numbers, or None if it holds text, dates or categories."""
-    if column.dtype.is_numeric() or column.dtype == nw.Boolean:
-        return column.cast(nw.Float64).to_numpy()
-    if column.is_null().all():
-        return np.full(len(column), np.nan)
-    # Of pandas's objects, narwhals reads only the first few, and takes nulls for text.
-    if column.dtype not in (nw.Object, nw.String, nw.Unknown):
-        return None
-    cells = _with_nan_for_nulls(column.to_numpy())
-    if any(isinstance(cell, str | bytes) or _is_time(cell) for cell in cells):
-        return None
-    return cells
-
-
-def _read_array(X: Any, name: str) -> Any:
-    """Return anything but a frame with NaN for its nulls; scikit-learn checks the rest."""
+def _as_array(X: Any) -> Any:
+    """Return a table with text as an array, and a masked one with NaN; scikit-learn does the rest."""
     if np.ma.is_masked(X):
-        return np.ma.filled(X.astype(float), np.nan)
+        return np.ma.filled(X.astype(float if X.dtype.kind in "biuf" else object), np.nan)
+    if isinstance(X, np.ndarray):
+        return X
     try:
         array = np.asarray(X)
     except ValueError:  # ragged rows
         return X
-    if array.ndim != 2 or array.dtype.kind not in "OUSMm":
+    if array.ndim != 2 or hasattr(X, "columns"):  # a frame that narwhals cannot read has names
         return X
-    array = _with_nan_for_nulls(array)
-    if refused := [j for j, column in enumerate(array.T) if not _holds_numbers(column)]:
-        raise _not_numeric(name, refused)
-    return array
+    # A list's numbers and nulls must not become text.
+    return np.array(X, dtype=object) if array.dtype.kind in "US" else array
 
 
-def _with_nan_for_nulls(cells: Array) -> Array:
-    """Replace ``pd.NA`` among objects, as it has no float value."""
-    pandas = nw.dependencies.get_pandas()
-    if pandas is None or cells.dtype != object:
-        return cells
-    return np.where(pandas.isna(cells), np.nan, cells)
-
-
-def _holds_numbers(column: Array) -> bool:
-    """Say whether an array's column has no dates, and no text but for written numbers."""
-    text = [cell for cell in column if isinstance(cell, str | bytes)]
-    try:
-        np.array(text).astype(float)
-    except ValueError:
+def _may_have_categories(estimator: Any, X: Any, reset: bool) -> bool:
+    """Say whether an array must be read column by column."""
+    if not isinstance(X, np.ndarray) or X.ndim != 2 or not X.size:
         return False
-    return not any(map(_is_time, column))
+    if X.dtype.kind in "OUSMm":
+        return True
+    if reset:
+        return not isinstance(estimator.categorical_features, str)
+    return bool(estimator.is_categorical_.any())
 
 
-def _is_time(cell: Any) -> bool:
-    times = np.datetime64 | np.timedelta64
-    return hasattr(cell, "isoformat") or hasattr(cell, "to_timestamp") or isinstance(cell, times)
+def _as_floats(estimator: Any, X: Any, reset: bool) -> Array:
+    with np.errstate(over="ignore"):
+        return check_array(
+            X,
+            dtype=np.float64,
+            ensure_all_finite=False,
+            ensure_min_samples=2 if reset else 1,
+            estimator=estimator,
+            input_name="X",
+        )
 
 
-def _not_numeric(name: str, columns: list[Any]) -> ValueError:
-    return ValueError(
-        f"{name} needs numbers, but X has text, dates or categories in {name_columns(columns)}. "
-        "Drop these or encode them, for example with a ColumnTransformer."
-    )
+def _encoded(estimator: Any, columns: list[Column], names: list[Any], reset: bool) -> Array:
+    """Return the columns as one array, with level numbers in the categorical ones."""
+    if not reset:
+        is_categorical = estimator.is_categorical_
+    elif isinstance(estimator.categorical_features, str):
+        is_categorical = np.array([c.kind in (Kind.TEXT, Kind.CATEGORIES) for c in columns])
+    else:
+        is_categorical = named_columns(estimator.categorical_features, names, len(names))
+    _check_kinds(type(estimator).__name__, columns, names, is_categorical, reset)
+
+    cells = [column.cells for column in columns]
+    if reset:
+        estimator.is_categorical_, estimator.categories_ = is_categorical, []
+    for place, j in enumerate(np.flatnonzero(is_categorical)):
+        if not reset:
+            cells[j] = level_numbers(cells[j], estimator.categories_[place], names[j])
+            continue
+        if columns[j].kind is Kind.TEXT and isinstance(estimator.categorical_features, str):
+            warn_if_numbers(cells[j], names[j])
+        levels, cells[j] = find_levels(cells[j])
+        estimator.categories_.append(levels)
+    if len({column.dtype.kind for column in cells}) > 1:  # or numbers might become text
+        return np.array(cells, dtype=object).T
+    return np.array(cells).T
+
+
+def _check_kinds(
+    name: str, columns: list[Column], names: list[Any], is_categorical: Array, reset: bool
+) -> None:
+    """Refuse the columns that hold neither numbers nor categories."""
+    kinds = np.array([column.kind for column in columns])
+    if others := list(compress(names, (kinds == Kind.OTHER) & ~is_categorical)):
+        raise ValueError(
+            f"{name} needs numbers, text or categories, but X has dates or other objects in "
+            f"{name_columns(others)}. Drop these or encode them, for example with a "
+            "ColumnTransformer."
+        )
+    if text := list(compress(names, (kinds != Kind.NUMBERS) & ~is_categorical)):
+        cause = "categorical_features leaves out" if reset else "held numbers in the fit"
+        cure = "Add them to it, or drop them" if reset else "Convert them to numbers"
+        raise ValueError(
+            f"X has text or categories in {name_columns(text)}, which {cause}. {cure}."
+        )

@@ -29,17 +29,15 @@ from .._support import (
     Progress,
     ProgressMixin,
     StrOptions,
-    as_frame,
-    check_weighted_rows,
-    column_names,
     in_container_of,
+    indexable,
     make_rng,
     validate_table,
-    validate_weights,
     warn,
     with_callbacks,
 )
 from ._request import FitRequest, checked_labels, checked_models, checked_sizes
+from ._table import levels_by_column, read_training_table
 
 _MAX_LISTED_ENTRIES = 1_000_000
 
@@ -56,6 +54,7 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
             "array-like",
         ],
         "covariance_type": [StrOptions({*MODELS, *ALIASES, "auto"}), "array-like"],
+        "categorical_features": [StrOptions({"from_dtype"}), "array-like", None],
         "prior": [StrOptions(set(PRIORS)), None],
         "reg_covar": [Interval(Real, 0, None, closed="left")],
         "init": [StrOptions({"auto", "ward", "k-means++"}), "array-like"],
@@ -69,6 +68,7 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
 
     n_components: int | Sequence[int] | str
     covariance_type: str | Sequence[str]
+    categorical_features: str | ArrayLike | None
     prior: str | None
     reg_covar: float
     init: str | ArrayLike
@@ -79,6 +79,8 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
     n_jobs: int | None
     verbose: int
     converged_: bool
+    is_categorical_: Array
+    categories_: list[Array]
     _density_: dict[str, Any]
 
     @with_callbacks
@@ -114,11 +116,8 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
         self, X: ArrayLike, sample_weight: ArrayLike | None, progress: Progress
     ) -> FitRequest:
         """Check the table and the parameters against each other."""
-        values = validate_table(self, X, reset=True)
-        weights = validate_weights(sample_weight, len(values))
-        if weights is not None:
-            check_weighted_rows(values, weights, column_names(X))
-        distinct = DistinctRows.of(values, weights)
+        values, weights = read_training_table(self, X, sample_weight, progress)
+        distinct = DistinctRows.of(values, weights, self.is_categorical_)
         models = checked_models(self.covariance_type)
         sizes = checked_sizes(self.n_components, distinct)
         init: str | Array
@@ -129,8 +128,9 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
             sizes = [n_groups]
         return FitRequest(
             X=distinct.reduce(values),
+            levels=levels_by_column(self),
             distinct=distinct,
-            given=values if as_frame(X) is None else X,
+            given=indexable(X, values, self.categories_),
             progress=progress,
             models=models,
             sizes=sizes,
@@ -155,9 +155,14 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
 
     @property
     def covariances_(self) -> Array:
-        """The covariances, of shape (n_components, n_features, n_features)."""
+        """The covariances, of shape (n_components, n_numeric, n_numeric)."""
         coordinates, gaussians = self._density
         return coordinates.restore_covariances(gaussians.covariances)
+
+    @property
+    def category_probabilities_(self) -> list[Array]:
+        """For each categorical column, its levels' probabilities, (n_components, n_levels)."""
+        return self._density.level_probabilities()
 
     def __dir__(self) -> list[str]:
         # Notebooks and debuggers read whatever is listed, and wide matrices take gigabytes.
@@ -168,9 +173,9 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
 
     @property
     def n_dimensions_(self) -> int:
-        """The number of features that are neither constant nor redundant."""
+        """The number of features that are neither categorical, constant nor redundant."""
         check_is_fitted(self)
-        return len(self._density_["coordinates"]["kept"])
+        return 0 if self.is_categorical_.all() else len(self._density_["coordinates"]["kept"])
 
     def predict_proba(self, X: ArrayLike) -> Array:
         """Return each row's membership of the clusters, given that it is no outlier.
@@ -190,6 +195,8 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
     def impute(self, X: ArrayLike) -> Any:
         """Replace each missing cell by its expected value, given the row's other cells.
 
+        A categorical cell gets the likeliest level.
+
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
@@ -198,11 +205,13 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
         Returns
         -------
         array-like of shape (n_samples, n_features)
-            A copy, in the container that ``X`` came in. A frame's complete columns keep their
-            types, and the others become floats.
+            A copy, in the container that ``X`` came in. A frame's complete or categorical columns
+            keep their types, and the others become floats.
         """
         model, values = ColumnModel(self._density), validate_table(self, X, reset=False)
-        return in_container_of(X, model.impute(values), np.isnan(values))
+        filled = model.impute(values)
+        changed = np.isnan(values) & ~np.isnan(filled)  # an ignored column stays as it is
+        return in_container_of(X, filled, changed, levels_by_column(self))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -13,6 +13,7 @@ from .._support import Array, make_rng, shared_docs, weighted_mean
 from ._base import MixtureEstimator
 from ._noise import NoiseBox
 from ._request import FitRequest
+from ._table import levels_by_column
 
 _EMPTY = 1e-3
 
@@ -76,6 +77,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         prior: str | None = None,
         reg_covar: float = 1e-6,
         init: str | ArrayLike = "auto",
+        categorical_features: str | ArrayLike | None = "from_dtype",
         n_init: int = 1,
         max_iter: int = 500,
         tol: float = 1e-7,
@@ -89,6 +91,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         self.prior = prior
         self.reg_covar = reg_covar
         self.init = init
+        self.categorical_features = categorical_features
         self.n_init = n_init
         self.max_iter = max_iter
         self.tol = tol
@@ -171,13 +174,12 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         """
 
         def mixed(rows: WorkingRows, density: Density) -> Array:
-            log_density = rows.posterior(density.gaussians)[1]
+            log_density = rows.joint_log_density(density.gaussians)
             if not self.noise_weight_:
                 return log_density
             inside = NoiseBox(*self._noise_["box"]).contains(rows)
-            return np.logaddexp(
-                log_density, np.where(inside, self._noise_["level"] + rows.box_offsets, -np.inf)
-            )
+            noise = self._noise_["level"] + rows.box_offsets + rows.log_frequency
+            return np.logaddexp(log_density, np.where(inside, noise, -np.inf))
 
         log_density = self._map(X, mixed)
         return log_density + (
@@ -234,7 +236,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         """
         return float(-2 * self.score_samples(X).sum() + 2 * self.n_parameters_)
 
-    def sample(self, n_samples: int = 1) -> tuple[Array, Array]:
+    def sample(self, n_samples: int = 1) -> tuple[Any, Array]:
         """Draw rows from the mixture.
 
         Parameters
@@ -245,7 +247,8 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         Returns
         -------
         X : ndarray of shape (n_samples, n_features)
-            The rows, grouped by component.
+            The rows, grouped by component. With text columns they are objects, and a column that
+            the fit ignored holds None.
         y : ndarray of shape (n_samples,)
             Each row's component, or -1 for noise.
         """
@@ -266,7 +269,24 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
             else:
                 groups.append(mean + draws @ np.linalg.cholesky(covariance).T)
         y = np.repeat(np.arange(-1, self.n_components_), counts)
-        return coordinates.restore_means(np.concatenate(groups)), y
+        numbers = coordinates.restore_means(np.concatenate(groups))
+        return self._with_drawn_levels(numbers, counts, rng), y
+
+    def _with_drawn_levels(self, numbers: Array, counts: Array, rng: np.random.RandomState) -> Array:
+        """Add the categorical columns to rows of the noise and then of each component."""
+        if not self.categories_:
+            return numbers
+        has_text = any(levels.dtype == object for levels in self.categories_)
+        X = np.full((len(numbers), len(self.is_categorical_)), None if has_text else np.nan)
+        X[:, ~self.is_categorical_] = numbers
+        coordinates, gaussians = self._density
+        overall = Density(coordinates, gaussians._replace(log_ratios=None)).level_probabilities()
+        columns = zip(levels_by_column(self).items(), overall, self.category_probabilities_, strict=True)
+        for (j, levels), frequencies, probabilities in columns:
+            if len(levels):
+                laws = zip(counts, [frequencies[0], *probabilities], strict=True)
+                X[:, j] = np.concatenate([rng.choice(levels, count, p=law) for count, law in laws])
+        return X
 
 
 def as_mixture(
@@ -276,6 +296,7 @@ def as_mixture(
     mixture = ParsimoniousMixture(
         len(em.counts),
         covariance_type=em.settings.model,
+        categorical_features=owner.categorical_features,
         prior=owner.prior,
         reg_covar=owner.reg_covar,
         max_iter=owner.max_iter,
@@ -283,7 +304,7 @@ def as_mixture(
         random_state=owner.random_state,
     )
     mixture.__dict__.update(_attributes(em, coordinates, bic_results))
-    for name in ("n_features_in_", "feature_names_in_"):
+    for name in ("n_features_in_", "feature_names_in_", "is_categorical_", "categories_"):
         if hasattr(owner, name):
             setattr(mixture, name, getattr(owner, name))
     return mixture

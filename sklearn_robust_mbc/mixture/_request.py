@@ -12,6 +12,7 @@ from .._engine import (
     ALIASES,
     MODELS,
     BICSearch,
+    CategoryColumns,
     DistinctRows,
     FitOptions,
     Moments,
@@ -42,6 +43,7 @@ class FitRequest:
     """What one call to ``fit`` asks for; none of it stays on the estimator."""
 
     X: Array  # the distinct rows
+    levels: dict[int, Array]  # of each categorical column, by position
     distinct: DistinctRows
     given: Any  # all rows, in the frame that they were read from if there was one
     progress: Progress
@@ -59,7 +61,7 @@ class FitRequest:
     def __post_init__(self) -> None:
         self.check_size(max(self.sizes or [self.fewest]))
         if self._full_models:
-            check_missing_cells(self.X)
+            check_missing_cells(np.delete(self.X, list(self.levels), axis=1) if self.levels else self.X)
 
     @property
     def _full_models(self) -> list[str]:
@@ -70,17 +72,23 @@ class FitRequest:
         """The effective number of rows."""
         return float(self.distinct.weights.mass.sum())
 
+    @property
+    def n_numeric(self) -> int:
+        """The number of columns that the Gaussians cover, or 1 for the axis that stands in."""
+        return max(self.X.shape[1] - len(self.levels), 1)
+
     def check_size(self, n_components: int) -> None:
         """Refuse this many components if they pass a limit."""
-        check_mixture_size(len(self.X), self.X.shape[1], n_components, self._full_models)
+        check_mixture_size(len(self.X), self.n_numeric, n_components, self._full_models)
 
     @cached_property
     def training(self) -> TrainingSet:
         """The rows in working coordinates; built late, so that refusals come first."""
         shear = all(map(allows_mixing, self.models)) and self.options.max_eigenvalue_ratio is None
         weights, most_outliers = self.distinct.weights, int(self.bound or 0)
+        categories = CategoryColumns.fit(self.X, list(self.levels), weights.mass)
         X, coordinates, coded = fit_coordinates(
-            self.X, weights.observations(), most_outliers, shear
+            self.X, weights.observations(), most_outliers, shear, categories
         )
         # The clusters must stay the majority, or featureless data would be all noise.
         max_noise_share = 1.0 if self.bound is None else max(0.5, self.bound / self.size)
@@ -122,7 +130,7 @@ class FitRequest:
             init = init[kept]
             if init.max() < 0:
                 raise ValueError("Every row that init labels is an outlier. Label more rows.")
-        limit = most_components(len(self.X), self.X.shape[1], bool(self._full_models))
+        limit = most_components(len(self.X), self.n_numeric, bool(self._full_models))
         return BICSearch(
             training,
             sizes,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._support import Array, name_columns
+from ._categories import CategoryColumns
 from ._columns import Column, Kind, flag_columns, rounding_steps, summarize_column
 from ._map import Coordinates, standardize
 from ._relations import Relations, find_relations
@@ -15,13 +16,19 @@ _SINGLE, _DOUBLE = 2e-7, 1e-14
 
 
 def fit_coordinates(
-    X: Array, observations: Array, max_outliers: int = 0, shear: bool = True
+    X: Array,
+    observations: Array,
+    max_outliers: int = 0,
+    shear: bool = True,
+    categories: CategoryColumns | None = None,
 ) -> tuple[Array, Coordinates, Array]:
     """Return ``X`` without jitter, its coordinates, and the mask of rows with a missing-value code.
 
     ``observations`` lists each row's number, in order, once for each time that it was observed.
     ``shear`` says whether the covariance model allows columns to be mixed.
     """
+    if categories is not None:
+        return _with_categories(X, observations, max_outliers, shear, categories)
     if len(observations) > len(X):
         everyone = np.arange(len(observations))
         table, coordinates, coded = fit_coordinates(X[observations], everyone, max_outliers, shear)
@@ -36,6 +43,24 @@ def fit_coordinates(
     )
     if len(relations.targets):
         coordinates = _with_relations(X, coordinates, relations, coded, shear)
+    return X, coordinates, coded
+
+
+def _with_categories(
+    X: Array, observations: Array, max_outliers: int, shear: bool, categories: CategoryColumns
+) -> tuple[Array, Coordinates, Array]:
+    """Do :func:`fit_coordinates` on the columns that are not categorical."""
+    given = categories.numbers(X)
+    numbers, coordinates, coded = fit_coordinates(given, observations, max_outliers, shear)
+    coordinates = coordinates._replace(categories=categories)
+    if not coordinates.has_numbers:
+        # The stand-in axis is one grid point, to which every Gaussian gives a probability of 1
+        # and the noise component none.
+        step = np.array([np.sqrt(2 * np.pi)])
+        coordinates = coordinates._replace(scale=1 / step, grid=step, extent=1e12 * step)
+    elif numbers is not given:
+        X = X.copy()
+        X[:, ~categories.is_categorical] = numbers
     return X, coordinates, coded
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support import Array
+from ._categories import CategoryColumns
 
 # Far enough to be an outlier anywhere, near enough for its square to be finite.
 _FARTHEST = 1e50
@@ -18,6 +19,7 @@ class Coordinates(NamedTuple):
 
     ``r`` columns are kept. The other ``d`` are ``e`` affine functions of them, and then the
     constants. Of the kept ones, ``s`` near-copies are replaced by their residuals.
+    Categorical columns are not among them, and column numbers pass over those.
     """
 
     kept: Array  # (r,) column numbers
@@ -35,6 +37,16 @@ class Coordinates(NamedTuple):
     levels: Array  # (f, 2) those values
     log_width: float = 0.0  # of the nearly constant columns, so that densities still compare
     shift: float = 0.0  # in a model of format 1, how far a row off the support is moved
+    categories: CategoryColumns | None = None
+
+    @property
+    def has_numbers(self) -> bool:
+        """Whether the table has a column that is not categorical."""
+        return self.categories is None or not self.categories.is_categorical.all()
+
+    def numbers(self, X: Array) -> Array:
+        """Return the columns of a table that are not categorical."""
+        return X if self.categories is None else self.categories.numbers(X)
 
     @property
     def log_jacobian(self) -> float:
@@ -42,7 +54,7 @@ class Coordinates(NamedTuple):
         return -float(np.log(self.scale).sum()) - self.log_width
 
     def transform(self, X: Array) -> tuple[Array, Array | None, Array | None]:
-        """Return the working coordinates of ``X``, shape (r, n), and what they cannot hold.
+        """Return the working coordinates of numbers, shape (r, n), and what they cannot hold.
 
         The mixture has no mass where a row breaks a constant, a total or a flag. Such a row
         has an excess, which is added to its squared distance from every component alike.
@@ -110,6 +122,8 @@ class Coordinates(NamedTuple):
 
     def restore_means(self, means: Array) -> Array:
         """Return working means, shape (k, r), in the user's columns and units."""
+        if not self.has_numbers:
+            return means[:, :0]
         restored = np.empty((len(means), len(self.kept) + len(self.dropped)))
         restored[:, self.kept] = self.center + means * self.scale
         restored[:, self.dropped] = self.intercept
@@ -119,6 +133,8 @@ class Coordinates(NamedTuple):
 
     def restore_covariances(self, covariances: Array) -> Array:
         """Return working covariances in the user's units, shape (k, p, p)."""
+        if not self.has_numbers:
+            return np.empty((len(covariances), 0, 0))
         p, (columns, slopes) = len(self.kept) + len(self.dropped), self.dependent()
         if covariances.ndim == 2 and not len(columns):
             restored = np.zeros((len(covariances), p, p))

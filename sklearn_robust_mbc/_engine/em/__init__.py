@@ -17,12 +17,14 @@ from ._gaussians import (
     diagonals,
     inverse_roots,
     log_determinants,
+    log_sum,
     per_component,
     squares,
     union_moments,
 )
 from ._heavy_tails import TAILS, ContaminatedTails, StudentTails, Tails
 from ._leave_one_out import expected_log_likelihood, row_batches
+from ._levels import LevelIndex, LevelPrior, Levels
 from ._loop import EM, MAX_SEARCH_ROWS
 from ._m_step import EMSettings
 from ._missing import Missing, equivalent_distances, working_rows

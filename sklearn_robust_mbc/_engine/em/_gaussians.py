@@ -3,6 +3,8 @@
 A second moment is a stack of matrices, (k, p, p), or of diagonals, (k, p).
 """
 
+from collections.abc import Iterable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +39,12 @@ def log_determinants(moments: Array) -> Array:
     return np.log(moments).sum(axis=1) if moments.ndim == 2 else np.linalg.slogdet(moments)[1]
 
 
+def log_sum(terms: Array) -> Array:
+    """Return the log of the sum of exponentials over the first axis, faster than SciPy does."""
+    top = terms.max(axis=0)
+    return top + np.log(np.exp(np.maximum(terms - top, -80.0)).sum(axis=0))
+
+
 def inverse_roots(covariances: Array) -> Array:
     """Return the inverses of the lower Cholesky factors."""
     # An upper triangle is inverted without pivoting, which uneven scales would mislead.
@@ -58,6 +66,7 @@ class Moments(NamedTuple):
     counts: Array
     means: Array
     scatters: Array
+    level_counts: Array | None = None  # (k, L), if the table has categories
 
     @property
     def diagonal(self) -> bool:
@@ -66,15 +75,17 @@ class Moments(NamedTuple):
 
     def take(self, components: Array) -> "Moments":
         """Return the moments of some components."""
-        return Moments(*(field[components] for field in self))
+        return Moments(*(None if field is None else field[components] for field in self))
 
     def scaled(self, factor: float) -> "Moments":
         """Return the moments as if every row counted ``factor`` times."""
-        return Moments(factor * self.counts, self.means, factor * self.scatters)
+        level_counts = None if self.level_counts is None else factor * self.level_counts
+        return Moments(factor * self.counts, self.means, factor * self.scatters, level_counts)
 
     def join(self, other: "Moments") -> "Moments":
         """Return these components followed by those of ``other``."""
-        return Moments(*map(np.concatenate, zip(self, other, strict=True)))
+        pairs = zip(self, other, strict=True)
+        return Moments(*(None if pair[0] is None else np.concatenate(pair) for pair in pairs))
 
     def pool(self, other: "Moments") -> "Moments":
         """Return the moments of the union of each component with its counterpart."""
@@ -83,10 +94,17 @@ class Moments(NamedTuple):
         between = squares(step, self.diagonal)
         between *= per_component(self.counts * share, between)
         means = self.means + share[:, None] * step
-        return Moments(counts, means, self.scatters + other.scatters + between)
+        level_counts = None
+        if self.level_counts is not None and other.level_counts is not None:
+            level_counts = self.level_counts + other.level_counts
+        return Moments(counts, means, self.scatters + other.scatters + between, level_counts)
+
+    def union(self, components: Iterable[int]) -> "Moments":
+        """Return the moments of some components as one."""
+        return reduce(Moments.pool, (self.take(np.array([g])) for g in components))
 
     def without(self, rows: Array, weights: Array) -> "Moments":
-        """Return the moments less one row (p,) with weights (k,), or a batch of each."""
+        """Return the moments of the numbers less a row (p,) with weights (k,), or a batch."""
         counts = np.maximum(self.counts - weights, TINY_COUNT)
         step, share = rows[..., None, :] - self.means, weights / counts
         lost = squares(step, self.diagonal)
@@ -103,15 +121,21 @@ class Gaussians(NamedTuple):
     whiteners: Array
     log_dets: Array
     tails: Tails | None = None  # with these, the components are Gaussian only given a scale
+    log_ratios: Array | None = None  # (k, L) of the levels' probabilities to their frequencies
 
     @classmethod
     def build(
-        cls, weights: Array, means: Array, covariances: Array, tails: Tails | None = None
+        cls,
+        weights: Array,
+        means: Array,
+        covariances: Array,
+        tails: Tails | None = None,
+        log_ratios: Array | None = None,
     ) -> "Gaussians":
         """Factorise positive definite covariances."""
         whiteners = covariances**-0.5 if covariances.ndim == 2 else inverse_roots(covariances)
         log_dets = -2 * np.log(diagonals(whiteners)).sum(axis=1)
-        return cls(weights, means, covariances, whiteners, log_dets, tails)
+        return cls(weights, means, covariances, whiteners, log_dets, tails, log_ratios)
 
     def take(self, components: Array) -> "Gaussians":
         """Return a mask or a list of the components, as a mixture of their own."""
@@ -119,7 +143,9 @@ class Gaussians(NamedTuple):
             return self
         weights, means, covariances, whiteners, log_dets = (field[components] for field in self[:5])
         tails = self.tails and self.tails.take(components)
-        return Gaussians(weights / weights.sum(), means, covariances, whiteners, log_dets, tails)
+        log_ratios = None if self.log_ratios is None else self.log_ratios[components]
+        weights = weights / weights.sum()
+        return Gaussians(weights, means, covariances, whiteners, log_dets, tails, log_ratios)
 
     @property
     def log_peaks(self) -> Array:
@@ -132,6 +158,13 @@ class Gaussians(NamedTuple):
             return self.log_peaks[:, None] - distances / 2
         n_cells = np.array([self.means.shape[1]]) if n_cells is None else n_cells
         return self.log_peaks[:, None] + self.tails.log_kernel(distances, n_cells)
+
+    def highest_log_density(self, distances: Array) -> float:
+        """Return a bound on the log density of a row that is past these (k,) squared distances."""
+        terms = self.log_terms(distances[:, None])[:, 0]
+        if self.log_ratios is not None:  # its levels may give one component all the weight
+            return float((terms - np.log(self.weights)).max())
+        return float(np.logaddexp.reduce(terms))
 
     def whiten(self, vectors: Array) -> Array:
         """Return one vector per component, (k, p), in that component's own metric."""

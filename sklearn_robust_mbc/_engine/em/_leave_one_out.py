@@ -21,7 +21,7 @@ def expected_log_likelihood(
     moments: Moments, prior: Prior | None, weights: Array, means: Array, covariances: Array
 ) -> Array:
     """Return the complete-data log-likelihood, plus the log prior, of each batch entry."""
-    counts, centers, scatters = moments if prior is None else prior.update(moments)
+    counts, centers, scatters, _ = moments if prior is None else prior.update(moments)
     offsets = squares(centers - means, moments.diagonal)
     scatters = scatters + per_component(moments.counts, offsets) * offsets
     if moments.diagonal:

@@ -10,6 +10,7 @@ from ._anderson import Anderson
 from ._background import Background, Level, Trim, Uniform
 from ._gaussians import TINY_COUNT, Gaussians, Moments, diagonals, per_component
 from ._heavy_tails import Tails
+from ._levels import LevelPrior
 from ._m_step import EMSettings
 from ._priors import Prior
 from ._rows import WorkingRows
@@ -43,8 +44,6 @@ class EM(FitState):
         A noise component, which then decides how much each row counts.
     tails : Tails, default=None
         The start of the components' heavy tails, if they have any.
-    prior : Prior, default=None
-        The prior of another run, to be kept under ``renew_prior="never"``.
     """
 
     def __init__(
@@ -56,10 +55,10 @@ class EM(FitState):
         kept: Array | None = None,
         background: Background | None = None,
         tails: Tails | None = None,
-        prior: Prior | None = None,
     ) -> None:
         self.rows, self.settings, self.background = rows, settings, background
-        self.next_moments, self.next_tails, self.prior = moments, tails, prior
+        self.next_moments, self.next_tails = moments, tails
+        self.prior, self.level_prior, self.level_log_likelihood = None, None, 0.0
         self.weights = None if kept is None else kept.astype(float)
         self.size = float(self.inlier_mass.sum())
         self.level = self.objective = self.log_likelihood = -np.inf
@@ -90,8 +89,8 @@ class EM(FitState):
         rough : bool, default=False
             Whether to stop once the fit is good enough to compare with others.
         renew_prior : {"early", "once", "never", "until_stable"}, default="early"
-            The pooled prior is estimated from the fit, and is fixed between renewals so that
-            the objective can only rise.
+            The pooled prior and that of the levels are estimated from the fit, and are fixed
+            between renewals so that the objective can only rise.
 
             - ``"early"`` suits a distant start: it renews twice more in the first steps.
             - ``"once"`` suits a start from a similar fit.
@@ -100,7 +99,8 @@ class EM(FitState):
         """
         tol = self.settings.tol if tol is None else tol
         max_iter = self.settings.max_iter if max_iter is None else max_iter
-        if renew_prior == "never" or self.settings.prior != "pooled":
+        prior_is_fitted = self.settings.prior == "pooled" or self.rows.levels is not None
+        if renew_prior == "never" or not prior_is_fitted:
             return self._iterate(tol, max_iter, rough, renew_prior != "never")
         if renew_prior == "once":
             self._learn_overlap()
@@ -125,7 +125,7 @@ class EM(FitState):
         self.weights[rows] = 1.0 - part
         lost_mass = part * self.rows.mass[rows]
         self.size -= float(lost_mass.sum())
-        if self.rows.missing is not None:
+        if self.rows.missing is not None or self.rows.levels is not None:
             self.next_moments = self.rows.moments(
                 self.responsibilities, self.weights, self.gaussians
             )
@@ -191,8 +191,8 @@ class EM(FitState):
             kept=kept,
             background=background,
             tails=self.gaussians.tails,
-            prior=self.prior,
         )
+        other.prior, other.level_prior = self.prior, self.level_prior
         other.converge(max_iter=0, renew_prior="never")
         other.n_iter, other.converged = self.n_iter, self.converged
         return other
@@ -212,6 +212,7 @@ class EM(FitState):
             return other
         mass = self.rows.mass[inliers]
         other.background, other.size = None, float(mass.sum())
+        log_density = log_density + self.rows.log_probability_of_levels(other.gaussians)
         other.log_likelihood = float(log_density[inliers] @ mass)
         return other
 
@@ -233,6 +234,8 @@ class EM(FitState):
         self._rough = rough
         if renew_prior:
             self.prior = self.settings.make_prior(self.next_moments, self._overlap())
+            if self.rows.levels is not None:
+                self.level_prior = LevelPrior.fit(self.rows.levels.index, self.level_counts)
         self._anderson.interrupt()
         self._update(self.next_moments, self.next_tails)
         self.n_iter = 0
@@ -272,27 +275,29 @@ class EM(FitState):
 
     def _extrapolate(self, residual: Array) -> tuple[Moments, Tails | None] | None:
         """Return Anderson's guess at the fixed point, if it has one with positive counts."""
-        counts, means, scatters = self.next_moments
-        parts = [counts, means.ravel(), scatters.ravel()]
+        fields = [field for field in self.next_moments if field is not None]
+        parts = [field.ravel() for field in fields]
         if self.next_tails is not None:
             parts.append(self.next_tails.packed())
         guess = self._anderson.extrapolate(np.concatenate(parts), residual)
-        if guess is None or not guess[: len(counts)].min() > 0:
+        if guess is None or not guess[: len(self.counts)].min() > 0:
             return None
-        end_of_means = len(counts) + means.size
-        end_of_scatters = end_of_means + scatters.size
-        moments = Moments(
-            guess[: len(counts)],
-            guess[len(counts) : end_of_means].reshape(means.shape),
-            guess[end_of_means:end_of_scatters].reshape(scatters.shape),
-        )
-        return moments, self.next_tails and self.next_tails.unpacked(guess[end_of_scatters:])
+        guesses, start = [], 0
+        for field in fields:
+            guesses.append(guess[start : start + field.size].reshape(field.shape))
+            start += field.size
+        counts, means, scatters, *level_counts = guesses
+        moments = Moments(counts, means, scatters, *(part.clip(0.0) for part in level_counts))
+        return moments, self.next_tails and self.next_tails.unpacked(guess[start:])
 
     def _update(self, source: Moments, tails: Tails | None) -> None:
         """Do the M-step on ``source``, then the E-step."""
         means, self._covariances = self.settings.estimate(source, self.prior, self._covariances)
         self.last_moments, weights = source, source.counts / source.counts.sum()
-        self.gaussians = Gaussians.build(weights, means, self._covariances, tails)
+        log_ratios = None
+        if self.level_prior is not None and source.level_counts is not None:
+            log_ratios = self.level_prior.log_ratios(source.level_counts)
+        self.gaussians = Gaussians.build(weights, means, self._covariances, tails, log_ratios)
         self.responsibilities, self.observed_log_density = self.rows.posterior(
             self.gaussians, self._rough
         )
@@ -318,6 +323,8 @@ class EM(FitState):
         else:  # these have no box to take a marginal of
             self.weights, self.level, total = self.background.split(self.log_density, mass, share)
         self.objective = self.log_likelihood = float(total)
+        if self.level_prior is not None:
+            self._add_levels(self.level_prior)
         if self.prior is not None:
             self.objective += self.prior.log_density(self.gaussians)
         if self.gaussians.tails is None:
@@ -326,6 +333,17 @@ class EM(FitState):
             weighted = shares if self.weights is None else shares * self.weights
             self._rescale(self.gaussians.tails, weighted)
 
+    def _add_levels(self, prior: LevelPrior) -> None:
+        """Add the levels' terms to the objective. Noise rows have the overall frequencies."""
+        assert self.rows.levels is not None
+        has_noise = self.background is not None and not isinstance(self.background, Trim)
+        mass = self.rows.mass if has_noise else self.inlier_mass
+        self.level_log_likelihood = float(self.rows.levels.log_frequency @ mass)
+        if evidence := self.rows.level_evidence(self.gaussians):
+            self.level_log_likelihood += float(evidence[1] @ self.inlier_mass)
+        self.log_likelihood += self.level_log_likelihood
+        self.objective = self.log_likelihood + prior.log_density(self.gaussians.log_ratios)
+
     def _rescale(self, tails: Tails, shares: Array) -> None:
         """Find the next tails, and the moments in which each row has its own scale."""
         rows, gaussians = self.rows, self.gaussians
@@ -333,17 +351,19 @@ class EM(FitState):
         update = tails.update(memberships, rows.observed_distances(gaussians), rows.n_cells)
         self.next_tails, self._tails_move = update.tails, update.residual
         scaled = shares * update.scales
-        _, means, scatters = rows.moments(scaled, near=gaussians)
+        _, means, scatters, _ = rows.moments(scaled, near=gaussians)
         if rows.missing is not None:  # a row's scale cancels in the spread of its missing cells
             scatters = scatters + rows.unseen_scatter(gaussians, shares - scaled)
-        self.next_moments = Moments(memberships.sum(axis=1) + TINY_COUNT, means, scatters)
+        level_counts = None if rows.levels is None else rows.levels.counts(memberships)
+        counts = memberships.sum(axis=1) + TINY_COUNT
+        self.next_moments = Moments(counts, means, scatters, level_counts)
 
     def _residual(self) -> Array:
         """Return the last step's move in standard errors.
 
         Half its squared length is the gain in log-likelihood that the next step promises.
         """
-        (counts, means, scatters), source = self.next_moments, self.last_moments
+        (counts, means, scatters, _), source = self.next_moments, self.last_moments
         roots = np.sqrt(counts + 1.0)
         growth = counts - source.counts
         shift = self.gaussians.whiten(means - source.means) * (counts / roots)[:, None]
@@ -354,4 +374,7 @@ class EM(FitState):
         if self.background is not None:
             n_noise = abs(self.size - counts.sum()) + 1
             growth += growth.sum() * roots / np.sqrt(len(roots) * n_noise)
-        return np.concatenate([growth / roots, shift.ravel(), stretch.ravel(), self._tails_move])
+        moves = [growth / roots, shift.ravel(), stretch.ravel(), self._tails_move]
+        if self.level_prior is not None and source.level_counts is not None:
+            moves.append(self.level_prior.move(source.level_counts, self.level_counts))
+        return np.concatenate(moves)

@@ -43,7 +43,7 @@ class EMSettings(NamedTuple):
     ) -> tuple[Array, Array]:
         """Return the M-step's means and covariances; ``moments`` may be a batch."""
         diagonal = moments.diagonal
-        counts, means, scatters = moments if prior is None else prior.update(moments)
+        counts, means, scatters, _ = moments if prior is None else prior.update(moments)
         # Flooring the samples rather than the result keeps the model's structure.
         samples = apply_floor(scatters / per_component(counts, scatters), self.floor, diagonal)
         covariances = constrain(self.model, samples, counts, self.units, previous)

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from ..._support import Array
-from ._gaussians import LOG_2PI, TINY_COUNT, Gaussians, Moments, per_component, squares
+from ._gaussians import LOG_2PI, TINY_COUNT, Gaussians, Moments, log_sum, per_component, squares
+from ._levels import Levels
 from ._patterns import Conditioned, PatternBlock
 from ._rows import WorkingRows
 from ._weights import RowWeights
@@ -45,8 +46,9 @@ class IncompleteRows(WorkingRows):
         *,
         excess: Array | None = None,
         weights: RowWeights | None = None,
+        levels: Levels | None = None,
     ) -> None:
-        super().__init__(Z, diagonal, excess=excess, weights=weights, reuse=False)
+        super().__init__(Z, diagonal, excess=excess, weights=weights, levels=levels, reuse=False)
         self.missing, p = missing, len(Z)
         self._n_missing = missing.mask.sum(axis=0)
         self.n_cells = p - self._n_missing
@@ -65,7 +67,8 @@ class IncompleteRows(WorkingRows):
         """Return some of the rows, for a single pass."""
         excess = None if self.excess is None else self.excess[rows]
         missing, weights = self.missing.take(rows), self.weights.take(rows)
-        return working_rows(self.Z[:, rows], self.diagonal, excess, missing, weights, reuse=False)
+        Z, levels = self.Z[:, rows], self.levels and self.levels.take(rows)
+        return working_rows(Z, self.diagonal, excess, missing, weights, levels, reuse=False)
 
     def observed_distances(self, gaussians: Gaussians) -> Array:
         """Return the squared distances over the cells that each row has."""
@@ -87,9 +90,7 @@ class IncompleteRows(WorkingRows):
 
     def comparable(self, gaussians: Gaussians, log_density: Array) -> Array:
         """Return the log density of a complete row that is as far out."""
-        terms = gaussians.log_terms(self.distances(gaussians))
-        top = terms.max(axis=0)
-        return top + np.log(np.exp(np.maximum(terms - top, -80.0)).sum(axis=0))
+        return log_sum(self.log_terms(gaussians))
 
     def completed(self, gaussians: Gaussians, labels: Array) -> Array:
         """Return ``Z`` with each missing cell at its expected value in the row's component."""
@@ -109,15 +110,15 @@ class IncompleteRows(WorkingRows):
         means = gaussians.means[labels].T
         return means + (Z - means) * np.sqrt(ratios)
 
-    def moments(
-        self, responsibilities: Array, weights: Array | None = None, near: Gaussians | None = None
+    def _numeric_moments(
+        self, responsibilities: Array, weights: Array | None, near: Gaussians | None
     ) -> Moments:
         """Return the moments that are expected under ``near``; without it, a start."""
-        shares = self.weighted(responsibilities if weights is None else responsibilities * weights)
+        shares = responsibilities if weights is None else responsibilities * weights
         if near is None:
             # ``Z`` holds the median in a missing cell. Without its column's variance, which is 1,
             # a column that few rows fill would start so narrow that those rows were all noise.
-            counts, means, scatters = super().moments(responsibilities, weights)
+            counts, means, scatters, _ = self._centered_moments(responsibilities, weights)
             unseen = shares @ self.missing.mask.T.astype(float)
             unseen = unseen if self.diagonal else unseen[:, :, None] * np.eye(self.n_features)
             return Moments(counts, means, scatters + unseen)
@@ -165,12 +166,13 @@ def working_rows(
     excess: Array | None,
     missing: Missing | None,
     weights: RowWeights | None = None,
+    levels: Levels | None = None,
     reuse: bool = True,
 ) -> WorkingRows:
     """Return the rows in the cheapest form that can hold them."""
     if missing is None or not missing.mask.any():
-        return WorkingRows(Z, diagonal, excess=excess, weights=weights, reuse=reuse)
-    return IncompleteRows(Z, diagonal, missing, excess=excess, weights=weights)
+        return WorkingRows(Z, diagonal, excess=excess, weights=weights, levels=levels, reuse=reuse)
+    return IncompleteRows(Z, diagonal, missing, excess=excess, weights=weights, levels=levels)
 
 
 def equivalent_distances(distances: Array, n_missing: Array, p: int) -> Array:

@@ -34,7 +34,7 @@ class Prior(NamedTuple):
 
     def update(self, moments: Moments) -> Moments:
         """Return the posterior-mode moments; ``moments`` may carry batch axes."""
-        counts, means, scatters = moments
+        counts, means, scatters, _ = moments
         if self.mean is not None:
             step, pull = self.mean - means, MEAN_SHRINKAGE / (counts + MEAN_SHRINKAGE)
             means = means + pull[..., None] * step
@@ -86,7 +86,7 @@ def pooled_prior(moments: Moments, floor: Array, overlap: Array | float) -> Prio
     Each component's strength is weighed by its inverse-Wishart marginal likelihood, so a
     component that resembles the others borrows much and one that differs borrows little.
     """
-    counts, means, scatters = moments
+    counts, means, scatters, _ = moments
     p = means.shape[1]
     pooled = scatters.sum(axis=0) / counts.sum()
     if moments.diagonal:

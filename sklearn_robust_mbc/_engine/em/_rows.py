@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._support import Array
 from ._gaussians import TINY_COUNT, Gaussians, Moments, per_component, squares
+from ._levels import Levels
 from ._weights import RowWeights
 
 _MAX_EXPANDED_FEATURES = 24
@@ -60,6 +61,8 @@ class WorkingRows:
         What is added to each row's squared distance from every component.
     weights : RowWeights or None
         How much each row counts in all moments; by default 1.
+    levels : Levels or None
+        The rows' categorical cells.
     reuse : bool
         Whether to keep the expanded features between passes.
     """
@@ -76,9 +79,10 @@ class WorkingRows:
         *,
         excess: Array | None = None,
         weights: RowWeights | None = None,
+        levels: Levels | None = None,
         reuse: bool = True,
     ) -> None:
-        self.Z, self.diagonal, self.excess = Z, diagonal, excess
+        self.Z, self.diagonal, self.excess, self.levels = Z, diagonal, excess, levels
         self.n_features, self.n_rows = p, n = Z.shape
         self.weights = weights or RowWeights.ones(n)
         self.mass = self.weights.mass
@@ -97,10 +101,37 @@ class WorkingRows:
     def take(self, rows: Array) -> "WorkingRows":
         """Return some of the rows, for a single pass."""
         excess = None if self.excess is None else self.excess[rows]
-        weights = self.weights.take(rows)
+        weights, levels = self.weights.take(rows), self.levels and self.levels.take(rows)
         return WorkingRows(
-            self.Z[:, rows], self.diagonal, excess=excess, weights=weights, reuse=False
+            self.Z[:, rows], self.diagonal, excess=excess, weights=weights, levels=levels, reuse=False
         )
+
+    def level_evidence(self, gaussians: Gaussians) -> tuple[Array, Array] | None:
+        """Return ``Levels.evidence``, or None if no level favours a component."""
+        if self.levels is None or gaussians.log_ratios is None:
+            return None
+        return self.levels.evidence(gaussians)
+
+    def log_terms(self, gaussians: Gaussians) -> Array:
+        """Return the log of each component's weighted density on the scale of ``comparable``."""
+        terms = gaussians.log_terms(self.distances(gaussians))
+        if evidence := self.level_evidence(gaussians):
+            terms += evidence[0] + np.minimum(evidence[1], 0.0)
+        return terms
+
+    @property
+    def log_frequency(self) -> Array | float:
+        """The log probability of each row's levels under the overall frequencies."""
+        return 0.0 if self.levels is None else self.levels.log_frequency
+
+    def joint_log_density(self, gaussians: Gaussians) -> Array:
+        """Return the log density of each row's numbers and levels together."""
+        return self.posterior(gaussians)[1] + self.log_probability_of_levels(gaussians)
+
+    def log_probability_of_levels(self, gaussians: Gaussians) -> Array | float:
+        """Return what turns the log density of :meth:`posterior` into that of whole rows."""
+        evidence = self.level_evidence(gaussians)
+        return self.log_frequency + (evidence[1] if evidence else 0.0)
 
     def weighted(self, values: Array) -> Array:
         """Return values, with rows on the last axis, times the rows' mass."""
@@ -123,8 +154,9 @@ class WorkingRows:
         return labels, self.distances(gaussians)[labels, np.arange(self.n_rows)]
 
     def comparable(self, gaussians: Gaussians, log_density: Array) -> Array:
-        """Return the log density as it is; no cell is missing."""
-        return log_density
+        """Return the log density that ranks rows: lower if their levels disagree."""
+        evidence = self.level_evidence(gaussians)
+        return log_density + np.minimum(evidence[1], 0.0) if evidence else log_density
 
     def completed(self, gaussians: Gaussians, labels: Array) -> Array:
         """Return ``Z``; no cell is missing."""
@@ -135,11 +167,15 @@ class WorkingRows:
     def posterior(self, gaussians: Gaussians, rough: bool = False) -> tuple[Array, Array]:
         """Return the responsibilities, shape (k, n), and the log density, shape (n,).
 
+        The density is that of the numbers given the levels, which set each row's own weights.
         ``rough`` takes the exponentials in single precision, which is four times as fast.
         """
         responsibilities = np.empty((len(gaussians.weights), self.n_rows))
         log_density = np.empty(self.n_rows)
+        evidence = self.level_evidence(gaussians)
         for block, terms in self._log_terms(gaussians):
+            if evidence:
+                terms += evidence[0][:, block]
             top = terms.max(axis=0)
             terms -= top
             np.maximum(terms, _LOG_NEGLIGIBLE, out=terms)
@@ -162,6 +198,15 @@ class WorkingRows:
         """
         if not self.weights.is_plain:
             weights = self.mass if weights is None else weights * self.mass
+        moments = self._numeric_moments(responsibilities, weights, near)
+        if self.levels is None:
+            return moments
+        memberships = responsibilities * (1.0 if weights is None else weights)
+        return moments._replace(level_counts=self.levels.counts(memberships))
+
+    def _numeric_moments(
+        self, responsibilities: Array, weights: Array | None, near: Gaussians | None
+    ) -> Moments:
         if near is None or self._coefficients(near) is None:
             return self._centered_moments(responsibilities, weights)
         p, sums = self.n_features, np.zeros((len(responsibilities), self._width))
@@ -186,7 +231,9 @@ class WorkingRows:
     def partition_moments(self, labels: Array, Z: Array | None = None) -> Moments:
         """Return the moments of the groups in ``labels``, less -1; ``Z`` may complete the rows."""
         if Z is not None and Z is not self.Z:
-            completed = WorkingRows(Z, self.diagonal, weights=self.weights, reuse=False)
+            completed = WorkingRows(
+                Z, self.diagonal, weights=self.weights, levels=self.levels, reuse=False
+            )
             return completed.partition_moments(labels)
         return self.moments(labels == np.unique(labels[labels >= 0])[:, None])
 

@@ -7,6 +7,7 @@ from ._background import Background
 from ._covariance import count_covariance_parameters
 from ._gaussians import Gaussians, Moments
 from ._heavy_tails import Tails
+from ._levels import LevelPrior
 from ._m_step import EMSettings
 from ._priors import Prior
 from ._rows import WorkingRows, most_probable
@@ -27,7 +28,9 @@ class FitState:
     responsibilities : ndarray of shape (k, n)
         Their posterior for every row, removed or not, ignoring the background.
     observed_log_density : ndarray of shape (n,)
-        Their mixture's log density on the cells that each row has, likewise.
+        Their mixture's log density on the numbers that each row has, given its levels, likewise.
+    level_log_likelihood : float
+        The part of the log-likelihood that is the levels' own.
     weights : ndarray of shape (n,) or None
         How much of each row's mass counts: 0 if removed, or its inlier probability under a
         background. None means that all count fully.
@@ -44,6 +47,8 @@ class FitState:
     settings: EMSettings
     background: Background | None
     prior: Prior | None
+    level_prior: LevelPrior | None
+    level_log_likelihood: float
     next_moments: Moments
     next_tails: Tails | None
     responsibilities: Array
@@ -68,6 +73,15 @@ class FitState:
     @property
     def n_parameters(self) -> float:
         """The number of free parameters; shrunken ones count in part."""
+        if self.level_prior is None:
+            return self.n_numeric_parameters
+        frequencies, starts = self.level_prior.index
+        ratios = 2 * self.level_prior.costs(self.level_counts).sum() / np.log(self.size + 1)
+        return self.n_numeric_parameters + len(frequencies) - len(starts) + float(ratios)
+
+    @property
+    def n_numeric_parameters(self) -> float:
+        """Those of the weights and of the numeric columns."""
         k, p = self.next_moments.means.shape
         covariance = float(count_covariance_parameters(self.settings.model, k, p))
         if self.settings.prior == "pooled" and self.prior is not None:
@@ -78,6 +92,12 @@ class FitState:
             covariance = shared + (covariance - shared) * float(np.minimum(cost, 1).mean())
         tails = 0 if self.next_tails is None else self.next_tails.n_parameters
         return k * (p + 1) - (self.background is None) + covariance + tails
+
+    @property
+    def level_counts(self) -> Array:
+        """Each component's count of each level, in a table with categories."""
+        assert self.next_moments.level_counts is not None
+        return self.next_moments.level_counts
 
     @property
     def price(self) -> float:
@@ -172,4 +192,5 @@ class FitState:
 
     @property
     def _is_plain(self) -> bool:
-        return self.rows.missing is None and self.next_tails is None
+        has_levels = self.gaussians.log_ratios is not None
+        return self.rows.missing is None and self.next_tails is None and not has_levels

@@ -1,6 +1,7 @@
 """The BIC search, with its starts and moves."""
 
 from ._candidates import larger_fits, prune_components
+from ._level_axes import level_axes
 from ._neighbors import neighbor_distances
 from ._search import BICSearch, SelectedMixture
 from ._starts import central_rows

@@ -75,7 +75,7 @@ def as_candidate(em: EM, least_size: int) -> Candidate:
 
 def _is_degenerate(em: EM, least_size: int) -> bool:
     """Say whether a component is too small to be believed."""
-    counts, means, scatters = em.next_moments
+    counts, means, scatters, _ = em.next_moments
     sizes = observed_sizes(em)
     smallest = sizes.min() + 0.5  # soft counts fall a little short
     if len(counts) == 1 or smallest >= least_size:

@@ -9,6 +9,7 @@ from scipy.special import entr
 from ..._support import Array
 from .._training_set import even_sample
 from ..em import EM, Moments, log_determinants, per_component
+from ._level_axes import level_axes
 from ._neighbors import LocalDensity
 
 _MAX_BIRTH_ROWS = 1000
@@ -24,7 +25,7 @@ Move = Callable[[EM, int, Array], list[Moments]]
 
 def grow(em: EM, least_size: int, coded: Array) -> list[Moments]:
     """Return promising starts with one component more."""
-    starts = [_split(em, least_size), _birth(em, least_size, coded)]
+    starts = [_split(em, least_size), _split_by_levels(em, least_size), _birth(em, least_size, coded)]
     return [start for start in starts if start is not None]
 
 
@@ -109,6 +110,8 @@ def _separations(em: EM) -> Array:
     apart = np.array(
         [(gaussians.whiten(mean - gaussians.means) ** 2).sum(axis=1) for mean in gaussians.means]
     )
+    if em.level_prior is not None:
+        apart += 2 * em.level_prior.index.divergences(gaussians).sum(axis=0)
     return apart + 1e-12 + np.diag(np.full(len(apart), 1e300))
 
 
@@ -116,7 +119,7 @@ def _merge(em: EM) -> Moments:
     """Pool the two components whose union costs the least likelihood."""
     gaussians, counts = em.gaussians, em.counts
     scatters = per_component(counts, gaussians.covariances) * gaussians.covariances
-    fitted = Moments(counts, gaussians.means, scatters)
+    fitted = em.next_moments._replace(means=gaussians.means, scatters=scatters)
     # Only near neighbours are candidates, which keeps this linear in the components.
     apart = _separations(em)
     apart = np.minimum(apart, apart.T)
@@ -128,6 +131,9 @@ def _merge(em: EM) -> Moments:
     own = counts * gaussians.log_dets / 2 + entr(counts)
     joint = log_determinants(union.scatters / per_component(union.counts, union.scatters))
     loss = union.counts * joint / 2 + entr(union.counts) - own[a] - own[b]
+    if em.level_prior is not None and union.level_counts is not None:
+        gains = em.level_prior.gains(em.level_counts).sum(axis=1)
+        loss += gains[a] + gains[b] - em.level_prior.gains(union.level_counts).sum(axis=1)
     best = loss.argmin()
     others = np.delete(np.arange(len(counts)), [a[best], b[best]])
     merged = em.next_moments.take(a[[best]]).pool(em.next_moments.take(b[[best]]))
@@ -189,9 +195,26 @@ def _split(em: EM, least_size: int) -> Moments | None:
         gain -= len(members) * _GAUSSIAN_CUT
         if gain > best_gain:
             best_gain, halves = gain, (g, members, side)
-    if halves is None:
+    return None if halves is None else _cut_in_two(em, Z, *halves)
+
+
+def _split_by_levels(em: EM, least_size: int) -> Moments | None:
+    """Cut in two the component whose levels are furthest from independent, as they should be."""
+    if em.rows.levels is None:
         return None
-    g, members, side = halves
+    best_gain, halves, Z = -np.inf, None, em.completed()
+    for g, members, along in _along_axes(em, Z):
+        if len(members) < 2 * least_size:
+            continue
+        places, excess = level_axes(along, em.rows.levels, members)
+        _, side = _best_cut(places[:1], least_size)
+        if side.any() and len(members) * excess > best_gain:
+            best_gain, halves = len(members) * excess, (g, members, side)
+    return None if halves is None else _cut_in_two(em, Z, *halves)
+
+
+def _cut_in_two(em: EM, Z: Array, g: int, members: Array, side: Array) -> Moments:
+    """Return the moments with a component's rows parted by a mask."""
     parts = np.full(em.rows.n_rows, -1)
     parts[members] = side
     others = np.arange(len(em.counts)) != g

@@ -7,6 +7,7 @@ from sklearn.cluster import kmeans_plusplus
 
 from ..._support import Array
 from .._training_set import TrainingSet, even_sample
+from ._level_axes import level_axes
 from ._neighbors import neighbor_distances
 from ._ward import ward_linkage
 
@@ -57,12 +58,17 @@ class Starts:
         if self._given is not None:
             self._n_random = 0
             return
+        has_numbers = training.coordinates.has_numbers
+        if not has_numbers:
+            self._Z = _with_levels(training, self._rows)
         if init == "ward":
             self._trees = [WardTree(self._Z * training.units[:, None], self._rows)]
         elif init == "auto":
-            cores = _cores(training, least_rows)
+            cores = _cores(training, self._Z, least_rows)
             self._trees = [WardTree(self._Z, core) for core in cores]
             self._rows = cores[-1]
+            if training.levels is not None and has_numbers:
+                self._trees.append(WardTree(_with_levels(training, self._rows), self._rows))
         self._n_random = n_init - 1 if self._trees else n_init
 
     def partitions(self, n_groups: int) -> list[Array]:
@@ -84,15 +90,24 @@ class Starts:
         return labels
 
 
-def _cores(training: TrainingSet, least_rows: int) -> list[Array]:
+def _with_levels(training: TrainingSet, rows: Array) -> Array:
+    """Return a table in which some ``rows`` have their places on the axes of numbers and levels."""
+    assert training.levels is not None
+    places, _ = level_axes(training.Z[:, rows], training.levels, rows)
+    table = np.zeros((len(places), training.n_rows))
+    table[:, rows] = places
+    return table
+
+
+def _cores(training: TrainingSet, Z: Array, least_rows: int) -> list[Array]:
     """Return row sets from which the most isolated rows have been dropped."""
     rows = training.weights.observations()
     rows = rows[~training.coded[rows]]
     size = max(_MAX_CORE_ROWS, 20 * least_rows)
-    rows = rows[even_sample(training.Z[:, rows], size)]
+    rows = rows[even_sample(Z[:, rows], size)]
     if len(rows) < max(8, 2 * least_rows):
         return [rows if len(rows) >= least_rows else np.arange(training.n_rows)]
-    sample = training.Z[:, rows].T
+    sample = Z[:, rows].T
     isolation = neighbor_distances(sample, sample, max(len(rows) // 100, 3) + 1)
     # Rounding makes ties on a grid independent of units.
     order = np.argsort(np.minimum(isolation, 1e30).astype(np.float32), kind="stable")

@@ -41,6 +41,11 @@ class Clusters(NamedTuple):
             return values
         return (self.groups == np.arange(self.n_clusters)[:, None]).astype(float) @ values
 
+    def mean(self, values: Array) -> Array:
+        """Average one row of values per Gaussian over each cluster."""
+        shares_of_cluster = self.weights / self.total(self.weights)[self.groups]
+        return self.total(shares_of_cluster[:, None] * values)
+
     def least(self, values: Array) -> Array:
         """Take the least of one row of values per Gaussian over each cluster."""
         return np.array([values[parts].min(axis=0) for parts in self.members])

@@ -5,6 +5,7 @@ from scipy.special import expit, logsumexp, ndtr, softmax
 
 from ..._engine import EM, ROWS_PER_FEATURE, Gaussians, WorkingRows
 from ..._support import Array
+from ._level_splits import pool_level_splits
 from ._links import Links, find_links, pair_separations
 
 # The true height of a flat link varies this much about 0.
@@ -25,6 +26,13 @@ def join_gaussians(em: EM, inliers: Array, most: int | None = None) -> Array:
 
     Given ``most``, joining ends at that many clusters, and goes on by the best link until it does.
     """
+    if em.gaussians.log_ratios is None:
+        return _join_by_links(em, inliers, most)
+    groups, pooled = pool_level_splits(em, inliers, most or 1)
+    return _join_by_links(pooled, inliers, most)[groups]
+
+
+def _join_by_links(em: EM, inliers: Array, most: int | None) -> Array:
     k, sizes = len(em.counts), em.counts
     leaders = np.arange(k)  # the largest Gaussian of each one's cluster
     if k <= (most or 1):

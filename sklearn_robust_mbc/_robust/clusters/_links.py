@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigvalsh
-from scipy.special import ndtr
+from scipy.special import entr, ndtr
 
 from ..._engine import EM, Gaussians, diagonals, thinned
 from ..._support import Array
@@ -12,13 +12,15 @@ from ..._support import Array
 # Two Gaussians are neighbours if they share this much of the smaller one's rows,
 _TOUCHING = 0.005
 # or are this near, in the sum of their deviations. Tiles of a flat mass lie 1.73 apart.
-_NEAR = 2.3
+NEAR = 2.3
 # One that is this many times narrower in every direction is a clump, and no part of its field.
 _CLUMP = 4.5
 # At a bend, each of the two is this many times thinner than the other in some direction.
 _BEND = 2.0
 # A window holds about this many rows, within these shares of the way between two means.
 _WINDOW_ROWS, _NARROWEST, _WIDEST = 60, 1 / 12, 1 / 3
+# Categorical columns part two Gaussians if they tell this share of which of the two a row is in.
+TOLD_APART = 0.25
 _MAX_ROWS = 30_000
 
 
@@ -42,7 +44,7 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
 
     sizes = np.maximum(responsibilities @ mass, 9.0)  # or a few rows would neighbour everything
     margins = 1 / np.sqrt(np.minimum.outer(sizes, sizes))  # two relative errors of the deviations
-    neighbors = touching(responsibilities, mass) | (separations * (1 - margins) < _NEAR)
+    neighbors = touching(responsibilities, mass) | (separations * (1 - margins) < NEAR)
 
     pairs, valleys, are_bends = [], [], []
     for pair in np.argwhere(np.triu(neighbors, 1)):
@@ -53,7 +55,13 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
         # A turn is in one plane, while chance makes many directions differ alike.
         elsewhere = np.abs(ratios[1:-1]).max(initial=0.0)
         are_bends.append(min(-ratios[0], ratios[-1]) > np.log(_BEND) + elsewhere)
-        if _is_pile(diagonals(covariances[pair]), holds_one_value[pair]):
+        told = 0.0
+        if em.level_prior is not None:
+            gains = em.level_prior.gains_of_parting(em.level_counts[pair])
+            told = told_by_levels(gains, em.counts[pair])
+        if told > TOLD_APART:  # a sure valley, and the deeper the more they tell
+            valleys.append((-1.0 - told, 0.01))
+        elif _is_pile(diagonals(covariances[pair]), holds_one_value[pair]):
             valleys.append((0.0, 0.01))
         else:
             weights = responsibilities[pair].sum(axis=0) * mass
@@ -105,6 +113,16 @@ def _log_width_ratios(first: Array, second: Array) -> Array:
     """Return the logs of one Gaussian's widths over the other's, on their common axes, in order."""
     ratios = np.sort(first / second) if first.ndim == 1 else eigvalsh(first, second)
     return np.log(np.maximum(ratios, 1e-300)) / 2
+
+
+def told_by_levels(gains: Array, sizes: Array) -> float:
+    """Return what the categorical columns but the best tell of a row's Gaussian, in a pair.
+
+    It is the sum of their mutual informations with it, over its entropy. ``gains`` are those of
+    ``LevelPrior.gains_of_parting``.
+    """
+    others = np.sort(gains.clip(0.0))[:-1]
+    return float(others.sum() / (sizes.sum() * entr(sizes / sizes.sum()).sum() + 1e-12))
 
 
 def _is_pile(variances: Array, holds_one_value: Array) -> bool:

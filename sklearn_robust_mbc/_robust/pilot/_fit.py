@@ -8,7 +8,7 @@ from ..._engine import EM, SelectedMixture, TrainingSet, central_rows, is_wide
 from ..._support import Array
 from ...mixture import FitRequest
 from .._masks import as_mask
-from ..verdicts import bonferroni_level, discoveries, row_tails
+from ..verdicts import bonferroni_level, conflicting_rows, discoveries, row_tails
 from ._masking import masked_group
 from ._noise import needs_noise, retest
 from ._status import Status, status_by_noise
@@ -77,7 +77,7 @@ def fit_pilot(request: FitRequest) -> Pilot:
     status = np.full(training.n_rows, Status.INLIER)
     if em.background is not None:
         status = status_by_noise(em, fitted)
-    status[forced] = Status.FORCED
+    status[forced | conflicting_rows(em)] = Status.FORCED
     return Pilot(selected, em, status)
 
 

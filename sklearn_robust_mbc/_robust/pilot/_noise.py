@@ -48,7 +48,8 @@ def needs_noise(noisy: EM, plain: EM, significant: Array) -> bool:
     offsets = noisy.rows.box_offsets
     inlier_share = noisy.rows.weights.share(~significant)
     split = noise.split(plain.observed_log_density - offsets, mass, inlier_share)
-    return bic_prefers_noise(noisy, split.objective + np.sum(offsets * mass))
+    of_numbers = split.objective + np.sum(offsets * mass)
+    return bic_prefers_noise(noisy, of_numbers + noisy.level_log_likelihood)
 
 
 def bic_prefers_noise(noisy: EM, rival: float) -> bool:

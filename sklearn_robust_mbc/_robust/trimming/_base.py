@@ -24,8 +24,8 @@ from ..._support import (
     Array,
     Interval,
     StrOptions,
-    as_frame,
     check_refits,
+    indexable,
     validate_table,
     validate_weights,
 )
@@ -195,7 +195,7 @@ class TrimmingEstimator(RobustMixture):
         self._store(training, distinct, findings, bound)
         if not is_current(ranking):  # a model that an earlier release stored keeps its own
             self._ranking_ = ranking
-        self._expand(distinct, values if as_frame(X) is None else X, findings)
+        self._expand(distinct, indexable(X, values, self.categories_), findings)
         self.selection = int(n)
         self.n_gross_ = min(self.n_gross_, len(distinct.copies(order[:count])))
 
@@ -205,12 +205,16 @@ class TrimmingEstimator(RobustMixture):
         """Return the training set, the distinct rows and the bound of the fit, given its table."""
         stored, coordinates = self._fingerprint_, self._density.coordinates
         if "bound" in stored:
-            distinct = DistinctRows.of(X, validate_weights(sample_weight, len(X)))
+            distinct = DistinctRows.of(X, validate_weights(sample_weight, len(X)), self.is_categorical_)
         else:  # formats 1 and 2 did not merge equal rows
             distinct = DistinctRows.as_given(len(X))
         bound, weights = stored.get("bound", len(self.removal_order_)), distinct.weights
         rows, _, coded = fit_coordinates(
-            distinct.reduce(X), weights.observations(), int(bound), bool(len(coordinates.sheared))
+            distinct.reduce(X),
+            weights.observations(),
+            int(bound),
+            bool(len(coordinates.sheared)),
+            coordinates.categories,
         )
         training = TrainingSet(rows, coordinates, coded, weights, self._options())
         if len(X) != len(self.labels_) or not _matches(training, distinct, stored):
@@ -232,7 +236,8 @@ def _fingerprint(training: TrainingSet, distinct: DistinctRows) -> Array:
     factors = (2 + np.cos(places)) * (1 - 2 * (places % 2))  # never near 0, so every cell counts
     factors = np.bincount(distinct.places[places], factors) * training.weights.mass
     off = 0.0 if training.excess is None else np.sign(training.excess) @ factors
-    return np.array([*(np.arcsinh(column) @ factors for column in training.Z), off])
+    levels = [] if training.levels is None else training.levels.codes @ factors
+    return np.array([*(np.arcsinh(column) @ factors for column in training.Z), off, *levels])
 
 
 def _matches(training: TrainingSet, distinct: DistinctRows, stored: dict[str, Any]) -> bool:
@@ -244,7 +249,7 @@ def _matches(training: TrainingSet, distinct: DistinctRows, stored: dict[str, An
     return bool(np.abs(clipped - stored["clipped"]).max() < 1e-4)
 
 
-def _thin(snapshots: dict[int, Moments], count: int) -> dict[int, tuple[Array, ...]]:
+def _thin(snapshots: dict[int, Moments], count: int) -> dict[int, tuple[Any, ...]]:
     """Keep the chosen cut and a few others, as plain tuples that any release can unpickle."""
     counts = sorted(snapshots)
     keep = {count, counts[-1], *counts[:: len(counts) // _N_STORED_SNAPSHOTS + 1]}

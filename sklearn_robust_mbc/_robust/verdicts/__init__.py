@@ -1,6 +1,7 @@
 """Judging a row: the law of its distance, tests, the boundary for new rows, and scores."""
 
 from ._boundary import Boundary, offset_for_ratios
+from ._conflicts import LevelConflicts, conflicting_rows
 from ._distance_law import NEW_ROW_TAIL, DistanceLaw, is_measured, row_tails
 from ._outlier_density import OutlierDensity
 from ._ranking import fit_ranking, is_current, ranked

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ..._engine import EM, Gaussians, WorkingRows
 from ..._support import Array
@@ -36,6 +35,12 @@ class Boundary(NamedTuple):
         """Return the scores of outliers that are these margins, even 0, under the threshold."""
         return self.offset - margins - 1e-9 * (1 + abs(self.offset))
 
+    def discounted(self, scores: Array, shares: Array) -> Array:
+        """Return scores that have lost these shares of their margin; past 1 they are outliers."""
+        margins = np.maximum(scores - self.offset, 0.0) * (1 - shares.clip(0.0, 1.0))
+        ceilings = np.where(shares > 1, self.below(shares - 1), self.offset + margins)
+        return np.minimum(scores, ceilings)
+
     def scores(
         self, rows: WorkingRows, gaussians: Gaussians, log_density: Array, statistic: Array
     ) -> Array:
@@ -52,7 +57,7 @@ def _out_of_reach(
     reach: Array, rows: WorkingRows, gaussians: Gaussians, log_density: Array, among: Array
 ) -> tuple[Array, Array]:
     """Return which rows of a mask no cluster reaches, and by what factor they miss."""
-    ceiling = logsumexp(gaussians.log_terms(reach[:, None]))
+    ceiling = gaussians.highest_log_density(reach)
     (sparse,) = np.nonzero(among & (log_density <= ceiling))
     factors = (rows.take(sparse).distances(gaussians) / reach[:, None]).min(axis=0)
     return sparse[factors > 1], factors[factors > 1]

@@ -7,7 +7,7 @@ taking it out of its cluster's estimates.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtr, chdtri, fdtrc, fdtri, logsumexp
+from scipy.special import chdtr, chdtri, fdtrc, fdtri
 
 from ..._engine import EM, StudentTails, most_probable, thinned
 from ..._support import Array
@@ -98,7 +98,7 @@ def row_tails(em: EM, trimmed: float = 0.0, left_out: bool = True) -> Array:
     law, n = DistanceLaw.of(em), em.rows.n_rows
     rows, tails = np.arange(n), np.ones(n)
     if n > _MAX_CALIBRATION_ROWS:  # a row hardly moves a fit on so many
-        ceiling = logsumexp(em.gaussians.log_terms(0.9 * law.limits(0.05)[:, None]))
+        ceiling = em.gaussians.highest_log_density(0.9 * law.limits(0.05))
         (rows,) = np.nonzero(em.log_density < ceiling)
     if left_out:
         distances, in_fit = left_out_distances(em, rows), ~em.left_out[rows]

@@ -35,7 +35,7 @@ class OutlierDensity(NamedTuple):
         return cls(low - margin, high + margin, np.where(upper - lower > 1e-6, upper - lower, 1.0))
 
     def log_density(self, rows: WorkingRows) -> Array:
-        """Return the log density of the cells that each row has."""
+        """Return the log density of the numbers that each row has."""
         Z, missing = rows.Z, rows.missing
         inside = (self.low[:, None] <= Z) & (self.high[:, None] >= Z)
         sides, widths = np.log(self.high - self.low), np.log(np.pi * self.width)

@@ -1,0 +1,34 @@
+"""Axes along which levels vary together with each other and with the numbers."""
+
+import numpy as np
+
+from ..._support import Array
+from ..em import Levels
+
+# Only the commonest levels are used, which bounds the work whatever the number of levels.
+_MAX_LEVELS, _FEWEST_ROWS = 100, 3
+_MAX_AXES = 10
+
+
+def level_axes(numbers: Array, levels: Levels, rows: Array) -> tuple[Array, float]:
+    """Return some rows' places, shape (q, n), on the axes that vary more than by chance.
+
+    ``numbers`` holds those rows, shape (p, n). The axes are the principal ones of the
+    standardised numbers and the levels' indicators, as in factor analysis of mixed data. The
+    first is always returned, and last comes the excess of its variance over chance.
+    """
+    indicators, n = levels.indicators[rows], len(rows)
+    counts = np.bincount(indicators.indices, minlength=indicators.shape[1])
+    commonest = np.argsort(-counts, kind="stable")[:_MAX_LEVELS]
+    used = commonest[counts[commonest] >= _FEWEST_ROWS]
+    owners = levels.index.owners[used]
+    present = levels.codes[:, rows][owners] >= 0
+    shares = (counts[used] / present.sum(axis=1))[:, None]
+    residuals = (indicators[:, used].toarray().T - shares) * present / np.sqrt(shares)
+
+    centered = numbers - numbers.mean(axis=1, keepdims=True)
+    table = np.r_[centered / np.maximum(centered.std(axis=1, keepdims=True), 1e-6), residuals]
+    variances, axes = np.linalg.eigh(table @ table.T / n)
+    by_chance = (1 + np.sqrt(np.count_nonzero(variances > 1e-6) / n)) ** 2  # Marchenko and Pastur
+    n_axes = np.clip((variances > by_chance).sum(), 1, _MAX_AXES)
+    return axes[:, ::-1][:, :n_axes].T @ table, float(variances[-1] - by_chance)

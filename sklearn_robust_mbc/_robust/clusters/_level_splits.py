@@ -1,0 +1,92 @@
+"""Gaussians that only one categorical column keeps apart.
+
+A category that shifts the numbers a little, as sex does in a species, splits a cluster into a
+Gaussian for each level. Those serve the density, but one column alone makes no cluster. So two
+Gaussians are pooled if BIC would prefer their union without the column that best separates them.
+"""
+
+from functools import cache, reduce
+from itertools import combinations
+
+import numpy as np
+
+from ..._engine import EM, Gaussians, LevelPrior, Moments, thinned, union_moments
+from ..._support import Array
+from ._links import NEAR, TOLD_APART, pair_separations, told_by_levels
+
+_MAX_ROWS = 10_000
+_LEAST_MEMBERSHIP = 1e-3
+
+Group = tuple[int, ...]
+
+
+def pool_level_splits(em: EM, inliers: Array, fewest: int) -> tuple[Array, EM]:
+    """Return each Gaussian's group, and a fit with one Gaussian for each group."""
+    groups: list[Group] = [(g,) for g in range(len(em.counts))]
+    is_near = pair_separations(em.gaussians) < NEAR
+    gain = cache(_PairTest(em, inliers).gain)
+    while len(groups) > fewest:
+        pairs = [(a, b) for a, b in combinations(groups, 2) if is_near[np.ix_(a, b)].any()]
+        least, a, b = min(((gain(a, b), a, b) for a, b in pairs), default=(0.0, (), ()))
+        if least >= 0:
+            break
+        groups = sorted([group for group in groups if group not in (a, b)] + [a + b])
+
+    numbers = np.empty(len(em.counts), dtype=np.intp)
+    for number, group in enumerate(groups):
+        numbers[list(group)] = number
+    if len(groups) == len(numbers):
+        return numbers, em
+    moments = reduce(Moments.join, map(em.next_moments.union, groups))
+    return numbers, EM(em.rows, em.settings, moments, kept=inliers).step()
+
+
+class _PairTest:
+    """Weighs two groups of a fit's Gaussians against their union."""
+
+    def __init__(self, em: EM, inliers: Array) -> None:
+        assert em.level_prior is not None
+        self._em, self._prior = em, em.level_prior
+        (rows,) = np.nonzero(inliers)
+        some, weights = thinned(em.rows.Z[:, rows], em.rows.weights.take(rows), _MAX_ROWS)
+        self._rows, self._mass = rows[some], weights.mass
+        self._growth = em.rows.mass[rows].sum() / weights.mass.sum()
+        self._price = em.n_numeric_parameters / len(em.counts) * np.log(em.size + 1) / 2
+
+    def gain(self, first: Group, second: Group) -> float:
+        """Return the log-likelihood that keeping them apart gains, less its price.
+
+        It is infinite if no categorical column separates them, or if several do.
+        """
+        em, prior = self._em, self._prior
+        pair, counts = self._mixture([first, second])
+        union, pooled_counts = self._mixture([first + second])
+        gains = prior.gains_of_parting(counts)
+        best, size = gains.argmax(), em.counts[list(first + second)].sum()
+        if gains[best] <= 0 or told_by_levels(gains, pair.weights * size) > TOLD_APART:
+            return np.inf
+
+        shares = em.responsibilities[np.ix_(first + second, self._rows)].sum(axis=0)
+        (members,) = np.nonzero(shares > _LEAST_MEMBERSHIP)
+        rows = em.rows.take(self._rows[members])
+        apart, together = (
+            rows.joint_log_density(_without_column(mixture, prior, best)) for mixture in (pair, union)
+        )
+        gain = self._growth * (shares * self._mass)[members] @ (apart - together)
+        costs = prior.costs(counts) - prior.costs(pooled_counts)
+        return float(gain - self._price - np.delete(costs, best).sum())
+
+    def _mixture(self, groups: list[Group]) -> tuple[Gaussians, Array]:
+        """Return a Gaussian for each group, and their counts of the levels."""
+        weights, means, covariances = self._em.gaussians[:3]
+        parts = list(map(list, groups))
+        unions = [union_moments(weights[g], means[g], covariances[g]) for g in parts]
+        totals = np.array([weights[g].sum() for g in parts])
+        counts = np.array([self._em.level_counts[g].sum(axis=0) for g in parts])
+        means, covariances = map(np.array, zip(*unions, strict=True))
+        log_ratios = self._prior.log_ratios(counts)
+        return Gaussians.build(totals / totals.sum(), means, covariances, None, log_ratios), counts
+
+
+def _without_column(gaussians: Gaussians, prior: LevelPrior, column: np.intp) -> Gaussians:
+    return gaussians._replace(log_ratios=gaussians.log_ratios * (prior.owners != column))

@@ -1,0 +1,73 @@
+"""Levels that contradict the rest of their row.
+
+A row has several parts: its numbers together, and each categorical cell. A part's *conflict* is
+the log of how much less likely it is given the other parts than it is overall. So a level that is
+merely rare has none. In an ordinary row, a conflict of t has a chance of at most exp(-t).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._engine import EM, Gaussians, WorkingRows, log_sum
+from ..._support import Array
+
+_SIGNIFICANCE = 0.05
+# Added to each count, so that a level's absence says little where few were expected.
+_HALF_ROW = 0.5
+
+
+class LevelConflicts(NamedTuple):
+    """How often each component holds each level, and how often it would by chance."""
+
+    observed: Array  # (k, L)
+    expected: Array  # (k, L)
+    varies: Array  # (c,) the columns that differ between the components
+    limit: float  # the most conflict that an inlier has
+
+    @classmethod
+    def of(cls, em: EM) -> "LevelConflicts | None":
+        """Return the counts of a fit, or None if no level favours a component."""
+        prior, counts = em.level_prior, em.next_moments.level_counts
+        if prior is None or counts is None or not prior.varies.any():
+            return None
+        n_parts = prior.varies.sum() + 1
+        return cls(
+            counts + prior.pseudo_counts + _HALF_ROW,
+            prior.expected_counts(counts) + _HALF_ROW,
+            prior.varies,
+            float(np.log(n_parts / _SIGNIFICANCE)),
+        )
+
+    def of_training_rows(self, em: EM) -> Array:
+        """Return each row's worst conflict, with its own levels taken out of the counts."""
+        return self.worst(em.rows, em.gaussians, em.memberships / em.rows.weights.ties)
+
+    def worst(self, rows: WorkingRows, gaussians: Gaussians, own: Array | float = 0.0) -> Array:
+        """Return the highest conflict of any part of each row; ``own`` is what it added to a count."""
+        levels, weights = rows.levels, gaussians.weights
+        assert levels is not None
+
+        def log_ratios(column: int) -> Array:
+            codes = levels.codes[column]
+            others = np.maximum(self.observed[:, codes] - own, _HALF_ROW)
+            return np.log(others / self.expected[:, codes]) * (codes >= 0)
+
+        (columns,) = np.nonzero(self.varies)
+        of_levels = sum(map(log_ratios, columns))
+        of_numbers = np.log(rows.posterior(gaussians._replace(log_ratios=None))[0] + 1e-300)
+        whole = log_sum(of_numbers + of_levels)
+        worst = log_sum(np.log(weights)[:, None] + of_levels) - whole
+        for column in columns:
+            part = log_ratios(column)
+            given_the_rest = whole - log_sum(of_numbers + of_levels - part)
+            worst = np.maximum(worst, np.log(weights @ np.exp(part)) - given_the_rest)
+        return worst
+
+
+def conflicting_rows(em: EM) -> Array:
+    """Return the mask of the training rows whose parts contradict each other."""
+    conflicts = LevelConflicts.of(em)
+    if conflicts is None:
+        return np.zeros(em.rows.n_rows, dtype=bool)
+    return conflicts.of_training_rows(em) > conflicts.limit
