@@ -22,6 +22,7 @@ from ._support import (
     validate_weights,
     with_callbacks,
 )
+from .mixture import all_or_nothing
 
 
 class _Adapter(ProgressMixin, MetaEstimatorMixin, MigrationMixin, BaseEstimator):
@@ -35,15 +36,20 @@ class _Adapter(ProgressMixin, MetaEstimatorMixin, MigrationMixin, BaseEstimator)
         self.estimator = estimator
 
     @with_callbacks
-    def _fit_clone(self, X: ArrayLike, sample_weight: ArrayLike | None) -> Array:
-        """Fit the clone, and return the mask of the training outliers."""
-        self.__dict__.pop("estimator_", None)
-        self._validate_params()
-        estimator = clone(self.estimator)
-        with self._start_progress().delegating(estimator):
-            labels = estimator.fit_predict(X, **_weight_argument(estimator, sample_weight))
-        self.estimator_ = estimator
-        return labels == -1
+    def _fit(self, X: ArrayLike, y: Any, sample_weight: ArrayLike | None) -> None:
+        """Fit the clone, and let the subclass read it."""
+        with all_or_nothing(self):
+            self._validate_params()
+            estimator, progress = clone(self.estimator), self._start_progress()
+            with progress.fitting(X, y):
+                with progress.delegating(estimator):
+                    labels = estimator.fit_predict(X, **_weight_argument(estimator, sample_weight))
+                self.estimator_ = estimator
+                self._read_fit(X, labels == -1, sample_weight)
+
+    def _read_fit(self, X: ArrayLike, outliers: Array, sample_weight: ArrayLike | None) -> None:
+        """Set the adapter's own attributes."""
+        raise NotImplementedError
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -137,14 +143,16 @@ class OutlierDetector(OutlierMixin, _Adapter):
                 f"{type(last).__name__} has no threshold on its scores. Give contamination as a "
                 "share, or use an estimator such as OutlierMBC."
             )
-        self._fit_clone(X, sample_weight)
+        self._fit(X, y, sample_weight)
+        return self
+
+    def _read_fit(self, X: ArrayLike, outliers: Array, sample_weight: ArrayLike | None) -> None:
         if isinstance(self.contamination, str):
             self.offset_ = _last_step(self.estimator_).offset_
         else:
             scores = self.score_samples(X)
             weights = validate_weights(sample_weight, len(scores))
             self.offset_ = _quantile(scores, weights, self.contamination)
-        return self
 
     def fit_predict(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None, **kwargs: Any
@@ -283,8 +291,11 @@ class OutlierRemover(_Adapter):
         self
             The fitted remover.
         """
-        self.sample_indices_ = np.flatnonzero(~self._fit_clone(X, sample_weight))
+        self._fit(X, y, sample_weight)
         return self
+
+    def _read_fit(self, X: ArrayLike, outliers: Array, sample_weight: ArrayLike | None) -> None:
+        self.sample_indices_ = np.flatnonzero(~outliers)
 
     def fit_resample(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None

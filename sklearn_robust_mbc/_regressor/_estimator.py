@@ -1,5 +1,6 @@
 """outlierMBC for linear cluster-weighted models."""
 
+import warnings
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, ClassVar
@@ -10,20 +11,28 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import check_array, check_consistent_length, column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
+from .._engine import DistinctRows
 from .._outlier_mbc import OutlierMBC
 from .._support import (
+    MAX_REGRESSION_LEVELS,
     Array,
     Interval,
     MigrationMixin,
+    Progress,
     ProgressMixin,
+    check_levels,
+    column_names,
     shared_docs,
     validate_table,
     with_callbacks,
 )
-from ..mixture import all_or_nothing
+from ..mixture import all_or_nothing, levels_by_column, read_training_table
+from ._dummies import Dummies
+from ._fitting import LineFitter
 from ._joint import JointModel
-from ._lines import fit_line
+from ._model import RegressionModel
 
+_MAX_ROUNDS = 3
 _FROM_JOINT = (
     "outlier_mask_",
     "n_outliers_",
@@ -41,7 +50,8 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
 
     Each cluster has Gaussian covariates and a line with Gaussian errors. The least likely
     rows are removed until the covariates and the residuals follow their Beta laws [1]_.
-    Covariates may have missing cells; the response may not.
+    Covariates may have missing cells; the response may not. A category, or a numeric column of
+    two values, is a set of dummies in each line.
 
     Parameters
     ----------
@@ -60,8 +70,16 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
 
     Attributes
     ----------
-    coef_ : ndarray of shape (n_components, n_features)
-        Each line's slopes. Under ``n_components="auto"`` the largest cluster is first.
+    coef_ : ndarray of shape (n_components, n_numeric)
+        Each line's slopes on the columns that are not categorical. Under ``n_components="auto"``
+        the largest cluster is first.
+    category_effects_ : list of ndarray of shape (n_components, n_levels)
+        For each categorical column, what each level adds to each line. The effects average 0
+        over the training rows, which is what a missing or unseen level adds.
+    is_categorical_ : ndarray of shape (n_features,)
+        True for the categorical columns.
+    categories_ : list of ndarray
+        The levels of each categorical column. One of identifiers is ignored, and has none.
     intercept_ : ndarray of shape (n_components,)
         Each line's intercept.
     n_components_ : int
@@ -113,6 +131,8 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
         },
         "covariate_weight": [Interval(Real, 0, 1, closed="both")],
     }
+
+    is_categorical_: Array
 
     def __init__(
         self,
@@ -180,26 +200,58 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
         """
         with all_or_nothing(self):
             self._validate_params()
-            parameters = self.get_params()
-            weight, table = parameters.pop("covariate_weight"), self._table(X, y, reset=True)
-            joint = JointModel(n_clusters=None, **parameters)
-            joint.covariate_weight = weight
-            with self._start_progress().delegating(joint):
-                joint.fit(table, sample_weight=sample_weight)
-
-            lines, moments = joint.lines, joint.moments
-            slopes, intercepts, _ = zip(
-                *map(fit_line, moments.means, moments.scatters), strict=True
-            )
-            self.coef_, self.intercept_, self.n_components_ = (
-                np.array(slopes),
-                np.array(intercepts),
-                len(slopes),
-            )
-            self._joint_, self._lines_ = joint.as_plain(), lines
-            self.labels_ = np.r_[lines, -1][joint.labels_]
-            self.__dict__.update({name: getattr(joint, name) for name in _FROM_JOINT})
+            progress = self._start_progress()
+            with progress.fitting(X, y):
+                self._fit(X, y, sample_weight, progress)
         return self
+
+    def _fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, progress: Progress
+    ) -> None:
+        values, weights = read_training_table(self, X, sample_weight, progress)
+        response = self._checked_response(y, values)
+        n_levels = {j: len(levels) for j, levels in levels_by_column(self).items()}
+        names = column_names(X) or range(values.shape[1])
+        check_levels({names[j]: count for j, count in n_levels.items()}, MAX_REGRESSION_LEVELS)
+        is_categorical = np.r_[self.is_categorical_, False]
+        distinct = DistinctRows.of(np.c_[values, response], weights, is_categorical)
+        dummies = Dummies.of(distinct.reduce(values), n_levels, distinct.weights.mass)
+        fitter = LineFitter(values, response, distinct, dummies)
+
+        # 1. Find the dummies' effects: fit the mixture and the lines in turn.
+        table, labels = fitter.first_table(), None
+        quiet: dict[str, Any] = {"verbose": 0}
+        if isinstance(self.init, str) and np.any(np.asarray(self.n_components) != 1):
+            quiet["n_components"] = "auto"  # until its effects are known, a line is several
+        for _ in range(_MAX_ROUNDS if len(dummies.columns) else 0):
+            with warnings.catch_warnings():  # the last fit gives those that hold
+                warnings.simplefilter("ignore")
+                joint = self._joint_model(table, dummies, **quiet).fit(table, None, weights)
+            model = fitter.model(joint, table)
+            table = model.joint_table(values, response)
+            if joint.n_components_ == 1 or np.array_equal(joint.labels_, labels):
+                break
+            labels = joint.labels_
+
+        # 2. Fit the mixture without those effects, and read the lines from it.
+        joint = self._joint_model(table, dummies)
+        with progress.delegating(joint):
+            joint.fit(table, sample_weight=weights)
+        model = fitter.model(joint, table)
+        self.coef_, self.intercept_, self.category_effects_ = model.coefficients(self.is_categorical_)
+        self.n_components_ = len(self.coef_)
+        self.labels_ = np.r_[model.owners, -1][joint.labels_]
+        vars(self).update(model.to_state(), **{name: getattr(joint, name) for name in _FROM_JOINT})
+
+    def _joint_model(self, table: Array, dummies: Dummies, **changes: Any) -> JointModel:
+        """Return the unfitted mixture for a table whose dummies come just before the response."""
+        last, n_dummies = table.shape[1] - 1, np.count_nonzero(np.diff(dummies.starts))
+        parameters = self.get_params() | changes | {"n_clusters": None}
+        parameters["categorical_features"] = list(range(last - n_dummies, last)) or "from_dtype"
+        weight = parameters.pop("covariate_weight")
+        joint = JointModel(**parameters)
+        joint.covariate_weight = weight
+        return joint
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the expected response: the lines, weighted by how well each suits the covariates.
@@ -218,15 +270,7 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
         """
         check_is_fitted(self)
         values = validate_table(self, X, reset=False)
-        table, incomplete = (
-            np.c_[values, np.full(len(values), np.nan)],
-            np.isnan(values).any(axis=1),
-        )
-        on_lines = (values @ self.coef_.T + self.intercept_)[:, self._lines_]
-        expected = (self._joint_.predict_proba(table) * on_lines).sum(axis=1)
-        if incomplete.any():
-            expected[incomplete] = self._joint_.impute(table[incomplete])[:, -1]
-        return expected
+        return RegressionModel.of(vars(self)).predict(values)
 
     def predict_labels(self, X: ArrayLike, y: ArrayLike) -> Array:
         """Return each row's line, or -1 for an outlier.
@@ -244,20 +288,20 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
             The labels.
         """
         check_is_fitted(self)
-        return np.r_[self._lines_, -1][self._joint_.predict(self._table(X, y, reset=False))]
+        model, values = RegressionModel.of(vars(self)), validate_table(self, X, reset=False)
+        table = model.joint_table(values, self._checked_response(y, values))
+        return np.r_[model.owners, -1][model.mixture.predict(table)]
 
-    def _table(self, X: ArrayLike, y: ArrayLike | None, reset: bool) -> Array:
-        """Return the checked covariates, with the response as a last column."""
+    def _checked_response(self, y: ArrayLike | None, values: Array) -> Array:
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
-        values = validate_table(self, X, reset=reset)
         if np.ma.is_masked(y):  # a masked response is a missing one, which is refused
             y = np.ma.filled(np.ma.asarray(y, dtype=float), np.nan)
         response = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y", estimator=self)
         check_consistent_length(values, response)
-        return np.c_[values, column_or_1d(response, warn=True)]
+        return column_or_1d(response, warn=True)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

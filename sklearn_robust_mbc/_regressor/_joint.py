@@ -23,11 +23,21 @@ class JointModel(OutlierMBC):
     lines: Array  # each component's line
     moments: Moments  # of each line's inliers, in the user's units
 
+    @property
+    def joins_lines(self) -> bool:
+        """Whether components that share a line count as one."""
+        return self._is_searched
+
+    @property
+    def readmits(self) -> bool:
+        """Whether an outlier that lies on a line helps to fit it, which the paper does not allow."""
+        return isinstance(self.gross, str) and self.gross == "auto" and self.selection == "backtrack"
+
     def _request(
         self, X: ArrayLike, sample_weight: ArrayLike | None, progress: Progress
     ) -> FitRequest:
         request = super()._request(X, sample_weight, progress)
-        return replace(request, keeps_correlations=True)  # they are the slopes
+        return replace(request, has_response=True)
 
     def _rater(self, request: FitRequest) -> Callable[[EM], Rating]:
         def rate(em: EM) -> Rating:
@@ -52,7 +62,7 @@ class JointModel(OutlierMBC):
         self.moments = Moments(
             counts, coordinates.restore_means(means), coordinates.restore_covariances(scatters)
         )
-        if self._is_searched:
+        if self.joins_lines:
             direction, deviance = response_direction(coordinates), None
             if direction is not None:
                 deviance = partial(tied_deviance, em, Moments(counts, means, scatters), direction)

@@ -18,6 +18,7 @@ from ._migration import MigrationMixin
 from ._progress import Progress, ProgressMixin, Report
 from ._size_limits import (
     MAX_FULL_FEATURES,
+    MAX_REGRESSION_LEVELS,
     check_levels,
     check_missing_cells,
     check_mixture_size,

@@ -73,6 +73,11 @@ def _from_format_2(state: State, class_names: set[str]) -> None:
     if "n_features_in_" in state:
         state["is_categorical_"] = np.zeros(state["n_features_in_"], dtype=bool)
         state["categories_"] = []
+    if "coef_" in state:  # a fitted regressor, which had no dummies
+        k, none = len(state["coef_"]), np.empty(0, dtype=int)
+        state["category_effects_"] = []
+        state["_parameters_"] = state["intercept_"], state["coef_"], np.empty((k, 0)), np.ones(k)
+        state["_dummies_"] = none, np.empty((0, 2)), np.zeros(1, dtype=int), np.empty(0)
     if "_density_" in state:
         state["_density_"] = {**state["_density_"], "log_ratios": None}
     if "_boundary_" in state:  # a fitted clusterer

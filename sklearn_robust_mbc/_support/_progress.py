@@ -36,20 +36,15 @@ class Progress:
         """Wrap the whole fit; only at its end is there a model for a callback to score."""
         with self._task(self._context, X=X, y=y, reconstruction_attributes={}):
             yield
-        self.note("done")
 
     @contextmanager
     def delegating(self, inner: Any) -> Iterator[None]:
-        """Wrap the whole fit of an estimator that only fits ``inner``."""
+        """Wrap the fit of an ``inner`` estimator, within :meth:`fitting`."""
         if self._context is None:
             yield
             return
         context = self._context.subcontext(task_name="fit", max_subtasks=0)
-        with (
-            self._task(self._context),
-            context.propagate_callback_context(inner),
-            self._task(context),
-        ):
+        with context.propagate_callback_context(inner), self._task(context):
             yield
 
     @contextmanager

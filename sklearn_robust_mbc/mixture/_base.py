@@ -109,6 +109,7 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
             progress = self._start_progress()
             with progress.fitting(X, y):
                 self._fit_mixture(self._request(X, sample_weight, progress))
+            progress.note("done")
         warn_unless_converged(self)
         return self
 

@@ -56,7 +56,7 @@ class FitRequest:
     options: FitOptions
     fewest: int = 1  # the least number of components of an automatic search
     bound: float | None = None  # the most mass that outliers may have; None for a plain mixture
-    keeps_correlations: bool = False  # even in a table with too few rows to pay for them
+    has_response: bool = False  # whether the last column is that of a regression
 
     def __post_init__(self) -> None:
         self.check_size(max(self.sizes or [self.fewest]))
@@ -88,7 +88,7 @@ class FitRequest:
         weights, most_outliers = self.distinct.weights, int(self.bound or 0)
         categories = CategoryColumns.fit(self.X, list(self.levels), weights.mass)
         X, coordinates, coded = fit_coordinates(
-            self.X, weights.observations(), most_outliers, shear, categories
+            self.X, weights.observations(), most_outliers, shear, categories, self.has_response
         )
         # The clusters must stay the majority, or featureless data would be all noise.
         max_noise_share = 1.0 if self.bound is None else max(0.5, self.bound / self.size)
@@ -154,7 +154,7 @@ class FitRequest:
             em = view.start(model, selected.moments, noise).step()
             explained = em.log_density >= min(em.level, np.median(em.log_density))
             partition = np.where(explained, em.labels(), -1)
-        if not self.keeps_correlations:
+        if not self.has_response:  # whose slopes are the correlations
             model = affordable_model(training, model, partition)
         if model != selected.model:
             self.progress.note(f"too few rows for correlations: {selected.model} became {model}")

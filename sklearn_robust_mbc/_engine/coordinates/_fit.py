@@ -21,21 +21,40 @@ def fit_coordinates(
     max_outliers: int = 0,
     shear: bool = True,
     categories: CategoryColumns | None = None,
+    has_response: bool = False,
 ) -> tuple[Array, Coordinates, Array]:
     """Return ``X`` without jitter, its coordinates, and the mask of rows with a missing-value code.
 
     ``observations`` lists each row's number, in order, once for each time that it was observed.
-    ``shear`` says whether the covariance model allows columns to be mixed.
+    ``shear`` says whether the covariance model allows columns to be mixed, and ``has_response``
+    whether the last column is that of a regression.
     """
-    if categories is not None:
-        return _with_categories(X, observations, max_outliers, shear, categories)
+    given = X if categories is None else categories.numbers(X)
     if len(observations) > len(X):
-        everyone = np.arange(len(observations))
-        table, coordinates, coded = fit_coordinates(X[observations], everyone, max_outliers, shear)
+        found = _of_numbers(given[observations], max_outliers, shear, has_response)
         first = observations.searchsorted(np.arange(len(X)))
-        return table[first], coordinates, coded[first]
+        numbers, coordinates, coded = found[0][first], found[1], found[2][first]
+    else:
+        numbers, coordinates, coded = _of_numbers(given, max_outliers, shear, has_response)
+    if categories is None:
+        return numbers, coordinates, coded
 
-    X, columns, coded = _summarize(X, max_outliers)
+    coordinates = coordinates._replace(categories=categories)
+    if not coordinates.has_numbers:
+        # The stand-in axis is one grid point, to which every Gaussian gives a probability of 1
+        # and the noise component none.
+        step = np.array([np.sqrt(2 * np.pi)])
+        return X, coordinates._replace(scale=1 / step, grid=step, extent=1e12 * step), coded
+    if numbers is not given:
+        X = X.copy()
+        X[:, ~categories.is_categorical] = numbers
+    return X, coordinates, coded
+
+
+def _of_numbers(
+    X: Array, max_outliers: int, shear: bool, has_response: bool
+) -> tuple[Array, Coordinates, Array]:
+    X, columns, coded = _summarize(X, max_outliers, has_response)
     coordinates = _column_by_column(columns, len(X))
     varying = X[:, coordinates.kept] if len(coordinates.dropped) else X
     relations = find_relations(
@@ -43,24 +62,6 @@ def fit_coordinates(
     )
     if len(relations.targets):
         coordinates = _with_relations(X, coordinates, relations, coded, shear)
-    return X, coordinates, coded
-
-
-def _with_categories(
-    X: Array, observations: Array, max_outliers: int, shear: bool, categories: CategoryColumns
-) -> tuple[Array, Coordinates, Array]:
-    """Do :func:`fit_coordinates` on the columns that are not categorical."""
-    given = categories.numbers(X)
-    numbers, coordinates, coded = fit_coordinates(given, observations, max_outliers, shear)
-    coordinates = coordinates._replace(categories=categories)
-    if not coordinates.has_numbers:
-        # The stand-in axis is one grid point, to which every Gaussian gives a probability of 1
-        # and the noise component none.
-        step = np.array([np.sqrt(2 * np.pi)])
-        coordinates = coordinates._replace(scale=1 / step, grid=step, extent=1e12 * step)
-    elif numbers is not given:
-        X = X.copy()
-        X[:, ~categories.is_categorical] = numbers
     return X, coordinates, coded
 
 
@@ -128,7 +129,7 @@ def _with_relations(
     )
 
 
-def _summarize(X: Array, max_outliers: int) -> tuple[Array, list[Column], Array]:
+def _summarize(X: Array, max_outliers: int, has_response: bool) -> tuple[Array, list[Column], Array]:
     """Return the table without jitter, each column's summary, and the mask of coded rows."""
     columns, tidy = [], X
     coded = np.zeros(len(X), dtype=bool)
@@ -139,8 +140,10 @@ def _summarize(X: Array, max_outliers: int) -> tuple[Array, list[Column], Array]
         given = given[present]
         if max(given.max(), -given.min()) < rounding_error and not given.all():
             given = np.zeros_like(given)
-        n_exceptions = min(int(_EXCEPTIONS * len(given)), max_outliers)
-        column, values = summarize_column(given, n_exceptions)
+        n_exceptions = int(_EXCEPTIONS * len(given))
+        if has_response and j == X.shape[1] - 1:  # in few rows, any other column may be a flag
+            n_exceptions = max(n_exceptions, 1)
+        column, values = summarize_column(given, min(n_exceptions, max_outliers))
         columns.append(column)
         if values is not given:
             tidy = X.copy() if tidy is X else tidy
@@ -150,7 +153,7 @@ def _summarize(X: Array, max_outliers: int) -> tuple[Array, list[Column], Array]
 
     nearly_constant = any(c.kind is Kind.CONSTANT and len(c.codes) for c in columns)
     if nearly_constant and coded.sum() > max_outliers:  # in a sparse table, rare values are normal
-        return _summarize(X, 0)
+        return _summarize(X, 0, has_response)
     if coded.sum() > len(X) / 2:  # the first fit needs the majority
         coded[:] = False
     return tidy, columns, coded

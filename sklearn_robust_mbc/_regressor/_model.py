@@ -1,0 +1,102 @@
+"""Fitted lines, and the mixture that says which line a row belongs to."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._outlier_mbc import OutlierMBC
+from .._support import Array
+from ._dummies import Dummies
+
+
+class Lines(NamedTuple):
+    """Regression lines. Each column's effects average 0 under its overall frequencies."""
+
+    intercepts: Array  # (k,)
+    slopes: Array  # (k, q) on the covariates that are no dummies
+    effects: Array  # (k, L) of the dummies' levels
+    deviations: Array  # (k,) of the errors
+
+
+class RegressionModel(NamedTuple):
+    """Dummies are no part of the Gaussians.
+
+    The mixture sees them as categorical columns, and sees the response less their effects on the
+    row's own line.
+    """
+
+    lines: Lines
+    dummies: Dummies
+    mixture: OutlierMBC
+    owners: Array  # the line of each component of the mixture
+
+    @classmethod
+    def of(cls, regressor: dict[str, Any]) -> "RegressionModel":
+        """Return the model that a fitted regressor's state holds."""
+        lines, dummies = Lines(*regressor["_parameters_"]), Dummies(*regressor["_dummies_"])
+        return cls(lines, dummies, regressor["_joint_"], regressor["_lines_"])
+
+    def to_state(self) -> dict[str, Any]:
+        """Undo :meth:`of`, in types that any release can unpickle."""
+        return {
+            "_parameters_": tuple(self.lines),
+            "_dummies_": tuple(self.dummies),
+            "_joint_": self.mixture,
+            "_lines_": self.owners,
+        }
+
+    def predict(self, values: Array) -> Array:
+        """Return the expected response."""
+        lines, X = self.lines, self.dummies.others(values)
+        table = self.dummies.joint_table(values, np.nan)
+        shares = self.shares(table)
+        expected = (shares * (X @ lines.slopes.T + lines.intercepts)).sum(axis=1)
+        incomplete = np.isnan(X).any(axis=1)
+        if incomplete.any():
+            expected[incomplete] = self.mixture.impute(table[incomplete])[:, -1]
+        return expected + (shares * self.dummies.offsets(values, lines.effects)).sum(axis=1)
+
+    def joint_table(self, values: Array, y: Array) -> Array:
+        """Return the rows as the mixture sees them."""
+        table = self.dummies.joint_table(values, np.nan)
+        if not len(self.dummies.columns):
+            return self.dummies.joint_table(values, y)
+        X = self.mixture.impute(table)[:, : self.lines.slopes.shape[1]]
+        table[:, -1] = less_effects(self.lines, self.dummies, values, X, y, self.shares(table))
+        return table
+
+    def shares(self, table: Array) -> Array:
+        """Return each row's membership of the lines, shape (n, k)."""
+        return self.mixture.predict_proba(table) @ np.eye(len(self.lines.slopes))[self.owners]
+
+    def coefficients(self, is_categorical: Array) -> tuple[Array, Array, list[Array]]:
+        """Return the slopes on all numeric columns, the intercepts, and each category's effects."""
+        lines, dummies = self.lines, self.dummies
+        slopes = np.zeros((len(lines.slopes), len(is_categorical)))
+        slopes[:, np.delete(np.arange(len(is_categorical)), dummies.columns)] = lines.slopes
+        intercepts, category_effects = lines.intercepts.copy(), []
+        by_column = np.split(lines.effects.copy(), dummies.starts[1:-1], axis=1)
+        for column, (low, high), effects in zip(dummies.columns, dummies.pairs, by_column, strict=False):
+            if is_categorical[column]:
+                category_effects.append(effects)
+                continue
+            slopes[:, column] = (effects[:, 1] - effects[:, 0]) / (high - low)
+            intercepts += effects[:, 0] - low * slopes[:, column]
+        return slopes[:, ~is_categorical], intercepts, category_effects
+
+
+def less_effects(
+    lines: Lines, dummies: Dummies, values: Array, X: Array, y: Array, shares: Array
+) -> Array:
+    """Return the response less the dummies' effects on each row's likeliest line.
+
+    ``X`` holds the other covariates, completed, and ``shares`` the rows' prior memberships.
+    """
+    responses = y[:, None] - dummies.offsets(values, lines.effects)
+    on_lines = X @ lines.slopes.T + lines.intercepts
+    for line, effects in enumerate(lines.effects):
+        residuals = responses[:, line] - on_lines[:, line]
+        responses[:, line] -= dummies.effects_of_missing(values, effects, residuals)
+    misfits = ((responses - on_lines) / lines.deviations).clip(-1e100, 1e100) ** 2
+    log_odds = np.log(shares + 1e-300) - np.log(lines.deviations) - misfits / 2
+    return responses[np.arange(len(y)), log_odds.argmax(axis=1)]
