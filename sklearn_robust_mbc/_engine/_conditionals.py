@@ -36,7 +36,8 @@ class _Given(NamedTuple):
 
     centers: Array  # (k, n, p)
     variances: Array  # (k, n or 1, p)
-    log_densities: Array  # (k, n) of all the cells that a row has, up to a constant
+    distances: Array  # (k, n) squared, over the cells that a row has
+    log_dets: Array  # (k, n or 1) of the covariance of those cells
 
 
 class ColumnModel:
@@ -98,7 +99,9 @@ class ColumnModel:
             with np.errstate(over="ignore"):
                 cells = ((X[place] - self._center) / self._scale).clip(-_FARTHEST, _FARTHEST)
             given = self._condition(cells)
-            whole = given.log_densities + np.log(self._gaussians.weights)[:, None]
+            whole = (
+                np.log(self._gaussians.weights)[:, None] - (given.distances + given.log_dets) / 2
+            )
             levels = to_levels(categories, X[rows])
             if categories is not None and levels is not None:
                 if self._gaussians.log_ratios is not None:
@@ -125,15 +128,18 @@ class ColumnModel:
         means, covariances = self._means[:, None], self._covariances
         if self._diagonal:
             variances = covariances[:, None]
-            terms = (cells - means) ** 2 / variances + np.log(variances)
-            centers = np.broadcast_to(means, terms.shape)
-            return _Given(centers, variances, -np.nansum(terms, axis=2) / 2)
+            squares = (cells - means) ** 2 / variances
+            centers, log_dets = (
+                np.broadcast_to(means, squares.shape),
+                np.log(covariances) @ ~np.isnan(cells.T),
+            )
+            return _Given(centers, variances, np.nansum(squares, axis=2), log_dets)
         if np.isnan(cells[0]).any():
             return self._condition_incomplete(cells)
         precisions, log_dets = np.linalg.inv(covariances), np.linalg.slogdet(covariances)[1]
         pulls, variances = (cells - means) @ precisions, 1 / diagonals(precisions)[:, None]
         distances = ((cells - means) * pulls).sum(axis=2)
-        return _Given(cells - pulls * variances, variances, -(distances + log_dets[:, None]) / 2)
+        return _Given(cells - pulls * variances, variances, distances, log_dets[:, None])
 
     def _condition_incomplete(self, cells: Array) -> _Given:
         """Condition rows that lack m cells, at the cost of m directions for each pattern.
@@ -142,7 +148,10 @@ class ColumnModel:
         are projected out. Unlike a formula on precisions, that stays exact beside a total.
         """
         whiteners, lacking = inverse_roots(self._covariances), np.isnan(cells)
-        rows, columns = np.arange(len(cells))[:, None], np.nonzero(lacking)[1].reshape(len(cells), -1)
+        rows, columns = (
+            np.arange(len(cells))[:, None],
+            np.nonzero(lacking)[1].reshape(len(cells), -1),
+        )
         patterns, which = np.unique(columns, axis=0, return_inverse=True)
         which = which.ravel()
         free, sizes = np.linalg.qr(whiteners[:, :, patterns].swapaxes(1, 2))  # (k, patterns, p, m)
@@ -160,7 +169,7 @@ class ColumnModel:
 
         log_roots = np.log(np.abs(sizes.diagonal(0, 2, 3))).sum(axis=2)[:, which]
         log_roots -= np.log(diagonals(whiteners)).sum(axis=1)[:, None]
-        return _Given(centers, variances, -(whitened**2).sum(axis=2) / 2 - log_roots)
+        return _Given(centers, variances, (whitened**2).sum(axis=2), 2 * log_roots)
 
     def _of_levels(self, levels: Levels, whole: Array) -> tuple[Array, Array]:
         """Return each categorical cell's likeliest level and log density, shape (n, c)."""
@@ -194,7 +203,7 @@ def _mixed(cells: Array, given: _Given, whole: Array) -> tuple[Array, Array, Arr
 
     ``whole`` is each component's weighted log density of the whole row.
     """
-    centers, variances, _ = given
+    centers, variances = given.centers, given.variances
     lacking = np.isnan(cells)
     own = -((cells - centers) ** 2 / variances + np.log(variances) + LOG_2PI) / 2
     own[:, lacking] = 0.0

@@ -66,7 +66,9 @@ class Density(NamedTuple):
         chunks = (to_working(self.coordinates, X[i : i + size]) for i in range(0, len(X), size))
         return np.concatenate(
             [
-                function(working_rows(Z, diagonal, excess, missing, None, levels, reuse=False), self)
+                function(
+                    working_rows(Z, diagonal, excess, missing, None, levels, reuse=False), self
+                )
                 for Z, excess, missing, levels in chunks
             ]
         )

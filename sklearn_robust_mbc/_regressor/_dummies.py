@@ -50,7 +50,9 @@ class Dummies(NamedTuple):
         cells, (low, high) = values[:, self.columns], self.pairs.T
         places = np.where(self.is_numeric, (cells - low) / (high - low), cells)
         nearest = places.round()
-        is_level = (np.abs(places - nearest) < 0.01) & (nearest >= 0) & (nearest < np.diff(self.starts))
+        is_level = (
+            (np.abs(places - nearest) < 0.01) & (nearest >= 0) & (nearest < np.diff(self.starts))
+        )
         return np.where(is_level, nearest, np.nan)
 
     def indicators(self, values: Array) -> csr_array:

@@ -238,7 +238,9 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
         with progress.delegating(joint):
             joint.fit(table, sample_weight=weights)
         model = fitter.model(joint, table)
-        self.coef_, self.intercept_, self.category_effects_ = model.coefficients(self.is_categorical_)
+        self.coef_, self.intercept_, self.category_effects_ = model.coefficients(
+            self.is_categorical_
+        )
         self.n_components_ = len(self.coef_)
         self.labels_ = np.r_[model.owners, -1][joint.labels_]
         vars(self).update(model.to_state(), **{name: getattr(joint, name) for name in _FROM_JOINT})

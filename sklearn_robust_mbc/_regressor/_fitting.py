@@ -44,12 +44,16 @@ class LineFitter:
         X = self._dummies.others(self._values)
         spare = mass * (outliers & joint.readmits & ~np.isnan(self._values).any(axis=1))
         if not len(self._dummies.columns):
-            lines = self._readmitting(lambda more: _from_moments(joint.moments, table, more), X, spare)
+            lines = self._readmitting(
+                lambda more: _from_moments(joint.moments, table, more), X, spare
+            )
             return RegressionModel(lines, self._dummies, mixture, owners)
 
         X = mixture.impute(table)[:, : X.shape[1]]
         solver = self._least_squares(X)
-        memberships = (mixture.predict_proba(table) @ np.eye(owners.max() + 1)[owners]).T * (mass * ~outliers)
+        memberships = (mixture.predict_proba(table) @ np.eye(owners.max() + 1)[owners]).T * (
+            mass * ~outliers
+        )
         if joint.joins_lines:
             groups = _join_lines(solver, memberships)
             owners, memberships = groups[owners], np.eye(groups.max() + 1)[groups].T @ memberships
@@ -73,7 +77,9 @@ class LineFitter:
             with np.errstate(over="ignore", invalid="ignore"):
                 expected = X @ lines.slopes.T + lines.intercepts
                 expected += self._dummies.offsets(self._values, lines.effects)
-                on_line = np.abs(self._y[:, None] - expected) < _ORDINARY_RESIDUAL * lines.deviations
+                on_line = (
+                    np.abs(self._y[:, None] - expected) < _ORDINARY_RESIDUAL * lines.deviations
+                )
             admitted = (on_line.sum(axis=1) == 1) & (spare > 0) & ~more.any(axis=0)
             if not admitted.any():
                 break

@@ -31,7 +31,9 @@ class JointModel(OutlierMBC):
     @property
     def readmits(self) -> bool:
         """Whether an outlier that lies on a line helps to fit it, which the paper does not allow."""
-        return isinstance(self.gross, str) and self.gross == "auto" and self.selection == "backtrack"
+        return (
+            isinstance(self.gross, str) and self.gross == "auto" and self.selection == "backtrack"
+        )
 
     def _request(
         self, X: ArrayLike, sample_weight: ArrayLike | None, progress: Progress

@@ -76,7 +76,9 @@ class RegressionModel(NamedTuple):
         slopes[:, np.delete(np.arange(len(is_categorical)), dummies.columns)] = lines.slopes
         intercepts, category_effects = lines.intercepts.copy(), []
         by_column = np.split(lines.effects.copy(), dummies.starts[1:-1], axis=1)
-        for column, (low, high), effects in zip(dummies.columns, dummies.pairs, by_column, strict=False):
+        for column, (low, high), effects in zip(
+            dummies.columns, dummies.pairs, by_column, strict=False
+        ):
             if is_categorical[column]:
                 category_effects.append(effects)
                 continue

@@ -15,7 +15,14 @@ from ..mixture import FitRequest, MixtureEstimator, as_mixture, checked_sizes
 from ._fitted import FittedClusters
 from ._masks import most_extreme
 from .clusters import Clusters, describe_joining, find_clusters
-from .verdicts import NEW_ROW_TAIL, Boundary, DistanceLaw, LevelConflicts, OutlierDensity, fit_ranking
+from .verdicts import (
+    NEW_ROW_TAIL,
+    Boundary,
+    DistanceLaw,
+    LevelConflicts,
+    OutlierDensity,
+    fit_ranking,
+)
 
 
 class Findings(NamedTuple):

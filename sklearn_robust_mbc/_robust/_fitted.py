@@ -94,7 +94,9 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
             scores = boundary.scores(rows, gaussians, log_density, statistic)
             if self._conflicts_ is not None:
                 conflicts = LevelConflicts(*self._conflicts_)
-                scores = boundary.discounted(scores, conflicts.worst(rows, gaussians) / conflicts.limit)
+                scores = boundary.discounted(
+                    scores, conflicts.worst(rows, gaussians) / conflicts.limit
+                )
             if clusters.groups.min() < 0:
                 odds = clusters.log_odds_of_small(rows, responsibilities)
                 below = boundary.below(np.log1p(odds.clip(0)))

@@ -13,7 +13,15 @@ from ._compat import (
     with_callbacks,
 )
 from ._docs import shared_docs
-from ._frames import as_frame, column_names, decoded, in_container_of, indexable, row_index, take_rows
+from ._frames import (
+    as_frame,
+    column_names,
+    decoded,
+    in_container_of,
+    indexable,
+    row_index,
+    take_rows,
+)
 from ._migration import MigrationMixin
 from ._progress import Progress, ProgressMixin, Report
 from ._size_limits import (

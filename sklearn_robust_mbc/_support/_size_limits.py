@@ -52,7 +52,10 @@ def check_mixture_size(
 
 def check_missing_cells(X: Array) -> None:
     """Refuse to hold the conditional covariances of too many missing cells."""
-    if np.isnan(X.max(initial=0.0)) and (pairs := (np.isnan(X).sum(axis=1) ** 2).sum()) > MAX_MISSING_PAIRS:
+    if (
+        np.isnan(X.max(initial=0.0))
+        and (pairs := (np.isnan(X).sum(axis=1) ** 2).sum()) > MAX_MISSING_PAIRS
+    ):
         raise ValueError(
             f"The squares of the rows' counts of missing cells sum to {pairs:,}; the limit is "
             f"{MAX_MISSING_PAIRS:,}. Use covariance_type='diag', drop the emptiest columns, or "

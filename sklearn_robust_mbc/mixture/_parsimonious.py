@@ -272,7 +272,9 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         numbers = coordinates.restore_means(np.concatenate(groups))
         return self._with_drawn_levels(numbers, counts, rng), y
 
-    def _with_drawn_levels(self, numbers: Array, counts: Array, rng: np.random.RandomState) -> Array:
+    def _with_drawn_levels(
+        self, numbers: Array, counts: Array, rng: np.random.RandomState
+    ) -> Array:
         """Add the categorical columns to rows of the noise and then of each component."""
         if not self.categories_:
             return numbers
@@ -281,7 +283,9 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         X[:, ~self.is_categorical_] = numbers
         coordinates, gaussians = self._density
         overall = Density(coordinates, gaussians._replace(log_ratios=None)).level_probabilities()
-        columns = zip(levels_by_column(self).items(), overall, self.category_probabilities_, strict=True)
+        columns = zip(
+            levels_by_column(self).items(), overall, self.category_probabilities_, strict=True
+        )
         for (j, levels), frequencies, probabilities in columns:
             if len(levels):
                 laws = zip(counts, [frequencies[0], *probabilities], strict=True)

@@ -61,7 +61,9 @@ class FitRequest:
     def __post_init__(self) -> None:
         self.check_size(max(self.sizes or [self.fewest]))
         if self._full_models:
-            check_missing_cells(np.delete(self.X, list(self.levels), axis=1) if self.levels else self.X)
+            check_missing_cells(
+                np.delete(self.X, list(self.levels), axis=1) if self.levels else self.X
+            )
 
     @property
     def _full_models(self) -> list[str]:

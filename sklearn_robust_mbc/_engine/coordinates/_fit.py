@@ -129,7 +129,9 @@ def _with_relations(
     )
 
 
-def _summarize(X: Array, max_outliers: int, has_response: bool) -> tuple[Array, list[Column], Array]:
+def _summarize(
+    X: Array, max_outliers: int, has_response: bool
+) -> tuple[Array, list[Column], Array]:
     """Return the table without jitter, each column's summary, and the mask of coded rows."""
     columns, tidy = [], X
     coded = np.zeros(len(X), dtype=bool)

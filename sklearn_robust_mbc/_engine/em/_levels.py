@@ -52,7 +52,9 @@ class LevelIndex(NamedTuple):
         """
         probabilities = self.probabilities(gaussians)
         logs = np.log(probabilities)
-        parts = zip(*(np.split(a, self.starts[1:], axis=1) for a in (probabilities, logs)), strict=True)
+        parts = zip(
+            *(np.split(a, self.starts[1:], axis=1) for a in (probabilities, logs)), strict=True
+        )
         return np.array([(own * log).sum(axis=1)[:, None] - own @ log.T for own, log in parts])
 
 

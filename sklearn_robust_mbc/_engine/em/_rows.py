@@ -103,7 +103,12 @@ class WorkingRows:
         excess = None if self.excess is None else self.excess[rows]
         weights, levels = self.weights.take(rows), self.levels and self.levels.take(rows)
         return WorkingRows(
-            self.Z[:, rows], self.diagonal, excess=excess, weights=weights, levels=levels, reuse=False
+            self.Z[:, rows],
+            self.diagonal,
+            excess=excess,
+            weights=weights,
+            levels=levels,
+            reuse=False,
         )
 
     def level_evidence(self, gaussians: Gaussians) -> tuple[Array, Array] | None:

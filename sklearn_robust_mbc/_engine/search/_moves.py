@@ -25,7 +25,11 @@ Move = Callable[[EM, int, Array], list[Moments]]
 
 def grow(em: EM, least_size: int, coded: Array) -> list[Moments]:
     """Return promising starts with one component more."""
-    starts = [_split(em, least_size), _split_by_levels(em, least_size), _birth(em, least_size, coded)]
+    starts = [
+        _split(em, least_size),
+        _split_by_levels(em, least_size),
+        _birth(em, least_size, coded),
+    ]
     return [start for start in starts if start is not None]
 
 

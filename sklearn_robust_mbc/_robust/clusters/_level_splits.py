@@ -70,7 +70,8 @@ class _PairTest:
         (members,) = np.nonzero(shares > _LEAST_MEMBERSHIP)
         rows = em.rows.take(self._rows[members])
         apart, together = (
-            rows.joint_log_density(_without_column(mixture, prior, best)) for mixture in (pair, union)
+            rows.joint_log_density(_without_column(mixture, prior, best))
+            for mixture in (pair, union)
         )
         gain = self._growth * (shares * self._mass)[members] @ (apart - together)
         costs = prior.costs(counts) - prior.costs(pooled_counts)

@@ -205,7 +205,9 @@ class TrimmingEstimator(RobustMixture):
         """Return the training set, the distinct rows and the bound of the fit, given its table."""
         stored, coordinates = self._fingerprint_, self._density.coordinates
         if "bound" in stored:
-            distinct = DistinctRows.of(X, validate_weights(sample_weight, len(X)), self.is_categorical_)
+            distinct = DistinctRows.of(
+                X, validate_weights(sample_weight, len(X)), self.is_categorical_
+            )
         else:  # formats 1 and 2 did not merge equal rows
             distinct = DistinctRows.as_given(len(X))
         bound, weights = stored.get("bound", len(self.removal_order_)), distinct.weights
