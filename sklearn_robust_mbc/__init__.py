@@ -2,6 +2,7 @@
 
 from . import datasets, mixture, plot
 from ._adapters import OutlierDetector, OutlierRemover
+from ._cell_cleaner import CellCleaner
 from ._cluster_mahalanobis import ClusterMahalanobisOutlier
 from ._contaminated import ContaminatedMixture
 from ._eigenvalue import EigenvalueOutlier
@@ -19,6 +20,7 @@ __all__ = [
     "OCLUST",
     "OTRIMLE",
     "TCLUST",
+    "CellCleaner",
     "ClusterMahalanobisOutlier",
     "ContaminatedMixture",
     "EigenvalueOutlier",

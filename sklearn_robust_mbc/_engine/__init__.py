@@ -1,6 +1,6 @@
 """The numerical backend: arrays in, arrays out, and no estimator."""
 
-from ._conditionals import CellLaws, ColumnModel
+from ._conditionals import CellLaws, CellMixtures, ColumnModel
 from ._density import Density
 from ._distinct import DistinctRows
 from ._training_set import FitOptions, TrainingSet, even_sample, thinned

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from .._support import Array
 from ._density import Density, to_levels
@@ -12,6 +13,7 @@ from .em import LOG_2PI, Levels, diagonals, inverse_roots, log_sum, squares
 _CHUNK_NUMBERS = 2**20
 # In standard deviations of a column: a dropped one's least noise, and the farthest value.
 _NUGGET, _FARTHEST = 1e-6, 1e4
+_N_BISECTIONS = 50
 
 
 class CellLaws(NamedTuple):
@@ -31,6 +33,46 @@ class CellLaws(NamedTuple):
         return np.logaddexp(0.0, -self.log_density)
 
 
+class CellMixtures(NamedTuple):
+    """The law of each number given the other cells of its row, which is a Gaussian mixture.
+
+    The arrays have shape (k, n, p), and are in units of the columns' standard deviations.
+    """
+
+    log_shares: Array
+    centers: Array
+    variances: Array
+
+    def moments(self) -> tuple[Array, Array]:
+        """Return the means and the standard deviations."""
+        shares = np.exp(self.log_shares)
+        means = (shares * self.centers).sum(axis=0)
+        variances = (shares * (self.variances + (self.centers - means) ** 2)).sum(axis=0)
+        return means, np.sqrt(variances)
+
+    def quantiles(self, level: float) -> Array:
+        """Return the value that each cell stays under with this probability."""
+        shares, deviations = np.exp(self.log_shares), np.sqrt(self.variances)
+        means, spreads = self.moments()
+        reach = spreads / np.sqrt(min(level, 1 - level))  # Chebyshev's inequality
+        low, high = means - reach, means + reach
+        for _ in range(_N_BISECTIONS):
+            middle = (low + high) / 2
+            is_under = (shares * ndtr((middle - self.centers) / deviations)).sum(axis=0) < level
+            low, high = np.where(is_under, middle, low), np.where(is_under, high, middle)
+        return (low + high) / 2
+
+
+class _Block(NamedTuple):
+    """Some rows, and what the components make of them."""
+
+    rows: Array
+    mixtures: CellMixtures
+    log_density: Array  # (n, p) of each number under its mixture; infinite if it is missing
+    log_terms: Array  # (k, n) each component's weighted density of the whole row
+    levels: Levels | None
+
+
 class _Given(NamedTuple):
     """Rows under each component, with every cell conditioned on the row's others."""
 
@@ -44,6 +86,11 @@ class ColumnModel:
     """A density's components on all the user's columns, standardised.
 
     Constants and totals are given a little noise, so that their cells can be judged too.
+
+    Attributes
+    ----------
+    varying, constant, categorical : ndarray of int
+        The numbers of the columns of each kind. An ignored column is in none.
     """
 
     def __init__(self, density: Density) -> None:
@@ -54,10 +101,11 @@ class ColumnModel:
         constant = coordinates.dropped[len(coordinates.slopes) :]
         varying = np.setdiff1d(np.arange(means.shape[1]), constant)
         categories = coordinates.categories
-        self._numeric = np.arange(means.shape[1])
+        self._numeric, self.categorical = np.arange(means.shape[1]), constant[:0]
         if categories is not None:
+            self.categorical = categories.columns
             self._numeric = np.flatnonzero(~categories.is_categorical)
-        self._constant, self._varying = self._numeric[constant], self._numeric[varying]
+        self.constant, self.varying = self._numeric[constant], self._numeric[varying]
 
         if self._diagonal:
             variances = (gaussians.covariances * coordinates.scale**2)[:, : len(varying)]
@@ -92,34 +140,79 @@ class ColumnModel:
     def explain(self, X: Array) -> CellLaws:
         """Return the law of each cell, given the others of its row."""
         laws = CellLaws(*(np.full(X.shape, empty) for empty in (np.nan, np.nan, np.inf)))
-        categories = self._coordinates.categories
-        n_levels = 0 if categories is None else len(categories.frequencies)
-        for rows in self._chunks(np.isnan(X)[:, self._varying].sum(axis=1), n_levels):
-            place = np.ix_(rows, self._varying)
-            with np.errstate(over="ignore"):
-                cells = ((X[place] - self._center) / self._scale).clip(-_FARTHEST, _FARTHEST)
-            given = self._condition(cells)
-            whole = (
-                np.log(self._gaussians.weights)[:, None] - (given.distances + given.log_dets) / 2
-            )
-            levels = to_levels(categories, X[rows])
-            if categories is not None and levels is not None:
-                if self._gaussians.log_ratios is not None:
-                    whole += levels.sums(self._gaussians.log_ratios)
-                at = np.ix_(rows, categories.columns)
-                laws.expected[at], laws.log_density[at] = self._of_levels(levels, whole)
-            expected, spread, laws.log_density[place] = _mixed(cells, given, whole)
+        for block in self._blocks(X):
+            place = np.ix_(block.rows, self.varying)
+            expected, spread = block.mixtures.moments()
             laws.expected[place] = self._center + expected * self._scale
             laws.spread[place] = spread * self._scale
+            laws.log_density[place] = block.log_density
+            if block.levels is not None:
+                place = np.ix_(block.rows, self.categorical)
+                of_levels = self._of_levels(block.levels, block.log_terms)
+                laws.expected[place], laws.log_density[place] = of_levels
         self._add_fixed_values(X, laws)
         return laws
+
+    def mixtures(self, X: Array) -> Iterator[tuple[Array, CellMixtures]]:
+        """Yield the numbers of some rows at a time, and the laws of their ``varying`` cells."""
+        return ((block.rows, block.mixtures) for block in self._blocks(X))
+
+    def ranges(self, X: Array, cells: Array, coverage: float) -> tuple[Array, Array]:
+        """Return central intervals for a mask of the cells, each given the rest of its row.
+
+        Other cells, and levels, get NaN.
+        """
+        ends = np.full((2, *X.shape), np.nan)
+        ends[:, :, self.constant] = self.constant_values
+        for rows, mixtures in self.mixtures(X):
+            i, j = np.nonzero(cells[np.ix_(rows, self.varying)])
+            some = CellMixtures(*(part[:, i, j] for part in np.broadcast_arrays(*mixtures)))
+            for end, level in zip(ends, ((1 - coverage) / 2, (1 + coverage) / 2), strict=True):
+                quantiles = self._center[j] + some.quantiles(level) * self._scale[j]
+                end[rows[i], self.varying[j]] = quantiles
+        low, high = np.where(cells, ends, np.nan)
+        return low, high
+
+    def standardized(self, X: Array) -> Array:
+        """Return the ``varying`` columns, with the mixture's own mean 0 and variance 1."""
+        with np.errstate(over="ignore"):
+            return ((X[:, self.varying] - self._center) / self._scale).clip(-_FARTHEST, _FARTHEST)
+
+    @property
+    def constant_values(self) -> Array:
+        """The value of each ``constant`` column."""
+        return self._coordinates.intercept[len(self._coordinates.slopes) :]
+
+    def impossible(self, X: Array) -> Array:
+        """Return the mask of the cells that break a constant, or a column of two values."""
+        coordinates, broken = self._coordinates, np.zeros(X.shape, dtype=bool)
+        tolerance = coordinates.tolerance[len(coordinates.slopes) :]
+        with np.errstate(over="ignore"):
+            broken[:, self.constant] = (
+                np.abs(X[:, self.constant] - self.constant_values) > tolerance
+            )
+        if len(coordinates.flags):
+            flags = self._numeric[coordinates.flags]
+            broken[:, flags] = coordinates.broken_flags(coordinates.numbers(X))
+        return broken
+
+    def _blocks(self, X: Array) -> Iterator[_Block]:
+        categories, gaussians = self._coordinates.categories, self._gaussians
+        n_levels = 0 if categories is None else len(categories.frequencies)
+        for rows in self._chunks(np.isnan(X)[:, self.varying].sum(axis=1), n_levels):
+            cells, levels = self.standardized(X[rows]), to_levels(categories, X[rows])
+            given = self._condition(cells)
+            log_terms = np.log(gaussians.weights)[:, None] - (given.distances + given.log_dets) / 2
+            if levels is not None and gaussians.log_ratios is not None:
+                log_terms += levels.sums(gaussians.log_ratios)
+            yield _Block(rows, *_mixed(cells, given, log_terms), log_terms, levels)
 
     def _chunks(self, n_missing: Array, n_levels: int) -> Iterator[Array]:
         """Yield groups of rows that lack equally many numbers, and fit in memory together."""
         for count in np.unique(n_missing):
             (rows,) = np.nonzero(n_missing == count)
             has_patterns = count and not self._diagonal
-            per_row = self._means.size * (len(self._varying) if has_patterns else 1) + n_levels + 1
+            per_row = self._means.size * (len(self.varying) if has_patterns else 1) + n_levels + 1
             size = max(_CHUNK_NUMBERS // per_row, 1)
             yield from (rows[start : start + size] for start in range(0, len(rows), size))
 
@@ -186,20 +279,13 @@ class ColumnModel:
 
     def _add_fixed_values(self, X: Array, laws: CellLaws) -> None:
         """Explain the constants. A value that a column never holds is as unlikely as any can be."""
-        coordinates, n_totals = self._coordinates, len(self._coordinates.slopes)
-        value, tolerance = coordinates.intercept[n_totals:], coordinates.tolerance[n_totals:]
-        laws.expected[:, self._constant], laws.spread[:, self._constant] = value, 0.0
-        broken = np.zeros(X.shape, dtype=bool)
-        with np.errstate(over="ignore"):
-            broken[:, self._constant] = np.abs(X[:, self._constant] - value) > tolerance
-        if len(coordinates.flags):
-            flags = self._numeric[coordinates.flags]
-            broken[:, flags] = coordinates.broken_flags(coordinates.numbers(X))
+        laws.expected[:, self.constant], laws.spread[:, self.constant] = self.constant_values, 0.0
+        broken = self.impossible(X)
         laws.log_density[broken] = -laws.surprise[broken] - _FARTHEST**2
 
 
-def _mixed(cells: Array, given: _Given, whole: Array) -> tuple[Array, Array, Array]:
-    """Return the numbers' means, deviations and log densities under all components together.
+def _mixed(cells: Array, given: _Given, whole: Array) -> tuple[CellMixtures, Array]:
+    """Return the numbers' laws under all components together, and their log densities.
 
     ``whole`` is each component's weighted log density of the whole row.
     """
@@ -210,10 +296,8 @@ def _mixed(cells: Array, given: _Given, whole: Array) -> tuple[Array, Array, Arr
     # Without a cell, a component's density loses that cell's conditional one.
     others = whole[:, :, None] - own
     top = others.max(axis=0)
-    shares = np.exp(np.maximum(others - top, -700.0))
-    total = shares.sum(axis=0)
-    shares /= total
-    expected = (shares * centers).sum(axis=0)
-    spread = np.sqrt((shares * (variances + (centers - expected) ** 2)).sum(axis=0))
-    log_density = log_sum(whole)[:, None] - top - np.log(total)
-    return expected, spread, np.where(lacking, np.inf, log_density)
+    log_shares = np.maximum(others - top, -700.0)
+    log_total = np.log(np.exp(log_shares).sum(axis=0))
+    log_density = log_sum(whole)[:, None] - top - log_total
+    mixtures = CellMixtures(log_shares - log_total, centers, variances)
+    return mixtures, np.where(lacking, np.inf, log_density)

@@ -30,7 +30,7 @@ class Dummies(NamedTuple):
                 frequencies.append(counts / counts.sum())
         return cls(
             np.array(columns, dtype=np.intp),
-            np.reshape(pairs, (-1, 2)),
+            np.array(pairs).reshape(-1, 2),
             np.cumsum([0, *map(len, frequencies)]),
             np.concatenate([np.empty(0), *frequencies]),
         )

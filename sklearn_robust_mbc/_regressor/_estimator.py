@@ -219,7 +219,7 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
         fitter = LineFitter(values, response, distinct, dummies)
 
         # 1. Find the dummies' effects: fit the mixture and the lines in turn.
-        table, labels = fitter.first_table(), None
+        table, labels = fitter.first_table(), np.empty(0)
         quiet: dict[str, Any] = {"verbose": 0}
         if isinstance(self.init, str) and np.any(np.asarray(self.n_components) != 1):
             quiet["n_components"] = "auto"  # until its effects are known, a line is several
@@ -243,7 +243,9 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
         )
         self.n_components_ = len(self.coef_)
         self.labels_ = np.r_[model.owners, -1][joint.labels_]
-        vars(self).update(model.to_state(), **{name: getattr(joint, name) for name in _FROM_JOINT})
+        self.__dict__.update(
+            model.to_state(), **{name: getattr(joint, name) for name in _FROM_JOINT}
+        )
 
     def _joint_model(self, table: Array, dummies: Dummies, **changes: Any) -> JointModel:
         """Return the unfitted mixture for a table whose dummies come just before the response."""
@@ -272,7 +274,7 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
         """
         check_is_fitted(self)
         values = validate_table(self, X, reset=False)
-        return RegressionModel.of(vars(self)).predict(values)
+        return RegressionModel.of(self.__dict__).predict(values)
 
     def predict_labels(self, X: ArrayLike, y: ArrayLike) -> Array:
         """Return each row's line, or -1 for an outlier.
@@ -290,7 +292,7 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
             The labels.
         """
         check_is_fitted(self)
-        model, values = RegressionModel.of(vars(self)), validate_table(self, X, reset=False)
+        model, values = RegressionModel.of(self.__dict__), validate_table(self, X, reset=False)
         table = model.joint_table(values, self._checked_response(y, values))
         return np.r_[model.owners, -1][model.mixture.predict(table)]
 

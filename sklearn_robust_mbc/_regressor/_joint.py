@@ -30,7 +30,7 @@ class JointModel(OutlierMBC):
 
     @property
     def readmits(self) -> bool:
-        """Whether an outlier that lies on a line helps to fit it, which the paper does not allow."""
+        """Whether an outlier that lies on a line helps to fit it, unlike in the paper."""
         return (
             isinstance(self.gross, str) and self.gross == "auto" and self.selection == "backtrack"
         )

@@ -1,6 +1,7 @@
 """What the methods share: the base class, and a folder for each step of a fit."""
 
 from ._base import Findings, RobustMixture
+from ._fitted import column_model, comparable_distances, judging_density
 from ._heavy_fit import fit_with_tails
 from ._masks import as_mask, drop_unused, noise_probabilities, outlier_mask, renumber
 from .clusters import Clusters, describe_joining
@@ -20,9 +21,13 @@ from .trimming import (
 from .verdicts import (
     LEAST_TESTS,
     NEW_ROW_TAIL,
+    CellLines,
     DistanceLaw,
     discoveries,
     is_measured,
+    likely_ranges,
     offset_for_ratios,
     row_tails,
+    suspect_cells,
+    wrong_log_density,
 )

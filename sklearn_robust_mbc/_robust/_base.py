@@ -230,9 +230,10 @@ class RobustMixture(FittedClusters):
         if conflicts := LevelConflicts.of(em):
             worst = conflicts.worst(em.rows, em.gaussians)
             limit = max(conflicts.limit, worst[~outliers].max() + 1e-6)
-            self._conflicts_ = tuple(conflicts._replace(limit=limit))
+            self._conflicts_ = (*conflicts._replace(limit=limit),)
             statistic = np.where(worst > limit, -np.inf, statistic)  # they need no threshold
-        self.offset_, self._reach_ = Boundary.fit(em, law, outliers, statistic, preferred)
+        boundary = Boundary.fit(em, law, outliers, statistic, preferred)
+        self.offset_, self._reach_, self._cell_limits_ = boundary
         self._law_ = (*law,)
         self._outlier_density_ = OutlierDensity.fit(training)._asdict()
         self._ranking_ = None

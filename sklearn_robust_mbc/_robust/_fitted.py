@@ -8,11 +8,19 @@ from sklearn.base import ClusterMixin
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine import ColumnModel, Density, WorkingRows, most_probable
+from .._engine import ColumnModel, Density, StudentTails, WorkingRows, most_probable
 from .._support import Array, validate_table, weighted_mean
-from ..mixture import MixtureEstimator, ParsimoniousMixture
+from ..mixture import MixtureEstimator, ParsimoniousMixture, levels_by_column
 from .clusters import Clusters
-from .verdicts import Boundary, DistanceLaw, LevelConflicts, OutlierDensity, ranked
+from .verdicts import (
+    Boundary,
+    CellLines,
+    DistanceLaw,
+    LevelConflicts,
+    OutlierDensity,
+    likely_ranges,
+    ranked,
+)
 
 
 class FittedClusters(ClusterMixin, MixtureEstimator):
@@ -26,6 +34,7 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
     mixture_: ParsimoniousMixture
     _outlier_share_: float
     _reach_: Array
+    _cell_limits_: Array | None
     _conflicts_: tuple[Array, Array, Array, float] | None
     _ranking_: dict[str, Any] | None
     _law_: tuple[Array, float, Array]
@@ -85,7 +94,8 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
     def _judge(self, X: ArrayLike, as_labels: bool) -> Array:
         """Return the labels of new rows, or their ``score_samples``."""
         density, clusters = self._whole_density, self._whole_clusters
-        boundary, gaussians = Boundary(self.offset_, self._reach_), density.gaussians
+        boundary = Boundary(self.offset_, self._reach_, self._cell_limits_)
+        gaussians = density.gaussians
 
         def judge(rows: WorkingRows, density: Density) -> Array:
             responsibilities, log_density = rows.posterior(gaussians)
@@ -217,29 +227,75 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
             feature_names : ndarray of shape (n_features,)
                 The columns' names.
         """
-        density, values = self._density, validate_table(self, X, reset=False)
-        scale, dimension, dof = self._law_
-        kept = self._groups_ >= 0
-        law, clusters = DistanceLaw(scale[kept], dimension, dof[kept]), self._clusters
-
-        def verdicts(rows: WorkingRows, density: Density) -> Array:
-            tails = law.tails(rows.distances(density.gaussians))
-            if rows.missing is not None:
-                tails[rows.missing.mask.all(axis=0) & (tails > 0.1)] = 1.0
-            responsibilities, _ = rows.posterior(density.gaussians)
-            return np.c_[most_probable(clusters.total(responsibilities)), tails]
-
-        cluster, p_value = density.map(values, verdicts).T
-        laws = ColumnModel(density).explain(values)
+        model, values = column_model(self), validate_table(self, X, reset=False)
+        laws = model.explain(values)
+        cluster, p_value = self._clusters_and_tails(values)
         names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(values.shape[1])])
         return Bunch(
-            cluster=cluster.astype(np.intp),
-            p_value=p_value.copy(),
+            cluster=cluster,
+            p_value=p_value,
             expected=np.where(self.is_categorical_, np.nan, laws.expected),
             spread=laws.spread,
             surprise=laws.surprise,
             feature_names=np.array(names, dtype=object),
         )
+
+    def report(self, X: ArrayLike) -> Any:
+        """List the outliers, worst first, each with the cell that is most to blame.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        DataFrame or dict of ndarray
+            A frame of the library of ``X``, or for an array a dict. It has a line per outlier:
+
+            row, column
+                The index or position of the row, and the name or position of the column.
+            value, expected
+                The cell, and its mean or likeliest level given the row's other cells.
+            low, high
+                A range that holds a right value 95% of the time; NaN for a level.
+            cluster, p_value
+                As in :meth:`explain`.
+        """
+        (rows,) = np.nonzero(self.predict(X) < 0)
+        model, values = column_model(self), validate_table(self, X, reset=False)[rows]
+        laws = model.explain(values)
+        columns = laws.surprise.argmax(axis=1)
+        blamed = columns[:, None] == np.arange(values.shape[1])
+        low, high = likely_ranges(model, values, blamed)
+        clusters, p_values = self._clusters_and_tails(values)
+        lines = CellLines(
+            rows, columns, values[blamed], laws.expected[blamed], low, high, clusters, p_values
+        )
+        return lines.worst_first(laws.surprise[blamed]).as_table(X, levels_by_column(self))
+
+    def _clusters_and_tails(self, values: Array) -> tuple[Array, Array]:
+        """Return each row's likeliest cluster, and the chance of a row as extreme."""
+        if not len(values):
+            return np.empty(0, dtype=np.intp), np.empty(0)
+        scale, dimension, dof = self._law_
+        kept = self._groups_ >= 0
+        law, clusters = DistanceLaw(scale[kept], dimension, dof[kept]), self._clusters
+
+        def verdicts(rows: WorkingRows, density: Density) -> Array:
+            if isinstance(density.gaussians.tails, StudentTails):
+                # A row's cells share one scale, so its law is that for the cells which it has.
+                shares = np.maximum(rows.n_cells, 1) / rows.n_features
+                tails = law.tails(rows.observed_distances(density.gaussians), shares)
+            else:
+                tails = law.tails(rows.distances(density.gaussians))
+            if rows.missing is not None:
+                tails[rows.missing.mask.all(axis=0) & (tails > 0.1)] = 1.0
+            responsibilities, _ = rows.posterior(density.gaussians)
+            return np.c_[most_probable(clusters.total(responsibilities)), tails]
+
+        cluster, p_value = self._density.map(values, verdicts).T
+        return cluster.astype(np.intp), p_value.copy()
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Return the mean log of a density that covers clusters and outliers.
@@ -293,3 +349,29 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
             return np.logaddexp(inlier, outlier - density.coordinates.log_jacobian)
 
         return self._map(X, log_density) + self._density.coordinates.log_jacobian
+
+
+def column_model(clusterer: FittedClusters) -> ColumnModel:
+    """Return what a fitted clusterer expects of each cell."""
+    return ColumnModel(clusterer._density)  # noqa: SLF001, as this module owns the class
+
+
+def judging_density(clusterer: FittedClusters) -> tuple[Density, float]:
+    """Return a clusterer's density with its test of levels built in, and that test's limit."""
+    coordinates, gaussians = clusterer._density  # noqa: SLF001
+    stored, groups = clusterer._conflicts_, clusterer._groups_
+    if stored is None:
+        return Density(coordinates, gaussians), np.inf
+    conflicts = LevelConflicts(*stored)
+    assert coordinates.categories is not None
+    sizes = np.diff(coordinates.categories.starts, append=conflicts.observed.shape[1])
+    log_ratios = np.log(conflicts.observed / conflicts.expected) * conflicts.varies.repeat(sizes)
+    gaussians = gaussians._replace(log_ratios=log_ratios[groups >= 0])
+    return Density(coordinates, gaussians), conflicts.limit
+
+
+def comparable_distances(clusterer: FittedClusters, X: ArrayLike) -> Array:
+    """Return ``mahalanobis(X)``, but for an incomplete row that of a complete one as rare."""
+    least, density = clusterer._clusters.least, clusterer._density  # noqa: SLF001
+    values = validate_table(clusterer, X, reset=False)
+    return density.map(values, lambda rows, _: least(rows.distances(density.gaussians)).T)

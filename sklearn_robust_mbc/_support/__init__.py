@@ -20,7 +20,9 @@ from ._frames import (
     in_container_of,
     indexable,
     row_index,
+    table_like,
     take_rows,
+    whole_columns,
 )
 from ._migration import MigrationMixin
 from ._progress import Progress, ProgressMixin, Report

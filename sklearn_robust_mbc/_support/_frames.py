@@ -1,5 +1,6 @@
 """Frames of any library, read and handed back through narwhals."""
 
+from decimal import Decimal
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -57,24 +58,52 @@ def take_rows(X: Any, rows: Array) -> Any:
     return _like(X, frame[rows])
 
 
-def in_container_of(X: Any, values: Array, changed: Array, levels: dict[int, Array]) -> Any:
+def in_container_of(
+    X: Any, values: Array, changed: Array, levels: dict[int, Array], keep_types: bool = False
+) -> Any:
     """Return a copy of ``X`` whose ``changed`` cells are those of ``values``.
 
     ``levels`` holds those of each categorical column, by position. Any other column with a changed
-    cell becomes floats.
+    cell becomes floats, unless ``keep_types`` is set and its type can hold the new cells.
     """
     frame = as_frame(X)
     if frame is None:
-        return _array_like(X, values, changed, levels)
+        return _array_like(X, values, changed, levels, keep_types)
     replacements = []
     for j in np.flatnonzero(changed.any(axis=0)).tolist():
-        name, (rows,) = frame.columns[j], np.nonzero(changed[:, j])
+        column, (rows,) = frame.get_column(frame.columns[j]), np.nonzero(changed[:, j])
         if j in levels:
-            replacements.append(_with_cells(frame[name], rows, decoded(values[rows, j], levels[j])))
+            replacements.append(_with_cells(column, rows, decoded(values[rows, j], levels[j])))
+        elif keep_types:
+            replacements.append(_with_cells(column, rows, _typed(values[rows, j], column.dtype)))
         else:
-            replacements.append(nw.new_series(name, values[:, j], backend=frame.implementation))
+            backend = frame.implementation
+            replacements.append(nw.new_series(column.name, values[:, j], backend=backend))
     copy = frame.clone()
     return _like(X, copy.with_columns(replacements) if replacements else copy)
+
+
+def whole_columns(X: Any, n_columns: int) -> Array:
+    """Return the mask of the columns whose type holds only whole numbers."""
+    frame = as_frame(X)
+    if frame is None:
+        return np.full(n_columns, isinstance(X, np.ndarray) and X.dtype.kind in "biu")
+    return np.array([each.is_integer() or each == nw.Boolean for each in frame.schema.dtypes()])
+
+
+def table_like(X: Any, columns: dict[str, Array]) -> Any:
+    """Return columns as a frame of the library of ``X``, or as they are if it is no frame."""
+    frame = as_frame(X)
+    if frame is None:
+        return columns
+    backend, series = frame.implementation, {}
+    for name, cells in columns.items():
+        if cells.dtype != object or backend.is_pandas_like():
+            series[name] = nw.new_series(name, cells, backend=backend)
+        else:  # the other libraries have no column of mixed types
+            texts = [f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in cells]
+            series[name] = nw.new_series(name, texts, nw.String(), backend=backend)
+    return _like(X, nw.from_dict(series, backend=backend))
 
 
 def decoded(numbers: Array, levels: Array) -> list[Any]:
@@ -83,20 +112,33 @@ def decoded(numbers: Array, levels: Array) -> list[Any]:
     return [None if np.isnan(number) else listed[int(number)] for number in numbers]
 
 
-def _array_like(X: Any, values: Array, changed: Array, levels: dict[int, Array]) -> Any:
+def _typed(numbers: Array, dtype: Any) -> list[Any]:
+    """Return numbers as the Python objects that a column of this type holds, and None for NaN."""
+    kind: Any = float
+    if dtype.is_integer() or dtype == nw.Boolean:
+        kind = int if dtype.is_integer() else bool
+    elif dtype == nw.Decimal:
+        return [None if np.isnan(x) else round(Decimal(x), dtype.scale) for x in numbers.tolist()]
+    return [None if np.isnan(number) else kind(number) for number in numbers.tolist()]
+
+
+def _array_like(
+    X: Any, values: Array, changed: Array, levels: dict[int, Array], keep_types: bool
+) -> Any:
     """Do :func:`in_container_of` for an array or a list."""
-    if levels:
+    dtype = getattr(X, "dtype", np.dtype(float))
+    is_whole = dtype.kind in "biu" and not np.isnan(values[changed]).any()
+    keeps_type = keep_types and (is_whole or dtype.kind == "O")
+    if levels or keeps_type:
         has_text = any(each.dtype == object for each in levels.values())
-        result = np.array(X, dtype=object if has_text else float)
+        result = np.array(X, dtype=dtype if keeps_type else object if has_text else float)
         result[changed] = values[changed]
         for j, each in levels.items():
             result[changed[:, j], j] = decoded(values[changed[:, j], j], each)
         values = result
     if isinstance(X, list):
         return values.tolist()
-    if getattr(X, "dtype", None) == np.float32:
-        return values.astype(np.float32)
-    return values
+    return values.astype(np.float32) if dtype == np.float32 else values
 
 
 def _with_cells(column: Any, rows: Array, cells: list[Any]) -> Any:
@@ -123,6 +165,8 @@ def _pandas_with_cells(column: Any, rows: Array, cells: list[Any]) -> Any:
     listed = column.astype(object).to_numpy(copy=True)
     listed[rows] = cells
     new = type(column)(listed, index=column.index, name=column.name, dtype=object)
+    if column.dtype.kind == "f":
+        new = new.astype(float)
     if column.isna().all() and not hasattr(column, "cat"):  # its type says nothing
         return new.infer_objects()
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biu" and None in cells:

@@ -83,7 +83,7 @@ def _from_format_2(state: State, class_names: set[str]) -> None:
     if "_boundary_" in state:  # a fitted clusterer
         boundary = state.pop("_boundary_")
         state["_reach_"], state["_ranking_"] = boundary["reach"], None
-        state["_conflicts_"] = None
+        state["_conflicts_"] = state["_cell_limits_"] = None
         for name in ("usual_crowding", "bulk_radius"):
             if boundary[name] is not None:
                 state["_ranking_"] = {name: boundary[name]}

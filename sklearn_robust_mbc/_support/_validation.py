@@ -46,12 +46,12 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
     if np.isfinite(values.min()) and np.isfinite(values.max()):
         return values
 
-    if infinite := list(compress(names, np.isinf(values).any(axis=0))):
+    if infinite := list(compress(names, np.isinf(values).any(axis=0).tolist())):
         raise ValueError(
             f"Input X contains infinity in {name_columns(infinite)}. "
             f"{name} needs finite values: drop those rows, or mark the cells as NaN."
         )
-    if reset and (empty := list(compress(names, np.isnan(values).all(axis=0)))):
+    if reset and (empty := list(compress(names, np.isnan(values).all(axis=0).tolist()))):
         raise ValueError(
             f"Input X has no value in {name_columns(empty)}. {name} "
             "cannot learn from that: drop it."
@@ -96,7 +96,7 @@ def _dense_in_memory(X: Any, name: str) -> Any:
 
 
 def _as_array(X: Any) -> Any:
-    """Return a table with text as an array, and a masked one with NaN; scikit-learn does the rest."""
+    """Return a table with text as an array, and a masked one with NaN for its mask."""
     if np.ma.is_masked(X):
         return np.ma.filled(X.astype(float if X.dtype.kind in "biuf" else object), np.nan)
     if isinstance(X, np.ndarray):
@@ -155,7 +155,7 @@ def _encoded(estimator: Any, columns: list[Column], names: list[Any], reset: boo
             warn_if_numbers(cells[j], names[j])
         levels, cells[j] = find_levels(cells[j])
         estimator.categories_.append(levels)
-    if len({column.dtype.kind for column in cells}) > 1:  # or numbers might become text
+    if any(column.dtype.kind not in "biuf" for column in cells):  # or numbers might become text
         return np.array(cells, dtype=object).T
     return np.array(cells).T
 

@@ -1,19 +1,21 @@
 """Clusters, their ellipses and the outliers, in two dimensions."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.decomposition import PCA
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from .._support import MAX_FULL_FEATURES, Array, validate_table
 from ._common import MAX_LEGEND_ENTRIES, axes, pyplot, style, unwrap, with_overrides
 
 _ELLIPSE_LEVEL = 0.95
 _LEGEND_COLUMNS = 4
+_MAX_LEVELS = 20  # of a column, in a table of categories alone
 _COMPONENT_NAMES = ["Principal component 1", "Principal component 2"]
 
 
@@ -94,9 +96,9 @@ class ClusterDisplay:
         X : array-like of shape (n_samples, n_features)
             The rows. Missing cells are drawn at their expected values.
         features : pair of int or str, default=None
-            The features to show. By default, more than two are projected on the first
+            The numeric features to show. By default, more than two are projected on the first
             principal components of the standardised clean mixture, and a single one is
-            shown against the row number.
+            shown against the row number. Categories are projected only if there are no numbers.
         ax : matplotlib Axes, default=None
             Where to draw; a new figure by default.
         **kwargs
@@ -109,8 +111,15 @@ class ClusterDisplay:
         """
         model, X, names = unwrap(estimator, X)
         labels, values = model.predict(X), validate_table(model, model.impute(X), reset=False)
-        owners = None
-        if len(names) > MAX_FULL_FEATURES:  # the covariances would take gigabytes
+        is_numeric, owners = ~model.is_categorical_, None
+        features = _numeric_features(features, names, is_numeric)
+        if is_numeric.any():
+            values, names = values[:, is_numeric], list(compress(names, is_numeric))
+        else:
+            encoder = OneHotEncoder(sparse_output=False, max_categories=_MAX_LEVELS)
+            values = encoder.fit_transform(values)
+        # Without Gaussians, or where theirs would take gigabytes, the ellipses come from the rows.
+        if not is_numeric.any() or len(names) > MAX_FULL_FEATURES:
             points, names = _wide_view(values, labels, features, names)
             groups = [points[labels == g] for g in range(model.n_components_)]
             means = np.array([rows.sum(axis=0) / max(len(rows), 1) for rows in groups])
@@ -121,10 +130,8 @@ class ClusterDisplay:
             points, names = np.c_[values, np.arange(len(values))], [names[0], "Row"]
             means, covariances = np.empty((0, 2)), np.empty((0, 2, 2))
         else:
-            mixture, owners = (
-                getattr(model, "mixture_", model),
-                getattr(model, "component_labels_", None),
-            )
+            mixture = getattr(model, "mixture_", model)
+            owners = getattr(model, "component_labels_", None)
             center, view, names = _view(mixture, features, names)
             points, means = (values - center) @ view, (mixture.means_ - center) @ view
             covariances = view.T @ mixture.covariances_ @ view
@@ -193,7 +200,8 @@ class ClusterDisplay:
             ellipse = pyplot().Polygon(outline, fill=False, color=style(g)["color"], linewidth=1.5)
             self.ellipses_.append(ax.add_patch(ellipse))
         ax.autoscale_view()
-        ax.set(xlabel=self.axis_names[0], ylabel=self.axis_names[1])
+        ax.set_xlabel(self.axis_names[0], parse_math=False)
+        ax.set_ylabel(self.axis_names[1], parse_math=False)
         # A band of its own keeps the legend from hiding outliers.
         n_lines = -(-len(ax.get_legend_handles_labels()[1]) // _LEGEND_COLUMNS)
         low, high = ax.get_ylim()
@@ -234,9 +242,26 @@ def _wide_view(
     if features is not None:
         columns = _columns(features, names)
         return values[:, columns], [names[j] for j in columns]
+    if min(values.shape) < 2:
+        return np.c_[values[:, 0], np.arange(len(values))], [names[0], "Row"]
     projection = make_pipeline(StandardScaler(), PCA(2, random_state=0))
     projection.fit(values[labels >= 0] if (labels >= 0).sum() > 2 else values)
     return projection.transform(values), _COMPONENT_NAMES
+
+
+def _numeric_features(
+    features: Sequence[int | str] | None, names: list[str], is_numeric: Array
+) -> list[int] | None:
+    """Return the places of the ``features`` among the numeric columns."""
+    if features is None:
+        return None
+    columns = _columns(features, names)
+    if not is_numeric[columns].all():
+        raise ValueError(
+            f"features must be numeric, but {features!r} names a categorical column. Choose among "
+            f"{list(compress(names, is_numeric))}."
+        )
+    return (is_numeric.cumsum() - 1)[columns].tolist()
 
 
 def _columns(features: Sequence[int | str], names: list[str]) -> list[int]:

@@ -6,6 +6,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._cell_cleaner import CellCleaner
 from .._robust import RobustMixture
 from .._support import column_names
 from ..mixture import ParsimoniousMixture
@@ -61,8 +62,13 @@ def axes(ax: Any) -> Any:
     return pyplot().subplots(layout="constrained")[1] if ax is None else ax
 
 
-def unwrap(estimator: Any, X: Any = None, regressor: bool = False) -> tuple[Any, Any, list[str]]:
-    """Return the fitted model inside any wrappers, ``X`` as it sees it, and feature names."""
+def unwrap(
+    estimator: Any, X: Any = None, regressor: bool = False, cleaner: bool = False
+) -> tuple[Any, Any, list[str]]:
+    """Return the fitted model inside any wrappers, ``X`` as it sees it, and feature names.
+
+    The flags say whether the display takes a regressor, or a ``CellCleaner`` itself.
+    """
     pyplot()
     names = None
     while not isinstance(estimator, RobustMixture | ParsimoniousMixture):
@@ -75,6 +81,8 @@ def unwrap(estimator: Any, X: Any = None, regressor: bool = False) -> tuple[Any,
             if regressor:
                 break
             raise TypeError("Of the displays, only OutlierPathDisplay takes a regressor.")
+        if cleaner and isinstance(estimator, CellCleaner):
+            break
         if isinstance(estimator, FrozenEstimator):
             estimator = estimator.estimator
             continue

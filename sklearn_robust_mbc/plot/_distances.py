@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import beta, chi2
 
-from .._engine import equivalent_distances
-from .._support import Array, validate_table
+from .._robust import comparable_distances
+from .._support import Array
 from ._common import MAX_LEGEND_ENTRIES, axes, pyplot, style, unwrap, with_overrides
 
 _MAX_LINEAR_RANGE = 5
@@ -82,11 +82,8 @@ class DistanceDisplay:
         model, X, _ = unwrap(estimator, X)
         if not hasattr(model, "mahalanobis"):
             raise TypeError("DistanceDisplay needs one of this package's clusterers.")
-        labels, distances = model.predict(X), model.mahalanobis(X)
+        labels, distances = model.predict(X), comparable_distances(model, X)
         own = np.where(labels < 0, distances.min(axis=1), distances[np.arange(len(labels)), labels])
-        n_missing = np.isnan(validate_table(model, X, reset=False)).sum(axis=1)
-        p = model.n_dimensions_
-        own = equivalent_distances(own, np.minimum(n_missing, p), p)
         return cls(
             distances=own,
             labels=labels,
@@ -110,9 +107,13 @@ class DistanceDisplay:
             This display.
         """
         ax = axes(ax)
+        self.ax_, self.figure_, self.lines_ = ax, ax.figure, []
+        ax.set(xlabel="Quantile of the reference law", ylabel="Mahalanobis distance")
+        if not self.n_features:
+            ax.text(0.5, 0.5, "No numeric columns", ha="center", transform=ax.transAxes)
+            return self
         radii, thresholds = np.sqrt(self.distances), np.sqrt(self.thresholds)
         labels, edge = np.asarray(self.labels), 1.0
-        self.lines_ = []
         for g, threshold in enumerate(thresholds):
             observed = np.sort(radii[labels == g])
             expected = _reference_quantiles(len(observed), self.n_features)
@@ -129,11 +130,8 @@ class DistanceDisplay:
         ax.plot([], [], "k--", linewidth=1, label="Thresholds")
         if radii.max() > _MAX_LINEAR_RANGE * edge:
             _compress_far_rows(ax, max(edge, thresholds.max()), radii.max())
-        ax.set(
-            xlabel="Quantile of the reference law", ylabel="Mahalanobis distance", ylim=(0, None)
-        )
+        ax.set_ylim(0, None)
         ax.legend(fontsize="small", loc="upper left")
-        self.ax_, self.figure_ = ax, ax.figure
         return self
 
 

@@ -1,25 +1,30 @@
 """The flagged rows by their columns, with the cells to blame."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import row_index, take_rows, validate_table
-from ._common import axes, unwrap
+from .._cell_cleaner import CellCleaner, wrong_cells
+from .._robust import column_model, suspect_cells
+from .._support import Array, row_index, validate_table
+from ..mixture import levels_by_column
+from ._common import axes, pyplot, unwrap
 
 _MAX_COLUMNS = 16
-# A cell is written out if it has this share of its row's highest surprise.
+# Beside an outlier's worst cell, another is wrong if that is a thousand times the likelier.
+_ALSO_WRONG = np.log(1000)
+# If no mask is given, a cell is wrong if it has this share of its row's highest surprise.
 _WORST = 0.8
-# The colours run from an ordinary cell's surprise to the highest, kept within this range.
-_PALEST, _DARKEST = 1.0, (50.0, 1000.0)
+_DARKEST = 100.0  # the surprise at which the colours end
+_LEVEL_COLOR = "#7B3294"
 
 
 class ExplanationDisplay:
-    """The outliers' cells, coloured by surprise.
+    """A map of the wrong cells: red if too high, blue if too low, and purple for a level.
 
-    The worst cells of each row show their value and, after an arrow, the value expected.
+    Each shows its value and, after an arrow, the value expected from the rest of its row.
 
     Parameters
     ----------
@@ -33,13 +38,17 @@ class ExplanationDisplay:
         The labels of the rows.
     feature_names : sequence of length n_features
         The labels of the columns.
+    wrong : array-like of shape (n_rows, n_features), default=None
+        The mask of the cells to colour. By default, the most surprising of each row.
+    levels : dict, default=None
+        The levels of each categorical column, by position. Its cells hold their numbers.
 
     Attributes
     ----------
     image_ : matplotlib AxesImage
         The coloured cells.
     texts_ : list of matplotlib Text
-        What is written in the worst cells.
+        What is written in the wrong cells.
     ax_ : matplotlib Axes
         The axes.
     figure_ : matplotlib Figure
@@ -65,12 +74,16 @@ class ExplanationDisplay:
         surprise: ArrayLike,
         row_names: Sequence[Any],
         feature_names: Sequence[Any],
+        wrong: ArrayLike | None = None,
+        levels: Mapping[int, Sequence[Any]] | None = None,
     ) -> None:
         self.observed = observed
         self.expected = expected
         self.surprise = surprise
         self.row_names = row_names
         self.feature_names = feature_names
+        self.wrong = wrong
+        self.levels = levels
 
     @classmethod
     def from_estimator(
@@ -81,8 +94,8 @@ class ExplanationDisplay:
         Parameters
         ----------
         estimator : estimator
-            A clusterer of this package, or a pipeline that ends in one. With a pipeline,
-            the plot shows the features that reach its last step.
+            A ``CellCleaner`` or a clusterer of this package, or a pipeline that ends in one.
+            With a pipeline, the plot shows the features that reach its last step.
         X : array-like of shape (n_samples, n_features)
             The rows. Of over 16 columns, the 16 most to blame are shown.
         max_rows : int, default=20
@@ -98,28 +111,27 @@ class ExplanationDisplay:
             The display.
         """
         index = row_index(X)
-        model, X, names = unwrap(estimator, X)
-        if not hasattr(model, "explain"):
-            raise TypeError("ExplanationDisplay needs one of this package's clusterers.")
+        model, X, names = unwrap(estimator, X, cleaner=True)
         if max_rows < 1:
             raise ValueError(f"max_rows must be at least 1; got {max_rows}.")
-        (flagged,) = np.nonzero(model.predict(X) < 0)
-        expected = surprise = np.empty((0, len(names)))
-        if len(flagged):
-            explanation = model.explain(take_rows(X, flagged))
-            expected, surprise = explanation.expected, explanation.surprise
-        worst = np.argsort(-surprise.max(axis=1), kind="stable")[:max_rows]
-        blame = (surprise[worst] / (surprise[worst].max(axis=1, keepdims=True) + 1e-300)).max(
-            axis=0, initial=0.0
-        )
-        columns = np.sort(np.argsort(-blame, kind="stable")[:_MAX_COLUMNS])
-        rows, shown = flagged[worst], np.ix_(worst, columns)
+        clusterer, values, wrong = _blame(model, X)
+        (flagged,) = np.nonzero(wrong.any(axis=1))
+        values, wrong, columns_model = values[flagged], wrong[flagged], column_model(clusterer)
+        expected = columns_model.explain(np.where(wrong, np.nan, values)).expected
+        surprise = columns_model.explain(values).surprise
+
+        blame = np.where(wrong, surprise, 0.0)
+        worst = np.argsort(-blame.max(axis=1), kind="stable")[:max_rows]
+        columns = np.sort(np.argsort(-wrong[worst].sum(axis=0), kind="stable")[:_MAX_COLUMNS])
+        rows, shown, levels = flagged[worst], np.ix_(worst, columns), levels_by_column(clusterer)
         return cls(
-            observed=validate_table(model, X, reset=False)[np.ix_(rows, columns)],
+            observed=values[shown],
             expected=expected[shown],
             surprise=surprise[shown],
             row_names=rows.tolist() if index is None else index[rows].tolist(),
             feature_names=[names[j] for j in columns],
+            wrong=wrong[shown],
+            levels={place: levels[j].tolist() for place, j in enumerate(columns) if j in levels},
         ).plot(ax=ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> "ExplanationDisplay":
@@ -140,40 +152,69 @@ class ExplanationDisplay:
         observed, expected, surprise = (
             np.asarray(part, dtype=float) for part in (self.observed, self.expected, self.surprise)
         )
-        n, p = surprise.shape
+        (n, p), levels, empty = surprise.shape, self.levels or {}, np.isnan(observed)
+        wrong = ~empty & (surprise >= _WORST * surprise.max(axis=1, keepdims=True))
+        if self.wrong is not None:
+            wrong = np.asarray(self.wrong, dtype=bool)
         if ax is None:
             ax = axes(None)
-            ax.figure.set_size_inches(max(6.4, 2.2 + 1.05 * p), max(3.0, 1.4 + 0.28 * n))
-        options = {
-            "cmap": "Oranges",
-            "aspect": "auto",
-            "vmin": _PALEST,
-            "vmax": np.clip(surprise.max(initial=0.0), *_DARKEST),
-            "norm": "log",
-        }
+            ax.figure.set_size_inches(max(6.4, 2.2 + 1.15 * p), max(3.0, 1.4 + 0.28 * n))
+
+        options = {"cmap": "RdBu_r", "aspect": "auto", "vmin": -_DARKEST, "vmax": _DARKEST}
         if not isinstance(kwargs.get("norm", ""), str):
             del options["vmin"], options["vmax"]
-        cells = np.where(np.isnan(observed), np.nan, np.maximum(surprise, 1e-300))
-        self.image_ = ax.imshow(cells if n else np.full((1, p), np.nan), **options | kwargs)
-        ax.figure.colorbar(self.image_, ax=ax, label="Surprise", extend="max", format="%g")
+        signs = np.where((observed < expected) & ~np.isin(np.arange(p), list(levels)), -1.0, 1.0)
+        cells = np.where(empty, np.nan, np.where(wrong, signs * np.maximum(surprise, 2.0), 0.0))
+        image = cells if n else np.full((1, p), np.nan)
+        self.image_ = ax.imshow(image, **options | {"norm": "symlog"} | kwargs)
+        bar = ax.figure.colorbar(self.image_, ax=ax)
+        bar.set_ticks([-_DARKEST / 4, _DARKEST / 4], labels=["too low", "too high"])
+        bar.minorticks_off()
 
-        self.texts_, centered = [], {"ha": "center", "va": "center", "fontsize": "small"}
-        for i, j in np.argwhere(cells >= _WORST * surprise.max(axis=1, keepdims=True)):
-            dark = np.mean(self.image_.to_rgba(cells[i, j])[:3]) < 0.5
-            text = f"{_short(observed[i, j], 5)} → {_short(expected[i, j], 3)}"
-            self.texts_.append(ax.text(j, i, text, color="white" if dark else "black", **centered))
-        for i, j in np.argwhere(np.isnan(observed)):
-            ax.text(j, i, "missing", color="gray", **centered)
+        self.texts_ = []
+        centered = {"ha": "center", "va": "center", "fontsize": "small", "parse_math": False}
+        for i, j in np.argwhere(wrong):
+            if j in levels:
+                ax.add_patch(pyplot().Rectangle((j - 0.5, i - 0.5), 1, 1, facecolor=_LEVEL_COLOR))
+                text = f"{levels[j][int(observed[i, j])]} → {levels[j][int(expected[i, j])]}"
+            else:
+                text = f"{_short(observed[i, j], 5)} → {_short(expected[i, j], 3)}"
+            is_dark = j in levels or np.mean(self.image_.to_rgba(cells[i, j])[:3]) < 0.5
+            self.texts_.append(
+                ax.text(j, i, text, color="white" if is_dark else "black", **centered)
+            )
+        for i, j in np.argwhere(empty):
+            if len(levels.get(j, [None])):  # an ignored column has no cells to miss
+                ax.text(j, i, "missing", color="gray", **centered)
         if not n:
             ax.text(0.5, 0.5, "No outliers", transform=ax.transAxes, **centered)
-        slanted = max(len(str(name)) for name in self.feature_names) > 11
-        ax.set_xticks(
-            range(p), self.feature_names, rotation=30 * slanted, ha="right" if slanted else "center"
-        )
-        ax.set_yticks(range(n), self.row_names)
-        ax.set(xlabel="Column", ylabel="Row", title="Observed → expected")
+        self._label_axes(ax)
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+    def _label_axes(self, ax: Any) -> None:
+        columns, rows = (list(map(str, names)) for names in (self.feature_names, self.row_names))
+        slant = {"rotation": 30, "ha": "right"} if max(map(len, columns)) > 11 else {}
+        ax.set_xticks(range(len(columns)), columns, parse_math=False, **slant)
+        ax.set_yticks(range(len(rows)), rows, parse_math=False)
+        ax.set(xlabel="Column", ylabel="Row", title="Observed → expected")
+
+
+def _blame(model: Any, X: Any) -> tuple[Any, Array, Array]:
+    """Return the clusterer that says what to expect, the cells as it reads them, and the wrong."""
+    if isinstance(model, CellCleaner):
+        values = validate_table(model.estimator_, X, reset=False)
+        return model.estimator_, values, wrong_cells(model, X)
+    if not hasattr(model, "explain"):
+        raise TypeError(
+            "ExplanationDisplay needs a CellCleaner or one of this package's clusterers."
+        )
+    (outliers,), values = np.nonzero(model.predict(X) < 0), validate_table(model, X, reset=False)
+    columns_model, wrong = column_model(model), np.zeros(values.shape, dtype=bool)
+    wrong[outliers, columns_model.explain(values[outliers]).surprise.argmax(axis=1)] = True
+    rest = np.where(wrong, np.nan, values)[outliers]
+    wrong[outliers] |= suspect_cells(columns_model, rest, _ALSO_WRONG)
+    return model, values, wrong & ~np.isnan(values)
 
 
 def _short(value: float, digits: int) -> str:

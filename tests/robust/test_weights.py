@@ -254,7 +254,9 @@ def test_the_regressor_gives_weighted_least_squares():
     model = OutlierMBCRegressor().fit(covariates, response, sample_weight=SURVEY)
     assert model.outlier_mask_[:3].all()
     assert model.n_outliers_ <= 6
-    expected = LinearRegression().fit(covariates, response, SURVEY * ~model.outlier_mask_)
+    on_line = np.abs(response - model.predict(covariates)) < 3  # though its covariates may be far
+    used = on_line | ~model.outlier_mask_
+    expected = LinearRegression().fit(covariates, response, SURVEY * used)
     assert_allclose(model.coef_[0], expected.coef_)
 
 

@@ -43,6 +43,7 @@ class Column(NamedTuple):
     width: float = 1.0  # of a nearly constant column: what a density spreads its value over
     levels: tuple[float, ...] = ()  # of a binary column in which neither value is a lone row's
     lone_third: bool = False  # whether it would have just two values but for one row
+    n_others: int = 0  # the rows that do not hold the median
 
 
 class _Sorted(NamedTuple):
@@ -95,7 +96,8 @@ def summarize_column(column: Array, n_exceptions: int = 0) -> tuple[Column, Arra
         middles = ordered.values[(ordered.first + ordered.last) // 2]
         clumps = ordered.values[ordered.last].searchsorted(column)
         return summarize_column(middles[clumps], n_exceptions)
-    return _as_constant(ordered, n_exceptions) or _as_varying(ordered), column
+    summary = _as_constant(ordered, n_exceptions) or _as_varying(ordered)
+    return summary._replace(n_others=np.count_nonzero(column != summary.center)), column
 
 
 def _has_jitter(ordered: _Sorted) -> bool:
@@ -179,3 +181,13 @@ def flag_columns(columns: list[Column], n_rows: int) -> Array:
     """
     believed = n_rows >= _ROWS_FOR_LEVELS * (1 + sum(column.lone_third for column in columns))
     return np.flatnonzero([believed and bool(column.levels) for column in columns])
+
+
+def sparse_columns(columns: list[Column], n_rows: int) -> Array:
+    """Return the columns that only a row or two keep from being constant, if they are many.
+
+    By the same estimate, new rows will then often break a column that is constant so far.
+    """
+    sparse = np.flatnonzero([0 < column.n_others <= 2 for column in columns])
+    are_many = 2 * n_rows >= _ROWS_FOR_LEVELS and n_rows < _ROWS_FOR_LEVELS * (len(sparse) - 1)
+    return sparse if are_many else sparse[:0]

@@ -4,13 +4,15 @@ import numpy as np
 
 from ..._support import Array, name_columns
 from ._categories import CategoryColumns
-from ._columns import Column, Kind, flag_columns, rounding_steps, summarize_column
+from ._columns import Column, Kind, flag_columns, rounding_steps, sparse_columns, summarize_column
 from ._map import Coordinates, standardize
 from ._relations import Relations, find_relations
 
 _MAX_SCALE = 1e100
 # A column that holds one value in all but this share of the rows is nearly constant.
 _EXCEPTIONS = 0.05
+# In a sparse table, how many times the usual range of a sparse column a constant may vary by.
+_SPARSE_REACH = 4.0
 # Room for a round trip through float32, and for float64 arithmetic that should give 0.
 _SINGLE, _DOUBLE = 2e-7, 1e-14
 
@@ -76,6 +78,9 @@ def _column_by_column(columns: list[Column], n_rows: int) -> Coordinates:
         scale[0] = extent[0] = np.clip(width, 1 / _MAX_SCALE, _MAX_SCALE)
     kept, constant = np.flatnonzero(scale), np.flatnonzero(scale == 0)
     flags = flag_columns(columns, n_rows)
+    tolerance = _SINGLE * np.maximum(np.abs(center[constant]), unit)
+    if len(sparse := sparse_columns(columns, n_rows)):  # then a constant may be one by chance
+        tolerance = np.maximum(tolerance, _SPARSE_REACH * np.median(extent[sparse]))
     return Coordinates(
         kept=kept,
         center=center[kept],
@@ -85,7 +90,7 @@ def _column_by_column(columns: list[Column], n_rows: int) -> Coordinates:
         dropped=constant,
         intercept=center[constant],
         slopes=np.empty((0, len(kept))),
-        tolerance=_SINGLE * np.maximum(np.abs(center[constant]), unit),
+        tolerance=tolerance,
         sheared=kept[:0],
         shear=np.empty((0, len(kept))),
         flags=flags,
@@ -114,7 +119,11 @@ def _with_relations(
         extent[j], grid[j] = residual.extent / scale[j], max(residual.step, precision[i]) / scale[j]
 
     stays = np.delete(np.arange(len(scale)), targets[exact])
+    Z = standardize(X[~coded], plain.kept[stays], center[stays], scale[stays])
+    low, high = np.nan_to_num([np.fmin.reduce(Z, axis=1), np.fmax.reduce(Z, axis=1)])
+    margin = np.maximum((high - low) / 4, 1.0)  # new rows go a little further
     return plain._replace(
+        spans=np.array([low - margin, high + margin]),
         kept=plain.kept[stays],
         center=center[stays],
         scale=scale[stays],
@@ -154,7 +163,12 @@ def _summarize(
             coded[present] |= np.isin(values, column.codes)
 
     nearly_constant = any(c.kind is Kind.CONSTANT and len(c.codes) for c in columns)
-    if nearly_constant and coded.sum() > max_outliers:  # in a sparse table, rare values are normal
+    if (
+        nearly_constant
+        and max_outliers
+        and (coded.sum() > max_outliers or len(sparse_columns(columns, len(X))))
+    ):
+        # In a sparse table, rare values are normal.
         return _summarize(X, 0, has_response)
     if coded.sum() > len(X) / 2:  # the first fit needs the majority
         coded[:] = False

@@ -38,6 +38,7 @@ class Coordinates(NamedTuple):
     log_width: float = 0.0  # of the nearly constant columns, so that densities still compare
     shift: float = 0.0  # in a model of format 1, how far a row off the support is moved
     categories: CategoryColumns | None = None
+    spans: Array | None = None  # (2, r) the least and most that a missing part of a total can be
 
     @property
     def has_numbers(self) -> bool:
@@ -62,10 +63,12 @@ class Coordinates(NamedTuple):
         """
         Z, missing = standardize(X, self.kept, self.center, self.scale), None
         unchecked = np.zeros((len(X), len(self.slopes)), dtype=bool)
+        unreachable = np.zeros(len(X), dtype=bool)
         if np.isnan(Z.max()):
             missing = np.isnan(Z)
             Z[missing] = 0.0
             unchecked = self._solve_relations(X, Z, missing)
+            unreachable = self._has_unreachable_total(X, Z, missing)
         if len(self.sheared):
             residuals = Z[self.sheared] - self.shear / self.scale[self.sheared, None] @ Z
             Z[self.sheared] = residuals.clip(-_FARTHEST, _FARTHEST)
@@ -73,6 +76,7 @@ class Coordinates(NamedTuple):
                 Z[missing] = 0.0
 
         off_support = self._breaks_dropped(X, Z, unchecked) | self.broken_flags(X).any(axis=1)
+        off_support |= unreachable
         if not off_support.any():
             return Z, None, missing
         if self.shift:
@@ -88,6 +92,20 @@ class Coordinates(NamedTuple):
         broken = np.abs(residuals) > self.tolerance
         broken[:, :n_totals] &= ~unchecked
         return broken.any(axis=1)
+
+    def _has_unreachable_total(self, X: Array, Z: Array, missing: Array) -> Array:
+        """Return the mask of rows with a total that their missing parts could not make up."""
+        if self.spans is None:
+            return np.zeros(len(X), dtype=bool)
+        columns, slopes = self.dependent()
+        intercepts = np.r_[self.intercept[: len(self.slopes)], self.center[self.sheared]]
+        noise = np.r_[self.tolerance[: len(self.slopes)], _OFF_SUPPORT * self.scale[self.sheared]]
+        with np.errstate(over="ignore", invalid="ignore"):
+            rests = X[:, columns].T - intercepts[:, None] - slopes @ Z
+        ends = slopes * self.spans[:, None]
+        least, most = ends.min(axis=0) @ missing, ends.max(axis=0) @ missing
+        outside = (rests < least - noise[:, None]) | (rests > most + noise[:, None])
+        return (outside & (most - least > noise[:, None])).any(axis=0)
 
     def broken_flags(self, X: Array) -> Array:
         """Return the mask, shape (n, f), of cells that hold neither of their column's values."""

@@ -75,7 +75,9 @@ class Moments(NamedTuple):
 
     def take(self, components: Array) -> "Moments":
         """Return the moments of some components."""
-        return Moments(*(None if field is None else field[components] for field in self))
+        counts, means, scatters, level_counts = self
+        level_counts = None if level_counts is None else level_counts[components]
+        return Moments(counts[components], means[components], scatters[components], level_counts)
 
     def scaled(self, factor: float) -> "Moments":
         """Return the moments as if every row counted ``factor`` times."""
@@ -85,7 +87,9 @@ class Moments(NamedTuple):
     def join(self, other: "Moments") -> "Moments":
         """Return these components followed by those of ``other``."""
         pairs = zip(self, other, strict=True)
-        return Moments(*(None if pair[0] is None else np.concatenate(pair) for pair in pairs))
+        return Moments(
+            *(np.concatenate([a, b]) for a, b in pairs if a is not None and b is not None)
+        )
 
     def pool(self, other: "Moments") -> "Moments":
         """Return the moments of the union of each component with its counterpart."""

@@ -115,7 +115,7 @@ class Levels:
 class LevelPrior(NamedTuple):
     """A Dirichlet prior for each column, centred on its overall frequencies."""
 
-    index: LevelIndex
+    levels: LevelIndex
     owners: Array  # (L,) each level's column
     strengths: Array  # (c,) in rows
     varies: Array  # (c,) whether the column differs between the components at all
@@ -131,12 +131,12 @@ class LevelPrior(NamedTuple):
     @property
     def pseudo_counts(self) -> Array:
         """What the prior adds to each component's count of each level."""
-        return self.strengths[self.owners] * self.index.frequencies
+        return self.strengths[self.owners] * self.levels.frequencies
 
     def expected_counts(self, counts: Array) -> Array:
         """Return the counts, the prior's included, that the overall frequencies would give."""
-        totals = self.index.by_column(counts) + self.strengths
-        return totals[:, self.owners] * self.index.frequencies
+        totals = self.levels.by_column(counts) + self.strengths
+        return totals[:, self.owners] * self.levels.frequencies
 
     def log_ratios(self, counts: Array) -> Array | None:
         """Do the M-step; None if no column varies."""
@@ -152,25 +152,25 @@ class LevelPrior(NamedTuple):
     def gains(self, counts: Array) -> Array:
         """Return the log-likelihood, shape (k, c), that the ratios gain on their own counts."""
         log_ratios = self.log_ratios(counts)
-        return self.index.by_column(counts * (0.0 if log_ratios is None else log_ratios))
+        return self.levels.by_column(counts * (0.0 if log_ratios is None else log_ratios))
 
     def costs(self, counts: Array) -> Array:
         """Return how much of each column's gain is overfitting: minus its log Occam factor."""
-        evidence = _log_evidence(self.index, self.owners, counts, self.strengths)
+        evidence = _log_evidence(self.levels, self.owners, counts, self.strengths)
         costs = self.gains(counts).sum(axis=0) - evidence + _PRICE_OF_STRENGTH
         return costs * self.varies
 
     def gains_of_parting(self, counts: Array) -> Array:
         """Return the log marginal likelihood that each column loses if components are pooled."""
         apart, pooled = (
-            _log_evidence(self.index, self.owners, each, self.strengths)
+            _log_evidence(self.levels, self.owners, each, self.strengths)
             for each in (counts, counts.sum(axis=0, keepdims=True))
         )
         return (apart - pooled) * self.varies
 
     def move(self, before: Array, after: Array) -> Array:
         """Return the change between two sets of counts, in standard errors."""
-        totals_before, totals = self.index.by_column(before), self.index.by_column(after)
+        totals_before, totals = self.levels.by_column(before), self.levels.by_column(after)
         growth = ((totals + 1e-9) / (totals_before + 1e-9))[:, self.owners]
         errors = np.sqrt(after + self.pseudo_counts + 1.0)
         return ((after - before * growth) / errors * self.varies[self.owners]).ravel()

@@ -75,7 +75,7 @@ class FitState:
         """The number of free parameters; shrunken ones count in part."""
         if self.level_prior is None:
             return self.n_numeric_parameters
-        frequencies, starts = self.level_prior.index
+        frequencies, starts = self.level_prior.levels
         ratios = 2 * self.level_prior.costs(self.level_counts).sum() / np.log(self.size + 1)
         return self.n_numeric_parameters + len(frequencies) - len(starts) + float(ratios)
 

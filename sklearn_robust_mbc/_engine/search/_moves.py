@@ -115,7 +115,7 @@ def _separations(em: EM) -> Array:
         [(gaussians.whiten(mean - gaussians.means) ** 2).sum(axis=1) for mean in gaussians.means]
     )
     if em.level_prior is not None:
-        apart += 2 * em.level_prior.index.divergences(gaussians).sum(axis=0)
+        apart += 2 * em.level_prior.levels.divergences(gaussians).sum(axis=0)
     return apart + 1e-12 + np.diag(np.full(len(apart), 1e300))
 
 

@@ -66,7 +66,7 @@ class _PairTest:
         if gains[best] <= 0 or told_by_levels(gains, pair.weights * size) > TOLD_APART:
             return np.inf
 
-        shares = em.responsibilities[np.ix_(first + second, self._rows)].sum(axis=0)
+        shares = em.responsibilities[np.ix_(np.array(first + second), self._rows)].sum(axis=0)
         (members,) = np.nonzero(shares > _LEAST_MEMBERSHIP)
         rows = em.rows.take(self._rows[members])
         apart, together = (

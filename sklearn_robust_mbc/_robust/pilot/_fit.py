@@ -8,7 +8,14 @@ from ..._engine import EM, SelectedMixture, TrainingSet, central_rows, is_wide
 from ..._support import Array
 from ...mixture import FitRequest
 from .._masks import as_mask
-from ..verdicts import bonferroni_level, conflicting_rows, discoveries, row_tails
+from ..verdicts import (
+    beyond_limits,
+    bonferroni_level,
+    cell_limits,
+    conflicting_rows,
+    discoveries,
+    row_tails,
+)
 from ._masking import masked_group
 from ._noise import needs_noise, retest
 from ._status import Status, status_by_noise
@@ -77,6 +84,7 @@ def fit_pilot(request: FitRequest) -> Pilot:
     status = np.full(training.n_rows, Status.INLIER)
     if em.background is not None:
         status = status_by_noise(em, fitted)
+    forced |= beyond_limits(em.rows, cell_limits(em, ~forced & (status < Status.SURE)))
     status[forced | conflicting_rows(em)] = Status.FORCED
     return Pilot(selected, em, status)
 

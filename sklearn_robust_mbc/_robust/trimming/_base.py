@@ -238,7 +238,7 @@ def _fingerprint(training: TrainingSet, distinct: DistinctRows) -> Array:
     factors = (2 + np.cos(places)) * (1 - 2 * (places % 2))  # never near 0, so every cell counts
     factors = np.bincount(distinct.places[places], factors) * training.weights.mass
     off = 0.0 if training.excess is None else np.sign(training.excess) @ factors
-    levels = [] if training.levels is None else training.levels.codes @ factors
+    levels = np.empty(0) if training.levels is None else training.levels.codes @ factors
     return np.array([*(np.arcsinh(column) @ factors for column in training.Z), off, *levels])
 
 

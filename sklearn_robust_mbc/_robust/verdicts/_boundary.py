@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._engine import EM, Gaussians, WorkingRows
 from ..._support import Array
+from ._cell_limits import beyond_limits, cell_limits
 from ._distance_law import NEW_ROW_TAIL, DistanceLaw
 
 # No cluster reaches further than this many standard deviations, unless its rows do.
@@ -17,19 +18,26 @@ class Boundary(NamedTuple):
 
     offset: float  # the threshold on the method's statistic
     reach: Array  # (k,) the squared distance past which a cluster cannot claim a row
+    limits: Array | None  # (2, p) of an inlier's cells; heavy tails have none
 
     @classmethod
     def fit(
         cls, em: EM, law: DistanceLaw, outliers: Array, statistic: Array, preferred: float
     ) -> "Boundary":
         """Return the boundary nearest the ``preferred`` offset that keeps the training labels."""
+        statistic, limits = statistic.copy(), None
+        if em.gaussians.tails is None:
+            low, high = cell_limits(em, ~outliers)
+            low = np.minimum(low, em.rows.Z.min(axis=1, where=~outliers, initial=0.0) - 1e-6)
+            high = np.maximum(high, em.rows.Z.max(axis=1, where=~outliers, initial=0.0) + 1e-6)
+            limits = np.array([low, high])
+            statistic[beyond_limits(em.rows, limits)] = -np.inf
         # These outliers pass any threshold that keeps the inliers, so only the reach can stop them.
         missed = outliers & (statistic >= statistic[~outliers].min())
         reach = _cluster_reach(law, em.labels(), em.own_distances(), ~outliers, missed)
         unreached, _ = _out_of_reach(reach, em.rows, em.gaussians, em.log_density, outliers)
-        statistic = statistic.copy()
         statistic[unreached] = -np.inf
-        return cls(_choose_offset(statistic, outliers, em.rows.mass, preferred), reach)
+        return cls(_choose_offset(statistic, outliers, em.rows.mass, preferred), reach, limits)
 
     def below(self, margins: Array) -> Array:
         """Return the scores of outliers that are these margins, even 0, under the threshold."""
@@ -50,6 +58,9 @@ class Boundary(NamedTuple):
         passing = statistic >= self.offset
         unreached, factors = _out_of_reach(self.reach, rows, gaussians, log_density, passing)
         statistic[unreached] = self.below(np.log(factors))
+        if self.limits is not None:
+            beyond = beyond_limits(rows, self.limits) & (statistic >= self.offset)
+            statistic[beyond] = self.below(1 / (1 + statistic[beyond] - self.offset))
         return statistic
 
 

@@ -44,7 +44,7 @@ class LevelConflicts(NamedTuple):
         return self.worst(em.rows, em.gaussians, em.memberships / em.rows.weights.ties)
 
     def worst(self, rows: WorkingRows, gaussians: Gaussians, own: Array | float = 0.0) -> Array:
-        """Return the highest conflict of any part of each row; ``own`` is what it added to a count."""
+        """Return the highest conflict of any part of each row, which added ``own`` to a count."""
         levels, weights = rows.levels, gaussians.weights
         assert levels is not None
 
@@ -53,7 +53,7 @@ class LevelConflicts(NamedTuple):
             others = np.maximum(self.observed[:, codes] - own, _HALF_ROW)
             return np.log(others / self.expected[:, codes]) * (codes >= 0)
 
-        (columns,) = np.nonzero(self.varies)
+        columns: list[int] = np.flatnonzero(self.varies).tolist()
         of_levels = sum(map(log_ratios, columns))
         of_numbers = np.log(rows.posterior(gaussians._replace(log_ratios=None))[0] + 1e-300)
         whole = log_sum(of_numbers + of_levels)

@@ -46,14 +46,14 @@ class DistanceLaw(NamedTuple):
         # Through the lower tail of the inverse, so that a tiny share keeps its digits.
         return self.scale / fdtri(self.dof, self.dimension, tail)
 
-    def tails(self, distances: Array) -> Array:
+    def tails(self, distances: Array, shares: Array | float = 1.0) -> Array:
         """Return the chance of lying as far out, in the component that suits each row best.
 
-        ``distances`` are squared, with shape (k, n).
+        ``distances`` are squared, with shape (k, n), and are over these ``shares`` of the cells.
         """
         best = most_probable(-distances / self.limits(0.01)[:, None])
         ratios = distances[best, np.arange(len(best))] / self.scale[best]
-        return fdtrc(self.dimension, self.dof[best], ratios)
+        return fdtrc(self.dimension * shares, self.dof[best], ratios / shares)
 
 
 def is_measured(em: EM) -> bool:

@@ -1,0 +1,3 @@
+from ._estimator import CellCleaner, wrong_cells
+
+__all__ = ["CellCleaner"]

@@ -1,0 +1,284 @@
+"""A transformer that finds the wrong cells of a table, and keeps the rest of their rows."""
+
+import warnings
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
+from sklearn.utils.validation import check_is_fitted
+
+from .._engine import DistinctRows
+from .._outlier_mbc import OutlierMBC
+from .._robust import CellLines, RobustMixture, column_model, judging_density, likely_ranges
+from .._support import (
+    Array,
+    MigrationMixin,
+    Progress,
+    ProgressMixin,
+    StrOptions,
+    in_container_of,
+    indexable,
+    take_rows,
+    validate_table,
+    validate_weights,
+    whole_columns,
+    with_callbacks,
+)
+from ..mixture import all_or_nothing, levels_by_column
+from ._judge import CellJudge, Verdicts
+from ._start import sparse_cells
+
+# With a larger share of wrong cells, too few rows are clean for a fit that drops whole rows.
+_FEW_WRONG = 0.02
+_MOST_MISSED = 0.05
+
+
+class CellCleaner(
+    OneToOneFeatureMixin, TransformerMixin, ProgressMixin, MigrationMixin, BaseEstimator
+):
+    """Find the wrong cells of a table, and replace them by their likely values.
+
+    A cell is wrong if a mixture of clusters finds it unlikely given the other cells of its row.
+    So a value that is ordinary for its column can be wrong, and an extreme one can be right. The
+    share of wrong cells is estimated. The table may have text columns and empty cells.
+
+    Parameters
+    ----------
+    estimator : estimator, default=None
+        A clusterer of this package; by default ``OutlierMBC()``. It is cloned.
+    replace : {"impute", "nan"}, default="impute"
+        ``"impute"`` gives wrong and empty cells their expected values. ``"nan"`` empties the
+        wrong cells, and leaves the empty ones.
+    verbose : int, default=0
+        1 prints each step, and the progress of the estimator's fits.
+
+    Attributes
+    ----------
+    cell_mask_ : ndarray of shape (n_samples, n_features)
+        True for the wrong cells of the training table.
+    estimator_ : estimator
+        The clusterer, fitted without those cells. Its ``labels_`` are the rows' clusters.
+    is_categorical_ : ndarray of shape (n_features,)
+        True for the categorical columns.
+    categories_ : list of ndarray
+        The levels of each categorical column.
+    n_features_in_ : int
+        The number of features seen in :meth:`fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if ``X`` had string column names.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn_robust_mbc import CellCleaner
+    >>> X = load_iris().data
+    >>> X[0, 0] = 51  # for 5.1
+    >>> cleaner = CellCleaner().fit(X)
+    >>> cleaner.cell_mask_[0].tolist()
+    [True, False, False, False]
+    >>> cleaner.transform(X)[0].round(1).tolist()
+    [5.0, 3.5, 1.4, 0.2]
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        "estimator": [RobustMixture, None],
+        "replace": [StrOptions({"impute", "nan"})],
+        "verbose": ["verbose"],
+    }
+
+    def __init__(self, estimator: Any = None, replace: str = "impute", *, verbose: int = 0) -> None:
+        self.estimator = estimator
+        self.replace = replace
+        self.verbose = verbose
+
+    @with_callbacks
+    def fit(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> "CellCleaner":
+        """Find the wrong cells, and cluster the rows without them.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The table.
+        y : ignored
+            Present for scikit-learn's API.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts. A whole number is that many copies of the row.
+
+        Returns
+        -------
+        self
+            The fitted cleaner.
+        """
+        with all_or_nothing(self):
+            self._validate_params()
+            progress = self._start_progress()
+            with progress.fitting(X, y):
+                self._fit(X, sample_weight, progress)
+        return self
+
+    def _fit(self, X: ArrayLike, sample_weight: ArrayLike | None, progress: Progress) -> None:
+        # 1. Fit the table as it is, and judge its cells. Warnings count only for the last fit.
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            first = self._cluster(X, sample_weight, progress, "the table as it is")
+        values, distinct = self._judge_by(first, X, sample_weight)
+        X, wrong = indexable(X, values, self.categories_), self._verdicts(values).wrong
+
+        # 2. If many are wrong, they have bent that fit. So fit without them, and judge again.
+        if (share := CellJudge(*self._judge_).wrong_share) > _FEW_WRONG:
+            doubted = (wrong | sparse_cells(values, distinct, share)) & ~self.is_categorical_
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                table = self._without(X, values, doubted, distinct)
+                second = self._cluster(table, sample_weight, progress, "without doubtful cells")
+            values, distinct = self._judge_by(second, X, sample_weight, doubted)
+            wrong = self._verdicts(values).wrong
+
+        # 3. Cluster the rows without their wrong cells.
+        self.cell_mask_, self.estimator_ = wrong, first
+        progress.note(f"{wrong.sum()} wrong cells in {wrong.any(axis=1).sum()} rows")
+        if wrong.any():
+            table = self._without(X, values, wrong, distinct)
+            self.estimator_ = self._cluster(table, sample_weight, progress, "without wrong cells")
+        else:
+            for each in caught:
+                warnings.warn(each.message, stacklevel=4)
+        self._domains_ = _domains(np.where(wrong, np.nan, values)[distinct.examples])
+
+    def _cluster(self, X: Any, weights: ArrayLike | None, progress: Progress, name: str) -> Any:
+        """Return a fitted clone of the estimator."""
+        estimator = OutlierMBC() if self.estimator is None else clone(self.estimator)
+        estimator.set_params(verbose=max(estimator.verbose, self.verbose))
+        progress.note(f"clustering {name}")
+        with progress.delegating(estimator):
+            return estimator.fit(X, sample_weight=weights)
+
+    def _judge_by(
+        self,
+        fitted: Any,
+        X: ArrayLike,
+        sample_weight: ArrayLike | None,
+        unseen: Array | bool = False,
+    ) -> tuple[Array, DistinctRows]:
+        """Judge cells by a clusterer from now on; return the table as it reads it.
+
+        ``unseen`` is the mask of the cells that the clusterer was fitted without.
+        """
+        for name in ("is_categorical_", "categories_", "n_features_in_", "feature_names_in_"):
+            if hasattr(fitted, name):
+                setattr(self, name, getattr(fitted, name))
+        values = validate_table(self, X, reset=False)
+        weights = validate_weights(sample_weight, len(values))
+        distinct = DistinctRows.of(values, weights, self.is_categorical_)
+        rows, seen = distinct.reduce(values), distinct.reduce(np.where(unseen, np.nan, values))
+        self._judge_ = (*CellJudge.fit(*judging_density(fitted), rows, distinct.weights, seen),)
+        return values, distinct
+
+    def _without(self, X: Any, values: Array, cells: Array, distinct: DistinctRows) -> Any:
+        """Return the table with a mask of cells emptied, but never a whole column."""
+        cells = cells & ~(cells | np.isnan(values))[distinct.examples].all(axis=0)
+        return in_container_of(X, np.where(cells, np.nan, values), cells, levels_by_column(self))
+
+    def _verdicts(self, values: Array) -> Verdicts:
+        return CellJudge(*self._judge_).verdicts(values)
+
+    def transform(self, X: ArrayLike) -> Any:
+        """Replace the wrong cells. Each row is judged on its own.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        array-like of shape (n_samples, n_features)
+            A copy, in the container that ``X`` came in and with all other cells as they were.
+            A column of whole numbers gets whole numbers, and one that had no negative value
+            gets none. Columns keep their types, unless a type cannot hold an empty cell.
+        """
+        wrong = wrong_cells(self, X)
+        values = np.where(wrong, np.nan, validate_table(self.estimator_, X, reset=False))
+        changed = wrong
+        if self.replace == "impute":
+            empty, values = np.isnan(values), self._filled(X, values)
+            changed = empty & ~np.isnan(values)  # an ignored column stays as it is
+        levels = levels_by_column(self.estimator_)
+        return in_container_of(X, values, changed, levels, keep_types=True)
+
+    def _filled(self, X: ArrayLike, values: Array) -> Array:
+        """Return rows with each empty cell at the expected value that its column can hold."""
+        is_whole, low, high = self._domains_
+        expected = column_model(self.estimator_).impute(values)
+        possible = expected.clip(low, high)
+        is_whole = is_whole | whole_columns(X, self.n_features_in_)
+        possible[:, is_whole] = possible[:, is_whole].round()
+        return np.where(np.isnan(values) & ~self.is_categorical_, possible, expected)
+
+    def report(self, X: ArrayLike) -> Any:
+        """List the wrong cells, worst first.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        DataFrame or dict of ndarray
+            A frame of the library of ``X``, or for an array a dict. It has a line per cell:
+
+            row, column
+                The index or position of the row, and the name or position of the column.
+            value, expected
+                The cell, and the value that :meth:`transform` would impute.
+            low, high
+                A range that holds the right value 95% of the time; NaN for a level.
+            cluster
+                The row's likeliest cluster, given its other cells.
+            p_value
+                The chance that a right cell is as extreme.
+        """
+        check_is_fitted(self)
+        estimator, verdicts = self.estimator_, self._verdicts(validate_table(self, X, reset=False))
+        (rows,) = np.nonzero(verdicts.wrong.any(axis=1))
+        wrong, all_values = verdicts.wrong[rows], validate_table(estimator, X, reset=False)
+        values, levels = all_values[rows], levels_by_column(estimator)
+        emptied = np.where(wrong, np.nan, values)
+        clusters = rows[:0]
+        if len(rows):
+            some = take_rows(indexable(X, all_values, self.categories_), rows)
+            table = in_container_of(some, emptied, wrong, levels)
+            clusters = estimator.predict_proba(table).argmax(axis=1)
+
+        i, j = np.nonzero(wrong)
+        low, high = likely_ranges(column_model(estimator), values, wrong)
+        expected, p_values = self._filled(X, emptied)[i, j], verdicts.p_values[rows[i], j]
+        lines = CellLines(rows[i], j, values[i, j], expected, low, high, clusters[i], p_values)
+        return lines.worst_first(verdicts.log_odds[rows[i], j]).as_table(X, levels)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def wrong_cells(cleaner: CellCleaner, X: ArrayLike) -> Array:
+    """Return the mask of the cells of some rows that a fitted cleaner takes for wrong."""
+    check_is_fitted(cleaner)
+    values = validate_table(cleaner, X, reset=False)
+    return cleaner._verdicts(values).wrong  # noqa: SLF001, as this module owns the class
+
+
+def _domains(values: Array) -> tuple[Array, Array, Array]:
+    """Return whether each column holds whole numbers, and the least and the most it can hold."""
+    # A few wrong cells may have been missed. Zeros say nothing.
+    is_whole = (values % 1 > 0).sum(axis=0) <= _MOST_MISSED * (np.abs(values) > 0).sum(axis=0)
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    is_bounded = is_whole & ~np.isnan(low)
+    floor = np.where(low >= 0, 0.0, -np.inf)
+    return is_whole, np.where(is_bounded, low, floor), np.where(is_bounded, high, np.inf)

@@ -1,0 +1,45 @@
+"""The range in which each column's cells must lie, whatever the rest of their row.
+
+A distance sums over all columns, so in a wide, heavy-tailed table one wild cell is lost in it.
+"""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ..._engine import EM, WorkingRows
+from ..._support import Array
+from ._distance_law import NEW_ROW_TAIL
+
+# How far beyond the outermost component a cell may lie, in its column's standard deviations.
+_FARTHEST_CELL = 10.0
+
+
+def cell_limits(em: EM, inliers: Array) -> Array:
+    """Return the lowest and highest value, shape (2, p), on each working axis.
+
+    A column's spread is measured without its farthest inlier, which could hide behind its own.
+    """
+    rows, means = em.rows, em.gaussians.means
+    limits = np.empty((2, rows.n_features))
+    inlier_mass, size = rows.mass * inliers, max(2**18 // rows.n_rows, 1)
+    for axes in (slice(start, start + size) for start in range(0, rows.n_features, size)):
+        Z = np.where(inliers, rows.Z[axes], 0.0)  # the median is 0
+        mass = np.tile(inlier_mass, (len(Z), 1))
+        if rows.missing is not None:
+            mass[rows.missing.mask[axes]] = 0.0
+        mass[np.arange(len(Z)), np.abs(Z).argmax(axis=1)] = 0.0
+        totals, counts = mass.sum(axis=1) + 1e-300, np.count_nonzero(mass, axis=1)
+        mass *= Z
+        variances = np.einsum("jn,jn->j", mass, Z) / totals - (mass.sum(axis=1) / totals) ** 2
+        # Few rows say little of a spread.
+        by_chance = -stdtrit(np.maximum(counts - 1, 0.5), NEW_ROW_TAIL / (2 * rows.n_features))
+        deviations = np.sqrt(np.maximum(variances, em.settings.floor[axes]))
+        reach = np.maximum(by_chance, _FARTHEST_CELL) * deviations
+        limits[:, axes] = means[:, axes].min(axis=0) - reach, means[:, axes].max(axis=0) + reach
+    return limits
+
+
+def beyond_limits(rows: WorkingRows, limits: Array) -> Array:
+    """Return the mask of the rows with a cell outside the limits."""
+    outside = (limits[0, :, None] > rows.Z) | (limits[1, :, None] < rows.Z)
+    return (outside if rows.missing is None else outside & ~rows.missing.mask).any(axis=0)
