@@ -12,6 +12,7 @@ from ._engine import (
     EM,
     MAX_SEARCH_ROWS,
     Density,
+    Moments,
     StudentTails,
     TrainingSet,
     WorkingRows,
@@ -24,6 +25,7 @@ from ._robust import (
     RobustMixture,
     Status,
     bic_prefers_noise,
+    conflicting_rows,
     discoveries,
     drop_unused,
     fit_pilot,
@@ -36,6 +38,7 @@ from ._support import Array, Interval, StrOptions, shared_docs
 from .mixture import FitRequest
 
 _FIRST_DOF = 50.0  # R teigen's start
+_MAX_PLAIN_STEPS, _SETTLED = 200, 1e-5  # in log-likelihood per row
 _RIVAL_STEPS = 15  # a fit that is only compared starts close, and needs few
 
 
@@ -158,7 +161,8 @@ class StudentMixture(RobustMixture):
             scores = em.log_density
             significant = discoveries(row_tails(em, left_out=False), training.weights)
             is_noise = (scores < em.level) & (significant | _needs_noise(training, em))
-            flagged = known | is_noise | ((pilot.status == Status.FORCED) & significant)
+            confirmed = (pilot.status == Status.FORCED) & (significant | conflicting_rows(em))
+            flagged = known | is_noise | confirmed
         outliers = outlier_mask(training, flagged, scores, bound)
 
         em, _ = drop_unused(em, outliers, refit=False)
@@ -181,9 +185,10 @@ class StudentMixture(RobustMixture):
         else:
             tails = StudentTails(np.full(len(start.counts), float(self.dof)), "fixed")
         with request.progress.stage("fitting the tails"):
-            if from_labels:  # as in plain EM, the means settle before the tails
-                held = some.start(model, start, noise, tails._replace(rule="fixed"))
-                start = held.converge().next_moments
+            if from_labels:
+                start, tails = _plain_steps(
+                    some.start(model, start, noise, tails._replace(creeps=True))
+                )
             em = some.start(model, start, noise, tails)
             if request.sizes is None:
                 em = prune_components(some, em.converge(rough=True), request.fewest)
@@ -204,6 +209,16 @@ class StudentMixture(RobustMixture):
 
     def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
         self.dofs_ = self._density_["tails"][1][clusters.leaders]
+
+
+def _plain_steps(em: EM) -> tuple[Moments, StudentTails]:
+    """Return where unaccelerated ECM leads, as faster steps can leap to another optimum."""
+    for _ in range(min(_MAX_PLAIN_STEPS, em.settings.max_iter)):
+        before = em.objective
+        if abs(em.step().objective - before) < _SETTLED * em.size:
+            break
+    assert isinstance(em.next_tails, StudentTails)
+    return em.next_moments, em.next_tails._replace(creeps=False)
 
 
 def _needs_noise(training: TrainingSet, em: EM) -> bool:

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import strategies as st
 from scipy.stats import multivariate_normal, multivariate_t
@@ -33,6 +34,14 @@ def blobs(n=600, p=3, n_outliers=12, seed=0, **parameters):
     """Return three separated clusters of unequal size, and clear outliers."""
     parameters = {"weights": (3, 4, 5), "outlier_level": 1 - 1e-6, "box_scale": 1.3, **parameters}
     return make_contaminated_mixture(n, p, n_outliers=n_outliers, random_state=seed, **parameters)
+
+
+def mixed_table(n=450, seed=0):
+    """Return a frame of three clusters, each with a colour of its own, and the clusters."""
+    r = np.random.default_rng(seed)
+    groups = r.integers(3, size=n)
+    table = pd.DataFrame(7 * np.eye(3)[groups] + r.normal(size=(n, 3)), columns=["a", "b", "c"])
+    return table.assign(colour=np.array(["red", "green", "blue"])[groups]), groups
 
 
 @cache

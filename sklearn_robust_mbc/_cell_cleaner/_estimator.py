@@ -207,7 +207,10 @@ class CellCleaner(
             empty, values = np.isnan(values), self._filled(X, values)
             changed = empty & ~np.isnan(values)  # an ignored column stays as it is
         levels = levels_by_column(self.estimator_)
-        return in_container_of(X, values, changed, levels, keep_types=True)
+        cleaned = in_container_of(X, values, changed, levels, keep_types=True)
+        if isinstance(cleaned, list):  # the next step of a pipeline expects an array
+            return np.array(cleaned, dtype=object if levels else float)
+        return cleaned
 
     def _filled(self, X: ArrayLike, values: Array) -> Array:
         """Return rows with each empty cell at the expected value that its column can hold."""

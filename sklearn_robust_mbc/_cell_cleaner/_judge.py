@@ -1,4 +1,4 @@
-"""The test of a cell: is it likelier to be wrong than right, given the rest of its row?
+"""Whether a cell is likelier to be wrong than right, given the rest of its row.
 
 A share of all numbers is wrong, and those follow a wide law. A right one follows the mixture's
 law given the row's unsuspected cells. Real columns are skewed and heavy-tailed, so that law is

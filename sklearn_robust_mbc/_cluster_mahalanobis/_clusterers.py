@@ -30,6 +30,7 @@ class Clusterer:
         self.selected, self.em = pilot.selected, pilot.em
         self.pilot_converged = pilot.converged
         self.sure = (pilot.status >= Status.SURE) & (bound > 0)
+        self.forced = pilot.mask(Status.FORCED, bound)
         # The mixture leaves its sure outliers unclustered, or they would mask each other.
         self.unclustered = self.sure & (method == "gmm")
 

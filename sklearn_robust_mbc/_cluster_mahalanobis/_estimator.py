@@ -148,7 +148,10 @@ class ClusterMahalanobisOutlier(RobustMixture):
         )
 
         # 1 to 3. Cluster, remove the rows beyond every limit, and repeat.
-        groups, status = _peel(request, clusterer, rule, bound)
+        banned = request.training.coded & clusterer.sure
+        if self.prior == "pooled":  # the paper's rule has only distances to go by
+            banned |= clusterer.forced
+        groups, status = _peel(request, clusterer, rule, bound, banned)
         # 4. Small clusters that touch no other are outlying whole.
         em, limits = rule.estimate(groups, clusterer.em)
         distances = em.rows.distances(em.gaussians)
@@ -196,11 +199,11 @@ class ClusterMahalanobisOutlier(RobustMixture):
 
 
 def _peel(
-    request: FitRequest, clusterer: Clusterer, rule: LimitRule, bound: float
+    request: FitRequest, clusterer: Clusterer, rule: LimitRule, bound: float, banned: Array
 ) -> tuple[Array, Array]:
     """Return the groups that the estimates rest on, and each row's status."""
     training, previous, n_changed = request.training, None, len(request.X)
-    status = np.where(training.coded & clusterer.sure, _BANNED, _INSIDE)
+    status = np.where(banned, _BANNED, _INSIDE)
     with request.progress.stage("removing rows") as report:
         for _ in range(_MAX_ROUNDS):
             was_inside = status == _INSIDE

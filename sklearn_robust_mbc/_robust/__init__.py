@@ -23,6 +23,7 @@ from .verdicts import (
     NEW_ROW_TAIL,
     CellLines,
     DistanceLaw,
+    conflicting_rows,
     discoveries,
     is_measured,
     likely_ranges,

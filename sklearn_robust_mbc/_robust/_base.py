@@ -232,7 +232,7 @@ class RobustMixture(FittedClusters):
             limit = max(conflicts.limit, worst[~outliers].max() + 1e-6)
             self._conflicts_ = (*conflicts._replace(limit=limit),)
             statistic = np.where(worst > limit, -np.inf, statistic)  # they need no threshold
-        boundary = Boundary.fit(em, law, outliers, statistic, preferred)
+        boundary = Boundary.fit(em, law, outliers, statistic, preferred, coordinates.grid)
         self.offset_, self._reach_, self._cell_limits_ = boundary
         self._law_ = (*law,)
         self._outlier_density_ = OutlierDensity.fit(training)._asdict()

@@ -8,7 +8,7 @@ from sklearn.base import ClusterMixin
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine import ColumnModel, Density, StudentTails, WorkingRows, most_probable
+from .._engine import ColumnModel, Density, WorkingRows, most_probable
 from .._support import Array, validate_table, weighted_mean
 from ..mixture import MixtureEstimator, ParsimoniousMixture, levels_by_column
 from .clusters import Clusters
@@ -37,7 +37,7 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
     _cell_limits_: Array | None
     _conflicts_: tuple[Array, Array, Array, float] | None
     _ranking_: dict[str, Any] | None
-    _law_: tuple[Array, float, Array]
+    _law_: tuple[Array, float, Array, bool]
     _outlier_density_: dict[str, Array]
 
     def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
@@ -278,13 +278,12 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
         """Return each row's likeliest cluster, and the chance of a row as extreme."""
         if not len(values):
             return np.empty(0, dtype=np.intp), np.empty(0)
-        scale, dimension, dof = self._law_
+        scale, dimension, dof, is_student = self._law_
         kept = self._groups_ >= 0
         law, clusters = DistanceLaw(scale[kept], dimension, dof[kept]), self._clusters
 
         def verdicts(rows: WorkingRows, density: Density) -> Array:
-            if isinstance(density.gaussians.tails, StudentTails):
-                # A row's cells share one scale, so its law is that for the cells which it has.
+            if is_student:  # the map to a complete row's distance holds for Gaussians only
                 shares = np.maximum(rows.n_cells, 1) / rows.n_features
                 tails = law.tails(rows.observed_distances(density.gaussians), shares)
             else:

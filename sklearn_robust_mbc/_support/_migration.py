@@ -84,6 +84,7 @@ def _from_format_2(state: State, class_names: set[str]) -> None:
         boundary = state.pop("_boundary_")
         state["_reach_"], state["_ranking_"] = boundary["reach"], None
         state["_conflicts_"] = state["_cell_limits_"] = None
+        state["_law_"] = (*state["_law_"], False)
         for name in ("usual_crowding", "bulk_radius"):
             if boundary[name] is not None:
                 state["_ranking_"] = {name: boundary[name]}

@@ -185,3 +185,59 @@ def test_a_masked_response_is_refused():
     x = np.arange(20.0)
     with pytest.raises(ValueError, match="y contains NaN"):
         OutlierMBCRegressor().fit(x[:, None], np.ma.masked_array(x, x == 3))
+
+
+def with_dummy(share, seed=0):
+    r = np.random.default_rng(seed)
+    X = r.normal(size=(300, 3))
+    X[:, 0] = r.random(300) < share
+    return X, 3 * X[:, 0] + X[:, 1] + 0.1 * r.normal(size=300)
+
+
+@pytest.mark.parametrize("share", [0.2, 0.04])
+@pytest.mark.parametrize("n_components", [1, "auto"])
+def test_a_minority_level_is_fitted(share, n_components):
+    X, y = with_dummy(share)
+    model = OutlierMBCRegressor(n_components).fit(X, y)
+    assert not model.outlier_mask_[X[:, 0] == 1].any()
+    assert_allclose(model.coef_, [LinearRegression().fit(X, y).coef_], atol=1e-3)
+
+
+def test_text_columns_give_the_least_squares_effects():
+    X, y = with_dummy(0.04)
+    frame = pd.DataFrame({"kind": np.where(X[:, 0], "rare", "usual"), "a": X[:, 1], "b": X[:, 2]})
+    model, plain = OutlierMBCRegressor().fit(frame, y), LinearRegression().fit(X, y)
+    assert_allclose(model.predict(frame), plain.predict(X), atol=0.01)
+    assert -np.diff(model.category_effects_[0]).item() == pytest.approx(3, abs=0.1)
+    assert np.isfinite(model.predict(frame.assign(kind="unseen"))).all()
+
+
+def test_missing_cells_in_a_dummy_and_in_an_irrelevant_column():
+    X, y = with_dummy(0.2)
+    holed = X.copy()
+    holed[:3, 0] = np.nan
+    model = OutlierMBCRegressor().fit(holed, y)
+    assert_allclose(model.coef_, [[3, 1, 0]], atol=0.05)
+    X[:, 2] = np.nan
+    assert (y - model.predict(X)).std() == pytest.approx(0.1, abs=0.01)
+
+
+@bound_may_bind
+@pytest.mark.parametrize("n", [6, 10, 14])
+def test_one_wild_response_in_a_tiny_table(n):
+    y = np.where(np.arange(n) == 3, 700.0, 4.0)
+    model = OutlierMBCRegressor().fit(np.arange(n)[:, None], y)
+    assert np.flatnonzero(model.outlier_mask_).tolist() == [3]
+    assert_allclose(model.predict([[3]]), 4)
+
+
+@pytest.mark.parametrize("law", ["lognormal", "gamma"])
+def test_skewed_covariates_cost_little_beside_least_squares(law):
+    errors = []
+    for r in map(np.random.default_rng, range(5)):
+        X = r.lognormal(size=(300, 2)) if law == "lognormal" else r.gamma(1, size=(300, 2))
+        y = X @ [1, -2] + r.normal(size=300)
+        fits = OutlierMBCRegressor().fit(X, y).coef_[0], LinearRegression().fit(X, y).coef_
+        errors.append(((np.array(fits) - [1, -2]) ** 2).sum(axis=1))
+    ours, plain = np.sqrt(np.mean(errors, axis=0))
+    assert ours < 1.05 * plain

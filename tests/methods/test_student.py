@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.special import logsumexp
-from scipy.stats import chi2, kstest, t
+from scipy.special import digamma, logsumexp
+from scipy.stats import chi2, kstest, multivariate_t, t
 
 from benchmarks.common import ari_and_f1
 from benchmarks.designs import student_clusters
@@ -14,6 +14,7 @@ from ..helpers import (
     MAXIMUM_LIKELIHOOD,
     blobs,
     bound_may_bind,
+    first_then_slowly,
     fitted,
     log_terms,
     stored_fits,
@@ -96,3 +97,45 @@ def test_a_field_of_noise_is_found_though_no_row_of_it_is_significant():
     X = rng.standard_normal((2000, 2)) / np.sqrt(rng.chisquare(2, (2000, 1)) / 2)
     X = np.r_[X[np.abs(X).max(axis=1) < 10], rng.uniform(-10, 10, (300, 2))]
     assert StudentMixture(1).fit(X).outlier_mask_[-300:].mean() > 0.6
+
+
+def test_p_values_of_incomplete_rows():
+    r = np.random.default_rng(0)
+    rows = r.normal(size=(8000, 5)) / np.sqrt(r.chisquare(4, (8000, 1)) / 4)
+    model = StudentMixture(1).fit(rows[:3000])
+    rows[:, :3] = np.nan
+    assert (model.explain(rows[3000:]).p_value < 0.05).mean() == pytest.approx(0.05, abs=0.012)
+
+
+def plain_ecm(X, labels):
+    """Return the log-likelihood at which Peel and McLachlan's steps end."""
+    (n, p), k = X.shape, labels.max() + 1
+    shares, scales, dofs = np.eye(k)[labels].T, np.ones((k, n)), np.full(k, 50.0)
+    grid, before = np.geomspace(2, 200, 20_000), -np.inf
+    sides = digamma(grid / 2) - np.log(grid / 2)
+    while True:
+        terms = np.empty((k, n))
+        for g, (z, u) in enumerate(zip(shares, scales, strict=True)):
+            if before > -np.inf:
+                half = (dofs[g] + p) / 2
+                side = 1 + np.average(np.log(u) - u, weights=z) + digamma(half) - np.log(half)
+                dofs[g] = np.interp(side, sides, grid)
+            residuals = X - np.average(X, axis=0, weights=z * u)
+            matrix = residuals.T * z * u @ residuals / z.sum()
+            terms[g] = np.log(z.mean()) + multivariate_t.logpdf(residuals, None, matrix, dofs[g])
+            distances = (residuals @ np.linalg.inv(matrix) * residuals).sum(axis=1)
+            scales[g] = (dofs[g] + p) / (dofs[g] + distances)
+        total = logsumexp(terms, axis=0)
+        if total.sum() - before < 1e-5:
+            return total.sum()
+        shares, before = np.exp(terms - total), total.sum()
+
+
+@first_then_slowly("seed", range(8))
+def test_a_start_from_labels_ends_where_plain_ecm_does(seed):
+    r = np.random.default_rng(seed)
+    centers, groups = r.normal(0, 2.5, (3, 4)), r.integers(3, size=165)
+    X = np.r_[centers[groups] + r.normal(size=(165, 4)), r.uniform(-10, 10, (14, 4))]
+    labels = ((X[:, None] - centers) ** 2).sum(axis=2).argmin(axis=1)
+    model = StudentMixture(3, noise=False, init=labels, max_outliers=0.5, **MAXIMUM_LIKELIHOOD)
+    assert model.fit(X).objective_ == pytest.approx(plain_ecm(X, labels), abs=0.05)

@@ -15,7 +15,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from sklearn_robust_mbc import OCLUST, EigenvalueOutlier, ImproperEM, OutlierMBC
+from sklearn_robust_mbc import OCLUST, CellCleaner, EigenvalueOutlier, ImproperEM, OutlierMBC
 from sklearn_robust_mbc.plot import (
     BICDisplay,
     ClusterDisplay,
@@ -24,7 +24,7 @@ from sklearn_robust_mbc.plot import (
     OutlierPathDisplay,
 )
 
-from ..helpers import blobs, every_clusterer, fitted, with_holes
+from ..helpers import blobs, every_clusterer, fitted, mixed_table, with_holes
 
 X, Y = blobs()
 FRAME = pd.DataFrame(X, columns=["a", "b", "c"])
@@ -182,3 +182,44 @@ def test_incomplete_rows_are_drawn():
     assert_allclose(points, model.impute(holes)[:, :2])
     line = DistanceDisplay.from_estimator(model, holes).lines_[0]
     assert np.median(np.abs(line.get_ydata() - line.get_xdata())) < 0.1
+
+
+def test_a_missing_cell_in_a_column_that_was_set_aside_does_not_count():
+    table = np.c_[X, np.ones(len(X))]
+    model, holed = OutlierMBC().fit(table), np.c_[X, np.full(len(X), np.nan)]
+    assert_allclose(*(DistanceDisplay.from_estimator(model, t).distances for t in (holed, table)))
+
+
+@pytest.mark.parametrize("model", [OutlierMBC(), CellCleaner()])
+def test_only_the_wrong_cells_are_coloured_by_their_direction(model):
+    table, groups = mixed_table()
+    table.loc[0, "a"] += 500
+    table.loc[1, ["b", "c"]] = -40, 30
+    table.loc[2, "colour"] = table.colour[groups != groups[2]].iloc[0]
+    shown = ExplanationDisplay.from_estimator(model.fit(table), table)
+    assert shown.row_names == [0, 1, 2]
+    signs = np.sign(shown.image_.get_array()).tolist()
+    assert signs == [[1, 0, 0, 0], [0, -1, 1, 0], [0, 0, 0, 1]]
+    assert shown.texts_[-1].get_text() == f"{table.colour[2]} → {mixed_table()[0].colour[2]}"
+
+
+@all_displays
+@pytest.mark.parametrize("numeric", [["a", "b", "c"], ["a"], []])
+def test_categories_and_text_that_looks_like_math(display, numeric):
+    table, _ = mixed_table()
+    table = table[[*numeric, "colour"]].assign(shade="$^$" + table.colour, tint=table.colour)
+    table.loc[0, "shade"] = table.shade[table.colour != table.colour[0]].iloc[0]
+    table = table.rename(columns="$^{}^$".format, index="$_{}_$".format)
+    shown = display.from_estimator(OutlierMBC().fit(table), table)
+    shown.figure_.canvas.draw()  # this text would be an error as math
+    assert shown.ax_.has_data() or not numeric
+
+
+def test_clusters_on_named_features_beside_categories():
+    table = mixed_table()[0][["colour", "a", "b", "c"]]
+    model = OutlierMBC().fit(table)
+    shown = ClusterDisplay.from_estimator(model, table, features=("c", 1))
+    assert_allclose(shown.points, table[["c", "a"]])
+    assert_allclose(shown.means, model.means_[:, [2, 0]])
+    with pytest.raises(ValueError, match="must be numeric"):
+        ClusterDisplay.from_estimator(model, table, features=("colour", "a"))

@@ -253,3 +253,21 @@ def test_a_gross_error_in_a_near_copy_is_found(seed, method, digits, slope):
     X, rng = blobs(150, n_outliers=0, seed=seed)[0], np.random.RandomState(seed)
     errors = np.r_[rng.standard_normal(149), 30] * 10**-digits * X[:, 0].std()
     assert method().fit(np.c_[X, slope * (X[:, 0] + errors) + 3]).outlier_mask_[-1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_wild_cell_in_a_wide_heavy_tailed_table(seed):
+    r = np.random.default_rng(seed)
+    X = (r.normal(size=(350, 30)) * r.lognormal(-1, 1, (350, 1))).clip(-1, 1)
+    new = X[:30] - 15 * np.diag(X.std(axis=0))
+    X[0, 5] = 15 * X[:, 5].std()
+    model = OutlierMBC().fit(X)
+    assert np.flatnonzero(model.outlier_mask_).tolist() == [0]
+    assert (model.predict(new) == -1).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_new_rows_of_a_small_table_of_sparse_counts(seed):
+    r = np.random.default_rng(seed)
+    model = OutlierMBC().fit(r.poisson(0.25, (28, 250)))
+    assert (model.predict(r.poisson(0.25, (1000, 250))) < 0).mean() < 0.03

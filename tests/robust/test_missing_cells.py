@@ -219,3 +219,27 @@ def test_a_row_with_no_value_is_in_no_small_cluster():
     )
     model = OutlierMBC(8, min_cluster_size=20, max_outliers=0.7).fit(table)
     assert_array_equal(model.predict([[np.nan, np.nan], [30, np.nan]]), [0, -1])
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_a_total_that_its_missing_parts_cannot_make_up(noise):
+    r = np.random.default_rng(0)
+    parts = r.normal(size=(1300, 3))
+    table = np.c_[parts, parts.sum(axis=1) + noise * r.normal(size=1300)]
+    model = OutlierMBC().fit(table[:300])
+    assert model.predict([[np.nan, np.nan, 0, total] for total in (1000, -20, 2)]).tolist() == [
+        -1,
+        -1,
+        0,
+    ]
+    table[:, :2] = np.nan
+    assert (model.predict(table[300:]) < 0).mean() < 0.01
+
+
+def test_columns_of_zeros_and_ones():
+    r = np.random.default_rng(3)
+    flags = np.where(r.random((200, 8)) < 0.3, np.nan, r.integers(2, size=(200, 8)))
+    model = OutlierMBC(1).fit(flags)
+    assert model.n_outliers_ == 0
+    assert set(model.impute(flags).ravel()) == {0, 1}
+    assert (model.predict(model.impute(flags)) == 0).all()

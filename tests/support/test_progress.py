@@ -2,11 +2,12 @@
 
 import pytest
 from numpy.testing import assert_array_equal
-from sklearn.metrics import adjusted_rand_score
+from sklearn.base import clone
+from sklearn.metrics import adjusted_rand_score, r2_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_robust_mbc import OutlierDetector, OutlierMBC
+from sklearn_robust_mbc import OutlierDetector, OutlierMBC, OutlierMBCRegressor
 
 from ..helpers import blobs, every_clusterer_slowly, fitted
 
@@ -57,3 +58,11 @@ def test_a_request_to_stop_is_answered():
     with pytest.warns(UserWarning, match="asked OutlierMBC to stop") as caught:
         OutlierMBC().set_callbacks(Impatient()).fit(X)
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize("model", [OutlierMBCRegressor(), OutlierDetector(OutlierMBC())])
+def test_scoring_monitor_on_the_wrapping_estimators(model):
+    monitor = pytest.importorskip("sklearn.callback").ScoringMonitor(scoring="r2")
+    model = clone(model).set_callbacks(monitor).fit(X, Y)
+    (entry,) = monitor.get_logs().data
+    assert entry["r2"] == r2_score(Y, model.predict(X))

@@ -29,6 +29,7 @@ class StudentTails(NamedTuple):
 
     dofs: Array
     rule: str = "varying"  # or "equal", or "fixed"
+    creeps: bool = False  # whether the degrees of freedom take EM's own short steps
 
     @property
     def n_parameters(self) -> int:
@@ -70,6 +71,8 @@ class StudentTails(NamedTuple):
         # The slopes' own spread damps the step where rows are wilder than the law.
         slope, information = weighted.sum(axis=1), np.einsum("gn,gn->g", weighted, slopes)
         information = np.maximum(information, expected[:, 0] * shares.sum(axis=1)) + 1e-30
+        if self.creeps:  # EM reckons with the information that known scales would give
+            information = (polygamma(1, self.dofs / 2) - 2 / self.dofs) / 4 * shares.sum(axis=1)
         if self.rule == "equal":
             slope, information = np.full((len(dofs), 2), [slope.sum(), information.sum()]).T
         step = (-slope / information / self.dofs**2).clip(-0.1, 0.1)

@@ -84,8 +84,10 @@ def fit_pilot(request: FitRequest) -> Pilot:
     status = np.full(training.n_rows, Status.INLIER)
     if em.background is not None:
         status = status_by_noise(em, fitted)
-    forced |= beyond_limits(em.rows, cell_limits(em, ~forced & (status < Status.SURE)))
-    status[forced | conflicting_rows(em)] = Status.FORCED
+
+    # 4. A wild cell, or a level that contradicts its row, need not show in the density.
+    limits = cell_limits(em, ~forced & (status < Status.SURE), training.coordinates.grid)
+    status[forced | beyond_limits(em.rows, limits) | conflicting_rows(em)] = Status.FORCED
     return Pilot(selected, em, status)
 
 

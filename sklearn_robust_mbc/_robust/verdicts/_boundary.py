@@ -22,12 +22,18 @@ class Boundary(NamedTuple):
 
     @classmethod
     def fit(
-        cls, em: EM, law: DistanceLaw, outliers: Array, statistic: Array, preferred: float
+        cls,
+        em: EM,
+        law: DistanceLaw,
+        outliers: Array,
+        statistic: Array,
+        preferred: float,
+        steps: Array,
     ) -> "Boundary":
         """Return the boundary nearest the ``preferred`` offset that keeps the training labels."""
         statistic, limits = statistic.copy(), None
         if em.gaussians.tails is None:
-            low, high = cell_limits(em, ~outliers)
+            low, high = cell_limits(em, ~outliers, steps)
             low = np.minimum(low, em.rows.Z.min(axis=1, where=~outliers, initial=0.0) - 1e-6)
             high = np.maximum(high, em.rows.Z.max(axis=1, where=~outliers, initial=0.0) + 1e-6)
             limits = np.array([low, high])

@@ -14,10 +14,11 @@ from ._distance_law import NEW_ROW_TAIL
 _FARTHEST_CELL = 10.0
 
 
-def cell_limits(em: EM, inliers: Array) -> Array:
+def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
     """Return the lowest and highest value, shape (2, p), on each working axis.
 
     A column's spread is measured without its farthest inlier, which could hide behind its own.
+    It is at least half of the column's rounding step, in ``steps``.
     """
     rows, means = em.rows, em.gaussians.means
     limits = np.empty((2, rows.n_features))
@@ -34,7 +35,7 @@ def cell_limits(em: EM, inliers: Array) -> Array:
         # Few rows say little of a spread.
         by_chance = -stdtrit(np.maximum(counts - 1, 0.5), NEW_ROW_TAIL / (2 * rows.n_features))
         deviations = np.sqrt(np.maximum(variances, em.settings.floor[axes]))
-        reach = np.maximum(by_chance, _FARTHEST_CELL) * deviations
+        reach = np.maximum(by_chance, _FARTHEST_CELL) * np.maximum(deviations, steps[axes] / 2)
         limits[:, axes] = means[:, axes].min(axis=0) - reach, means[:, axes].max(axis=0) + reach
     return limits
 

@@ -25,6 +25,7 @@ class DistanceLaw(NamedTuple):
     scale: Array
     dimension: float
     dof: Array
+    is_student: bool = False  # whether the cells of a row share one random scale
 
     @classmethod
     def of(cls, em: EM, less: float = 0.0) -> "DistanceLaw":
@@ -38,7 +39,7 @@ class DistanceLaw(NamedTuple):
         dof = np.maximum(support - p - n_means + 1, 3.0)  # Hotelling
         scale = p * np.maximum(support, p + 3) * (1 + 1 / counts) / dof
         if isinstance(em.gaussians.tails, StudentTails):  # two causes of one kind of tail
-            dof = 1 / (1 / dof + 1 / em.gaussians.tails.dofs)
+            return cls(scale, p, 1 / (1 / dof + 1 / em.gaussians.tails.dofs), is_student=True)
         return cls(scale, p, dof)
 
     def limits(self, tail: float | Array) -> Array:
