@@ -32,7 +32,7 @@ class Missing(NamedTuple):
 
 
 class IncompleteRows(WorkingRows):
-    """Rows with missing cells. What ``Z`` holds in those cells is never used in a pass.
+    """Rows of which some have missing cells. What ``Z`` holds in those is never used in a pass.
 
     A distance on q cells follows the law for q. Mapped to the distance on all p cells that
     is as rare, it can be ranked and tested beside any other.
@@ -47,19 +47,22 @@ class IncompleteRows(WorkingRows):
         excess: Array | None = None,
         weights: RowWeights | None = None,
         levels: Levels | None = None,
+        reuse: bool = True,
     ) -> None:
-        super().__init__(Z, diagonal, excess=excess, weights=weights, levels=levels, reuse=False)
-        self.missing, p = missing, len(Z)
-        self._n_missing = missing.mask.sum(axis=0)
-        self.n_cells = p - self._n_missing
+        p, self._n_missing = len(Z), missing.mask.sum(axis=0)
+        # Where most rows are complete, all take the fast passes, and the others are then redone.
+        self._is_mostly_complete = 2 * np.count_nonzero(self._n_missing) < Z.shape[1]
+        reuse &= self._is_mostly_complete
+        super().__init__(Z, diagonal, excess=excess, weights=weights, levels=levels, reuse=reuse)
+        self.missing, self.n_cells = missing, p - self._n_missing
         self._units = missing.log_scale @ missing.mask
         self.box_offsets = self._units + missing.log_side @ missing.mask
         self.coverage = max(1 - self._n_missing @ self.mass / (p * self.mass.sum() + 1e-300), 0.1)
-        costs = (8 * p + (not diagonal) * self._n_missing**2).cumsum() // _BLOCK_NUMBERS
-        edges = np.r_[0, np.flatnonzero(np.diff(costs)) + 1, self.n_rows]
+        (slow,) = np.nonzero(self._n_missing >= self._is_mostly_complete)
+        costs = (8 * p + (not diagonal) * self._n_missing[slow] ** 2).cumsum() // _BLOCK_NUMBERS
         self._parts = [
-            (rows, PatternBlock(Z[:, rows], missing.mask[:, rows], diagonal))
-            for rows in map(slice, edges[:-1], edges[1:])
+            (rows, PatternBlock(Z.take(rows, axis=1), missing.mask.take(rows, axis=1), diagonal))
+            for rows in np.split(slow, np.flatnonzero(np.diff(costs)) + 1)
         ]
         self._known: tuple[Gaussians | None, list[Conditioned]] = None, []
 
@@ -72,10 +75,13 @@ class IncompleteRows(WorkingRows):
 
     def observed_distances(self, gaussians: Gaussians) -> Array:
         """Return the squared distances over the cells that each row has."""
-        distances = np.concatenate(
-            [part.distances for part in self._conditioned(gaussians)], axis=1
-        )
-        return distances if self.excess is None else distances + self.excess
+        if self._is_mostly_complete:
+            distances = super().distances(gaussians)
+        else:
+            distances = np.empty((len(gaussians.weights), self.n_rows))
+        for (rows, _), part in zip(self._parts, self._conditioned(gaussians), strict=True):
+            distances[:, rows] = part.distances + (0.0 if self.excess is None else self.excess[rows])
+        return distances
 
     def distances(self, gaussians: Gaussians) -> Array:
         """Return the squared distances on all cells that are as rare as the observed ones."""
@@ -94,7 +100,7 @@ class IncompleteRows(WorkingRows):
 
     def completed(self, gaussians: Gaussians, labels: Array) -> Array:
         """Return ``Z`` with each missing cell at its expected value in the row's component."""
-        Z = np.empty_like(self.Z)
+        Z = self.Z.copy()
         for (rows, _), part in zip(self._parts, self._conditioned(gaussians), strict=True):
             own = labels[rows]
             Z[:, rows] = (part.residuals[own, :, np.arange(len(own))] + gaussians.means[own]).T
@@ -123,14 +129,19 @@ class IncompleteRows(WorkingRows):
             unseen = unseen if self.diagonal else unseen[:, :, None] * np.eye(self.n_features)
             return Moments(counts, means, scatters + unseen)
         first, second = np.zeros_like(near.means), np.zeros_like(near.covariances)
+        counts = np.full(len(shares), TINY_COUNT)
         for (rows, block), part in zip(self._parts, self._conditioned(near), strict=True):
-            linear, quadratic = block.sums(part, shares[:, rows], near)
+            own = shares.take(rows, axis=1)
+            linear, quadratic = block.sums(part, own, near)
+            counts += own.sum(axis=1)
             first += linear
             second += quadratic
-        counts = shares.sum(axis=1) + TINY_COUNT
         shifts = first / counts[:, None]
         second -= per_component(counts, second) * squares(shifts, self.diagonal)
-        return Moments(counts, near.means + shifts, second)
+        redone = Moments(counts, near.means + shifts, second)
+        if not self._is_mostly_complete:
+            return redone
+        return redone.pool(super()._numeric_moments(shares * (self._n_missing == 0), None, near))
 
     def unseen_scatter(self, gaussians: Gaussians, shares: Array) -> Array | float:
         """Return the sum of the missing cells' conditional covariances, weighted by ``shares``."""
@@ -139,10 +150,15 @@ class IncompleteRows(WorkingRows):
         return sum(block.unseen(part, shares[:, rows], gaussians) for (rows, block), part in parts)
 
     def _log_terms(self, gaussians: Gaussians) -> Iterator[tuple[slice, Array]]:
+        terms = np.empty((len(gaussians.weights), self.n_rows))
+        if self._is_mostly_complete:
+            for block, fast in super()._log_terms(gaussians):
+                terms[:, block] = fast
         for (rows, _), part in zip(self._parts, self._conditioned(gaussians), strict=True):
             excess = 0.0 if self.excess is None or gaussians.tails is None else self.excess[rows]
-            terms = gaussians.log_terms(part.distances + excess, self.n_cells[rows])
-            yield rows, terms + part.log_dets / 2
+            of_cells = gaussians.log_terms(part.distances + excess, self.n_cells[rows])
+            terms[:, rows] = of_cells + part.log_dets / 2
+        return ((block, terms[:, block]) for block in self._blocks)
 
     def _conditioned(self, gaussians: Gaussians) -> Iterable[Conditioned]:
         """Return the blocks under the components; both passes of a step share them."""
@@ -151,7 +167,8 @@ class IncompleteRows(WorkingRows):
         (k, p), whiteners = gaussians.means.shape, gaussians.whiteners
         precisions = whiteners**2
         if not self.diagonal:
-            precisions = np.tile(np.eye(2 * p), (k, 1, 1))
+            precisions = np.zeros((k, 2 * p, 2 * p))
+            precisions.reshape(k, -1)[:, :: 2 * p + 1] = 1.0
             precisions[:, :p, :p] = whiteners.swapaxes(1, 2) @ whiteners
         parts = (block.condition(gaussians, precisions) for _, block in self._parts)
         if k * len(self._parts) * _BLOCK_NUMBERS // 8 > _MAX_CACHED_NUMBERS:
@@ -172,7 +189,7 @@ def working_rows(
     """Return the rows in the cheapest form that can hold them."""
     if missing is None or not missing.mask.any():
         return WorkingRows(Z, diagonal, excess=excess, weights=weights, levels=levels, reuse=reuse)
-    return IncompleteRows(Z, diagonal, missing, excess=excess, weights=weights, levels=levels)
+    return IncompleteRows(Z, diagonal, missing, excess=excess, weights=weights, levels=levels, reuse=reuse)
 
 
 def equivalent_distances(distances: Array, n_missing: Array, p: int) -> Array:

@@ -54,7 +54,8 @@ class PatternBlock:
             stride[group], width[group] = len(group), m
             self.groups.append((group, axes[:, None] * (2 * p) + axes))
             places.append(self.groups[-1][1].ravel())
-        self.n_patterns = len(sizes)
+        self.n_patterns, self.by_pattern = len(sizes), self.pattern.argsort(kind="stable")
+        self.pattern_starts = self.pattern[self.by_pattern].searchsorted(np.arange(len(sizes)))
 
         # One pair for each two missing cells of a row.
         counts = sizes[self.pattern]
@@ -115,7 +116,7 @@ class PatternBlock:
         """Return the weighted sum of the missing cells' conditional covariances."""
         if given.covariances is None:
             return near.covariances * (shares @ self.mask.T)
-        weights = np.array([np.bincount(self.pattern, each, self.n_patterns) for each in shares])
+        weights = np.add.reduceat(shares.take(self.by_pattern, axis=1), self.pattern_starts, axis=1)
         unseen = self.by_place @ (given.covariances * weights.take(self.owners, axis=1)).T
         return unseen.T.reshape(near.covariances.shape)
 

@@ -62,6 +62,7 @@ class RemovalPath:
         n_removable = bound / training.size * training.n_rows - len(gross)
         is_long = n_removable * training.n_rows > _MAX_SINGLE_STEP_VISITS
         self._in_batches = step == "auto" and is_long
+        self._sketches = step == "auto"
         self._step = 1 if isinstance(step, str) else step
         self.order = gross
         self._removed_mass = [0.0, *training.weights.mass[gross].cumsum().tolist()]  # by count
@@ -86,9 +87,9 @@ class RemovalPath:
             removed += len(rows)
             if self._restart is None:
                 em.remove(rows)
-                sketch = self._in_batches and removed > self._most
-                max_iter = 1 if sketch else None
-                em.converge(max_iter=max_iter, rough=self._in_batches, renew_prior="once")
+                is_sketch = self._is_sketch(removed)
+                rough = self._in_batches or is_sketch
+                em.converge(max_iter=1 if is_sketch else None, rough=rough, renew_prior="once")
             else:
                 em = self._fit_from(self._restart, removed)
 
@@ -172,12 +173,16 @@ class RemovalPath:
         """Return the finest batch worth a refit: one row, unless the curve is large."""
         return max(1, min(removed // 200, self._training.n_rows // 5000))
 
+    def _is_sketch(self, removed: int) -> bool:
+        """Say whether a point lies past every possible cut, so that only its rough height counts."""
+        return self._sketches and removed > self._most
+
     def _batch(self, removed: int) -> int:
         size = self._step
-        if self._in_batches:
+        if self._in_batches or self._is_sketch(removed):
             n = self._training.n_rows
             growth = float(np.clip(n / 50_000, 0.1, 2.0))  # refits on many rows are dear
-            if removed > self._most:
+            if self._is_sketch(removed):
                 growth = max(growth, 0.5)
             size = min(int(growth * (removed - self._first)), n // 15)
             size = max(size, self._resolution(removed))
