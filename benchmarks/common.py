@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from sklearn.metrics import adjusted_rand_score, f1_score
 from sklearn.preprocessing import scale
 
@@ -56,6 +57,11 @@ def real_tables(folder, kind="real"):
     tables = (np.genfromtxt(path, delimiter=",", skip_header=1) for path in paths)
     tables = (table[~np.isnan(table).any(axis=1)] for table in tables)
     return {p.stem: (t[:, :-1], t[:, -1].astype(int)) for p, t in zip(paths, tables, strict=True)}
+
+
+def frames(folder, kind):
+    """Return each table in a subfolder as ``read_csv`` gives it, by name."""
+    return {path.stem: pd.read_csv(path) for path in sorted(Path(folder).glob(f"{kind}/*.csv"))}
 
 
 def anomaly_sets(folder):

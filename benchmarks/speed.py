@@ -4,15 +4,12 @@ import argparse
 import os
 import resource
 import runpy
-import subprocess
-import sys
 import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 from sklearn.metrics import adjusted_rand_score
@@ -31,24 +28,14 @@ from .common import (
     R_OCLUST,
     SIPU,
     add_methods_option,
-    anomaly_sets,
     header,
     load,
     outlier_f1,
     quiet_fit,
-    real_tables,
     reference,
     row,
     standardized,
 )
-
-TIMED = """
-import sys, time, numpy
-from sklearn_robust_mbc import OutlierMBC
-X, start = numpy.load(sys.argv[1]), time.perf_counter()
-OutlierMBC().fit(X)
-print(time.perf_counter() - start)
-"""
 
 
 def seconds(function, *args, repeat=3):
@@ -188,50 +175,6 @@ def million(args):
         )
 
 
-def _seconds_elsewhere(checkout, X):
-    """Return the time of the default ``OutlierMBC`` fit in another checkout of the package."""
-    with TemporaryDirectory() as folder:
-        np.save(path := Path(folder) / "X.npy", X)
-        result = subprocess.run(
-            [sys.executable, "-Wignore", "-c", TIMED, path],
-            cwd=checkout,
-            capture_output=True,
-            check=True,
-        )
-    return float(result.stdout)
-
-
-def _bic_loop(X):
-    return min(
-        (quiet_fit(GaussianMixture(k, random_state=0), X) for k in range(1, 11)),
-        key=lambda fit: fit.bic(X),
-    )
-
-
-def real(args):
-    if not args.data:
-        return
-    tables = {name: X for name, (X, _) in real_tables(args.data).items()}
-    large = tables | {f"{name} (anomalies)": X for name, (X, _) in anomaly_sets(args.data).items()}
-    columns = "size", "OutlierMBC", "GaussianMixture, 1 to 10", "the baseline"
-    header("Seconds on real tables of over 1,500 rows", "table", *columns)
-    times = {}
-    for name, X in large.items():
-        if len(X) > 1500 or name in tables:
-            times[name] = (
-                seconds(quiet_fit, OutlierMBC(), X, repeat=1),
-                seconds(_bic_loop, X, repeat=1),
-                _seconds_elsewhere(args.baseline, X) if args.baseline else np.nan,
-            )
-        if len(X) > 1500:
-            row(name, "{:,} × {}".format(*X.shape), *(f"{t:.1f}" for t in times[name]))
-    for label, names in (
-        ("all of these", [n for n in large if len(large[n]) > 1500]),
-        ("all labelled tables", tables),
-    ):
-        row(label, "", *(f"{t:.1f}" for t in np.sum([times[name] for name in names], axis=0)))
-
-
 def _traced(model, X):
     tracemalloc.start()
     elapsed, peak = seconds(quiet_fit, model, X, repeat=1), tracemalloc.get_traced_memory()[1]
@@ -280,8 +223,7 @@ def scaling(args):
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part
-        for part in (paths, backend, search, million, repeats, scaling, real, cover)
+        part.__name__: part for part in (paths, backend, search, million, repeats, scaling, cover)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
@@ -289,7 +231,6 @@ if __name__ == "__main__":
     parser.add_argument(
         "--yardstick", help="a Python file whose outlier_mbc(X, k, bound) is timed beside ours"
     )
-    parser.add_argument("--baseline", help="another checkout, to time on the real tables")
     add_methods_option(parser)
     arguments = parser.parse_args()
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # for R and the workers

@@ -19,6 +19,8 @@ from ._state import FitState
 # A rough fit stops when a step would gain this share of a component's price. On few
 # rows, steps are cheap and it stops later.
 _ROUGH, _CHEAP_ROWS = 1e-3, 2_500
+# A run gives up if this many steps like its next one would not reach its goal.
+_HORIZON = 30
 # A search sees no more rows. This also bounds Ward's method, which may hold all distances.
 MAX_SEARCH_ROWS = 10_000
 # The steps after which a run from a distant start renews its prior.
@@ -62,7 +64,7 @@ class EM(FitState):
         self.weights = None if kept is None else kept.astype(float)
         self.size = float(self.inlier_mass.sum())
         self.level = self.objective = self.log_likelihood = -np.inf
-        self.n_iter, self.converged = 0, False
+        self.n_iter, self.converged, self.gave_up = 0, False, False
         self._anderson = Anderson()
         self._tails_move = np.empty(0)
         self._covariances: Array | None = None  # of the last M-step
@@ -79,6 +81,7 @@ class EM(FitState):
         max_iter: int | None = None,
         rough: bool = False,
         renew_prior: PriorRenewal = "early",
+        goal: float = np.inf,
     ) -> "EM":
         """Step until the fit stops moving.
 
@@ -96,15 +99,17 @@ class EM(FitState):
             - ``"once"`` suits a start from a similar fit.
             - ``"never"`` keeps the objective comparable with that of another run.
             - ``"until_stable"`` suits heavy tails, which shrink all scale matrices at once.
+        goal : float, default=inf
+            A BIC. The run stops early once it is clear that it will not get under it.
         """
         tol = self.settings.tol if tol is None else tol
         max_iter = self.settings.max_iter if max_iter is None else max_iter
         prior_is_fitted = self.settings.prior == "pooled" or self.rows.levels is not None
         if renew_prior == "never" or not prior_is_fitted:
-            return self._iterate(tol, max_iter, rough, renew_prior != "never")
+            return self._iterate(tol, max_iter, rough, renew_prior != "never", goal)
         if renew_prior == "once":
             self._learn_overlap()
-            return self._iterate(tol, max_iter, rough)
+            return self._iterate(tol, max_iter, rough, goal=goal)
         if renew_prior == "until_stable":
             for _ in range(0, max_iter, _EARLY_STEPS[0]):
                 if not self._iterate(tol, _EARLY_STEPS[0], rough=True).n_iter:
@@ -114,7 +119,7 @@ class EM(FitState):
         for n_steps in _EARLY_STEPS:
             if spent + n_steps < max_iter:
                 spent += self._iterate(tol, n_steps, rough).n_iter
-        self._iterate(tol, max_iter - spent, rough)
+        self._iterate(tol, max_iter - spent, rough, goal=goal)
         self.n_iter += spent
         return self
 
@@ -226,7 +231,9 @@ class EM(FitState):
     def _is_hard(self) -> bool:
         return isinstance(self.background, Trim) and self.background.hard
 
-    def _iterate(self, tol: float, max_iter: int, rough: bool, renew_prior: bool = True) -> "EM":
+    def _iterate(
+        self, tol: float, max_iter: int, rough: bool, renew_prior: bool = True, goal: float = np.inf
+    ) -> "EM":
         """Take one step, and up to ``max_iter`` more, all under one prior."""
         if rough:
             n_rows = np.clip(self.size, _CHEAP_ROWS, MAX_SEARCH_ROWS)
@@ -239,10 +246,13 @@ class EM(FitState):
         self._anderson.interrupt()
         self._update(self.next_moments, self.next_tails)
         self.n_iter = 0
+        needed = -np.inf if goal == np.inf else (self.n_parameters * np.log(self.size) - goal) / 2
         while True:
             residual = self._residual()
-            self.converged = bool(residual @ residual < 2 * tol * self.size)
-            if self.converged or self.n_iter >= max_iter:
+            next_gain = float(residual @ residual) / 2
+            self.converged = next_gain < tol * self.size
+            self.gave_up = self.log_likelihood + _HORIZON * next_gain < needed
+            if self.converged or self.gave_up or self.n_iter >= max_iter:
                 return self
             self._advance(residual)
             self.n_iter += 1

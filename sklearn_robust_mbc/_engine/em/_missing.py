@@ -80,7 +80,9 @@ class IncompleteRows(WorkingRows):
         else:
             distances = np.empty((len(gaussians.weights), self.n_rows))
         for (rows, _), part in zip(self._parts, self._conditioned(gaussians), strict=True):
-            distances[:, rows] = part.distances + (0.0 if self.excess is None else self.excess[rows])
+            distances[:, rows] = part.distances + (
+                0.0 if self.excess is None else self.excess[rows]
+            )
         return distances
 
     def distances(self, gaussians: Gaussians) -> Array:
@@ -189,7 +191,9 @@ def working_rows(
     """Return the rows in the cheapest form that can hold them."""
     if missing is None or not missing.mask.any():
         return WorkingRows(Z, diagonal, excess=excess, weights=weights, levels=levels, reuse=reuse)
-    return IncompleteRows(Z, diagonal, missing, excess=excess, weights=weights, levels=levels, reuse=reuse)
+    return IncompleteRows(
+        Z, diagonal, missing, excess=excess, weights=weights, levels=levels, reuse=reuse
+    )
 
 
 def equivalent_distances(distances: Array, n_missing: Array, p: int) -> Array:

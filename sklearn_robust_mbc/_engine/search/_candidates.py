@@ -14,6 +14,8 @@ from ._starts import Starts
 
 # Candidates only need ranking; the winner is then converged in full.
 SCREEN_ITER, _LAP = 60, 6
+# A run is abandoned if it will miss the best BIC by more than this share of a component's price.
+_NEAR_MISS = 0.25
 # Beside outliers, fewer rows than this could be a few of them.
 _FEWEST = 6
 # Fewer will do if all components are this many standard deviations apart.
@@ -92,13 +94,22 @@ def _is_degenerate(em: EM, least_size: int) -> bool:
 def race(runs: Iterable[EM], least_size: int, to_beat: float = np.inf) -> tuple[Candidate, EM]:
     """Give each run one lap, and let the leader go on while it can still reach ``to_beat``."""
 
-    def first_lap(run: EM) -> tuple[Candidate, EM]:
-        run.converge(max_iter=min(_LAP, run.settings.max_iter), rough=True)
-        return as_candidate(run, least_size), run
-
-    found, leader = min(map(first_lap, runs), key=lambda entry: entry[0].rank)
+    best: tuple[Candidate, EM] | None = None
+    for run in runs:
+        goal = to_beat + _NEAR_MISS * run.price
+        if best is not None and not best[0].degenerate:
+            goal = min(goal, best[0].bic)
+        run.converge(max_iter=min(_LAP, run.settings.max_iter), rough=True, goal=goal)
+        entry = as_candidate(run, least_size)
+        if best is None or entry.beats(best[0]):
+            best = entry, run
+    assert best is not None
+    found, leader = best
+    goal = to_beat + _NEAR_MISS * leader.price
     for steps_left in range(min(SCREEN_ITER, leader.settings.max_iter), 0, -_LAP):
-        leader.converge(max_iter=min(_LAP, steps_left), rough=True, renew_prior="once")
+        if leader.gave_up:
+            break
+        leader.converge(max_iter=min(_LAP, steps_left), rough=True, renew_prior="once", goal=goal)
         before, found = found, as_candidate(leader, least_size)
         gain_per_step = max(before.bic - found.bic, 0) / _LAP
         hoped_for = found.bic - gain_per_step * steps_left - found.price

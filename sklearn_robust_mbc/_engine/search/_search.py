@@ -96,6 +96,7 @@ class BICSearch:
         self._starts = Starts(training, init, n_init, seed, max(sizes or [fewest]))
         self._candidates: dict[tuple[int, str], Candidate] = {}
         self._rungs = [fewest]
+        self._best_fit: tuple[Candidate, EM] | None = None
         self._local_densities: dict[float, LocalDensity] = {}
 
     def run(self) -> SelectedMixture:
@@ -212,7 +213,7 @@ class BICSearch:
         early. Say whether a larger size won.
         """
         before, training = self._best(), self._training
-        em = training.start(before.model, before.moments, self._noise).step()
+        em = self._fit_of(before)
         promised = 2 * training.size * self._local_density().least_divergence(em)  # in BIC
         price = before.n_parameters / before.n_components * np.log(training.size + 1)
         largest = min(before.n_components + promised / price, self._largest_size())
@@ -243,15 +244,17 @@ class BICSearch:
     def _improves(self, move: Move, best: Candidate) -> bool:
         """Try a move on the best candidate, then a swap; say whether either beat it."""
         moved, margin = self._apply(move, best), _WORTH_A_MOVE * best.price
-        if moved is not None and move is not tighten and not self._best().beats(best, margin):
-            self._apply(grow if move is shrink else shrink, moved)  # it may help as half of a swap
+        if moved is None or move is tighten or self._best().beats(best, margin):
+            return self._best().beats(best, margin)
+        # It may help as half of a swap. Where the size is free, only a narrow loss is made good.
+        if self._sizes or best.degenerate or moved.bic < best.bic + best.price:
+            self._apply(grow if move is shrink else shrink, moved)
         return self._best().beats(best, margin)
 
     def _apply(self, move: Move, candidate: Candidate) -> Candidate | None:
         """Return the best fit that a move leads to, if it has any start to offer."""
         model, least = candidate.model, self._least_size(candidate.model)
-        em = self._training.start(model, candidate.moments, self._noise).step()
-        starts = move(em, least, self._training.coded)
+        starts = move(self._fit_of(candidate), least, self._training.coded)
         starts = [start for start in starts if len(start.counts) <= self._most + 1]
         if not starts:
             return None
@@ -259,6 +262,15 @@ class BICSearch:
         if self._allows(found.n_components):
             self._record(found)
         return found
+
+    def _fit_of(self, candidate: Candidate) -> EM:
+        """Return a candidate as a run to be read. That of the best is kept, as each move asks."""
+        if self._best_fit is not None and self._best_fit[0] is candidate:
+            return self._best_fit[1]
+        em = self._training.start(candidate.model, candidate.moments, self._noise).step()
+        if candidate is self._best():
+            self._best_fit = candidate, em
+        return em
 
     def _allows(self, size: int) -> bool:
         return size in self._sizes if self._sizes else size >= self._fewest

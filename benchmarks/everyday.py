@@ -1,0 +1,95 @@
+"""Processor time on everyday tables and in a grid search, beside another checkout.
+
+The two take turns on each table, on one thread, so that both feel any other load.
+"""
+
+import argparse
+import importlib.util
+import sys
+import time
+import warnings
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from sklearn.mixture import GaussianMixture
+from sklearn.model_selection import GridSearchCV, KFold
+from threadpoolctl import threadpool_limits
+
+from sklearn_robust_mbc import OutlierMBC
+
+from .common import DATA_HELP, anomaly_sets, frames, header, real_tables, row
+
+BOUNDS = {"max_outliers": [0.01, 0.02, 0.05, 0.1, 0.25]}
+
+
+def imported(checkout):
+    """Import the package of another checkout, under another name."""
+    path = Path(checkout) / "sklearn_robust_mbc" / "__init__.py"
+    spec = importlib.util.spec_from_file_location("baseline", path)
+    sys.modules["baseline"] = package = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(package)
+    return package
+
+
+def seconds(function, X):
+    start = time.process_time()
+    function(X)
+    return time.process_time() - start
+
+
+def wild(folder, baseline):
+    header("Default fits of the numeric columns", "tables", "seconds", "the baseline", "ratio")
+    tables = [table.select_dtypes("number") for table in frames(folder, "wild").values()]
+    times = [[seconds(m().fit, X) for m in (OutlierMBC, baseline.OutlierMBC)] for X in tables]
+    ours, theirs = np.sum(times, axis=0)
+    row(len(tables), f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.1f}")
+
+
+def _bic_loop(X):
+    fits = (GaussianMixture(k, random_state=0).fit(X) for k in range(1, 11))
+    return min(fits, key=lambda fit: fit.bic(X))
+
+
+def larger(folder, baseline):
+    columns = "size", "OutlierMBC", "GaussianMixture, 1 to 10", "the baseline"
+    header("Seconds on real tables of over 1,500 rows", "table", *columns)
+    anomalies = {f"{name} (anomalies)": data for name, data in anomaly_sets(folder).items()}
+    total = np.zeros(3)
+    for name, (X, _) in (real_tables(folder) | anomalies).items():
+        if len(X) > 1500:
+            times = [
+                seconds(f, X) for f in (OutlierMBC().fit, _bic_loop, baseline.OutlierMBC().fit)
+            ]
+            total += times
+            row(name, "{:,} × {}".format(*X.shape), *(f"{t:.1f}" for t in times))
+    row("all", "", *(f"{t:.1f}" for t in total))
+
+
+def grid(folder, baseline):
+    columns = "with memory", "without", "the baseline"
+    header("Seconds for five bounds and five folds", "table", *columns)
+    tables, folds, total = real_tables(folder), KFold(5, shuffle=True, random_state=0), np.zeros(3)
+    for name in ("segment", "digits", "hawks", "wdbc", "satellite"):
+        with TemporaryDirectory() as cache:
+            models = OutlierMBC(memory=cache), OutlierMBC(), baseline.OutlierMBC()
+            times = [
+                seconds(GridSearchCV(m, BOUNDS, cv=folds).fit, tables[name][0]) for m in models
+            ]
+        total += times
+        row(name, *(f"{t:.1f}" for t in times))
+    row("all", *(f"{t:.1f}" for t in total))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (wild, larger, grid)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--data", required=True, help=DATA_HELP)
+    parser.add_argument("--baseline", default=".", help="another checkout of the package")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    with threadpool_limits(1):
+        other = imported(arguments.baseline)
+        for part in arguments.only:
+            parts[part](arguments.data, other)
