@@ -110,7 +110,7 @@ Background = Uniform | Improper | Level | Capped | Trim
 
 def _weigh(log_mixture: Array, mass: Array, level: float) -> tuple[Array, float]:
     """Return f / (f + L) and the sum of log(f + L)."""
-    clipped = np.clip(log_mixture, level - 500.0, None)
+    clipped = np.maximum(log_mixture, level - 500.0)
     odds = 1 + np.exp(np.maximum(level - clipped, -80.0))
     return 1 / odds, float((clipped + np.log(odds)) @ mass)
 

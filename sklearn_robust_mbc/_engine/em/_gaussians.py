@@ -190,16 +190,23 @@ def apply_floor(covariances: Array, floor: Array, diagonal: bool) -> Array:
     """
     if diagonal:
         return np.maximum(covariances, floor)
-    least = floor + _MIN_CORRELATION * np.abs(covariances.diagonal(0, -2, -1))
-    excess = covariances.copy()
-    np.einsum("...ii->...i", excess)[...] -= least
+    variances = covariances.diagonal(0, -2, -1)
+    least = floor + _MIN_CORRELATION * np.abs(variances)
+    if (variances > least).all() and _is_definite(
+        covariances - least[..., None] * np.eye(len(floor))
+    ):
+        return covariances
+    unit = squares(np.sqrt(least), diagonal=False)
+    spectra, axes = np.linalg.eigh(covariances / unit)
+    # A downdate can cancel to an indefinite matrix; its size is still informative.
+    lowest = np.maximum(1e-13 * np.maximum(spectra[..., -1:], -spectra[..., :1]), 1.0)
+    clipped = (axes * np.maximum(spectra, lowest)[..., None, :]) @ axes.swapaxes(-1, -2)
+    return np.where(spectra[..., :1, None] < 1, clipped * unit, covariances)
+
+
+def _is_definite(matrices: Array) -> bool:
     try:
-        np.linalg.cholesky(excess)
+        np.linalg.cholesky(matrices)
     except np.linalg.LinAlgError:
-        unit = squares(np.sqrt(least), diagonal=False)
-        spectra, axes = np.linalg.eigh(covariances / unit)
-        # A downdate can cancel to an indefinite matrix; its size is still informative.
-        lowest = np.maximum(1e-13 * np.abs(spectra).max(axis=-1, keepdims=True), 1.0)
-        clipped = (axes * np.maximum(spectra, lowest)[..., None, :]) @ axes.swapaxes(-1, -2)
-        return np.where(spectra[..., :1, None] < 1, clipped * unit, covariances)
-    return covariances
+        return False
+    return True

@@ -10,7 +10,6 @@ from ._gaussians import (
     Gaussians,
     Moments,
     apply_floor,
-    diagonals,
     inverse_roots,
     per_component,
     squares,
@@ -46,7 +45,10 @@ class Prior(NamedTuple):
     def log_density(self, gaussians: Gaussians) -> float:
         """Return the log prior density of the components, up to a constant."""
         penalty = self.counts @ gaussians.log_dets
-        penalty += diagonals(gaussians.whiten_moments(self.scatters)).sum()
+        if self.scatters.ndim == 2:
+            penalty += (self.scatters / gaussians.covariances).sum()
+        else:  # the traces of the whitened scatters
+            penalty += np.vdot(gaussians.whiteners @ self.scatters, gaussians.whiteners)
         if self.mean is not None:
             penalty += MEAN_SHRINKAGE * (gaussians.whiten(gaussians.means - self.mean) ** 2).sum()
         return -0.5 * float(penalty)

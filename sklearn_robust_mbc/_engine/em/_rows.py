@@ -221,7 +221,7 @@ class WorkingRows:
                 shares = shares * weights[block]
             elif weights is not None:
                 features = features * weights[block]
-            sums += shares @ features.T
+            sums += (features @ shares.T).T
         counts = sums[:, 0] + TINY_COUNT
         means = sums[:, 1 : p + 1] / counts[:, None]
         raw = sums[:, p + 1 :] if self.diagonal else sums[:, p + 1 :][:, _pairs(p)[2]]

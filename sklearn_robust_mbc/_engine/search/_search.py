@@ -159,7 +159,9 @@ class BICSearch:
 
     def _screen(self, sizes: Sequence[int]) -> None:
         """Fit every model at these sizes."""
-        partitions = [self._starts.partitions(size) for size in sizes]
+        # Neighbouring rungs and the moves make up for each other, so a rung needs fewer starts.
+        is_rung = bool(self._candidates)
+        partitions = [self._starts.partitions(size, in_turn=is_rung) for size in sizes]
         serial = effective_n_jobs(self._n_jobs) == 1
         # A worker builds its tables once per task, so it is given a whole model.
         by_model = not serial and len(self._models) > 1
@@ -195,7 +197,7 @@ class BICSearch:
         self._training, self._candidates = self._all, {}
         for candidate in on_sample:
             em = self._all.start(candidate.model, candidate.moments.scaled(growth), self._noise)
-            em.converge(max_iter=1, rough=True, renew_prior="once")
+            em.converge(max_iter=0, rough=True, renew_prior="once")
             self._record(as_candidate(em, self._least_size(candidate.model)))
         best = self._best()
         self._record(fit_best(self._all, best.model, [best.moments], self._noise, np.inf))

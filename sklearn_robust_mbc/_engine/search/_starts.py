@@ -71,11 +71,14 @@ class Starts:
                 self._trees.append(WardTree(_with_levels(training, self._rows), self._rows))
         self._n_random = n_init - 1 if self._trees else n_init
 
-    def partitions(self, n_groups: int) -> list[Array]:
-        """Return the partitions to try."""
+    def partitions(self, n_groups: int, in_turn: bool = False) -> list[Array]:
+        """Return the partitions to try; ``in_turn``, odd and even counts share out the two trims."""
         if self._given is not None:
             return [self._given]
-        partitions = [tree.cut(n_groups) for tree in self._trees]
+        trees = self._trees
+        if in_turn and len(trees) >= len(_TRIMS):
+            trees = [trees[n_groups % len(_TRIMS)], *trees[len(_TRIMS) :]]
+        partitions = [tree.cut(n_groups) for tree in trees]
         partitions += [self._seeded(n_groups, attempt) for attempt in range(self._n_random)]
         if n_groups == 1 and not self._trees:  # every seed gives the same
             return partitions[:1]

@@ -26,10 +26,10 @@ def _grid(n_bins: int) -> Array:
     return (np.arange(n_bins) + 0.5) / n_bins
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=2048)
 def _law_at_knot(n_features: int, knot: int, n_bins: int) -> Array:
-    """Return the CDF of the squared distance on the grid, at a knot and at the next."""
-    dof = np.exp(_KNOT_SPACING * np.array([[knot], [knot + 1]]))
+    """Return the CDF of the squared distance on the grid, at a knot."""
+    dof = np.exp(_KNOT_SPACING * knot)
     grid = _grid(n_bins) ** 2 * _grid_end(np.array(n_features))
     return betainc(n_features / 2, dof / 2, np.minimum(grid / (dof + n_features), 1.0))
 
@@ -100,7 +100,7 @@ def _beta_cdfs(sizes: Array, dimensions: Array, n_bins: int) -> Array:
     position = np.log(np.maximum(sizes - dimensions - 1, 1e-3)) / _KNOT_SPACING
     knots = np.floor(position)
     pairs = zip(np.maximum(dimensions, 1).tolist(), knots.astype(int).tolist(), strict=True)
-    laws = np.array([_law_at_knot(*pair, n_bins) for pair in pairs])
+    laws = np.array([[_law_at_knot(p, at, n_bins) for at in (knot, knot + 1)] for p, knot in pairs])
     return laws[:, 0] + (position - knots)[:, None] * (laws[:, 1] - laws[:, 0])
 
 

@@ -89,7 +89,7 @@ class RemovalPath:
                 em.remove(rows)
                 is_sketch = self._is_sketch(removed)
                 rough = self._in_batches or is_sketch
-                em.converge(max_iter=1 if is_sketch else None, rough=rough, renew_prior="once")
+                em.converge(max_iter=0 if is_sketch else None, rough=rough, renew_prior="once")
             else:
                 em = self._fit_from(self._restart, removed)
 
@@ -183,7 +183,7 @@ class RemovalPath:
             n = self._training.n_rows
             growth = float(np.clip(n / 50_000, 0.1, 2.0))  # refits on many rows are dear
             if self._is_sketch(removed):
-                growth = max(growth, 0.5)
+                growth = max(growth, 1.0)
             size = min(int(growth * (removed - self._first)), n // 15)
             size = max(size, self._resolution(removed))
         return size
