@@ -26,8 +26,6 @@ FIVE = [OutlierMBC, OCLUST, EigenvalueOutlier, ImproperEM, ClusterMahalanobisOut
 RIVALS = [TCLUST, OTRIMLE, StudentMixture, ContaminatedMixture]
 CLUSTERERS = FIVE + RIVALS
 BUNDLED = Path(__file__).parents[1] / "tests" / "data"
-PUBLISHED = {"covariance_type": "VVV", "prior": None, "init": "ward", "gross": "knn", "step": 1}
-R_OCLUST = {**PUBLISHED, "gross": None, "selection": "minimum", "init_scheme": "reinit"}
 # The number of clusters, and the bound that the papers use.
 SIPU = {
     "a1": (20, 300),

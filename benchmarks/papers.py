@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
 
 from sklearn_robust_mbc import (
@@ -18,8 +19,6 @@ from . import designs
 from .common import (
     BUNDLED,
     DATA_HELP,
-    PUBLISHED,
-    R_OCLUST,
     SIPU,
     ari_and_f1,
     header,
@@ -47,8 +46,8 @@ def references(args):
         name, expected = path.stem.split("_", 1)[1], reference(path.stem, path.parent)
         if (data := load(name, args.data)) is None:
             continue
-        model = OutlierMBC(
-            expected["n_components"], max_outliers=expected["max_outliers"], **PUBLISHED
+        model = OutlierMBC.published(
+            expected["n_components"], max_outliers=expected["max_outliers"]
         )
         curve = quiet_fit(model, data[0]).path_["criterion"]
         row(
@@ -63,7 +62,7 @@ def references(args):
 def outlier_mbc(args):
     header("outlierMBC", *COLUMNS)
     X, y = load("banknote")
-    fits = OutlierMBC(2, max_outliers=40, **PUBLISHED).fit(X), OutlierMBC(2).fit(X)
+    fits = OutlierMBC.published(2, max_outliers=40).fit(X), OutlierMBC(2).fit(X)
     row(
         "banknotes",
         "genuine / counterfeit outliers",
@@ -73,7 +72,7 @@ def outlier_mbc(args):
 
     def scores(sets, selection):
         published = [
-            (y, quiet_fit(OutlierMBC(k, max_outliers=m, selection=selection, **PUBLISHED), X))
+            (y, quiet_fit(OutlierMBC.published(k, max_outliers=m, selection=selection), X))
             for X, y, k, m in sets
         ]
         default = [(y, quiet_fit(OutlierMBC(k, selection=selection), X)) for X, y, k, _ in sets]
@@ -93,18 +92,18 @@ def oclust(args):
     header("OCLUST", *COLUMNS)
     X, y = load("crabs_blue")
     cells = []
-    for parameters in ({**R_OCLUST, "max_outliers": 10}, {}):
+    for model in (OCLUST.published(2, max_outliers=10), OCLUST(2)):
         fits = []
         for X[24, 1] in range(-15, 21, 5):
-            fits.append(quiet_fit(OCLUST(2, **{**parameters, "covariance_type": "EEV"}), X).labels_)
+            fits.append(quiet_fit(model.set_params(covariance_type="EEV"), X).labels_)
         cells.append(
             (sum(labels[24] < 0 for labels in fits), max(misplaced(y, labels) for labels in fits))
         )
     row("crabs, 8 values", "altered crab found / most misplaced", (8, 12), *cells)
     X, y = load("wine_noise")
     fits = [
-        quiet_fit(OCLUST(3, **p), X)
-        for p in ({**R_OCLUST, "covariance_type": "VVI", "max_outliers": 100}, {})
+        quiet_fit(model, X)
+        for model in (OCLUST.published(3, covariance_type="VVI", max_outliers=100), OCLUST(3))
     ]
     row(
         "wine",
@@ -116,12 +115,8 @@ def oclust(args):
 
 def eigenvalue(args):
     header("Eigenvalue method, table 1, N = 500, outlier at 4 SD", *COLUMNS)
-    published = {
-        "n_components": range(1, 5),
-        "covariance_type": ["EII", "VII", "EEI", "VVI", "EEE", "VVV"],
-        "prior": "per_feature",
-        "init": "ward",
-    }
+    models = ["EII", "VII", "EEI", "VVI", "EEE", "VVV"]
+    published = EigenvalueOutlier.published(range(1, 5), covariance_type=models)
     for name, correlation, direction, paper in (
         ("spherical, on axis", 0, (1, 0), "0.98 to 0.99"),
         ("spherical, off axis", 0, (1, 1), "0.98 to 0.99"),
@@ -132,8 +127,8 @@ def eigenvalue(args):
             for seed in range(args.draws // 2)
         ]
         found = (
-            np.mean([quiet_fit(EigenvalueOutlier(**p), X).outlier_mask_[-1] for X in sets])
-            for p in (published, {})
+            np.mean([quiet_fit(model, X).outlier_mask_[-1] for X in sets])
+            for model in (published, EigenvalueOutlier())
         )
         row(name, "outlier found", paper, *found)
 
@@ -141,7 +136,7 @@ def eigenvalue(args):
 def improper_em(args):
     header("Improper EM", *COLUMNS)
     X = np.r_[np.random.RandomState(0).standard_normal(35), -15, -30, 31, 40, 6][:, None]
-    fits = [ImproperEM(1, contamination=c, prior=None).fit(X) for c in (0.125, "min_density")] + [
+    fits = [ImproperEM.published(1, contamination=c).fit(X) for c in (0.125, "min_density")] + [
         ImproperEM(1).fit(X)
     ]
     row(
@@ -153,7 +148,7 @@ def improper_em(args):
     row("example 2", "inlier share", 0.88, *(1 - m.contamination_ for m in fits[1:]))
 
     def auc(sets, k):
-        models = ImproperEM(k, contamination="update", prior=None), ImproperEM(k)
+        models = ImproperEM.published(k), ImproperEM(k)
         return [
             np.mean([roc_auc_score(y, -quiet_fit(m, X).score_samples(X)) for X, y in sets])
             for m in models
@@ -171,7 +166,7 @@ def improper_em(args):
     )
     for name, k in (("hbk", 1), ("tclust_p2", 3), ("tclust_p6", 3)):
         X, y = load(name)
-        models = ImproperEM(k, contamination="min_density", prior=None), ImproperEM(k)
+        models = ImproperEM.published(k, contamination="min_density"), ImproperEM(k)
         row(name, "F1", "", *(outlier_f1(y, quiet_fit(m, X).labels_) for m in models))
 
 
@@ -179,14 +174,7 @@ def cluster_mahalanobis(args):
     header("Cluster-wise Mahalanobis", *COLUMNS)
     X, y = load("hbk")
     variants = [
-        ClusterMahalanobisOutlier(
-            k,
-            clusterer=clusterer,
-            scatter=scatter,
-            prior=None,
-            disconnected_ratio=1,
-            random_state=0,
-        )
+        ClusterMahalanobisOutlier.published(k, clusterer=clusterer, scatter=scatter, random_state=0)
         for k in (3, 4, 5)
         for clusterer in ("gmm", "k-means", "pam")
         for scatter in ("classical", "mcd")
@@ -210,20 +198,19 @@ def cluster_mahalanobis(args):
     ):
         sets = [designs.mahalanobis_situation(situation, seed) for seed in range(args.draws)]
 
-        def success(sets=sets, k=k, **parameters):
-            masks = [
-                (quiet_fit(ClusterMahalanobisOutlier(k, **parameters), X).outlier_mask_, y)
-                for X, y in sets
-            ]
+        def success(model, sets=sets, k=k):
+            masks = [(quiet_fit(model, X).outlier_mask_, y) for X, y in sets]
             return np.mean([mask[y < 0].all() if k > 1 else not mask.any() for mask, y in masks])
 
-        published = success(prior=None, limits="chi2"), success(prior=None, scatter="mcd")
+        with_mcd = ClusterMahalanobisOutlier.published(k, disconnected_ratio=0.25)
+        classical = clone(with_mcd).set_params(scatter="classical", limits="chi2")
+        published = success(classical), success(with_mcd)
         row(
             f"situation {situation}, classical / MCD",
             "all found" if k > 1 else "no false alarm",
             paper,
             published,
-            success(),
+            success(ClusterMahalanobisOutlier(k)),
         )
 
 

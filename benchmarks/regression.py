@@ -28,14 +28,9 @@ MODELS = {
 
 
 def published(expected):
-    """Return the published call, from R's start."""
-    return OutlierMBCRegressor(
-        init=expected["init_labels"],
-        max_outliers=expected["max_outliers"],
-        prior=None,
-        gross="knn",
-        step=1,
-    )
+    """Return the published call for one of R's recorded fits."""
+    n_lines = max(expected["init_labels"]) + 1
+    return OutlierMBCRegressor.published(n_lines, max_outliers=expected["max_outliers"])
 
 
 def against_r():

@@ -24,8 +24,6 @@ from . import mclust
 from .common import (
     BUNDLED,
     DATA_HELP,
-    PUBLISHED,
-    R_OCLUST,
     SIPU,
     add_methods_option,
     header,
@@ -78,7 +76,7 @@ def paths(args):
         if (data := load(name, args.data)) is None:
             continue
         X, recorded = data[0], (BUNDLED / f"outliermbc_{name}.json").exists()
-        models = {m.__name__: m(k, max_outliers=bound, **PUBLISHED) for m in (OutlierMBC, OCLUST)}
+        models = {"OutlierMBC": OutlierMBC.published(k, max_outliers=bound)}
         if name == "tclust_p6":
             models |= {f"{m.__name__}, all defaults": m() for m in args.methods}
         for label, model in models.items():
@@ -89,7 +87,7 @@ def paths(args):
             row(name, label, ours, ours / unit, round(in_r / ours) if in_r else "")
     X = standardized(load("banknote")[0])
     for mode in ("downdate", "refit"):
-        ours = seconds(quiet_fit, OCLUST(2, max_outliers=40, subset_likelihood=mode, **R_OCLUST), X)
+        ours = seconds(quiet_fit, OCLUST.published(2, max_outliers=40, subset_likelihood=mode), X)
         row(
             "banknote",
             f"OCLUST, {mode}",

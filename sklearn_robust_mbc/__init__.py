@@ -12,9 +12,8 @@ from ._otrimle import OTRIMLE
 from ._outlier_mbc import OutlierMBC
 from ._regressor import OutlierMBCRegressor
 from ._student import StudentMixture
+from ._support import VERSION as __version__
 from ._tclust import TCLUST
-
-__version__ = "0.2.0"
 
 __all__ = [
     "OCLUST",

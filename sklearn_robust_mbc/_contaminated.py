@@ -58,6 +58,7 @@ class ContaminatedMixture(RobustMixture):
         The least share of good rows in a cluster.
     $covariance_type
     $mixture
+    $memory
 
     Attributes
     ----------
@@ -92,6 +93,8 @@ class ContaminatedMixture(RobustMixture):
         "min_good_share": [Interval(Real, 0, 1, closed="left")],
     }
 
+    _published: ClassVar[dict[str, Any]] = {"max_outliers": 0.5, "prior": None, "reg_covar": 0}
+
     def __init__(
         self,
         n_components: int | Sequence[int] | str = "auto",
@@ -109,6 +112,7 @@ class ContaminatedMixture(RobustMixture):
         max_iter: int = 500,
         tol: float = 1e-7,
         random_state: Any = None,
+        memory: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -126,6 +130,7 @@ class ContaminatedMixture(RobustMixture):
         self.max_iter = max_iter
         self.tol = tol
         self.random_state = random_state
+        self.memory = memory
         self.n_jobs = n_jobs
         self.verbose = verbose
 

@@ -53,6 +53,7 @@ class ImproperEM(RobustMixture):
         The share at which ``"update"`` starts.
     $covariance_type
     $mixture
+    $memory
 
     Attributes
     ----------
@@ -92,6 +93,12 @@ class ImproperEM(RobustMixture):
         "initial_contamination": [Interval(Real, 0, 1, closed="neither")],
     }
 
+    _published: ClassVar[dict[str, Any]] = {
+        "contamination": "update",
+        "max_outliers": 0.5,
+        "prior": None,
+    }
+
     def __init__(
         self,
         n_components: int | Sequence[int] | str = "auto",
@@ -110,6 +117,7 @@ class ImproperEM(RobustMixture):
         max_iter: int = 500,
         tol: float = 1e-7,
         random_state: Any = None,
+        memory: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -128,6 +136,7 @@ class ImproperEM(RobustMixture):
         self.max_iter = max_iter
         self.tol = tol
         self.random_state = random_state
+        self.memory = memory
         self.n_jobs = n_jobs
         self.verbose = verbose
 

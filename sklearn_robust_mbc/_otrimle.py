@@ -37,6 +37,8 @@ from .mixture import FitRequest
 
 # Criteria this close come from one fit, as all those at the cap on the noise do.
 _SAME_CRITERION = 1e-5
+# The log densities that the R package tunes over.
+_PUBLISHED_GRID = tuple(np.r_[-np.inf, -700:-99:50, -95:-54:5, -50:-9:2.5, -9:1].tolist())
 
 
 @shared_docs
@@ -61,6 +63,7 @@ class OTRIMLE(RobustMixture):
     $max_eigenvalue_ratio
     $covariance_type
     $mixture
+    $memory
 
     Attributes
     ----------
@@ -102,6 +105,14 @@ class OTRIMLE(RobustMixture):
         "max_eigenvalue_ratio": [Interval(Real, 1, None, closed="left"), None],
     }
 
+    _published: ClassVar[dict[str, Any]] = {
+        "log_density": _PUBLISHED_GRID,
+        "max_outliers": 0.5,
+        "max_eigenvalue_ratio": 20,
+        "prior": None,
+        "reg_covar": 0,
+    }
+
     def __init__(
         self,
         n_components: int | Sequence[int] | str = "auto",
@@ -121,6 +132,7 @@ class OTRIMLE(RobustMixture):
         max_iter: int = 500,
         tol: float = 1e-7,
         random_state: Any = None,
+        memory: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -140,6 +152,7 @@ class OTRIMLE(RobustMixture):
         self.max_iter = max_iter
         self.tol = tol
         self.random_state = random_state
+        self.memory = memory
         self.n_jobs = n_jobs
         self.verbose = verbose
 

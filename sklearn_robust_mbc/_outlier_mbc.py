@@ -36,6 +36,7 @@ class OutlierMBC(TrimmingEstimator):
     $trimming
     $covariance_type
     $mixture
+    $memory
 
     Attributes
     ----------
@@ -73,6 +74,13 @@ class OutlierMBC(TrimmingEstimator):
         "max_total_rise": [Interval(Real, 0, None, closed="left")],
     }
 
+    _published: ClassVar[dict[str, Any]] = {
+        "prior": None,
+        "init": "ward",
+        "gross": "knn",
+        "step": 1,
+    }
+
     def __init__(
         self,
         n_components: int | Sequence[int] | str = "auto",
@@ -95,6 +103,7 @@ class OutlierMBC(TrimmingEstimator):
         max_iter: int = 500,
         tol: float = 1e-7,
         random_state: Any = None,
+        memory: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -117,6 +126,7 @@ class OutlierMBC(TrimmingEstimator):
         self.max_iter = max_iter
         self.tol = tol
         self.random_state = random_state
+        self.memory = memory
         self.n_jobs = n_jobs
         self.verbose = verbose
 

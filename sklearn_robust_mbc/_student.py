@@ -66,6 +66,7 @@ class StudentMixture(RobustMixture):
         law. That flags at least this share of clean rows.
     $covariance_type
     $mixture
+    $memory
 
     Attributes
     ----------
@@ -98,6 +99,13 @@ class StudentMixture(RobustMixture):
         "alpha": [Interval(Real, 0, 1, closed="neither")],
     }
 
+    _published: ClassVar[dict[str, Any]] = {
+        "noise": False,
+        "max_outliers": 0.5,
+        "prior": None,
+        "reg_covar": 0,
+    }
+
     def __init__(
         self,
         n_components: int | Sequence[int] | str = "auto",
@@ -117,6 +125,7 @@ class StudentMixture(RobustMixture):
         max_iter: int = 500,
         tol: float = 1e-7,
         random_state: Any = None,
+        memory: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -136,6 +145,7 @@ class StudentMixture(RobustMixture):
         self.max_iter = max_iter
         self.tol = tol
         self.random_state = random_state
+        self.memory = memory
         self.n_jobs = n_jobs
         self.verbose = verbose
 

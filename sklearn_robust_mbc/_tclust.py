@@ -56,6 +56,7 @@ class TCLUST(RobustMixture):
     $max_eigenvalue_ratio
     $covariance_type
     $mixture
+    $memory
 
     Attributes
     ----------
@@ -94,6 +95,15 @@ class TCLUST(RobustMixture):
         "max_eigenvalue_ratio": [Interval(Real, 1, None, closed="left"), None],
     }
 
+    _published: ClassVar[dict[str, Any]] = {
+        "contamination": 0.05,
+        "max_outliers": 0.5,
+        "max_eigenvalue_ratio": 12,
+        "n_init": 50,
+        "prior": None,
+        "reg_covar": 0,
+    }
+
     def __init__(
         self,
         n_components: int | Sequence[int] | str = "auto",
@@ -112,6 +122,7 @@ class TCLUST(RobustMixture):
         max_iter: int = 500,
         tol: float = 1e-7,
         random_state: Any = None,
+        memory: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -130,6 +141,7 @@ class TCLUST(RobustMixture):
         self.max_iter = max_iter
         self.tol = tol
         self.random_state = random_state
+        self.memory = memory
         self.n_jobs = n_jobs
         self.verbose = verbose
 

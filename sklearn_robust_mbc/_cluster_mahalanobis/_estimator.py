@@ -57,6 +57,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         all clusters, and 1 keeps no disconnected one but the largest.
     $covariance_type
     $mixture
+    $memory
 
     Attributes
     ----------
@@ -94,6 +95,12 @@ class ClusterMahalanobisOutlier(RobustMixture):
         "disconnected_ratio": [Interval(Real, 0, 1, closed="both")],
     }
 
+    _published: ClassVar[dict[str, Any]] = {
+        "scatter": "mcd",
+        "disconnected_ratio": 1,
+        "prior": None,
+    }
+
     def __init__(
         self,
         n_components: int | Sequence[int] | str = "auto",
@@ -115,6 +122,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         max_iter: int = 500,
         tol: float = 1e-7,
         random_state: Any = None,
+        memory: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -136,6 +144,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         self.max_iter = max_iter
         self.tol = tol
         self.random_state = random_state
+        self.memory = memory
         self.n_jobs = n_jobs
         self.verbose = verbose
 

@@ -63,6 +63,7 @@ class EigenvalueOutlier(RobustMixture):
         How many trimmed standard deviations below the trimmed mean a threshold lies.
     $covariance_type
     $mixture
+    $memory
 
     Attributes
     ----------
@@ -93,6 +94,12 @@ class EigenvalueOutlier(RobustMixture):
         "n_sigma": [Interval(Real, 0, None, closed="neither")],
     }
 
+    _published: ClassVar[dict[str, Any]] = {
+        "covariance_type": "auto",
+        "prior": "per_feature",
+        "init": "ward",
+    }
+
     def __init__(
         self,
         n_components: int | Sequence[int] | str = "auto",
@@ -110,6 +117,7 @@ class EigenvalueOutlier(RobustMixture):
         max_iter: int = 500,
         tol: float = 1e-7,
         random_state: Any = None,
+        memory: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -127,6 +135,7 @@ class EigenvalueOutlier(RobustMixture):
         self.max_iter = max_iter
         self.tol = tol
         self.random_state = random_state
+        self.memory = memory
         self.n_jobs = n_jobs
         self.verbose = verbose
 

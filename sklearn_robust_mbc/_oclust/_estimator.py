@@ -51,6 +51,7 @@ class OCLUST(TrimmingEstimator):
     $trimming
     $covariance_type
     $mixture
+    $memory
 
     Attributes
     ----------
@@ -88,6 +89,15 @@ class OCLUST(TrimmingEstimator):
         "subset_likelihood": [StrOptions({"downdate", "refit"})],
     }
 
+    _published: ClassVar[dict[str, Any]] = {
+        "prior": None,
+        "init": "ward",
+        "gross": None,
+        "step": 1,
+        "selection": "minimum",
+        "init_scheme": "reinit",
+    }
+
     def __init__(
         self,
         n_components: int | Sequence[int] | str = "auto",
@@ -111,6 +121,7 @@ class OCLUST(TrimmingEstimator):
         max_iter: int = 500,
         tol: float = 1e-7,
         random_state: Any = None,
+        memory: Any = None,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -134,6 +145,7 @@ class OCLUST(TrimmingEstimator):
         self.max_iter = max_iter
         self.tol = tol
         self.random_state = random_state
+        self.memory = memory
         self.n_jobs = n_jobs
         self.verbose = verbose
 

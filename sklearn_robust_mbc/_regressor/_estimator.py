@@ -20,6 +20,7 @@ from .._support import (
     MigrationMixin,
     Progress,
     ProgressMixin,
+    PublishedMixin,
     check_levels,
     column_names,
     shared_docs,
@@ -45,7 +46,9 @@ _FROM_JOINT = (
 
 
 @shared_docs
-class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEstimator):
+class OutlierMBCRegressor(
+    PublishedMixin, RegressorMixin, ProgressMixin, MigrationMixin, BaseEstimator
+):
     """Fit one or more regression lines, and find the rows that belong to none.
 
     Each cluster has Gaussian covariates and a line with Gaussian errors. The least likely
@@ -127,12 +130,19 @@ class OutlierMBCRegressor(RegressorMixin, ProgressMixin, MigrationMixin, BaseEst
         **{
             name: rule
             for name, rule in OutlierMBC._parameter_constraints.items()
-            if name not in ("covariance_type", "n_clusters", "min_cluster_size")
+            if name not in ("covariance_type", "n_clusters", "min_cluster_size", "memory")
         },
         "covariate_weight": [Interval(Real, 0, 1, closed="both")],
     }
 
     is_categorical_: Array
+
+    _published: ClassVar[dict[str, Any]] = {
+        "prior": None,
+        "init": "ward",
+        "gross": "knn",
+        "step": 1,
+    }
 
     def __init__(
         self,

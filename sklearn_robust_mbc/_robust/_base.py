@@ -4,13 +4,25 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from numbers import Integral
+from os import PathLike, fspath
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_memory
 
 from .._engine import EM, ROUNDING, Density, DistinctRows, TrainingSet, WorkingRows, most_probable
-from .._support import Array, Interval, Progress, RealNotInt, StrOptions, take_rows, warn
+from .._support import (
+    Array,
+    HasMethods,
+    Interval,
+    Progress,
+    PublishedMixin,
+    RealNotInt,
+    StrOptions,
+    take_rows,
+    warn,
+)
 from ..mixture import FitRequest, MixtureEstimator, as_mixture, checked_sizes
 from ._fitted import FittedClusters
 from ._masks import most_extreme
@@ -41,7 +53,7 @@ class Findings(NamedTuple):
     per_row: tuple[str, Callable[[WorkingRows], Array]] | None = None
 
 
-class RobustMixture(FittedClusters):
+class RobustMixture(PublishedMixin, FittedClusters):
     """Base class of the clusterers: a subclass supplies ``_fit``, and may supply ``_statistic``."""
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
@@ -56,6 +68,7 @@ class RobustMixture(FittedClusters):
             Interval(RealNotInt, 0, 1, closed="both"),
             None,
         ],
+        "memory": [str, PathLike, HasMethods(["cache"]), None],
     }
 
     objective_: float
@@ -63,6 +76,7 @@ class RobustMixture(FittedClusters):
     max_outliers: int | float
     n_clusters: int | str | None
     min_cluster_size: int | float | None
+    memory: Any
 
     @abstractmethod
     def _fit(self, request: FitRequest, bound: float) -> Findings:
@@ -106,7 +120,9 @@ class RobustMixture(FittedClusters):
         if isinstance(self.n_clusters, Integral) and request.sizes is None:
             (fewest,) = checked_sizes(int(self.n_clusters), request.distinct, "n_clusters") or [1]
             request = replace(request, fewest=fewest)
-        return replace(request, bound=self._bound(request))
+        memory = fspath(self.memory) if isinstance(self.memory, PathLike) else self.memory
+        memory = None if memory is None else check_memory(memory)
+        return replace(request, bound=self._bound(request), memory=memory)
 
     def _bound(self, request: FitRequest) -> float:
         """Return ``max_outliers`` as a mass that leaves enough rows to fit."""

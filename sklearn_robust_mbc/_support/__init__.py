@@ -26,6 +26,7 @@ from ._frames import (
 )
 from ._migration import MigrationMixin
 from ._progress import Progress, ProgressMixin, Report
+from ._published import PublishedMixin
 from ._size_limits import (
     MAX_FULL_FEATURES,
     MAX_REGRESSION_LEVELS,
@@ -39,5 +40,6 @@ from ._size_limits import (
 )
 from ._typing import Array
 from ._validation import name_columns, validate_row_values, validate_table
+from ._version import VERSION
 from ._warn import warn
 from ._weights import check_weighted_rows, validate_weights, weighted_mean

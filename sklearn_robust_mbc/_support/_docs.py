@@ -65,6 +65,10 @@ n_jobs : int, default=None
     The number of joblib workers. It does not change the result.
 verbose : int, default=0
     1 prints progress about once a second, and 2 prints every step.""",
+    "memory": """
+memory : str, path or joblib.Memory, default=None
+    Where to cache the search for the Gaussians, which is most of a fit's time. A grid search
+    over ``max_outliers`` then runs it once per fold.""",
     "trimming": """
 gross : {{"auto", "knn"}}, None or array-like of bool, default="auto"
     The rows removed before the path starts. ``"auto"`` takes the sure outliers of a
@@ -75,7 +79,8 @@ init_scheme : {{"update", "reinit", "reuse"}}, default="update"
     Each refit starts from the previous fit, from a new start, or from the first start.
 step : int or "auto", default="auto"
     The rows removed per refit. ``"auto"`` is 1 on a short path. On a long one it
-    removes growing batches, then refines around the chosen cut.""",
+    removes growing batches, then refines around the chosen cut. Past the furthest possible
+    cut, it only sketches the curve.""",
     "attributes": """
 labels_ : ndarray of shape (n_samples,)
     Each training row's cluster, or -1 for an outlier.

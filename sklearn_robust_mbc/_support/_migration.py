@@ -70,6 +70,8 @@ def _coordinates_from_format_1(frame: State) -> State:
 def _from_format_2(state: State, class_names: set[str]) -> None:
     if "n_init" in state:  # any estimator but an adapter
         state["categorical_features"] = "from_dtype"
+    if "RobustMixture" in class_names:
+        state["memory"] = None
     if "n_features_in_" in state:
         state["is_categorical_"] = np.zeros(state["n_features_in_"], dtype=bool)
         state["categories_"] = []

@@ -27,6 +27,7 @@ from .._engine import (
     resolve_models,
 )
 from .._support import (
+    VERSION,
     Array,
     InvalidParameterError,
     Progress,
@@ -57,6 +58,7 @@ class FitRequest:
     fewest: int = 1  # the least number of components of an automatic search
     bound: float | None = None  # the most mass that outliers may have; None for a plain mixture
     has_response: bool = False  # whether the last column is that of a regression
+    memory: Any = None  # a joblib.Memory for the search
 
     def __post_init__(self) -> None:
         self.check_size(max(self.sizes or [self.fewest]))
@@ -103,7 +105,7 @@ class FitRequest:
         wide = is_wide(training, self.models)
         view = training.projected(principal_scores(training)) if wide else training
         with self.progress.stage("choosing the mixture") as report:
-            selected = self._run(view, kept, self.sizes, self.models, noise, report)
+            selected = self._run(view, kept, self.sizes, self.models, noise, report, self.memory)
         self.check_size(len(selected.moments.counts))
         if wide:
             selected = self._in_all_columns(training, view, selected, noise)
@@ -126,6 +128,7 @@ class FitRequest:
         models: Sequence[str],
         noise: bool,
         report: Report,
+        memory: Any = None,
     ) -> SelectedMixture:
         init = self.init
         if not isinstance(init, str):
@@ -133,19 +136,20 @@ class FitRequest:
             if init.max() < 0:
                 raise ValueError("Every row that init labels is an outlier. Label more rows.")
         limit = most_components(len(self.X), self.n_numeric, bool(self._full_models))
-        return BICSearch(
-            training,
-            sizes,
-            models,
-            noise=noise,
-            fewest=min(self.fewest, training.n_rows),
-            most=limit + 1,  # so that a table which needs more is refused, and not cut short
-            init=init,
-            n_init=self.n_init,
-            seed=self.seed,
-            n_jobs=self.n_jobs,
-            report=report,
-        ).run()
+        is_random = self.n_init > 1 or (isinstance(init, str) and init == "k-means++")
+        question = {
+            "training": training,
+            "sizes": sizes,
+            "models": models,
+            "noise": noise,
+            "fewest": min(self.fewest, training.n_rows),
+            "most": limit + 1,  # so that a table which needs more is refused, and not cut short
+            "init": init,
+            "n_init": self.n_init,
+            "seed": self.seed if is_random else 0,
+        }
+        search = _search if memory is None else memory.cache(_search, ignore=["n_jobs", "report"])
+        return search(question, VERSION, self.n_jobs, report)
 
     def _in_all_columns(
         self, training: TrainingSet, view: TrainingSet, selected: SelectedMixture, noise: bool
@@ -162,6 +166,13 @@ class FitRequest:
             self.progress.note(f"too few rows for correlations: {selected.model} became {model}")
         moments = training.rows(model).partition_moments(partition)
         return selected._replace(model=model, moments=moments, partition=partition)
+
+
+def _search(
+    question: dict[str, Any], version: str, n_jobs: int | None, report: Report
+) -> SelectedMixture:
+    """Run a search. A cache knows it by all that it reads, and by the ``version`` that ran it."""
+    return BICSearch(**question, n_jobs=n_jobs, report=report).run()
 
 
 def checked_models(covariance_type: str | Sequence[str]) -> tuple[str, ...]:

@@ -8,7 +8,6 @@ from scipy.special import logsumexp
 from sklearn_robust_mbc import ContaminatedMixture
 
 from ..helpers import (
-    MAXIMUM_LIKELIHOOD,
     blobs,
     bound_may_bind,
     log_terms,
@@ -20,11 +19,8 @@ from ..helpers import (
 @bound_may_bind
 @stored_fits("contaminated", "published_updates")
 def test_the_published_call(X, entry, fit):
-    model = ContaminatedMixture(
-        covariance_type=fit["model"],
-        init=entry["init_labels"],
-        max_outliers=0.5,
-        **MAXIMUM_LIKELIHOOD,
+    model = ContaminatedMixture.published(
+        entry["n_components"], covariance_type=fit["model"], init=entry["init_labels"]
     ).fit(X)
     assert model.objective_ > fit["log_likelihood"] - 0.05
     assert model.objective_ == pytest.approx(logsumexp(log_terms(model, X), axis=1).sum())
@@ -32,7 +28,7 @@ def test_the_published_call(X, entry, fit):
 
 @stored_fits("contaminated", "single_component")
 def test_one_component_matches_r(X, entry, fit):
-    model = ContaminatedMixture(1, max_outliers=0.5, **MAXIMUM_LIKELIHOOD).fit(X[fit["rows"]])
+    model = ContaminatedMixture.published(1).fit(X[fit["rows"]])
     assert model.objective_ == pytest.approx(fit["log_likelihood"], abs=0.01)
     assert_allclose([*model.good_shares_, *model.inflations_], fit["alpha"] + fit["eta"], rtol=0.02)
     assert_array_equal(model.labels_, fit["labels"])

@@ -34,7 +34,7 @@ def test_first_differences_match_r(name):
 def test_path_matches_r(name):
     X, expected = standardized(load(name)[0]), reference(f"oclust_{name}")
     bound = expected["max_outliers"]
-    model = OCLUST(expected["n_components"], max_outliers=bound, **R_OCLUST).fit(X)
+    model = OCLUST.published(expected["n_components"], max_outliers=bound).fit(X)
     assert_array_equal(model.removal_order_, expected["removal_order"][:bound])
     assert np.median(np.abs(model.path_["criterion"] - expected["kl"])) < 0.001
     assert model.n_outliers_ == expected["n_outliers"]

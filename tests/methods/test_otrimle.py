@@ -9,7 +9,6 @@ from sklearn_robust_mbc import OTRIMLE
 from sklearn_robust_mbc.plot import OutlierPathDisplay
 
 from ..helpers import (
-    MAXIMUM_LIKELIHOOD,
     assert_same_partition,
     blobs,
     bound_may_bind,
@@ -19,15 +18,8 @@ from ..helpers import (
 )
 
 
-def published(X, labels, log_density, cap):
-    model = OTRIMLE(
-        log_density=log_density,
-        max_outliers=cap,
-        max_eigenvalue_ratio=20,
-        init=labels,
-        **MAXIMUM_LIKELIHOOD,
-    )
-    return model.fit(X)
+def published(X, labels, **params):
+    return OTRIMLE.published(max(labels) + 1, init=labels, **params).fit(X)
 
 
 @bound_may_bind
@@ -35,7 +27,10 @@ def published(X, labels, log_density, cap):
 def test_a_fixed_height(X, entry, fit):
     start = entry if fit["start"] == "init_labels" else entry["otrimle_default"]
     model = published(
-        X, start["init_labels"], fit["settings"]["logicd"], fit["settings"]["npr.max"]
+        X,
+        start["init_labels"],
+        log_density=fit["settings"]["logicd"],
+        max_outliers=fit["settings"]["npr.max"],
     )
     assert model.objective_ > fit["improper_log_likelihood"] - 0.05
     if fit["noise_cap_used"]:
@@ -49,7 +44,8 @@ def test_a_fixed_height(X, entry, fit):
 @stored_fits("otrimle", "otrimle_default")
 def test_rs_grid_gives_rs_height(X, entry, fit):
     grid = [-np.inf if value is None else value for value in fit["grid"]["logicd"]]
-    model = published(X, fit["init_labels"], grid, 0.5)
+    model = published(X, fit["init_labels"])
+    assert sorted(model.log_density) == sorted(grid)
     assert model.log_density_ == fit["logicd"]
     assert model.path_["criterion"].min() == pytest.approx(fit["criterion"], abs=1e-3)
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import adjusted_rand_score, roc_auc_score
 
-from benchmarks.common import PUBLISHED, ari_and_f1, load, misplaced, reference
+from benchmarks.common import ari_and_f1, load, misplaced, reference
 from benchmarks.designs import section5
 from sklearn_robust_mbc import OutlierMBC
 
@@ -17,8 +17,8 @@ from ..helpers import assert_same_partition, blobs
 )
 def test_matches_r(name):
     X, expected = load(name)[0], reference(f"outliermbc_{name}")
-    model = OutlierMBC(
-        expected["n_components"], max_outliers=expected["max_outliers"], **PUBLISHED
+    model = OutlierMBC.published(
+        expected["n_components"], max_outliers=expected["max_outliers"]
     ).fit(X)
     curve = model.path_["criterion"]
     assert set(model.removal_order_[: model.n_gross_]) == set(expected["gross"])
@@ -33,7 +33,7 @@ def test_matches_r(name):
 
 def test_banknotes():
     X, y = load("banknote")
-    model = OutlierMBC(2, max_outliers=40, **PUBLISHED).fit(X)
+    model = OutlierMBC.published(2, max_outliers=40).fit(X)
     assert_array_equal(np.bincount(y[model.outlier_mask_]), [5, 15])
     assert misplaced(y, model.labels_) == 0
     assert 18 <= OutlierMBC(2).fit(X).n_outliers_ <= 22

@@ -25,9 +25,9 @@ from ..helpers import (
 @stored_fits("teigen", "fits")
 def test_the_published_call(X, entry, fit):
     dof = {"UUUU": "varying", "UUUC": "equal"}[fit["settings"]["models"]]
-    model = StudentMixture(
-        dof=dof, noise=False, init=entry["init_labels"], **MAXIMUM_LIKELIHOOD
-    ).fit(X)
+    model = StudentMixture.published(entry["n_components"], dof=dof, init=entry["init_labels"]).fit(
+        X
+    )
     assert model.objective_ > fit["log_likelihood"] - 0.05
     assert model.objective_ == pytest.approx(logsumexp(log_terms(model, X), axis=1).sum())
     if model.objective_ < fit["log_likelihood"] + 0.05:
@@ -137,5 +137,5 @@ def test_a_start_from_labels_ends_where_plain_ecm_does(seed):
     centers, groups = r.normal(0, 2.5, (3, 4)), r.integers(3, size=165)
     X = np.r_[centers[groups] + r.normal(size=(165, 4)), r.uniform(-10, 10, (14, 4))]
     labels = ((X[:, None] - centers) ** 2).sum(axis=2).argmin(axis=1)
-    model = StudentMixture(3, noise=False, init=labels, max_outliers=0.5, **MAXIMUM_LIKELIHOOD)
+    model = StudentMixture.published(3, init=labels)
     assert model.fit(X).objective_ == pytest.approx(plain_ecm(X, labels), abs=0.05)

@@ -9,7 +9,6 @@ from sklearn_robust_mbc import TCLUST
 from sklearn_robust_mbc.plot import OutlierPathDisplay
 
 from ..helpers import (
-    MAXIMUM_LIKELIHOOD,
     assert_same_partition,
     blobs,
     log_terms,
@@ -21,12 +20,11 @@ from ..helpers import (
 @stored_fits("tclust", "fits", repeats=pytest.mark.slow)
 def test_the_published_call_reaches_rs_best_search(X, entry, fit):
     settings = fit["settings"]
-    model = TCLUST(
+    model = TCLUST.published(
         entry["n_components"],
         contamination=settings["alpha"],
         max_eigenvalue_ratio=settings["restr.fact"],
         random_state=0,
-        **MAXIMUM_LIKELIHOOD,
     )
     for n_init in (4, 50):  # a longer search repeats a shorter one's starts, so it does no worse
         if model.set_params(n_init=n_init).fit(X).objective_ > fit["objective"] - 2e-5:

@@ -221,3 +221,15 @@ def test_tables_larger_than_the_search_sample(method):
     assert model.n_components_ == 3
     assert model.outlier_mask_[y < 0].mean() > 0.95
     assert adjusted_rand_score(y, model.labels_) > 0.99
+
+
+@bound_may_bind
+@every_clusterer_slowly
+def test_the_published_call_is_an_ordinary_estimator(method):
+    model = method.published(2, n_init=1, max_outliers=0.3)
+    assert type(model) is method
+    assert (model.n_components, model.n_init, model.max_outliers) == (2, 1, 0.3)
+    assert model.prior != "pooled"  # so it never falls back on a diagonal model
+    assert clone(model).fit(blobs(120, n_outliers=3)[0]).n_components_ <= 2
+    with pytest.raises(TypeError, match="max_outlier"):
+        method.published(2, max_outlier=1)

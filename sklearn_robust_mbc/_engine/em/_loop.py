@@ -118,7 +118,9 @@ class EM(FitState):
         spent = 0
         for n_steps in _EARLY_STEPS:
             if spent + n_steps < max_iter:
-                spent += self._iterate(tol, n_steps, rough).n_iter
+                spent += self._iterate(tol, n_steps, rough, goal=goal).n_iter
+                if self.gave_up:
+                    return self
         self._iterate(tol, max_iter - spent, rough, goal=goal)
         self.n_iter += spent
         return self

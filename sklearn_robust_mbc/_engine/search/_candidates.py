@@ -15,7 +15,7 @@ from ._starts import Starts
 # Candidates only need ranking; the winner is then converged in full.
 SCREEN_ITER, _LAP = 60, 6
 # A run is abandoned if it will miss the best BIC by more than this share of a component's price.
-_NEAR_MISS = 0.25
+NEAR_MISS = 0.25
 # Beside outliers, fewer rows than this could be a few of them.
 _FEWEST = 6
 # Fewer will do if all components are this many standard deviations apart.
@@ -93,10 +93,9 @@ def _is_degenerate(em: EM, least_size: int) -> bool:
 
 def race(runs: Iterable[EM], least_size: int, to_beat: float = np.inf) -> tuple[Candidate, EM]:
     """Give each run one lap, and let the leader go on while it can still reach ``to_beat``."""
-
     best: tuple[Candidate, EM] | None = None
     for run in runs:
-        goal = to_beat + _NEAR_MISS * run.price
+        goal = to_beat + NEAR_MISS * run.price
         if best is not None and not best[0].degenerate:
             goal = min(goal, best[0].bic)
         run.converge(max_iter=min(_LAP, run.settings.max_iter), rough=True, goal=goal)
@@ -105,7 +104,7 @@ def race(runs: Iterable[EM], least_size: int, to_beat: float = np.inf) -> tuple[
             best = entry, run
     assert best is not None
     found, leader = best
-    goal = to_beat + _NEAR_MISS * leader.price
+    goal = to_beat + NEAR_MISS * leader.price
     for steps_left in range(min(SCREEN_ITER, leader.settings.max_iter), 0, -_LAP):
         if leader.gave_up:
             break

@@ -13,6 +13,7 @@ from .._training_set import TrainingSet
 from ..em import EM, MAX_SEARCH_ROWS, Moments
 from ._candidates import (
     FEWEST_FAR_APART,
+    NEAR_MISS,
     SCREEN_ITER,
     Candidate,
     as_candidate,
@@ -249,7 +250,7 @@ class BICSearch:
         if moved is None or move is tighten or self._best().beats(best, margin):
             return self._best().beats(best, margin)
         # It may help as half of a swap. Where the size is free, only a narrow loss is made good.
-        if self._sizes or best.degenerate or moved.bic < best.bic + best.price:
+        if self._sizes or best.degenerate or moved.bic < best.bic + NEAR_MISS * best.price:
             self._apply(grow if move is shrink else shrink, moved)
         return self._best().beats(best, margin)
 

@@ -72,7 +72,7 @@ class Starts:
         self._n_random = n_init - 1 if self._trees else n_init
 
     def partitions(self, n_groups: int, in_turn: bool = False) -> list[Array]:
-        """Return the partitions to try; ``in_turn``, odd and even counts share out the two trims."""
+        """Return the partitions to try; ``in_turn``, odd and even counts get one trim each."""
         if self._given is not None:
             return [self._given]
         trees = self._trees

@@ -174,7 +174,7 @@ class RemovalPath:
         return max(1, min(removed // 200, self._training.n_rows // 5000))
 
     def _is_sketch(self, removed: int) -> bool:
-        """Say whether a point lies past every possible cut, so that only its rough height counts."""
+        """Say whether a point lies past every possible cut, so that it serves only the plot."""
         return self._sketches and removed > self._most
 
     def _batch(self, removed: int) -> int:

@@ -1,0 +1,30 @@
+"""The paper's procedure in one call."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, TypeVar
+
+Self = TypeVar("Self", bound="PublishedMixin")
+
+
+class PublishedMixin:
+    """A subclass lists the parameters in which its paper differs from its defaults."""
+
+    _published: ClassVar[dict[str, Any]]
+
+    @classmethod
+    def published(cls: type[Self], n_components: int | Sequence[int] | str, **params: Any) -> Self:
+        """Return an estimator that follows the method's paper, where the defaults depart from it.
+
+        Parameters
+        ----------
+        n_components : int or sequence of int
+            The number of Gaussians, or the numbers to choose from by BIC.
+        **params : dict
+            Any other parameters. They take the place of the paper's.
+
+        Returns
+        -------
+        estimator
+            An ordinary, unfitted estimator.
+        """
+        return cls(**{"n_components": n_components, **cls._published, **params})
