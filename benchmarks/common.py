@@ -1,6 +1,8 @@
 """Data loading, scores and table printing for the benchmarks and the tests."""
 
 import json
+import time
+import tracemalloc
 import warnings
 from pathlib import Path
 
@@ -8,6 +10,8 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score, f1_score
 from sklearn.preprocessing import scale
+from sklearn.utils.parallel import Parallel, delayed
+from threadpoolctl import threadpool_limits
 
 from sklearn_robust_mbc import (
     OCLUST,
@@ -96,6 +100,30 @@ def quiet_fit(model, X):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return model.fit(X)
+
+
+def _quietly(function, *arguments):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return function(*arguments)
+
+
+def in_parallel(function, cases):
+    """Return the array of a function's results on each tuple of arguments, without warnings."""
+    return np.array(Parallel(-1)(delayed(_quietly)(function, *case) for case in cases))
+
+
+def time_and_memory(model, X):
+    """Return a fit's processor seconds on one thread, and the MiB that another allocates."""
+    with threadpool_limits(1):
+        start = time.process_time()
+        quiet_fit(model, X)
+        seconds = time.process_time() - start
+        tracemalloc.start()
+        quiet_fit(model, X)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak / 2**20
 
 
 def add_methods_option(parser):

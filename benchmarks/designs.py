@@ -200,6 +200,35 @@ def with_slips(X, seed, kinds=("times ten", "a tenth", "swap")):
     return spoilt, spoilt != X
 
 
+def with_typing_errors(frame, seed):
+    """Return a frame with one wrong number in 2% of its rows, or in four, and the cells' mask.
+
+    They are, in turn, ten times the value, a tenth of it, another row's value, and -99. Each is in
+    a column of at least 15 different values, and moves by over two of its standard deviations.
+    """
+    rng, numbers = np.random.RandomState(seed), frame.select_dtypes("number")
+    names = numbers.columns[numbers.nunique() >= 15]
+    true = frame[names].to_numpy(float)
+    borrowed = true[rng.randint(len(true), size=len(true))]
+    kinds = 10 * true, true / 10, borrowed, np.full(true.shape, -99.0)
+    cells, mask = true.copy(), np.zeros(frame.shape, dtype=bool)
+    for turn, i in enumerate(rng.permutation(len(true))[: max(round(0.02 * len(true)), 4)]):
+        wrong = kinds[turn % 4][i]
+        (possible,) = np.nonzero(np.abs(wrong - true[i]) > 2 * np.nanstd(true, axis=0))
+        if len(possible):
+            j = rng.choice(possible)
+            cells[i, j], mask[i, frame.columns.get_loc(names[j])] = wrong[j], True
+    return frame.assign(**dict(zip(names, cells.T, strict=True))), mask
+
+
+def with_scattered_errors(X, seed, share=0.05):
+    """Return a table with a share of its cells moved by 2 to 6 column deviations, and the mask."""
+    rng = np.random.RandomState(seed)
+    sizes = rng.uniform(2, 6, X.shape) * np.where(rng.uniform(size=X.shape) < 0.5, -1, 1)
+    spoilt = X + sizes * X.std(axis=0) * (rng.uniform(size=X.shape) < share)
+    return spoilt, spoilt != X
+
+
 def student_clusters(seed, share=0.0, dof=4):
     """Return 2 to 4 clusters from a t law, and a share of outliers far beyond their tails."""
     rng = np.random.RandomState(seed)

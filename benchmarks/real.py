@@ -1,7 +1,6 @@
 """Real tables, clusters that are not Gaussian, and groups of anomalies."""
 
 import argparse
-import warnings
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +10,6 @@ from sklearn.ensemble import IsolationForest
 from sklearn.metrics import adjusted_rand_score, f1_score
 from sklearn.neighbors import LocalOutlierFactor
 from sklearn.preprocessing import scale
-from sklearn.utils.parallel import Parallel, delayed
 
 from sklearn_robust_mbc import OutlierMBC
 
@@ -22,20 +20,11 @@ from .common import (
     add_methods_option,
     anomaly_sets,
     header,
+    in_parallel,
     quiet_fit,
     real_tables,
     row,
 )
-
-
-def _quietly(function, *arguments):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return function(*arguments)
-
-
-def _each(function, cases):
-    return np.array(Parallel(-1)(delayed(_quietly)(function, *case) for case in cases))
 
 
 def _ari(run, X, y, k):
@@ -57,7 +46,7 @@ def tables(args):
         for name, run in methods.items():
             if name != ("k-means", "HDBSCAN")[given]:
                 cases = [(X, y, len(set(y)) if given else None) for X, y in data.values()]
-                aris = _each(partial(_ari, run), cases)
+                aris = in_parallel(partial(_ari, run), cases)
                 row(name, *(f"{ari:.2f}" for ari in aris), np.nanmean(aris))
 
 
@@ -81,7 +70,7 @@ def slips(args):
             flagged, spoilt = detect(X), spoilt.any(axis=1)
             return flagged[spoilt].mean(), flagged[~spoilt].mean()
 
-        found, others = _each(shares, cases).reshape(len(seeds), -1, 2).mean(axis=1).T
+        found, others = in_parallel(shares, cases).reshape(len(seeds), -1, 2).mean(axis=1).T
         row(name, found.mean(), f"{others.mean():.1%}", found.min(), f"{others.max():.1%}")
 
 
@@ -89,7 +78,7 @@ def anomalies(args):
     data = anomaly_sets(args.data)
     header("Real anomalies, F1 with min_cluster_size=0.05", "method", "mean", *data)
     for name, detect in _detectors(args, min_cluster_size=0.05).items():
-        scores = _each(lambda X, y, detect=detect: f1_score(y, detect(X)), data.values())
+        scores = in_parallel(lambda X, y, detect=detect: f1_score(y, detect(X)), data.values())
         row(name, scores.mean(), *(f"{score:.2f}" for score in scores))
 
 
@@ -118,7 +107,7 @@ def outlines(args):
     data = real_tables(args.data, "shapes")
     header("Rings, bands and blobs, ARI without the noise rows", "method", "mean", *data)
     for name, run in methods.items():
-        aris = _each(partial(_inlier_ari, run), data.values())
+        aris = in_parallel(partial(_inlier_ari, run), data.values())
         row(name, aris.mean(), *(f"{ari:.2f}" for ari in aris))
 
 
@@ -127,12 +116,12 @@ def shapes(args):
     columns = (f"{n:,} rows: ARI / count right" for n in sizes)
     header("Separated clusters, OutlierMBC, nothing given", "law", *columns)
     for name in designs.LAWS:
-        row(name, *(_each(_shape, [(name, n, s) for s in seeds]).mean(axis=0) for n in sizes))
+        row(name, *(in_parallel(_shape, [(name, n, s) for s in seeds]).mean(axis=0) for n in sizes))
     header("Curves, ARI on the inliers", "data", "noise", "n_clusters=2", "nothing given")
     for name in ("moons", "circles"):
         for noise in (0, 0.05):
             cases = ([(name, noise, k, seed) for seed in seeds] for k in (2, "auto"))
-            row(name, f"{noise:.0%}", *(_each(_curve, each).mean() for each in cases))
+            row(name, f"{noise:.0%}", *(in_parallel(_curve, each).mean() for each in cases))
 
 
 if __name__ == "__main__":

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.testing import assert_array_equal
 
-from benchmarks.common import anomaly_sets, load, real_tables
-from benchmarks.downloads import WISCONSIN, prepare
+from benchmarks.common import anomaly_sets, frames, load, real_tables
+from benchmarks.downloads import HEART, WISCONSIN, prepare
 
 
 def test_downloads_become_tables(tmp_path):
@@ -22,6 +22,9 @@ def test_downloads_become_tables(tmp_path):
     place(WISCONSIN).write_text(
         "% a\n@ATTRIBUTE a\tREAL [1, 9]\n\n@DATA\n7.0, 4.0, malignant\n5.0, 1.5, benign\n%\n"
     )
+    place("Soybean.csv").write_text('"","Class","date"\n"1","rot",6\n"2","spot",NA\n')
+    place(HEART).write_text("@data\n70,1,4,130,322,0,2,109,0,2.4,2,3,3,present\n")
+    place("Rdatasets/csv/MASS/npr1.csv").write_text("rownames,x,y\n1,8,a\n2,9,b\n")
 
     absent = prepare(tmp_path / "downloads", data := tmp_path / "data")
     assert {"sipu/a2.csv", "real/ais.csv", "large/cover.npz"} <= set(absent)
@@ -33,3 +36,7 @@ def test_downloads_become_tables(tmp_path):
     assert set(tables) == {"biopsy", "davis", "digits", "iris", "wdbc", "wine"}
     assert tables["davis"] == [[7, 8, 1], [5, 4, 0]]
     assert tables["biopsy"] == [[7, 4, 1], [5, 1.5, 0]]
+    mixed = frames(data, "mixed")
+    assert mixed["soybean"].fillna("").to_numpy().tolist() == [["v6", "rot"], ["", "spot"]]
+    assert mixed["heart"].select_dtypes("number").shape == (1, 6)
+    assert frames(data, "wild")["MASS-npr1"].to_numpy().tolist() == [[8, "a"], [9, "b"]]

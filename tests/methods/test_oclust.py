@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks.common import R_OCLUST, load, misplaced, reference, standardized
+from benchmarks.common import load, misplaced, reference, standardized
 from sklearn_robust_mbc import OCLUST
 from sklearn_robust_mbc._oclust._reference_law import ReferenceLaw, kuiper_p_value
 from sklearn_robust_mbc._oclust._subset_likelihood import (
@@ -92,12 +92,12 @@ def test_kuiper_stops_at_the_first_acceptance():
 
 @pytest.mark.parametrize("length", range(-15, 21, 5))
 @pytest.mark.parametrize(
-    "parameters", [{}, {**R_OCLUST, "max_outliers": 10}], ids=["defaults", "published"]
+    "model", [OCLUST(2), OCLUST.published(2, max_outliers=10)], ids=["defaults", "published"]
 )
-def test_crabs(length, parameters):
+def test_crabs(length, model):
     X, y = load("crabs_blue")
     X[24, 1] = length
-    labels = OCLUST(2, **{**parameters, "covariance_type": "EEV"}).fit_predict(X)
+    labels = model.set_params(covariance_type="EEV").fit_predict(X)
     assert labels[24] == -1
     assert misplaced(y, labels) <= 13
 

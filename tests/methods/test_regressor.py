@@ -48,7 +48,8 @@ def test_matches_r(name):
     assert np.median(np.abs(curve / expected["dissimilarity"] - 1)) < 0.01
     assert model.n_gross_ + curve.argmin() == expected["n_outliers_minimum"]
     assert model.n_outliers_ == expected["n_outliers_backtrack"]
-    assert_allclose(np.c_[model.intercept_, model.coef_], fit["coefficients"], atol=0.01)
+    lines = np.c_[model.intercept_, model.coef_].tolist()
+    assert_allclose(sorted(lines), sorted(fit["coefficients"]), atol=0.01)
 
 
 @bound_may_bind

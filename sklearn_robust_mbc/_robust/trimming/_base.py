@@ -75,7 +75,9 @@ class TrimmingEstimator(RobustMixture):
         gross = start.gross[: _n_within(training, start.gross, asked)]
         self._check_work(request, bound, len(selected.moments.counts))
         restart = self._restart_for(request, selected)
-        most = start.n_plausible if self.selection == "backtrack" else training.n_rows
+        # A given count walks the default's path, so that with_n_outliers gives the same cut.
+        is_capped = self.selection == "backtrack" or not isinstance(self.selection, str)
+        most = start.n_plausible if is_capped else training.n_rows
         path = RemovalPath(training, selected.model, gross, bound, most, self.step, rate, restart)
 
         def cut(curve: dict[str, Array]) -> int:

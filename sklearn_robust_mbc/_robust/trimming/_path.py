@@ -37,7 +37,7 @@ class RemovalPath:
     bound : float
         The most mass to remove, that of the gross rows included.
     most : int
-        The most rows that a cut can remove. Past it, batches only sketch the curve.
+        The most rows that a rule may cut. Past it, ``step="auto"`` only sketches the curve.
     step : int or "auto"
         The rows removed per refit.
     rate : callable
