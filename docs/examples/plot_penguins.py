@@ -48,21 +48,14 @@ model = mbc.OutlierMBC().fit(typed)
 print(typed[model.outlier_mask_].to_string())
 
 # %%
-# All three are found, beside the two long bills. ``explain`` says which cell is to blame, and what
+# All three are found, beside the two long bills. ``report`` says which cell is to blame, and what
 # the row's other cells lead one to expect there.
-flagged = typed[model.outlier_mask_]
-why = model.explain(flagged)
-for i, j in enumerate(why.surprise.argmax(axis=1)):
-    print(
-        f"row {flagged.index[i]}: {why.feature_names[j]} is {flagged.iloc[i, j]:g}, "
-        f"expected {why.expected[i, j]:.0f} ± {why.spread[i, j]:.0f}"
-    )
+print(model.report(typed).to_string(float_format="{:.4g}".format))
 mbc.plot.ExplanationDisplay.from_estimator(model, typed)
 plt.show()
 
 # %%
-# One wild cell, as in row 180, makes the rest of its row look odd too. The figures mark the cell
-# that is most surprising.
+# To mend such cells and keep their rows, see :doc:`cleaning a raw table <plot_cleaning>`.
 #
 # Choose among estimators
 # -----------------------

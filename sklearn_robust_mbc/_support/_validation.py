@@ -46,12 +46,12 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
     if np.isfinite(values.min()) and np.isfinite(values.max()):
         return values
 
-    if infinite := list(compress(names, np.isinf(values).any(axis=0).tolist())):
+    if infinite := list(compress(names, map(np.any, np.isinf(values).T))):
         raise ValueError(
             f"Input X contains infinity in {name_columns(infinite)}. "
             f"{name} needs finite values: drop those rows, or mark the cells as NaN."
         )
-    if reset and (empty := list(compress(names, np.isnan(values).all(axis=0).tolist()))):
+    if reset and (empty := list(compress(names, map(np.all, np.isnan(values).T)))):
         raise ValueError(
             f"Input X has no value in {name_columns(empty)}. {name} "
             "cannot learn from that: drop it."

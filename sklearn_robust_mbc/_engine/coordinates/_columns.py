@@ -97,7 +97,7 @@ def summarize_column(column: Array, n_exceptions: int = 0) -> tuple[Column, Arra
         clumps = ordered.values[ordered.last].searchsorted(column)
         return summarize_column(middles[clumps], n_exceptions)
     summary = _as_constant(ordered, n_exceptions) or _as_varying(ordered)
-    return summary._replace(n_others=np.count_nonzero(column != summary.center)), column
+    return summary._replace(n_others=int((column != summary.center).sum())), column
 
 
 def _has_jitter(ordered: _Sorted) -> bool:

@@ -43,4 +43,6 @@ def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
 def beyond_limits(rows: WorkingRows, limits: Array) -> Array:
     """Return the mask of the rows with a cell outside the limits."""
     outside = (limits[0, :, None] > rows.Z) | (limits[1, :, None] < rows.Z)
-    return (outside if rows.missing is None else outside & ~rows.missing.mask).any(axis=0)
+    if rows.missing is not None:
+        outside &= ~rows.missing.mask
+    return np.logical_or.reduce(outside, axis=0)
