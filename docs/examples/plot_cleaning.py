@@ -19,7 +19,7 @@ print(table.head().to_string())
 
 # %%
 # We add five errors of the kinds that people make. The flipper length is an ordinary one for a
-# penguin, but not for one of this build. The island is a real one, but no bird like this lives there.
+# penguin, but not for one of this build. The island is a real one, but has no birds like this.
 table.loc[20, "body_mass_g"] = 340  # a dropped zero
 table.loc[60, "flipper_length_mm"] = 221  # copied from the wrong line
 table.loc[180, ["bill_length_mm", "bill_depth_mm"]] = -99, 143  # a code, and a lost decimal point

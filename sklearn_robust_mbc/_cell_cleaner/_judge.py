@@ -1,4 +1,4 @@
-"""Whether a cell is likelier to be wrong than right, given the rest of its row.
+"""How likely a cell is to be wrong, given the rest of its row.
 
 A share of all numbers is wrong, and those follow a wide law. A right one follows the mixture's
 law given the row's unsuspected cells. Real columns are skewed and heavy-tailed, so that law is
@@ -22,6 +22,8 @@ _SCALES = np.repeat(np.sqrt([0.5, 0.75, 1, 1.5, 2.2]), 7)
 _FIRST_DOF = 5.0
 # A number is suspected if it is this much likelier as a wrong one, in logs.
 _SUSPICION = 1.0
+# A wrong cell that stays harms a fit more than a right one that is replaced by its expected value.
+_LEAST_CHANCE = 1 / 3
 _FIRST_SHARE, _N_ROUNDS = 0.01, 10
 _MAX_CELLS = 100_000
 
@@ -34,8 +36,8 @@ class Verdicts(NamedTuple):
 
     @property
     def wrong(self) -> Array:
-        """The mask of the cells that are likelier wrong than right."""
-        return self.log_odds > 0
+        """The mask of the cells that are likely enough to be wrong."""
+        return self.log_odds > logit(_LEAST_CHANCE)
 
 
 class _Residuals(NamedTuple):

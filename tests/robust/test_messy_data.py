@@ -148,3 +148,11 @@ def test_memory_is_linear_in_the_columns():
     tracemalloc.stop()
     assert peak < 30e6  # the matrix would take 128 MB
     assert "covariances_" in dir(fitted(OutlierMBC))
+
+
+def test_a_few_mistyped_values_do_not_hide_a_grid():
+    r = np.random.default_rng(0)
+    answers = r.binomial(6, 0.4, (600, 3)).astype(float)
+    answers[:12, 0] += r.uniform(0.1, 0.9, 12)
+    model = OutlierMBC().fit(answers)
+    assert len(model.component_labels_) == 1  # and not a Gaussian for each value

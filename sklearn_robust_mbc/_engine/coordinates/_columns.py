@@ -16,6 +16,8 @@ from ..._support import Array
 _JITTER, _JITTER_OF_FEW, _FEW_CLUMPS = 1e-3, 2e-6, 4
 # A value held by at most this share of the rows is no cluster.
 _RARE = 0.1
+# A column has ties if under this share of its values are distinct.
+_MOST_DISTINCT = 0.75
 # Fewer rows may hold only two values by chance.
 _ROWS_FOR_LEVELS = 25
 
@@ -52,6 +54,7 @@ class _Sorted(NamedTuple):
     values: Array
     gaps: Array  # between neighbours
     widths: Array  # the gaps that are not 0, in order of size
+    step: float  # the grid that repeated values lie on, or 0
     first: Array  # the place of each clump's first value
     last: Array  # and of its last
 
@@ -64,7 +67,7 @@ class _Sorted(NamedTuple):
         half = (len(widths) + 1) // 2
         is_wide = widths[half:] > 2 * np.cumsum(widths)[half - 1 : -1]
         (wide,) = np.nonzero(gaps >= widths[half:][is_wide].min(initial=np.inf))
-        return cls(values, gaps, widths, np.r_[0, wide + 1], np.r_[wide, len(gaps)])
+        return cls(values, gaps, widths, _grid_step(values, gaps, widths), np.r_[0, wide + 1], np.r_[wide, len(gaps)])
 
     @property
     def median(self) -> float:
@@ -72,18 +75,29 @@ class _Sorted(NamedTuple):
         return self.values[(n - 1) // 2] / 2 + self.values[n // 2] / 2
 
     @property
-    def usual_gap(self) -> float:
-        return self.widths[(len(self.widths) - 1) // 2]
-
-    @property
     def has_ties(self) -> bool:
-        return len(self.widths) < 0.75 * len(self.values)
+        return len(self.widths) < _MOST_DISTINCT * len(self.values)
 
-    @property
-    def is_on_grid(self) -> bool:
-        """Whether values repeat, and a second gap confirms the usual one."""
-        n_usual = (np.abs(self.widths - self.usual_gap) < 0.01 * self.usual_gap).sum()
-        return self.has_ties and n_usual > 1
+
+def _grid_step(values: Array, gaps: Array, widths: Array) -> float:
+    """Return the usual gap if values repeat and a second gap confirms it, and otherwise 0.
+
+    A few mistyped values must not hide a grid, so values that stand alone are first left out.
+    """
+    if not 0 < len(widths) < _MOST_DISTINCT * len(values):
+        return 0.0
+    repeated = values[1:][gaps == 0]
+    between = np.diff(repeated.clip(-1e300, 1e300))
+    between = np.sort(between[between >= widths[0]])
+    n_alone = len(widths) - len(between)
+    for candidates in (between, widths) if 0 < n_alone <= _RARE * len(values) else (widths,):
+        if len(candidates) and (np.abs(candidates / _usual(candidates) - 1) < 0.01).sum() > 1:
+            return _usual(candidates)
+    return 0.0
+
+
+def _usual(widths: Array) -> float:
+    return widths[(len(widths) - 1) // 2]
 
 
 def summarize_column(column: Array, n_exceptions: int = 0) -> tuple[Column, Array]:
@@ -118,7 +132,7 @@ def _as_constant(ordered: _Sorted, n_exceptions: int) -> Column | None:
     values, median = ordered.values, ordered.median
     if not len(ordered.widths):
         return Column(Kind.CONSTANT, median, codes=values[:0])
-    if len(ordered.widths) > n_exceptions or ordered.is_on_grid:  # sparse counts do vary
+    if len(ordered.widths) > n_exceptions or ordered.step:  # sparse counts do vary
         return None
     value_numbers = np.r_[0, (ordered.gaps > 0).cumsum()]
     others = values[value_numbers != value_numbers[len(values) // 2]]
@@ -144,7 +158,7 @@ def _as_varying(ordered: _Sorted) -> Column:
         kind, n_low = Kind.BINARY, gaps.argmax() + 1
         if n >= _ROWS_FOR_LEVELS and 1 < n_low < n - 1:
             levels = values[n_low - 1], values[n_low]
-    elif ordered.is_on_grid:
+    elif ordered.step:
         kind = Kind.GRID
     else:
         kind = Kind.UNEVEN if ordered.has_ties else Kind.CONTINUOUS
@@ -154,7 +168,7 @@ def _as_varying(ordered: _Sorted) -> Column:
         codes=values[np.repeat(is_code, sizes)],
         scale=extent * (closed / extent).std(),
         extent=extent,
-        step=ordered.usual_gap if ordered.has_ties else 0.0,
+        step=(ordered.step or _usual(ordered.widths)) if ordered.has_ties else 0.0,
         n_values=n_values,
         levels=levels,
         lone_third=n_values == 3 and bool(gaps[0] or gaps[-1]),
