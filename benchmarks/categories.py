@@ -36,7 +36,7 @@ def step_mix(X, k):
     coded = X.apply(lambda c: scale(c) if c.name in numeric else c.rank(method="dense") - 1)
     kinds = {kind: names for kind, names in kinds.items() if names}
     table, measurement = get_mixed_descriptor(coded.astype(float), **kinds)
-    options = {"measurement": measurement, "n_init": 3, "random_state": 0, "progress_bar": 0}
+    options = {"measurement": measurement, "abs_tol": 1e-4, "random_state": 0, "progress_bar": 0}
     fits = (StepMix(size, **options).fit(table) for size in ([k] if k else range(1, 10)))
     return min(fits, key=lambda fit: fit.bic(table)).predict(table)
 

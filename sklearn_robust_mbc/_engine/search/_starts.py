@@ -77,7 +77,7 @@ class Starts:
             return [self._given]
         trees = self._trees
         if in_turn and len(trees) >= len(_TRIMS):
-            trees = [trees[n_groups % len(_TRIMS)], *trees[len(_TRIMS) :]]
+            trees = [trees[(n_groups - 1) % len(_TRIMS)], *trees[len(_TRIMS) :]]
         partitions = [tree.cut(n_groups) for tree in trees]
         partitions += [self._seeded(n_groups, attempt) for attempt in range(self._n_random)]
         if n_groups == 1 and not self._trees:  # every seed gives the same
