@@ -67,7 +67,14 @@ class _Sorted(NamedTuple):
         half = (len(widths) + 1) // 2
         is_wide = widths[half:] > 2 * np.cumsum(widths)[half - 1 : -1]
         (wide,) = np.nonzero(gaps >= widths[half:][is_wide].min(initial=np.inf))
-        return cls(values, gaps, widths, _grid_step(values, gaps, widths), np.r_[0, wide + 1], np.r_[wide, len(gaps)])
+        return cls(
+            values,
+            gaps,
+            widths,
+            _grid_step(values, gaps, widths),
+            np.r_[0, wide + 1],
+            np.r_[wide, len(gaps)],
+        )
 
     @property
     def median(self) -> float:

@@ -139,8 +139,13 @@ class BICSearch:
             return False
         best_before, largest = self._best(), self._largest_size()
         while sizes := [size for size in self._next_rungs() if size <= largest]:
-            self._screen(sizes)
-        return self._best() is not best_before
+            self._screen(sizes, turn=0)
+        if self._best() is best_before:
+            return False
+        # Neighbouring rungs make up for each other, so only the best needs every start.
+        if self._makes_moves:
+            self._screen([self._best().n_components], turn=1)
+        return True
 
     def _largest_size(self) -> int:
         """Return the most components that the rows could fill."""
@@ -158,11 +163,11 @@ class BICSearch:
             rungs.append(max(rungs[-1] + 1, a_quarter_more))
         return rungs[n_before:]
 
-    def _screen(self, sizes: Sequence[int]) -> None:
-        """Fit every model at these sizes."""
-        # Neighbouring rungs and the moves make up for each other, so a rung needs fewer starts.
-        is_rung = bool(self._candidates)
-        partitions = [self._starts.partitions(size, in_turn=is_rung) for size in sizes]
+    def _screen(self, sizes: Sequence[int], turn: int | None = None) -> None:
+        """Fit every model at these sizes, from all starts, or from those whose ``turn`` it is."""
+        partitions = [
+            self._starts.partitions(size, None if turn is None else size + turn) for size in sizes
+        ]
         serial = effective_n_jobs(self._n_jobs) == 1
         # A worker builds its tables once per task, so it is given a whole model.
         by_model = not serial and len(self._models) > 1
@@ -224,7 +229,7 @@ class BICSearch:
         if not n_leaps:
             return False
         self._starts = Starts(training, "auto", 1, 0, int(largest))
-        self._screen([int(largest / 2**halvings) for halvings in reversed(range(n_leaps))])
+        self._screen([int(largest / 2**halvings) for halvings in reversed(range(n_leaps))], turn=0)
         # Among so many components a few often come out too small, so those are dropped.
         lowest: Candidate | None = min(self._candidates.values(), key=lambda c: c.bic)
         while lowest and lowest.degenerate and lowest.n_components > before.n_components:

@@ -71,13 +71,13 @@ class Starts:
                 self._trees.append(WardTree(_with_levels(training, self._rows), self._rows))
         self._n_random = n_init - 1 if self._trees else n_init
 
-    def partitions(self, n_groups: int, in_turn: bool = False) -> list[Array]:
-        """Return the partitions to try; ``in_turn``, odd and even counts get one trim each."""
+    def partitions(self, n_groups: int, turn: int | None = None) -> list[Array]:
+        """Return the partitions to try; with a ``turn``, only one of the two trims is used."""
         if self._given is not None:
             return [self._given]
         trees = self._trees
-        if in_turn and len(trees) >= len(_TRIMS):
-            trees = [trees[(n_groups - 1) % len(_TRIMS)], *trees[len(_TRIMS) :]]
+        if turn is not None and len(trees) >= len(_TRIMS):
+            trees = [trees[turn % len(_TRIMS)], *trees[len(_TRIMS) :]]
         partitions = [tree.cut(n_groups) for tree in trees]
         partitions += [self._seeded(n_groups, attempt) for attempt in range(self._n_random)]
         if n_groups == 1 and not self._trees:  # every seed gives the same
