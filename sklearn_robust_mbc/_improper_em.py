@@ -16,8 +16,6 @@ from ._robust import (
     RobustMixture,
     ShareSearch,
     Status,
-    backtrack,
-    beta_dissimilarity,
     drop_unused,
     fit_pilot,
     noise_probabilities,
@@ -186,12 +184,9 @@ class ImproperEM(RobustMixture):
     def _choose_share(self, search: ShareSearch, bound: float) -> tuple[float, Moments]:
         """Return the share of outliers, and the moments to start from."""
         if self.contamination == "auto":
-            shares = plausible_shares(search.pilot, bound)
-            self.path_, fits = search.walk(
-                shares, lambda em, _: {"criterion": beta_dissimilarity(em)}
-            )
-            best = backtrack(self.path_["n_outliers"], self.path_["criterion"])
-        elif self.contamination == "min_density":
+            self.path_, share, start = search.most_gaussian(plausible_shares(search.pilot, bound))
+            return share, start
+        if self.contamination == "min_density":
             grid, most = np.arange(1, 51) / 100, bound / search.request.size
             shares = grid[grid <= most] if most >= 0.01 else np.array([most])
             log_jacobian = search.request.training.coordinates.log_jacobian
@@ -199,11 +194,9 @@ class ImproperEM(RobustMixture):
                 shares, lambda em, share: {"criterion": em.log_height(share) + log_jacobian}
             )
             best = _first_dip(self.path_["criterion"])
-        elif self.contamination == "update":
-            return float(self.initial_contamination), search.pilot.em.next_moments
-        else:
-            return float(self.contamination), search.pilot.em.next_moments
-        return float(shares[best]), fits[best]
+            return float(shares[best]), fits[best]
+        given = self.initial_contamination if self.contamination == "update" else self.contamination
+        return float(given), search.pilot.em.next_moments
 
     def _update_share(
         self, request: FitRequest, em: EM, share: float, most: float

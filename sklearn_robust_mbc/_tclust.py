@@ -24,8 +24,6 @@ from ._robust import (
     RobustMixture,
     ShareSearch,
     Status,
-    backtrack,
-    beta_dissimilarity,
     drop_unused,
     fit_pilot,
     outlier_mask,
@@ -159,11 +157,9 @@ class TCLUST(RobustMixture):
             shares = plausible_shares(pilot, bound)
         else:
             shares = np.array([min(asked, bound) / n])
-        self.path_, fits = search.walk(shares, lambda em, _: {"criterion": beta_dissimilarity(em)})
-        best = backtrack(self.path_["n_outliers"], self.path_["criterion"])
-        self.contamination_ = float(shares[best])
+        self.path_, self.contamination_, start = search.most_gaussian(shares)
         # 2. Trim, assign and estimate, until the labels repeat; keep the best of the starts.
-        trim, start = Trim(self.contamination_, search.forced, hard=True), fits[best]
+        trim = Trim(self.contamination_, search.forced, hard=True)
         if not isinstance(self.init, str):
             start = pilot.selected.moments
         if self.n_init > 1:

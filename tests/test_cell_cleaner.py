@@ -242,3 +242,24 @@ def test_progress_warnings_and_errors(capsys):
     assert len(caught) == 1
     with pytest.raises(ValueError, match="'estimator' parameter"):
         CellCleaner(KMeans()).fit(FRAME)
+
+
+def test_a_table_of_categories_alone():
+    colour = mixed_table(900)[0].colour
+    table = colour.to_frame().assign(**{name: name + colour for name in "xyz"})
+    spoilt = table.copy()
+    spoilt.loc[3, "colour"] = colour[colour != colour[3]].iloc[0]
+    cleaner = CellCleaner().fit(spoilt)
+    assert np.argwhere(cleaner.cell_mask_).tolist() == [[3, 0]]
+    assert cleaner.transform(spoilt).equals(table)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_several_wrong_levels_are_told_from_levels_that_merely_vary(seed):
+    table, groups = mixed_table(600, seed)
+    r, colours = default_rng(seed), np.array(["red", "green", "blue"])
+    table.loc[:5, "colour"] = colours[(groups[:6] + 1) % 3]
+    table["shade"] = colours[np.where(r.random(600) < 0.7, groups, r.integers(3, size=600))]
+    mask = CellCleaner().fit(table).cell_mask_
+    assert mask[:6, 3].sum() >= 3
+    assert not mask[6:, 3:].any()

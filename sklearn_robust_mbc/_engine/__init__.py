@@ -1,6 +1,6 @@
 """The numerical backend: arrays in, arrays out, and no estimator."""
 
-from ._conditionals import CellLaws, CellMixtures, ColumnModel
+from ._conditionals import ColumnModel
 from ._density import Density
 from ._distinct import DistinctRows
 from ._training_set import FitOptions, TrainingSet, even_sample, thinned
@@ -21,8 +21,6 @@ from .em import (
     EMSettings,
     Gaussians,
     Improper,
-    Level,
-    LevelIndex,
     LevelPrior,
     Levels,
     Missing,
@@ -37,7 +35,6 @@ from .em import (
     apply_floor,
     count_covariance_parameters,
     diagonals,
-    equivalent_distances,
     expected_log_likelihood,
     inverse_roots,
     is_diagonal,

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from functools import cache
-from itertools import combinations
 
 import numpy as np
 
 from .._engine import DistinctRows, Moments
+from .._robust import Group, group_numbers, merge_groups
 from .._support import Array
 from ._dummies import Dummies
 from ._joint import JointModel
@@ -51,9 +51,8 @@ class LineFitter:
 
         X = mixture.impute(table)[:, : X.shape[1]]
         solver = self._least_squares(X)
-        memberships = (mixture.predict_proba(table) @ np.eye(owners.max() + 1)[owners]).T * (
-            mass * ~outliers
-        )
+        shares = mixture.predict_proba(table) @ np.eye(owners.max() + 1)[owners]
+        memberships = shares.T * (mass * ~outliers)
         if joint.joins_lines:
             groups = _join_lines(solver, memberships)
             owners, memberships = groups[owners], np.eye(groups.max() + 1)[groups].T @ memberships
@@ -105,19 +104,12 @@ def _join_lines(solver: LeastSquares, memberships: Array) -> Array:
     sizes = memberships.sum(axis=1)
 
     @cache
-    def bic(group: tuple[int, ...]) -> float:
+    def bic(group: Group) -> float:
         line = solver.fit(memberships[list(group)].sum(axis=0))
         misfit = 2 * sizes[list(group)].sum() * np.log(line.deviation)
         return misfit + (line.n_parameters + 1) * np.log(sizes.sum())
 
-    groups: list[tuple[int, ...]] = [(line,) for line in range(len(sizes))]
-    while len(groups) > 1:
-        loss, a, b = min((bic(a + b) - bic(a) - bic(b), a, b) for a, b in combinations(groups, 2))
-        if loss > 0:
-            break
-        groups = [group for group in groups if group not in (a, b)] + [a + b]
-    groups.sort(key=lambda group: -sizes[list(group)].sum())
-    numbers = np.empty(len(sizes), dtype=np.intp)
-    for number, group in enumerate(groups):
-        numbers[list(group)] = number
-    return numbers
+    groups = merge_groups(
+        len(sizes), lambda a, b: bic(a + b) - bic(a) - bic(b), lambda loss, *_: loss <= 0
+    )
+    return group_numbers(sorted(groups, key=lambda group: -sizes[list(group)].sum()))

@@ -2,18 +2,16 @@
 
 from collections.abc import Callable
 from functools import cache, reduce
-from itertools import combinations
 
 import numpy as np
 from scipy.linalg import null_space
 
 from .._engine import EM, Gaussians, Moments, apply_floor
+from .._robust import Group, group_numbers, merge_groups
 from .._support import Array
 
 # Covariates that repeat each other to within this share their slope.
 _COLLINEAR = 1e-13
-
-Groups = list[tuple[int, ...]]  # each line's components
 
 
 def fit_line(mean: Array, scatter: Array) -> tuple[Array, float, float]:
@@ -27,7 +25,7 @@ def fit_line(mean: Array, scatter: Array) -> tuple[Array, float, float]:
 
 
 def join_lines(
-    moments: Moments, deviance: Callable[[Groups], float] | None
+    moments: Moments, deviance: Callable[[list[Group]], float] | None
 ) -> tuple[Array, Moments]:
     """Join components while BIC prefers one line through two; return their lines and moments.
 
@@ -36,28 +34,23 @@ def join_lines(
     price = (moments.means.shape[1] + 1) * np.log(moments.counts.sum())
 
     @cache
-    def misfit(group: tuple[int, ...]) -> float:
+    def misfit(group: Group) -> float:
         (count,), (mean,), (scatter,), _ = moments.union(group)
         return count * np.log(fit_line(mean, scatter)[2] / count)
 
-    groups: Groups = [(g,) for g in range(len(moments.counts))]
-    while len(groups) > 1:
-        loss, a, b = min(
-            (misfit(a + b) - misfit(a) - misfit(b), a, b) for a, b in combinations(groups, 2)
-        )
-        joined = [group for group in groups if group not in (a, b)] + [a + b]
+    def accepts(loss: float, before: list[Group], after: list[Group]) -> bool:
         # That loss is only a bound: rows chose their component partly by their response.
-        if loss > price and (deviance is None or deviance(joined) - deviance(groups) > price):
-            break
-        groups = joined
+        if loss <= price or deviance is None:
+            return bool(loss <= price)
+        return bool(deviance(after) - deviance(before) <= price)
+
+    k = len(moments.counts)
+    groups = merge_groups(k, lambda a, b: misfit(a + b) - misfit(a) - misfit(b), accepts)
     groups.sort(key=lambda group: -moments.counts[list(group)].sum())
-    lines = np.empty(len(moments.counts), dtype=np.intp)
-    for line, group in enumerate(groups):
-        lines[list(group)] = line
-    return lines, reduce(Moments.join, map(moments.union, groups))
+    return group_numbers(groups), reduce(Moments.join, map(moments.union, groups))
 
 
-def tied_deviance(em: EM, moments: Moments, direction: Array, groups: Groups) -> float:
+def tied_deviance(em: EM, moments: Moments, direction: Array, groups: list[Group]) -> float:
     """Return -2 log-likelihood of the inliers if each group of components shares one line.
 
     ``moments`` are in working coordinates, where the response moves rows along ``direction``.

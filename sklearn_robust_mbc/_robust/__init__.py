@@ -3,8 +3,8 @@
 from ._base import Findings, RobustMixture
 from ._fitted import column_model, comparable_distances, judging_density
 from ._heavy_fit import fit_with_tails
-from ._masks import as_mask, drop_unused, noise_probabilities, outlier_mask, renumber
-from .clusters import Clusters, describe_joining
+from ._masks import drop_unused, noise_probabilities, outlier_mask, renumber
+from .clusters import Clusters, Group, describe_joining, group_numbers, merge_groups
 from .pilot import Pilot, Status, bic_prefers_noise, fit_pilot, rows_to_fit
 from .trimming import (
     Rating,

@@ -366,7 +366,7 @@ def judging_density(clusterer: FittedClusters) -> tuple[Density, float]:
     sizes = np.diff(coordinates.categories.starts, append=conflicts.observed.shape[1])
     log_ratios = np.log(conflicts.observed / conflicts.expected) * conflicts.varies.repeat(sizes)
     gaussians = gaussians._replace(log_ratios=log_ratios[groups >= 0])
-    return Density(coordinates, gaussians), conflicts.limit
+    return Density(coordinates, gaussians), conflicts.cell_limit
 
 
 def comparable_distances(clusterer: FittedClusters, X: ArrayLike) -> Array:

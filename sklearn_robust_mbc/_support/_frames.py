@@ -165,7 +165,7 @@ def _pandas_with_cells(column: Any, rows: Array, cells: list[Any]) -> Any:
     listed = column.astype(object).to_numpy(copy=True)
     listed[rows] = cells
     new = type(column)(listed, index=column.index, name=column.name, dtype=object)
-    if column.dtype.kind == "f":
+    if column.dtype.kind == "f":  # None becomes NaN
         new = new.astype(float)
     if column.isna().all() and not hasattr(column, "cat"):  # its type says nothing
         return new.infer_objects()

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import chi2, multivariate_normal
 
-from sklearn_robust_mbc._engine import equivalent_distances
+from sklearn_robust_mbc._engine.em import equivalent_distances
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
 from ..helpers import all_models, blobs, log_terms, start_em, with_holes

@@ -14,7 +14,7 @@ from ._starts import Starts
 
 # Candidates only need ranking; the winner is then converged in full.
 SCREEN_ITER, _LAP = 60, 6
-# A run is abandoned if it will miss the best BIC by more than this share of a component's price.
+# A run is abandoned if it will miss the best BIC by over this share of a component's price.
 NEAR_MISS = 0.25
 # Beside outliers, fewer rows than this could be a few of them.
 _FEWEST = 6

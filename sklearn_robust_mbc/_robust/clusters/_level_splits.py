@@ -5,36 +5,31 @@ Gaussian for each level. Those serve the density, but one column alone makes no 
 Gaussians are pooled if BIC would prefer their union without the column that best separates them.
 """
 
-from functools import cache, reduce
-from itertools import combinations
+from functools import reduce
 
 import numpy as np
 
 from ..._engine import EM, Gaussians, LevelPrior, Moments, thinned, union_moments
 from ..._support import Array
 from ._links import NEAR, TOLD_APART, pair_separations, told_by_levels
+from ._merging import Group, group_numbers, merge_groups
 
 _MAX_ROWS = 10_000
 _LEAST_MEMBERSHIP = 1e-3
 
-Group = tuple[int, ...]
-
 
 def pool_level_splits(em: EM, inliers: Array, fewest: int) -> tuple[Array, EM]:
     """Return each Gaussian's group, and a fit with one Gaussian for each group."""
-    groups: list[Group] = [(g,) for g in range(len(em.counts))]
-    is_near = pair_separations(em.gaussians) < NEAR
-    gain = cache(_PairTest(em, inliers).gain)
-    while len(groups) > fewest:
-        pairs = [(a, b) for a, b in combinations(groups, 2) if is_near[np.ix_(a, b)].any()]
-        least, a, b = min(((gain(a, b), a, b) for a, b in pairs), default=(0.0, (), ()))
-        if least >= 0:
-            break
-        groups = sorted([group for group in groups if group not in (a, b)] + [a + b])
+    is_near, test = pair_separations(em.gaussians) < NEAR, _PairTest(em, inliers)
 
-    numbers = np.empty(len(em.counts), dtype=np.intp)
-    for number, group in enumerate(groups):
-        numbers[list(group)] = number
+    def loss(a: Group, b: Group) -> float:
+        return test.gain(a, b) if is_near[np.ix_(a, b)].any() else np.inf
+
+    def accepts(least: float, before: list[Group], after: list[Group]) -> bool:
+        return least < 0 and len(after) >= fewest
+
+    groups = sorted(merge_groups(len(em.counts), loss, accepts), key=min)
+    numbers = group_numbers(groups)
     if len(groups) == len(numbers):
         return numbers, em
     moments = reduce(Moments.join, map(em.next_moments.union, groups))

@@ -9,6 +9,8 @@ from ..._engine import EM, Background, Moments, TrainingSet, thinned
 from ..._support import Array, Report
 from ...mixture import FitRequest
 from ..pilot import Pilot, Status
+from ._cuts import backtrack
+from ._dissimilarity import beta_dissimilarity
 from ._path import as_columns
 
 _MAX_ROWS = 50_000
@@ -77,6 +79,12 @@ class ShareSearch(NamedTuple):
         with self.request.progress.stage("choosing the contamination") as report:
             path, fits = scan(shares, fit, measure, report)
         return path, [moments.scaled(growth) for moments in fits]
+
+    def most_gaussian(self, shares: Array) -> tuple[dict[str, Array], float, Moments]:
+        """Return the path, and the share and the moments that OutlierMBC's criterion picks."""
+        path, fits = self.walk(shares, lambda em, _: {"criterion": beta_dissimilarity(em)})
+        best = backtrack(path["n_outliers"], path["criterion"])
+        return path, float(shares[best]), fits[best]
 
     def _start(self, training: TrainingSet, forced: Array, share: float, start: Moments) -> EM:
         background = self.background(share, forced) if share else None

@@ -13,6 +13,8 @@ from ..._engine import EM, Gaussians, WorkingRows, log_sum
 from ..._support import Array
 
 _SIGNIFICANCE = 0.05
+# To mend a cell costs less than to lose a row, so it takes less evidence.
+_SIGNIFICANCE_OF_CELL = 0.15
 # Added to each count, so that a level's absence says little where few were expected.
 _HALF_ROW = 0.5
 
@@ -38,6 +40,11 @@ class LevelConflicts(NamedTuple):
             prior.varies,
             float(np.log(n_parts / _SIGNIFICANCE)),
         )
+
+    @property
+    def cell_limit(self) -> float:
+        """The conflict past which a level is a wrong cell."""
+        return float(np.log((self.varies.sum() + 1) / _SIGNIFICANCE_OF_CELL))
 
     def of_training_rows(self, em: EM) -> Array:
         """Return each row's worst conflict, with its own levels taken out of the counts."""
