@@ -18,6 +18,7 @@ from sklearn.utils import estimator_checks
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_robust_mbc import CellCleaner, OutlierMBC
+from sklearn_robust_mbc.datasets import load_penguins
 
 from .helpers import bound_may_bind, every_clusterer_slowly, first_then_slowly, mixed_table
 
@@ -263,3 +264,11 @@ def test_several_wrong_levels_are_told_from_levels_that_merely_vary(seed):
     mask = CellCleaner().fit(table).cell_mask_
     assert mask[:6, 3].sum() >= 3
     assert not mask[6:, 3:].any()
+
+
+def test_a_gentoo_on_the_wrong_island():
+    table = load_penguins(as_frame=True, categories=True).data
+    table.loc[200, "island"] = "Dream"
+    cleaner = CellCleaner().fit(table)
+    assert np.flatnonzero(cleaner.cell_mask_[:, 0]).tolist() == [200]
+    assert cleaner.transform(table).island[200] == "Biscoe"

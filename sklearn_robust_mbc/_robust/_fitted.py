@@ -363,8 +363,7 @@ def judging_density(clusterer: FittedClusters) -> tuple[Density, float]:
         return Density(coordinates, gaussians), np.inf
     conflicts = LevelConflicts(*stored)
     assert coordinates.categories is not None
-    sizes = np.diff(coordinates.categories.starts, append=conflicts.observed.shape[1])
-    log_ratios = np.log(conflicts.observed / conflicts.expected) * conflicts.varies.repeat(sizes)
+    log_ratios = conflicts.cell_log_ratios(coordinates.categories.starts)
     gaussians = gaussians._replace(log_ratios=log_ratios[groups >= 0])
     return Density(coordinates, gaussians), conflicts.cell_limit
 

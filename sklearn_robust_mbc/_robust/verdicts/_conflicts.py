@@ -46,6 +46,15 @@ class LevelConflicts(NamedTuple):
         """The conflict past which a level is a wrong cell."""
         return float(np.log((self.varies.sum() + 1) / _SIGNIFICANCE_OF_CELL))
 
+    def cell_log_ratios(self, starts: Array) -> Array:
+        """Return the log of observed over expected, shape (k, L), for columns that have ``starts``.
+
+        One row is taken from each count, so that a training row cannot vouch for its own level.
+        """
+        others = np.maximum(self.observed - 1, _HALF_ROW)
+        sizes = np.diff(starts, append=others.shape[1])
+        return np.log(others / self.expected) * self.varies.repeat(sizes)
+
     def of_training_rows(self, em: EM) -> Array:
         """Return each row's worst conflict, with its own levels taken out of the counts."""
         return self.worst(em.rows, em.gaussians, em.memberships / em.rows.weights.ties)
