@@ -45,7 +45,7 @@ class ContaminatedMixture(RobustMixture):
     """Fit clusters that each have a share of bad rows, with an inflated covariance.
 
     A row is an outlier if it is more likely bad than good in its own cluster [1]_. Under the
-    default ``prior`` there are no more than a Gaussian fit has sure outliers, since
+    default ``prior`` there are no more than a Gaussian fit has clear outliers, since
     maximum likelihood can call half of a clean cluster bad. ``covariances_`` are those of the
     good rows. :meth:`score_samples` is minus the squared distance in units of the limit.
 

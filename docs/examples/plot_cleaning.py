@@ -32,8 +32,8 @@ cleaner = mbc.CellCleaner().fit(table)
 print(cleaner.report(table).to_string(float_format="{:.4g}".format))
 
 # %%
-# The report has the five errors, with the values to expect. Any other line is a real measurement
-# that is unusual for its bird, which is why you should read a report before you act on it.
+# The report has the five errors, with the values to expect. The other lines are real entries
+# that are unusual for their birds, which is why you should read a report before you act on it.
 mbc.plot.ExplanationDisplay.from_estimator(cleaner, table)
 plt.show()
 

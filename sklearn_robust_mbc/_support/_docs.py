@@ -71,9 +71,9 @@ memory : str, path or joblib.Memory, default=None
     over ``max_outliers`` then runs it once per fold.""",
     "trimming": """
 gross : {{"auto", "knn"}}, None or array-like of bool, default="auto"
-    The rows removed before the path starts. ``"auto"`` takes the sure outliers of a
+    The rows removed before the path starts. ``"auto"`` takes the clear outliers of a
     mixture with a uniform component, and lets backtracking end at no more than its
-    plausible ones. ``"knn"`` is the published neighbour-distance rule, which depends
+    possible ones. ``"knn"`` is the published neighbour-distance rule, which depends
     on ``max_outliers``. A mask names the rows.
 init_scheme : {{"update", "reinit", "reuse"}}, default="update"
     Each refit starts from the previous fit, from a new start, or from the first start.
