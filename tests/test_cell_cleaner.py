@@ -11,7 +11,7 @@ from numpy.random import default_rng
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 from sklearn.cluster import KMeans
-from sklearn.linear_model import LogisticRegression
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import adjusted_rand_score, f1_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
@@ -233,7 +233,7 @@ def test_before_a_classifier_and_after_a_pickle():
     X, groups = correlated(300)
     X, _ = scattered(X, 0.01)
     X[::20, 0] = np.nan
-    pipeline = make_pipeline(CellCleaner(), LogisticRegression()).fit(X, groups)
+    pipeline = make_pipeline(CellCleaner(), LinearDiscriminantAnalysis()).fit(X, groups)
     assert pickle.loads(pickle.dumps(pipeline)).score(X, groups) > 0.99
 
 
