@@ -38,7 +38,8 @@ from ._support import Array, Interval, StrOptions, shared_docs
 from .mixture import FitRequest
 
 _FIRST_DOF = 50.0  # R teigen's start
-_MAX_PLAIN_STEPS, _SETTLED = 200, 1e-5  # in log-likelihood per row
+# Plain steps only choose the optimum, so they stop early: at this gain in log-likelihood per row.
+_MAX_PLAIN_STEPS, _SETTLED = 200, 1e-5
 _RIVAL_STEPS = 15  # a fit that is only compared starts close, and needs few
 
 

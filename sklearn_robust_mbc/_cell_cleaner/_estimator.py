@@ -31,6 +31,7 @@ from ._start import sparse_cells
 
 # With a larger share of wrong cells, too few rows are clean for a fit that drops whole rows.
 _FEW_WRONG = 0.02
+# A column of whole numbers may keep this share of fractions, as some wrong cells are missed.
 _MOST_MISSED = 0.05
 
 
@@ -279,7 +280,7 @@ def wrong_cells(cleaner: CellCleaner, X: ArrayLike) -> Array:
 
 def _domains(values: Array) -> tuple[Array, Array, Array]:
     """Return whether each column holds whole numbers, and the least and the most it can hold."""
-    # A few wrong cells may have been missed. Zeros say nothing.
+    # Zeros are not counted, or a mostly zero measurement would pass for a count.
     is_whole = (values % 1 > 0).sum(axis=0) <= _MOST_MISSED * (np.abs(values) > 0).sum(axis=0)
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     is_bounded = is_whole & ~np.isnan(low)

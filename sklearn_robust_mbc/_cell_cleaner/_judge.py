@@ -24,7 +24,9 @@ _FIRST_DOF = 5.0
 _SUSPICION = 1.0
 # A wrong cell that stays harms a fit more than a right one that is replaced by its expected value.
 _LEAST_CHANCE = 1 / 3
+# The share of wrong cells and the laws are estimated in turn, from this start.
 _FIRST_SHARE, _N_ROUNDS = 0.01, 10
+# That holds each cell under every law, so a sample bounds the memory.
 _MAX_CELLS = 100_000
 
 

@@ -13,7 +13,7 @@ from .em import LOG_2PI, Levels, diagonals, inverse_roots, log_sum, squares
 _CHUNK_NUMBERS = 2**20
 # In standard deviations of a column: a dropped one's least noise, and the farthest value.
 _NUGGET, _FARTHEST = 1e-6, 1e4
-_N_BISECTIONS = 50
+_N_BISECTIONS = 50  # each gives a quantile one bit of a float's 53
 
 
 class CellLaws(NamedTuple):

@@ -163,12 +163,8 @@ def _summarize(
             coded[present] |= np.isin(values, column.codes)
 
     nearly_constant = any(c.kind is Kind.CONSTANT and len(c.codes) for c in columns)
-    if (
-        nearly_constant
-        and max_outliers
-        and (coded.sum() > max_outliers or len(sparse_columns(columns, len(X))))
-    ):
-        # In a sparse table, rare values are normal.
+    is_sparse = coded.sum() > max_outliers or len(sparse_columns(columns, len(X))) > 0
+    if nearly_constant and is_sparse:  # in a sparse table, rare values are normal
         return _summarize(X, 0, has_response)
     if coded.sum() > len(X) / 2:  # the first fit needs the majority
         coded[:] = False

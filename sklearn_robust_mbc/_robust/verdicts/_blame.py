@@ -9,7 +9,7 @@ from ..._support import Array, column_names, decoded, row_index, table_like
 
 # A wrong number is Cauchy about its column's mean, this many standard deviations wide.
 _WRONG_SCALE = 4.0
-_COVERAGE = 0.95
+_COVERAGE = 0.95  # of a report's range, as its docstring promises
 # Each round costs a pass over the rows that are still in doubt.
 _MAX_ROUNDS = 50
 
