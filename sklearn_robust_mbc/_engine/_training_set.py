@@ -36,7 +36,11 @@ def even_sample(Z: Array, size: int, counts: Array | None = None) -> Array:
     The sample and its order depend on neither a seed nor the order of rows or columns. With
     ``counts`` it is a sample of the table in which each row stands that many times.
     """
-    order = np.einsum("jn,jn->n", Z, Z).argsort()
+    return _evenly_spaced(np.einsum("jn,jn->n", Z, Z), size, counts)
+
+
+def _evenly_spaced(radii: Array, size: int, counts: Array | None = None) -> Array:
+    order = radii.argsort()
     ends = np.arange(1.0, len(order) + 1) if counts is None else counts[order].cumsum()
     if not len(order):
         return order
@@ -44,17 +48,25 @@ def even_sample(Z: Array, size: int, counts: Array | None = None) -> Array:
     return order[ends.searchsorted((np.arange(size) + 0.5) * (ends[-1] / size), side="right")]
 
 
-def thinned(Z: Array, weights: RowWeights, size: int) -> tuple[Array, RowWeights]:
-    """Return the numbers and weights of an even sample that has a mass of at most ``size``."""
-    rows, total = np.arange(Z.shape[1]), weights.mass.sum()
+def thinned(
+    Z: Array, weights: RowWeights, size: int, among: Array | None = None
+) -> tuple[Array, RowWeights]:
+    """Return the numbers and weights of an even sample that has a mass of at most ``size``.
+
+    It is drawn from the mask ``among``; by default from all rows.
+    """
+    rows = np.arange(Z.shape[1]) if among is None else np.flatnonzero(among)
+    weights = weights if among is None else weights.take(rows)
+    total = weights.mass.sum()
     if total <= size:
         return rows, weights
-    if weights.is_plain:
-        return even_sample(Z, size), RowWeights.ones(size)
     if len(rows) <= size:
         return rows, weights.scaled(size / total)
-    rows, hits = np.unique(even_sample(Z, size, weights.mass), return_counts=True)
-    return rows, weights.take(rows).scaled(hits / weights.mass[rows])
+    radii = np.einsum("jn,jn->n", Z, Z)[rows]
+    if weights.is_plain:
+        return rows[_evenly_spaced(radii, size)], RowWeights.ones(size)
+    places, hits = np.unique(_evenly_spaced(radii, size, weights.mass), return_counts=True)
+    return rows[places], weights.take(places).scaled(hits / weights.mass[places])
 
 
 class FitOptions(NamedTuple):

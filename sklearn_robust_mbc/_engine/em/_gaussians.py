@@ -8,6 +8,7 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from ..._support import Array
 from ._heavy_tails import Tails
@@ -190,23 +191,24 @@ def apply_floor(covariances: Array, floor: Array, diagonal: bool) -> Array:
     """
     if diagonal:
         return np.maximum(covariances, floor)
-    variances = covariances.diagonal(0, -2, -1)
-    least = floor + _MIN_CORRELATION * np.abs(variances)
-    if (variances > least).all() and _is_definite(
-        covariances - least[..., None] * np.eye(len(floor))
-    ):
+    least = floor + _MIN_CORRELATION * np.abs(covariances.diagonal(0, -2, -1))
+    is_low = _are_indefinite(covariances - least[..., None] * np.eye(len(floor)))
+    if is_low is None:
         return covariances
-    unit = squares(np.sqrt(least), diagonal=False)
-    spectra, axes = np.linalg.eigh(covariances / unit)
+    unit = squares(np.sqrt(least[is_low]), diagonal=False)
+    spectra, axes = np.linalg.eigh(covariances[is_low] / unit)
     # A downdate can cancel to an indefinite matrix; its size is still informative.
-    lowest = np.maximum(1e-13 * np.maximum(spectra[..., -1:], -spectra[..., :1]), 1.0)
-    clipped = (axes * np.maximum(spectra, lowest)[..., None, :]) @ axes.swapaxes(-1, -2)
-    return np.where(spectra[..., :1, None] < 1, clipped * unit, covariances)
+    lowest = np.maximum(1e-13 * np.maximum(spectra[:, -1:], -spectra[:, :1]), 1.0)
+    floored = covariances.copy()
+    floored[is_low] = (axes * np.maximum(spectra, lowest)[:, None]) @ axes.swapaxes(1, 2) * unit
+    return floored
 
 
-def _is_definite(matrices: Array) -> bool:
+def _are_indefinite(matrices: Array) -> Array | None:
+    """Return the mask of the matrices that are not positive definite, or None if all are."""
     try:
         np.linalg.cholesky(matrices)
-    except np.linalg.LinAlgError:
-        return False
-    return True
+    except np.linalg.LinAlgError:  # which does not say where
+        stack = matrices.reshape(-1, *matrices.shape[-2:])
+        return np.array([dpotrf(each)[1] > 0 for each in stack]).reshape(matrices.shape[:-2])
+    return None

@@ -238,7 +238,7 @@ class EM(FitState):
     ) -> "EM":
         """Take one step, and up to ``max_iter`` more, all under one prior."""
         if rough:
-            n_rows = np.clip(self.size, _CHEAP_ROWS, MAX_SEARCH_ROWS)
+            n_rows = min(max(self.size, _CHEAP_ROWS), MAX_SEARCH_ROWS)
             tol = max(tol, _ROUGH * self.price / n_rows)
         self._rough = rough
         if renew_prior:
@@ -271,7 +271,8 @@ class EM(FitState):
         """Return the share of each component's rows that others have a claim on."""
         if self.settings.prior != "pooled" or self._covariances is None:
             return 0.0
-        own = np.einsum("gn,gn->g", self.memberships, self.responsibilities)
+        shares = self.responsibilities
+        own = np.einsum("gn,gn,n->g", shares, shares, self.inlier_mass)
         return np.maximum(1 - own / self.counts, 0.0)
 
     def _advance(self, residual: Array) -> None:

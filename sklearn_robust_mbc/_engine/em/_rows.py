@@ -5,6 +5,7 @@ when a component is tight compared with its distance from the centre, and is was
 for many features; then the rows are centred on each component instead.
 """
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
@@ -35,6 +36,13 @@ def _pairs(p: int) -> tuple[Array, Array, Array]:
     back = np.empty((p, p), dtype=np.intp)
     back[i, j] = back[j, i] = np.arange(len(i))
     return i * p + j, 2.0 - (i == j), back
+
+
+def _even_blocks(n: int, p: int, width: int) -> list[slice]:
+    """Part ``n`` rows into blocks of like size, since a short one costs as many calls."""
+    wanted = min(max(_BLOCK_SIZE // width, 2048), 8192, max(2**23 // p, 16))
+    size = max(math.ceil(n / max(round(n / wanted), 1)), 1)
+    return [slice(start, start + size) for start in range(0, n, size)]
 
 
 def most_probable(responsibilities: Array) -> Array:
@@ -89,9 +97,7 @@ class WorkingRows:
         self.n_cells = np.array([p])  # that each row has, or that all have
         self._width = 1 + p + (p if diagonal else p * (p + 1) // 2)
         self._expandable = diagonal or p <= _MAX_EXPANDED_FEATURES
-        size = int(np.clip(_BLOCK_SIZE // self._width, 2048, 8192))
-        size = min(size, max(2**23 // p, 16))
-        self._blocks = [slice(start, start + size) for start in range(0, n, size)]
+        self._blocks = _even_blocks(n, p, self._width)
         self._cache = None
         if reuse and self._expandable and 8 * n * self._width <= _MAX_CACHE_BYTES:
             self._cache = [self._expand(block) for block in self._blocks]
@@ -221,7 +227,7 @@ class WorkingRows:
                 shares = shares * weights[block]
             elif weights is not None:
                 features = features * weights[block]
-            sums += (features @ shares.T).T
+            sums += shares @ features.T
         counts = sums[:, 0] + TINY_COUNT
         means = sums[:, 1 : p + 1] / counts[:, None]
         raw = sums[:, p + 1 :] if self.diagonal else sums[:, p + 1 :][:, _pairs(p)[2]]

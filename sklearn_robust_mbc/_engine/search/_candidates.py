@@ -109,10 +109,8 @@ def race(runs: Iterable[EM], least_size: int, to_beat: float = np.inf) -> tuple[
         if leader.gave_up:
             break
         leader.converge(max_iter=min(_LAP, steps_left), rough=True, renew_prior="once", goal=goal)
-        before, found = found, as_candidate(leader, least_size)
-        gain_per_step = max(before.bic - found.bic, 0) / _LAP
-        hoped_for = found.bic - gain_per_step * steps_left - found.price
-        if leader.converged or hoped_for > to_beat:
+        found = as_candidate(leader, least_size)
+        if leader.converged:
             break
     return found, leader
 

@@ -42,10 +42,8 @@ class _PairTest:
     def __init__(self, em: EM, inliers: Array) -> None:
         assert em.level_prior is not None
         self._em, self._prior = em, em.level_prior
-        (rows,) = np.nonzero(inliers)
-        some, weights = thinned(em.rows.Z[:, rows], em.rows.weights.take(rows), _MAX_ROWS)
-        self._rows, self._mass = rows[some], weights.mass
-        self._growth = em.rows.mass[rows].sum() / weights.mass.sum()
+        self._rows, (self._mass, *_) = thinned(em.rows.Z, em.rows.weights, _MAX_ROWS, inliers)
+        self._growth = em.rows.mass[inliers].sum() / self._mass.sum()
         self._price = em.n_numeric_parameters / len(em.counts) * np.log(em.size + 1) / 2
 
     def gain(self, first: Group, second: Group) -> float:

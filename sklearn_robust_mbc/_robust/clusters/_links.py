@@ -35,9 +35,8 @@ class Links(NamedTuple):
 
 def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     """Measure the valley between each two neighbours, on the rows of a mask."""
-    (rows,) = np.nonzero(inliers)
-    some, (mass, *_) = thinned(em.rows.Z[:, rows], em.rows.weights.take(rows), _MAX_ROWS)
-    Z, responsibilities = em.completed()[:, rows[some]], em.responsibilities[:, rows[some]]
+    rows, (mass, *_) = thinned(em.rows.Z, em.rows.weights, _MAX_ROWS, inliers)
+    Z, responsibilities = em.completed()[:, rows], em.responsibilities[:, rows]
     means, covariances = em.gaussians.means, em.gaussians.covariances
     floor = em.settings.floor
     holds_one_value = diagonals(em.next_moments.scatters) <= 2 * floor * em.counts[:, None]

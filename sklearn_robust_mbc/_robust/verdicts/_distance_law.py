@@ -15,6 +15,7 @@ from ..._support import Array
 # The share of new inliers that a threshold free of other constraints flags.
 NEW_ROW_TAIL = 5e-4
 _MAX_CALIBRATION_ROWS = 5000
+_BLOCK_NUMBERS = 2**18
 # In one dimension, this many times the median squared distance is passed once in a thousand.
 _FARTHEST_RATIO = 24.0
 
@@ -101,14 +102,17 @@ def row_tails(em: EM, trimmed: float = 0.0, left_out: bool = True) -> Array:
     if n > _MAX_CALIBRATION_ROWS:  # a row hardly moves a fit on so many
         ceiling = em.gaussians.highest_log_density(0.9 * law.limits(0.05))
         (rows,) = np.nonzero(em.log_density < ceiling)
-    if left_out:
-        distances, in_fit = left_out_distances(em, rows), ~em.left_out[rows]
-    else:
-        distances, in_fit = em.rows.take(rows).distances(em.gaussians), np.zeros(len(rows), bool)
-    distances *= chdtr(law.dimension + 2, chdtri(law.dimension, trimmed)) / (1 - trimmed)
-    tails[rows[~in_fit]] = law.tails(distances[:, ~in_fit])
+    shrinkage = chdtr(law.dimension + 2, chdtri(law.dimension, trimmed)) / (1 - trimmed)
+    in_fit = ~em.left_out & left_out
     law_without_one = law if is_measured(em) else DistanceLaw.of(em, less=1.0)
-    tails[rows[in_fit]] = law_without_one.tails(distances[:, in_fit])
+    for block in np.array_split(rows, len(rows) * len(em.counts) // _BLOCK_NUMBERS + 1):
+        if left_out:
+            distances = left_out_distances(em, block)
+        else:
+            distances = em.rows.take(block).distances(em.gaussians)
+        distances *= shrinkage
+        for own_law, among in ((law, ~in_fit[block]), (law_without_one, in_fit[block])):
+            tails[block[among]] = own_law.tails(distances[:, among])
     return tails
 
 
@@ -119,9 +123,7 @@ def _measured_law(em: EM) -> DistanceLaw:
     """
     p, k = em.rows.n_features, len(em.counts)
     inliers = em.kept if em.weights is None else em.weights >= em.weights.max() / 2
-    (rows,) = np.nonzero(inliers)
-    some, weights = thinned(em.rows.Z[:, rows], em.rows.weights.take(rows), _MAX_CALIBRATION_ROWS)
-    rows, mass = rows[some], weights.mass
+    rows, (mass, *_) = thinned(em.rows.Z, em.rows.weights, _MAX_CALIBRATION_ROWS, inliers)
     labels = most_probable(em.responsibilities[:, rows])
     distances = left_out_distances(em, rows)[labels, np.arange(len(rows))]
     # Rows too far for even the heaviest law, that of one dimension, must not set the law.
