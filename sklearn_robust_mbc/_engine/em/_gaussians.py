@@ -3,12 +3,13 @@
 A second moment is a stack of matrices, (k, p, p), or of diagonals, (k, p).
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from ..._support import Array
 from ._heavy_tails import Tails
@@ -18,6 +19,8 @@ LOG_2PI = float(np.log(2 * np.pi))
 TINY_COUNT = 1e-12
 # The smallest eigenvalue of a correlation matrix that float64 resolves safely.
 _MIN_CORRELATION = 1e-11
+# Up to this size, NumPy's routines for whole stacks beat a call to LAPACK for each matrix.
+_SMALL_MATRIX = 8
 
 
 def squares(vectors: Array, diagonal: bool) -> Array:
@@ -48,8 +51,17 @@ def log_sum(terms: Array) -> Array:
 
 def inverse_roots(covariances: Array) -> Array:
     """Return the inverses of the lower Cholesky factors."""
-    # An upper triangle is inverted without pivoting, which uneven scales would mislead.
-    return np.linalg.inv(np.linalg.cholesky(covariances).swapaxes(-1, -2)).swapaxes(-1, -2)
+    roots = np.linalg.cholesky(covariances).swapaxes(-1, -2)
+    if roots.shape[-1] <= _SMALL_MATRIX:
+        # An upper triangle is inverted without pivoting, which uneven scales would mislead.
+        return np.linalg.inv(roots).swapaxes(-1, -2)
+    return _each(lambda root: dtrtri(root)[0].T, roots)
+
+
+def _each(function: Callable[[Array], Any], matrices: Array) -> Array:
+    """Apply a function to every matrix of a stack, which may have any leading axes."""
+    results = np.array([function(each) for each in matrices.reshape(-1, *matrices.shape[-2:])])
+    return results.reshape(matrices.shape[:-2] + results.shape[1:])
 
 
 def union_moments(weights: Array, means: Array, covariances: Array) -> tuple[Array, Array]:
@@ -193,7 +205,7 @@ def apply_floor(covariances: Array, floor: Array, diagonal: bool) -> Array:
         return np.maximum(covariances, floor)
     least = floor + _MIN_CORRELATION * np.abs(covariances.diagonal(0, -2, -1))
     is_low = _are_indefinite(covariances - least[..., None] * np.eye(len(floor)))
-    if is_low is None:
+    if not is_low.any():
         return covariances
     unit = squares(np.sqrt(least[is_low]), diagonal=False)
     spectra, axes = np.linalg.eigh(covariances[is_low] / unit)
@@ -204,11 +216,10 @@ def apply_floor(covariances: Array, floor: Array, diagonal: bool) -> Array:
     return floored
 
 
-def _are_indefinite(matrices: Array) -> Array | None:
-    """Return the mask of the matrices that are not positive definite, or None if all are."""
-    try:
-        np.linalg.cholesky(matrices)
-    except np.linalg.LinAlgError:  # which does not say where
-        stack = matrices.reshape(-1, *matrices.shape[-2:])
-        return np.array([dpotrf(each)[1] > 0 for each in stack]).reshape(matrices.shape[:-2])
-    return None
+def _are_indefinite(matrices: Array) -> Array:
+    """Return the mask of the matrices that are not positive definite."""
+    if matrices.shape[-1] <= _SMALL_MATRIX:
+        with suppress(np.linalg.LinAlgError):  # which does not say which matrix failed
+            np.linalg.cholesky(matrices)
+            return np.zeros(matrices.shape[:-2], dtype=bool)
+    return _each(lambda matrix: dpotrf(matrix)[1] > 0, matrices)

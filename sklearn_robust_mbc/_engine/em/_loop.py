@@ -228,6 +228,7 @@ class EM(FitState):
         self.background = background
         self._anderson.forget()
         self._weigh()
+        self._sum_rows()
 
     @property
     def _is_hard(self) -> bool:
@@ -242,11 +243,10 @@ class EM(FitState):
             tol = max(tol, _ROUGH * self.price / n_rows)
         self._rough = rough
         if renew_prior:
-            self.prior = self.settings.make_prior(self.next_moments, self._overlap())
-            if self.rows.levels is not None:
-                self.level_prior = LevelPrior.fit(self.rows.levels.index, self.level_counts)
+            self._renew_prior()
         self._anderson.interrupt()
-        self._update(self.next_moments, self.next_tails)
+        self._estimate(self.next_moments, self.next_tails)
+        self._sum_rows()
         self.n_iter = 0
         needed = -np.inf if goal == np.inf else (self.n_parameters * np.log(self.size) - goal) / 2
         while True:
@@ -263,9 +263,14 @@ class EM(FitState):
         """Give a new run the responsibilities that its prior needs, without moving its start."""
         if self._covariances is not None:
             return
-        start = self.next_moments
-        self._iterate(self.settings.tol, max_iter=0, rough=True)
-        self.next_moments = start
+        self._rough = True
+        self._renew_prior()
+        self._estimate(self.next_moments, self.next_tails)
+
+    def _renew_prior(self) -> None:
+        self.prior = self.settings.make_prior(self.next_moments, self._overlap())
+        if self.rows.levels is not None:
+            self.level_prior = LevelPrior.fit(self.rows.levels.index, self.level_counts)
 
     def _overlap(self) -> Array | float:
         """Return the share of each component's rows that others have a claim on."""
@@ -280,11 +285,13 @@ class EM(FitState):
         moments, tails, objective = self.next_moments, self.next_tails, self.objective
         guess = None if self._is_hard else self._extrapolate(residual)
         if guess is not None:
-            self._update(*guess)
+            self._estimate(*guess)
             if self.objective >= objective - 1e-14 * abs(objective):
+                self._sum_rows()
                 return
             self._anderson.forget()
-        self._update(moments, tails)
+        self._estimate(moments, tails)
+        self._sum_rows()
 
     def _extrapolate(self, residual: Array) -> tuple[Moments, Tails | None] | None:
         """Return Anderson's guess at the fixed point, if it has one with positive counts."""
@@ -303,8 +310,8 @@ class EM(FitState):
         moments = Moments(counts, means, scatters, *(part.clip(0.0) for part in level_counts))
         return moments, self.next_tails and self.next_tails.unpacked(guess[start:])
 
-    def _update(self, source: Moments, tails: Tails | None) -> None:
-        """Do the M-step on ``source``, then the E-step."""
+    def _estimate(self, source: Moments, tails: Tails | None) -> None:
+        """Do the M-step on ``source``, and the E-step as far as the objective."""
         means, self._covariances = self.settings.estimate(source, self.prior, self._covariances)
         self.last_moments, weights = source, source.counts / source.counts.sum()
         log_ratios = None
@@ -318,9 +325,9 @@ class EM(FitState):
         self._weigh()
 
     def _weigh(self) -> None:
-        """Finish the E-step: the rows' weights, the objective and the new moments."""
+        """Find the rows' weights and the objective."""
         observed, offsets = self.observed_log_density, self.rows.box_offsets
-        shares, mass = self.responsibilities, self.rows.mass
+        mass = self.rows.mass
         share = self.last_moments.counts.sum() / self.size  # of the Gaussians together
         if self.background is None:
             total = float(observed @ self.inlier_mass)
@@ -329,10 +336,9 @@ class EM(FitState):
             if self.rows.missing is not None:
                 total += float(offsets @ mass)
         elif self._is_hard:
-            own = np.log(shares.max(axis=0))
+            own = np.log(self.responsibilities.max(axis=0))
             self.weights, self.level, _ = self.background.split(self.log_density + own, mass, share)
             total = float((observed + own) @ self.inlier_mass)
-            shares = (self.labels() == np.arange(len(shares))[:, None]).astype(float)
         else:  # these have no box to take a marginal of
             self.weights, self.level, total = self.background.split(self.log_density, mass, share)
         self.objective = self.log_likelihood = float(total)
@@ -340,6 +346,12 @@ class EM(FitState):
             self._add_levels(self.level_prior)
         if self.prior is not None:
             self.objective += self.prior.log_density(self.gaussians)
+
+    def _sum_rows(self) -> None:
+        """Finish the E-step with the new moments."""
+        shares = self.responsibilities
+        if self._is_hard:
+            shares = (self.labels() == np.arange(len(shares))[:, None]).astype(float)
         if self.gaussians.tails is None:
             self.next_moments = self.rows.moments(shares, self.weights, self.gaussians)
         else:

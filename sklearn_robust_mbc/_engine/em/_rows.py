@@ -230,7 +230,7 @@ class WorkingRows:
             sums += shares @ features.T
         counts = sums[:, 0] + TINY_COUNT
         means = sums[:, 1 : p + 1] / counts[:, None]
-        raw = sums[:, p + 1 :] if self.diagonal else sums[:, p + 1 :][:, _pairs(p)[2]]
+        raw = sums[:, p + 1 :] if self.diagonal else sums[:, p + 1 :].take(_pairs(p)[2], axis=1)
         return Moments(
             counts, means, raw - per_component(counts, raw) * squares(means, self.diagonal)
         )
@@ -309,7 +309,7 @@ class WorkingRows:
         else:
             precisions = whiteners.swapaxes(1, 2) @ whiteners
             places, multiplicity, _ = _pairs(self.n_features)
-            quadratic = precisions.reshape(len(means), -1)[:, places] * multiplicity
+            quadratic = precisions.reshape(len(means), -1).take(places, axis=1) * multiplicity
             on_diagonal = precisions.diagonal(0, 1, 2)
             linear = (precisions @ means[:, :, None])[:, :, 0]
         coefficients = None

@@ -161,13 +161,14 @@ def _best_cut(along: Array, least_size: int) -> tuple[float, Array]:
     along = along - along.mean(axis=1, keepdims=True)
     ordered = np.sort(along, axis=1)
     left = np.arange(least_size, n - least_size + 1)
-    between = ordered.cumsum(axis=1)[:, left - 1] ** 2 * (n / (left * (n - left)))
-    explained = between / ((ordered**2).sum(axis=1, keepdims=True) + 1e-300)
-    axis, cut = np.unravel_index(explained.argmax(), explained.shape)
+    between = ordered.cumsum(axis=1)[:, left[0] - 1 : left[-1]] ** 2 * (n / (left * (n - left)))
+    explained = between.max(axis=1) / (np.einsum("jn,jn->j", ordered, ordered) + 1e-300)
+    axis = explained.argmax()
+    cut = between[axis].argmax()
     side = along[axis] > ordered[axis, left[cut] - 1]
     if not side.any():
         return -np.inf, side
-    narrowing = -0.5 * np.log(max(1 - explained[axis, cut], 1e-12))
+    narrowing = -0.5 * np.log(max(1 - explained[axis], 1e-12))
     cost_of_labels = entr(left[cut] / n) + entr(1 - left[cut] / n)
     return n * (narrowing - cost_of_labels), side
 

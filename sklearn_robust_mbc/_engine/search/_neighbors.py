@@ -2,8 +2,8 @@
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 from scipy.special import digamma, gammaln
+from sklearn.utils import gen_batches
 
 from ..._support import Array
 from .._training_set import TrainingSet, even_sample
@@ -11,6 +11,7 @@ from ..em import EM
 
 _N_NEIGHBORS = 10
 _MAX_PROBES = 1000
+_BLOCK_NUMBERS = 2**17
 
 
 def neighbor_distances(reference: Array, rows: Array, rank: int) -> Array:
@@ -18,11 +19,14 @@ def neighbor_distances(reference: Array, rows: Array, rank: int) -> Array:
     # A tree is the faster route in few dimensions, and in a few more for near neighbours.
     if rows.shape[1] <= (8 if rank <= 2 * _N_NEIGHBORS else 4):
         return KDTree(reference).query(rows, [rank])[0][:, 0]
-    size = max(2**18 // len(reference), 1)
-    blocks = (
-        cdist(rows[i : i + size], reference, "sqeuclidean") for i in range(0, len(rows), size)
-    )
-    return np.sqrt(np.concatenate([np.partition(d, rank - 1)[:, rank - 1].copy() for d in blocks]))
+    # Products rank the neighbours quickly, but cancel, so the chosen one is measured afresh.
+    terms = np.r_[-2 * reference.T, [np.einsum("nj,nj->n", reference, reference)]]
+    padded = np.c_[rows, np.ones(len(rows))]
+    blocks = gen_batches(len(rows), max(_BLOCK_NUMBERS // len(reference), 1))
+    chosen = [
+        (padded[block] @ terms).argpartition(rank - 1)[:, rank - 1].copy() for block in blocks
+    ]
+    return np.linalg.norm(rows - reference[np.concatenate(chosen)], axis=1)
 
 
 class LocalDensity:
