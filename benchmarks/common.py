@@ -24,7 +24,7 @@ from sklearn_robust_mbc import (
     OutlierMBC,
     StudentMixture,
 )
-from sklearn_robust_mbc.datasets import load_banknote
+from sklearn_robust_mbc.datasets import load_banknote, make_contaminated_mixture
 
 FIVE = [OutlierMBC, OCLUST, EigenvalueOutlier, ImproperEM, ClusterMahalanobisOutlier]
 RIVALS = [TCLUST, OTRIMLE, StudentMixture, ContaminatedMixture]
@@ -70,6 +70,23 @@ def anomaly_sets(folder):
     """Return the standardised rows and the mask of anomalies of each set in ``anomaly/``."""
     sets = {path.stem: np.load(path) for path in sorted(Path(folder).glob("anomaly/*.npz"))}
     return {name: (scale(data["X"].astype(float)), data["y"] > 0) for name, data in sets.items()}
+
+
+def forest_cover(folder):
+    return np.load(Path(folder) / "large" / "cover.npz")["X"].astype(float)
+
+
+def contaminated(n, p=8, k=5, share=0.05):
+    """Return ``n`` rows of ``k`` Gaussians, a ``share`` of them outliers, and their labels."""
+    n_outliers = round(share * n)
+    return make_contaminated_mixture(
+        n - n_outliers,
+        p,
+        n_components=k,
+        n_outliers=n_outliers,
+        outlier_level=0.999,
+        random_state=0,
+    )
 
 
 def reference(name, folder=BUNDLED):

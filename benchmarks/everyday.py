@@ -1,4 +1,4 @@
-"""Processor time on everyday tables and in a grid search, beside another checkout.
+"""Processor time on everyday tables, in a grid search and at scale, beside another checkout.
 
 The two take turns on each table, on one thread, so that both feel any other load.
 """
@@ -18,7 +18,18 @@ from threadpoolctl import threadpool_limits
 
 from sklearn_robust_mbc import OutlierMBC
 
-from .common import DATA_HELP, anomaly_sets, frames, header, real_tables, row
+from .common import (
+    DATA_HELP,
+    anomaly_sets,
+    contaminated,
+    forest_cover,
+    frames,
+    header,
+    load,
+    real_tables,
+    row,
+    time_and_memory,
+)
 
 BOUNDS = {"max_outliers": [0.01, 0.02, 0.05, 0.1, 0.25]}
 
@@ -81,8 +92,31 @@ def grid(folder, baseline):
     row("all", *(f"{t:.1f}" for t in total))
 
 
+def _by_turns(models, X):
+    """Return each model's least seconds and MiB, over as many turns as half a minute allows."""
+    turns = []
+    while len(turns) < 15 and sum(seconds for turn in turns for seconds, _ in turn) < 30:
+        turns.append([time_and_memory(model, X) for model in models])
+    return np.min(turns, axis=0)
+
+
+def scale(folder, baseline):
+    header("Seconds / MiB allocated", "table", "OutlierMBC", "the baseline")
+    published = OutlierMBC.published(3, max_outliers=150)
+    known = baseline.OutlierMBC().get_params()
+    theirs = baseline.OutlierMBC(**{k: v for k, v in published.get_params().items() if k in known})
+    defaults = OutlierMBC(), baseline.OutlierMBC()
+    cases = {
+        "the published call, 1,000 × 6": ((published, theirs), load("tclust_p6")[0]),
+        "simulated, 1,000,000 × 8": (defaults, contaminated(1_000_000)[0]),
+        "forest cover, 286,048 × 10": (defaults, forest_cover(folder)),
+    }
+    for name, (models, X) in cases.items():
+        row(name, *(f"{seconds:.3g} / {mib:.3g}" for seconds, mib in _by_turns(models, X)))
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (wild, larger, grid)}
+    parts = {part.__name__: part for part in (wild, larger, grid, scale)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--data", required=True, help=DATA_HELP)

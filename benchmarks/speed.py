@@ -5,11 +5,9 @@ import os
 import resource
 import runpy
 import time
-import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
-from pathlib import Path
 
 import numpy as np
 from sklearn.metrics import adjusted_rand_score
@@ -26,6 +24,8 @@ from .common import (
     DATA_HELP,
     SIPU,
     add_methods_option,
+    contaminated,
+    forest_cover,
     header,
     load,
     outlier_f1,
@@ -33,6 +33,7 @@ from .common import (
     reference,
     row,
     standardized,
+    time_and_memory,
 )
 
 
@@ -52,18 +53,6 @@ def side_by_side(ours, theirs):
     while len(times) < 9 and np.nansum(times) < 15:
         times.append([seconds(f, repeat=1) if f else np.nan for f in (ours, theirs)])
     return np.median(times, axis=0)
-
-
-def contaminated(n, p=8, k=5, share=0.05):
-    n_outliers = round(share * n)
-    return make_contaminated_mixture(
-        n - n_outliers,
-        p,
-        n_components=k,
-        n_outliers=n_outliers,
-        outlier_level=0.999,
-        random_state=0,
-    )
 
 
 def paths(args):
@@ -173,23 +162,16 @@ def million(args):
         )
 
 
-def _traced(model, X):
-    tracemalloc.start()
-    elapsed, peak = seconds(quiet_fit, model, X, repeat=1), tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return elapsed, peak / 2**20
-
-
 def cover(args):
     if not args.data:
         return
-    X = np.load(Path(args.data) / "large" / "cover.npz")["X"].astype(float)
+    X = forest_cover(args.data)
     columns = "seconds", "× GaussianMixture", "MiB allocated", "time and memory ÷ a tenth's"
     header("Forest cover, {:,} × {}".format(*X.shape), "estimator", *columns)
     unit = seconds(quiet_fit, GaussianMixture(10, random_state=0), X, repeat=1)
     row("GaussianMixture(10)", round(unit), "1.0", "", "")
     for method in args.methods:
-        whole, tenth = (np.array(_traced(method(), rows)) for rows in (X, X[::10]))
+        whole, tenth = (np.array(time_and_memory(method(), rows)) for rows in (X, X[::10]))
         growth = "{:.1f} / {:.1f}".format(*whole / tenth)
         row(method.__name__, round(whole[0]), f"{whole[0] / unit:.1f}", round(whole[1]), growth)
 
@@ -212,11 +194,10 @@ def scaling(args):
     header("Seconds / MiB allocated, 5 components", "estimator", *(f"{n:,} rows" for n in sizes))
     tables = [contaminated(n)[0] for n in sizes]
     for method in args.methods:
-        cells = (
-            (seconds(quiet_fit, method(5), X, repeat=2), round(_traced(method(5), X)[1]))
-            for X in tables
+        row(
+            method.__name__,
+            *("{:.2f} / {:.0f}".format(*time_and_memory(method(5), X)) for X in tables),
         )
-        row(method.__name__, *cells)
 
 
 if __name__ == "__main__":
