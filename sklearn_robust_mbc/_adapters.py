@@ -22,7 +22,6 @@ from ._support import (
     validate_weights,
     with_callbacks,
 )
-from .mixture import all_or_nothing
 
 
 class _Adapter(ProgressMixin, MetaEstimatorMixin, MigrationMixin, BaseEstimator):
@@ -38,14 +37,12 @@ class _Adapter(ProgressMixin, MetaEstimatorMixin, MigrationMixin, BaseEstimator)
     @with_callbacks
     def _fit(self, X: ArrayLike, y: Any, sample_weight: ArrayLike | None) -> None:
         """Fit the clone, and let the subclass read it."""
-        with all_or_nothing(self):
-            self._validate_params()
-            estimator, progress = clone(self.estimator), self._start_progress()
-            with progress.fitting(X, y):
-                with progress.delegating(estimator):
-                    labels = estimator.fit_predict(X, **_weight_argument(estimator, sample_weight))
-                self.estimator_ = estimator
-                self._read_fit(X, labels == -1, sample_weight)
+        with self._fitting(X, y) as progress:
+            estimator = clone(self.estimator)
+            with progress.delegating(estimator):
+                labels = estimator.fit_predict(X, **_weight_argument(estimator, sample_weight))
+            self.estimator_ = estimator
+            self._read_fit(X, labels == -1, sample_weight)
 
     def _read_fit(self, X: ArrayLike, outliers: Array, sample_weight: ArrayLike | None) -> None:
         """Set the adapter's own attributes."""
@@ -134,7 +131,7 @@ class OutlierDetector(OutlierMixin, _Adapter):
         self
             The fitted detector.
         """
-        self.__dict__.pop("estimator_", None)
+        self._forget_fit()
         self._validate_params()
         if self.contamination == "auto" and not hasattr(
             last := _last_step(self.estimator), "decision_function"

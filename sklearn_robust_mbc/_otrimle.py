@@ -213,9 +213,7 @@ class OTRIMLE(RobustMixture):
         log_jacobian, cap = training.coordinates.log_jacobian, bound / n
         if bound and not isinstance(self.max_outliers, Integral):
             cap = min(self.max_outliers, (bound + 1) / n)
-        start = pilot.selected.moments
-        # A noise share that starts at zero would stay there.
-        start = start.scaled(min(1.0, max(n - 1, 0.5) / start.counts.sum()))
+        start = training.leaving_noise(pilot.selected.moments)
 
         def fit(height: float, start: Moments) -> EM:
             noise = Capped(height, cap) if cap and np.isfinite(height) else None

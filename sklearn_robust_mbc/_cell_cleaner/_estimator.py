@@ -25,7 +25,7 @@ from .._support import (
     whole_columns,
     with_callbacks,
 )
-from ..mixture import all_or_nothing, levels_by_column
+from ..mixture import copy_columns, levels_by_column
 from ._judge import CellJudge, Verdicts
 from ._start import sparse_cells
 
@@ -113,11 +113,8 @@ class CellCleaner(
         self
             The fitted cleaner.
         """
-        with all_or_nothing(self):
-            self._validate_params()
-            progress = self._start_progress()
-            with progress.fitting(X, y):
-                self._fit(X, sample_weight, progress)
+        with self._fitting(X, y) as progress:
+            self._fit(X, sample_weight, progress)
         return self
 
     def _fit(self, X: ArrayLike, sample_weight: ArrayLike | None, progress: Progress) -> None:
@@ -125,8 +122,11 @@ class CellCleaner(
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             first = self._cluster(X, sample_weight, progress, "the table as it is")
-        values, distinct = self._judge_by(first, X, sample_weight)
-        X, wrong = indexable(X, values, self.categories_), self._verdicts(values).wrong
+        copy_columns(first, self)
+        values = validate_table(self, X, reset=False)
+        weights = validate_weights(sample_weight, len(values))
+        distinct = DistinctRows.of(values, weights, self.is_categorical_)
+        X, wrong = indexable(X, values, self.categories_), self._judge_by(first, values, distinct)
 
         # 2. If many are wrong, they have bent that fit. So fit without them, and judge again.
         if (share := CellJudge(*self._judge_).wrong_share) > _FEW_WRONG:
@@ -135,8 +135,7 @@ class CellCleaner(
                 warnings.simplefilter("ignore")
                 table = self._without(X, values, doubted, distinct)
                 second = self._cluster(table, sample_weight, progress, "without doubtful cells")
-            values, distinct = self._judge_by(second, X, sample_weight, doubted)
-            wrong = self._verdicts(values).wrong
+            wrong = self._judge_by(second, values, distinct, doubted)
 
         # 3. Cluster the rows without their wrong cells.
         self.cell_mask_, self.estimator_ = wrong, first
@@ -158,25 +157,15 @@ class CellCleaner(
             return estimator.fit(X, sample_weight=weights)
 
     def _judge_by(
-        self,
-        fitted: Any,
-        X: ArrayLike,
-        sample_weight: ArrayLike | None,
-        unseen: Array | bool = False,
-    ) -> tuple[Array, DistinctRows]:
-        """Judge cells by a clusterer from now on; return the table as it reads it.
+        self, fitted: Any, values: Array, distinct: DistinctRows, unseen: Array | bool = False
+    ) -> Array:
+        """Judge cells by a clusterer from now on; return the mask of the wrong ones in ``values``.
 
         ``unseen`` is the mask of the cells that the clusterer was fitted without.
         """
-        for name in ("is_categorical_", "categories_", "n_features_in_", "feature_names_in_"):
-            if hasattr(fitted, name):
-                setattr(self, name, getattr(fitted, name))
-        values = validate_table(self, X, reset=False)
-        weights = validate_weights(sample_weight, len(values))
-        distinct = DistinctRows.of(values, weights, self.is_categorical_)
         rows, seen = distinct.reduce(values), distinct.reduce(np.where(unseen, np.nan, values))
         self._judge_ = (*CellJudge.fit(*judging_density(fitted), rows, distinct.weights, seen),)
-        return values, distinct
+        return self._verdicts(values).wrong
 
     def _without(self, X: Any, values: Array, cells: Array, distinct: DistinctRows) -> Any:
         """Return the table with a mask of cells emptied, but never a whole column."""

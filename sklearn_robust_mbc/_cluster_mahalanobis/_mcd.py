@@ -6,9 +6,10 @@ batch of samples, and concentrates from two fixed starts rather than many random
 """
 
 import numpy as np
-from scipy.special import chdtr, chdtri
+from scipy.special import chdtri
 
 from .._engine import apply_floor, inverse_roots
+from .._robust import trimming_factor
 from .._support import Array
 
 _SUPPORT = 0.75
@@ -33,9 +34,10 @@ def reweighted_mcd(samples: Array, floor: Array) -> tuple[Array, Array]:
     best = np.linalg.slogdet(covariances)[1].argmin(axis=0), np.arange(len(samples))
 
     distances = squared_distances(samples, means[best], covariances[best])
-    inside = distances * _shrinkage(size / subset.shape[1], p) <= chdtri(p, _REWEIGHT_TAIL)
+    distances *= trimming_factor(1 - size / subset.shape[1], p)
+    inside = distances <= chdtri(p, _REWEIGHT_TAIL)
     means, covariances = _estimate(samples, inside, floor)
-    return means, covariances / _shrinkage(1 - _REWEIGHT_TAIL, p)
+    return means, covariances / trimming_factor(_REWEIGHT_TAIL, p)
 
 
 def squared_distances(samples: Array, means: Array, covariances: Array) -> Array:
@@ -43,11 +45,6 @@ def squared_distances(samples: Array, means: Array, covariances: Array) -> Array
     whiteners = inverse_roots(covariances)
     whitened = (samples - means[:, None]) @ whiteners.swapaxes(1, 2)
     return np.einsum("bnp,bnp->bn", whitened, whitened)
-
-
-def _shrinkage(share: float, p: int) -> float:
-    """Return the factor by which keeping a Gaussian's central ``share`` shrinks it."""
-    return chdtr(p + 2, chdtri(p, 1 - share)) / share
 
 
 def _nearest(distances: Array, size: int) -> Array:

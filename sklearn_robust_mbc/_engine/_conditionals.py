@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from .._support import Array
+from .._support import Array, slices
 from ._density import Density, to_levels
 from .em import LOG_2PI, Levels, diagonals, inverse_roots, log_sum, squares
 
@@ -213,20 +213,17 @@ class ColumnModel:
             (rows,) = np.nonzero(n_missing == count)
             has_patterns = count and not self._diagonal
             per_row = self._means.size * (len(self.varying) if has_patterns else 1) + n_levels + 1
-            size = max(_CHUNK_NUMBERS // per_row, 1)
-            yield from (rows[start : start + size] for start in range(0, len(rows), size))
+            yield from (rows[block] for block in slices(len(rows), _CHUNK_NUMBERS // per_row))
 
     def _condition(self, cells: Array) -> _Given:
         """Condition standardised rows that all lack equally many cells."""
         means, covariances = self._means[:, None], self._covariances
         if self._diagonal:
             variances = covariances[:, None]
-            squares = (cells - means) ** 2 / variances
-            centers, log_dets = (
-                np.broadcast_to(means, squares.shape),
-                np.log(covariances) @ ~np.isnan(cells.T),
-            )
-            return _Given(centers, variances, np.nansum(squares, axis=2), log_dets)
+            terms = (cells - means) ** 2 / variances
+            centers = np.broadcast_to(means, terms.shape)
+            log_dets = np.log(covariances) @ ~np.isnan(cells.T)
+            return _Given(centers, variances, np.nansum(terms, axis=2), log_dets)
         if np.isnan(cells[0]).any():
             return self._condition_incomplete(cells)
         precisions, log_dets = np.linalg.inv(covariances), np.linalg.slogdet(covariances)[1]
@@ -241,10 +238,8 @@ class ColumnModel:
         are projected out. Unlike a formula on precisions, that stays exact beside a total.
         """
         whiteners, lacking = inverse_roots(self._covariances), np.isnan(cells)
-        rows, columns = (
-            np.arange(len(cells))[:, None],
-            np.nonzero(lacking)[1].reshape(len(cells), -1),
-        )
+        rows = np.arange(len(cells))[:, None]
+        columns = np.nonzero(lacking)[1].reshape(len(cells), -1)
         patterns, which = np.unique(columns, axis=0, return_inverse=True)
         which = which.ravel()
         free, sizes = np.linalg.qr(whiteners[:, :, patterns].swapaxes(1, 2))  # (k, patterns, p, m)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support import Array
+from .._support import Array, slices
 from .coordinates import CategoryColumns, Coordinates
 from .em import TAILS, Gaussians, LevelIndex, Levels, Missing, WorkingRows, working_rows
 
@@ -63,7 +63,7 @@ class Density(NamedTuple):
         """Apply ``function`` to the rows of ``X`` in chunks, and stack the results."""
         diagonal = self.gaussians.covariances.ndim == 2
         size = max(_CHUNK_SIZE // max(X.shape[1], len(self.gaussians.weights)), 64)
-        chunks = (to_working(self.coordinates, X[i : i + size]) for i in range(0, len(X), size))
+        chunks = (to_working(self.coordinates, X[block]) for block in slices(len(X), size))
         return np.concatenate(
             [
                 function(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._support import Array
+from .._support import Array, slices
 from .em import ROUNDING, RowWeights
 
 # A row with this share of all weight is a cluster of equal observations.
@@ -102,13 +102,13 @@ class DistinctRows(NamedTuple):
 def _hashes(X: Array) -> Array:
     """Return 64 bits for each row, which are the same for equal rows."""
     factors = np.random.default_rng(0).integers(2**63, size=X.shape[1], dtype=np.uint64) * 2 + 1
-    keys, size = np.empty(len(X), dtype=np.uint64), max(_BLOCK_NUMBERS // X.shape[1], 1)
-    for start in range(0, len(X), size):
-        bits = _bits(X[start : start + size])
+    keys = np.empty(len(X), dtype=np.uint64)
+    for block in slices(len(X), _BLOCK_NUMBERS // X.shape[1]):
+        bits = _bits(X[block])
         bits ^= bits >> np.uint64(32)  # round numbers differ only in their high bits
         bits *= factors
         bits ^= bits >> np.uint64(29)
-        keys[start : start + size] = bits @ factors
+        keys[block] = bits @ factors
     return keys
 
 
@@ -128,8 +128,7 @@ def _groups(X: Array, rows: Array, keys: Array) -> tuple[Array, Array]:
     groups = distinct_keys.searchsorted(keys)
     examples = np.empty(len(distinct_keys), dtype=np.intp)
     examples[groups] = rows
-    size, bits = max(_BLOCK_NUMBERS // X.shape[1], 1), _bits(X[examples])
-    blocks = (slice(start, start + size) for start in range(0, len(rows), size))
+    bits, blocks = _bits(X[examples]), slices(len(rows), _BLOCK_NUMBERS // X.shape[1])
     if all(np.array_equal(_bits(X[rows[block]]), bits[groups[block]]) for block in blocks):
         return examples, groups
     # Two different rows share a hash.

@@ -245,9 +245,11 @@ class TrainingSet:
         """Return an EM run on all rows, with or without the noise component."""
         if not noise:
             return self.em(model, moments, tails=tails)
-        # A noise share that starts at zero would stay there.
-        moments = moments.scaled(min(1.0, max(self.size - 1, 0.5) / moments.counts.sum()))
-        return self.em(model, moments, background=self.noise, tails=tails)
+        return self.em(model, self.leaving_noise(moments), background=self.noise, tails=tails)
+
+    def leaving_noise(self, moments: Moments) -> Moments:
+        """Return a start that leaves a row to the noise, since a share of zero would stay zero."""
+        return moments.scaled(min(1.0, max(self.size - 1, 0.5) / moments.counts.sum()))
 
     def observed(self, axis: int, rows: Array | None = None) -> Array:
         """Return the values that a mask of rows has along one axis, or a 0 if it has none."""

@@ -27,7 +27,7 @@ from .._support import (
     validate_table,
     with_callbacks,
 )
-from ..mixture import all_or_nothing, levels_by_column, read_training_table
+from ..mixture import levels_by_column, read_training_table
 from ._dummies import Dummies
 from ._fitting import LineFitter
 from ._joint import JointModel
@@ -40,6 +40,7 @@ _FROM_JOINT = (
     "n_gross_",
     "removal_order_",
     "path_",
+    "_cut_weight_",
     "n_iter_",
     "converged_",
 )
@@ -208,11 +209,8 @@ class OutlierMBCRegressor(
         self
             The fitted estimator.
         """
-        with all_or_nothing(self):
-            self._validate_params()
-            progress = self._start_progress()
-            with progress.fitting(X, y):
-                self._fit(X, y, sample_weight, progress)
+        with self._fitting(X, y) as progress:
+            self._fit(X, y, sample_weight, progress)
         return self
 
     def _fit(

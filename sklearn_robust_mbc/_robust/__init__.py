@@ -14,6 +14,7 @@ from .trimming import (
     beta_areas,
     beta_dissimilarity,
     count_steps,
+    cut_weight,
     plausible_shares,
     scan,
     within_noise,
@@ -30,5 +31,6 @@ from .verdicts import (
     offset_for_ratios,
     row_tails,
     suspect_cells,
+    trimming_factor,
     wrong_log_density,
 )

@@ -1,5 +1,6 @@
 """Validation, size limits, progress, docstrings, compatibility and migration."""
 
+from ._blocks import slices
 from ._categories import are_identifiers
 from ._compat import (
     HasMethods,

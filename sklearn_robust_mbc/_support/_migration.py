@@ -80,6 +80,8 @@ def _from_format_2(state: State, class_names: set[str]) -> None:
         state["category_effects_"] = []
         state["_parameters_"] = state["intercept_"], state["coef_"], np.empty((k, 0)), np.ones(k)
         state["_dummies_"] = none, np.empty((0, 2)), np.zeros(1, dtype=int), np.empty(0)
+    if "removal_order_" in state:
+        state["_cut_weight_"] = state["n_outliers_"]
     if "_density_" in state:
         state["_density_"] = {**state["_density_"], "log_ratios": None}
     if "_boundary_" in state:  # a fitted clusterer

@@ -14,11 +14,28 @@ Report = Callable[[str], None]
 
 
 class ProgressMixin(CallbackSupportMixin):
-    """Lets an estimator report to scikit-learn's callbacks, from version 1.9."""
+    """Frames an estimator's fit, and reports it to scikit-learn's callbacks from version 1.9."""
 
-    def _start_progress(self) -> "Progress":
-        start = getattr(self, "_init_callback_context", None)
-        return Progress(self, start and start(task_name="fit", max_subtasks=None))
+    _validate_params: Callable[[], None]
+
+    @contextmanager
+    def _fitting(self, X: Any, y: Any) -> Iterator["Progress"]:
+        """Wrap a fit, so that neither an earlier one nor half of this one is left to predict."""
+        self._forget_fit()
+        try:
+            self._validate_params()
+            start = getattr(self, "_init_callback_context", None)
+            progress = Progress(self, start and start(task_name="fit", max_subtasks=None))
+            with progress.fitting(X, y):
+                yield progress
+        except BaseException:  # Ctrl-C too
+            self._forget_fit()
+            raise
+
+    def _forget_fit(self) -> None:
+        for name in list(vars(self)):
+            if name.endswith("_") and not name.startswith("__"):
+                delattr(self, name)
 
 
 class Progress:

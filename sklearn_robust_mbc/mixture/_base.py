@@ -1,8 +1,7 @@
 """What every estimator on the backend shares: parameters, validation and ``fit``."""
 
 from abc import ABCMeta, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from numbers import Integral, Real
 from typing import Any, ClassVar, TypeVar
 
@@ -104,11 +103,8 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
         self
             The fitted estimator.
         """
-        with all_or_nothing(self):
-            self._validate_params()
-            progress = self._start_progress()
-            with progress.fitting(X, y):
-                self._fit_mixture(self._request(X, sample_weight, progress))
+        with self._fitting(X, y) as progress:
+            self._fit_mixture(self._request(X, sample_weight, progress))
             progress.note("done")
         warn_unless_converged(self)
         return self
@@ -222,23 +218,6 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
     def _map(self, X: ArrayLike, function: Callable[[WorkingRows, Density], Array]) -> Array:
         """Validate new rows, and apply ``function`` to them in working coordinates."""
         return self._density.map(validate_table(self, X, reset=False), function)
-
-
-@contextmanager
-def all_or_nothing(estimator: Any) -> Iterator[None]:
-    """Wrap a fit, so that neither an earlier one nor half of this one is left to predict."""
-
-    def forget() -> None:
-        for name in list(vars(estimator)):
-            if name.endswith("_") and not name.startswith("__"):
-                delattr(estimator, name)
-
-    forget()
-    try:
-        yield
-    except BaseException:  # Ctrl-C too
-        forget()
-        raise
 
 
 def warn_unless_converged(model: MixtureEstimator) -> None:

@@ -13,7 +13,7 @@ from .._support import Array, make_rng, shared_docs, weighted_mean
 from ._base import MixtureEstimator
 from ._noise import NoiseBox
 from ._request import FitRequest
-from ._table import levels_by_column
+from ._table import copy_columns, levels_by_column
 
 _EMPTY = 1e-3
 
@@ -308,9 +308,7 @@ def as_mixture(
         random_state=owner.random_state,
     )
     mixture.__dict__.update(_attributes(em, coordinates, bic_results))
-    for name in ("n_features_in_", "feature_names_in_", "is_categorical_", "categories_"):
-        if hasattr(owner, name):
-            setattr(mixture, name, getattr(owner, name))
+    copy_columns(owner, mixture)
     return mixture
 
 

@@ -63,6 +63,13 @@ def levels_by_column(estimator: Any) -> dict[int, Array]:
     return dict(zip(positions, estimator.categories_, strict=True))
 
 
+def copy_columns(fitted: Any, other: Any) -> None:
+    """Let another estimator read tables as a fitted one does."""
+    for name in ("n_features_in_", "feature_names_in_", "is_categorical_", "categories_"):
+        if hasattr(fitted, name):
+            setattr(other, name, getattr(fitted, name))
+
+
 def _rows_represented(values: Array, weights: Array | None, is_categorical: Array) -> Array:
     """Return how many different subjects each row stands for.
 

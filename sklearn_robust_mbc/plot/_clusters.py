@@ -10,6 +10,7 @@ from sklearn.decomposition import PCA
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
+from .._engine import union_moments
 from .._support import MAX_FULL_FEATURES, Array, validate_table
 from ._common import MAX_LEGEND_ENTRIES, axes, pyplot, style, unwrap, with_overrides
 
@@ -223,10 +224,7 @@ def _view(
     """Return the centre, the (p, 2) projection and the names of the two axes."""
     p = len(names)
     if features is None and p > 2:
-        weights = model.weights_ / model.weights_.sum()
-        center = weights @ model.means_
-        offsets = model.means_ - center
-        total = np.tensordot(weights, model.covariances_, 1) + offsets.T * weights @ offsets
+        center, total = union_moments(model.weights_, model.means_, model.covariances_)
         varies = np.diagonal(model.covariances_, 0, 1, 2).any(axis=0)
         scale = np.where(varies, np.sqrt(total.diagonal()), np.inf)
         vectors = np.linalg.eigh(total / np.outer(scale, scale))[1][:, :-3:-1]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._robust import cut_weight
 from ._common import COLORS, axes, unwrap, whole_ticks, with_overrides
 
 _CRITERIA = {
@@ -26,8 +27,8 @@ class OutlierPathDisplay:
         The number of rows removed at each point.
     criterion : array-like of shape (n_points,)
         The criterion there.
-    chosen : int
-        The number of outliers chosen.
+    chosen : float
+        The number of outliers chosen, or their weight.
     criterion_name : str, default="Criterion"
         The label of the vertical axis.
 
@@ -55,7 +56,7 @@ class OutlierPathDisplay:
         *,
         n_outliers: ArrayLike,
         criterion: ArrayLike,
-        chosen: int,
+        chosen: float,
         criterion_name: str = "Criterion",
     ) -> None:
         self.n_outliers = n_outliers
@@ -91,20 +92,14 @@ class OutlierPathDisplay:
                 f"This {type(model).__name__} has no path_. OutlierMBC, OCLUST, TCLUST and OTRIMLE "
                 "have one, and so has ImproperEM when it searches for the contamination."
             )
-        name, chosen = _CRITERIA.get(type(model).__name__, "Criterion"), model.n_outliers_
+        name = _CRITERIA.get(type(model).__name__, "Criterion")
         if hasattr(model, "contamination_"):
             flat = model.contamination == "min_density"
             name = "Log flat density" if flat else "Beta dissimilarity"
-            chosen = round(model.contamination_ * len(model.labels_))
-        elif hasattr(model, "log_density_"):
-            tried = model.path_["log_density"].clip(-1e300)
-            chosen = model.path_["n_outliers"][
-                np.abs(tried - max(model.log_density_, -1e300)).argmin()
-            ]
         return cls(
             n_outliers=model.path_["n_outliers"],
             criterion=model.path_["criterion"],
-            chosen=chosen,
+            chosen=_chosen_cut(model),
             criterion_name=name,
         ).plot(ax=ax, **kwargs)
 
@@ -127,13 +122,19 @@ class OutlierPathDisplay:
         counts, curve = np.asarray(self.n_outliers), np.asarray(self.criterion)
         best = curve.argmin()
         (self.line_,) = ax.plot(counts, curve, **with_overrides({"color": COLORS[0]}, kwargs))
-        ax.plot(counts[best], curve[best], "o", color=COLORS[1], label=f"Minimum ({counts[best]})")
+        ax.plot(
+            counts[best],
+            curve[best],
+            "o",
+            color=COLORS[1],
+            label=f"Minimum ({_short(counts[best])})",
+        )
         ax.axvline(
             self.chosen,
             color="black",
             linestyle="--",
             linewidth=1,
-            label=f"Chosen cut ({self.chosen})",
+            label=f"Chosen cut ({_short(self.chosen)})",
         )
         if 0 < _MAX_LINEAR_RANGE * curve[best] < curve.max():
             ax.set_yscale("log")
@@ -142,3 +143,16 @@ class OutlierPathDisplay:
         ax.legend()
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+def _chosen_cut(model: Any) -> float:
+    """Return the point of the path that a fit has taken."""
+    if hasattr(model, "removal_order_"):
+        return cut_weight(model)
+    name = "contamination" if hasattr(model, "contamination_") else "log_density"
+    tried, taken = model.path_[name].clip(-1e300), max(getattr(model, f"{name}_"), -1e300)
+    return model.path_["n_outliers"][np.abs(tried - taken).argmin()]
+
+
+def _short(weight: float) -> str:
+    return f"{weight:.0f}" if weight >= 1000 else f"{weight:.4g}"

@@ -9,7 +9,17 @@ from scipy.special import expit, softmax
 from scipy.stats import multivariate_normal
 
 from benchmarks.common import load
-from sklearn_robust_mbc._engine import MODELS, Gaussians, Improper, WorkingRows, most_probable
+from sklearn_robust_mbc._engine import (
+    MODELS,
+    Gaussians,
+    Improper,
+    RowWeights,
+    WorkingRows,
+    apply_floor,
+    inverse_roots,
+    most_probable,
+    thinned,
+)
 
 from ..helpers import all_models, blobs, seeds, start_em
 
@@ -113,3 +123,61 @@ def test_a_rough_fit_ends_near_the_exact_one():
         *(exact.rows.posterior(exact.gaussians, r) for r in (False, True)), strict=True
     ):
         assert_allclose(fast, plain, atol=1e-6)
+
+
+stacks = pytest.mark.parametrize("shape", [(), (3,), (20,), (4, 5)])
+
+
+@stacks
+@pytest.mark.parametrize("p", [1, 4, 12])
+def test_inverse_roots_whiten(shape, p):
+    factors = np.random.RandomState(0).standard_normal((*shape, p, 2 * p))
+    covariances = factors @ factors.swapaxes(-1, -2)
+    expected = np.linalg.inv(np.linalg.cholesky(covariances))
+    assert_allclose(inverse_roots(covariances), expected, atol=1e-12)
+    with pytest.raises(np.linalg.LinAlgError):
+        inverse_roots(-covariances)
+
+
+@stacks
+@pytest.mark.parametrize("p", [1, 4, 12])
+def test_the_floor_clips_eigenvalues_and_leaves_the_rest_alone(shape, p):
+    rng, floor = np.random.RandomState(0), np.linspace(0.5, 2, p)
+    axes, unit = (
+        np.linalg.qr(rng.standard_normal((*shape, p, p)))[0],
+        np.sqrt(np.outer(floor, floor)),
+    )
+    spectra = rng.uniform(2, 5, (*shape, p))
+    spectra.reshape(-1, p)[::2, 0] = 0.1
+
+    def with_spectra(values):
+        return (axes * values[..., None, :]) @ axes.swapaxes(-1, -2) * unit
+
+    floored, is_high = apply_floor(with_spectra(spectra), floor, False), spectra.min(axis=-1) > 1
+    assert_allclose(floored, with_spectra(np.maximum(spectra, 1)), atol=1e-8)
+    assert_array_equal(floored[is_high], with_spectra(spectra)[is_high])
+
+
+def test_single_precision_on_a_large_table_finds_the_same_fit():
+    X, y = blobs(12_000, n_outliers=0, separation=4)
+    single, double = (start_em(X, y).converge(tol=tol) for tol in (1e-7, 1e-10))
+    assert single.converged
+    assert single.log_likelihood == pytest.approx(double.log_likelihood, abs=0.02)
+    assert_allclose(
+        single.observed_log_density, single.rows.posterior(single.gaussians)[1], atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("is_plain", [True, False])
+def test_a_sample_among_some_rows_is_that_of_those_rows_alone(is_plain):
+    rng = np.random.RandomState(0)
+    Z, among, mass = (
+        rng.standard_normal((3, 500)),
+        rng.uniform(size=500) < 0.7,
+        rng.uniform(1, 3, 500),
+    )
+    weights = RowWeights.ones(500) if is_plain else RowWeights(mass, mass)
+    rows, found = thinned(Z, weights, 100, among)
+    places, expected = thinned(Z[:, among], weights.take(among), 100)
+    assert_array_equal(rows, np.flatnonzero(among)[places])
+    assert_allclose(found.mass, expected.mass)

@@ -83,7 +83,10 @@ def test_falling_back_to_a_diagonal_model_is_reported(capsys):
 
 
 @pytest.mark.parametrize(("p", "rank"), [(2, 30), (6, 11), (6, 30), (12, 11)])
-def test_neighbor_distances_equal_a_full_sort(p, rank):
+@pytest.mark.parametrize("far", [0, 1e5])
+def test_neighbor_distances_equal_a_full_sort(p, rank, far):
     rows = np.random.RandomState(0).standard_normal((300, p))
+    rows[::2] += far
+    rows[-1] = 1e50
     expected = np.sort(cdist(rows[:50], rows), axis=1)[:, rank - 1]
     np.testing.assert_allclose(neighbor_distances(rows, rows[:50], rank), expected)

@@ -51,6 +51,20 @@ def test_path(method):
     assert shown.chosen == 12
 
 
+@pytest.mark.parametrize("method", [OutlierMBC, OCLUST, ImproperEM])
+def test_the_cut_is_marked_in_the_weights_of_the_path(method):
+    model = method().fit(X, sample_weight=np.full(len(X), 3))
+    assert OutlierPathDisplay.from_estimator(model).chosen == 3 * 12
+
+
+def test_the_cut_is_marked_without_the_rows_of_small_clusters():
+    clump = np.random.RandomState(0).normal(40, 1, (30, 3))
+    model = OutlierMBC(min_cluster_size=50).fit(np.r_[X, clump])
+    assert OutlierPathDisplay.from_estimator(model).chosen == model.n_outliers_ - 30
+    moved = model.with_n_outliers(np.r_[X, clump], 20)
+    assert OutlierPathDisplay.from_estimator(moved).chosen == 20
+
+
 def test_huge_early_values_get_a_log_axis():
     assert (
         OutlierPathDisplay(n_outliers=[0, 1, 2], criterion=[1e3, 1, 2], chosen=1)

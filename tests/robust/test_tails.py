@@ -74,3 +74,11 @@ def test_tails_allow_for_the_trimming_of_the_fit():
     training, core = training_set(X), (X**2).sum(axis=1).argsort().argsort() < 3000
     em = training.em("VVV", training.rows("VVV").partition_moments(core - 1), kept=core).step()
     assert (row_tails(em, trimmed=0.25) < 0.05).mean() == pytest.approx(0.05, abs=0.01)
+
+
+def test_tails_do_not_depend_on_the_blocks(monkeypatch):
+    X, y = blobs()
+    em = start_em(X, y).step().keeping(y >= 0)
+    whole = row_tails(em)
+    monkeypatch.setattr("sklearn_robust_mbc._robust.verdicts._distance_law._BLOCK_NUMBERS", 100)
+    assert_allclose(row_tails(em), whole)

@@ -176,6 +176,6 @@ def _check_scales(scale: Array) -> None:
     (extreme,) = np.nonzero((scale > _MAX_SCALE) | ((scale > 0) & (scale < 1 / _MAX_SCALE)))
     if len(extreme):
         raise ValueError(
-            f"The spread of {name_columns(extreme.tolist())} is outside {1 / _MAX_SCALE:g} to "
-            f"{_MAX_SCALE:g}, which is too extreme for float64 covariances. Rescale the data."
+            f"The spread of numeric {name_columns(extreme.tolist())} is outside {1 / _MAX_SCALE:g} "
+            f"to {_MAX_SCALE:g}, which is too extreme for float64 covariances. Rescale the data."
         )

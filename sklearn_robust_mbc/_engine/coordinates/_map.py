@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, slices
 from ._categories import CategoryColumns
 
 # Far enough to be an outlier anywhere, near enough for its square to be finite.
@@ -98,10 +98,9 @@ class Coordinates(NamedTuple):
         if self.spans is None:
             return np.zeros(len(X), dtype=bool)
         columns, slopes = self.dependent()
-        intercepts = np.r_[self.intercept[: len(self.slopes)], self.center[self.sheared]]
         noise = np.r_[self.tolerance[: len(self.slopes)], _OFF_SUPPORT * self.scale[self.sheared]]
         with np.errstate(over="ignore", invalid="ignore"):
-            rests = X[:, columns].T - intercepts[:, None] - slopes @ Z
+            rests = X[:, columns].T - self._dependent_intercepts[:, None] - slopes @ Z
         ends = slopes * self.spans[:, None]
         least, most = ends.min(axis=0) @ missing, ends.max(axis=0) @ missing
         outside = (rests < least - noise[:, None]) | (rests > most + noise[:, None])
@@ -122,7 +121,6 @@ class Coordinates(NamedTuple):
         columns, all_slopes = self.dependent()
         n_exact = len(self.slopes)
         unknown = np.zeros((len(X), len(columns)), dtype=bool)
-        intercepts = np.r_[self.intercept[:n_exact], self.center[self.sheared]]
         noise = np.r_[self.tolerance[:n_exact], self.scale[self.sheared]]
         for i, (column, slopes) in enumerate(zip(columns, all_slopes, strict=True)):
             is_part = np.abs(slopes) > noise[i] / 8
@@ -132,7 +130,7 @@ class Coordinates(NamedTuple):
             (rows,) = np.nonzero(lacks_one & ~np.isnan(X[:, column]))
             if len(rows):
                 part = parts[missing[np.ix_(parts, rows)].argmax(axis=0)]
-                rest = X[rows, column] - intercepts[i] - slopes @ Z[:, rows]
+                rest = X[rows, column] - self._dependent_intercepts[i] - slopes @ Z[:, rows]
                 Z[part, rows] = (rest / slopes[part]).clip(-_FARTHEST, _FARTHEST)
                 missing[part, rows] = False
         missing[self.sheared] |= unknown[:, n_exact:].T
@@ -170,15 +168,19 @@ class Coordinates(NamedTuple):
         columns = np.r_[self.dropped[: len(self.slopes)], self.kept[self.sheared]]
         return columns, np.r_[self.slopes, self.shear]
 
+    @property
+    def _dependent_intercepts(self) -> Array:
+        return np.r_[self.intercept[: len(self.slopes)], self.center[self.sheared]]
+
 
 def standardize(X: Array, columns: Array, center: Array, scale: Array) -> Array:
     """Return some columns of ``X``, centred and scaled, features first."""
     Z = np.empty((len(columns), len(X)))
     picked = slice(None) if len(columns) == X.shape[1] else columns
     with np.errstate(over="ignore"):
-        for start in range(0, len(X), _BLOCK):
-            block = Z[:, start : start + _BLOCK]
-            block[:] = X[start : start + _BLOCK, picked].T
+        for rows in slices(len(X), _BLOCK):
+            block = Z[:, rows]
+            block[:] = X[rows, picked].T
             block -= center[:, None]
             block /= scale[:, None]
             np.clip(block, -_FARTHEST, _FARTHEST, out=block)

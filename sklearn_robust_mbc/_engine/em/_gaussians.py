@@ -19,8 +19,6 @@ LOG_2PI = float(np.log(2 * np.pi))
 TINY_COUNT = 1e-12
 # The smallest eigenvalue of a correlation matrix that float64 resolves safely.
 _MIN_CORRELATION = 1e-11
-# Up to this size, NumPy's routines for whole stacks beat a call to LAPACK for each matrix.
-_SMALL_MATRIX = 8
 
 
 def squares(vectors: Array, diagonal: bool) -> Array:
@@ -51,11 +49,23 @@ def log_sum(terms: Array) -> Array:
 
 def inverse_roots(covariances: Array) -> Array:
     """Return the inverses of the lower Cholesky factors."""
-    roots = np.linalg.cholesky(covariances).swapaxes(-1, -2)
-    if roots.shape[-1] <= _SMALL_MATRIX:
-        # An upper triangle is inverted without pivoting, which uneven scales would mislead.
-        return np.linalg.inv(roots).swapaxes(-1, -2)
-    return _each(lambda root: dtrtri(root)[0].T, roots)
+    if not _are_many_and_small(covariances):
+        return _each(_inverse_root, covariances)
+    # An upper triangle is inverted without pivoting, which uneven scales would mislead.
+    return np.linalg.inv(np.linalg.cholesky(covariances).swapaxes(-1, -2)).swapaxes(-1, -2)
+
+
+def _inverse_root(covariance: Array) -> Array:
+    root, failed = dpotrf(covariance, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+    return dtrtri(root, lower=True, overwrite_c=True)[0]
+
+
+def _are_many_and_small(matrices: Array) -> bool:
+    """Say whether NumPy's routines for whole stacks beat a call to LAPACK for each matrix."""
+    p = matrices.shape[-1]
+    return p <= 8 and matrices.size > 6 * p * p
 
 
 def _each(function: Callable[[Array], Any], matrices: Array) -> Array:
@@ -218,8 +228,8 @@ def apply_floor(covariances: Array, floor: Array, diagonal: bool) -> Array:
 
 def _are_indefinite(matrices: Array) -> Array:
     """Return the mask of the matrices that are not positive definite."""
-    if matrices.shape[-1] <= _SMALL_MATRIX:
+    if _are_many_and_small(matrices):
         with suppress(np.linalg.LinAlgError):  # which does not say which matrix failed
             np.linalg.cholesky(matrices)
             return np.zeros(matrices.shape[:-2], dtype=bool)
-    return _each(lambda matrix: dpotrf(matrix)[1] > 0, matrices)
+    return _each(lambda matrix: dpotrf(matrix, lower=True)[1] > 0, matrices)

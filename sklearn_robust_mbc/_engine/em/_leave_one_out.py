@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, slices
 from ._gaussians import LOG_2PI, Moments, inverse_roots, per_component, squares
 from ._priors import Prior
 
@@ -13,8 +13,7 @@ _BATCH_NUMBERS = 2**19
 
 def row_batches(rows: Array, moments: Moments) -> Iterator[Array]:
     """Yield ``rows`` in groups whose copies of ``moments`` fit in cache."""
-    size = max(_BATCH_NUMBERS // moments.scatters.size, 1)
-    return (rows[start : start + size] for start in range(0, len(rows), size))
+    return (rows[block] for block in slices(len(rows), _BATCH_NUMBERS // moments.scatters.size))
 
 
 def expected_log_likelihood(

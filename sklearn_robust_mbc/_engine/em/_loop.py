@@ -21,6 +21,7 @@ from ._state import FitState
 _ROUGH, _CHEAP_ROWS = 1e-3, 2_500
 # A run gives up if this many steps like its next one would not reach its goal.
 _HORIZON = 30
+_SINGLE_PRECISION = 6e-8
 # A search sees no more rows. This also bounds Ward's method, which may hold all distances.
 MAX_SEARCH_ROWS = 10_000
 # The steps after which a run from a distant start renews its prior.
@@ -241,7 +242,8 @@ class EM(FitState):
         if rough:
             n_rows = min(max(self.size, _CHEAP_ROWS), MAX_SEARCH_ROWS)
             tol = max(tol, _ROUGH * self.price / n_rows)
-        self._rough = rough
+        # Single precision blurs the objective by far less than a large table's tolerance.
+        self._in_single = rough or (self.size > MAX_SEARCH_ROWS and tol > _SINGLE_PRECISION)
         if renew_prior:
             self._renew_prior()
         self._anderson.interrupt()
@@ -263,7 +265,7 @@ class EM(FitState):
         """Give a new run the responsibilities that its prior needs, without moving its start."""
         if self._covariances is not None:
             return
-        self._rough = True
+        self._in_single = True
         self._renew_prior()
         self._estimate(self.next_moments, self.next_tails)
 
@@ -319,7 +321,7 @@ class EM(FitState):
             log_ratios = self.level_prior.log_ratios(source.level_counts)
         self.gaussians = Gaussians.build(weights, means, self._covariances, tails, log_ratios)
         self.responsibilities, self.observed_log_density = self.rows.posterior(
-            self.gaussians, self._rough
+            self.gaussians, self._in_single
         )
         self._comparable = None
         self._weigh()

@@ -91,9 +91,9 @@ class IncompleteRows(WorkingRows):
             self.observed_distances(gaussians), self._n_missing, self.n_features
         )
 
-    def posterior(self, gaussians: Gaussians, rough: bool = False) -> tuple[Array, Array]:
+    def posterior(self, gaussians: Gaussians, in_single: bool = False) -> tuple[Array, Array]:
         """Return the responsibilities, and the log density of the observed cells."""
-        responsibilities, log_density = super().posterior(gaussians, rough)
+        responsibilities, log_density = super().posterior(gaussians, in_single)
         return responsibilities, log_density + self._units + self._n_missing * (LOG_2PI / 2)
 
     def comparable(self, gaussians: Gaussians, log_density: Array) -> Array:

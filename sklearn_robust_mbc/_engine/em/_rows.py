@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, slices
 from ._gaussians import TINY_COUNT, Gaussians, Moments, per_component, squares
 from ._levels import Levels
 from ._weights import RowWeights
@@ -41,8 +41,8 @@ def _pairs(p: int) -> tuple[Array, Array, Array]:
 def _even_blocks(n: int, p: int, width: int) -> list[slice]:
     """Part ``n`` rows into blocks of like size, since a short one costs as many calls."""
     wanted = min(max(_BLOCK_SIZE // width, 2048), 8192, max(2**23 // p, 16))
-    size = max(math.ceil(n / max(round(n / wanted), 1)), 1)
-    return [slice(start, start + size) for start in range(0, n, size)]
+    n_blocks = max(round(n / wanted), 1)
+    return slices(n, math.ceil(n / n_blocks))
 
 
 def most_probable(responsibilities: Array) -> Array:
@@ -175,11 +175,11 @@ class WorkingRows:
 
     stand_ins = completed
 
-    def posterior(self, gaussians: Gaussians, rough: bool = False) -> tuple[Array, Array]:
+    def posterior(self, gaussians: Gaussians, in_single: bool = False) -> tuple[Array, Array]:
         """Return the responsibilities, shape (k, n), and the log density, shape (n,).
 
         The density is that of the numbers given the levels, which set each row's own weights.
-        ``rough`` takes the exponentials in single precision, which is four times as fast.
+        ``in_single`` takes the exponentials in single precision, which is four times as fast.
         """
         responsibilities = np.empty((len(gaussians.weights), self.n_rows))
         log_density = np.empty(self.n_rows)
@@ -190,7 +190,7 @@ class WorkingRows:
             top = terms.max(axis=0)
             terms -= top
             np.maximum(terms, _LOG_NEGLIGIBLE, out=terms)
-            np.exp(terms, out=terms, dtype=np.float32 if rough else None)
+            np.exp(terms, out=terms, dtype=np.float32 if in_single else None)
             if self._has_far_rows:  # no weight is negligible beside a value of 1e30
                 terms[terms < _NEGLIGIBLE] = 0.0
             total = terms.sum(axis=0)

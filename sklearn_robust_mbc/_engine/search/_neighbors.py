@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import digamma, gammaln
-from sklearn.utils import gen_batches
 
-from ..._support import Array
+from ..._support import Array, slices
 from .._training_set import TrainingSet, even_sample
 from ..em import EM
 
@@ -22,7 +21,7 @@ def neighbor_distances(reference: Array, rows: Array, rank: int) -> Array:
     # Products rank the neighbours quickly, but cancel, so the chosen one is measured afresh.
     terms = np.r_[-2 * reference.T, [np.einsum("nj,nj->n", reference, reference)]]
     padded = np.c_[rows, np.ones(len(rows))]
-    blocks = gen_batches(len(rows), max(_BLOCK_NUMBERS // len(reference), 1))
+    blocks = slices(len(rows), _BLOCK_NUMBERS // len(reference))
     chosen = [
         (padded[block] @ terms).argpartition(rank - 1)[:, rank - 1].copy() for block in blocks
     ]

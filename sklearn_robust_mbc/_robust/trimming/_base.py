@@ -97,6 +97,7 @@ class TrimmingEstimator(RobustMixture):
         path_converged = all(ok for at, ok in path.converged.items() if at <= count)
 
         self.n_gross_ = len(request.distinct.copies(gross[:count]))
+        self._cut_weight_ = _weight_of(request.distinct, path.order[:count])
         self.removal_order_ = request.distinct.copies(path.order)
         self.path_ = {name: column for name, column in path.curve().items() if name[0] != "_"}
         self._fingerprint_: dict[str, Any] = {
@@ -198,7 +199,7 @@ class TrimmingEstimator(RobustMixture):
         if not is_current(ranking):  # a model that an earlier release stored keeps its own
             self._ranking_ = ranking
         self._expand(distinct, indexable(X, values, self.categories_), findings)
-        self.selection = int(n)
+        self.selection, self._cut_weight_ = int(n), _weight_of(distinct, order[:count])
         self.n_gross_ = min(self.n_gross_, len(distinct.copies(order[:count])))
 
     def _training_again(
@@ -227,6 +228,15 @@ class TrimmingEstimator(RobustMixture):
                 "with their weights, but X differs from them. To use other rows, call fit."
             )
         return training, distinct, bound
+
+
+def cut_weight(estimator: Any) -> float:
+    """Return the point of ``path_["n_outliers"]`` at which a fit has cut its removal path."""
+    return estimator._cut_weight_
+
+
+def _weight_of(distinct: DistinctRows, rows: Array) -> float:
+    return distinct.in_users_weights(distinct.weights.mass[rows].sum()).item()
 
 
 def _n_within(training: TrainingSet, order: Array, mass: float) -> int:

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ..._engine import EM, WorkingRows
-from ..._support import Array
+from ..._support import Array, slices
 from ._distance_law import NEW_ROW_TAIL
 
 # How far beyond the outermost component a cell may lie, in its column's standard deviations.
 _FARTHEST_CELL = 10.0
+_BLOCK_NUMBERS = 2**18
 
 
 def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
@@ -22,8 +23,8 @@ def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
     """
     rows, means = em.rows, em.gaussians.means
     limits = np.empty((2, rows.n_features))
-    inlier_mass, size = rows.mass * inliers, max(2**18 // rows.n_rows, 1)
-    for axes in (slice(start, start + size) for start in range(0, rows.n_features, size)):
+    inlier_mass = rows.mass * inliers
+    for axes in slices(rows.n_features, _BLOCK_NUMBERS // rows.n_rows):
         Z = np.where(inliers, rows.Z[axes], 0.0)  # the median is 0
         mass = np.tile(inlier_mass, (len(Z), 1))
         if rows.missing is not None:

@@ -90,6 +90,11 @@ def left_out_distances(em: EM, rows: Array) -> Array:
     return distances
 
 
+def trimming_factor(trimmed: float, dimension: float) -> float:
+    """Return the factor by which a Gaussian's covariance shrinks without its outermost share."""
+    return chdtr(dimension + 2, chdtri(dimension, trimmed)) / (1 - trimmed)
+
+
 def row_tails(em: EM, trimmed: float = 0.0, left_out: bool = True) -> Array:
     """Return each training row's tail probability; one surely over 5% may be given as 1.
 
@@ -102,7 +107,7 @@ def row_tails(em: EM, trimmed: float = 0.0, left_out: bool = True) -> Array:
     if n > _MAX_CALIBRATION_ROWS:  # a row hardly moves a fit on so many
         ceiling = em.gaussians.highest_log_density(0.9 * law.limits(0.05))
         (rows,) = np.nonzero(em.log_density < ceiling)
-    shrinkage = chdtr(law.dimension + 2, chdtri(law.dimension, trimmed)) / (1 - trimmed)
+    shrinkage = trimming_factor(trimmed, law.dimension)
     in_fit = ~em.left_out & left_out
     law_without_one = law if is_measured(em) else DistanceLaw.of(em, less=1.0)
     for block in np.array_split(rows, len(rows) * len(em.counts) // _BLOCK_NUMBERS + 1):
