@@ -33,12 +33,21 @@ __all__ = [
     "InvalidParameterError",
     "RealNotInt",
     "StrOptions",
+    "callback_context",
     "make_rng",
     "safe_indexing",
     "takes_nan",
     "validate_params",
     "with_callbacks",
 ]
+
+
+def callback_context(estimator: Any) -> Any:
+    """Start a fit's context; return None if no callback listens, as each report has a cost."""
+    if not hasattr(estimator, "_init_callback_context"):
+        return None
+    context = estimator._init_callback_context(task_name="fit", max_subtasks=None)  # noqa: SLF001
+    return context if getattr(estimator, "_skl_callbacks", None) else None
 
 
 def make_rng(random_state: Any) -> np.random.RandomState:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ._compat import CallbackSupportMixin
+from ._compat import CallbackSupportMixin, callback_context
 from ._warn import warn
 
 _SECONDS_BETWEEN_LINES = 1.0
@@ -24,8 +24,7 @@ class ProgressMixin(CallbackSupportMixin):
         self._forget_fit()
         try:
             self._validate_params()
-            start = getattr(self, "_init_callback_context", None)
-            progress = Progress(self, start and start(task_name="fit", max_subtasks=None))
+            progress = Progress(self, callback_context(self))
             with progress.fitting(X, y):
                 yield progress
         except BaseException:  # Ctrl-C too

@@ -5,7 +5,7 @@ A second moment is a stack of matrices, (k, p, p), or of diagonals, (k, p).
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ LOG_2PI = float(np.log(2 * np.pi))
 TINY_COUNT = 1e-12
 # The smallest eigenvalue of a correlation matrix that float64 resolves safely.
 _MIN_CORRELATION = 1e-11
+
+_identity = lru_cache(maxsize=1)(np.eye)
 
 
 def squares(vectors: Array, diagonal: bool) -> Array:
@@ -59,7 +61,7 @@ def _inverse_root(covariance: Array) -> Array:
     root, failed = dpotrf(covariance, lower=True)
     if failed:
         raise np.linalg.LinAlgError("Matrix is not positive definite")
-    return dtrtri(root, lower=True, overwrite_c=True)[0]
+    return dtrtri(root, lower=True)[0]
 
 
 def _are_many_and_small(matrices: Array) -> bool:
@@ -70,8 +72,11 @@ def _are_many_and_small(matrices: Array) -> bool:
 
 def _each(function: Callable[[Array], Any], matrices: Array) -> Array:
     """Apply a function to every matrix of a stack, which may have any leading axes."""
-    results = np.array([function(each) for each in matrices.reshape(-1, *matrices.shape[-2:])])
-    return results.reshape(matrices.shape[:-2] + results.shape[1:])
+    if matrices.ndim == 2:
+        return np.asarray(function(matrices))
+    if matrices.ndim == 3:
+        return np.array(list(map(function, matrices)))
+    return np.array([_each(function, stack) for stack in matrices])
 
 
 def union_moments(weights: Array, means: Array, covariances: Array) -> tuple[Array, Array]:
@@ -214,8 +219,8 @@ def apply_floor(covariances: Array, floor: Array, diagonal: bool) -> Array:
     if diagonal:
         return np.maximum(covariances, floor)
     least = floor + _MIN_CORRELATION * np.abs(covariances.diagonal(0, -2, -1))
-    is_low = _are_indefinite(covariances - least[..., None] * np.eye(len(floor)))
-    if not is_low.any():
+    is_low = _are_indefinite(covariances - least[..., None] * _identity(len(floor)))
+    if not np.count_nonzero(is_low):
         return covariances
     unit = squares(np.sqrt(least[is_low]), diagonal=False)
     spectra, axes = np.linalg.eigh(covariances[is_low] / unit)

@@ -180,7 +180,8 @@ class FitState:
         """Return component, row, weight and squared distance of each real membership."""
         shares = self.responsibilities
         places = np.flatnonzero(shares > _MEMBER)
-        components, rows = np.divmod(places, shares.shape[1])
+        components = places // shares.shape[1]  # several times as fast as divmod
+        rows = places - components * shares.shape[1]
         weights = shares.take(places)
         if self._is_plain:  # the responsibilities hold the distances, saving a pass
             distances = self.gaussians.log_peaks.take(components) - np.log(weights)

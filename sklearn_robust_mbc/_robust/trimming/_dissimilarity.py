@@ -100,8 +100,8 @@ def _beta_cdfs(sizes: Array, dimensions: Array, n_bins: int) -> Array:
     position = np.log(np.maximum(sizes - dimensions - 1, 1e-3)) / _KNOT_SPACING
     knots = np.floor(position)
     pairs = zip(np.maximum(dimensions, 1).tolist(), knots.astype(int).tolist(), strict=True)
-    laws = np.array([[_law_at_knot(p, at, n_bins) for at in (knot, knot + 1)] for p, knot in pairs])
-    return laws[:, 0] + (position - knots)[:, None] * (laws[:, 1] - laws[:, 0])
+    laws = np.array([_law_at_knot(p, knot + end, n_bins) for p, knot in pairs for end in (0, 1)])
+    return laws[::2] + (position - knots)[:, None] * (laws[1::2] - laws[::2])
 
 
 def _dimensions(em: EM) -> Array:
