@@ -10,9 +10,17 @@ from sklearn.metrics import adjusted_rand_score, f1_score
 
 from sklearn_robust_mbc import CellCleaner, OutlierMBC
 
-from .common import DATA_HELP, frames, header, in_parallel, real_tables, row, time_and_memory
+from .common import (
+    DATA_HELP,
+    contaminated,
+    frames,
+    header,
+    in_parallel,
+    real_tables,
+    row,
+    time_and_memory,
+)
 from .designs import with_scattered_errors, with_typing_errors
-from .speed import contaminated
 
 
 def cleaner(table):
@@ -70,9 +78,18 @@ def _compare(title, cases):
         row(name, f1, f"{found:.0%}", f"{others:.1%}", np.isnan(scores[:, 0]).sum())
 
 
+def _typing_errors(args, folder):
+    cases = [with_typing_errors(table, args.seed) for table in frames(args.data, folder).values()]
+    if cases:
+        _compare(f"Typing errors in the {folder} tables", cases)
+
+
 def typing(args):
-    tables = frames(args.data, "wild").values()
-    _compare("Typing errors", [with_typing_errors(table, args.seed) for table in tables])
+    _typing_errors(args, "wild")
+
+
+def unseen(args):
+    _typing_errors(args, "unseen")
 
 
 def _aris(X, y):
@@ -99,7 +116,7 @@ def cost(args):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (typing, scattered, cost)}
+    parts = {part.__name__: part for part in (typing, unseen, scattered, cost)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--data", help=DATA_HELP)

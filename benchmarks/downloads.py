@@ -59,8 +59,12 @@ MIXED = {
 }
 HEART = "clustering-benchmark/src/main/resources/datasets/real-world/heart-statlog.arff"
 HEART_CODES = [1, 2, 5, 6, 8, 10, 12]
-# Drawn at random among the tables of Rdatasets with three or more measurements.
-RANDOM_TABLES = Path(__file__).with_name("random_tables.txt").read_text().split()
+# Each folder's tables, drawn at random among those of Rdatasets with three or more measurements.
+# No default has been chosen with the unseen ones in view. Keep it so.
+RANDOM_TABLES = {
+    folder: Path(__file__).with_name(file).read_text().split()
+    for folder, file in (("wild", "random_tables.txt"), ("unseen", "unseen_tables.txt"))
+}
 ADBENCH = {
     "anomaly/glass": "14_glass",
     "anomaly/lymphography": "21_Lymphography",
@@ -156,14 +160,12 @@ def _first_rows(source, name):
 
 def _frame_readers(source):
     """Return a function that gives a frame, for each file with text columns."""
-    return (
-        {f"mixed/{name}.csv": partial(_mixed, source, name) for name in MIXED}
-        | {"mixed/heart.csv": partial(_heart, source)}
-        | {
-            f"wild/{n.replace('/', '-')}.csv": partial(_first_rows, source, n)
-            for n in RANDOM_TABLES
-        }
-    )
+    readers = {f"mixed/{name}.csv": partial(_mixed, source, name) for name in MIXED}
+    readers["mixed/heart.csv"] = partial(_heart, source)
+    for folder, names in RANDOM_TABLES.items():
+        for name in names:
+            readers[f"{folder}/{name.replace('/', '-')}.csv"] = partial(_first_rows, source, name)
+    return readers
 
 
 def _readers(source):
