@@ -82,3 +82,11 @@ def test_tails_do_not_depend_on_the_blocks(monkeypatch):
     whole = row_tails(em)
     monkeypatch.setattr("sklearn_robust_mbc._robust.verdicts._distance_law._BLOCK_NUMBERS", 100)
     assert_allclose(row_tails(em), whole)
+
+
+def test_a_wild_row_in_the_fit_does_not_set_a_measured_law():
+    X = np.random.RandomState(0).standard_normal((60, 12))
+    X[0, 0] = 40
+    law = DistanceLaw.of(start_em(X, np.zeros(60, dtype=int), "VVI").step())
+    assert law.dimension > 6  # of the clean rows' 12; with the wild one it would be 1
+    assert law.scale == pytest.approx(12, rel=0.2)

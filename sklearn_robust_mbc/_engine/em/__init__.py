@@ -9,24 +9,20 @@ from ._covariance import (
     is_diagonal,
     resolve_models,
 )
-from ._gaussians import (
-    LOG_2PI,
-    Gaussians,
-    Moments,
-    apply_floor,
-    diagonals,
-    inverse_roots,
-    log_determinants,
-    log_sum,
-    per_component,
-    squares,
-    union_moments,
-)
+from ._gaussians import LOG_2PI, Gaussians, Moments, log_sum, union_moments
 from ._heavy_tails import TAILS, ContaminatedTails, StudentTails, Tails
 from ._leave_one_out import expected_log_likelihood, row_batches
 from ._levels import LevelIndex, LevelPrior, Levels
 from ._loop import EM, MAX_SEARCH_ROWS
 from ._m_step import EMSettings
+from ._matrices import (
+    apply_floor,
+    diagonals,
+    inverse_roots,
+    log_determinants,
+    per_component,
+    squares,
+)
 from ._missing import Missing, equivalent_distances, working_rows
 from ._priors import MEAN_SHRINKAGE, PRIORS, ROWS_PER_FEATURE, Prior
 from ._rows import WorkingRows, most_probable

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._support import Array, slices
-from ._gaussians import LOG_2PI, Moments, inverse_roots, per_component, squares
+from ._gaussians import LOG_2PI, Moments
+from ._matrices import inverse_roots, per_component, squares
 from ._priors import Prior
 
 _BATCH_NUMBERS = 2**19

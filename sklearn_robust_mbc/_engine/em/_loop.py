@@ -8,10 +8,11 @@ import numpy as np
 from ..._support import Array
 from ._anderson import Anderson
 from ._background import Background, Level, Trim, Uniform
-from ._gaussians import TINY_COUNT, Gaussians, Moments, diagonals, per_component
+from ._gaussians import TINY_COUNT, Gaussians, Moments
 from ._heavy_tails import Tails
 from ._levels import LevelPrior
 from ._m_step import EMSettings
+from ._matrices import diagonals, per_component
 from ._priors import Prior
 from ._rows import WorkingRows
 from ._state import FitState

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from ..._support import Array
 from ._covariance import constrain, depends_on_units
-from ._gaussians import Moments, apply_floor, per_component
+from ._gaussians import Moments
+from ._matrices import apply_floor, per_component
 from ._priors import ROWS_PER_FEATURE, Prior, conjugate_prior, pooled_prior
 from ._ratio_limit import limit_ratio
 

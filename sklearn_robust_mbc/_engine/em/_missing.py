@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from ..._support import Array
-from ._gaussians import LOG_2PI, TINY_COUNT, Gaussians, Moments, log_sum, per_component, squares
+from ._gaussians import LOG_2PI, TINY_COUNT, Gaussians, Moments, log_sum
 from ._levels import Levels
+from ._matrices import per_component, squares
 from ._patterns import Conditioned, PatternBlock
 from ._rows import WorkingRows
 from ._weights import RowWeights

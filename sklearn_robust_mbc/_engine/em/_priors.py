@@ -6,14 +6,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..._support import Array
-from ._gaussians import (
-    Gaussians,
-    Moments,
-    apply_floor,
-    inverse_roots,
-    per_component,
-    squares,
-)
+from ._gaussians import Gaussians, Moments
+from ._matrices import apply_floor, inverse_roots, per_component, squares
 
 PRIORS = ("pooled", "mclust", "per_feature")
 

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from ..._support import Array, slices
-from ._gaussians import TINY_COUNT, Gaussians, Moments, per_component, squares
+from ._gaussians import TINY_COUNT, Gaussians, Moments
 from ._levels import Levels
+from ._matrices import per_component, squares
 from ._weights import RowWeights
 
 _MAX_EXPANDED_FEATURES = 24
