@@ -94,16 +94,19 @@ class RemovalPath:
                 em = self._fit_from(self._restart, removed)
 
     def refine(self, chosen: Callable[[dict[str, Array]], int], report: Report) -> None:
-        """Halve the batches around the minimum and the ``chosen`` count until they are fine."""
+        """Halve the batches around the minimum and the ``chosen`` count until they are fine.
+
+        The sketch stays as it is, since no cut can fall there.
+        """
         while self._in_batches:
             curve = self.curve()
             counts, wanted = curve["_n_rows"], set()
             lowest = min(curve["criterion"].argmin(), counts.searchsorted(self._most))
             for index in (lowest, counts.searchsorted(chosen(curve))):
                 near = counts[max(index - 1, 0) : index + 2]
-                middles = (near[:-1] + near[1:]) // 2
+                middles = np.minimum((near[:-1] + near[1:]) // 2, self._most)
                 too_wide = np.diff(near) > self._resolution(counts[index])
-                wanted.update(middles[too_wide].tolist())
+                wanted.update(middles[too_wide & (near[:-1] < self._most)].tolist())
             if not wanted:
                 return
             for count in sorted(wanted):
@@ -181,9 +184,8 @@ class RemovalPath:
         size = self._step
         if self._in_batches or self._is_sketch(removed):
             n = self._training.n_rows
-            growth = float(np.clip(n / 50_000, 0.1, 2.0))  # refits on many rows are dear
-            if self._is_sketch(removed):
-                growth = max(growth, 1.0)
+            least, most = (1.0, np.inf) if self._is_sketch(removed) else (0.1, 2.0)
+            growth = min(max(n / 50_000, least), most)  # refits on many rows are dear
             size = min(int(growth * (removed - self._first)), n // 15)
             size = max(size, self._resolution(removed))
         return size
