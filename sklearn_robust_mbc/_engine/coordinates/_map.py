@@ -121,6 +121,7 @@ class Coordinates(NamedTuple):
         columns, all_slopes = self.dependent()
         n_exact = len(self.slopes)
         unknown = np.zeros((len(X), len(columns)), dtype=bool)
+        intercepts = self._dependent_intercepts
         noise = np.r_[self.tolerance[:n_exact], self.scale[self.sheared]]
         for i, (column, slopes) in enumerate(zip(columns, all_slopes, strict=True)):
             is_part = np.abs(slopes) > noise[i] / 8
@@ -130,7 +131,7 @@ class Coordinates(NamedTuple):
             (rows,) = np.nonzero(lacks_one & ~np.isnan(X[:, column]))
             if len(rows):
                 part = parts[missing[np.ix_(parts, rows)].argmax(axis=0)]
-                rest = X[rows, column] - self._dependent_intercepts[i] - slopes @ Z[:, rows]
+                rest = X[rows, column] - intercepts[i] - slopes @ Z[:, rows]
                 Z[part, rows] = (rest / slopes[part]).clip(-_FARTHEST, _FARTHEST)
                 missing[part, rows] = False
         missing[self.sheared] |= unknown[:, n_exact:].T

@@ -22,6 +22,7 @@ from ._state import FitState
 _ROUGH, _CHEAP_ROWS = 1e-3, 2_500
 # A run gives up if this many steps like its next one would not reach its goal.
 _HORIZON = 30
+# The rounding error of float32. A tolerance per row under it needs double precision.
 _SINGLE_PRECISION = 6e-8
 # A search sees no more rows. This also bounds Ward's method, which may hold all distances.
 MAX_SEARCH_ROWS = 10_000

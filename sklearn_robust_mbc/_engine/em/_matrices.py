@@ -83,7 +83,8 @@ def _are_indefinite(matrices: Array) -> Array:
 def _are_many_and_small(matrices: Array) -> bool:
     """Say whether NumPy's routines for whole stacks beat a call to LAPACK for each matrix."""
     p = matrices.shape[-1]
-    return p <= 8 and matrices.size > 6 * p * p
+    n_matrices = matrices.size // (p * p)
+    return p <= 8 and n_matrices > 6  # where the two took about as long
 
 
 def _each(function: Callable[[Array], Any], matrices: Array) -> Array:

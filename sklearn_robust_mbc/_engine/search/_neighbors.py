@@ -10,7 +10,7 @@ from ..em import EM
 
 _N_NEIGHBORS = 10
 _MAX_PROBES = 1000
-_BLOCK_NUMBERS = 2**17
+_BLOCK_NUMBERS = 2**17  # per working array, to bound the memory
 
 
 def neighbor_distances(reference: Array, rows: Array, rank: int) -> Array:

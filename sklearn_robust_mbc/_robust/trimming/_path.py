@@ -184,8 +184,8 @@ class RemovalPath:
         size = self._step
         if self._in_batches or self._is_sketch(removed):
             n = self._training.n_rows
-            least, most = (1.0, np.inf) if self._is_sketch(removed) else (0.1, 2.0)
-            growth = min(max(n / 50_000, least), most)  # refits on many rows are dear
+            slowest, fastest = (1.0, np.inf) if self._is_sketch(removed) else (0.1, 2.0)
+            growth = min(max(n / 50_000, slowest), fastest)  # refits on many rows are dear
             size = min(int(growth * (removed - self._first)), n // 15)
             size = max(size, self._resolution(removed))
         return size

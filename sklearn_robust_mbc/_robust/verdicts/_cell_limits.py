@@ -12,7 +12,7 @@ from ._distance_law import NEW_ROW_TAIL
 
 # How far beyond the outermost component a cell may lie, in its column's standard deviations.
 _FARTHEST_CELL = 10.0
-_BLOCK_NUMBERS = 2**18
+_BLOCK_NUMBERS = 2**18  # per working array, to bound the memory
 
 
 def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:

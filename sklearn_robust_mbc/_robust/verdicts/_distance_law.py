@@ -15,7 +15,7 @@ from ..._support import Array
 # The share of new inliers that a threshold free of other constraints flags.
 NEW_ROW_TAIL = 5e-4
 _MAX_CALIBRATION_ROWS = 5000
-_BLOCK_NUMBERS = 2**18
+_BLOCK_NUMBERS = 2**18  # per working array, to bound the memory
 # In one dimension, this many times the median squared distance is passed once in a thousand.
 _FARTHEST_RATIO = 24.0
 
