@@ -2,8 +2,8 @@
 
 Run it with that release on the path, and name its format version::
 
-    git worktree add ../release 7a2deb5
-    PYTHONPATH=../release python tests/releases/record.py tests/releases/format_2
+    git worktree add ../release f8938cf
+    PYTHONPATH=../release python tests/releases/record.py tests/releases/format_3
 """
 
 import inspect
@@ -39,15 +39,18 @@ METHODS = [
     "score",
     "bic",
     "impute",
+    "transform",
+    "report",
 ]
 EXPLANATIONS = ["cluster", "p_value", "expected", "spread", "surprise"]
 COLUMNS = ["a", "b", "c", "constant", "total"]
+COLOURS = np.array(["red", "green", "blue", "mauve", None])
 
 
 def tables():
     """Return training and new rows; a case with a table's suffix is fitted on that table."""
     rng = np.random.RandomState(1)
-    X, _ = make_contaminated_mixture(
+    X, y = make_contaminated_mixture(
         150, 3, n_components=2, n_outliers=8, outlier_level=0.9999, box_scale=1.5, random_state=0
     )
     new = np.r_[X[:20], X[:20] + 3 * rng.standard_normal((20, 3))]
@@ -68,12 +71,32 @@ def tables():
 
     wide = rng.standard_normal((70, 30)) + 4 * (np.arange(70) % 2)[:, None]
     found["X.wide"], found["new.wide"] = wide[:50], np.r_[wide[50:], 3 * wide[:4]]
+
+    # A colour that names the cluster, and one that says nothing; -1 is an empty cell.
+    for name, groups in (("X", y.clip(0)), ("new", np.resize(y[:20].clip(0), len(new)))):
+        colours = np.c_[groups, rng.randint(3, size=len(groups))]
+        colours[3, 0], colours[5] = 1 - groups[3], -1
+        found[f"{name}.categories"] = np.c_[found[f"{name}.missing"], colours]
+    found["new.categories"][7, 4] = 3  # unseen
+
+    found["X.weights"], found["new.weights"] = X[:, :3].round(), new[:, :3]
+    found["sample_weight"] = rng.randint(4, size=len(X))
+
+    for name, rows in (("X", X[:, :3]), ("new", new[:, :3])):
+        moved = rng.uniform(size=rows.shape) < 0.06
+        found[f"{name}.scattered"] = rows + 5 * X[:, :3].std(axis=0) * moved
+        rare = (np.arange(len(rows)) % 30 == 4) * rng.uniform(5, 9, len(rows))
+        found[f"{name}.skewed"] = np.c_[np.exp(rows / 4), rare, rng.poisson(2, len(rows))]
     return found
 
 
 def rows_of(found, name, case):
     """Return the training (``"X"``) or ``"new"`` rows as the model of this case sees them."""
     kind = case.split("-")[1]
+    if kind == "categories":
+        rows = found[f"{name}.{kind}"]
+        colour, hat = COLOURS[rows[:, 3:].astype(int)].T
+        return pd.DataFrame(rows[:, :3], columns=COLUMNS[:3]).assign(colour=colour, hat=hat)
     if f"{name}.{kind}" in found:
         return found[f"{name}.{kind}"].copy()
     rows = found[name].copy()
@@ -88,19 +111,39 @@ def arguments_of(found, name, case):
     return rows, found[name][:, :3] @ [1, -2, 0.5] + np.cos(np.arange(len(rows)))
 
 
+def weights_of(found, case):
+    """Return the keyword arguments of ``fit``."""
+    return {"sample_weight": found["sample_weight"]} if case.endswith("-weights") else {}
+
+
+def as_arrays(name, answer):
+    """Return an answer as arrays of numbers or of text; a table with both gives one of each."""
+    table = pd.DataFrame(answer) if isinstance(answer, dict) else answer
+    cells = np.asarray(table)
+    if cells.dtype != object:
+        return {name: cells}
+    is_text = np.vectorize(lambda cell: isinstance(cell, str), otypes=[bool])(cells)
+    numbers = np.where(is_text | pd.isna(cells), np.nan, cells).astype(float)
+    return {name: numbers, f"{name}.text": np.where(is_text, cells, "").astype(str)}
+
+
 def answers_of(model, found, case):
     """Return all that a fitted model says of the new rows."""
     arguments, answers = arguments_of(found, "new", case), {}
     for method in METHODS:
         if hasattr(model, method):
             given = arguments if method == "score" else arguments[:1]
-            answers[method] = np.asarray(getattr(model, method)(*given))
+            answers.update(as_arrays(method, getattr(model, method)(*given)))
     if hasattr(model, "predict_labels"):
         answers["predict_labels"] = model.predict_labels(*arguments)
     if hasattr(model, "explain"):
         explanation = model.explain(*arguments)
         answers.update({name: explanation[name] for name in EXPLANATIONS})
     return {f"{case}.{name}": answer for name, answer in answers.items()}
+
+
+def labels_at_another_cut(model, found, case):
+    return model.with_n_outliers(rows_of(found, "X", case), 12, **weights_of(found, case)).labels_
 
 
 def estimators():
@@ -125,6 +168,17 @@ def estimators():
     yield "ClusterMahalanobisOutlier-mcd", package.ClusterMahalanobisOutlier(2, scatter="mcd")
     yield "StudentMixture-published", package.StudentMixture(2, noise=False)
     yield "OutlierDetector-share", package.OutlierDetector(package.OutlierMBC(), 0.1)
+    for kind in ("categories", "weights"):
+        for name in [*CLUSTERERS, "OutlierMBCRegressor"]:
+            yield f"{name}-{kind}", getattr(package, name)()
+        yield f"ParsimoniousMixture-{kind}", mixture(2)
+    yield "OutlierMBC-skewed", package.OutlierMBC()
+    yield "OutlierMBC-published", package.OutlierMBC.published(2, max_outliers=20)
+    for kind in ("full", "frame", "missing", "binary", "joined", "wide", "categories", "weights"):
+        yield f"CellCleaner-{kind}", package.CellCleaner()
+    yield "CellCleaner-scattered", package.CellCleaner()
+    yield "CellCleaner-skewed", package.CellCleaner()
+    yield "CellCleaner-nan", package.CellCleaner(package.TCLUST(2), replace="nan")
 
 
 def public(thing):
@@ -157,12 +211,12 @@ def record(folder):
     answers = dict(found)
     folder.mkdir(exist_ok=True)
     for case, model in estimators():
-        model.fit(*arguments_of(found, "X", case))
+        model.fit(*arguments_of(found, "X", case), **weights_of(found, case))
         (folder / f"{case}.pickle").write_bytes(pickle.dumps(model, 4))
         attributes[case] = [n for n in public(model) if n.endswith("_") and hasattr(model, n)]
         answers.update(answers_of(model, found, case))
         if hasattr(model, "with_n_outliers"):
-            answers[f"{case}.cut"] = model.with_n_outliers(rows_of(found, "X", case), 12).labels_
+            answers[f"{case}.cut"] = labels_at_another_cut(model, found, case)
     (folder / "unfitted.pickle").write_bytes(pickle.dumps([clone(m) for _, m in estimators()], 4))
     np.savez_compressed(folder / "answers.npz", **answers)
     surface = {"signatures": interface(), "attributes": attributes}

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.metrics import adjusted_rand_score
 
-from .record import CLUSTERERS, answers_of, arguments_of, interface, rows_of
+from .record import (
+    CLUSTERERS,
+    answers_of,
+    arguments_of,
+    interface,
+    labels_at_another_cut,
+    rows_of,
+    weights_of,
+)
 
 FORMATS = sorted(Path(__file__).parent.glob("format_*"))
 STORED = [path for folder in FORMATS for path in sorted(folder.glob("*-*.pickle"))]
@@ -20,13 +29,33 @@ def each(paths):
     return pytest.mark.parametrize("path", paths, ids=lambda p: f"{p.parent.name}/{p.stem}")
 
 
+@cache
+def stored_answers(folder):
+    with np.load(folder / "answers.npz") as answers:
+        return dict(answers)
+
+
 def opened(path):
-    with np.load(path.parent / "answers.npz") as answers:
-        return pickle.loads(path.read_bytes()), dict(answers)
+    return pickle.loads(path.read_bytes()), dict(stored_answers(path.parent))
 
 
 def released(folder, part):
     return json.loads((folder / "interface.json").read_text())[part]
+
+
+def assert_same_answers(model, answers, case):
+    """Compare with all that the release answered. A report may have gained columns since."""
+    now = answers_of(model, answers, case)
+    stored = [key for key in answers if key.startswith(f"{case}.") and not key.endswith(".cut")]
+    if case.startswith("OutlierRemover"):  # it has no method for new rows, so its clusterer answers
+        return assert_same_answers(model.estimator_, answers, case.replace("Remover", "MBC"))
+    assert stored, f"{case} has no stored answers"
+    for key in stored:
+        found = now[key][:, : answers[key].shape[1]] if ".report" in key else now[key]
+        if key.endswith(".text"):
+            assert_array_equal(found, answers[key], err_msg=key)
+        else:
+            assert_allclose(found, answers[key], rtol=1e-9, atol=1e-9, err_msg=key)
 
 
 @each(STORED)
@@ -34,27 +63,33 @@ def released(folder, part):
 def test_same_answers(path, stored_again):
     model, answers = opened(path)
     model = pickle.loads(pickle.dumps(model)) if stored_again else model
-    now = answers_of(model, answers, path.stem)
-    stored = [key for key in answers if key.startswith(f"{path.stem}.") and key[-4:] != ".cut"]
-    for key in stored:
-        assert_allclose(now[key], answers[key], rtol=1e-9, atol=1e-9, err_msg=key)
-    assert len(stored) >= 3 or path.stem.startswith("OutlierRemover")
+    assert_same_answers(model, answers, path.stem)
+
+
+@pytest.mark.parametrize("case", ["OutlierMBC-full", "OutlierRemover-full"])
+def test_a_model_without_stored_answers_fails(case):
+    model, answers = opened(FORMATS[0] / f"{case}.pickle")
+    tables = {name: answers[name] for name in ("X", "new")}
+    with pytest.raises(AssertionError, match="no stored answers"):
+        assert_same_answers(model, tables, case)
 
 
 @each(STORED)
 def test_a_stored_model_is_a_whole_estimator(path):
     model, answers = opened(path)
-    arguments = arguments_of(answers, "X", path.stem)
+    arguments, weights = arguments_of(answers, "X", path.stem), weights_of(answers, path.stem)
     attributes = released(path.parent, "attributes")
     assert repr(model) == repr(clone(model))
     assert repr(model).startswith(path.stem.split("-")[0])
     assert model.get_params().keys() == clone(model).get_params().keys()
     assert [name for name in attributes[path.stem] if not hasattr(model, name)] == []
 
-    fresh = clone(model).fit(*arguments)
+    fresh = clone(model).fit(*arguments, **weights)
     assert [name for name in attributes[path.stem] if not hasattr(fresh, name)] == []
     assert vars(model).keys() == vars(fresh).keys()
-    refitted, fresh = (getattr(m, "estimator_", m) for m in (model.fit(*arguments), fresh))
+    refitted, fresh = (
+        getattr(m, "estimator_", m) for m in (model.fit(*arguments, **weights), fresh)
+    )
     method = "score_samples" if hasattr(fresh, "score_samples") else "predict"
     assert_array_equal(*(getattr(m, method)(arguments[0]) for m in (refitted, fresh)))
 
@@ -62,7 +97,7 @@ def test_a_stored_model_is_a_whole_estimator(path):
 @each([path for path in STORED if path.stem.startswith(("OutlierMBC-", "OCLUST"))])
 def test_with_n_outliers(path):
     model, answers = opened(path)
-    labels = model.with_n_outliers(rows_of(answers, "X", path.stem), 12).labels_
+    labels = labels_at_another_cut(model, answers, path.stem)
     assert_array_equal(labels, answers[f"{path.stem}.cut"])
 
 
@@ -103,6 +138,7 @@ def test_a_stored_model_takes_missing_cells_and_explains(path):
     model, answers = opened(path)
     for name in answers:
         if name.split(".")[0] == "X":
+            answers[name] = answers[name].copy()
             answers[name][::2, 0] = np.nan
     rows = rows_of(answers, "X", path.stem)[model.labels_ >= 0]
     assert (model.predict(rows) >= 0).mean() > 0.97
