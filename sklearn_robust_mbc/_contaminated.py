@@ -32,7 +32,7 @@ from ._robust import (
     offset_for_ratios,
     outlier_mask,
 )
-from ._support import Array, Interval, shared_docs
+from ._support import TINY, Array, Interval, shared_docs
 from .mixture import FitRequest
 
 # Good shares and inflations to start from. The published start lies beside a resting point of
@@ -203,7 +203,7 @@ class ContaminatedMixture(RobustMixture):
         owners = distances.argmin(axis=0)
         mass = first.rows.mass[bad]
         counts = np.bincount(owners, mass, k)
-        spreads = np.bincount(owners, mass * distances.min(axis=0), k) / (p * counts + 1e-300)
+        spreads = np.bincount(owners, mass * distances.min(axis=0), k) / (p * counts + TINY)
         good_shares = first.counts / (first.counts + counts)
         runs = [run(first.next_moments, good_shares, np.maximum(spreads, 1.0))]
         if self.prior != "pooled":

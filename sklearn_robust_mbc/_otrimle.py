@@ -32,7 +32,7 @@ from ._robust import (
     plausible_shares,
     scan,
 )
-from ._support import Array, Interval, InvalidParameterError, StrOptions, shared_docs
+from ._support import TINY, Array, Interval, InvalidParameterError, StrOptions, shared_docs
 from .mixture import FitRequest
 
 # Criteria this close come from one fit, as all those at the cap on the noise do.
@@ -244,7 +244,7 @@ class OTRIMLE(RobustMixture):
         for distances, members in zip(em.rows.distances(em.gaussians), em.memberships, strict=True):
             order = distances.argsort()
             mass = members[order].cumsum()
-            empirical = mass / (mass[-1] + 1e-300)
+            empirical = mass / (mass[-1] + TINY)
             gaps.append(np.abs(empirical - chdtr(em.rows.n_features, distances[order])).max())
         return float(em.gaussians.weights @ gaps + self.beta * em.noise_share)
 

@@ -13,11 +13,10 @@ from scipy.special import expit, gammaln, logit, stdtr
 
 from .._engine import ColumnModel, Density, RowWeights, log_sum, thinned
 from .._robust import suspect_cells, wrong_log_density
-from .._support import Array
+from .._support import HUGE, TINY, Array
 
 # The laws that a side of a column chooses from.
-_DOFS = np.tile([1, 1.5, 2, 3, 5, 10, 50], 5)
-_SCALES = np.repeat(np.sqrt([0.5, 0.75, 1, 1.5, 2.2]), 7)
+_DOFS, _SCALES = map(np.ravel, np.meshgrid(np.geomspace(1, 50, 9), np.geomspace(0.7, 1.5, 5)))
 # This law finds the component that a cell belongs to, before its column has one.
 _FIRST_DOF = 5.0
 # A number is suspected if it is this much likelier as a wrong one, in logs.
@@ -57,7 +56,7 @@ class CellJudge(NamedTuple):
     density: dict[str, Any]
     level_limit: float  # the conflict past which a level contradicts its row
     exceptions: Array  # (2, c) for each constant column, their share and their usual size
-    laws: Array  # (2, p) the number of the law of each column's lower and upper side
+    laws: Array  # (2, 2, p) the degrees of freedom and the scales, of each column's two sides
     wrong_share: float
 
     @classmethod
@@ -83,10 +82,10 @@ class CellJudge(NamedTuple):
         verdicts = Verdicts(np.full(X.shape, -np.inf), np.ones(X.shape))
 
         i, j = np.nonzero(suspected & ~np.isnan(scores))
-        laws = self.laws[(scores[i, j] > 0).astype(np.intp), j]
-        if_right = _log_student(scores[i, j], _DOFS[laws], _SCALES[laws])
+        dofs, scales = self.laws[:, (scores[i, j] > 0).astype(np.intp), j]
+        if_right = _log_student(scores[i, j], dofs, scales)
         verdicts.log_odds[i, j] = logit(self.wrong_share) + offsets[i, j] - if_right
-        verdicts.p_values[i, j] = 2 * stdtr(_DOFS[laws], -np.abs(scores[i, j]) / _SCALES[laws])
+        verdicts.p_values[i, j] = 2 * stdtr(dofs, -np.abs(scores[i, j]) / scales)
 
         # The others are levels, whose offset is their conflict, and values that cannot be.
         others = suspected & np.isnan(scores)
@@ -135,8 +134,8 @@ def _add_exceptions(residuals: _Residuals, model: ColumnModel, X: Array, excepti
     ):
         if share > 0:
             (rows,) = np.nonzero(residuals.suspected[:, j])
-            scores = (X[rows, j].clip(-1e100, 1e100) - value) / size
-            residuals.scores[rows, j] = scores.clip(-1e100, 1e100)
+            scores = (X[rows, j].clip(-HUGE, HUGE) - value) / size
+            residuals.scores[rows, j] = scores.clip(-HUGE, HUGE)
             residuals.offsets[rows, j] = wrong_log_density(residuals.scores[rows, j]) - np.log(
                 share
             )
@@ -165,13 +164,13 @@ def _fit_laws(residuals: _Residuals, mass: Array) -> tuple[Array, float]:
 
     share = _FIRST_SHARE
     for _ in range(_N_ROUNDS):
-        log_likelihoods = np.log((1 - share) * right + share * wrong + 1e-300) * mass
+        log_likelihoods = np.log((1 - share) * right + share * wrong + TINY) * mass
         totals = np.array([np.bincount(sides, each, 2 * n_columns) for each in log_likelihoods])
         laws = totals.argmax(axis=0)
         log_ratios = if_wrong - if_right[laws[sides], np.arange(len(sides))]
         # One more wrong cell than was seen keeps a clean table's share above 0.
         share = (expit(logit(share) + log_ratios) @ mass + 1) / (mass.sum() + 2)
-    return laws.reshape(2, n_columns), float(share)
+    return np.reshape([_DOFS[laws], _SCALES[laws]], (2, 2, n_columns)), float(share)
 
 
 def _log_student(scores: Array, dofs: Array | float, scales: Array | float = 1.0) -> Array:

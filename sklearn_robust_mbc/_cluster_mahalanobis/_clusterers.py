@@ -53,7 +53,7 @@ class Clusterer:
         elif isinstance(self._method, str):
             Z, mass = self.em.completed()[:, kept], training.weights.mass[kept]
             if training.levels is not None and not training.coordinates.has_numbers:
-                Z, _ = level_axes(Z, training.levels, np.flatnonzero(kept))
+                Z = level_axes(Z, training.levels, np.flatnonzero(kept))
             labels[kept] = self._by_centers(Z, mass, len(start.counts))
         else:
             clusterer = clone(self._method)

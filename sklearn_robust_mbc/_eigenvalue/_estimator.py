@@ -13,7 +13,6 @@ from .._engine import (
     Gaussians,
     SelectedMixture,
     WorkingRows,
-    most_probable,
     working_rows,
 )
 from .._robust import (
@@ -214,8 +213,8 @@ class EigenvalueOutlier(RobustMixture):
         stored = self._first_fit_
         structure = FittedStructure.from_builtins(stored["structure"])
         # A new row joins the cluster that a training row in its place would have joined.
-        first = Gaussians(*stored["gaussians"])._replace(log_ratios=stored.get("log_ratios"))
-        labels = most_probable(rows.posterior(first)[0])
+        first = Gaussians(*stored["gaussians"])._replace(log_ratios=stored["log_ratios"])
+        labels = rows.posterior(first)[0].argmax(axis=0)
         joined = stored["clusters"][labels]
         if structure.moments.diagonal != rows.diagonal:
             rows = working_rows(rows.Z, not rows.diagonal, rows.excess, rows.missing, reuse=False)

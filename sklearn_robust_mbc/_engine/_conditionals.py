@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from .._support import Array, slices
+from .._support import Array, blocks
 from ._density import Density, to_levels
 from .em import LOG_2PI, Levels, diagonals, inverse_roots, log_sum, squares
 
-_CHUNK_NUMBERS = 2**20
 # In standard deviations of a column: a dropped one's least noise, and the farthest value.
 _NUGGET, _FARTHEST = 1e-6, 1e4
 _N_BISECTIONS = 50  # each gives a quantile one bit of a float's 53
@@ -213,7 +212,7 @@ class ColumnModel:
             (rows,) = np.nonzero(n_missing == count)
             has_patterns = count and not self._diagonal
             per_row = self._means.size * (len(self.varying) if has_patterns else 1) + n_levels + 1
-            yield from (rows[block] for block in slices(len(rows), _CHUNK_NUMBERS // per_row))
+            yield from (rows[block] for block in blocks(len(rows), per_row))
 
     def _condition(self, cells: Array) -> _Given:
         """Condition standardised rows that all lack equally many cells."""

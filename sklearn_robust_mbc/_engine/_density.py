@@ -5,12 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support import Array, slices
-from .coordinates import CategoryColumns, Coordinates
+from .._support import Array, blocks
+from .coordinates import CategoryColumns, Coordinates, coordinates_to_store, stored_coordinates
 from .em import TAILS, Gaussians, LevelIndex, Levels, Missing, WorkingRows, working_rows
-
-# Numbers held at once, per working array, while predicting.
-_CHUNK_SIZE = 2**19
 
 
 class Density(NamedTuple):
@@ -21,7 +18,7 @@ class Density(NamedTuple):
 
     def to_builtins(self) -> dict[str, Any]:
         """Return the density in types that any release can unpickle."""
-        coordinates = self.coordinates._asdict()
+        coordinates = coordinates_to_store(self.coordinates)
         if self.coordinates.categories is not None:
             coordinates["categories"] = tuple(self.coordinates.categories)
         stored = {
@@ -39,7 +36,7 @@ class Density(NamedTuple):
         if "tails" in stored:
             kind, *fields = stored["tails"]
             gaussians = gaussians._replace(tails=TAILS[kind](*fields))
-        coordinates = Coordinates(**stored["coordinates"])
+        coordinates = stored_coordinates(stored["coordinates"])
         if coordinates.categories is not None:
             coordinates = coordinates._replace(categories=CategoryColumns(*coordinates.categories))
         return cls(coordinates, gaussians)
@@ -62,8 +59,8 @@ class Density(NamedTuple):
     def map(self, X: Array, function: Callable[[WorkingRows, "Density"], Array]) -> Array:
         """Apply ``function`` to the rows of ``X`` in chunks, and stack the results."""
         diagonal = self.gaussians.covariances.ndim == 2
-        size = max(_CHUNK_SIZE // max(X.shape[1], len(self.gaussians.weights)), 64)
-        chunks = (to_working(self.coordinates, X[block]) for block in slices(len(X), size))
+        width = max(X.shape[1], len(self.gaussians.weights))
+        chunks = (to_working(self.coordinates, X[block]) for block in blocks(len(X), width))
         return np.concatenate(
             [
                 function(

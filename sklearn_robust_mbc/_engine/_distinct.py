@@ -5,17 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._support import Array, slices
+from .._support import TINY, Array, blocks
 from .em import ROUNDING, RowWeights
 
 # A row with this share of all weight is a cluster of equal observations.
 _PILE = 0.1
 # This share of the rows may be repeated outliers or piles, far heavier than all others.
 _HEAVIEST = 0.05
-# It takes this many isolated rows, and this share of all, to show that ties are copies.
-_FEWEST_ISOLATED, _LEAST_ISOLATED_SHARE = 10, 0.1
+# It takes this many single observations, and this share of all, to show that ties are copies.
+_FEWEST_SINGLES, _LEAST_SINGLES = 10, 0.1
 _ADJACENT = 1.5  # in grid steps
-_BLOCK_NUMBERS = 2**16
 
 
 class DistinctRows(NamedTuple):
@@ -50,8 +49,8 @@ class DistinctRows(NamedTuple):
         places[used] = groups
         totals = np.bincount(groups, sample_weight[used])
         is_whole = bool((totals % 1 == 0).all())
-        numbers = X[examples] if is_categorical is None else X[examples][:, ~is_categorical]
-        weights, scale = _evidence(numbers, totals, is_whole)
+        is_numeric = slice(None) if is_categorical is None else ~is_categorical
+        weights, scale = _evidence(X[examples], is_numeric, totals, is_whole)
         return cls(examples, places, weights, scale, is_whole)
 
     @property
@@ -103,7 +102,7 @@ def _hashes(X: Array) -> Array:
     """Return 64 bits for each row, which are the same for equal rows."""
     factors = np.random.default_rng(0).integers(2**63, size=X.shape[1], dtype=np.uint64) * 2 + 1
     keys = np.empty(len(X), dtype=np.uint64)
-    for block in slices(len(X), _BLOCK_NUMBERS // X.shape[1]):
+    for block in blocks(*X.shape):
         bits = _bits(X[block])
         bits ^= bits >> np.uint64(32)  # round numbers differ only in their high bits
         bits *= factors
@@ -128,31 +127,44 @@ def _groups(X: Array, rows: Array, keys: Array) -> tuple[Array, Array]:
     groups = distinct_keys.searchsorted(keys)
     examples = np.empty(len(distinct_keys), dtype=np.intp)
     examples[groups] = rows
-    bits, blocks = _bits(X[examples]), slices(len(rows), _BLOCK_NUMBERS // X.shape[1])
-    if all(np.array_equal(_bits(X[rows[block]]), bits[groups[block]]) for block in blocks):
+    bits, parts = _bits(X[examples]), blocks(len(rows), X.shape[1])
+    if all(np.array_equal(_bits(X[rows[block]]), bits[groups[block]]) for block in parts):
         return examples, groups
     # Two different rows share a hash.
     _, first, groups = np.unique(_bits(X[rows]), axis=0, return_index=True, return_inverse=True)
     return rows[first], groups.ravel()
 
 
-def _evidence(X: Array, totals: Array, is_whole: bool) -> tuple[RowWeights, float]:
+def _evidence(
+    X: Array, is_numeric: Array | slice, totals: Array, is_whole: bool
+) -> tuple[RowWeights, float]:
     """Return the weights of distinct rows on the scale of evidence, and the factor to it.
 
-    ``X`` holds their numbers. Rows that differ only in a level are neighbours.
-    Rounding explains a tie where the neighbouring grid points are taken too. An isolated row is
-    one observation whatever its weight, so the isolated rows tell what one observation weighs.
+    Rounding explains a tie where the neighbouring grid points are taken too, and rows that differ
+    only in a level are neighbours. An isolated row is one observation whatever its weight, so the
+    isolated rows tell what one observation weighs. Failing those, the lightest rows do.
     """
     if (totals == 1).all():
         return RowWeights.ones(len(X)), 1.0
-    isolated = _isolated(X)
-    if isolated.sum() >= max(_FEWEST_ISOLATED, _LEAST_ISOLATED_SHARE * len(X)):
-        scale = _kish_factor(totals[isolated])
+    isolated, enough = _isolated(X[:, is_numeric]), max(_FEWEST_SINGLES, _LEAST_SINGLES * len(X))
+    singles = isolated if isolated.sum() >= enough else _lightest(X, totals)
+    if singles.sum() >= enough:
+        scale = _kish_factor(totals[singles])
     else:
         scale = 1.0 if is_whole else _kish_factor(totals)
     mass = scale * totals
     is_tie = ~isolated | (totals >= _PILE * (1 - ROUNDING) * totals.sum())
     return RowWeights(mass, np.where(is_tie, np.maximum(mass, 1.0), 1.0)), scale
+
+
+def _lightest(X: Array, totals: Array) -> Array:
+    """Return the mask of the lightest rows, unless their weights could be counts.
+
+    A sample that leaves some combination of values empty also holds some just once.
+    """
+    log_combinations = sum(np.log(len(np.unique(column))) for column in X.T)
+    could_be_counts = totals.min() == 1 or log_combinations <= np.log(len(X)) + ROUNDING
+    return (totals < 3 * totals.min()) & (not could_be_counts)
 
 
 def _kish_factor(totals: Array) -> float:
@@ -183,7 +195,7 @@ def _grid_points(column: Array) -> tuple[Array, bool]:
     Also say whether it has such a step: a gap that a quarter of all gaps share.
     """
     values, places = np.unique(column, return_inverse=True)
-    gaps = np.diff(values.clip(-1e300, 1e300))
+    gaps = np.diff(values.clip(-1 / TINY, 1 / TINY))
     finite = gaps[~np.isnan(gaps)]
     if not len(finite):
         return 2.0 * places, False

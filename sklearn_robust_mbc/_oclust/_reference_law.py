@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import betainc
 
 from .._engine import EM, LOG_2PI
-from .._support import Array
+from .._support import TINY, Array
 
 # Kuiper's statistic, once scaled, has the same law at all larger sizes.
 MAX_KUIPER_ROWS = 1000
@@ -40,7 +40,7 @@ class ReferenceLaw(NamedTuple):
         """Return the probability of a difference up to each of ``values``."""
         scaled = np.clip((values - self.shifts[:, None]) / self.widths[:, None], 0.0, 1.0)
         each = betainc(self.n_features / 2, self.shapes[:, None], scaled)
-        return self.weights @ each / max(self.weights.sum(), 1e-300)
+        return self.weights @ each / max(self.weights.sum(), TINY)
 
 
 def kl_divergence(differences: Array, mass: Array, law: ReferenceLaw) -> tuple[float, float]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from .._engine import RowWeights
-from .._support import Array
+from .._support import HUGE, TINY, Array
 from ._dummies import Dummies
 
 _N_SHRINKAGE_STEPS, _N_ROBUST_STEPS = 5, 25
@@ -34,10 +34,10 @@ class LeastSquares:
         self._center = np.median(X, axis=0)
         deviations = np.abs(X - self._center)
         usual = np.quantile(deviations, 0.75, axis=0)
-        self._scale = np.where(usual > 0, usual, deviations.max(axis=0, initial=0.0) + 1e-300)
+        self._scale = np.where(usual > 0, usual, deviations.max(axis=0, initial=0.0) + TINY)
         self._standard = ((X - self._center) / self._scale).clip(-1e50, 1e50)
         self._level = float(np.median(y))
-        self._y, self._dummies = (y - self._level).clip(-1e100, 1e100), dummies
+        self._y, self._dummies = (y - self._level).clip(-HUGE, HUGE), dummies
         self._design = csr_array(hstack([np.c_[np.ones(len(X)), self._standard], indicators]))
         self._lacking = indicators[:, len(dummies.frequencies) :]
         self._levels = 1 + X.shape[1] + np.arange(len(dummies.frequencies))
@@ -48,7 +48,7 @@ class LeastSquares:
         for _ in range(_N_SHRINKAGE_STEPS):
             coefficients, dofs = self._solve(weights * reliability, penalties)
             squares = (weights * reliability) @ (self._y - self._design @ coefficients) ** 2
-            variance = squares / max(weights.sum() - dofs.sum(), 1.0) + 1e-300
+            variance = squares / max(weights.sum() - dofs.sum(), 1.0) + TINY
             penalties = self._penalties(coefficients, dofs, variance)
             # A missing level adds the spread of its column's effects to a row's error.
             spreads = self._by_column(

@@ -8,7 +8,7 @@ from scipy.linalg import null_space
 
 from .._engine import EM, Gaussians, Moments, apply_floor
 from .._robust import Group, group_numbers, merge_groups
-from .._support import Array
+from .._support import TINY, Array
 
 # Covariates that repeat each other to within this share their slope.
 _COLLINEAR = 1e-13
@@ -20,7 +20,7 @@ def fit_line(mean: Array, scatter: Array) -> tuple[Array, float, float]:
     scale[scale == 0] = np.inf
     gram = scatter[:-1, :-1] / np.outer(scale, scale)
     slopes = np.linalg.pinv(gram, _COLLINEAR, hermitian=True) @ (scatter[:-1, -1] / scale) / scale
-    left = max(scatter[-1, -1] - slopes @ scatter[:-1, -1], _COLLINEAR * scatter[-1, -1], 1e-300)
+    left = max(scatter[-1, -1] - slopes @ scatter[:-1, -1], _COLLINEAR * scatter[-1, -1], TINY)
     return slopes, mean[-1] - slopes @ mean[:-1], left
 
 

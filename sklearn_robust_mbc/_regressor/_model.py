@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._outlier_mbc import OutlierMBC
-from .._support import Array
+from .._support import HUGE, TINY, Array
 from ._dummies import Dummies
 
 
@@ -99,6 +99,6 @@ def less_effects(
     for line, effects in enumerate(lines.effects):
         residuals = responses[:, line] - on_lines[:, line]
         responses[:, line] -= dummies.effects_of_missing(values, effects, residuals)
-    misfits = ((responses - on_lines) / lines.deviations).clip(-1e100, 1e100) ** 2
-    log_odds = np.log(shares + 1e-300) - np.log(lines.deviations) - misfits / 2
+    misfits = ((responses - on_lines) / lines.deviations).clip(-HUGE, HUGE) ** 2
+    log_odds = np.log(shares + TINY) - np.log(lines.deviations) - misfits / 2
     return responses[np.arange(len(y)), log_odds.argmax(axis=1)]

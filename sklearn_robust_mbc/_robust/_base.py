@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_memory
 
-from .._engine import EM, ROUNDING, Density, DistinctRows, TrainingSet, WorkingRows, most_probable
+from .._engine import EM, ROUNDING, Density, DistinctRows, TrainingSet, WorkingRows
 from .._support import (
     Array,
     HasMethods,
@@ -212,7 +212,7 @@ class RobustMixture(PublishedMixin, FittedClusters):
         return distinct.scale * (asked if isinstance(asked, Integral) else asked * distinct.total)
 
     def _store_labels(self, em: EM, clusters: Clusters, outliers: Array) -> None:
-        likeliest = most_probable(clusters.total(em.responsibilities))
+        likeliest = clusters.total(em.responsibilities).argmax(axis=0)
         self.labels_ = np.where(outliers, -1, likeliest)
 
     def _store_mixture(self, training: TrainingSet, findings: Findings, clusters: Clusters) -> None:

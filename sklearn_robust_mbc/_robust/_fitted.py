@@ -8,9 +8,10 @@ from sklearn.base import ClusterMixin
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine import ColumnModel, Density, WorkingRows, most_probable
+from .._engine import ColumnModel, Density, WorkingRows
 from .._support import Array, validate_table, weighted_mean
 from ..mixture import MixtureEstimator, ParsimoniousMixture, levels_by_column
+from ._migration import ranked_as_stored
 from .clusters import Clusters
 from .verdicts import (
     Boundary,
@@ -19,7 +20,6 @@ from .verdicts import (
     LevelConflicts,
     OutlierDensity,
     likely_ranges,
-    ranked,
 )
 
 
@@ -111,10 +111,12 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
                 odds = clusters.log_odds_of_small(rows, responsibilities)
                 below = boundary.below(np.log1p(odds.clip(0)))
                 scores = np.where(odds > 0, np.minimum(scores, below), scores)
-            if not as_labels:
-                return ranked(self._ranking_, rows, gaussians, scores, self.offset_)
-            labels = most_probable(clusters.total(responsibilities))
-            return np.where(scores < self.offset_, -1, labels)
+            if as_labels:
+                labels = clusters.total(responsibilities).argmax(axis=0)
+                return np.where(scores < self.offset_, -1, labels)
+            if self._ranking_ is None:
+                return scores
+            return ranked_as_stored(self._ranking_, rows, gaussians, scores, self.offset_)
 
         return density.map(validate_table(self, X, reset=False), judge)
 
@@ -291,7 +293,7 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
             if rows.missing is not None:
                 tails[rows.missing.mask.all(axis=0) & (tails > 0.1)] = 1.0
             responsibilities, _ = rows.posterior(density.gaussians)
-            return np.c_[most_probable(clusters.total(responsibilities)), tails]
+            return np.c_[clusters.total(responsibilities).argmax(axis=0), tails]
 
         cluster, p_value = self._density.map(values, verdicts).T
         return cluster.astype(np.intp), p_value.copy()

@@ -1,6 +1,5 @@
 """Validation, size limits, progress, docstrings, compatibility and migration."""
 
-from ._blocks import slices
 from ._categories import are_identifiers
 from ._compat import (
     HasMethods,
@@ -26,6 +25,7 @@ from ._frames import (
     whole_columns,
 )
 from ._migration import MigrationMixin
+from ._numerics import BLOCK_NUMBERS, HUGE, LOG_NEGLIGIBLE, TINY, blocks, slices
 from ._progress import Progress, ProgressMixin, Report
 from ._published import PublishedMixin
 from ._size_limits import (

@@ -98,7 +98,25 @@ def _from_format_2(state: State, class_names: set[str]) -> None:
         state["_outlier_share_"] = (n_unexplained + 0.5) / (len(state["labels_"]) + 1)
 
 
-_STEPS = [_from_format_1, _from_format_2]
+def _from_format_3(state: State, class_names: set[str]) -> None:
+    if "_judge_" in state:  # a fitted CellCleaner, which knew its t laws by their place in a table
+        density, level_limit, exceptions, places, wrong_share = state["_judge_"]
+        dofs = np.tile([1, 1.5, 2, 3, 5, 10, 50], 5)[places]
+        scales = np.repeat(np.sqrt([0.5, 0.75, 1, 1.5, 2.2]), 7)[places]
+        state["_judge_"] = density, level_limit, exceptions, np.array([dofs, scales]), wrong_share
+    if "_fingerprint_" in state and "bound" not in state["_fingerprint_"]:  # fitted before format 3
+        bound = len(state["removal_order_"])
+        state["_fingerprint_"] = {**state["_fingerprint_"], "bound": bound, "unmerged": True}
+    if "_first_fit_" in state:  # a fitted EigenvalueOutlier
+        state["_first_fit_"] = {"log_ratios": None, **state["_first_fit_"]}
+    if "box" in state.get("_noise_", {}):
+        edges, *is_endless = state["_noise_"]["box"]
+        # Format 1 drew its noise from the box, but gave that density to rows outside too.
+        support = [np.array([[-np.inf, np.inf]])] * len(edges) if any(is_endless) else edges
+        state["_noise_"] = {**state["_noise_"], "box": edges, "support": support}
+
+
+_STEPS = [_from_format_1, _from_format_2, _from_format_3]
 _CURRENT = len(_STEPS) + 1
 
 

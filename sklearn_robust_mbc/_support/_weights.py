@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._support import HUGE
 from ._typing import Array
 from ._validation import name_columns
 
@@ -41,7 +42,7 @@ def validate_weights(sample_weight: Any, n_rows: int) -> Array | None:
             )
     if not weights.any():
         raise ValueError("sample_weight is zero for every row. Give some row a positive weight.")
-    if not 1e-100 < weights.max() < 1e100:
+    if not 1 / HUGE < weights.max() < HUGE:
         raise ValueError("The largest sample_weight is outside 1e-100 to 1e100. Rescale them all.")
     return weights
 

@@ -12,7 +12,6 @@ class NoiseBox(NamedTuple):
     """The training rows' bounding box without its wide gaps, in working coordinates."""
 
     edges: list[Array]  # for each axis, the ends of its stretches, shape (m, 2)
-    endless: bool = False  # a model of format 1 gives its density to rows outside too
 
     @classmethod
     def of(cls, training: TrainingSet) -> "NoiseBox":
@@ -31,8 +30,6 @@ class NoiseBox(NamedTuple):
 
     def contains(self, rows: WorkingRows) -> Array:
         """Return the mask of the rows inside."""
-        if self.endless:
-            return np.ones(rows.n_rows, dtype=bool)
         inside = np.ones(rows.n_rows, dtype=bool) if rows.excess is None else rows.excess == 0
         for axis, (starts, ends) in enumerate(map(np.transpose, self.edges)):
             n_started = starts.searchsorted(rows.Z[axis], side="right")

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine import EM, Coordinates, Density, WorkingRows, most_probable
+from .._engine import EM, Coordinates, Density, WorkingRows
 from .._support import Array, make_rng, shared_docs, weighted_mean
 from ._base import MixtureEstimator
 from ._noise import NoiseBox
@@ -115,7 +115,8 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
             odds = np.exp(em.level - training.noise.log_density)
             self.noise_weight_ = float(odds / (1 + odds))
             self.weights_ = em.gaussians.weights * (1 - self.noise_weight_)
-            self._noise_ = {"level": em.level, "box": tuple(NoiseBox.of(training))}
+            edges = NoiseBox.of(training).edges
+            self._noise_ = {"level": em.level, "box": edges, "support": edges}
 
     def fit_predict(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
@@ -155,7 +156,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         def labels(rows: WorkingRows, density: Density) -> Array:
             responsibilities, log_density = rows.posterior(density.gaussians)
             noise = log_density < self._noise_["level"] + rows.box_offsets
-            return np.where(noise, -1, most_probable(responsibilities))
+            return np.where(noise, -1, responsibilities.argmax(axis=0))
 
         return self._map(X, labels)
 
@@ -177,7 +178,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
             log_density = rows.joint_log_density(density.gaussians)
             if not self.noise_weight_:
                 return log_density
-            inside = NoiseBox(*self._noise_["box"]).contains(rows)
+            inside = NoiseBox(self._noise_["support"]).contains(rows)
             noise = self._noise_["level"] + rows.box_offsets + rows.log_frequency
             return np.logaddexp(log_density, np.where(inside, noise, -np.inf))
 
@@ -261,7 +262,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         counts = rng.multinomial(n_samples, [self.noise_weight_, *self.weights_])
         groups = []
         if counts[0]:
-            groups.append(NoiseBox(*self._noise_["box"]).sample(counts[0], rng))
+            groups.append(NoiseBox(self._noise_["box"]).sample(counts[0], rng))
         for count, mean, covariance in zip(counts[1:], means, covariances, strict=True):
             draws = rng.standard_normal((count, len(mean)))
             if covariance.ndim == 1:

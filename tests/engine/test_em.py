@@ -17,7 +17,6 @@ from sklearn_robust_mbc._engine import (
     WorkingRows,
     apply_floor,
     inverse_roots,
-    most_probable,
     thinned,
 )
 
@@ -55,12 +54,6 @@ def test_passes_match_scipy(diagonal, p, distance, reuse):
             covariance.diagonal() if diagonal else covariance,
             atol=1e-7,
         )
-
-
-@pytest.mark.parametrize("k", [1, 5, 200])
-def test_most_probable_is_argmax(k):
-    values = np.random.RandomState(0).randint(4, size=(k, 100)).astype(float)
-    assert_array_equal(most_probable(values), values.argmax(axis=0))
 
 
 @all_models

@@ -32,7 +32,7 @@ def test_likelihood_is_that_of_the_observed_cells_and_never_falls(model):
 )
 @pytest.mark.parametrize("cached", [True, False])
 def test_expected_moments_match_a_loop_over_rows(model, p, share, cached, monkeypatch):
-    monkeypatch.setattr("sklearn_robust_mbc._engine.em._missing._BLOCK_NUMBERS", 1000)
+    monkeypatch.setattr("sklearn_robust_mbc._engine.em._missing.BLOCK_NUMBERS", 1000)
     monkeypatch.setattr("sklearn_robust_mbc._engine.em._missing._MAX_CACHED_NUMBERS", cached * 1e9)
     X, y = blobs(150, p, 0, separation=3)
     em = start_em(with_holes(X, share), y, model).step()

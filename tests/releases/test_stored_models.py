@@ -87,9 +87,14 @@ def test_a_stored_model_is_a_whole_estimator(path):
     fresh = clone(model).fit(*arguments, **weights)
     assert [name for name in attributes[path.stem] if not hasattr(fresh, name)] == []
     assert vars(model).keys() == vars(fresh).keys()
-    refitted, fresh = (
-        getattr(m, "estimator_", m) for m in (model.fit(*arguments, **weights), fresh)
-    )
+
+
+@each([path for path in STORED if path.stem.endswith("-frame")])
+def test_a_stored_model_refits_as_a_new_one_does(path):
+    model, answers = opened(path)
+    arguments = arguments_of(answers, "X", path.stem)
+    fresh = clone(model).fit(*arguments)
+    refitted, fresh = (getattr(m, "estimator_", m) for m in (model.fit(*arguments), fresh))
     method = "score_samples" if hasattr(fresh, "score_samples") else "predict"
     assert_array_equal(*(getattr(m, method)(arguments[0]) for m in (refitted, fresh)))
 

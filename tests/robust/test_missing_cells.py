@@ -124,7 +124,7 @@ def test_the_spoilt_cell_is_blamed_in_any_chunk(monkeypatch):
     whole = model.explain(spoilt)
     assert_array_equal(whole.surprise.argmax(axis=1), np.arange(50) % 5)
     assert whole.p_value.max() < 1e-6
-    monkeypatch.setattr("sklearn_robust_mbc._engine._conditionals._CHUNK_NUMBERS", 100)
+    monkeypatch.setattr("sklearn_robust_mbc._support._numerics.BLOCK_NUMBERS", 100)
     assert_allclose(model.explain(spoilt).expected, whole.expected)
 
 

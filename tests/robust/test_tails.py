@@ -80,7 +80,7 @@ def test_tails_do_not_depend_on_the_blocks(monkeypatch):
     X, y = blobs()
     em = start_em(X, y).step().keeping(y >= 0)
     whole = row_tails(em)
-    monkeypatch.setattr("sklearn_robust_mbc._robust.verdicts._distance_law._BLOCK_NUMBERS", 100)
+    monkeypatch.setattr("sklearn_robust_mbc._support._numerics.BLOCK_NUMBERS", 100)
     assert_allclose(row_tails(em), whole)
 
 

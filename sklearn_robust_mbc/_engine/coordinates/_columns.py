@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import TINY, Array
 
 # Clumps narrower than this share of the gaps between them are single values with jitter.
 # It takes stronger evidence to say so of a few, which may be far-apart clusters.
@@ -61,7 +61,7 @@ class _Sorted(NamedTuple):
     @classmethod
     def of(cls, column: Array) -> "_Sorted":
         values = np.sort(column)
-        gaps = np.diff(values.clip(-1e300, 1e300))
+        gaps = np.diff(values.clip(-1 / TINY, 1 / TINY))
         gaps[gaps <= 4e-16 * np.abs(values[1:])] = 0.0  # rounding noise is a tie
         widths = np.sort(gaps[gaps > 0])
         half = (len(widths) + 1) // 2
@@ -94,7 +94,7 @@ def _grid_step(values: Array, gaps: Array, widths: Array) -> float:
     if not 0 < len(widths) < _MOST_DISTINCT * len(values):
         return 0.0
     repeated = values[1:][gaps == 0]
-    between = np.diff(repeated.clip(-1e300, 1e300))
+    between = np.diff(repeated.clip(-1 / TINY, 1 / TINY))
     between = np.sort(between[between >= widths[0]])
     n_alone = len(widths) - len(between)
     for candidates in (between, widths) if 0 < n_alone <= _RARE * len(values) else (widths,):

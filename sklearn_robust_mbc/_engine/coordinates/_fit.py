@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from ..._support import Array, name_columns
+from ..._support import HUGE, Array, name_columns
 from ._categories import CategoryColumns
 from ._columns import Column, Kind, flag_columns, rounding_steps, sparse_columns, summarize_column
 from ._map import Coordinates, standardize
 from ._relations import Relations, find_relations
 
-_MAX_SCALE = 1e100
 # A column that holds one value in all but this share of the rows is nearly constant.
 _EXCEPTIONS = 0.05
 # In a sparse table, how many times the usual range of a sparse column a constant may vary by.
@@ -75,7 +74,7 @@ def _column_by_column(columns: list[Column], n_rows: int) -> Coordinates:
     unit = min(scale.max(), 1.0) if scale.any() else 1.0  # what a value of 0 is small against
     if not scale.any():  # EM still needs one axis
         width = columns[0].width if len(columns[0].codes) else 1e-3 * max(abs(center[0]), 1.0)
-        scale[0] = extent[0] = np.clip(width, 1 / _MAX_SCALE, _MAX_SCALE)
+        scale[0] = extent[0] = np.clip(width, 1 / HUGE, HUGE)
     kept, constant = np.flatnonzero(scale), np.flatnonzero(scale == 0)
     flags = flag_columns(columns, n_rows)
     tolerance = _SINGLE * np.maximum(np.abs(center[constant]), unit)
@@ -173,9 +172,9 @@ def _summarize(
 
 def _check_scales(scale: Array) -> None:
     """Refuse columns whose variance in the user's units could not be represented."""
-    (extreme,) = np.nonzero((scale > _MAX_SCALE) | ((scale > 0) & (scale < 1 / _MAX_SCALE)))
+    (extreme,) = np.nonzero((scale > HUGE) | ((scale > 0) & (scale < 1 / HUGE)))
     if len(extreme):
         raise ValueError(
-            f"The spread of numeric {name_columns(extreme.tolist())} is outside {1 / _MAX_SCALE:g} "
-            f"to {_MAX_SCALE:g}, which is too extreme for float64 covariances. Rescale the data."
+            f"The spread of numeric {name_columns(extreme.tolist())} is outside {1 / HUGE:g} "
+            f"to {HUGE:g}, which is too extreme for float64 covariances. Rescale the data."
         )

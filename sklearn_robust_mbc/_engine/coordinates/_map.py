@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, slices
+from ..._support import Array, blocks
 from ._categories import CategoryColumns
 
 # Far enough to be an outlier anywhere, near enough for its square to be finite.
 _FARTHEST = 1e50
 # How far off a row is that breaks a constant, a total or a flag, in deviations per column.
 _OFF_SUPPORT = 200.0
-_BLOCK = 8192
 
 
 class Coordinates(NamedTuple):
@@ -36,7 +35,6 @@ class Coordinates(NamedTuple):
     flags: Array  # (f,) numbers of the columns that hold just two values
     levels: Array  # (f, 2) those values
     log_width: float = 0.0  # of the nearly constant columns, so that densities still compare
-    shift: float = 0.0  # in a model of format 1, how far a row off the support is moved
     categories: CategoryColumns | None = None
     spans: Array | None = None  # (2, r) the least and most that a missing part of a total can be
 
@@ -79,8 +77,6 @@ class Coordinates(NamedTuple):
         off_support |= unreachable
         if not off_support.any():
             return Z, None, missing
-        if self.shift:
-            return Z + self.shift * off_support, None, missing
         return Z, np.where(off_support, len(Z) * _OFF_SUPPORT**2, 0.0), missing
 
     def _breaks_dropped(self, X: Array, Z: Array, unchecked: Array) -> Array:
@@ -179,7 +175,7 @@ def standardize(X: Array, columns: Array, center: Array, scale: Array) -> Array:
     Z = np.empty((len(columns), len(X)))
     picked = slice(None) if len(columns) == X.shape[1] else columns
     with np.errstate(over="ignore"):
-        for rows in slices(len(X), _BLOCK):
+        for rows in blocks(*X.shape):
             block = Z[:, rows]
             block[:] = X[rows, picked].T
             block -= center[:, None]

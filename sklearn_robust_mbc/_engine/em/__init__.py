@@ -9,7 +9,7 @@ from ._covariance import (
     is_diagonal,
     resolve_models,
 )
-from ._gaussians import LOG_2PI, Gaussians, Moments, log_sum, union_moments
+from ._gaussians import LOG_2PI, TINY_COUNT, Gaussians, Moments, log_sum, union_moments
 from ._heavy_tails import TAILS, ContaminatedTails, StudentTails, Tails
 from ._leave_one_out import expected_log_likelihood, row_batches
 from ._levels import LevelIndex, LevelPrior, Levels
@@ -25,5 +25,5 @@ from ._matrices import (
 )
 from ._missing import Missing, equivalent_distances, working_rows
 from ._priors import MEAN_SHRINKAGE, PRIORS, ROWS_PER_FEATURE, Prior
-from ._rows import WorkingRows, most_probable
+from ._rows import WorkingRows
 from ._weights import ROUNDING, RowWeights

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import LOG_NEGLIGIBLE, Array
 from ._weights import ROUNDING
 
 _MAX_LEVEL_STEPS = 100
@@ -111,7 +111,7 @@ Background = Uniform | Improper | Level | Capped | Trim
 def _weigh(log_mixture: Array, mass: Array, level: float) -> tuple[Array, float]:
     """Return f / (f + L) and the sum of log(f + L)."""
     clipped = np.maximum(log_mixture, level - 500.0)
-    odds = 1 + np.exp(np.maximum(level - clipped, -80.0))
+    odds = 1 + np.exp(np.maximum(level - clipped, LOG_NEGLIGIBLE))
     return 1 / odds, float((clipped + np.log(odds)) @ mass)
 
 
@@ -126,7 +126,7 @@ def _solve_level(log_mixture: Array, mass: Array, n_noise: float) -> float:
     low, high = np.partition(log_mixture, ranks)[ranks] + (-40.0, 40.0)
     level = (low + high) / 2
     for _ in range(_MAX_LEVEL_STEPS):  # Newton's method, kept inside the bracket
-        noise = 1 / (1 + np.exp(np.clip(log_mixture - level, -80.0, 80.0)))
+        noise = 1 / (1 + np.exp(np.clip(log_mixture - level, LOG_NEGLIGIBLE, -LOG_NEGLIGIBLE)))
         excess = noise @ mass - n_noise
         low, high = (low, level) if excess > 0 else (level, high)
         step = excess / ((noise * (1 - noise)) @ mass + 1e-12)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import LOG_NEGLIGIBLE, Array
 from ._heavy_tails import Tails
 from ._matrices import diagonals, inverse_roots, per_component, squares
 
@@ -18,7 +18,7 @@ TINY_COUNT = 1e-12
 def log_sum(terms: Array) -> Array:
     """Return the log of the sum of exponentials over the first axis, faster than SciPy does."""
     top = terms.max(axis=0)
-    return top + np.log(np.exp(np.maximum(terms - top, -80.0)).sum(axis=0))
+    return top + np.log(np.exp(np.maximum(terms - top, LOG_NEGLIGIBLE)).sum(axis=0))
 
 
 def union_moments(weights: Array, means: Array, covariances: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma, expit, gammaln, logit, polygamma
 
-from ..._support import Array
+from ..._support import LOG_NEGLIGIBLE, TINY, Array
 
 # R teigen's bounds: below, there is no variance, and above, the law is all but Gaussian.
 _FEWEST_DOF, _MOST_DOF = 2.0, 200.0
@@ -120,18 +120,20 @@ class ContaminatedTails(NamedTuple):
         shares, inflations = self.good_shares[:, None], self.inflations[:, None]
         good = np.log(shares) - distances / 2
         bad = np.log1p(-shares) - q / 2 * np.log(inflations) - distances / (2 * inflations)
-        return np.maximum(good, bad) + np.log1p(np.exp(np.maximum(-np.abs(good - bad), -80.0)))
+        return np.maximum(good, bad) + np.log1p(
+            np.exp(np.maximum(-np.abs(good - bad), LOG_NEGLIGIBLE))
+        )
 
     def update(self, shares: Array, distances: Array, q: Array) -> Update:
         """Take the published steps for the good shares and the inflations."""
-        odds = np.exp(self.log_odds_of_bad(distances, q).clip(-80.0, 700.0))
+        odds = np.exp(self.log_odds_of_bad(distances, q).clip(LOG_NEGLIGIBLE, 700.0))
         good = 1 / (1 + odds)
         bad = odds * good
         weighted, counts = shares * bad, shares.sum(axis=1) + 1e-12
         n_bad = weighted.sum(axis=1) + 1e-200
         cells = weighted @ np.broadcast_to(q, bad.shape[1]).astype(float) + 1e-200
         inflations = np.einsum("gn,gn->g", weighted, distances) / cells
-        values = np.r_[-logit((n_bad / counts).clip(max=_MOST_GOOD)), np.log(inflations + 1e-300)]
+        values = np.r_[-logit((n_bad / counts).clip(max=_MOST_GOOD)), np.log(inflations + TINY)]
         tails = self if self.least_good == 1 else self.unpacked(values)
         errors = np.sqrt(np.r_[n_bad * self.good_shares, cells / 2])
         move = (tails.packed() - self.packed()) * errors

@@ -4,17 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._support import Array, slices
+from ..._support import Array, blocks
 from ._gaussians import LOG_2PI, Moments
 from ._matrices import inverse_roots, per_component, squares
 from ._priors import Prior
 
-_BATCH_NUMBERS = 2**19
-
 
 def row_batches(rows: Array, moments: Moments) -> Iterator[Array]:
     """Yield ``rows`` in groups whose copies of ``moments`` fit in cache."""
-    return (rows[block] for block in slices(len(rows), _BATCH_NUMBERS // moments.scatters.size))
+    return (rows[block] for block in blocks(len(rows), moments.scatters.size))
 
 
 def expected_log_likelihood(

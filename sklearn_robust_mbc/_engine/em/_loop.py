@@ -243,7 +243,7 @@ class EM(FitState):
         """Take one step, and up to ``max_iter`` more, all under one prior."""
         if rough:
             n_rows = min(max(self.size, _CHEAP_ROWS), MAX_SEARCH_ROWS)
-            tol = max(tol, _ROUGH * self.price / n_rows)
+            tol = max(tol, _ROUGH * self.rows.width * np.log(self.size + 1) / n_rows)
         # Single precision blurs the objective by far less than a large table's tolerance.
         self._in_single = rough or (self.size > MAX_SEARCH_ROWS and tol > _SINGLE_PRECISION)
         if renew_prior:

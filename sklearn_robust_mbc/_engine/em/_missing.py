@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from ..._support import Array
+from ..._support import BLOCK_NUMBERS, TINY, Array
 from ._gaussians import LOG_2PI, TINY_COUNT, Gaussians, Moments, log_sum
 from ._levels import Levels
 from ._matrices import per_component, squares
@@ -15,7 +15,6 @@ from ._patterns import Conditioned, PatternBlock
 from ._rows import WorkingRows
 from ._weights import RowWeights
 
-_BLOCK_NUMBERS = 2**18
 _MAX_CACHED_NUMBERS = 25_000_000
 _N_KNOTS = 400
 
@@ -58,9 +57,9 @@ class IncompleteRows(WorkingRows):
         self.missing, self.n_cells = missing, p - self._n_missing
         self._units = missing.log_scale @ missing.mask
         self.box_offsets = self._units + missing.log_side @ missing.mask
-        self.coverage = max(1 - self._n_missing @ self.mass / (p * self.mass.sum() + 1e-300), 0.1)
+        self.coverage = max(1 - self._n_missing @ self.mass / (p * self.mass.sum() + TINY), 0.1)
         (slow,) = np.nonzero(self._n_missing >= self._is_mostly_complete)
-        costs = (8 * p + (not diagonal) * self._n_missing[slow] ** 2).cumsum() // _BLOCK_NUMBERS
+        costs = (8 * p + (not diagonal) * self._n_missing[slow] ** 2).cumsum() // BLOCK_NUMBERS
         self._parts = [
             (rows, PatternBlock(Z.take(rows, axis=1), missing.mask.take(rows, axis=1), diagonal))
             for rows in np.split(slow, np.flatnonzero(np.diff(costs)) + 1)
@@ -174,7 +173,7 @@ class IncompleteRows(WorkingRows):
             precisions.reshape(k, -1)[:, :: 2 * p + 1] = 1.0
             precisions[:, :p, :p] = whiteners.swapaxes(1, 2) @ whiteners
         parts = (block.condition(gaussians, precisions) for _, block in self._parts)
-        if k * len(self._parts) * _BLOCK_NUMBERS // 8 > _MAX_CACHED_NUMBERS:
+        if k * len(self._parts) * BLOCK_NUMBERS // 8 > _MAX_CACHED_NUMBERS:
             return parts
         self._known = gaussians, list(parts)
         return self._known[1]
@@ -220,5 +219,5 @@ def _gains(q: int, p: int) -> Array:
     if q in (0, p):  # a row with no value is as ordinary as can be
         return np.full(len(knots), chdtri(p, 0.5) * (q == 0))
     return np.maximum.accumulate(
-        np.maximum(chdtri(p, np.maximum(chdtrc(q, knots), 1e-300)) - knots, 0)
+        np.maximum(chdtri(p, np.maximum(chdtrc(q, knots), TINY)) - knots, 0)
     )

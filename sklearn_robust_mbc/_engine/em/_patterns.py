@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._support import Array
+from ..._support import TINY, Array
 from ._gaussians import Gaussians
 
 # Up to this size, eliminating on whole arrays beats a call to LAPACK per matrix.
@@ -134,4 +134,4 @@ def _invert(matrices: Array) -> tuple[Array, Array]:
         matrices -= column[:, :, None] * scaled[:, None]
         matrices[:, j] = matrices[:, :, j] = scaled
         matrices[:, j, j], product = -inverse, product * inverse
-    return -matrices, np.log(np.maximum(product, 1e-300))
+    return -matrices, np.log(np.maximum(product, TINY))

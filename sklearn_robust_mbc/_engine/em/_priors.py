@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from ..._support import Array
+from ..._support import LOG_NEGLIGIBLE, Array
 from ._gaussians import Gaussians, Moments
 from ._matrices import apply_floor, inverse_roots, per_component, squares
 
@@ -102,7 +102,9 @@ def pooled_prior(moments: Moments, floor: Array, overlap: Array | float) -> Prio
     misfit = np.log1p(np.maximum(spectra, 0.0)[:, None, :] / strengths[..., None]).mean(axis=2)
     evidence = gammas - dof / 2 * np.log(strengths) - (shapes[..., -1] + dof / 2) * misfit
     # Averaging over the candidates keeps the strength continuous in the data.
-    belief = np.exp(np.maximum(p * (evidence - evidence.max(axis=1, keepdims=True)), -80.0))
+    belief = np.exp(
+        np.maximum(p * (evidence - evidence.max(axis=1, keepdims=True)), LOG_NEGLIGIBLE)
+    )
     strength = np.maximum(counts, 1.0) * np.exp(belief @ _LOG_STRENGTHS / belief.sum(axis=1))
     # Rows shared with a neighbour say little about shape, and let one swallow the other.
     strength += counts * overlap**2

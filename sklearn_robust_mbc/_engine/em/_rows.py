@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import Array, slices
+from ..._support import BLOCK_NUMBERS, LOG_NEGLIGIBLE, Array, slices
 from ._gaussians import TINY_COUNT, Gaussians, Moments
 from ._levels import Levels
 from ._matrices import per_component, squares
@@ -21,12 +21,10 @@ from ._weights import RowWeights
 _MAX_EXPANDED_FEATURES = 24
 # Squared distance from the centre, in a component's own widths, that costs 7 digits.
 _MAX_LEVERAGE = 1e7
-_MAX_CACHE_BYTES = 400e6
-# Numbers per block of working arrays: about the size of a processor cache.
-_BLOCK_SIZE = 2**17
-# Clipping here avoids slow denormals; the remainder is subtracted to give exact zeros.
-_LOG_NEGLIGIBLE = -80.0
-_NEGLIGIBLE = 1.001 * float(np.exp(_LOG_NEGLIGIBLE))
+_MAX_CACHED_NUMBERS = 50_000_000
+# A block has rows enough to be worth its calls, and few enough to stay in the cache.
+_BLOCK_ROWS = 2048, 8192
+_NEGLIGIBLE = 2 * float(np.exp(LOG_NEGLIGIBLE))
 _ROUNDING = 1e-15  # a smaller responsibility is lost in a sum of ordinary rows
 
 
@@ -41,20 +39,10 @@ def _pairs(p: int) -> tuple[Array, Array, Array]:
 
 def _even_blocks(n: int, p: int, width: int) -> list[slice]:
     """Part ``n`` rows into blocks of like size, since a short one costs as many calls."""
-    wanted = min(max(_BLOCK_SIZE // width, 2048), 8192, max(2**23 // p, 16))
+    wanted = np.clip(BLOCK_NUMBERS // (2 * width), *_BLOCK_ROWS)
+    wanted = min(wanted, 2**23 // p + 1)  # very wide rows must still fit in memory
     n_blocks = max(round(n / wanted), 1)
     return slices(n, math.ceil(n / n_blocks))
-
-
-def most_probable(responsibilities: Array) -> Array:
-    """Return ``responsibilities.argmax(axis=0)``, which NumPy is slow at for few rows."""
-    k = len(responsibilities)
-    if k > 127:
-        return responsibilities.argmax(axis=0)
-    # The first maximum has the largest of the falling ranks.
-    ranks = np.arange(k, 0, -1, dtype=np.int8)[:, None]
-    winners = (responsibilities == responsibilities.max(axis=0)) * ranks
-    return k - winners.max(axis=0).astype(np.intp)
 
 
 class WorkingRows:
@@ -96,11 +84,11 @@ class WorkingRows:
         self.weights = weights or RowWeights.ones(n)
         self.mass = self.weights.mass
         self.n_cells = np.array([p])  # that each row has, or that all have
-        self._width = 1 + p + (p if diagonal else p * (p + 1) // 2)
+        self.width = 1 + p + (p if diagonal else p * (p + 1) // 2)
         self._expandable = diagonal or p <= _MAX_EXPANDED_FEATURES
-        self._blocks = _even_blocks(n, p, self._width)
+        self._blocks = _even_blocks(n, p, self.width)
         self._cache = None
-        if reuse and self._expandable and 8 * n * self._width <= _MAX_CACHE_BYTES:
+        if reuse and self._expandable and n * self.width <= _MAX_CACHED_NUMBERS:
             self._cache = [self._expand(block) for block in self._blocks]
         self._has_far_rows = bool(n) and max(Z.max(), -Z.min()) > 1e8
         self._expanded: tuple[Gaussians | None, Array | None] = None, None
@@ -162,7 +150,7 @@ class WorkingRows:
 
     def own_distances(self, gaussians: Gaussians) -> tuple[Array, Array]:
         """Return each row's most probable component, and its squared distance to that one."""
-        labels = most_probable(self.posterior(gaussians)[0])
+        labels = self.posterior(gaussians)[0].argmax(axis=0)
         return labels, self.distances(gaussians)[labels, np.arange(self.n_rows)]
 
     def comparable(self, gaussians: Gaussians, log_density: Array) -> Array:
@@ -190,7 +178,7 @@ class WorkingRows:
                 terms += evidence[0][:, block]
             top = terms.max(axis=0)
             terms -= top
-            np.maximum(terms, _LOG_NEGLIGIBLE, out=terms)
+            np.maximum(terms, LOG_NEGLIGIBLE, out=terms)
             np.exp(terms, out=terms, dtype=np.float32 if in_single else None)
             if self._has_far_rows:  # no weight is negligible beside a value of 1e30
                 terms[terms < _NEGLIGIBLE] = 0.0
@@ -221,10 +209,10 @@ class WorkingRows:
     ) -> Moments:
         if near is None or self._coefficients(near) is None:
             return self._centered_moments(responsibilities, weights)
-        p, sums = self.n_features, np.zeros((len(responsibilities), self._width))
+        p, sums = self.n_features, np.zeros((len(responsibilities), self.width))
         for block, features in self._features():
             shares = responsibilities[:, block]
-            if weights is not None and len(shares) <= self._width:
+            if weights is not None and len(shares) <= self.width:
                 shares = shares * weights[block]
             elif weights is not None:
                 features = features * weights[block]
@@ -282,7 +270,7 @@ class WorkingRows:
 
     def _expand(self, block: slice) -> Array:
         Z, p = self.Z[:, block], self.n_features
-        features = np.empty((self._width, Z.shape[1]))
+        features = np.empty((self.width, Z.shape[1]))
         features[0], features[1 : p + 1] = 1.0, Z
         if self.diagonal:
             np.multiply(Z, Z, out=features[p + 1 :])

@@ -10,7 +10,7 @@ from ._heavy_tails import Tails
 from ._levels import LevelPrior
 from ._m_step import EMSettings
 from ._priors import Prior
-from ._rows import WorkingRows, most_probable
+from ._rows import WorkingRows
 
 # Smaller responsibilities are left out of the statistics on distances.
 _MEMBER = 1e-5
@@ -101,9 +101,11 @@ class FitState:
 
     @property
     def price(self) -> float:
-        """About what BIC charges for one more component."""
-        p = self.rows.n_features
-        return (1 + p + (p if self.rows.diagonal else p * (p + 1) / 2)) * np.log(self.size + 1)
+        """What BIC charges for each component, beyond what they all share."""
+        k, p = self.next_moments.means.shape
+        shared = count_covariance_parameters(self.settings.model, 1, p)
+        own = (self.n_parameters - shared) / k
+        return max(own, p + 1) * float(np.log(self.size + 1))
 
     @property
     def support(self) -> Array:
@@ -156,7 +158,7 @@ class FitState:
 
     def labels(self) -> Array:
         """Return every row's most probable component."""
-        return most_probable(self.responsibilities)
+        return self.responsibilities.argmax(axis=0)
 
     def inlier_labels(self) -> Array:
         """Return :meth:`labels`, with -1 for the rows that are left out."""

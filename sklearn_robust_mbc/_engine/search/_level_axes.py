@@ -10,12 +10,12 @@ _MAX_LEVELS, _FEWEST_ROWS = 100, 3
 _MAX_AXES = 10
 
 
-def level_axes(numbers: Array, levels: Levels, rows: Array) -> tuple[Array, float]:
+def level_axes(numbers: Array, levels: Levels, rows: Array) -> Array:
     """Return some rows' places, shape (q, n), on the axes that vary more than by chance.
 
     ``numbers`` holds those rows, shape (p, n). The axes are the principal ones of the
     standardised numbers and the levels' indicators, as in factor analysis of mixed data. The
-    first is always returned, and last comes the excess of its variance over chance.
+    first is always returned.
     """
     indicators, n = levels.indicators[rows], len(rows)
     counts = np.bincount(indicators.indices, minlength=indicators.shape[1])
@@ -31,4 +31,4 @@ def level_axes(numbers: Array, levels: Levels, rows: Array) -> tuple[Array, floa
     variances, axes = np.linalg.eigh(table @ table.T / n)
     by_chance = (1 + np.sqrt(np.count_nonzero(variances > 1e-6) / n)) ** 2  # Marchenko and Pastur
     n_axes = np.clip((variances > by_chance).sum(), 1, _MAX_AXES)
-    return axes[:, ::-1][:, :n_axes].T @ table, float(variances[-1] - by_chance)
+    return axes[:, ::-1][:, :n_axes].T @ table

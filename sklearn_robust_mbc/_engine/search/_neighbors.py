@@ -4,26 +4,25 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import digamma, gammaln
 
-from ..._support import Array, slices
+from ..._support import Array, blocks
 from .._training_set import TrainingSet, even_sample
 from ..em import EM
 
-_N_NEIGHBORS = 10
+_N_NEIGHBORS = 5
 _MAX_PROBES = 1000
-_BLOCK_NUMBERS = 2**17  # per working array, to bound the memory
 
 
 def neighbor_distances(reference: Array, rows: Array, rank: int) -> Array:
     """Return each row's distance to its ``rank``-th nearest reference row."""
     # A tree is the faster route in few dimensions, and in a few more for near neighbours.
-    if rows.shape[1] <= (8 if rank <= 2 * _N_NEIGHBORS else 4):
+    if rows.shape[1] <= (8 if rank <= 20 else 4):
         return KDTree(reference).query(rows, [rank])[0][:, 0]
     # Products rank the neighbours quickly, but cancel, so the chosen one is measured afresh.
     terms = np.r_[-2 * reference.T, [np.einsum("nj,nj->n", reference, reference)]]
     padded = np.c_[rows, np.ones(len(rows))]
-    blocks = slices(len(rows), _BLOCK_NUMBERS // len(reference))
     chosen = [
-        (padded[block] @ terms).argpartition(rank - 1)[:, rank - 1].copy() for block in blocks
+        (padded[block] @ terms).argpartition(rank - 1)[:, rank - 1].copy()
+        for block in blocks(len(rows), len(reference))
     ]
     return np.linalg.norm(rows - reference[np.concatenate(chosen)], axis=1)
 
@@ -39,11 +38,9 @@ class LocalDensity:
 
     def __init__(self, training: TrainingSet) -> None:
         p = len(training.Z)
-        usable = ~training.coded
+        self._usable = training.weights.observations()
         if training.missing is not None:  # their cells hold the median, which would look dense
-            usable &= ~training.missing.mask.any(axis=0)
-        observations = training.weights.observations()
-        self._usable = observations[usable[observations]]
+            self._usable = self._usable[~training.missing.mask.any(axis=0)[self._usable]]
         self._Z = training.Z[:, self._usable].T
         self.rows = self._usable[:0]
         self._log_density = np.empty(0)
@@ -71,8 +68,10 @@ class LocalDensity:
         excess = self.excess(em)
         return float(excess.mean() - 2 * excess.std() / np.sqrt(len(excess)))
 
-    def nearest(self, row: int, count: int) -> Array:
-        """Return the numbers of the ``count`` rows that are nearest to one, itself included."""
-        center = self._Z[self._usable.searchsorted(row)]
+    def densest(self, em: EM, count: int) -> Array:
+        """Return the numbers of the ``count`` rows around the one that a fit explains least."""
+        if not len(self.rows):
+            return self.rows
+        center = self._Z[self._usable.searchsorted(self.rows[self.excess(em).argmax()])]
         distances = ((self._Z - center) ** 2).sum(axis=1)
-        return self._usable[distances.argsort(kind="stable")[:count]]
+        return self._usable[distances.argsort(kind="stable")[: max(count, _N_NEIGHBORS)]]

@@ -12,9 +12,8 @@ from ._neighbors import neighbor_distances
 from ._ward import ward_linkage
 
 _MAX_CORE_ROWS = 2_500
-# Shares of the most isolated rows left out of a start. The larger resists heavy noise;
-# the smaller keeps sparse clusters.
-_TRIMS = (0.25, 0.08)
+# The share of the most isolated rows that a start leaves out.
+_ISOLATED = 0.1
 
 
 def central_rows(training: TrainingSet, labels: Array, share: float) -> Array:
@@ -52,6 +51,7 @@ class Starts:
         self, training: TrainingSet, init: str | Array, n_init: int, seed: int, least_rows: int
     ) -> None:
         self._Z, self._seed = training.Z, seed
+        self._tried: set[int] = set()
         self._given = None if isinstance(init, str) else init
         self._rows = training.weights.observations()
         self._trees: list[WardTree] = []
@@ -64,25 +64,24 @@ class Starts:
         if init == "ward":
             self._trees = [WardTree(self._Z * training.units[:, None], self._rows)]
         elif init == "auto":
-            cores = _cores(training, self._Z, least_rows)
-            self._trees = [WardTree(self._Z, core) for core in cores]
-            self._rows = cores[-1]
+            self._rows = _core(self._Z, self._rows, least_rows)
+            self._trees = [WardTree(self._Z, self._rows)]
             if training.levels is not None and has_numbers:
                 self._trees.append(WardTree(_with_levels(training, self._rows), self._rows))
         self._n_random = n_init - 1 if self._trees else n_init
 
-    def partitions(self, n_groups: int, turn: int | None = None) -> list[Array]:
-        """Return the partitions to try; with a ``turn``, only one of the two trims is used."""
+    def partitions(self, n_groups: int) -> list[Array]:
+        """Return the partitions to try."""
         if self._given is not None:
             return [self._given]
-        trees = self._trees
-        if turn is not None and len(trees) >= len(_TRIMS):
-            trees = [trees[turn % len(_TRIMS)], *trees[len(_TRIMS) :]]
-        partitions = [tree.cut(n_groups) for tree in trees]
-        partitions += [self._seeded(n_groups, attempt) for attempt in range(self._n_random)]
-        if n_groups == 1 and not self._trees:  # every seed gives the same
-            return partitions[:1]
-        return partitions
+        partitions = [tree.cut(n_groups) for tree in self._trees]
+        return partitions + [self._seeded(n_groups, attempt) for attempt in range(self._n_random)]
+
+    def new_partitions(self, n_groups: int) -> list[Array]:
+        """Return those partitions the first time that they are asked for, and then none."""
+        is_new = n_groups not in self._tried
+        self._tried.add(n_groups)
+        return self.partitions(n_groups) if is_new else []
 
     def _seeded(self, n_groups: int, attempt: int) -> Array:
         rows = self._Z[:, self._rows].T
@@ -96,22 +95,17 @@ class Starts:
 def _with_levels(training: TrainingSet, rows: Array) -> Array:
     """Return a table in which some ``rows`` have their places on the axes of numbers and levels."""
     assert training.levels is not None
-    places, _ = level_axes(training.Z[:, rows], training.levels, rows)
+    places = level_axes(training.Z[:, rows], training.levels, rows)
     table = np.zeros((len(places), training.n_rows))
     table[:, rows] = places
     return table
 
 
-def _cores(training: TrainingSet, Z: Array, least_rows: int) -> list[Array]:
-    """Return row sets from which the most isolated rows have been dropped."""
-    rows = training.weights.observations()
-    rows = rows[~training.coded[rows]]
-    size = max(_MAX_CORE_ROWS, 20 * least_rows)
-    rows = rows[even_sample(Z[:, rows], size)]
-    if len(rows) < max(8, 2 * least_rows):
-        return [rows if len(rows) >= least_rows else np.arange(training.n_rows)]
-    sample = Z[:, rows].T
-    isolation = neighbor_distances(sample, sample, max(len(rows) // 100, 3) + 1)
+def _core(Z: Array, rows: Array, least_rows: int) -> Array:
+    """Return a sample of the ``rows``, less the most isolated as far as ``least_rows`` remain."""
+    rows = rows[even_sample(Z[:, rows], max(_MAX_CORE_ROWS, 20 * least_rows))]
+    sample, rank = Z[:, rows].T, max(len(rows) // 100, 3) + 1
+    isolation = neighbor_distances(sample, sample, min(rank, len(rows)))
     # Rounding makes ties on a grid independent of units.
     order = np.argsort(np.minimum(isolation, 1e30).astype(np.float32), kind="stable")
-    return [rows[np.sort(order[: round((1 - trim) * len(rows))])] for trim in _TRIMS]
+    return rows[np.sort(order[: max(round((1 - _ISOLATED) * len(rows)), least_rows)])]

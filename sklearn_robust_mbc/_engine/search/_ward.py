@@ -5,12 +5,11 @@ from scipy.cluster.hierarchy import ward
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
-from ..._support import Array
+from ..._support import Array, blocks
 
 _MAX_TREE_FEATURES = 4
 _MIN_TREE_ROWS = 1500
 _N_NEIGHBORS = 6
-_BLOCK_NUMBERS = 2**20
 
 
 def ward_linkage(rows: Array) -> Array:
@@ -66,7 +65,7 @@ def _nearest(centers: Array, sizes: Array) -> tuple[Array, Array]:
     partners, lowest = near[everyone, best], costs[everyone, best]
     # A small cluster beyond the neighbours could still be cheaper.
     (unsure,) = np.nonzero(lowest > distances[:, -1] ** 2 / (1 / sizes + 1 / sizes.min()))
-    for block in np.array_split(unsure, len(unsure) * len(sizes) // _BLOCK_NUMBERS + 1):
+    for block in (unsure[some] for some in blocks(len(unsure), len(sizes))):
         costs = cdist(centers[block], centers, "sqeuclidean") / (1 / sizes[block, None] + 1 / sizes)
         costs[np.arange(len(block)), block] = np.inf
         partners[block], lowest[block] = costs.argmin(axis=1), costs.min(axis=1)

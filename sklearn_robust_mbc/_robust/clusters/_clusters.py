@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine import EM, ROUNDING, WorkingRows, most_probable, union_moments
-from ..._support import Array
+from ..._engine import EM, ROUNDING, WorkingRows, union_moments
+from ..._support import TINY, Array
 from ._joining import join_gaussians
 
 
@@ -58,7 +58,7 @@ class Clusters(NamedTuple):
     def log_odds_of_small(self, rows: WorkingRows, responsibilities: Array) -> Array:
         """Return how much likelier than any cluster each row finds the Gaussians of none."""
         small = responsibilities[self.groups < 0].sum(axis=0)
-        odds = np.log(small + 1e-300) - np.log(self.total(responsibilities).max(axis=0) + 1e-300)
+        odds = np.log(small + TINY) - np.log(self.total(responsibilities).max(axis=0) + TINY)
         return np.where(rows.n_cells > 0, odds, -np.inf)  # a row with no value is no evidence
 
 
@@ -100,7 +100,7 @@ def _without_empty(
     A lone Gaussian may lose all its rows to a union, and then belongs to it.
     """
     while True:
-        labels = most_probable(Clusters(groups, weights).total(responsibilities))
+        labels = Clusters(groups, weights).total(responsibilities).argmax(axis=0)
         sizes = np.bincount(labels, mass, groups.max() + 1)
         if sizes.all():
             return groups, sizes

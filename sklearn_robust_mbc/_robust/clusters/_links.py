@@ -7,7 +7,7 @@ from scipy.linalg import eigvalsh
 from scipy.special import entr, ndtr
 
 from ..._engine import EM, Gaussians, diagonals, thinned
-from ..._support import Array
+from ..._support import TINY, Array
 
 # Two Gaussians are neighbours if they share this much of the smaller one's rows,
 _TOUCHING = 0.005
@@ -89,7 +89,7 @@ def pair_separations(gaussians: Gaussians) -> Array:
         steps, others = means[a + 1 :] - means[a], covariances[a + 1 :]
         directions = _fisher_directions(steps, covariances[a] + others)
         deviations = _deviations(directions, covariances[[a]]) + _deviations(directions, others)
-        separations[a, a + 1 :] = (directions * steps).sum(axis=1) / (deviations + 1e-300)
+        separations[a, a + 1 :] = (directions * steps).sum(axis=1) / (deviations + TINY)
     return separations + separations.T
 
 
@@ -111,7 +111,7 @@ def _deviations(directions: Array, covariances: Array) -> Array:
 def _log_width_ratios(first: Array, second: Array) -> Array:
     """Return the logs of one Gaussian's widths over the other's, on their common axes, in order."""
     ratios = np.sort(first / second) if first.ndim == 1 else eigvalsh(first, second)
-    return np.log(np.maximum(ratios, 1e-300)) / 2
+    return np.log(np.maximum(ratios, TINY)) / 2
 
 
 def told_by_levels(gains: Array, sizes: Array) -> float:
@@ -140,7 +140,7 @@ def _valley(
     """Return a link's height and its error, from counts in windows between the two means."""
     step = means[1:] - means[0]
     direction = _fisher_directions(step, covariances.sum(axis=0, keepdims=True))
-    direction /= (direction * step).sum() + 1e-300
+    direction /= (direction * step).sum() + TINY
     (rows,) = np.nonzero(weights > 1e-3)
     weights = weights[rows]
     places = direction[0] @ (Z[:, rows] - means[0, :, None])  # the means are at 0 and 1
@@ -152,7 +152,7 @@ def _valley(
     width = max(width, 0.8 * _deviations(direction, covariances).min())
     centers = np.linspace(0, 1, max(round(2 / width) + 1, 5))
     # Rows are blurred by their rounding, or a window could fall between two grid points.
-    offsets, blur = places - centers[:, None], _deviations(direction, floor[None]) + 1e-300
+    offsets, blur = places - centers[:, None], _deviations(direction, floor[None]) + TINY
     inside = ndtr((offsets + width / 2) / blur) - ndtr((offsets - width / 2) / blur)
     counts = inside @ weights + 0.5
 

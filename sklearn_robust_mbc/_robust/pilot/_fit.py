@@ -66,7 +66,7 @@ def fit_pilot(request: FitRequest) -> Pilot:
         first = some.em(model, selected.moments, kept=core).step().step()
     else:
         start = selected.moments
-        if selected.is_capped and (found := masked_group(some, model, start, request.bound or 0)):
+        if found := masked_group(some, selected, request.bound or 0):
             group, start = found
             forced[fitted] = group
             fitted = fitted & ~forced

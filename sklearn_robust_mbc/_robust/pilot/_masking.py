@@ -1,32 +1,29 @@
 """A far group of outliers that has stretched a cluster, and so masks itself.
 
 When the number of components is given, such a group can raise the likelihood, so no start
-escapes it. A fit with a component or two more sees it apart.
+escapes it. The search has passed fits with more components, which see it apart.
 """
 
 import numpy as np
 
-from ..._engine import Moments, TrainingSet, larger_fits
+from ..._engine import Moments, SelectedMixture, TrainingSet
 from ..._support import Array
 from ..clusters import touching
 from ..verdicts import discoveries, row_tails
 
-_N_EXTRA_COMPONENTS = 2
 # The share of a group's rows that must be significant; a cluster's far end has fewer.
 _NEARLY_ALL = 0.9
 
 
 def masked_group(
-    training: TrainingSet, model: str, moments: Moments, bound: float
+    training: TrainingSet, selected: SelectedMixture, bound: float
 ) -> tuple[Array, Moments] | None:
     """Return the mask of at most ``bound`` such rows, and the moments of the clusters alone.
 
     The extra components must touch no cluster, and nearly all their rows must be significant.
     """
-    if not bound:
-        return None
-    k, found = len(moments.counts), None
-    for larger in larger_fits(training, model, moments, _N_EXTRA_COMPONENTS):
+    k, model, found = len(selected.moments.counts), selected.model, None
+    for larger in selected.larger:
         largest_first = np.argsort(-larger.counts, kind="stable")
         clusters, extras = largest_first[:k], largest_first[k:]
         if larger.counts[extras].sum() > bound + 0.5:

@@ -3,6 +3,7 @@
 import copy
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 from numbers import Integral
 from typing import Any, ClassVar, TypeVar
 
@@ -32,7 +33,7 @@ from ..._support import (
 from ...mixture import FitRequest, warn_unless_converged
 from .._base import Findings, RobustMixture
 from .._masks import as_mask, drop_unused
-from ..verdicts import is_current
+from .._migration import matches_as_stored, ranking_after_a_new_cut, rows_as_stored
 from ._gross import find_start
 from ._path import Rating, RemovalPath, count_steps, start_at
 
@@ -196,8 +197,7 @@ class TrimmingEstimator(RobustMixture):
         ranking = self._ranking_
         findings = Findings(em, outliers, self.mixture_.bic_results_, False, em.converged)
         self._store(training, distinct, findings, bound)
-        if not is_current(ranking):  # a model that an earlier release stored keeps its own
-            self._ranking_ = ranking
+        self._ranking_ = ranking_after_a_new_cut(ranking, self._ranking_)
         self._expand(distinct, indexable(X, values, self.categories_), findings)
         self.selection, self._cut_weight_ = int(n), _weight_of(distinct, order[:count])
         self.n_gross_ = min(self.n_gross_, len(distinct.copies(order[:count])))
@@ -207,13 +207,9 @@ class TrimmingEstimator(RobustMixture):
     ) -> tuple[TrainingSet, DistinctRows, float]:
         """Return the training set, the distinct rows and the bound of the fit, given its table."""
         stored, coordinates = self._fingerprint_, self._density.coordinates
-        if "bound" in stored:
-            distinct = DistinctRows.of(
-                X, validate_weights(sample_weight, len(X)), self.is_categorical_
-            )
-        else:  # formats 1 and 2 did not merge equal rows
-            distinct = DistinctRows.as_given(len(X))
-        bound, weights = stored.get("bound", len(self.removal_order_)), distinct.weights
+        distinct = DistinctRows.of(X, validate_weights(sample_weight, len(X)), self.is_categorical_)
+        distinct = rows_as_stored(stored, distinct)
+        bound, weights = stored["bound"], distinct.weights
         rows, _, coded = fit_coordinates(
             distinct.reduce(X),
             weights.observations(),
@@ -222,7 +218,9 @@ class TrimmingEstimator(RobustMixture):
             coordinates.categories,
         )
         training = TrainingSet(rows, coordinates, coded, weights, self._options())
-        if len(X) != len(self.labels_) or not _matches(training, distinct, stored):
+        if len(X) != len(self.labels_) or not matches_as_stored(
+            stored, training, partial(_matches, training, distinct)
+        ):
             raise ValueError(
                 f"with_n_outliers needs the {len(self.labels_)} training rows, in their order and "
                 "with their weights, but X differs from them. To use other rows, call fit."
@@ -254,13 +252,9 @@ def _fingerprint(training: TrainingSet, distinct: DistinctRows) -> Array:
     return np.array([*(np.arcsinh(column) @ factors for column in training.Z), off, *levels])
 
 
-def _matches(training: TrainingSet, distinct: DistinctRows, stored: dict[str, Any]) -> bool:
-    n = len(distinct.places)
-    if "whole" in stored:
-        differences = _fingerprint(training, distinct) - stored["whole"]
-        return bool(np.abs(differences).max() < 1e-5 * np.sqrt(n))
-    clipped = training.Z.clip(-3, 3) @ np.cos(np.arange(n)) / np.sqrt(n)  # of format 1
-    return bool(np.abs(clipped - stored["clipped"]).max() < 1e-4)
+def _matches(training: TrainingSet, distinct: DistinctRows, stored: Array) -> bool:
+    differences = _fingerprint(training, distinct) - stored
+    return bool(np.abs(differences).max() < 1e-5 * np.sqrt(len(distinct.places)))
 
 
 def _thin(snapshots: dict[int, Moments], count: int) -> dict[int, tuple[Any, ...]]:

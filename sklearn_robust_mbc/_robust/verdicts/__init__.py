@@ -6,5 +6,5 @@ from ._cell_limits import beyond_limits, cell_limits
 from ._conflicts import LevelConflicts, conflicting_rows
 from ._distance_law import NEW_ROW_TAIL, DistanceLaw, is_measured, row_tails, trimming_factor
 from ._outlier_density import OutlierDensity
-from ._ranking import fit_ranking, is_current, ranked
+from ._ranking import fit_ranking, ranked
 from ._significance import LEAST_TESTS, bonferroni_level, discoveries

@@ -7,12 +7,11 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ..._engine import EM, WorkingRows
-from ..._support import Array, slices
+from ..._support import TINY, Array, blocks
 from ._distance_law import NEW_ROW_TAIL
 
 # How far beyond the outermost component a cell may lie, in its column's standard deviations.
 _FARTHEST_CELL = 10.0
-_BLOCK_NUMBERS = 2**18  # per working array, to bound the memory
 
 
 def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
@@ -24,13 +23,13 @@ def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
     rows, means = em.rows, em.gaussians.means
     limits = np.empty((2, rows.n_features))
     inlier_mass = rows.mass * inliers
-    for axes in slices(rows.n_features, _BLOCK_NUMBERS // rows.n_rows):
+    for axes in blocks(rows.n_features, rows.n_rows):
         Z = np.where(inliers, rows.Z[axes], 0.0)  # the median is 0
         mass = np.tile(inlier_mass, (len(Z), 1))
         if rows.missing is not None:
             mass[rows.missing.mask[axes]] = 0.0
         mass[np.arange(len(Z)), np.abs(Z).argmax(axis=1)] = 0.0
-        totals, counts = mass.sum(axis=1) + 1e-300, np.count_nonzero(mass, axis=1)
+        totals, counts = mass.sum(axis=1) + TINY, np.count_nonzero(mass, axis=1)
         mass *= Z
         variances = np.einsum("jn,jn->j", mass, Z) / totals - (mass.sum(axis=1) / totals) ** 2
         # Few rows say little of a spread.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._engine import EM, Gaussians, WorkingRows, log_sum
-from ..._support import Array
+from ..._support import TINY, Array
 
 _SIGNIFICANCE = 0.05
 # To mend a cell costs less than to lose a row, so it takes less evidence.
@@ -71,7 +71,7 @@ class LevelConflicts(NamedTuple):
 
         columns: list[int] = np.flatnonzero(self.varies).tolist()
         of_levels = sum(map(log_ratios, columns))
-        of_numbers = np.log(rows.posterior(gaussians._replace(log_ratios=None))[0] + 1e-300)
+        of_numbers = np.log(rows.posterior(gaussians._replace(log_ratios=None))[0] + TINY)
         whole = log_sum(of_numbers + of_levels)
         worst = log_sum(np.log(weights)[:, None] + of_levels) - whole
         for column in columns:

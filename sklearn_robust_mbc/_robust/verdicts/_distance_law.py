@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtr, chdtri, fdtrc, fdtri
 
-from ..._engine import EM, StudentTails, most_probable, thinned
-from ..._support import Array
+from ..._engine import EM, StudentTails, thinned
+from ..._support import TINY, Array, blocks
 
 # The share of new inliers that a threshold free of other constraints flags.
 NEW_ROW_TAIL = 5e-4
 _MAX_CALIBRATION_ROWS = 5000
-_BLOCK_NUMBERS = 2**18  # per working array, to bound the memory
 # In one dimension, this many times the median squared distance is passed once in a thousand.
 _FARTHEST_RATIO = 24.0
 
@@ -53,7 +52,7 @@ class DistanceLaw(NamedTuple):
 
         ``distances`` are squared, with shape (k, n), and are over these ``shares`` of the cells.
         """
-        best = most_probable(-distances / self.limits(0.01)[:, None])
+        best = (distances / self.limits(0.01)[:, None]).argmin(axis=0)
         ratios = distances[best, np.arange(len(best))] / self.scale[best]
         return fdtrc(self.dimension * shares, self.dof[best], ratios / shares)
 
@@ -85,7 +84,7 @@ def left_out_distances(em: EM, rows: Array) -> Array:
             squares *= ~some.missing.mask[:, own].T
         variances_without = (variances - pull[g, own, None] * squares) / rest[g, own, None]
         variances_without = np.maximum(variances_without, em.settings.floor)
-        growth = (squares / variances_without).sum(axis=1) / (squares @ (1 / variances) + 1e-300)
+        growth = (squares / variances_without).sum(axis=1) / (squares @ (1 / variances) + TINY)
         distances[g, own] *= np.maximum(growth, 0.5) * recoil[g, own] ** 2
     return distances
 
@@ -110,7 +109,7 @@ def row_tails(em: EM, trimmed: float = 0.0, left_out: bool = True) -> Array:
     shrinkage = trimming_factor(trimmed, law.dimension)
     in_fit = ~em.left_out & left_out
     law_without_one = law if is_measured(em) else DistanceLaw.of(em, less=1.0)
-    for block in np.array_split(rows, len(rows) * len(em.counts) // _BLOCK_NUMBERS + 1):
+    for block in (rows[some] for some in blocks(len(rows), len(em.counts))):
         if left_out:
             distances = left_out_distances(em, block)
         else:
@@ -129,7 +128,7 @@ def _measured_law(em: EM) -> DistanceLaw:
     p, k = em.rows.n_features, len(em.counts)
     inliers = em.kept if em.weights is None else em.weights >= em.weights.max() / 2
     rows, (mass, *_) = thinned(em.rows.Z, em.rows.weights, _MAX_CALIBRATION_ROWS, inliers)
-    labels = most_probable(em.responsibilities[:, rows])
+    labels = em.responsibilities[:, rows].argmax(axis=0)
     distances = left_out_distances(em, rows)[labels, np.arange(len(rows))]
     # Rows too far for even the heaviest law, that of one dimension, must not set the law.
     medians = [np.median(distances[labels == g]) if g in labels else 0.0 for g in range(k)]

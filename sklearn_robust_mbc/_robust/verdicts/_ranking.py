@@ -17,10 +17,7 @@ from ..._engine import (
     Trim,
     WorkingRows,
     central_rows,
-    diagonals,
     thinned,
-    union_moments,
-    working_rows,
 )
 from ..._support import Array
 
@@ -55,39 +52,10 @@ def fit_ranking(training: TrainingSet, em: EM, inliers: Array, margins: Array) -
     }
 
 
-def ranked(
-    ranking: Ranking, rows: WorkingRows, gaussians: Gaussians, scores: Array, offset: float
-) -> Array:
+def ranked(ranking: dict[str, Any], rows: WorkingRows, scores: Array, offset: float) -> Array:
     """Return the scores, with those of remote inliers moved toward the ``offset``."""
-    if ranking is None:
-        return scores
-    if is_current(ranking):
-        margins = _margins_of_equal_rank(ranking, rows)
-    else:
-        margins = np.maximum(scores - offset, 0.0) * _stored_discount(ranking, rows, gaussians)
-    return np.minimum(scores, offset + margins)
-
-
-def is_current(ranking: Ranking) -> bool:
-    """Say whether a ranking is of the kind that a fit makes now."""
-    return ranking is not None and "bulk" in ranking
-
-
-def _margins_of_equal_rank(ranking: dict[str, Any], rows: WorkingRows) -> Array:
     (distances,) = rows.distances(Gaussians.build(*ranking["bulk"]))
     margins = np.interp(distances, ranking["distances"], ranking["margins"])
     last = ranking["distances"][-1] + 1e-12
-    return margins * last / np.maximum(distances, last)  # they keep falling past the last knot
-
-
-def _stored_discount(ranking: dict[str, Any], rows: WorkingRows, gaussians: Gaussians) -> Array:
-    """Return the share of its margin that a row keeps in a model of format 1 or 2."""
-    if "bulk_radius" in ranking:
-        radii = np.einsum("jn,jn->n", rows.Z, rows.Z)
-        return (ranking["bulk_radius"] / np.maximum(radii, ranking["bulk_radius"])) ** 2
-    weights, means, variances = gaussians.weights, gaussians.means, diagonals(gaussians.covariances)
-    _, column_variances = union_moments(weights, means, variances)
-    blurred = Gaussians.build(weights, means, variances + column_variances)
-    rows = working_rows(rows.Z, True, None, rows.missing, reuse=False)
-    crowding = rows.comparable(blurred, rows.posterior(blurred)[1])
-    return np.exp(np.minimum(crowding - ranking["usual_crowding"], 0.0))
+    margins *= last / np.maximum(distances, last)  # they keep falling past the last knot
+    return np.minimum(scores, offset + margins)

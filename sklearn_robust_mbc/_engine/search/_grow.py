@@ -1,0 +1,83 @@
+"""The way up: cut components, or seed a new one."""
+
+import numpy as np
+from scipy.special import entr
+
+from ..._support import Array
+from ..em import EM, TINY_COUNT, Moments
+from ._level_axes import level_axes
+
+# The gain per row that cutting a true Gaussian in half appears to have.
+_GAUSSIAN_CUT = -0.5 * np.log(1 - 2 / np.pi) - np.log(2)
+
+
+def with_seed(em: EM, rows: Array) -> Moments:
+    """Return a start with one more component, on some rows that the fit explains poorly."""
+    parts = np.full(em.rows.n_rows, -1)
+    parts[rows] = 0
+    return em.next_moments.join(em.rows.partition_moments(parts, em.completed()))
+
+
+def with_cuts(em: EM, n_cuts: int, least_size: int) -> Moments:
+    """Return a start with each component cut where that pays, and at least ``n_cuts`` of them."""
+    Z, observations, k = em.completed(), em.rows.weights.observations(), len(em.counts)
+    owners = em.inlier_labels()[observations]
+    members = [observations[owners == g] for g in range(k)]
+    price = (len(Z) + 1) * np.log(em.size + 1) / 2  # the least: a prior may lend the covariance
+    gains, pieces = np.full(k, -np.inf), {}
+    for g in np.flatnonzero([len(rows) > 1 for rows in members]):
+        along = _along_axes(em, g, Z[:, members[g]], members[g])
+        gains[g], pieces[g] = _cut(
+            along, min(least_size, len(members[g]) // 3 + 1), price, len(members[g])
+        )
+
+    parts, whole = np.full(em.rows.n_rows, -1), np.ones(k, dtype=bool)
+    # Any cut of a Gaussian appears to lose some likelihood, so that is allowed for.
+    promise = gains - _GAUSSIAN_CUT * np.array([len(rows) for rows in members])
+    chosen = np.argsort(-promise, kind="stable")[: min(n_cuts, len(pieces))]
+    for g in np.union1d(chosen, np.flatnonzero(gains > 0)):
+        parts[members[g]], whole[g] = parts.max() + 1 + pieces[g], False
+    return em.next_moments.take(whole).join(em.rows.partition_moments(parts, Z))
+
+
+def _along_axes(em: EM, g: int, Z: Array, members: Array) -> Array:
+    """Return the places of a component's rows on the axes across which it might be cut."""
+    axes = [Z]  # principal axes of equal spread can point anywhere, so the columns are tried too
+    if not em.rows.diagonal:
+        axes.append(np.linalg.eigh(em.gaussians.covariances[g])[1].T @ Z)
+    if em.rows.levels is not None:
+        axes.append(level_axes(Z, em.rows.levels, members)[:1])
+    return np.concatenate(axes)
+
+
+def _cut(along: Array, least_size: int, price: float, room: int) -> tuple[float, Array]:
+    """Cut rows in two, and each side again if that pays; return the net gain and the pieces.
+
+    Halving a line of clusters gains nothing, so the later cuts must count too. ``room`` is the
+    rows that even cuts would leave, and keeps a lopsided tree as shallow.
+    """
+    gain, side = _best_cut(along, least_size)
+    pieces = side.astype(np.intp)
+    # A flat stretch gains 0, so below this the rows are more like one Gaussian.
+    goes_on = room >= 2 * least_size and gain > len(side) * _GAUSSIAN_CUT / 2
+    for half in (side, ~side):
+        if goes_on and half.sum() >= 2 * least_size:
+            more, inner = _cut(along[:, half], least_size, price, room // 2)
+            gain += max(more, 0.0)
+            pieces[half] += (inner + pieces.max()) * (inner > 0) * (more > 0)
+    return gain - price, pieces
+
+
+def _best_cut(along: Array, least_size: int) -> tuple[float, Array]:
+    """Return the log-likelihood that the best cut across one axis gains, and one side's mask."""
+    n = along.shape[1]
+    least_size = min(least_size, n // 2)
+    along = along - along.mean(axis=1, keepdims=True)
+    ordered, left = np.sort(along, axis=1), np.arange(least_size, n - least_size + 1)
+    between = ordered.cumsum(axis=1)[:, left - 1] ** 2 * (n / (left * (n - left)))
+    explained = between.max(axis=1) / (np.einsum("jn,jn->j", ordered, ordered) + TINY_COUNT)
+    axis = explained.argmax()
+    n_left = left[between[axis].argmax()]
+    narrowing = -0.5 * np.log(max(1 - explained[axis], TINY_COUNT))
+    cost_of_labels = entr(n_left / n) + entr(1 - n_left / n)
+    return n * (narrowing - cost_of_labels), along[axis] > ordered[axis, n_left - 1]

@@ -1,0 +1,65 @@
+"""How models of formats 1 and 2 rank their inliers and know their training rows.
+
+``_support/_migration.py`` brings their state up to date. These two cannot be turned into today's,
+since that would take the training rows.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._engine import (
+    DistinctRows,
+    Gaussians,
+    TrainingSet,
+    WorkingRows,
+    diagonals,
+    union_moments,
+    working_rows,
+)
+from .._support import Array
+from .verdicts import ranked
+
+
+def ranked_as_stored(
+    ranking: dict[str, Any], rows: WorkingRows, gaussians: Gaussians, scores: Array, offset: float
+) -> Array:
+    """Return ``score_samples`` under a ranking of any format."""
+    if "bulk" in ranking:
+        return ranked(ranking, rows, scores, offset)
+    margins = np.maximum(scores - offset, 0.0) * _share_of_margin(ranking, rows, gaussians)
+    return np.minimum(scores, offset + margins)
+
+
+def _share_of_margin(ranking: dict[str, Any], rows: WorkingRows, gaussians: Gaussians) -> Array:
+    if "bulk_radius" in ranking:
+        radii = np.einsum("jn,jn->n", rows.Z, rows.Z)
+        return (ranking["bulk_radius"] / np.maximum(radii, ranking["bulk_radius"])) ** 2
+    weights, means, variances = gaussians.weights, gaussians.means, diagonals(gaussians.covariances)
+    _, column_variances = union_moments(weights, means, variances)
+    blurred = Gaussians.build(weights, means, variances + column_variances)
+    rows = working_rows(rows.Z, True, None, rows.missing, reuse=False)
+    crowding = rows.comparable(blurred, rows.posterior(blurred)[1])
+    return np.exp(np.minimum(crowding - ranking["usual_crowding"], 0.0))
+
+
+def ranking_after_a_new_cut(before: dict[str, Any] | None, after: Any) -> Any:
+    """Return the ranking that ``with_n_outliers`` has fitted, unless the model's is an old one."""
+    return after if before is not None and "bulk" in before else before
+
+
+def rows_as_stored(fingerprint: dict[str, Any], distinct: DistinctRows) -> DistinctRows:
+    """Return the rows as the fit saw them; those formats did not merge equal ones."""
+    return DistinctRows.as_given(len(distinct.places)) if "unmerged" in fingerprint else distinct
+
+
+def matches_as_stored(
+    fingerprint: dict[str, Any], training: TrainingSet, matches: Callable[[Array], bool]
+) -> bool:
+    """Say whether a fingerprint of any format is that of these rows."""
+    if "whole" in fingerprint:
+        return matches(fingerprint["whole"])
+    n = training.n_rows
+    clipped = training.Z.clip(-3, 3) @ np.cos(np.arange(n)) / np.sqrt(n)
+    return bool(np.abs(clipped - fingerprint["clipped"]).max() < 1e-4)
