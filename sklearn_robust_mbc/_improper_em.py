@@ -111,6 +111,8 @@ class ImproperEM(RobustMixture):
         reg_covar: float = 1e-6,
         init: str | ArrayLike = "auto",
         categorical_features: str | ArrayLike | None = "from_dtype",
+        ignored_features: ArrayLike | None = None,
+        feature_transform: str | None = "auto",
         n_init: int = 1,
         max_iter: int = 500,
         tol: float = 1e-7,
@@ -130,6 +132,8 @@ class ImproperEM(RobustMixture):
         self.reg_covar = reg_covar
         self.init = init
         self.categorical_features = categorical_features
+        self.ignored_features = ignored_features
+        self.feature_transform = feature_transform
         self.n_init = n_init
         self.max_iter = max_iter
         self.tol = tol

@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.common import CLUSTERERS, load, reference
 from sklearn_robust_mbc._engine import MODELS, FitOptions, RowWeights, TrainingSet
-from sklearn_robust_mbc._engine.coordinates import fit_coordinates
+from sklearn_robust_mbc._engine.coordinates import plain_coordinates
 from sklearn_robust_mbc.datasets import make_contaminated_mixture
 
 
@@ -36,6 +36,17 @@ def blobs(n=600, p=3, n_outliers=12, seed=0, **parameters):
     return make_contaminated_mixture(n, p, n_outliers=n_outliers, random_state=seed, **parameters)
 
 
+def two_blobs(r, n=500):
+    """Return a frame of three normal columns, with 8 added to every second row, and the groups."""
+    y = np.arange(n) % 2
+    return pd.DataFrame(r.normal(size=(n, 3)) + 8 * y[:, None], columns=["a", "b", "c"]), y
+
+
+def rate(holds, n_seeds=5):
+    """Return the share of seeds on which a claim holds, or the mean of a figure over them."""
+    return np.mean([holds(np.random.default_rng(seed)) for seed in range(n_seeds)], axis=0)
+
+
 def mixed_table(n=450, seed=0):
     """Return a frame of three clusters, each with a colour of its own, and the clusters."""
     r = np.random.default_rng(seed)
@@ -51,7 +62,7 @@ def fitted(method):
 
 
 def training_set(X, prior=None, tol=1e-10):
-    found = fit_coordinates(X, np.arange(len(X)))
+    found = plain_coordinates(X, np.arange(len(X)))
     return TrainingSet(*found, RowWeights.ones(len(X)), FitOptions(prior, 1e-6, tol, 1000))
 
 

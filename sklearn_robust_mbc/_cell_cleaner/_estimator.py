@@ -17,15 +17,18 @@ from .._support import (
     Progress,
     ProgressMixin,
     StrOptions,
+    as_output,
+    codec_of,
     in_container_of,
     indexable,
+    output_library,
     take_rows,
     validate_table,
     validate_weights,
     whole_columns,
     with_callbacks,
 )
-from ..mixture import copy_columns, levels_by_column
+from ..mixture import copy_columns
 from ._judge import CellJudge, Verdicts
 from ._start import sparse_cells
 
@@ -42,12 +45,13 @@ class CellCleaner(
 
     A cell is wrong if a mixture of clusters finds it unlikely given the other cells of its row.
     So a value that is ordinary for its column can be wrong, and an extreme one can be right. The
-    share of wrong cells is estimated. The table may have text columns and empty cells.
+    share of wrong cells is estimated. The table may have text columns, dates and empty cells.
 
     Parameters
     ----------
     estimator : estimator, default=None
-        A clusterer of this package; by default ``OutlierMBC()``. It is cloned.
+        A clusterer of this package; by default ``OutlierMBC()``. It is cloned. Its
+        ``ignored_features``, ``categorical_features`` and ``feature_transform`` hold here too.
     replace : {"impute", "nan"}, default="impute"
         ``"impute"`` gives wrong and empty cells their expected values. ``"nan"`` empties the
         wrong cells, and leaves the empty ones.
@@ -60,6 +64,8 @@ class CellCleaner(
         True for the wrong cells of the training table.
     estimator_ : estimator
         The clusterer, fitted without those cells. Its ``labels_`` are the rows' clusters.
+    feature_types_ : ndarray of shape (n_features,)
+        Each column's type, as the clusterer has it.
     is_categorical_ : ndarray of shape (n_features,)
         True for the categorical columns.
     categories_ : list of ndarray
@@ -126,7 +132,7 @@ class CellCleaner(
         values = validate_table(self, X, reset=False)
         weights = validate_weights(sample_weight, len(values))
         distinct = DistinctRows.of(values, weights, self.is_categorical_)
-        X, wrong = indexable(X, values, self.categories_), self._judge_by(first, values, distinct)
+        X, wrong = indexable(X, values, self), self._judge_by(first, values, distinct)
 
         # 2. If many are wrong, they have bent that fit. So fit without them, and judge again.
         if (share := CellJudge(*self._judge_).wrong_share) > _FEW_WRONG:
@@ -135,7 +141,7 @@ class CellCleaner(
                 warnings.simplefilter("ignore")
                 table = self._without(X, values, doubted, distinct)
                 second = self._cluster(table, sample_weight, progress, "without doubtful cells")
-            wrong = self._judge_by(second, values, distinct, doubted)
+            wrong = self._judge_by(second, values, distinct)
 
         # 3. Cluster the rows without their wrong cells.
         self.cell_mask_, self.estimator_ = wrong, first
@@ -146,7 +152,10 @@ class CellCleaner(
         else:
             for each in caught:
                 warnings.warn(each.message, stacklevel=4)
-        self._domains_ = _domains(np.where(wrong, np.nan, values)[distinct.examples])
+        self.feature_types_ = self.estimator_.feature_types_
+        self._domains_ = _domains(
+            np.where(wrong, np.nan, values)[distinct.examples], list(self._clocks_)
+        )
 
     def _cluster(self, X: Any, weights: ArrayLike | None, progress: Progress, name: str) -> Any:
         """Return a fitted clone of the estimator."""
@@ -156,21 +165,16 @@ class CellCleaner(
         with progress.delegating(estimator):
             return estimator.fit(X, sample_weight=weights)
 
-    def _judge_by(
-        self, fitted: Any, values: Array, distinct: DistinctRows, unseen: Array | bool = False
-    ) -> Array:
-        """Judge cells by a clusterer from now on; return the mask of the wrong ones in ``values``.
-
-        ``unseen`` is the mask of the cells that the clusterer was fitted without.
-        """
-        rows, seen = distinct.reduce(values), distinct.reduce(np.where(unseen, np.nan, values))
-        self._judge_ = (*CellJudge.fit(*judging_density(fitted), rows, distinct.weights, seen),)
+    def _judge_by(self, fitted: Any, values: Array, distinct: DistinctRows) -> Array:
+        """Judge cells by a clusterer from now on; return the mask of the wrong ones in ``values``."""
+        judge = CellJudge.fit(*judging_density(fitted), distinct.reduce(values), distinct.weights)
+        self._judge_ = tuple(judge)
         return self._verdicts(values).wrong
 
     def _without(self, X: Any, values: Array, cells: Array, distinct: DistinctRows) -> Any:
         """Return the table with a mask of cells emptied, but never a whole column."""
         cells = cells & ~(cells | np.isnan(values))[distinct.examples].all(axis=0)
-        return in_container_of(X, np.where(cells, np.nan, values), cells, levels_by_column(self))
+        return in_container_of(X, np.where(cells, np.nan, values), cells, codec_of(self))
 
     def _verdicts(self, values: Array) -> Verdicts:
         return CellJudge(*self._judge_).verdicts(values)
@@ -196,11 +200,11 @@ class CellCleaner(
         if self.replace == "impute":
             empty, values = np.isnan(values), self._filled(X, values)
             changed = empty & ~np.isnan(values)  # an ignored column stays as it is
-        levels = levels_by_column(self.estimator_)
-        cleaned = in_container_of(X, values, changed, levels, keep_types=True)
+        codec = codec_of(self.estimator_)
+        cleaned = in_container_of(X, values, changed, codec)
         if isinstance(cleaned, list):  # the next step of a pipeline expects an array
-            return np.array(cleaned, dtype=object if levels else float)
-        return cleaned
+            return np.array(cleaned, dtype=object if codec.columns else float)
+        return as_output(cleaned, self.get_feature_names_out(), output_library(self))
 
     def _filled(self, X: ArrayLike, values: Array) -> Array:
         """Return rows with each empty cell at the expected value that its column can hold."""
@@ -239,19 +243,19 @@ class CellCleaner(
         estimator, verdicts = self.estimator_, self._verdicts(validate_table(self, X, reset=False))
         (rows,) = np.nonzero(verdicts.wrong.any(axis=1))
         wrong, all_values = verdicts.wrong[rows], validate_table(estimator, X, reset=False)
-        values, levels = all_values[rows], levels_by_column(estimator)
+        values, codec = all_values[rows], codec_of(estimator)
         emptied = np.where(wrong, np.nan, values)
         clusters = rows[:0]
         if len(rows):
-            some = take_rows(indexable(X, all_values, self.categories_), rows)
-            table = in_container_of(some, emptied, wrong, levels)
+            some = take_rows(indexable(X, all_values, self), rows)
+            table = in_container_of(some, emptied, wrong, codec)
             clusters = estimator.predict_proba(table).argmax(axis=1)
 
         i, j = np.nonzero(wrong)
         low, high = likely_ranges(column_model(estimator), values, wrong)
         expected, p_values = self._filled(X, emptied)[i, j], verdicts.p_values[rows[i], j]
         lines = CellLines(rows[i], j, values[i, j], expected, low, high, clusters[i], p_values)
-        return lines.worst_first(verdicts.log_odds[rows[i], j]).as_table(X, levels)
+        return lines.worst_first(verdicts.log_odds[rows[i], j]).as_table(X, codec)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -267,10 +271,11 @@ def wrong_cells(cleaner: CellCleaner, X: ArrayLike) -> Array:
     return cleaner._verdicts(values).wrong  # noqa: SLF001, as this module owns the class
 
 
-def _domains(values: Array) -> tuple[Array, Array, Array]:
+def _domains(values: Array, dates: list[int]) -> tuple[Array, Array, Array]:
     """Return whether each column holds whole numbers, and the least and the most it can hold."""
     # Zeros are not counted, or a mostly zero measurement would pass for a count.
     is_whole = (values % 1 > 0).sum(axis=0) <= _MOST_MISSED * (np.abs(values) > 0).sum(axis=0)
+    is_whole[dates] = False  # their clock rounds them, and later ones will come
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     is_bounded = is_whole & ~np.isnan(low)
     floor = np.where(low >= 0, 0.0, -np.inf)

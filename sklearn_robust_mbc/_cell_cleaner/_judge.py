@@ -13,7 +13,8 @@ from scipy.special import expit, gammaln, logit, stdtr
 
 from .._engine import ColumnModel, Density, RowWeights, log_sum, thinned
 from .._robust import suspect_cells, wrong_log_density
-from .._support import HUGE, TINY, Array
+from .._support import TINY, Array
+from ._migration import add_stored_exceptions
 
 # The laws that a side of a column chooses from.
 _DOFS, _SCALES = map(np.ravel, np.meshgrid(np.geomspace(1, 50, 9), np.geomspace(0.7, 1.5, 5)))
@@ -55,21 +56,17 @@ class CellJudge(NamedTuple):
 
     density: dict[str, Any]
     level_limit: float  # the conflict past which a level contradicts its row
-    exceptions: Array  # (2, c) for each constant column, their share and their usual size
     laws: Array  # (2, 2, p) the degrees of freedom and the scales, of each column's two sides
     wrong_share: float
+    stored_exceptions: tuple[Array, ...] = ()  # see ``_migration``
 
     @classmethod
     def fit(
-        cls, density: Density, level_limit: float, X: Array, weights: RowWeights, seen: Array
+        cls, density: Density, level_limit: float, X: Array, weights: RowWeights
     ) -> "CellJudge":
-        """Estimate the laws and the share of wrong cells, on the distinct rows of a table.
-
-        ``seen`` is the same rows, without the cells that the density was fitted without.
-        """
+        """Estimate the laws and the share of wrong cells, on the distinct rows of a table."""
         model = ColumnModel(density)
-        exceptions = _exceptions(model, seen, weights.mass)
-        judge = cls(density.to_builtins(), level_limit, exceptions, np.empty(0), _FIRST_SHARE)
+        judge = cls(density.to_builtins(), level_limit, np.empty(0), _FIRST_SHARE)
         places = np.nan_to_num(model.standardized(X)).T
         rows, weights = thinned(places, weights, max(_MAX_CELLS // X.shape[1], 1000))
         laws, share = _fit_laws(judge._residuals(model, X[rows]), weights.mass)
@@ -100,7 +97,7 @@ class CellJudge(NamedTuple):
         residuals = _Residuals(suspected, np.full(X.shape, np.nan), np.full(X.shape, np.inf))
         _add_numbers(residuals, model, X)
         _add_levels(residuals, model, X)
-        _add_exceptions(residuals, model, X, self.exceptions)
+        add_stored_exceptions(*residuals, model, X, self.stored_exceptions)
         return residuals
 
 
@@ -125,31 +122,6 @@ def _add_levels(residuals: _Residuals, model: ColumnModel, X: Array) -> None:
         others = residuals.suspected[rows] & (np.arange(X.shape[1]) != j)
         laws = model.explain(np.where(others, np.nan, X[rows]))
         residuals.offsets[rows, j] = -laws.log_density[:, j]
-
-
-def _add_exceptions(residuals: _Residuals, model: ColumnModel, X: Array, exceptions: Array) -> None:
-    """A nearly constant column has its exceptions, and a value like them can be right."""
-    for j, value, share, size in zip(
-        model.constant, model.constant_values, *exceptions, strict=True
-    ):
-        if share > 0:
-            (rows,) = np.nonzero(residuals.suspected[:, j])
-            scores = (X[rows, j].clip(-HUGE, HUGE) - value) / size
-            residuals.scores[rows, j] = scores.clip(-HUGE, HUGE)
-            residuals.offsets[rows, j] = wrong_log_density(residuals.scores[rows, j]) - np.log(
-                share
-            )
-
-
-def _exceptions(model: ColumnModel, X: Array, mass: Array) -> Array:
-    """Return each constant column's share of other values, less one, and their median distance."""
-    exceptions, impossible = np.zeros((2, len(model.constant))), model.impossible(X)
-    for place, (j, value) in enumerate(zip(model.constant, model.constant_values, strict=True)):
-        (rows,) = np.nonzero(impossible[:, j])
-        if len(rows) > 1:
-            share = (mass[rows].sum() - mass[rows].max()) / mass.sum()
-            exceptions[:, place] = share, np.median(np.abs(X[rows, j] - value))
-    return exceptions
 
 
 def _fit_laws(residuals: _Residuals, mass: Array) -> tuple[Array, float]:

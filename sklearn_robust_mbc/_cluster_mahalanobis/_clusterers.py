@@ -77,7 +77,7 @@ class Clusterer:
             return given
         model = ColumnModel(Density(self._request.training.coordinates, self.em.gaussians))
         filled = model.impute(X)
-        return in_container_of(given, filled, np.isnan(X) & ~np.isnan(filled), self._request.levels)
+        return in_container_of(given, filled, np.isnan(X) & ~np.isnan(filled), self._request.codec)
 
     def _by_centers(self, Z: Array, mass: Array, k: int) -> Array:
         sample = Z[:, even_sample(Z, MAX_SEARCH_ROWS, mass)].T

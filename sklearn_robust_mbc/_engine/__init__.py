@@ -1,10 +1,18 @@
 """The numerical backend: arrays in, arrays out, and no estimator."""
 
+from ._column_types import read_types
 from ._conditionals import ColumnModel
 from ._density import Density
 from ._distinct import DistinctRows
 from ._training_set import FitOptions, TrainingSet, even_sample, thinned
-from .coordinates import CategoryColumns, Coordinates, fit_coordinates
+from .coordinates import (
+    ColumnTypes,
+    Coordinates,
+    Declared,
+    Survey,
+    fit_coordinates,
+    plain_coordinates,
+)
 from .em import (
     ALIASES,
     EM,

@@ -8,6 +8,8 @@ from scipy.special import ndtr
 
 from .._support import Array, blocks
 from ._density import Density, to_levels
+from ._moments import level_moments
+from .coordinates import AT_SPIKE, unstraighten
 from .em import LOG_2PI, Levels, diagonals, inverse_roots, log_sum, squares
 
 # In standard deviations of a column: a dropped one's least noise, and the farthest value.
@@ -89,30 +91,25 @@ class ColumnModel:
     Attributes
     ----------
     varying, constant, categorical : ndarray of int
-        The numbers of the columns of each kind. An ignored column is in none.
+        The columns that are modelled in each way. An ignored column is in none.
     """
 
     def __init__(self, density: Density) -> None:
         self._coordinates, self._gaussians = coordinates, gaussians = density
         means = coordinates.restore_means(gaussians.means)
-        self._diagonal = gaussians.covariances.ndim == 2 and not len(coordinates.dependent()[0])
+        covariances = coordinates.restore_covariances(gaussians.covariances)
+        self._types, self._diagonal = coordinates.types, covariances.ndim == 2
         # Constants are independent of the rest, so they stay out of the matrices.
-        constant = coordinates.dropped[len(coordinates.slopes) :]
-        varying = np.setdiff1d(np.arange(means.shape[1]), constant)
-        categories = coordinates.categories
-        self._numeric, self.categorical = np.arange(means.shape[1]), constant[:0]
-        if categories is not None:
-            self.categorical = categories.columns
-            self._numeric = np.flatnonzero(~categories.is_categorical)
-        self.constant, self.varying = self._numeric[constant], self._numeric[varying]
+        numeric, constant = coordinates.numeric, coordinates.dropped[len(coordinates.slopes) :]
+        varying = np.setdiff1d(np.arange(len(numeric)), constant)
+        self.constant, self.varying = numeric[constant], numeric[varying]
+        self.categorical = np.setdiff1d(
+            np.array(list(density.level_probabilities()), dtype=np.intp), self._types.flags
+        )
 
-        if self._diagonal:
-            variances = (gaussians.covariances * coordinates.scale**2)[:, : len(varying)]
-            covariances = variances
-        else:
-            covariances = coordinates.restore_covariances(gaussians.covariances)
-            covariances = covariances[:, varying[:, None], varying]
-            variances = diagonals(covariances)
+        covariances = covariances[:, varying]
+        covariances = covariances if self._diagonal else covariances[:, :, varying]
+        variances = diagonals(covariances)
         weights, means = gaussians.weights, means[:, varying]
         self._center = weights @ means
         self._scale = np.sqrt(weights @ (variances + (means - self._center) ** 2))
@@ -127,29 +124,50 @@ class ColumnModel:
     def impute(self, X: Array) -> Array:
         """Return a copy of ``X`` with each missing cell at its expected value.
 
-        In a column of two values that is the nearer one.
+        In a column of a few values that is the nearest one.
         """
-        (rows,), filled = np.nonzero(np.isnan(X).any(axis=1)), X.copy()
-        expected = self.explain(X[rows]).expected
-        flags, (low, high) = self._numeric[self._coordinates.flags], self._coordinates.levels.T
-        expected[:, flags] = np.where(expected[:, flags] < low / 2 + high / 2, low, high)
+        (rows,), filled = (
+            np.nonzero(np.isnan(np.delete(X, self._types.ignored, 1)).any(axis=1)),
+            X.copy(),
+        )
+        expected = self._types.nearest_values(self.explain(X[rows]).expected)
         filled[rows] = np.where(np.isnan(X[rows]), expected, X[rows])
         return filled
 
     def explain(self, X: Array) -> CellLaws:
         """Return the law of each cell, given the others of its row."""
-        laws = CellLaws(*(np.full(X.shape, empty) for empty in (np.nan, np.nan, np.inf)))
+        types, shape = self._types, (len(X), X.shape[1] + len(self._types.spiked))
+        expected, spread, log_density = (np.full(shape, each) for each in (np.nan, np.nan, np.inf))
+        expected[:, self.constant], spread[:, self.constant] = self.constant_values, 0.0
         for block in self._blocks(X):
             place = np.ix_(block.rows, self.varying)
-            expected, spread = block.mixtures.moments()
-            laws.expected[place] = self._center + expected * self._scale
-            laws.spread[place] = spread * self._scale
-            laws.log_density[place] = block.log_density
-            if block.levels is not None:
-                place = np.ix_(block.rows, self.categorical)
-                of_levels = self._of_levels(block.levels, block.log_terms)
-                laws.expected[place], laws.log_density[place] = of_levels
-        self._add_fixed_values(X, laws)
+            means, deviations = block.mixtures.moments()
+            expected[place], spread[place] = (
+                self._center + means * self._scale,
+                deviations * self._scale,
+            )
+            log_density[place] = block.log_density
+            probabilities, log_densities = self._of_levels(block)
+            for j, table in probabilities.items():
+                expected[block.rows, j] = table.argmax(axis=1)
+                log_density[block.rows, j] = log_densities.get(j, np.inf)
+            for j, values in types.level_values.items():
+                spread[block.rows, j] = np.sqrt(level_moments(probabilities[j], values)[1])
+
+        centers, deviations = expected[:, types.skewed], spread[:, types.skewed]
+        ends = unstraighten(
+            np.array([centers - deviations, centers + deviations]), types.origins, types.widths
+        )
+        spread[:, types.skewed] = np.ptp(ends, axis=0) / 2
+        log_density[:, types.spiked] = np.minimum(
+            log_density[:, types.spiked], log_density[:, types.flags]
+        )
+        laws = CellLaws(
+            types.decode(expected), spread[:, : X.shape[1]], log_density[:, : X.shape[1]]
+        )
+        # A value that a column never holds is as unlikely as any can be.
+        broken = self.impossible(X)
+        laws.log_density[broken] = -laws.surprise[broken] - _FARTHEST**2
         return laws
 
     def mixtures(self, X: Array) -> Iterator[tuple[Array, CellMixtures]]:
@@ -159,23 +177,38 @@ class ColumnModel:
     def ranges(self, X: Array, cells: Array, coverage: float) -> tuple[Array, Array]:
         """Return central intervals for a mask of the cells, each given the rest of its row.
 
-        Other cells, and levels, get NaN.
+        Other cells, and categories, get NaN.
         """
-        ends = np.full((2, *X.shape), np.nan)
+        types, levels = self._types, ((1 - coverage) / 2, (1 + coverage) / 2)
+        ends = np.full((2, len(X), X.shape[1] + len(types.spiked)), np.nan)
         ends[:, :, self.constant] = self.constant_values
-        for rows, mixtures in self.mixtures(X):
-            i, j = np.nonzero(cells[np.ix_(rows, self.varying)])
-            some = CellMixtures(*(part[:, i, j] for part in np.broadcast_arrays(*mixtures)))
-            for end, level in zip(ends, ((1 - coverage) / 2, (1 + coverage) / 2), strict=True):
+        for block in self._blocks(X):
+            i, j = np.nonzero(cells[np.ix_(block.rows, self.varying)])
+            some = CellMixtures(*(part[:, i, j] for part in np.broadcast_arrays(*block.mixtures)))
+            probabilities, _ = self._of_levels(block)
+            for end, level in zip(ends, levels, strict=True):
                 quantiles = self._center[j] + some.quantiles(level) * self._scale[j]
-                end[rows[i], self.varying[j]] = quantiles
-        low, high = np.where(cells, ends, np.nan)
+                end[block.rows[i], self.varying[j]] = quantiles
+                for column, table in probabilities.items():
+                    end[block.rows, column] = (table.cumsum(axis=1) < level).sum(axis=1)
+
+        # A spiked cell has the range of its amount, which takes in the spike if that is likely.
+        spikes = np.where(ends[1][:, types.flags] == AT_SPIKE, types.spikes[0], np.nan)
+        ends[:, :, types.flags] = 1 - AT_SPIKE
+        low, high = np.sort([types.decode(end) for end in ends], axis=0)
+        low[:, types.spiked] = np.fmin(low[:, types.spiked], spikes)
+        high[:, types.spiked] = np.fmax(high[:, types.spiked], spikes)
+        low, high = np.where(cells & ~types.is_categorical, [low, high], np.nan)
         return low, high
 
     def standardized(self, X: Array) -> Array:
-        """Return the ``varying`` columns, with the mixture's own mean 0 and variance 1."""
+        """Return the ``varying`` columns as modelled, with the mixture's mean 0 and variance 1."""
+        return self._standardized(self._types.encode(X)[0])
+
+    def _standardized(self, modelled: Array) -> Array:
         with np.errstate(over="ignore"):
-            return ((X[:, self.varying] - self._center) / self._scale).clip(-_FARTHEST, _FARTHEST)
+            cells = (modelled[:, self.varying] - self._center) / self._scale
+        return cells.clip(-_FARTHEST, _FARTHEST)
 
     @property
     def constant_values(self) -> Array:
@@ -183,23 +216,20 @@ class ColumnModel:
         return self._coordinates.intercept[len(self._coordinates.slopes) :]
 
     def impossible(self, X: Array) -> Array:
-        """Return the mask of the cells that break a constant, or a column of two values."""
-        coordinates, broken = self._coordinates, np.zeros(X.shape, dtype=bool)
+        """Return the mask of the stray cells, and of those that break a constant."""
+        coordinates, (modelled, broken) = self._coordinates, self._types.encode(X)
         tolerance = coordinates.tolerance[len(coordinates.slopes) :]
         with np.errstate(over="ignore"):
-            broken[:, self.constant] = (
-                np.abs(X[:, self.constant] - self.constant_values) > tolerance
-            )
-        if len(coordinates.flags):
-            flags = self._numeric[coordinates.flags]
-            broken[:, flags] = coordinates.broken_flags(coordinates.numbers(X))
+            misses = np.abs(modelled[:, self.constant] - self.constant_values)
+        broken[:, self.constant] |= misses > tolerance
         return broken
 
     def _blocks(self, X: Array) -> Iterator[_Block]:
         categories, gaussians = self._coordinates.categories, self._gaussians
         n_levels = 0 if categories is None else len(categories.frequencies)
+        X, _ = self._types.encode(X)
         for rows in self._chunks(np.isnan(X)[:, self.varying].sum(axis=1), n_levels):
-            cells, levels = self.standardized(X[rows]), to_levels(categories, X[rows])
+            cells, levels = self._standardized(X[rows]), to_levels(categories, X[rows])
             given = self._condition(cells)
             log_terms = np.log(gaussians.weights)[:, None] - (given.distances + given.log_dets) / 2
             if levels is not None and gaussians.log_ratios is not None:
@@ -258,24 +288,26 @@ class ColumnModel:
         log_roots -= np.log(diagonals(whiteners)).sum(axis=1)[:, None]
         return _Given(centers, variances, (whitened**2).sum(axis=2), 2 * log_roots)
 
-    def _of_levels(self, levels: Levels, whole: Array) -> tuple[Array, Array]:
-        """Return each categorical cell's likeliest level and log density, shape (n, c)."""
-        index, weights = levels.index, self._gaussians.weights
-        probabilities = index.probabilities(self._gaussians)
-        log_ratios = np.log(probabilities / (weights @ probabilities))
-        likeliest, log_density = np.empty((2, *levels.codes.shape))
-        for j, table in enumerate(np.split(probabilities, index.starts[1:], axis=1)):
-            own = levels.in_column(j, log_ratios)
-            log_shares = whole - own - log_sum(whole - own)
-            likeliest[j] = (np.exp(log_shares).T @ table).argmax(axis=1)
-            log_density[j] = np.where(levels.codes[j] < 0, np.inf, log_sum(log_shares + own))
-        return likeliest.T, log_density.T
+    def _of_levels(self, block: _Block) -> tuple[dict[int, Array], dict[int, Array]]:
+        """Return, by modelled column, the levels' probabilities and each cell's log density."""
+        levels, categories, types = block.levels, self._coordinates.categories, self._types
+        if levels is None or categories is None:
+            return {}, {}
+        tables = levels.index.probabilities(self._gaussians)
+        log_ratios = np.log(tables / (self._gaussians.weights @ tables))
+        # A flag is part of its spiked cell, so the amount is not among the row's other cells.
+        without_amounts = block.mixtures.log_shares[:, :, np.isin(self.varying, types.spiked)]
+        flags = types.flags[np.isin(types.spiked, self.varying)]
+        wholes = dict(zip(flags, np.moveaxis(without_amounts, 2, 0), strict=True))
 
-    def _add_fixed_values(self, X: Array, laws: CellLaws) -> None:
-        """Explain the constants. A value that a column never holds is as unlikely as any can be."""
-        laws.expected[:, self.constant], laws.spread[:, self.constant] = self.constant_values, 0.0
-        broken = self.impossible(X)
-        laws.log_density[broken] = -laws.surprise[broken] - _FARTHEST**2
+        probabilities, log_densities = {}, {}
+        for place, table in enumerate(np.split(tables, levels.index.starts[1:], axis=1)):
+            j, own = int(categories.columns[place]), levels.in_column(place, log_ratios)
+            others = wholes.get(j, block.log_terms) - own
+            log_shares = others - log_sum(others)
+            probabilities[j] = np.exp(log_shares).T @ table
+            log_densities[j] = np.where(levels.codes[place] < 0, np.inf, log_sum(log_shares + own))
+        return types.with_copies(probabilities), log_densities
 
 
 def _mixed(cells: Array, given: _Given, whole: Array) -> tuple[CellMixtures, Array]:

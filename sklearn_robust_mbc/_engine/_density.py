@@ -6,7 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support import Array, blocks
-from .coordinates import CategoryColumns, Coordinates, coordinates_to_store, stored_coordinates
+from ._moments import user_moments
+from .coordinates import (
+    CategoryColumns,
+    ColumnTypes,
+    Coordinates,
+    coordinates_to_store,
+    stored_coordinates,
+)
 from .em import TAILS, Gaussians, LevelIndex, Levels, Missing, WorkingRows, working_rows
 
 
@@ -19,8 +26,10 @@ class Density(NamedTuple):
     def to_builtins(self) -> dict[str, Any]:
         """Return the density in types that any release can unpickle."""
         coordinates = coordinates_to_store(self.coordinates)
-        if self.coordinates.categories is not None:
-            coordinates["categories"] = tuple(self.coordinates.categories)
+        coordinates["types"] = self.coordinates.types._asdict()
+        coordinates["categories"] = self.coordinates.categories and tuple(
+            self.coordinates.categories
+        )
         stored = {
             "coordinates": coordinates,
             "gaussians": self.gaussians[:3],
@@ -37,20 +46,23 @@ class Density(NamedTuple):
             kind, *fields = stored["tails"]
             gaussians = gaussians._replace(tails=TAILS[kind](*fields))
         coordinates = stored_coordinates(stored["coordinates"])
-        if coordinates.categories is not None:
-            coordinates = coordinates._replace(categories=CategoryColumns(*coordinates.categories))
-        return cls(coordinates, gaussians)
+        types = ColumnTypes(**stored["coordinates"]["types"])
+        categories = coordinates.categories and CategoryColumns(*coordinates.categories)
+        return cls(coordinates._replace(types=types, categories=categories), gaussians)
 
-    def level_probabilities(self) -> list[Array]:
-        """Return, for each categorical column, each component's probability of each level."""
+    def level_probabilities(self) -> dict[int, Array]:
+        """Return each component's probability of each level, by modelled column."""
         categories = self.coordinates.categories
         if categories is None:
-            return []
+            return {}
         index = LevelIndex(categories.frequencies, categories.starts)
         tables = np.split(index.probabilities(self.gaussians), index.starts[1:], axis=1)
-        by_column = dict(zip(categories.columns, tables, strict=False))
-        ignored = np.empty((len(self.gaussians.weights), 0))
-        return [by_column.get(j, ignored) for j in np.flatnonzero(categories.is_categorical)]
+        by_column = dict(zip(categories.columns.tolist(), tables, strict=False))
+        return self.coordinates.types.with_copies(by_column)
+
+    def moments(self, full: bool = False) -> tuple[Array, Array]:
+        """Return the means in the user's units, and the covariances if ``full``, or the variances."""
+        return user_moments(*self, self.level_probabilities(), full)
 
     def highest_terms(self, rows: WorkingRows) -> Array:
         """Return the log of each row's highest weighted density, in the user's units."""
@@ -75,7 +87,8 @@ def to_working(
     coordinates: Coordinates, X: Array
 ) -> tuple[Array, Array | None, Missing | None, Levels | None]:
     """Return the rows' working coordinates, excess distances, missing numbers and levels."""
-    Z, excess, mask = coordinates.transform(coordinates.numbers(X))
+    X, strays = coordinates.types.encode(X)
+    Z, excess, mask = coordinates.transform(coordinates.numbers(X), strays.any(axis=1))
     missing = None
     if mask is not None:
         log_sides = np.log(coordinates.extent + coordinates.grid)

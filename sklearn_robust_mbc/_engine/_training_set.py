@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from .._support import Array
 from ._density import to_working
-from .coordinates import Coordinates, fit_coordinates
+from .coordinates import Coordinates, plain_coordinates
 from .em import (
     EM,
     MAX_SEARCH_ROWS,
@@ -106,7 +106,7 @@ class TrainingSet:
     excess : ndarray of shape (n,), or None
         The squared distance of each row from the support.
     coded : ndarray of shape (n,)
-        The mask of rows with a missing-value code, which must not seed a component.
+        The mask of rows with a missing-value code or an excess, which a first fit goes without.
     n_columns : int
         The number of working columns of the table, of which ``Z`` may be a projection.
     units : ndarray of shape (p,)
@@ -124,9 +124,10 @@ class TrainingSet:
         options: FitOptions,
         max_noise_share: float = 1.0,
     ) -> None:
-        self.coordinates, self.coded, self.options = coordinates, coded, options
-        self.weights = weights
+        self.coordinates, self.weights, self.options = coordinates, weights, options
         self.Z, self.excess, self.missing, self.levels = to_working(coordinates, X)
+        coded = coded if self.excess is None else coded | (self.excess > 0)
+        self.coded = coded & (coded.mean() <= 0.5)  # a first fit needs most of the rows
         self.n_columns = len(self.Z)
         self.noise = Uniform(-self._log_box_volume(max_noise_share < 1), max_noise_share)
 
@@ -197,7 +198,7 @@ class TrainingSet:
     def projected(self, scores: Array) -> "TrainingSet":
         """Return the same rows and settings on other axes; ``scores`` has shape (n, q)."""
         options = self.options._replace(max_eigenvalue_ratio=None)  # it is in the user's units
-        found = fit_coordinates(scores, self.weights.observations(), shear=False)
+        found = plain_coordinates(scores, self.weights.observations())
         other = TrainingSet(*found, self.weights, options, self.noise.most)
         other.n_columns, other.levels = self.n_columns, self.levels
         return other

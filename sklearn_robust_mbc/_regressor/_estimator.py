@@ -23,11 +23,12 @@ from .._support import (
     PublishedMixin,
     check_levels,
     column_names,
+    levels_by_column,
     shared_docs,
     validate_table,
     with_callbacks,
 )
-from ..mixture import levels_by_column, read_training_table
+from ..mixture import read_training_table
 from ._dummies import Dummies
 from ._fitting import LineFitter
 from ._joint import JointModel
@@ -80,6 +81,8 @@ class OutlierMBCRegressor(
     category_effects_ : list of ndarray of shape (n_components, n_levels)
         For each categorical column, what each level adds to each line. The effects average 0
         over the training rows, which is what a missing or unseen level adds.
+    feature_types_ : ndarray of shape (n_features,)
+        Each column's type. The lines are straight in the columns' own units, whatever it is.
     is_categorical_ : ndarray of shape (n_features,)
         True for the categorical columns.
     categories_ : list of ndarray
@@ -137,6 +140,7 @@ class OutlierMBCRegressor(
     }
 
     is_categorical_: Array
+    feature_types_: Array
 
     _published: ClassVar[dict[str, Any]] = {
         "prior": None,
@@ -161,6 +165,8 @@ class OutlierMBCRegressor(
         reg_covar: float = 1e-6,
         init: str | ArrayLike = "auto",
         categorical_features: str | ArrayLike | None = "from_dtype",
+        ignored_features: ArrayLike | None = None,
+        feature_transform: str | None = "auto",
         n_init: int = 1,
         max_iter: int = 500,
         tol: float = 1e-7,
@@ -181,6 +187,8 @@ class OutlierMBCRegressor(
         self.reg_covar = reg_covar
         self.init = init
         self.categorical_features = categorical_features
+        self.ignored_features = ignored_features
+        self.feature_transform = feature_transform
         self.n_init = n_init
         self.max_iter = max_iter
         self.tol = tol
@@ -216,9 +224,11 @@ class OutlierMBCRegressor(
     def _fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, progress: Progress
     ) -> None:
-        values, weights = read_training_table(self, X, sample_weight, progress)
+        # A row number is a fair covariate: that of a trend.
+        values, weights, _ = read_training_table(self, X, sample_weight, progress, False)
         response = self._checked_response(y, values)
         n_levels = {j: len(levels) for j, levels in levels_by_column(self).items()}
+        n_levels |= dict.fromkeys(np.flatnonzero(self.feature_types_ == "ignored").tolist(), 0)
         names = column_names(X) or range(values.shape[1])
         check_levels({names[j]: count for j, count in n_levels.items()}, MAX_REGRESSION_LEVELS)
         is_categorical = np.r_[self.is_categorical_, False]
@@ -251,14 +261,19 @@ class OutlierMBCRegressor(
         )
         self.n_components_ = len(self.coef_)
         self.labels_ = np.r_[model.owners, -1][joint.labels_]
-        self.__dict__.update(
-            model.to_state(), **{name: getattr(joint, name) for name in _FROM_JOINT}
-        )
+        self._parameters_, self._dummies_ = tuple(model.lines), tuple(model.dummies)
+        self._joint_, self._lines_ = model.mixture, model.owners
+        for name in _FROM_JOINT:
+            setattr(self, name, getattr(joint, name))
+        found = np.full(values.shape[1], "levels", dtype=object)
+        others = np.delete(np.arange(len(found)), dummies.columns)
+        found[others] = joint.feature_types_[: len(others)]
+        self.feature_types_ = np.where(self.feature_types_ == "number", found, self.feature_types_)
 
     def _joint_model(self, table: Array, dummies: Dummies, **changes: Any) -> JointModel:
         """Return the unfitted mixture for a table whose dummies come just before the response."""
         last, n_dummies = table.shape[1] - 1, np.count_nonzero(np.diff(dummies.starts))
-        parameters = self.get_params() | changes | {"n_clusters": None}
+        parameters = self.get_params() | changes | {"n_clusters": None, "ignored_features": None}
         parameters["categorical_features"] = list(range(last - n_dummies, last)) or "from_dtype"
         weight = parameters.pop("covariate_weight")
         joint = JointModel(**parameters)

@@ -43,7 +43,8 @@ class LineFitter:
         mass, outliers = self._distinct.weights.mass, joint.outlier_mask_[self._distinct.examples]
         X = self._dummies.others(self._values)
         spare = mass * (outliers & joint.readmits & ~np.isnan(self._values).any(axis=1))
-        if not len(self._dummies.columns):
+        # The lines of a straightened covariate are in its own units, so they need the rows.
+        if not len(self._dummies.columns) and "skewed" not in joint.feature_types_:
             lines = self._readmitting(
                 lambda more: _from_moments(joint.moments, table, more), X, spare
             )

@@ -20,8 +20,9 @@ class JointModel(OutlierMBC):
     """Serves one call to ``fit``; the regressor stores a plain ``OutlierMBC`` in its place."""
 
     covariate_weight = 0.5
+    _ignores_row_numbers = False
     lines: Array  # each component's line
-    moments: Moments  # of each line's inliers, in the user's units
+    moments: Moments  # of each line's inliers, in the modelled columns
 
     @property
     def joins_lines(self) -> bool:
@@ -39,6 +40,7 @@ class JointModel(OutlierMBC):
         self, X: ArrayLike, sample_weight: ArrayLike | None, progress: Progress
     ) -> FitRequest:
         request = super()._request(X, sample_weight, progress)
+        request.declared.may_change[-1] = False
         return replace(request, has_response=True)
 
     def _rater(self, request: FitRequest) -> Callable[[EM], Rating]:

@@ -36,15 +36,6 @@ class RegressionModel(NamedTuple):
         lines, dummies = Lines(*regressor["_parameters_"]), Dummies(*regressor["_dummies_"])
         return cls(lines, dummies, regressor["_joint_"], regressor["_lines_"])
 
-    def to_state(self) -> dict[str, Any]:
-        """Undo :meth:`of`, in types that any release can unpickle."""
-        return {
-            "_parameters_": tuple(self.lines),
-            "_dummies_": tuple(self.dummies),
-            "_joint_": self.mixture,
-            "_lines_": self.owners,
-        }
-
     def predict(self, values: Array) -> Array:
         """Return the expected response."""
         lines, X = self.lines, self.dummies.others(values)
@@ -81,6 +72,8 @@ class RegressionModel(NamedTuple):
         ):
             if is_categorical[column]:
                 category_effects.append(effects)
+                continue
+            if not effects.size:  # an ignored column
                 continue
             slopes[:, column] = (effects[:, 1] - effects[:, 0]) / (high - low)
             intercepts += effects[:, 0] - low * slopes[:, column]

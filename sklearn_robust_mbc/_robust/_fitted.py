@@ -9,8 +9,8 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine import ColumnModel, Density, WorkingRows
-from .._support import Array, validate_table, weighted_mean
-from ..mixture import MixtureEstimator, ParsimoniousMixture, levels_by_column
+from .._support import Array, codec_of, validate_table, weighted_mean
+from ..mixture import MixtureEstimator, ParsimoniousMixture
 from ._migration import ranked_as_stored
 from .clusters import Clusters
 from .verdicts import (
@@ -75,9 +75,7 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
     @property
     def covariances_(self) -> Array:
         """The clusters' covariances, of shape (n_components, n_numeric, n_numeric)."""
-        coordinates, gaussians = self._density
-        means = coordinates.restore_means(gaussians.means)
-        return self._clusters.union_covariances(means, super().covariances_)
+        return self._clusters.union_covariances(*self._density.moments(full=True))
 
     @property
     def category_probabilities_(self) -> list[Array]:
@@ -274,7 +272,7 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
         lines = CellLines(
             rows, columns, values[blamed], laws.expected[blamed], low, high, clusters, p_values
         )
-        return lines.worst_first(laws.surprise[blamed]).as_table(X, levels_by_column(self))
+        return lines.worst_first(laws.surprise[blamed]).as_table(X, codec_of(self))
 
     def _clusters_and_tails(self, values: Array) -> tuple[Array, Array]:
         """Return each row's likeliest cluster, and the chance of a row as extreme."""
@@ -347,9 +345,9 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
             outlier = np.log(share) + rows.log_frequency
             if density.coordinates.has_numbers:
                 return np.logaddexp(inlier, outlier + background.log_density(rows))
-            return np.logaddexp(inlier, outlier - density.coordinates.log_jacobian)
+            return np.logaddexp(inlier, outlier + np.log(density.coordinates.scale).sum())
 
-        return self._map(X, log_density) + self._density.coordinates.log_jacobian
+        return self._log_densities(X, log_density)
 
 
 def column_model(clusterer: FittedClusters) -> ColumnModel:

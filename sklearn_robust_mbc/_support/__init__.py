@@ -1,6 +1,6 @@
 """Validation, size limits, progress, docstrings, compatibility and migration."""
 
-from ._categories import are_identifiers
+from ._categories import are_identifiers, are_row_numbers
 from ._compat import (
     HasMethods,
     Interval,
@@ -8,6 +8,8 @@ from ._compat import (
     RealNotInt,
     StrOptions,
     make_rng,
+    output_library,
+    register_fit_resample,
     takes_nan,
     validate_params,
     with_callbacks,
@@ -15,9 +17,8 @@ from ._compat import (
 from ._docs import shared_docs
 from ._frames import (
     as_frame,
+    as_output,
     column_names,
-    decoded,
-    in_container_of,
     indexable,
     row_index,
     table_like,
@@ -40,7 +41,14 @@ from ._size_limits import (
     most_components,
 )
 from ._typing import Array
-from ._validation import name_columns, validate_row_values, validate_table
+from ._validation import (
+    codec_of,
+    levels_by_column,
+    name_columns,
+    validate_row_values,
+    validate_table,
+)
 from ._version import VERSION
 from ._warn import warn
 from ._weights import check_weighted_rows, validate_weights, weighted_mean
+from ._writing import Codec, in_container_of

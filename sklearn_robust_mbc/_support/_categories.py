@@ -1,12 +1,12 @@
 """Categorical columns: which they are, their levels, and each cell's level number."""
 
 import re
-from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from ._columns import is_null
 from ._compat import InvalidParameterError
 from ._typing import Array
 from ._warn import warn
@@ -14,62 +14,57 @@ from ._warn import warn
 UNSEEN = -1.0
 # A column with no more levels than this is never taken for identifiers.
 _FEW_LEVELS = 20
-# Digits with any separators, and a sign, an exponent, a currency or a percent sign.
-_WRITTEN_NUMBER = re.compile(r"\s*[$€£]?[-+−]?[$€£]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s*[%$€£]?\s*")
-_SAMPLED_CELLS = 1000
+# Digits with any separators, between a sign, a currency or brackets and an exponent or a unit.
+_WRITTEN_NUMBER = re.compile(
+    r"[\s$€£(+−-]*[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s?((?!st|nd|rd|th)[^\W\d]{1,3}(/\w+)?)?[\s%$€£)]*"
+)
+_SAMPLED_LEVELS = 1000
 
 
-def named_columns(asked: Any, names: Sequence[Any] | None, n_columns: int) -> Array:
-    """Return the mask that ``categorical_features`` gives by names, positions or a mask."""
-    mask = np.zeros(n_columns, dtype=bool)
+def named_columns(parameter: str, asked: Any, names: list[Any]) -> Array:
+    """Return the mask that a parameter gives by names, positions or a mask."""
     entries = [] if asked is None else np.atleast_1d(np.array(asked, dtype=object)).tolist()
     if entries and all(isinstance(entry, bool | np.bool_) for entry in entries):
-        if len(entries) != n_columns:
+        if len(entries) != len(names):
             raise ValueError(
-                f"categorical_features is a mask of length {len(entries)}, but X has {n_columns} "
+                f"{parameter} is a mask of length {len(entries)}, but X has {len(names)} "
                 "columns. Give one entry per column."
             )
         return np.array(entries, dtype=bool)
+    mask = np.zeros(len(names), dtype=bool)
     for entry in entries:
-        if isinstance(entry, str):
-            if names is None or entry not in names:
-                raise ValueError(
-                    f"categorical_features names {entry!r}, but X has no column of that name. "
-                    "Check the spelling; for an array, give positions."
-                )
-            mask[names.index(entry)] = True
-        elif not isinstance(entry, int | np.integer):
-            raise InvalidParameterError(
-                "The 'categorical_features' parameter must be 'from_dtype', None, column names, "
-                f"positions or a boolean mask. Got {asked!r} instead."
-            )
-        elif 0 <= entry < n_columns:
-            mask[entry] = True
-        else:
+        if isinstance(entry, str) and entry not in names:
             raise ValueError(
-                f"categorical_features has position {entry}, but X has {n_columns} columns. Give "
-                f"positions from 0 to {n_columns - 1}."
+                f"{parameter} names {entry!r}, but X has no column of that name. "
+                "Check the spelling; for an array, give positions."
             )
+        if not isinstance(entry, str | int | np.integer):
+            raise InvalidParameterError(
+                f"The {parameter!r} parameter must list column names or positions, or be a "
+                f"boolean mask. Got {asked!r} instead."
+            )
+        position = names.index(entry) if isinstance(entry, str) else entry
+        if not 0 <= position < len(names):
+            raise ValueError(
+                f"{parameter} has position {entry}, but X has {len(names)} columns. Give "
+                f"positions from 0 to {len(names) - 1}."
+            )
+        mask[position] = True
     return mask
 
 
 def find_levels(cells: Array) -> tuple[Array, Array]:
     """Return a column's levels in order, and each cell's level number; a null is NaN."""
     listed = cells.tolist()
-    levels = [value for value in dict.fromkeys(listed) if not _is_null(value)]
-    try:
-        levels.sort()
-    except TypeError:  # text beside numbers
-        levels.sort(key=lambda value: (isinstance(value, str), str(value)))
+    levels = [value for value in dict.fromkeys(listed) if not is_null(value)]
     are_numbers = all(isinstance(value, Real) for value in levels)
+    levels.sort(key=None if are_numbers else lambda value: (isinstance(value, str), str(value)))
     array = np.array(levels) if are_numbers else np.fromiter(levels, object, len(levels))
     return array, _numbered(listed, levels)
 
 
 def level_numbers(cells: Array, levels: Array, name: Any) -> Array:
     """Return each cell's number among the ``levels`` of a fit, matched by value."""
-    if not len(levels):  # the column is ignored
-        return np.full(len(cells), np.nan)
     numbers = _numbered(cells.tolist(), levels.tolist())
     unseen = cells[numbers == UNSEEN]
     kinds = {isinstance(level, str) for level in levels}
@@ -78,6 +73,7 @@ def level_numbers(cells: Array, levels: Array, name: Any) -> Array:
             f"Column {name!r} held levels such as {levels.tolist()[0]!r} in the fit, but now "
             f"holds {unseen.tolist()[0]!r}. Give it the type that it had."
         )
+    _warn_if_respelt(unseen, levels, name)
     return numbers
 
 
@@ -85,36 +81,40 @@ def _numbered(cells: list[Any], levels: list[Any]) -> Array:
     numbers = {level: float(number) for number, level in enumerate(levels)}
     for value in dict.fromkeys(cells):
         if value not in numbers:
-            numbers[value] = np.nan if _is_null(value) else UNSEEN
+            numbers[value] = np.nan if is_null(value) else UNSEEN
     return np.fromiter(map(numbers.__getitem__, cells), float, len(cells))
 
 
-def _is_null(value: Any) -> bool:
-    return value is None or value != value or value == ""
+def warn_if_numbers(levels: Array, name: Any) -> None:
+    """Warn of a text column whose values are mostly numbers, which no guess could parse safely."""
+    sample = levels[:: len(levels) // _SAMPLED_LEVELS + 1]
+    if 2 * sum(bool(_WRITTEN_NUMBER.fullmatch(str(level))) for level in sample) > len(sample):
+        example = min(levels, key=lambda level: bool(re.fullmatch(r"[-+.\deE ]*", str(level))))
+        warn(
+            f"Column {name!r} is mostly numbers, but holds text such as {str(example)!r}, so it "
+            "is not used as numbers. Convert it: strip any units, and use read_csv's decimal, "
+            "thousands or na_values. If it is meant as categories, give it a categorical type."
+        )
 
 
-def warn_if_numbers(cells: Array, name: Any) -> None:
-    """Warn of a text column that is mostly numbers, which no guess could parse safely."""
-    present = cells[[not _is_null(cell) for cell in cells.tolist()]]
-    sample = present[:: len(present) // _SAMPLED_CELLS + 1]
-    if 2 * sum(bool(_WRITTEN_NUMBER.fullmatch(str(cell))) for cell in sample) <= len(sample):
-        return
-    example = next((cell for cell in present if not _is_float(cell)), present[0])
-    warn(
-        f"Column {name!r} is mostly numbers, but holds text such as {str(example)!r}, so it is "
-        "not used as numbers. Convert it, for example with read_csv's decimal, thousands or "
-        "na_values. If it is meant as categories, give it a categorical type."
-    )
-
-
-def _is_float(cell: Any) -> bool:
-    try:
-        float(cell)
-    except (TypeError, ValueError):
-        return False
-    return True
+def _warn_if_respelt(unseen: Array, levels: Array, name: Any) -> None:
+    """Warn of unseen levels that differ from known ones only in their capitals or spaces."""
+    known = {str(level).strip().casefold(): level for level in levels.tolist()}
+    respelt = (cell for cell in set(unseen.tolist()) if str(cell).strip().casefold() in known)
+    if (cell := min(respelt, key=str, default=None)) is not None:
+        warn(
+            f"Column {name!r} holds {cell!r}, where the fit had "
+            f"{known[str(cell).strip().casefold()]!r}. It counts as an unseen level, which says "
+            "nothing of its row. Spell the levels as they were in the fit."
+        )
 
 
 def are_identifiers(counts: Array) -> bool:
     """Say whether most rows have a level of their own, given each level's count of rows."""
     return bool(np.count_nonzero(counts) > _FEW_LEVELS and 2 * (counts == 1).sum() > counts.sum())
+
+
+def are_row_numbers(cells: Array) -> bool:
+    """Say whether numbers, one for each row, count the rows of this table or of a larger one."""
+    is_in_range = len(cells) > _FEW_LEVELS and 0 <= cells.min() <= cells.max() < 2 * len(cells)
+    return bool(is_in_range and not (cells % 1).any() and len(np.unique(cells)) == len(cells))

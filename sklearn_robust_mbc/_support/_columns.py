@@ -1,74 +1,76 @@
 """The columns of a frame or an array, and what kind of cell each holds."""
 
-from enum import Enum, auto
+from numbers import Number
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from ._frames import Frame
+from ._dates import as_days, kind_of_time
 from ._typing import Array
 
-
-class Kind(Enum):
-    """What a column holds."""
-
-    NUMBERS = auto()
-    TEXT = auto()
-    CATEGORIES = auto()  # by its type
-    OTHER = auto()  # dates, durations and lists
+# The kinds of column. Those of dates, times and durations are in ``_dates``.
+EMPTY, NUMBERS, TEXT, CATEGORIES, OTHER = "nothing", "numbers", "text", "categories", "objects"
 
 
 class Column(NamedTuple):
-    """A column's cells, with NaN or None for a null."""
+    """A column's cells, with NaN or None for a null. A time is a number of days."""
 
-    kind: Kind
+    kind: str
     cells: Array
 
-
-def frame_columns(frame: Frame) -> list[Column]:
-    """Return the columns of a frame."""
-    return [_frame_column(column) for column in frame.iter_columns()]
-
-
-def array_columns(array: Array) -> list[Column]:
-    """Return the columns of a two-dimensional array. Written numbers count as numbers."""
-    if array.dtype.kind not in "OUSMm":
-        return [Column(Kind.NUMBERS, cells) for cells in array.T]
-    columns = []
-    for cells in _with_nan_for_nulls(array).T:
-        kind = _kind_of_objects(cells)
-        is_written = kind is Kind.TEXT and _are_written_numbers(cells)
-        columns.append(Column(Kind.NUMBERS if is_written else kind, cells))
-    return columns
+    @property
+    def is_time(self) -> bool:
+        """Whether it holds dates, times or durations."""
+        return self.kind not in (EMPTY, NUMBERS, TEXT, CATEGORIES, OTHER)
 
 
-def _frame_column(column: Any) -> Column:
-    if column.dtype.is_numeric() or column.dtype == nw.Boolean:
-        return Column(Kind.NUMBERS, column.cast(nw.Float64).to_numpy())
+def frame_column(column: Any, as_levels: bool) -> Column:
+    """Return a column of a frame. Cells that are wanted ``as_levels`` stay the objects they are."""
+    dtype = column.dtype
     if column.is_null().all():
-        return Column(Kind.NUMBERS, np.full(len(column), np.nan))
+        return Column(EMPTY, np.full(len(column), np.nan))
+    if (dtype.is_numeric() or dtype == nw.Boolean) and not (as_levels and dtype.is_integer()):
+        return Column(NUMBERS, column.cast(nw.Float64).to_numpy())
+    if dtype in (nw.Datetime, nw.Duration) and not as_levels:
+        return Column(str(kind_of_time(column.drop_nulls().item(0))), as_days(column.to_numpy()))
+    # Of pandas's objects, narwhals reads only the first few, so their kind is told from the cells.
     cells = _with_nan_for_nulls(np.fromiter(column.to_list(), object, len(column)))
-    if column.dtype in (nw.Categorical, nw.Enum):
-        return Column(Kind.CATEGORIES, cells)
-    # Of pandas's objects, narwhals reads only the first few, and takes nulls for text.
-    if column.dtype in (nw.Object, nw.String, nw.Unknown):
-        return Column(_kind_of_objects(cells), cells)
-    return Column(Kind.OTHER, cells)
+    is_categorical = dtype in (nw.Categorical, nw.Enum)
+    return Column(CATEGORIES, cells) if is_categorical else _of_objects(cells, as_levels)
 
 
-def _kind_of_objects(cells: Array) -> Kind:
-    types = set(map(type, cells))
-    if any(map(_is_time, types)):
-        return Kind.OTHER
-    if not any(issubclass(each, str | bytes) for each in types):
-        return Kind.NUMBERS  # scikit-learn refuses what has no float value
-    return Kind.TEXT if all(each.__hash__ for each in types) else Kind.OTHER
+def array_column(cells: Array, as_levels: bool) -> Column:
+    """Return a column of an array. Written numbers count as numbers."""
+    if cells.dtype.kind not in "OUSMm":
+        return Column(NUMBERS, cells)
+    column = _of_objects(_with_nan_for_nulls(cells), as_levels)
+    is_written = column.kind == TEXT and _are_written_numbers(column.cells)
+    return column._replace(kind=NUMBERS) if is_written else column
 
 
-def _is_time(kind: type) -> bool:
-    is_numpy_time = issubclass(kind, np.datetime64 | np.timedelta64)
-    return is_numpy_time or hasattr(kind, "isoformat") or hasattr(kind, "to_timestamp")
+def is_null(cell: Any) -> bool:
+    """Say whether a cell is empty."""
+    return cell is None or cell != cell or cell == ""
+
+
+def _of_objects(cells: Array, as_levels: bool) -> Column:
+    types = dict(zip(map(type, cells), cells, strict=True))  # with a cell of each
+    if not all(each.__hash__ for each in types):
+        return Column(OTHER, cells)
+    examples = [
+        cell
+        for cell in types.values()
+        if not isinstance(cell, Number | np.bool_ | None) or kind_of_time(cell)
+    ]
+    times = {kind_of_time(cell) for cell in examples}
+    if len(times) == 1 and None not in times and not as_levels:
+        return Column(str(*times), as_days(cells))
+    if not examples:
+        return Column(EMPTY if all(map(is_null, cells)) else NUMBERS, cells)
+    return Column(
+        TEXT if any(isinstance(cell, str | bytes) for cell in examples) else CATEGORIES, cells
+    )
 
 
 def _are_written_numbers(cells: Array) -> bool:
@@ -80,7 +82,7 @@ def _are_written_numbers(cells: Array) -> bool:
 
 
 def _with_nan_for_nulls(cells: Array) -> Array:
-    """Replace ``pd.NA`` among objects, as it has no float value."""
+    """Replace ``pd.NA`` and ``pd.NaT`` among objects, as they have no float value."""
     pandas = nw.dependencies.get_pandas()
     if pandas is None or cells.dtype != object:
         return cells

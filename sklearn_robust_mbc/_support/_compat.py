@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import _safe_indexing as safe_indexing
 from sklearn.utils import check_random_state, get_tags
+from sklearn.utils._metadata_requests import METHODS, SIMPLE_METHODS
 from sklearn.utils._param_validation import (
     HasMethods,
     Interval,
@@ -13,6 +14,7 @@ from sklearn.utils._param_validation import (
     StrOptions,
     validate_params,
 )
+from sklearn.utils._set_output import _get_output_config
 
 try:
     from sklearn.callback import CallbackSupportMixin, with_callbacks
@@ -53,6 +55,17 @@ def callback_context(estimator: Any) -> Any:
 def make_rng(random_state: Any) -> np.random.RandomState:
     """Like ``check_random_state``, but None never draws from NumPy's global state."""
     return np.random.RandomState() if random_state is None else check_random_state(random_state)
+
+
+def output_library(transformer: Any) -> str:
+    """Return what ``set_output`` or the global setting asks of ``transform``."""
+    return _get_output_config("transform", transformer)["dense"]
+
+
+def register_fit_resample() -> None:
+    """Let scikit-learn route metadata to ``fit_resample``, as importing imbalanced-learn does."""
+    for methods in (METHODS, SIMPLE_METHODS):
+        methods.extend({"fit_resample"} - set(methods))
 
 
 def takes_nan(estimator: Any) -> bool:

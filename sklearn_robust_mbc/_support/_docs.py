@@ -9,8 +9,8 @@ Class = TypeVar("Class", bound=type)
 _FRAGMENTS = {
     "n_components": """
 n_components : int, sequence of int or "auto", default="auto"
-    The number of Gaussians, or the numbers to choose from by BIC. ``"auto"`` adds
-    Gaussians until BIC stops improving.""",
+    The number of Gaussians, or the numbers to choose from by BIC. ``"auto"`` searches
+    for the best BIC with no fixed ceiling.""",
     "clusters": """
 n_clusters : int, "auto" or None, default="auto"
     How Gaussians are joined into clusters. ``"auto"`` joins those with no valley between
@@ -53,6 +53,13 @@ categorical_features : "from_dtype", array-like or None, default="from_dtype"
     The categorical columns. By default they are those of text, and of a categorical or enum
     type. For codes that are stored as numbers, give all such columns by name, by position or as
     a boolean mask. None allows none.
+ignored_features : array-like or None, default=None
+    Columns such as keys, by name, by position or as a boolean mask. They are carried along, but
+    neither fitted nor judged.
+feature_transform : "auto" or None, default={feature_transform}
+    ``"auto"`` models each numeric column as its type in ``feature_types_`` asks: it straightens
+    a skewed one, sets a spike apart, takes a handful of values for levels, and ignores a row
+    number. None fits the values as they are. All results are in the columns' own units.
 n_init : int, default=1
     The number of starts. Those after the first are seeded by k-means++.
 max_iter : int, default=500
@@ -102,7 +109,10 @@ covariance_type_ : str
 weights_ : ndarray of shape (n_components,)
     The clusters' weights.
 means_ : ndarray of shape (n_components, n_numeric)
-    The clusters' means, in the columns that are not categorical.
+    The clusters' means, in the columns that are not categorical. A date counts days since 1970.
+feature_types_ : ndarray of shape (n_features,)
+    Each column's type: ``"number"``, ``"skewed"``, ``"spiked"``, ``"levels"``, ``"date"``,
+    ``"constant"`` or ``"ignored"``.
 is_categorical_ : ndarray of shape (n_features,)
     True for the categorical columns.
 categories_ : list of ndarray

@@ -99,14 +99,24 @@ def _from_format_2(state: State, class_names: set[str]) -> None:
 
 
 def _from_format_3(state: State, class_names: set[str]) -> None:
+    if "n_init" in state:  # any estimator but an adapter or a cleaner
+        state["ignored_features"] = state["feature_transform"] = None
+    if "_density_" in state:
+        state["_density_"] = _density_from_format_3(state["_density_"])
     if "_judge_" in state:  # a fitted CellCleaner, which knew its t laws by their place in a table
         density, level_limit, exceptions, places, wrong_share = state["_judge_"]
         dofs = np.tile([1, 1.5, 2, 3, 5, 10, 50], 5)[places]
         scales = np.repeat(np.sqrt([0.5, 0.75, 1, 1.5, 2.2]), 7)[places]
-        state["_judge_"] = density, level_limit, exceptions, np.array([dofs, scales]), wrong_share
+        laws, density = np.array([dofs, scales]), _density_from_format_3(density)
+        state["_judge_"] = density, level_limit, laws, wrong_share, tuple(exceptions)
+    if "is_categorical_" in state:
+        state["_clocks_"], state["_column_names_"] = {}, None
+        state["feature_types_"] = _feature_types(state)
     if "_fingerprint_" in state and "bound" not in state["_fingerprint_"]:  # fitted before format 3
         bound = len(state["removal_order_"])
         state["_fingerprint_"] = {**state["_fingerprint_"], "bound": bound, "unmerged": True}
+    if "_fitted_params_" in state:
+        state["_fitted_params_"] |= {"ignored_features": None, "feature_transform": None}
     if "_first_fit_" in state:  # a fitted EigenvalueOutlier
         state["_first_fit_"] = {"log_ratios": None, **state["_first_fit_"]}
     if "box" in state.get("_noise_", {}):
@@ -114,6 +124,45 @@ def _from_format_3(state: State, class_names: set[str]) -> None:
         # Format 1 drew its noise from the box, but gave that density to rows outside too.
         support = [np.array([[-np.inf, np.inf]])] * len(edges) if any(is_endless) else edges
         state["_noise_"] = {**state["_noise_"], "box": edges, "support": support}
+
+
+def _density_from_format_3(density: State) -> State:
+    """Give the columns their types, under which they are fitted as they are."""
+    if "types" in density["coordinates"]:  # a clusterer of format 1 takes it from its mixture
+        return density
+    coordinates = {"categories": None, "shift": 0.0, **density["coordinates"]}
+    is_categorical = np.zeros(len(coordinates["kept"]) + len(coordinates["dropped"]), dtype=bool)
+    if coordinates["categories"] is not None:
+        is_categorical = coordinates["categories"][0]
+    numeric = np.flatnonzero(~is_categorical)
+    flags, pairs = numeric[coordinates.pop("flags")], coordinates.pop("levels")
+    names = np.where(is_categorical, "levels", "number").astype(object)
+    names[flags] = "levels"
+    names[numeric[coordinates["dropped"][len(coordinates["slopes"]) :]]] = "constant"
+    coordinates["types"] = {
+        "names": names,
+        "is_categorical": is_categorical,
+        "lowest": np.full(len(names), -np.inf),
+        "listed": flags,
+        "values": np.c_[pairs, np.full((len(pairs), 3), np.nan)],
+        "reach": (pairs[:, 1] - pairs[:, 0]) / 100,
+        "are_levels": np.zeros(len(flags), dtype=bool),
+    }
+    coordinates["usual_slope"] = -coordinates.pop("log_width", 0.0)
+    return {**density, "coordinates": coordinates}
+
+
+def _feature_types(state: State) -> Any:
+    is_categorical = state["is_categorical_"]
+    names = np.where(is_categorical, "levels", "number").astype(object)
+    if "_density_" in state or "_judge_" in state:
+        density = state["_density_"] if "_density_" in state else state["_judge_"][0]
+        names = density["coordinates"]["types"]["names"].copy()
+    else:  # a regressor
+        names[state["_dummies_"][0]] = "levels"
+    has_no_levels = [not len(levels) for levels in state["categories_"]]
+    names[np.flatnonzero(is_categorical)[has_no_levels]] = "ignored"
+    return names
 
 
 _STEPS = [_from_format_1, _from_format_2, _from_format_3]

@@ -27,4 +27,6 @@ class PublishedMixin:
         estimator
             An ordinary, unfitted estimator.
         """
-        return cls(**{"n_components": n_components, **cls._published, **params})
+        return cls(
+            **{"n_components": n_components, "feature_transform": None} | cls._published | params
+        )

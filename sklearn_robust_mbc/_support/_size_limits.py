@@ -6,8 +6,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from ._typing import Array
 
 MAX_FULL_FEATURES = 1_000
@@ -50,12 +48,9 @@ def check_mixture_size(
         )
 
 
-def check_missing_cells(X: Array) -> None:
-    """Refuse to hold the conditional covariances of too many missing cells."""
-    if (
-        np.isnan(X.max(initial=0.0))
-        and (pairs := (np.isnan(X).sum(axis=1) ** 2).sum()) > MAX_MISSING_PAIRS
-    ):
+def check_missing_cells(n_missing: Array) -> None:
+    """Refuse to hold the conditional covariances of rows that lack this many numbers."""
+    if (pairs := (n_missing**2).sum()) > MAX_MISSING_PAIRS:
         raise ValueError(
             f"The squares of the rows' counts of missing cells sum to {pairs:,}; the limit is "
             f"{MAX_MISSING_PAIRS:,}. Use covariance_type='diag', drop the emptiest columns, or "

@@ -9,49 +9,55 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from ._categories import find_levels, level_numbers, named_columns, warn_if_numbers
-from ._columns import Column, Kind, array_columns, frame_columns
-from ._frames import as_frame, is_lazy
+from ._columns import CATEGORIES, EMPTY, NUMBERS, OTHER, TEXT, Column, array_column, frame_column
+from ._dates import Clock
+from ._frames import as_frame, column_names, is_lazy
 from ._size_limits import check_lazy_size
 from ._typing import Array
+from ._writing import Codec
 
 _MAX_NAMED = 5
+
+
+class _UnreadableError(TypeError, ValueError):
+    """scikit-learn expects the first of a cell with no float value, and its users the second."""
 
 
 def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
     """Return ``X`` as float64, with NaN for missing cells. It may be ``X``: never write to it.
 
-    A categorical cell holds the number of its level, or -1 if the fit has not seen it. With
-    ``reset``, this sets the estimator's ``is_categorical_`` and ``categories_``.
+    A categorical cell holds the number of its level, or -1 if the fit has not seen it, and a date
+    is a number of days. With ``reset``, this sets the estimator's ``is_categorical_``,
+    ``categories_``, ``_clocks_``, ``_column_names_`` and a first ``feature_types_``. Without it,
+    an ignored column is all NaN.
     """
     name = type(estimator).__name__
     X = _dense_in_memory(X, name)
     frame = as_frame(X)
-    if frame is None:
-        X = _as_array(X)
-        columns = array_columns(X) if _may_have_categories(estimator, X, reset) else None
-    else:
-        X, columns = frame.to_native(), frame_columns(frame)
-
+    X = _as_array(X) if frame is None else frame.to_native()
     # scikit-learn records the columns' names and number, or compares them with those of the fit.
-    if columns:
+    if _is_read_by_column(estimator, X, reset):
         validate_data(estimator, X, reset=reset, skip_check_array=True)
-        names = list(range(len(columns))) if frame is None else frame.columns
-        values = _as_floats(estimator, _encoded(estimator, columns, names, reset), reset)
+        names = list(range(X.shape[1])) if frame is None else frame.columns
+        cells = (_learn_columns if reset else _read_columns)(estimator, X, names)
+        is_plain = all(column.dtype.kind in "biuf" for column in cells)
+        values = _as_floats(estimator, np.array(cells, None if is_plain else object).T, reset)
     else:
         values = _as_floats(estimator, X if frame is None else np.empty(frame.shape), reset)
         validate_data(estimator, X, reset=reset, skip_check_array=True)
         names = list(range(values.shape[1]))
         if reset:
-            estimator.is_categorical_, estimator.categories_ = np.zeros(len(names), dtype=bool), []
+            _set_columns(estimator, np.zeros(len(names), dtype=bool), [], {}, None)
     if np.isfinite(values.min()) and np.isfinite(values.max()):
         return values
 
-    if infinite := list(compress(names, map(np.any, np.isinf(values).T))):
+    is_read = estimator.feature_types_ != "ignored"
+    if infinite := list(compress(names, np.isinf(values).any(axis=0) & is_read)):
         raise ValueError(
             f"Input X contains infinity in {name_columns(infinite)}. "
             f"{name} needs finite values: drop those rows, or mark the cells as NaN."
         )
-    if reset and (empty := list(compress(names, map(np.all, np.isnan(values).T)))):
+    if reset and (empty := list(compress(names, np.isnan(values).all(axis=0) & is_read))):
         raise ValueError(
             f"Input X has no value in {name_columns(empty)}. {name} "
             "cannot learn from that: drop it."
@@ -111,15 +117,19 @@ def _as_array(X: Any) -> Any:
     return np.array(X, dtype=object) if array.dtype.kind in "US" else array
 
 
-def _may_have_categories(estimator: Any, X: Any, reset: bool) -> bool:
-    """Say whether an array must be read column by column."""
+def _is_read_by_column(estimator: Any, X: Any, reset: bool) -> bool:
+    """Say whether a table is well formed, and may be more than an array of numbers to fit."""
+    if (frame := as_frame(X)) is not None:
+        return min(frame.shape) > 0
     if not isinstance(X, np.ndarray) or X.ndim != 2 or not X.size:
         return False
-    if X.dtype.kind in "OUSMm":
-        return True
     if reset:
-        return not isinstance(estimator.categorical_features, str)
-    return bool(estimator.is_categorical_.any())
+        is_named = not isinstance(estimator.categorical_features, str)
+        is_special = is_named or estimator.ignored_features is not None
+    else:
+        is_ignored = "ignored" in estimator.feature_types_
+        is_special = estimator.is_categorical_.any() or is_ignored or bool(estimator._clocks_)
+    return is_special or X.dtype.kind in "OUSMm"
 
 
 def _as_floats(estimator: Any, X: Any, reset: bool) -> Array:
@@ -134,46 +144,98 @@ def _as_floats(estimator: Any, X: Any, reset: bool) -> Array:
         )
 
 
-def _encoded(estimator: Any, columns: list[Column], names: list[Any], reset: bool) -> Array:
-    """Return the columns as one array, with level numbers in the categorical ones."""
-    if not reset:
-        is_categorical = estimator.is_categorical_
-    elif isinstance(estimator.categorical_features, str):
-        is_categorical = np.array([c.kind in (Kind.TEXT, Kind.CATEGORIES) for c in columns])
-    else:
-        is_categorical = named_columns(estimator.categorical_features, names, len(names))
-    _check_kinds(type(estimator).__name__, columns, names, is_categorical, reset)
-
-    cells = [column.cells for column in columns]
-    if reset:
-        estimator.is_categorical_, estimator.categories_ = is_categorical, []
-    for place, j in enumerate(np.flatnonzero(is_categorical)):
-        if not reset:
-            cells[j] = level_numbers(cells[j], estimator.categories_[place], names[j])
-            continue
-        if columns[j].kind is Kind.TEXT and isinstance(estimator.categorical_features, str):
-            warn_if_numbers(cells[j], names[j])
-        levels, cells[j] = find_levels(cells[j])
-        estimator.categories_.append(levels)
-    if any(column.dtype.kind not in "biuf" for column in cells):  # or numbers might become text
-        return np.array(cells, dtype=object).T
-    return np.array(cells).T
+def _columns(X: Any, as_levels: Array) -> list[Column]:
+    if (frame := as_frame(X)) is None:
+        return list(map(array_column, X.T, as_levels))
+    return list(map(frame_column, frame.iter_columns(), as_levels))
 
 
-def _check_kinds(
-    name: str, columns: list[Column], names: list[Any], is_categorical: Array, reset: bool
+def _set_columns(
+    estimator: Any,
+    is_categorical: Array,
+    categories: list[Array],
+    clocks: dict[int, Any],
+    names: list[Any] | None,
 ) -> None:
-    """Refuse the columns that hold neither numbers nor categories."""
+    estimator.is_categorical_, estimator.categories_ = is_categorical, categories
+    estimator._clocks_, estimator._column_names_ = clocks, names
+    estimator.feature_types_ = np.where(is_categorical, "levels", "number").astype(object)
+    estimator.feature_types_[list(clocks)] = "date"
+
+
+def _learn_columns(estimator: Any, X: Any, names: list[Any]) -> list[Array]:
+    """Return each column's cells for a fit, and note on the estimator how it has read them."""
+    asked, by_dtype = (
+        estimator.categorical_features,
+        isinstance(estimator.categorical_features, str),
+    )
+    is_named = named_columns("categorical_features", None if by_dtype else asked, names)
+    is_ignored = named_columns("ignored_features", estimator.ignored_features, names)
+    columns = _columns(X, is_named)
     kinds = np.array([column.kind for column in columns])
-    if others := list(compress(names, (kinds == Kind.OTHER) & ~is_categorical)):
+    is_categorical = is_named | (
+        np.isin(kinds, [TEXT, CATEGORIES, OTHER]) & (by_dtype | is_ignored)
+    )
+    _refuse_objects(estimator, list(compress(names, (kinds == OTHER) & ~is_ignored)))
+    if text := list(compress(names, np.isin(kinds, [TEXT, CATEGORIES]) & ~is_categorical)):
         raise ValueError(
-            f"{name} needs numbers, text or categories, but X has dates or other objects in "
-            f"{name_columns(others)}. Drop these or encode them, for example with a "
-            "ColumnTransformer."
+            f"X has text or categories in {name_columns(text)}, which categorical_features "
+            "leaves out. Add them to it, or to ignored_features."
         )
-    if text := list(compress(names, (kinds != Kind.NUMBERS) & ~is_categorical)):
-        cause = "categorical_features leaves out" if reset else "held numbers in the fit"
-        cure = "Add them to it, or drop them" if reset else "Convert them to numbers"
+
+    cells, categories = [column.cells for column in columns], []
+    for j in np.flatnonzero(is_categorical):
+        levels, cells[j] = find_levels(np.full(len(cells[j]), None) if is_ignored[j] else cells[j])
+        categories.append(levels)
+        if kinds[j] == TEXT and by_dtype:
+            warn_if_numbers(levels, names[j])
+    clocks = {j: tuple(Clock.of(*column)) for j, column in enumerate(columns) if column.is_time}
+    _set_columns(estimator, is_categorical, categories, clocks, column_names(X))
+    estimator.feature_types_[is_ignored] = "ignored"
+    return cells
+
+
+def _read_columns(estimator: Any, X: Any, names: list[Any]) -> list[Array]:
+    """Return each column's cells, read as the fit read them."""
+    fitted_names = estimator._column_names_ or names
+    if as_frame(X) is not None and fitted_names != names and set(fitted_names) == set(names):
         raise ValueError(
-            f"X has text or categories in {name_columns(text)}, which {cause}. {cure}."
+            f"X has the columns {names}, but the fit had {fitted_names}. Feature names must be in "
+            "the same order as they were in fit."
         )
+    columns = _columns(X, estimator.is_categorical_)
+    levels, cells = levels_by_column(estimator), []
+    for j, (kind, column) in enumerate(columns):
+        if estimator.feature_types_[j] == "ignored" or kind == EMPTY:
+            cells.append(np.full(len(column), np.nan))
+            continue
+        _refuse_objects(estimator, [names[j]] * (kind == OTHER))
+        clock = Clock(*estimator._clocks_.get(j, (NUMBERS, None)))
+        if j not in levels and not clock.reads(kind):
+            raise ValueError(
+                f"X has {kind} in {name_columns([names[j]])}, which held {clock.kind} in the fit. "
+                f"Convert them to {clock.kind}."
+            )
+        cells.append(level_numbers(column, levels[j], names[j]) if j in levels else column)
+    return cells
+
+
+def _refuse_objects(estimator: Any, names: list[Any]) -> None:
+    if names:
+        raise _UnreadableError(
+            f"{type(estimator).__name__} cannot read {name_columns(names)}: each argument must be "
+            "a string, a date or a number, and not a list or the like. Name such columns in "
+            "ignored_features, or encode them."
+        )
+
+
+def levels_by_column(estimator: Any) -> dict[int, Array]:
+    """Return the levels of each categorical column of a fit, by position."""
+    positions = np.flatnonzero(estimator.is_categorical_).tolist()
+    return dict(zip(positions, estimator.categories_, strict=True))
+
+
+def codec_of(estimator: Any) -> Codec:
+    """Return the way back from a fit's numbers to the cells that they stand for."""
+    clocks = {j: Clock(*clock) for j, clock in estimator._clocks_.items()}
+    return Codec(levels_by_column(estimator), clocks)

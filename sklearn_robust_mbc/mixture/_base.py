@@ -16,6 +16,7 @@ from .._engine import (
     MODELS,
     PRIORS,
     ColumnModel,
+    Declared,
     Density,
     DistinctRows,
     FitOptions,
@@ -28,15 +29,17 @@ from .._support import (
     Progress,
     ProgressMixin,
     StrOptions,
+    codec_of,
     in_container_of,
     indexable,
+    levels_by_column,
     make_rng,
     validate_table,
     warn,
     with_callbacks,
 )
 from ._request import FitRequest, checked_labels, checked_models, checked_sizes
-from ._table import levels_by_column, read_training_table
+from ._table import read_training_table
 
 _MAX_LISTED_ENTRIES = 1_000_000
 
@@ -54,6 +57,8 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
         ],
         "covariance_type": [StrOptions({*MODELS, *ALIASES, "auto"}), "array-like"],
         "categorical_features": [StrOptions({"from_dtype"}), "array-like", None],
+        "ignored_features": [str, Integral, "array-like", None],
+        "feature_transform": [StrOptions({"auto"}), None],
         "prior": [StrOptions(set(PRIORS)), None],
         "reg_covar": [Interval(Real, 0, None, closed="left")],
         "init": [StrOptions({"auto", "ward", "k-means++"}), "array-like"],
@@ -68,6 +73,8 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
     n_components: int | Sequence[int] | str
     covariance_type: str | Sequence[str]
     categorical_features: str | ArrayLike | None
+    ignored_features: ArrayLike | None
+    feature_transform: str | None
     prior: str | None
     reg_covar: float
     init: str | ArrayLike
@@ -78,9 +85,11 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
     n_jobs: int | None
     verbose: int
     converged_: bool
+    feature_types_: Array
     is_categorical_: Array
     categories_: list[Array]
     _density_: dict[str, Any]
+    _ignores_row_numbers: ClassVar[bool] = True
 
     @with_callbacks
     def fit(
@@ -105,6 +114,7 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
         """
         with self._fitting(X, y) as progress:
             self._fit_mixture(self._request(X, sample_weight, progress))
+            self.feature_types_[:] = self._density_["coordinates"]["types"]["names"]
             progress.note("done")
         warn_unless_converged(self)
         return self
@@ -113,7 +123,12 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
         self, X: ArrayLike, sample_weight: ArrayLike | None, progress: Progress
     ) -> FitRequest:
         """Check the table and the parameters against each other."""
-        values, weights = read_training_table(self, X, sample_weight, progress)
+        transforms = self.feature_transform is not None
+        values, weights, moments = read_training_table(
+            self, X, sample_weight, progress, transforms and self._ignores_row_numbers
+        )
+        names = self.feature_types_.copy()
+        declared = Declared(names, self.is_categorical_, moments, transforms & (names == "number"))
         distinct = DistinctRows.of(values, weights, self.is_categorical_)
         models = checked_models(self.covariance_type)
         sizes = checked_sizes(self.n_components, distinct)
@@ -125,9 +140,10 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
             sizes = [n_groups]
         return FitRequest(
             X=distinct.reduce(values),
-            levels=levels_by_column(self),
+            declared=declared,
+            codec=codec_of(self),
             distinct=distinct,
-            given=indexable(X, values, self.categories_),
+            given=indexable(X, values, self),
             progress=progress,
             models=models,
             sizes=sizes,
@@ -153,13 +169,17 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
     @property
     def covariances_(self) -> Array:
         """The covariances, of shape (n_components, n_numeric, n_numeric)."""
-        coordinates, gaussians = self._density
-        return coordinates.restore_covariances(gaussians.covariances)
+        return self._density.moments(full=True)[1]
 
     @property
     def category_probabilities_(self) -> list[Array]:
         """For each categorical column, its levels' probabilities, (n_components, n_levels)."""
-        return self._density.level_probabilities()
+        density = self._density
+        tables, ignored = (
+            density.level_probabilities(),
+            np.empty((len(density.gaussians.weights), 0)),
+        )
+        return [tables.get(j, ignored) for j in levels_by_column(self)]
 
     def __dir__(self) -> list[str]:
         # Notebooks and debuggers read whatever is listed, and wide matrices take gigabytes.
@@ -170,9 +190,9 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
 
     @property
     def n_dimensions_(self) -> int:
-        """The number of features that are neither categorical, constant nor redundant."""
-        check_is_fitted(self)
-        return 0 if self.is_categorical_.all() else len(self._density_["coordinates"]["kept"])
+        """The number of the Gaussians' coordinates: no levels, constants or redundant columns."""
+        coordinates = self._density.coordinates
+        return len(coordinates.kept) * coordinates.has_numbers
 
     def predict_proba(self, X: ArrayLike) -> Array:
         """Return each row's membership of the clusters, given that it is no outlier.
@@ -202,18 +222,25 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
         Returns
         -------
         array-like of shape (n_samples, n_features)
-            A copy, in the container that ``X`` came in. A frame's complete or categorical columns
-            keep their types, and the others become floats.
+            A copy, in the container that ``X`` came in. Its columns keep their types, so
+            one of integers gets whole numbers.
         """
         model, values = ColumnModel(self._density), validate_table(self, X, reset=False)
         filled = model.impute(values)
         changed = np.isnan(values) & ~np.isnan(filled)  # an ignored column stays as it is
-        return in_container_of(X, filled, changed, levels_by_column(self))
+        return in_container_of(X, filled, changed, codec_of(self))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+    def _log_densities(
+        self, X: ArrayLike, function: Callable[[WorkingRows, Density], Array]
+    ) -> Array:
+        """Apply a function that gives working log densities; return them in the user's units."""
+        values, density = validate_table(self, X, reset=False), self._density
+        return density.map(values, function) + density.coordinates.log_jacobians(values)
 
     def _map(self, X: ArrayLike, function: Callable[[WorkingRows, Density], Array]) -> Array:
         """Validate new rows, and apply ``function`` to them in working coordinates."""

@@ -9,11 +9,11 @@ from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine import EM, Coordinates, Density, WorkingRows
-from .._support import Array, make_rng, shared_docs, weighted_mean
+from .._support import Array, codec_of, in_container_of, make_rng, shared_docs, weighted_mean
 from ._base import MixtureEstimator
 from ._noise import NoiseBox
 from ._request import FitRequest
-from ._table import copy_columns, levels_by_column
+from ._table import copy_columns
 
 _EMPTY = 1e-3
 
@@ -78,6 +78,8 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         reg_covar: float = 1e-6,
         init: str | ArrayLike = "auto",
         categorical_features: str | ArrayLike | None = "from_dtype",
+        ignored_features: ArrayLike | None = None,
+        feature_transform: str | None = None,
         n_init: int = 1,
         max_iter: int = 500,
         tol: float = 1e-7,
@@ -92,6 +94,8 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         self.reg_covar = reg_covar
         self.init = init
         self.categorical_features = categorical_features
+        self.ignored_features = ignored_features
+        self.feature_transform = feature_transform
         self.n_init = n_init
         self.max_iter = max_iter
         self.tol = tol
@@ -110,13 +114,35 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         if not alive.all():
             em = training.start(selected.model, em.next_moments.take(alive), self.noise)
             em.converge(renew_prior="once")
-        self.__dict__.update(_attributes(em, training.coordinates, selected.results))
+        self._describe(em, training.coordinates, selected.results)
         if self.noise:
             odds = np.exp(em.level - training.noise.log_density)
             self.noise_weight_ = float(odds / (1 + odds))
             self.weights_ = em.gaussians.weights * (1 - self.noise_weight_)
             edges = NoiseBox.of(training).edges
             self._noise_ = {"level": em.level, "box": edges, "support": edges}
+
+    def _describe(self, em: EM, coordinates: Coordinates, bic_results: dict[str, Array]) -> None:
+        """Set the attributes of a finished run, as if it had no noise component."""
+        density = Density(coordinates, em.gaussians)
+        self._density_, self._noise_ = density.to_builtins(), {"level": -np.inf}
+        self.n_components_, self.covariance_type_ = len(em.counts), em.settings.model
+        self.weights_, self.noise_weight_ = em.gaussians.weights.copy(), 0.0
+        self.means_, _ = density.moments()
+        self.n_parameters_ = em.n_parameters
+        self.n_iter_, self.converged_ = max(em.n_iter, 1), bool(em.converged)
+        self.lower_bound_ = em.log_likelihood / em.size + coordinates.log_jacobian
+        self.bic_results_ = bic_results
+        if not len(bic_results["bic"]):  # there was no search, so the fit is the only candidate
+            only = {
+                "n_components": self.n_components_,
+                "covariance_type": self.covariance_type_,
+                "bic": em.n_parameters * np.log(em.size) - 2 * self.lower_bound_ * em.size,
+                "log_likelihood": self.lower_bound_ * em.size,
+                "n_parameters": em.n_parameters,
+                "degenerate": False,
+            }
+            self.bic_results_ = {name: np.array([value]) for name, value in only.items()}
 
     def fit_predict(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
@@ -182,10 +208,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
             noise = self._noise_["level"] + rows.box_offsets + rows.log_frequency
             return np.logaddexp(log_density, np.where(inside, noise, -np.inf))
 
-        log_density = self._map(X, mixed)
-        return log_density + (
-            np.log1p(-self.noise_weight_) + self._density.coordinates.log_jacobian
-        )
+        return self._log_densities(X, mixed) + np.log1p(-self.noise_weight_)
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Return the mean log density.
@@ -270,28 +293,21 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
             else:
                 groups.append(mean + draws @ np.linalg.cholesky(covariance).T)
         y = np.repeat(np.arange(-1, self.n_components_), counts)
+        types = coordinates.types
+        modelled = np.full((n_samples, len(types.names) + len(types.spiked)), np.nan)
         numbers = coordinates.restore_means(np.concatenate(groups))
-        return self._with_drawn_levels(numbers, counts, rng), y
-
-    def _with_drawn_levels(
-        self, numbers: Array, counts: Array, rng: np.random.RandomState
-    ) -> Array:
-        """Add the categorical columns to rows of the noise and then of each component."""
-        if not self.categories_:
-            return numbers
-        has_text = any(levels.dtype == object for levels in self.categories_)
-        X = np.full((len(numbers), len(self.is_categorical_)), None if has_text else np.nan)
-        X[:, ~self.is_categorical_] = numbers
-        coordinates, gaussians = self._density
+        modelled[:, coordinates.numeric] = numbers[:, : len(coordinates.numeric)]
         overall = Density(coordinates, gaussians._replace(log_ratios=None)).level_probabilities()
-        columns = zip(
-            levels_by_column(self).items(), overall, self.category_probabilities_, strict=True
-        )
-        for (j, levels), frequencies, probabilities in columns:
-            if len(levels):
-                laws = zip(counts, [frequencies[0], *probabilities], strict=True)
-                X[:, j] = np.concatenate([rng.choice(levels, count, p=law) for count, law in laws])
-        return X
+        for j, table in self._density.level_probabilities().items():
+            laws = zip(counts, [overall[j][0], *table], strict=True)
+            modelled[:, j] = np.concatenate([rng.choice(len(law), n, p=law) for n, law in laws])
+        for copy, original, levels in types.copies:
+            modelled[:, copy] = levels[modelled[:, original].astype(np.intp)]
+
+        values, codec = types.decode(modelled), codec_of(self)
+        X = values.astype(object if codec.clocks else float)
+        is_coded = np.isin(np.arange(X.shape[1]), list(codec.columns))
+        return in_container_of(X, values, np.broadcast_to(is_coded, X.shape), codec), y
 
 
 def as_mixture(
@@ -302,41 +318,14 @@ def as_mixture(
         len(em.counts),
         covariance_type=em.settings.model,
         categorical_features=owner.categorical_features,
+        ignored_features=owner.ignored_features,
+        feature_transform=owner.feature_transform,
         prior=owner.prior,
         reg_covar=owner.reg_covar,
         max_iter=owner.max_iter,
         tol=owner.tol,
         random_state=owner.random_state,
     )
-    mixture.__dict__.update(_attributes(em, coordinates, bic_results))
+    mixture._describe(em, coordinates, bic_results)  # noqa: SLF001, as this module owns the class
     copy_columns(owner, mixture)
     return mixture
-
-
-def _attributes(em: EM, coordinates: Coordinates, bic_results: dict[str, Array]) -> dict[str, Any]:
-    """Return the fitted attributes of a finished run without noise."""
-    lower_bound = em.log_likelihood / em.size + coordinates.log_jacobian
-    if not len(bic_results["bic"]):  # there was no search, so the fit is the only candidate
-        only = {
-            "n_components": len(em.counts),
-            "covariance_type": em.settings.model,
-            "bic": em.n_parameters * np.log(em.size) - 2 * lower_bound * em.size,
-            "log_likelihood": lower_bound * em.size,
-            "n_parameters": em.n_parameters,
-            "degenerate": False,
-        }
-        bic_results = {name: np.array([value]) for name, value in only.items()}
-    return {
-        "_density_": Density(coordinates, em.gaussians).to_builtins(),
-        "_noise_": {"level": -np.inf},
-        "n_components_": len(em.counts),
-        "covariance_type_": em.settings.model,
-        "weights_": em.gaussians.weights.copy(),
-        "noise_weight_": 0.0,
-        "means_": coordinates.restore_means(em.gaussians.means),
-        "n_parameters_": em.n_parameters,
-        "n_iter_": max(em.n_iter, 1),
-        "converged_": bool(em.converged),
-        "lower_bound_": lower_bound,
-        "bic_results_": bic_results,
-    }

@@ -12,11 +12,12 @@ from .._engine import (
     ALIASES,
     MODELS,
     BICSearch,
-    CategoryColumns,
+    Declared,
     DistinctRows,
     FitOptions,
     Moments,
     SelectedMixture,
+    Survey,
     TrainingSet,
     affordable_model,
     allows_mixing,
@@ -24,11 +25,13 @@ from .._engine import (
     is_diagonal,
     is_wide,
     principal_scores,
+    read_types,
     resolve_models,
 )
 from .._support import (
     VERSION,
     Array,
+    Codec,
     InvalidParameterError,
     Progress,
     Report,
@@ -44,7 +47,8 @@ class FitRequest:
     """What one call to ``fit`` asks for; none of it stays on the estimator."""
 
     X: Array  # the distinct rows
-    levels: dict[int, Array]  # of each categorical column, by position
+    declared: Declared
+    codec: Codec
     distinct: DistinctRows
     given: Any  # all rows, in the frame that they were read from if there was one
     progress: Progress
@@ -63,9 +67,7 @@ class FitRequest:
     def __post_init__(self) -> None:
         self.check_size(max(self.sizes or [self.fewest]))
         if self._full_models:
-            check_missing_cells(
-                np.delete(self.X, list(self.levels), axis=1) if self.levels else self.X
-            )
+            check_missing_cells(np.isnan(self.X)[:, self.declared.numeric].sum(axis=1))
 
     @property
     def _full_models(self) -> list[str]:
@@ -79,7 +81,7 @@ class FitRequest:
     @property
     def n_numeric(self) -> int:
         """The number of columns that the Gaussians cover, or 1 for the axis that stands in."""
-        return max(self.X.shape[1] - len(self.levels), 1)
+        return max(len(self.declared.numeric), 1)
 
     def check_size(self, n_components: int) -> None:
         """Refuse this many components if they pass a limit."""
@@ -89,11 +91,10 @@ class FitRequest:
     def training(self) -> TrainingSet:
         """The rows in working coordinates; built late, so that refusals come first."""
         shear = all(map(allows_mixing, self.models)) and self.options.max_eigenvalue_ratio is None
-        weights, most_outliers = self.distinct.weights, int(self.bound or 0)
-        categories = CategoryColumns.fit(self.X, list(self.levels), weights.mass)
-        X, coordinates, coded = fit_coordinates(
-            self.X, weights.observations(), most_outliers, shear, categories, self.has_response
-        )
+        weights, observations = self.distinct.weights, self.distinct.weights.observations()
+        survey = Survey.of(self.X, observations, self.declared.numeric)
+        types = read_types(survey, self.declared, weights, bool(self.bound), self.has_response)
+        X, coordinates, coded = fit_coordinates(survey, types, observations, weights.mass, shear)
         # The clusters must stay the majority, or featureless data would be all noise.
         max_noise_share = 1.0 if self.bound is None else max(0.5, self.bound / self.size)
         return TrainingSet(X, coordinates, coded, weights, self.options, max_noise_share)

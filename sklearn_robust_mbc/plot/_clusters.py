@@ -112,7 +112,7 @@ class ClusterDisplay:
         """
         model, X, names = unwrap(estimator, X)
         labels, values = model.predict(X), validate_table(model, model.impute(X), reset=False)
-        is_numeric, owners = ~model.is_categorical_, None
+        is_numeric, owners = ~model.is_categorical_ & (model.feature_types_ != "ignored"), None
         features = _numeric_features(features, names, is_numeric)
         if is_numeric.any():
             values, names = values[:, is_numeric], list(compress(names, is_numeric))
@@ -133,9 +133,14 @@ class ClusterDisplay:
         else:
             mixture = getattr(model, "mixture_", model)
             owners = getattr(model, "component_labels_", None)
-            center, view, names = _view(mixture, features, names)
-            points, means = (values - center) @ view, (mixture.means_ - center) @ view
-            covariances = view.T @ mixture.covariances_ @ view
+            shown = is_numeric[~model.is_categorical_]
+            means, covariances = (
+                mixture.means_[:, shown],
+                mixture.covariances_[:, shown][:, :, shown],
+            )
+            center, view, names = _view(mixture.weights_, means, covariances, features, names)
+            points, means = (values - center) @ view, (means - center) @ view
+            covariances = view.T @ covariances @ view
         display = cls(
             points=points,
             labels=labels,
@@ -219,13 +224,17 @@ class ClusterDisplay:
 
 
 def _view(
-    model: Any, features: Sequence[int | str] | None, names: list[str]
+    weights: Array,
+    means: Array,
+    covariances: Array,
+    features: Sequence[int | str] | None,
+    names: list[str],
 ) -> tuple[Array, Array, list[str]]:
     """Return the centre, the (p, 2) projection and the names of the two axes."""
     p = len(names)
     if features is None and p > 2:
-        center, total = union_moments(model.weights_, model.means_, model.covariances_)
-        varies = np.diagonal(model.covariances_, 0, 1, 2).any(axis=0)
+        center, total = union_moments(weights, means, covariances)
+        varies = np.diagonal(covariances, 0, 1, 2).any(axis=0)
         scale = np.where(varies, np.sqrt(total.diagonal()), np.inf)
         vectors = np.linalg.eigh(total / np.outer(scale, scale))[1][:, :-3:-1]
         return center, vectors / scale[:, None], _COMPONENT_NAMES

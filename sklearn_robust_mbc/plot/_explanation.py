@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._cell_cleaner import CellCleaner, wrong_cells
 from .._robust import column_model, suspect_cells
-from .._support import Array, row_index, validate_table
-from ..mixture import levels_by_column
+from .._support import Array, codec_of, row_index, validate_table
 from ._common import axes, pyplot, unwrap
 
 _MAX_COLUMNS = 16
@@ -123,7 +122,14 @@ class ExplanationDisplay:
         blame = np.where(wrong, surprise, 0.0)
         worst = np.argsort(-blame.max(axis=1), kind="stable")[:max_rows]
         columns = np.sort(np.argsort(-wrong[worst].sum(axis=0), kind="stable")[:_MAX_COLUMNS])
-        rows, shown, levels = flagged[worst], np.ix_(worst, columns), levels_by_column(clusterer)
+        rows, shown, codec = flagged[worst], np.ix_(worst, columns), codec_of(clusterer)
+        levels = {j: each.tolist() for j, each in codec.levels.items()}
+        for j in codec.clocks:  # dates are shown as levels, which are numbered in order
+            days, numbers = np.unique([values[:, j], expected[:, j]], return_inverse=True)
+            levels[j] = [str(cell).removesuffix(" 00:00:00") for cell in codec.cells(j, days)]
+            numbers = np.where(np.isnan(days[numbers]), np.nan, numbers).reshape(2, -1)
+            values[:, j], expected[:, j] = numbers
+        levels |= {j: [] for j in np.flatnonzero(clusterer.feature_types_ == "ignored")}
         return cls(
             observed=values[shown],
             expected=expected[shown],
@@ -131,7 +137,7 @@ class ExplanationDisplay:
             row_names=rows.tolist() if index is None else index[rows].tolist(),
             feature_names=[names[j] for j in columns],
             wrong=wrong[shown],
-            levels={place: levels[j].tolist() for place, j in enumerate(columns) if j in levels},
+            levels={place: levels[j] for place, j in enumerate(columns) if j in levels},
         ).plot(ax=ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> "ExplanationDisplay":

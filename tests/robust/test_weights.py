@@ -37,7 +37,7 @@ from sklearn_robust_mbc._engine import (
     TrainingSet,
     Trim,
     Uniform,
-    fit_coordinates,
+    plain_coordinates,
 )
 from sklearn_robust_mbc._robust import beta_dissimilarity
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
@@ -77,7 +77,7 @@ def two_blobs(r, n=100):
 def test_weighted_em_equals_em_on_the_copies(extra, model, holes):
     table, counts = with_holes(X) if holes else X, COPIES + 1.0
     rows = np.repeat(np.arange(len(X)), COPIES + 1)
-    _, coordinates, coded = fit_coordinates(table, rows)
+    _, coordinates, coded = plain_coordinates(table, rows)
     options, runs = FitOptions("pooled", 1e-6, 1e-10, 500), []
     for some, weights in (
         (slice(None), RowWeights(counts, counts)),

@@ -30,7 +30,7 @@ class CategoryColumns(NamedTuple):
             return None
         columns, counts = [], []
         for j in positions:
-            present = ~np.isnan(X[:, j])
+            present = X[:, j] >= 0
             if present.any():
                 columns.append(j)
                 counts.append(np.bincount(X[present, j].astype(np.intp), mass[present]))

@@ -1,10 +1,9 @@
-"""What one column says of itself: its kind, centre, scale, rounding step and codes.
+"""What one column says of itself: its centre, scale, rounding step and codes.
 
 A *wide gap* between two neighbouring values is over twice as wide as all narrower gaps
 together. It lies between far-apart clusters, or beside a missing-value code such as -9999.
 """
 
-from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -14,38 +13,47 @@ from ..._support import TINY, Array
 # Clumps narrower than this share of the gaps between them are single values with jitter.
 # It takes stronger evidence to say so of a few, which may be far-apart clusters.
 _JITTER, _JITTER_OF_FEW, _FEW_CLUMPS = 1e-3, 2e-6, 4
-# A value held by at most this share of the rows is no cluster.
-_RARE = 0.1
+# A value held by at most this share of the rows is no cluster, and no spike.
+RARE = 0.1
 # A column has ties if under this share of its values are distinct.
 _MOST_DISTINCT = 0.75
-# Fewer rows may hold only two values by chance.
-_ROWS_FOR_LEVELS = 25
-
-
-class Kind(Enum):
-    """What sort of values a column holds, its codes aside."""
-
-    CONSTANT = auto()
-    BINARY = auto()  # two values
-    GRID = auto()  # rounded to a step, as counts and survey answers are
-    UNEVEN = auto()  # a few repeated values with no common step, as prices are
-    CONTINUOUS = auto()
+# What float64 arithmetic leaves where it should give 0.
+_RESIDUE = 1e-14
 
 
 class Column(NamedTuple):
     """Scale and extent are measured with the wide gaps closed, so that none inflates them."""
 
-    kind: Kind
     center: float
+    scale: float
+    extent: float
+    step: float  # the usual gap between repeated values, or 0
     codes: Array  # rare values that stand alone behind a wide gap
-    scale: float = 0.0
-    extent: float = 0.0
-    step: float = 0.0  # the usual gap between repeated values
-    n_values: int = 1
-    width: float = 1.0  # of a nearly constant column: what a density spreads its value over
-    levels: tuple[float, ...] = ()  # of a binary column in which neither value is a lone row's
-    lone_third: bool = False  # whether it would have just two values but for one row
-    n_others: int = 0  # the rows that do not hold the median
+    values: Array  # the other distinct values in order, if a tenth of the cells repeat one
+    counts: Array  # of those
+
+
+class Survey(NamedTuple):
+    """A table's numeric columns, each looked at once."""
+
+    X: Array  # the table without jitter
+    columns: dict[int, Column]  # by position
+    coded: Array  # the mask of rows with a missing-value code
+
+    @classmethod
+    def of(cls, X: Array, observations: Array, positions: Array) -> "Survey":
+        """Summarise some columns; ``observations`` lists each row once for each time it was seen."""
+        columns, tidy, coded = {}, X, np.zeros(len(X), dtype=bool)
+        rows = observations if len(observations) > len(X) else slice(None)
+        residue = _RESIDUE * min(np.fmax.reduce(X, axis=None) - np.fmin.reduce(X, axis=None), 1.0)
+        for j in positions.tolist():
+            given = np.ascontiguousarray(X[:, j])
+            columns[j], cells = summarize_column(given, rows, residue)
+            if cells is not given:
+                tidy = X.copy() if tidy is X else tidy
+                tidy[:, j] = cells
+            coded |= np.isin(cells, columns[j].codes)
+        return cls(tidy, columns, coded)
 
 
 class _Sorted(NamedTuple):
@@ -61,6 +69,7 @@ class _Sorted(NamedTuple):
     @classmethod
     def of(cls, column: Array) -> "_Sorted":
         values = np.sort(column)
+        values = values[: values.searchsorted(np.nan)]
         gaps = np.diff(values.clip(-1 / TINY, 1 / TINY))
         gaps[gaps <= 4e-16 * np.abs(values[1:])] = 0.0  # rounding noise is a tie
         widths = np.sort(gaps[gaps > 0])
@@ -97,7 +106,7 @@ def _grid_step(values: Array, gaps: Array, widths: Array) -> float:
     between = np.diff(repeated.clip(-1 / TINY, 1 / TINY))
     between = np.sort(between[between >= widths[0]])
     n_alone = len(widths) - len(between)
-    for candidates in (between, widths) if 0 < n_alone <= _RARE * len(values) else (widths,):
+    for candidates in (between, widths) if 0 < n_alone <= RARE * len(values) else (widths,):
         if len(candidates) and (np.abs(candidates / _usual(candidates) - 1) < 0.01).sum() > 1:
             return _usual(candidates)
     return 0.0
@@ -107,18 +116,20 @@ def _usual(widths: Array) -> float:
     return widths[(len(widths) - 1) // 2]
 
 
-def summarize_column(column: Array, n_exceptions: int = 0) -> tuple[Column, Array]:
-    """Describe a column, and return it without jitter.
+def summarize_column(
+    cells: Array, rows: Array | slice = slice(None), residue: float = 0.0
+) -> tuple[Column, Array]:
+    """Describe some ``rows`` of a column, and return the whole of it without jitter.
 
-    One that is constant but for ``n_exceptions`` rows is a constant, and those hold codes.
+    Repeated values that are all within ``residue`` of 0 are 0.
     """
-    ordered = _Sorted.of(column)
+    ordered = _Sorted.of(cells[rows])
+    if ordered.has_ties and 0 < np.abs(ordered.values[[0, -1]]).max() < residue:
+        return summarize_column(0.0 * cells, rows)
     if _has_jitter(ordered):
-        middles = ordered.values[(ordered.first + ordered.last) // 2]
-        clumps = ordered.values[ordered.last].searchsorted(column)
-        return summarize_column(middles[clumps], n_exceptions)
-    summary = _as_constant(ordered, n_exceptions) or _as_varying(ordered)
-    return summary._replace(n_others=int((column != summary.center).sum())), column
+        middles = np.r_[ordered.values[(ordered.first + ordered.last) // 2], np.nan]
+        return summarize_column(middles[ordered.values[ordered.last].searchsorted(cells)], rows)
+    return _summary(ordered), cells
 
 
 def _has_jitter(ordered: _Sorted) -> bool:
@@ -130,85 +141,24 @@ def _has_jitter(ordered: _Sorted) -> bool:
     gap = np.quantile(values[first[1:]] / 2 - values[last[:-1]] / 2, 0.5, method="lower")
     if len(spans) > _FEW_CLUMPS and np.count_nonzero(spans) > 2:
         return bool(spans.max() < _JITTER * gap)
-    common = (spans > 0) & (last - first + 1 > _RARE * len(values))
+    common = (spans > 0) & (last - first + 1 > RARE * len(values))
     return bool(common.sum() > 1 and spans.max() < _JITTER_OF_FEW * gap)
 
 
-def _as_constant(ordered: _Sorted, n_exceptions: int) -> Column | None:
-    """Describe a column that holds one value in all but a few rows; None for any other."""
-    values, median = ordered.values, ordered.median
-    if not len(ordered.widths):
-        return Column(Kind.CONSTANT, median, codes=values[:0])
-    if len(ordered.widths) > n_exceptions or ordered.step:  # sparse counts do vary
-        return None
-    value_numbers = np.r_[0, (ordered.gaps > 0).cumsum()]
-    others = values[value_numbers != value_numbers[len(values) // 2]]
-    if len(others) > n_exceptions:
-        return None
-    nearest = np.abs(others / 2 - median / 2).min()
-    return Column(Kind.CONSTANT, median, codes=others, width=nearest / 100)
-
-
-def _as_varying(ordered: _Sorted) -> Column:
-    """Describe a column that is not constant."""
+def _summary(ordered: _Sorted) -> Column:
     values, first, last = ordered.values, ordered.first, ordered.last
-    n, n_values = len(values), len(ordered.widths) + 1
     gaps = ordered.gaps.copy()
     gaps[last[:-1]] = 0.0
     closed = np.r_[0.0, np.cumsum(gaps)]
     extent, sizes = closed[-1], last - first + 1
     is_one_value = (closed[first] == closed[last]) | (sizes <= 2)
-    is_code = is_one_value & (sizes <= _RARE * n)
+    is_code = np.repeat(is_one_value & (sizes <= RARE * len(values)), sizes)
+    scale = extent * (closed / max(extent, TINY)).std()
+    if len(ordered.widths) + 1 > (1 - RARE) * len(values):
+        return Column(ordered.median, scale, extent, 0.0, values[is_code], values[:0], sizes[:0])
 
-    levels: tuple[float, ...] = ()
-    if n_values == 2 + is_code.sum() and len(first) == 1 + is_code.sum():
-        kind, n_low = Kind.BINARY, gaps.argmax() + 1
-        if n >= _ROWS_FOR_LEVELS and 1 < n_low < n - 1:
-            levels = values[n_low - 1], values[n_low]
-    elif ordered.step:
-        kind = Kind.GRID
-    else:
-        kind = Kind.UNEVEN if ordered.has_ties else Kind.CONTINUOUS
-    return Column(
-        kind,
-        ordered.median,
-        codes=values[np.repeat(is_code, sizes)],
-        scale=extent * (closed / extent).std(),
-        extent=extent,
-        step=(ordered.step or _usual(ordered.widths)) if ordered.has_ties else 0.0,
-        n_values=n_values,
-        levels=levels,
-        lone_third=n_values == 3 and bool(gaps[0] or gaps[-1]),
-    )
-
-
-def rounding_steps(columns: list[Column], n_rows: int) -> Array:
-    """Return the step that each column counts as rounded to, or 0."""
-    steps = np.array([column.step for column in columns])
-    uneven = [j for j, column in enumerate(columns) if column.kind is Kind.UNEVEN]
-    # Uneven values are no rounding, as long as each combination could be a cluster.
-    log_combinations = sum(np.log(columns[j].n_values) for j in uneven)
-    if log_combinations <= np.log(n_rows) / 2:
-        for j in uneven:
-            steps[j] = min(steps[j], columns[j].extent / n_rows)
-    return steps
-
-
-def flag_columns(columns: list[Column], n_rows: int) -> Array:
-    """Return the columns whose two values are the only ones that a new row may hold.
-
-    In sparse counts a column has two values by chance. A new row then brings a third about
-    as often as one of the rows at hand did (the Good-Turing estimate).
-    """
-    believed = n_rows >= _ROWS_FOR_LEVELS * (1 + sum(column.lone_third for column in columns))
-    return np.flatnonzero([believed and bool(column.levels) for column in columns])
-
-
-def sparse_columns(columns: list[Column], n_rows: int) -> Array:
-    """Return the columns that only a row or two keep from being constant, if they are many.
-
-    By the same estimate, new rows will then often break a column that is constant so far.
-    """
-    sparse = np.flatnonzero([0 < column.n_others <= 2 for column in columns])
-    are_many = 2 * n_rows >= _ROWS_FOR_LEVELS and n_rows < _ROWS_FOR_LEVELS * (len(sparse) - 1)
-    return sparse if are_many else sparse[:0]
+    (starts,) = np.nonzero(np.r_[True, ordered.gaps > 0])
+    counts, is_plain = np.diff(starts, append=len(values)), ~is_code[starts]
+    step = ordered.step or (_usual(ordered.widths) if extent and ordered.has_ties else 0.0)
+    distinct = values[starts][is_plain]
+    return Column(ordered.median, scale, extent, step, values[is_code], distinct, counts[is_plain])

@@ -4,82 +4,81 @@ import numpy as np
 
 from ..._support import HUGE, Array, name_columns
 from ._categories import CategoryColumns
-from ._columns import Column, Kind, flag_columns, rounding_steps, sparse_columns, summarize_column
+from ._columns import RARE, Column, Survey, summarize_column
 from ._map import Coordinates, standardize
 from ._relations import Relations, find_relations
+from ._types import ColumnTypes, straighten, unstraighten
 
-# A column that holds one value in all but this share of the rows is nearly constant.
-_EXCEPTIONS = 0.05
-# In a sparse table, how many times the usual range of a sparse column a constant may vary by.
-_SPARSE_REACH = 4.0
-# Room for a round trip through float32, and for float64 arithmetic that should give 0.
-_SINGLE, _DOUBLE = 2e-7, 1e-14
+# Room for a round trip through float32.
+SINGLE_PRECISION = 2e-7
+# Where all columns are constant, the Gaussians get an axis that is this wide, relative to its value.
+_WIDTH_OF_CONSTANT = 1e-3
 
 
 def fit_coordinates(
-    X: Array,
-    observations: Array,
-    max_outliers: int = 0,
-    shear: bool = True,
-    categories: CategoryColumns | None = None,
-    has_response: bool = False,
+    survey: Survey, types: ColumnTypes, observations: Array, mass: Array, shear: bool = True
 ) -> tuple[Array, Coordinates, Array]:
-    """Return ``X`` without jitter, its coordinates, and the mask of rows with a missing-value code.
+    """Return a table without jitter, its coordinates, and the mask of rows with a code.
 
-    ``observations`` lists each row's number, in order, once for each time that it was observed.
-    ``shear`` says whether the covariance model allows columns to be mixed, and ``has_response``
-    whether the last column is that of a regression.
+    ``observations`` lists each row's number once for each time that it was observed, and ``shear``
+    says whether the covariance model allows columns to be mixed.
     """
-    given = X if categories is None else categories.numbers(X)
-    if len(observations) > len(X):
-        found = _of_numbers(given[observations], max_outliers, shear, has_response)
-        first = observations.searchsorted(np.arange(len(X)))
-        numbers, coordinates, coded = found[0][first], found[1], found[2][first]
-    else:
-        numbers, coordinates, coded = _of_numbers(given, max_outliers, shear, has_response)
-    if categories is None:
-        return numbers, coordinates, coded
+    modelled, _ = types.encode(survey.X)
+    categories = CategoryColumns.fit(modelled, types.not_gaussian.tolist(), mass)
+    positions = np.delete(np.arange(modelled.shape[1]), types.not_gaussian)
+    columns, coded = _modelled_columns(survey, types, modelled, observations, positions)
+    numbers = modelled if categories is None else categories.numbers(modelled)
 
-    coordinates = coordinates._replace(categories=categories)
-    if not coordinates.has_numbers:
-        # The stand-in axis is one grid point, to which every Gaussian gives a probability of 1
-        # and the noise component none.
-        step = np.array([np.sqrt(2 * np.pi)])
-        return X, coordinates._replace(scale=1 / step, grid=step, extent=1e12 * step), coded
-    if numbers is not given:
-        X = X.copy()
-        X[:, ~categories.is_categorical] = numbers
-    return X, coordinates, coded
-
-
-def _of_numbers(
-    X: Array, max_outliers: int, shear: bool, has_response: bool
-) -> tuple[Array, Coordinates, Array]:
-    X, columns, coded = _summarize(X, max_outliers, has_response)
-    coordinates = _column_by_column(columns, len(X))
-    varying = X[:, coordinates.kept] if len(coordinates.dropped) else X
+    coordinates = _column_by_column(columns or [summarize_column(numbers[:, 0])[0]])
+    varying = numbers[:, coordinates.kept] if len(coordinates.dropped) else numbers
     relations = find_relations(
         varying[~coded] if coded.any() else varying, coordinates.center, coordinates.scale
     )
     if len(relations.targets):
-        coordinates = _with_relations(X, coordinates, relations, coded, shear)
-    return X, coordinates, coded
+        coordinates = _with_relations(numbers, coordinates, relations, coded, shear)
+    if not columns:
+        # The stand-in axis is one grid point, to which every Gaussian gives a probability of 1
+        # and the noise component none.
+        step = np.array([np.sqrt(2 * np.pi)])
+        coordinates = coordinates._replace(scale=1 / step, grid=step, extent=1e12 * step)
+    usual_slope = np.average(types.log_slopes(survey.X), weights=mass * ~coded)
+    coordinates = coordinates._replace(
+        types=types, categories=categories, usual_slope=float(usual_slope)
+    )
+    return survey.X, coordinates, coded
 
 
-def _column_by_column(columns: list[Column], n_rows: int) -> Coordinates:
+def plain_coordinates(X: Array, observations: Array) -> tuple[Array, Coordinates, Array]:
+    """Return the same for numbers that are fitted as they are, with no column mixed into another."""
+    survey, types = Survey.of(X, observations, np.arange(X.shape[1])), ColumnTypes.plain(X.shape[1])
+    return fit_coordinates(survey, types, observations, np.ones(len(X)), shear=False)
+
+
+def _modelled_columns(
+    survey: Survey, types: ColumnTypes, modelled: Array, observations: Array, positions: Array
+) -> tuple[list[Column], Array]:
+    """Return the summaries of the Gaussians' columns, and the mask of rows with a code."""
+    changed = np.intersect1d(np.r_[types.skewed, types.spiked, types.listed], positions)
+    again = Survey.of(modelled, observations, changed)
+    columns, coded = survey.columns | again.columns, survey.coded | again.coded
+    for j, origin, width in zip(types.skewed, types.origins, types.widths, strict=True):
+        # Straightening widens the rounding step at one end, where a Gaussian could collapse.
+        step, near = (
+            survey.columns[j].step,
+            unstraighten(np.nanquantile(modelled[:, j], RARE), origin, width),
+        )
+        ends = straighten(near + np.array([-step, step]) / 2, origin, width)
+        columns[j] = columns[j]._replace(step=float(np.ptp(ends)))
+    return [columns[j] for j in positions], coded & (coded.mean() <= 0.5)  # a fit needs the most
+
+
+def _column_by_column(columns: list[Column]) -> Coordinates:
     """Return the coordinates that centre and scale each column, and drop the constants."""
-    center, scale, extent = np.array([(c.center, c.scale, c.extent) for c in columns]).T
+    center, scale, extent, grid = np.array([column[:4] for column in columns]).T
     _check_scales(scale)
-    grid = rounding_steps(columns, n_rows)
-    unit = min(scale.max(), 1.0) if scale.any() else 1.0  # what a value of 0 is small against
     if not scale.any():  # EM still needs one axis
-        width = columns[0].width if len(columns[0].codes) else 1e-3 * max(abs(center[0]), 1.0)
-        scale[0] = extent[0] = np.clip(width, 1 / HUGE, HUGE)
+        scale[0] = extent[0] = min(_WIDTH_OF_CONSTANT * max(abs(center[0]), 1.0), HUGE)
     kept, constant = np.flatnonzero(scale), np.flatnonzero(scale == 0)
-    flags = flag_columns(columns, n_rows)
-    tolerance = _SINGLE * np.maximum(np.abs(center[constant]), unit)
-    if len(sparse := sparse_columns(columns, n_rows)):  # then a constant may be one by chance
-        tolerance = np.maximum(tolerance, _SPARSE_REACH * np.median(extent[sparse]))
     return Coordinates(
         kept=kept,
         center=center[kept],
@@ -89,12 +88,10 @@ def _column_by_column(columns: list[Column], n_rows: int) -> Coordinates:
         dropped=constant,
         intercept=center[constant],
         slopes=np.empty((0, len(kept))),
-        tolerance=tolerance,
+        tolerance=SINGLE_PRECISION * np.maximum(np.abs(center[constant]), 1.0),
         sheared=kept[:0],
         shear=np.empty((0, len(kept))),
-        flags=flags,
-        levels=np.reshape([columns[j].levels for j in flags], (-1, 2)),
-        log_width=float(np.log([columns[j].width for j in constant]).sum()),
+        types=ColumnTypes.plain(len(columns)),
     )
 
 
@@ -113,7 +110,7 @@ def _with_relations(
 
     sheared, extent, grid = ~exact & shear, plain.extent.copy(), plain.grid.copy()
     for i, j in zip(np.flatnonzero(sheared), targets[sheared], strict=True):
-        residual, _ = summarize_column(residuals[i, ~np.isnan(residuals[i])])
+        residual, _ = summarize_column(residuals[i])
         center[j], scale[j] = offsets[i] + residual.center, max(residual.scale, precision[i])
         extent[j], grid[j] = residual.extent / scale[j], max(residual.step, precision[i]) / scale[j]
 
@@ -131,43 +128,10 @@ def _with_relations(
         dropped=np.r_[plain.kept[targets[exact]], plain.dropped],
         intercept=np.r_[offsets[exact], plain.intercept],
         slopes=slopes[exact][:, stays],
-        tolerance=np.r_[(4 * precision + _SINGLE * sizes)[exact], plain.tolerance],
+        tolerance=np.r_[(4 * precision + SINGLE_PRECISION * sizes)[exact], plain.tolerance],
         sheared=stays.searchsorted(targets[sheared]),
         shear=slopes[sheared][:, stays],
     )
-
-
-def _summarize(
-    X: Array, max_outliers: int, has_response: bool
-) -> tuple[Array, list[Column], Array]:
-    """Return the table without jitter, each column's summary, and the mask of coded rows."""
-    columns, tidy = [], X
-    coded = np.zeros(len(X), dtype=bool)
-    rounding_error = _DOUBLE * min(max(np.nanmax(X), -np.nanmin(X)), 1.0)
-    for j in range(X.shape[1]):
-        given = np.ascontiguousarray(X[:, j])
-        present = ~np.isnan(given) if np.isnan(given.max()) else slice(None)
-        given = given[present]
-        if max(given.max(), -given.min()) < rounding_error and not given.all():
-            given = np.zeros_like(given)
-        n_exceptions = int(_EXCEPTIONS * len(given))
-        if has_response and j == X.shape[1] - 1:  # in few rows, any other column may be a flag
-            n_exceptions = max(n_exceptions, 1)
-        column, values = summarize_column(given, min(n_exceptions, max_outliers))
-        columns.append(column)
-        if values is not given:
-            tidy = X.copy() if tidy is X else tidy
-            tidy[present, j] = values
-        if len(column.codes):
-            coded[present] |= np.isin(values, column.codes)
-
-    nearly_constant = any(c.kind is Kind.CONSTANT and len(c.codes) for c in columns)
-    is_sparse = coded.sum() > max_outliers or len(sparse_columns(columns, len(X))) > 0
-    if nearly_constant and is_sparse:  # in a sparse table, rare values are normal
-        return _summarize(X, 0, has_response)
-    if coded.sum() > len(X) / 2:  # the first fit needs the majority
-        coded[:] = False
-    return tidy, columns, coded
 
 
 def _check_scales(scale: Array) -> None:

@@ -6,15 +6,16 @@ import numpy as np
 
 from ..._support import Array, blocks
 from ._categories import CategoryColumns
+from ._types import ColumnTypes
 
 # Far enough to be an outlier anywhere, near enough for its square to be finite.
 _FARTHEST = 1e50
-# How far off a row is that breaks a constant, a total or a flag, in deviations per column.
+# How far off a row is that breaks a relation or has a stray cell, in deviations per column.
 _OFF_SUPPORT = 200.0
 
 
 class Coordinates(NamedTuple):
-    """The map from the user's columns to the coordinates that EM works in.
+    """The map from the modelled columns to the coordinates that EM works in.
 
     ``r`` columns are kept. The other ``d`` are ``e`` affine functions of them, and then the
     constants. Of the kept ones, ``s`` near-copies are replaced by their residuals.
@@ -32,9 +33,8 @@ class Coordinates(NamedTuple):
     tolerance: Array  # (d,)
     sheared: Array  # (s,) places among the kept
     shear: Array  # (s, r) slopes on the working coordinates that are not sheared
-    flags: Array  # (f,) numbers of the columns that hold just two values
-    levels: Array  # (f, 2) those values
-    log_width: float = 0.0  # of the nearly constant columns, so that densities still compare
+    types: ColumnTypes
+    usual_slope: float = 0.0  # the training rows' mean of ``types.log_slopes``
     categories: CategoryColumns | None = None
     spans: Array | None = None  # (2, r) the least and most that a missing part of a total can be
 
@@ -49,14 +49,18 @@ class Coordinates(NamedTuple):
 
     @property
     def log_jacobian(self) -> float:
-        """What turns a working log density into one in the user's units."""
-        return -float(np.log(self.scale).sum()) - self.log_width
+        """What turns a working log density into one in the user's units, on average."""
+        return -float(np.log(self.scale).sum()) + self.usual_slope
 
-    def transform(self, X: Array) -> tuple[Array, Array | None, Array | None]:
+    def log_jacobians(self, X: Array) -> Array:
+        """Return the same for each row of the user's table."""
+        return self.types.log_slopes(X) - np.log(self.scale).sum()
+
+    def transform(self, X: Array, has_stray: Array) -> tuple[Array, Array | None, Array | None]:
         """Return the working coordinates of numbers, shape (r, n), and what they cannot hold.
 
-        The mixture has no mass where a row breaks a constant, a total or a flag. Such a row
-        has an excess, which is added to its squared distance from every component alike.
+        The mixture has no mass where a row breaks a constant or a total, or ``has_stray``. Such a
+        row has an excess, which is added to its squared distance from every component alike.
         Last comes the mask of missing cells, whose coordinates are 0.
         """
         Z, missing = standardize(X, self.kept, self.center, self.scale), None
@@ -73,8 +77,7 @@ class Coordinates(NamedTuple):
             if missing is not None:
                 Z[missing] = 0.0
 
-        off_support = self._breaks_dropped(X, Z, unchecked) | self.broken_flags(X).any(axis=1)
-        off_support |= unreachable
+        off_support = self._breaks_dropped(X, Z, unchecked) | unreachable | has_stray
         if not off_support.any():
             return Z, None, missing
         return Z, np.where(off_support, len(Z) * _OFF_SUPPORT**2, 0.0), missing
@@ -102,13 +105,6 @@ class Coordinates(NamedTuple):
         outside = (rests < least - noise[:, None]) | (rests > most + noise[:, None])
         return (outside & (most - least > noise[:, None])).any(axis=0)
 
-    def broken_flags(self, X: Array) -> Array:
-        """Return the mask, shape (n, f), of cells that hold neither of their column's values."""
-        low, high = self.levels.T
-        with np.errstate(over="ignore"):
-            places = (X[:, self.flags] - low) / (high - low)
-        return np.minimum(np.abs(places), np.abs(places - 1)) > 0.01
-
     def _solve_relations(self, X: Array, Z: Array, missing: Array) -> Array:
         """Fill in a missing part that its total or near-copy gives away, in place.
 
@@ -134,9 +130,7 @@ class Coordinates(NamedTuple):
         return unknown[:, :n_exact]
 
     def restore_means(self, means: Array) -> Array:
-        """Return working means, shape (k, r), in the user's columns and units."""
-        if not self.has_numbers:
-            return means[:, :0]
+        """Return working means, shape (k, r), in the modelled numeric columns."""
         restored = np.empty((len(means), len(self.kept) + len(self.dropped)))
         restored[:, self.kept] = self.center + means * self.scale
         restored[:, self.dropped] = self.intercept
@@ -145,13 +139,11 @@ class Coordinates(NamedTuple):
         return restored
 
     def restore_covariances(self, covariances: Array) -> Array:
-        """Return working covariances in the user's units, shape (k, p, p)."""
-        if not self.has_numbers:
-            return np.empty((len(covariances), 0, 0))
+        """Return working covariances in those columns, shape (k, p, p), or else diagonals."""
         p, (columns, slopes) = len(self.kept) + len(self.dropped), self.dependent()
         if covariances.ndim == 2 and not len(columns):
-            restored = np.zeros((len(covariances), p, p))
-            restored[:, self.kept, self.kept] = covariances * self.scale**2
+            restored = np.zeros((len(covariances), p))
+            restored[:, self.kept] = covariances * self.scale**2
             return restored
         loadings = np.zeros((p, len(self.kept)))
         loadings[self.kept, np.arange(len(self.kept))] = self.scale
@@ -159,6 +151,13 @@ class Coordinates(NamedTuple):
         if covariances.ndim == 2:
             return (loadings * covariances[:, None, :]) @ loadings.T
         return loadings @ covariances @ loadings.T
+
+    @property
+    def numeric(self) -> Array:
+        """The positions of the modelled numeric columns, which are the same as the user's."""
+        return np.delete(
+            np.arange(len(self.types.names) + len(self.types.spiked)), self.types.not_gaussian
+        )
 
     def dependent(self) -> tuple[Array, Array]:
         """Return the columns that move with others, and their slopes."""

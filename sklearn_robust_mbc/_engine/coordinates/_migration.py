@@ -1,27 +1,41 @@
-"""Coordinates as a model of format 1 has them. ``_support/_migration.py`` marks such a model."""
+"""Coordinates as older models have them. ``_support/_migration.py`` marks such a model."""
+
+from typing import Any
 
 from ..._support import Array
 from ._map import Coordinates
 
-_SHIFT = 1e4
+
+class _OlderCoordinates(Coordinates):
+    """Those of formats 1 to 3, whose densities count the width of nearly constant columns."""
+
+    shift = 0.0
+
+    def log_jacobians(self, X: Array) -> Array:
+        """Return the one term of all rows; those widths are held as ``usual_slope``."""
+        return self.types.log_slopes(X) + self.log_jacobian
 
 
-class ShiftingCoordinates(Coordinates):
+class _ShiftingCoordinates(_OlderCoordinates):
     """They move a row that breaks a constant or a total, and give it no excess distance."""
 
-    def transform(self, X: Array) -> tuple[Array, Array | None, Array | None]:
+    shift = 1e4
+
+    def transform(self, X: Array, has_stray: Array) -> tuple[Array, Array | None, Array | None]:
         """Return the working coordinates of numbers, and the mask of missing cells."""
-        Z, excess, missing = super().transform(X)
-        return Z if excess is None else Z + _SHIFT * (excess > 0), None, missing
+        Z, excess, missing = super().transform(X, has_stray)
+        return Z if excess is None else Z + self.shift * (excess > 0), None, missing
 
 
-def stored_coordinates(fields: dict) -> Coordinates:
+def stored_coordinates(fields: dict[str, Any]) -> Coordinates:
     """Return the coordinates that a model of any format has stored."""
-    fields = dict(fields)
-    return (ShiftingCoordinates if fields.pop("shift", 0) else Coordinates)(**fields)
+    if "shift" not in fields:
+        return Coordinates(**fields)
+    kind = _ShiftingCoordinates if fields["shift"] else _OlderCoordinates
+    return kind(**{name: value for name, value in fields.items() if name != "shift"})
 
 
-def coordinates_to_store(coordinates: Coordinates) -> dict:
+def coordinates_to_store(coordinates: Coordinates) -> dict[str, Any]:
     """Undo :func:`stored_coordinates`."""
-    mark = {"shift": _SHIFT} if isinstance(coordinates, ShiftingCoordinates) else {}
+    mark = {"shift": coordinates.shift} if isinstance(coordinates, _OlderCoordinates) else {}
     return coordinates._asdict() | mark

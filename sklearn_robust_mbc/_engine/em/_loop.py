@@ -27,7 +27,7 @@ _SINGLE_PRECISION = 6e-8
 # A search sees no more rows. This also bounds Ward's method, which may hold all distances.
 MAX_SEARCH_ROWS = 10_000
 # The steps after which a run from a distant start renews its prior.
-_EARLY_STEPS = 2, 10
+_EARLY_STEPS = 2
 
 PriorRenewal = Literal["early", "once", "never", "until_stable"]
 
@@ -98,7 +98,7 @@ class EM(FitState):
             The pooled prior and that of the levels are estimated from the fit, and are fixed
             between renewals so that the objective can only rise.
 
-            - ``"early"`` suits a distant start: it renews twice more in the first steps.
+            - ``"early"`` suits a distant start: it renews once more after the first steps.
             - ``"once"`` suits a start from a similar fit.
             - ``"never"`` keeps the objective comparable with that of another run.
             - ``"until_stable"`` suits heavy tails, which shrink all scale matrices at once.
@@ -114,18 +114,15 @@ class EM(FitState):
             self._learn_overlap()
             return self._iterate(tol, max_iter, rough, goal=goal)
         if renew_prior == "until_stable":
-            for _ in range(0, max_iter, _EARLY_STEPS[0]):
-                if not self._iterate(tol, _EARLY_STEPS[0], rough=True).n_iter:
+            for _ in range(0, max_iter, _EARLY_STEPS):
+                if not self._iterate(tol, _EARLY_STEPS, rough=True).n_iter:
                     break
 
-        spent = 0
-        for n_steps in _EARLY_STEPS:
-            if spent + n_steps < max_iter:
-                spent += self._iterate(tol, n_steps, rough, goal=goal).n_iter
-                if self.gave_up:
-                    return self
-        self._iterate(tol, max_iter - spent, rough, goal=goal)
-        self.n_iter += spent
+        if max_iter <= _EARLY_STEPS:
+            return self._iterate(tol, max_iter, rough, goal=goal)
+        spent = self._iterate(tol, _EARLY_STEPS, rough, goal=goal).n_iter
+        if not self.gave_up:
+            self._iterate(tol, max_iter - spent, rough, goal=goal).n_iter += spent
         return self
 
     def remove(self, rows: Array, part: float = 1.0) -> None:
@@ -399,10 +396,6 @@ class EM(FitState):
         expected = source.scatters * per_component(counts / source.counts, scatters)
         stretch = self.gaussians.whiten_moments(scatters - expected)
         stretch *= per_component(np.sqrt(0.5) / roots, stretch)
-        # A background's count mirrors the total, and matters in proportion to its size.
-        if self.background is not None:
-            n_noise = abs(self.size - counts.sum()) + 1
-            growth += growth.sum() * roots / np.sqrt(len(roots) * n_noise)
         moves = [growth / roots, shift.ravel(), stretch.ravel(), self._tails_move]
         if self.level_prior is not None and source.level_counts is not None:
             moves.append(self.level_prior.move(source.level_counts, self.level_counts))

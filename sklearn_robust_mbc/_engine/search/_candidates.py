@@ -10,6 +10,7 @@ from ..._support import Array
 from .._training_set import FEW_ROWS, TrainingSet
 from ..em import EM, Moments, Uniform, count_covariance_parameters
 from ._prune import pruned
+from ._starts import Starts
 
 # Candidates only need ranking; the winner is then converged in full.
 SCREEN_ITER, _LAP = 60, 6
@@ -133,3 +134,20 @@ def prune_components(training: TrainingSet, em: EM, fewest: int) -> EM:
             break
         em = run
     return em
+
+
+def rough_fit(training: TrainingSet) -> tuple[EM, float]:
+    """Return a quick fit with noise, from Ward's groups alone, and its BIC in the table's units."""
+    model = "VVI" if training.settings("VVV").is_wide(training.size) else "VVV"
+    starts, rows = Starts(training, "auto", n_init=1, seed=0, least_rows=1), training.rows(model)
+
+    def fit(size: int) -> tuple[EM, float]:
+        (labels,) = starts.partitions(size)
+        em = training.start(model, rows.partition_moments(labels), noise=True)
+        em.converge(max_iter=_LAP, rough=True, renew_prior="once")
+        return em, Candidate.of(em, 0).bic - 2 * em.size * training.coordinates.log_jacobian
+
+    best, size = fit(1), 2
+    while size <= training.size // (2 * FEWEST_ROWS) and size <= 2 * len(best[0].counts) + 1:
+        best, size = min(best, fit(size), key=lambda entry: entry[1]), size + size // 2
+    return best

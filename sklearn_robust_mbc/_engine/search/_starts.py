@@ -58,16 +58,13 @@ class Starts:
         if self._given is not None:
             self._n_random = 0
             return
-        has_numbers = training.coordinates.has_numbers
-        if not has_numbers:
+        if not training.coordinates.has_numbers:
             self._Z = _with_levels(training, self._rows)
         if init == "ward":
             self._trees = [WardTree(self._Z * training.units[:, None], self._rows)]
         elif init == "auto":
             self._rows = _core(self._Z, self._rows, least_rows)
             self._trees = [WardTree(self._Z, self._rows)]
-            if training.levels is not None and has_numbers:
-                self._trees.append(WardTree(_with_levels(training, self._rows), self._rows))
         self._n_random = n_init - 1 if self._trees else n_init
 
     def partitions(self, n_groups: int) -> list[Array]:

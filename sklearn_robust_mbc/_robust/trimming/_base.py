@@ -18,8 +18,8 @@ from ..._engine import (
     DistinctRows,
     Moments,
     SelectedMixture,
+    Survey,
     TrainingSet,
-    fit_coordinates,
 )
 from ..._support import (
     Array,
@@ -198,7 +198,7 @@ class TrimmingEstimator(RobustMixture):
         findings = Findings(em, outliers, self.mixture_.bic_results_, False, em.converged)
         self._store(training, distinct, findings, bound)
         self._ranking_ = ranking_after_a_new_cut(ranking, self._ranking_)
-        self._expand(distinct, indexable(X, values, self.categories_), findings)
+        self._expand(distinct, indexable(X, values, self), findings)
         self.selection, self._cut_weight_ = int(n), _weight_of(distinct, order[:count])
         self.n_gross_ = min(self.n_gross_, len(distinct.copies(order[:count])))
 
@@ -210,13 +210,8 @@ class TrimmingEstimator(RobustMixture):
         distinct = DistinctRows.of(X, validate_weights(sample_weight, len(X)), self.is_categorical_)
         distinct = rows_as_stored(stored, distinct)
         bound, weights = stored["bound"], distinct.weights
-        rows, _, coded = fit_coordinates(
-            distinct.reduce(X),
-            weights.observations(),
-            int(bound),
-            bool(len(coordinates.sheared)),
-            coordinates.categories,
-        )
+        numeric = np.flatnonzero(~self.is_categorical_ & (self.feature_types_ != "ignored"))
+        rows, _, coded = Survey.of(distinct.reduce(X), weights.observations(), numeric)
         training = TrainingSet(rows, coordinates, coded, weights, self._options())
         if len(X) != len(self.labels_) or not matches_as_stored(
             stored, training, partial(_matches, training, distinct)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._engine import ColumnModel
-from ..._support import Array, column_names, decoded, row_index, table_like
+from ..._support import Array, Codec, column_names, row_index, table_like
 
 # A wrong number is Cauchy about its column's mean, this many standard deviations wide.
 _WRONG_SCALE = 4.0
@@ -28,7 +28,9 @@ def suspect_cells(model: ColumnModel, X: Array, thresholds: Array | float) -> Ar
     """
     hidden = model.impossible(X)
     if_wrong = np.zeros(X.shape)
-    if_wrong[:, model.varying] = np.nan_to_num(wrong_log_density(model.standardized(X)))
+    if_wrong[:, model.varying] = np.nan_to_num(
+        wrong_log_density(model.standardized(X)), nan=-np.inf
+    )
     rows = np.arange(len(X))
     for _ in range(_MAX_ROUNDS):
         if_right = model.explain(np.where(hidden[rows], np.nan, X[rows])).log_density
@@ -59,14 +61,16 @@ class CellLines(NamedTuple):
         order = np.lexsort((-badness, self.p_value))
         return CellLines(*(field[order] for field in self))
 
-    def as_table(self, X: Any, levels: dict[int, Array]) -> Any:
+    def as_table(self, X: Any, codec: Codec) -> Any:
         """Return the report in the terms and the library of the table ``X``."""
         index, names = row_index(X), column_names(X)
         shown = self._replace(
             row=self.row if index is None else index[self.row].to_numpy(),
             column=self.column if names is None else np.fromiter(names, object)[self.column],
-            value=_with_levels(self.value, self.column, levels),
-            expected=_with_levels(self.expected, self.column, levels),
+            value=_as_cells(self.value, self.column, codec),
+            expected=_as_cells(self.expected, self.column, codec),
+            low=_as_cells(self.low, self.column, codec._replace(levels={})),
+            high=_as_cells(self.high, self.column, codec._replace(levels={})),
         )
         return table_like(X, shown._asdict())
 
@@ -77,12 +81,10 @@ def likely_ranges(model: ColumnModel, X: Array, cells: Array) -> tuple[Array, Ar
     return low[cells], high[cells]
 
 
-def _with_levels(numbers: Array, columns: Array, levels: dict[int, Array]) -> Array:
-    """Return cells as they are, or as objects if any is the number of a level."""
-    categorical = levels.keys() & set(columns.tolist())
-    if not categorical:
-        return numbers
-    cells = numbers.astype(object)
-    for j in categorical:
-        cells[columns == j] = decoded(numbers[columns == j], levels[j])
+def _as_cells(numbers: Array, columns: Array, codec: Codec) -> Array:
+    """Return numbers as they are, or as objects if any stands for a level or a date."""
+    coded = codec.columns & set(columns.tolist())
+    cells = numbers.astype(object if coded else float)
+    for j in coded:
+        cells[columns == j] = codec.cells(j, numbers[columns == j])
     return cells

@@ -1,0 +1,101 @@
+"""Giving each column of a table its type, once, before the fit."""
+
+import numpy as np
+
+from .._support import HUGE, Array
+from ._skew import best_transform, confirmed_transforms
+from ._training_set import thinned
+from .coordinates import (
+    RARE,
+    ColumnTypes,
+    Coordinates,
+    Declared,
+    Survey,
+    plain_coordinates,
+    with_copies,
+    with_few_values,
+    with_levels_and_spikes,
+    with_skew,
+)
+from .em import RowWeights
+
+# Relations and skew are judged on this many rows.
+_SAMPLE_ROWS = 600
+
+
+def read_types(
+    survey: Survey,
+    declared: Declared,
+    weights: RowWeights,
+    has_outliers: bool,
+    has_response: bool,
+) -> ColumnTypes:
+    """Return the types of a table's columns. A regression keeps its levels and spikes as numbers."""
+    types = with_few_values(declared, survey, has_outliers)
+    varying = np.array([j for j in survey.columns if types.names[j] != "constant"], dtype=np.intp)
+    if declared.may_change[varying].any():
+        X, sample = _sample(survey, varying, weights)
+        free = declared.may_change & np.isin(np.arange(len(types.names)), varying)
+        is_listed = np.isin(varying, types.listed)
+        free[varying] &= ~_in_a_relation(plain_coordinates(X, sample.observations())[1], is_listed)
+        types = with_levels_and_spikes(types, survey, free & (not has_response))
+        X = np.where(np.isnan(types.encode(_widened(X, varying, free))[0][:, varying]), np.nan, X)
+        types = _with_transforms(types, survey, free, varying, X, sample, has_response)
+    return with_copies(types, survey.X, weights.mass.sum())
+
+
+def _sample(survey: Survey, columns: Array, weights: RowWeights) -> tuple[Array, RowWeights]:
+    """Return some columns of an even sample of the rows without a code, and its weights."""
+    center, scale = np.transpose([survey.columns[j][:2] for j in columns])
+    with np.errstate(over="ignore"):
+        Z = np.nan_to_num((survey.X[:, columns] - center) / scale).clip(-HUGE, HUGE)
+    rows, weights = thinned(Z.T, weights, _SAMPLE_ROWS, ~survey.coded | (survey.coded.mean() > 0.5))
+    X = survey.X[np.ix_(rows, columns)]
+    return np.where(np.isnan(X).all(axis=0), center, X), weights
+
+
+def _widened(X: Array, columns: Array, like: Array) -> Array:
+    table = np.full((len(X), len(like)), np.nan)
+    table[:, columns] = X
+    return table
+
+
+def _in_a_relation(coordinates: Coordinates, is_listed: Array) -> Array:
+    """Return the mask of the totals, near-copies and their parts, which must stay as they are.
+
+    Flags that only relate to each other, as dummies do, are free to be levels.
+    """
+    targets, slopes = coordinates.dependent()
+    members = np.zeros((len(targets), len(is_listed)), dtype=bool)
+    members[:, coordinates.kept] = np.abs(slopes) > RARE**2 * np.abs(slopes).max(axis=1)[:, None]
+    members[np.arange(len(targets)), targets] = True
+    return members[(members & ~is_listed).any(axis=1)].any(axis=0)
+
+
+def _with_transforms(
+    types: ColumnTypes,
+    survey: Survey,
+    free: Array,
+    varying: Array,
+    X: Array,
+    weights: RowWeights,
+    has_response: bool,
+) -> ColumnTypes:
+    """Straighten those of the ``free`` columns that are skewed; ``X`` holds the ``varying``."""
+    observations, margins = weights.observations(), {}
+    for place in np.flatnonzero(free[varying] & ~np.isin(varying, types.listed)):
+        j = int(varying[place])
+        margins[j] = best_transform(
+            X[observations, place], 0 * observations, survey.columns[j].step
+        )
+    margins = {j: transform for j, transform in margins.items() if transform}
+
+    # The amounts of a spiked column would slow the rough fits, so their margin decides.
+    transforms = {j: transform for j, transform in margins.items() if j in types.spiked}
+    is_plain = ~np.isin(varying, np.r_[types.spiked, types.listed[types.are_levels]])
+    plain, X = varying[is_plain].tolist(), X[:, is_plain]
+    if nominated := {place: margins[j] for place, j in enumerate(plain) if j in margins}:
+        steps = np.array([survey.columns[j].step for j in plain])
+        confirmed = confirmed_transforms(X, weights, nominated, steps, has_response)
+        transforms |= {plain[place]: transform for place, transform in confirmed.items()}
+    return with_skew(types, dict(sorted(transforms.items())))

@@ -1,0 +1,122 @@
+"""Choosing the transform of each skewed column, by the likelihood of a rough mixture.
+
+A column may look skewed only because it holds several groups, so its margin merely nominates it.
+"""
+
+import numpy as np
+
+from .._support import HUGE, TINY, Array
+from ._training_set import FitOptions, TrainingSet
+from .coordinates import RARE, log_slope, plain_coordinates, straighten
+from .em import EM, LOG_2PI, RowWeights
+from .search import rough_fit
+
+Transform = tuple[float, float]  # the origin and the width
+
+# An origin lies beyond the decile on a column's short side, by these shares of that side's length.
+# They suit log-normal columns whose logarithms have a deviation from 3 down to 0.2.
+_DISTANCES = np.geomspace(0.02, 4, 12)
+# The width is this share of that distance, so that the bulk is on the logarithmic stretch.
+_WIDTH = 0.25
+# A transform must gain this much log-likelihood per row, besides BIC's price for it.
+_LEAST_GAIN = 0.02
+# The same for every estimator, so that all give a table the same types.
+_ROUGH = FitOptions("pooled", reg_covar=1e-6, tol=0.0, max_iter=0)
+# This share of the cells is taken to be wrong, so that outliers do not steer the choice.
+_WRONG_SHARE, _N_REWEIGHTINGS = 0.05, 4
+
+
+def best_transform(cells: Array, groups: Array, step: float) -> Transform | None:
+    """Return the transform under which each group's cells are likeliest as a Gaussian, if any pays.
+
+    ``step`` is the column's rounding step.
+    """
+    cells, groups = cells[~np.isnan(cells)], groups[~np.isnan(cells)]
+    if len(cells) < len(_DISTANCES):
+        return None
+    low, median, high = np.quantile(cells, [RARE, 0.5, 1 - RARE])
+    edge, side = (low, -1) if high - median >= median - low else (high, 1)
+    # No origin is so near that one rounding step would span much of the column.
+    distances = np.maximum(_DISTANCES * abs(median - edge), step)[:, None]
+    if low == high or not distances.all():
+        return None
+    origins, widths = edge + side * distances, -side * _WIDTH * distances
+
+    standard = ((cells - median) / (high - low)).clip(-HUGE, HUGE)
+    values = np.r_[straighten(cells, origins, widths), [standard]]
+    log_slopes = np.r_[log_slope(cells, origins, widths) + np.log(high - low), [0 * cells]]
+    is_central = (low <= cells) & (cells <= high)
+    *straightened, as_it_is = _log_likelihoods(
+        values, log_slopes, groups, is_central, step / (high - low)
+    )
+    best = int(np.argmax(straightened))
+    pays = straightened[best] - as_it_is > _LEAST_GAIN * len(cells) + np.log(len(cells))
+    return (float(origins[best, 0]), float(widths[best, 0])) if pays else None
+
+
+def _log_likelihoods(
+    values: Array, log_slopes: Array, groups: Array, is_central: Array, step: float
+) -> Array:
+    """Return a robust log-likelihood of each version of a column, of which the last is standard.
+
+    A cell is Gaussian within its group, or else wrong, and then Cauchy in the standard version.
+    """
+    members = groups[:, None] == np.unique(groups)
+    if_wrong = _WRONG_SHARE / np.pi / (1 + values[-1] ** 2)
+    rounding = (step * np.exp(log_slopes)) ** 2 / (2 * np.pi)  # the floor that a fit will have
+    weights = np.where(is_central, 1.0, 1 / (1 + values[-1] ** 2) ** 2) + 0 * values
+    for _ in range(_N_REWEIGHTINGS):
+        counts = weights @ members + TINY
+        squares = (values - ((weights * values) @ members / counts) @ members.T) ** 2
+        # One row's worth of the variance of all groups keeps a small one from collapsing.
+        scatters = (weights * squares) @ members
+        pooled = scatters.sum(axis=1, keepdims=True) / counts.sum(axis=1, keepdims=True)
+        variances = np.maximum(((scatters + pooled) / (counts + 1)) @ members.T, rounding + TINY)
+        with np.errstate(over="ignore"):
+            log_right = log_slopes - (squares / variances + np.log(variances) + LOG_2PI) / 2
+        if_right = (1 - _WRONG_SHARE) * np.exp(np.maximum(log_right, np.log(TINY)))
+        weights = if_right / (if_right + if_wrong)
+    return np.log(if_right + if_wrong).sum(axis=1)
+
+
+def confirmed_transforms(
+    X: Array, weights: RowWeights, nominated: dict[int, Transform], steps: Array, has_response: bool
+) -> dict[int, Transform]:
+    """Return the transforms of the columns of ``X`` that pay within the groups of a mixture.
+
+    The groups are those of the better of two rough fits: to the columns as they are, and with the
+    ``nominated`` transforms.
+    """
+    observations = weights.observations()
+
+    def fit(table: Array) -> tuple[EM, float]:
+        return rough_fit(TrainingSet(*plain_coordinates(table, observations), weights, _ROUGH, 0.5))
+
+    as_it_is, bic = fit(X)
+    straight, log_slopes = X.copy(), np.zeros(len(X))
+    for j, transform in nominated.items():
+        if not (has_response and _bends_a_line(X, j, transform, as_it_is)):
+            straight[:, j] = straighten(X[:, j], *transform)
+            log_slopes += np.nan_to_num(log_slope(X[:, j], *transform))
+    straightened, its_bic = fit(straight)
+    better = straightened if its_bic - 2 * log_slopes @ weights.mass < bic else as_it_is
+
+    groups, transforms = better.labels()[observations], {}
+    for j in np.flatnonzero(np.nan_to_num(straight - X).any(axis=0)).tolist():
+        transforms[j] = best_transform(X[observations, j], groups, steps[j])
+    return {j: transform for j, transform in transforms.items() if transform}
+
+
+def _bends_a_line(X: Array, j: int, transform: Transform, em: EM) -> bool:
+    """Say whether the last column follows a straightened one worse, within a fit's groups."""
+    rows, misfits = ~np.isnan(X).any(axis=1), np.zeros(2)
+    design, response = np.c_[X[rows, :-1], np.ones(rows.sum())], X[rows, -1]
+    for place, column in enumerate((X[rows, j], straighten(X[rows, j], *transform))):
+        design[:, j] = column
+        for roots in np.sqrt(em.memberships[:, rows]):
+            weighted = design * roots[:, None]
+            weighted /= np.linalg.norm(weighted, axis=0) + TINY
+            slopes = np.linalg.lstsq(weighted, response * roots, rcond=None)[0]
+            squares = ((response * roots - weighted @ slopes) ** 2).sum()
+            misfits[place] += roots @ roots * np.log(squares + TINY)
+    return bool(misfits[1] - misfits[0] > np.log(em.size))
