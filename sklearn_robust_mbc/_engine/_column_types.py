@@ -20,7 +20,7 @@ from .coordinates import (
 from .em import RowWeights
 
 # Relations and skew are judged on this many rows.
-_SAMPLE_ROWS = 600
+_SAMPLE_ROWS = 500
 
 
 def read_types(

@@ -8,7 +8,7 @@ import numpy as np
 from .._support import HUGE, TINY, Array
 from ._training_set import FitOptions, TrainingSet
 from .coordinates import RARE, log_slope, plain_coordinates, straighten
-from .em import EM, LOG_2PI, RowWeights
+from .em import EM, LOG_2PI, TINY_COUNT, RowWeights
 from .search import rough_fit
 
 Transform = tuple[float, float]  # the origin and the width
@@ -50,8 +50,13 @@ def best_transform(cells: Array, groups: Array, step: float) -> Transform | None
         values, log_slopes, groups, is_central, step / (high - low)
     )
     best = int(np.argmax(straightened))
-    pays = straightened[best] - as_it_is > _LEAST_GAIN * len(cells) + np.log(len(cells))
+    pays = straightened[best] - as_it_is > _price(len(cells))
     return (float(origins[best, 0]), float(widths[best, 0])) if pays else None
+
+
+def _price(n_rows: int) -> float:
+    """Return the log-likelihood that a transform must gain."""
+    return _LEAST_GAIN * n_rows + float(np.log(n_rows))
 
 
 def _log_likelihoods(
@@ -64,9 +69,9 @@ def _log_likelihoods(
     members = groups[:, None] == np.unique(groups)
     if_wrong = _WRONG_SHARE / np.pi / (1 + values[-1] ** 2)
     rounding = (step * np.exp(log_slopes)) ** 2 / (2 * np.pi)  # the floor that a fit will have
-    weights = np.where(is_central, 1.0, 1 / (1 + values[-1] ** 2) ** 2) + 0 * values
+    weights = is_central + np.full(values.shape, TINY_COUNT)
     for _ in range(_N_REWEIGHTINGS):
-        counts = weights @ members + TINY
+        counts = weights @ members
         squares = (values - ((weights * values) @ members / counts) @ members.T) ** 2
         # One row's worth of the variance of all groups keeps a small one from collapsing.
         scatters = (weights * squares) @ members
@@ -75,7 +80,7 @@ def _log_likelihoods(
         with np.errstate(over="ignore"):
             log_right = log_slopes - (squares / variances + np.log(variances) + LOG_2PI) / 2
         if_right = (1 - _WRONG_SHARE) * np.exp(np.maximum(log_right, np.log(TINY)))
-        weights = if_right / (if_right + if_wrong)
+        weights = if_right / (if_right + if_wrong) + TINY
     return np.log(if_right + if_wrong).sum(axis=1)
 
 
@@ -90,19 +95,32 @@ def confirmed_transforms(
     observations = weights.observations()
 
     def fit(table: Array) -> tuple[EM, float]:
-        return rough_fit(TrainingSet(*plain_coordinates(table, observations), weights, _ROUGH, 0.5))
+        training = TrainingSet(*plain_coordinates(table, observations), weights, _ROUGH, 0.5)
+        return rough_fit(training), training.coordinates.log_jacobian
 
-    as_it_is, bic = fit(X)
+    as_it_is, log_jacobian = fit(X)
     straight, log_slopes = X.copy(), np.zeros(len(X))
     for j, transform in nominated.items():
         if not (has_response and _bends_a_line(X, j, transform, as_it_is)):
             straight[:, j] = straighten(X[:, j], *transform)
             log_slopes += np.nan_to_num(log_slope(X[:, j], *transform))
-    straightened, its_bic = fit(straight)
-    better = straightened if its_bic - 2 * log_slopes @ weights.mass < bic else as_it_is
+    straightened, its_log_jacobian = fit(straight)
 
+    # Both get the same noise, or the one whose box suits the outliers better would win.
+    log_noise = as_it_is.level + as_it_is.rows.box_offsets + log_jacobian
+
+    def bic(em: EM, log_jacobians: Array | float) -> float:
+        log_density = np.logaddexp(em.observed_log_density + log_jacobians, log_noise)
+        return em.n_parameters * np.log(em.size) - 2 * log_density @ weights.mass
+
+    (columns,) = np.nonzero(np.nan_to_num(straight - X).any(axis=0))
+    price = 2 * len(columns) * _price(len(observations))
+    is_better = bic(straightened, its_log_jacobian + log_slopes) + price < bic(
+        as_it_is, log_jacobian
+    )
+    better = straightened if is_better else as_it_is
     groups, transforms = better.labels()[observations], {}
-    for j in np.flatnonzero(np.nan_to_num(straight - X).any(axis=0)).tolist():
+    for j in columns.tolist():
         transforms[j] = best_transform(X[observations, j], groups, steps[j])
     return {j: transform for j, transform in transforms.items() if transform}
 

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import chi2, multivariate_normal
 
 from sklearn_robust_mbc._engine.em import equivalent_distances
+from sklearn_robust_mbc._engine.em._missing import IncompleteRows
+from sklearn_robust_mbc._engine.em._shared_patterns import PatternedRows
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
 from ..helpers import all_models, blobs, log_terms, start_em, with_holes
@@ -80,3 +82,18 @@ def test_equivalent_distances_are_as_rare(q):
     distances = np.geomspace(0.5, 200, 50)
     mapped = equivalent_distances(distances, np.full(50, 8 - q), 8)
     assert_allclose(mapped, chi2.isf(chi2.sf(distances, q), 8), rtol=1e-3)
+
+
+@pytest.mark.parametrize("scattered", [0, 0.05])
+def test_shared_patterns_give_what_row_by_row_gives(scattered):
+    X, y = blobs(600, 4, 0, separation=3)
+    X[::2, 0] = X[::3, 2] = np.nan
+    em = start_em(with_holes(X, scattered), y).step()
+    fast, gaussians, weights = em.rows, em.gaussians, np.linspace(0, 1, 600)
+    plain = IncompleteRows(fast.Z, False, fast.missing)
+    assert isinstance(fast, PatternedRows)
+    for found, expected in zip(fast.posterior(gaussians), plain.posterior(gaussians), strict=True):
+        assert_allclose(found, expected, atol=1e-9)
+    moments = (rows.moments(em.responsibilities, weights, gaussians)[:3] for rows in (fast, plain))
+    for found, expected in zip(*moments, strict=True):
+        assert_allclose(found, expected, atol=1e-8)

@@ -23,7 +23,8 @@ from ._matrices import (
     per_component,
     squares,
 )
-from ._missing import Missing, equivalent_distances, working_rows
+from ._missing import Missing, equivalent_distances
 from ._priors import MEAN_SHRINKAGE, PRIORS, ROWS_PER_FEATURE, Prior
 from ._rows import WorkingRows
+from ._shared_patterns import working_rows
 from ._weights import ROUNDING, RowWeights

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import gammaln
 
-from ..._support import Array
-from ._gaussians import Gaussians, log_sum
+from ..._support import LOG_NEGLIGIBLE, Array
+from ._gaussians import Gaussians
 
 # The rows' worth of overall frequencies that a column's prior may lend to each component.
 _STRENGTHS = 3.0 ** np.arange(8)
@@ -97,7 +97,7 @@ class Levels:
         codes = self.codes[column]
         return values[:, codes] * (codes >= 0)
 
-    def evidence(self, gaussians: Gaussians) -> tuple[Array, Array]:
+    def evidence(self, gaussians: Gaussians, in_single: bool = False) -> tuple[Array, Array]:
         """Return what the levels say of the components, and how well they agree with each other.
 
         The first, shape (k, n), is the log of the factor by which a row's levels change each
@@ -107,7 +107,11 @@ class Levels:
         if self._known[0] is not gaussians:
             assert gaussians.log_ratios is not None
             sums = self.sums(gaussians.log_ratios)
-            agreement = log_sum(sums + np.log(gaussians.weights)[:, None])
+            top = sums.max(axis=0)
+            ratios = np.exp(
+                np.maximum(sums - top, LOG_NEGLIGIBLE), dtype=np.float32 if in_single else None
+            )
+            agreement = top + np.log(gaussians.weights @ ratios)
             self._known = gaussians, sums - agreement, agreement
         return self._known[1:]
 
@@ -124,7 +128,9 @@ class LevelPrior(NamedTuple):
     def fit(cls, index: LevelIndex, counts: Array) -> "LevelPrior":
         """Give each column the strength with the best marginal likelihood, if any pays."""
         owners = index.owners
-        evidence = np.array([_log_evidence(index, owners, counts, s) for s in _STRENGTHS])
+        evidence = _log_evidence(
+            index, owners, counts, np.outer(_STRENGTHS, np.ones(len(index.starts)))
+        )
         varies = evidence.max(axis=0) > _PRICE_OF_STRENGTH
         return cls(index, owners, _STRENGTHS[evidence.argmax(axis=0)], varies)
 
@@ -177,11 +183,17 @@ class LevelPrior(NamedTuple):
 
 
 def _log_evidence(index: LevelIndex, owners: Array, counts: Array, strengths: Array) -> Array:
-    """Return each column's log marginal likelihood, less that of the overall frequencies."""
-    strengths = np.broadcast_to(strengths, len(index.starts))
-    components, levels = np.nonzero(counts > _NEGLIGIBLE_COUNT)
+    """Return each column's log marginal likelihood, less that of the overall frequencies.
+
+    ``strengths`` has one for each column on its last axis.
+    """
+    levels, components = np.nonzero(counts.T > _NEGLIGIBLE_COUNT)
     seen, frequencies = counts[components, levels], index.frequencies[levels]
-    lent = strengths[owners[levels]] * frequencies
-    per_cell = gammaln(lent + seen) - gammaln(lent) - seen * np.log(frequencies)
-    per_component = gammaln(strengths) - gammaln(strengths + index.by_column(counts))
-    return np.bincount(owners[levels], per_cell, len(strengths)) + per_component.sum(axis=0)
+    lent = strengths[..., owners] * index.frequencies
+    per_cell = (
+        gammaln(lent[..., levels] + seen) - gammaln(lent)[..., levels] - seen * np.log(frequencies)
+    )
+    per_component = gammaln(strengths[..., None, :] + index.by_column(counts))
+    ends = owners[levels].searchsorted(np.arange(len(index.starts) + 1))
+    of_cells = np.diff(np.insert(per_cell.cumsum(axis=-1), 0, 0.0, axis=-1)[..., ends])
+    return of_cells + len(counts) * gammaln(strengths) - per_component.sum(axis=-2)

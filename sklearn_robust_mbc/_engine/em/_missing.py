@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, chdtri
@@ -71,7 +71,10 @@ class IncompleteRows(WorkingRows):
         excess = None if self.excess is None else self.excess[rows]
         missing, weights = self.missing.take(rows), self.weights.take(rows)
         Z, levels = self.Z[:, rows], self.levels and self.levels.take(rows)
-        return working_rows(Z, self.diagonal, excess, missing, weights, levels, reuse=False)
+        others: dict[str, Any] = {"excess": excess, "weights": weights, "levels": levels}
+        if not missing.mask.any():
+            return WorkingRows(Z, self.diagonal, reuse=False, **others)
+        return IncompleteRows(Z, self.diagonal, missing, reuse=False, **others)
 
     def observed_distances(self, gaussians: Gaussians) -> Array:
         """Return the squared distances over the cells that each row has."""
@@ -177,23 +180,6 @@ class IncompleteRows(WorkingRows):
             return parts
         self._known = gaussians, list(parts)
         return self._known[1]
-
-
-def working_rows(
-    Z: Array,
-    diagonal: bool,
-    excess: Array | None,
-    missing: Missing | None,
-    weights: RowWeights | None = None,
-    levels: Levels | None = None,
-    reuse: bool = True,
-) -> WorkingRows:
-    """Return the rows in the cheapest form that can hold them."""
-    if missing is None or not missing.mask.any():
-        return WorkingRows(Z, diagonal, excess=excess, weights=weights, levels=levels, reuse=reuse)
-    return IncompleteRows(
-        Z, diagonal, missing, excess=excess, weights=weights, levels=levels, reuse=reuse
-    )
 
 
 def equivalent_distances(distances: Array, n_missing: Array, p: int) -> Array:

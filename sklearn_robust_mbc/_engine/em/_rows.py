@@ -15,7 +15,7 @@ import numpy as np
 from ..._support import BLOCK_NUMBERS, LOG_NEGLIGIBLE, Array, slices
 from ._gaussians import TINY_COUNT, Gaussians, Moments
 from ._levels import Levels
-from ._matrices import per_component, squares
+from ._matrices import diagonals, per_component, squares
 from ._weights import RowWeights
 
 _MAX_EXPANDED_FEATURES = 24
@@ -43,6 +43,33 @@ def _even_blocks(n: int, p: int, width: int) -> list[slice]:
     wanted = min(wanted, 2**23 // p + 1)  # very wide rows must still fit in memory
     n_blocks = max(round(n / wanted), 1)
     return slices(n, math.ceil(n / n_blocks))
+
+
+def can_keep_features(p: int, n: int) -> bool:
+    """Say whether the features (1, x, x_i x_j) of a table are worth having, and fit in memory."""
+    return p <= _MAX_EXPANDED_FEATURES and n * (p + 1) * (p + 2) // 2 <= _MAX_CACHED_NUMBERS
+
+
+def as_coefficients(precisions: Array, means: Array) -> Array:
+    """Return squared distances as weights on the features; matrices may have leading axes."""
+    if precisions.ndim == means.ndim:
+        quadratic, linear = precisions, precisions * means
+    else:
+        places, multiplicity, _ = _pairs(means.shape[1])
+        quadratic = precisions.reshape(*precisions.shape[:-2], -1).take(places, -1) * multiplicity
+        linear = (precisions @ means[:, :, None])[..., 0]
+    constant = (linear * means).sum(axis=-1, keepdims=True)
+    return np.concatenate([constant, -2 * linear, quadratic], axis=-1)
+
+
+def from_sums(sums: Array, p: int, diagonal: bool) -> Moments:
+    """Return the moments that the sums of the features, on the last axis, stand for."""
+    counts, raw = sums[..., 0] + TINY_COUNT, sums[..., p + 1 :]
+    means, raw = (
+        sums[..., 1 : p + 1] / counts[..., None],
+        raw if diagonal else raw.take(_pairs(p)[2], -1),
+    )
+    return Moments(counts, means, raw - per_component(counts, raw) * squares(means, diagonal))
 
 
 class WorkingRows:
@@ -106,11 +133,13 @@ class WorkingRows:
             reuse=False,
         )
 
-    def level_evidence(self, gaussians: Gaussians) -> tuple[Array, Array] | None:
+    def level_evidence(
+        self, gaussians: Gaussians, in_single: bool = False
+    ) -> tuple[Array, Array] | None:
         """Return ``Levels.evidence``, or None if no level favours a component."""
         if self.levels is None or gaussians.log_ratios is None:
             return None
-        return self.levels.evidence(gaussians)
+        return self.levels.evidence(gaussians, in_single)
 
     def log_terms(self, gaussians: Gaussians) -> Array:
         """Return the log of each component's weighted density on the scale of ``comparable``."""
@@ -172,7 +201,7 @@ class WorkingRows:
         """
         responsibilities = np.empty((len(gaussians.weights), self.n_rows))
         log_density = np.empty(self.n_rows)
-        evidence = self.level_evidence(gaussians)
+        evidence = self.level_evidence(gaussians, in_single)
         for block, terms in self._log_terms(gaussians):
             if evidence:
                 terms += evidence[0][:, block]
@@ -209,20 +238,11 @@ class WorkingRows:
     ) -> Moments:
         if near is None or self._coefficients(near) is None:
             return self._centered_moments(responsibilities, weights)
-        p, sums = self.n_features, np.zeros((len(responsibilities), self.width))
+        sums = np.zeros((len(responsibilities), self.width))
+        shares = responsibilities if weights is None else responsibilities * weights
         for block, features in self._features():
-            shares = responsibilities[:, block]
-            if weights is not None and len(shares) <= self.width:
-                shares = shares * weights[block]
-            elif weights is not None:
-                features = features * weights[block]
-            sums += shares @ features.T
-        counts = sums[:, 0] + TINY_COUNT
-        means = sums[:, 1 : p + 1] / counts[:, None]
-        raw = sums[:, p + 1 :] if self.diagonal else sums[:, p + 1 :].take(_pairs(p)[2], axis=1)
-        return Moments(
-            counts, means, raw - per_component(counts, raw) * squares(means, self.diagonal)
-        )
+            sums += shares[:, block] @ features.T
+        return from_sums(sums, self.n_features, self.diagonal)
 
     def unseen_scatter(self, gaussians: Gaussians, shares: Array) -> Array | float:
         """Return what missing cells add to the scatters; no cell is missing."""
@@ -268,7 +288,7 @@ class WorkingRows:
                 scatters[g] += np.einsum("jn,jn->j", rows, rows) if self.diagonal else rows @ rows.T
         return Moments(counts, means, scatters)
 
-    def _expand(self, block: slice) -> Array:
+    def _expand(self, block: slice | Array) -> Array:
         Z, p = self.Z[:, block], self.n_features
         features = np.empty((self.width, Z.shape[1]))
         features[0], features[1 : p + 1] = 1.0, Z
@@ -292,19 +312,9 @@ class WorkingRows:
         if known is gaussians:
             return coefficients
         means, whiteners = gaussians.means, gaussians.whiteners
-        if self.diagonal:
-            quadratic = on_diagonal = whiteners**2
-            linear = quadratic * means
-        else:
-            precisions = whiteners.swapaxes(1, 2) @ whiteners
-            places, multiplicity, _ = _pairs(self.n_features)
-            quadratic = precisions.reshape(len(means), -1).take(places, axis=1) * multiplicity
-            on_diagonal = precisions.diagonal(0, 1, 2)
-            linear = (precisions @ means[:, :, None])[:, :, 0]
-        coefficients = None
-        if (on_diagonal * means * means).max() < _MAX_LEVERAGE:
-            constant = (linear * means).sum(axis=1, keepdims=True)
-            coefficients = np.concatenate([constant, -2 * linear, quadratic], axis=1)
+        precisions = whiteners**2 if self.diagonal else whiteners.swapaxes(1, 2) @ whiteners
+        is_safe = (diagonals(precisions) * means * means).max() < _MAX_LEVERAGE
+        coefficients = as_coefficients(precisions, means) if is_safe else None
         self._expanded = gaussians, coefficients
         return coefficients
 

@@ -1,6 +1,7 @@
 """Fitting one candidate of the search, and deciding whether to believe it."""
 
 from collections.abc import Iterable
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -88,11 +89,12 @@ def too_small(em: EM, least_size: int) -> Array:
 def race(runs: Iterable[EM], least_size: int, goal: float = np.inf) -> EM:
     """Give each run one lap, and let the leader go on while it can still reach a BIC ``goal``."""
 
-    def rank_after_a_lap(run: EM) -> tuple[bool, float]:
-        run.converge(max_iter=min(_LAP, run.settings.max_iter), rough=True, goal=goal)
-        return Candidate.of(run, least_size).rank
-
-    leader = min(runs, key=rank_after_a_lap)
+    entries: list[tuple[tuple[bool, float], EM]] = []
+    for run in runs:
+        to_beat = min([goal, *(bic for (degenerate, bic), _ in entries if not degenerate)])
+        run.converge(max_iter=min(_LAP, run.settings.max_iter), rough=True, goal=to_beat)
+        entries = [min([*entries, (Candidate.of(run, least_size).rank, run)], key=itemgetter(0))]
+    ((_, leader),) = entries
     for steps_left in range(min(SCREEN_ITER, leader.settings.max_iter), 0, -_LAP):
         if leader.gave_up:
             break
@@ -136,18 +138,18 @@ def prune_components(training: TrainingSet, em: EM, fewest: int) -> EM:
     return em
 
 
-def rough_fit(training: TrainingSet) -> tuple[EM, float]:
-    """Return a quick fit with noise, from Ward's groups alone, and its BIC in the table's units."""
+def rough_fit(training: TrainingSet) -> EM:
+    """Return a quick fit with noise, from Ward's groups alone."""
     model = "VVI" if training.settings("VVV").is_wide(training.size) else "VVV"
     starts, rows = Starts(training, "auto", n_init=1, seed=0, least_rows=1), training.rows(model)
 
-    def fit(size: int) -> tuple[EM, float]:
+    def fit(size: int, goal: float = np.inf) -> tuple[EM, float]:
         (labels,) = starts.partitions(size)
         em = training.start(model, rows.partition_moments(labels), noise=True)
-        em.converge(max_iter=_LAP, rough=True, renew_prior="once")
-        return em, Candidate.of(em, 0).bic - 2 * em.size * training.coordinates.log_jacobian
+        em.converge(max_iter=_LAP, rough=True, renew_prior="once", goal=goal)
+        return em, Candidate.of(em, 0).bic
 
     best, size = fit(1), 2
     while size <= training.size // (2 * FEWEST_ROWS) and size <= 2 * len(best[0].counts) + 1:
-        best, size = min(best, fit(size), key=lambda entry: entry[1]), size + size // 2
-    return best
+        best, size = min(best, fit(size, best[1]), key=itemgetter(1)), 2 * size - 1
+    return best[0]

@@ -176,7 +176,8 @@ class BICSearch:
             surplus = found.n_components - lowest.n_components
             if not n_failures or found.bic < lowest.bic + surplus * em.price / 2:
                 top = em
-            n_failures = 0 if found.bic < lowest.bic and not self._sizes else n_failures + 1
+            is_gain = surplus > 0 and found.bic < lowest.bic - em.price / 2 and not self._sizes
+            n_failures = 0 if is_gain else n_failures + 1
             lowest, size = min(lowest, found, key=lambda c: c.bic), max(size, found.n_components)
         return top
 

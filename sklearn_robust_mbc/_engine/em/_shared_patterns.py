@@ -1,0 +1,114 @@
+"""Rows that lack the same cells as many others, as those at a column's spike do.
+
+Within a pattern a distance is a quadratic form again, and the completed row is a linear map of the
+observed one. So each pattern takes the two matrix products that complete rows take.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..._support import Array
+from ._gaussians import TINY_COUNT, Gaussians, Moments
+from ._levels import Levels
+from ._matrices import squares
+from ._missing import IncompleteRows, Missing
+from ._rows import WorkingRows, as_coefficients, can_keep_features, from_sums
+from ._weights import RowWeights
+
+_ROWS_PER_CELL = 3
+
+
+class PatternedRows(IncompleteRows):
+    """Incomplete rows whose ``patterns`` number those that many share, and are -1 for the rest."""
+
+    def __init__(self, Z: Array, missing: Missing, patterns: Array, **others: Any) -> None:
+        super().__init__(Z, False, missing, reuse=False, **others)
+        self._members = [np.flatnonzero(patterns == each) for each in range(patterns.max() + 1)]
+        self._features_of = [self._expand(rows) for rows in self._members]
+        self._lacking = missing.mask[:, [rows[0] for rows in self._members]].T
+        (self._rest,) = np.nonzero(patterns < 0)
+        self._other_rows = self.take(self._rest)
+        self._maps: tuple[Any, ...] = (None,)
+
+    def _is_safe(self, gaussians: Gaussians | None) -> bool:
+        if gaussians is None or gaussians.tails is not None:
+            return False
+        return self._coefficients(gaussians) is not None
+
+    def _completions(self, gaussians: Gaussians) -> tuple[Array, Array, Array, Array]:
+        """Return, by pattern and component, the map that completes a residual and what it leaves.
+
+        That is the missing cells' covariance and its log determinant; last come the precisions.
+        """
+        if self._maps[0] is not gaussians:
+            precisions = gaussians.whiteners.swapaxes(1, 2) @ gaussians.whiteners
+            both, identity = squares(self._lacking, False)[:, None], np.eye(self.n_features)
+            padded = np.where(both, precisions, identity)
+            unseen = np.linalg.inv(padded) * both
+            maps = (identity - unseen @ precisions) * ~self._lacking[:, None, None]
+            self._maps = gaussians, maps, unseen, -np.linalg.slogdet(padded)[1], precisions
+        return self._maps[1:]
+
+    def _log_terms(self, gaussians: Gaussians) -> Iterator[tuple[slice, Array]]:
+        if not self._is_safe(gaussians):
+            return super()._log_terms(gaussians)
+        maps, _, log_dets, precisions = self._completions(gaussians)
+        coefficients = (
+            -as_coefficients(maps.swapaxes(2, 3) @ precisions @ maps, gaussians.means) / 2
+        )
+        coefficients[:, :, 0] += gaussians.log_peaks + log_dets / 2
+        terms = np.empty((len(gaussians.weights), self.n_rows))
+        for rows, own, features in zip(self._members, coefficients, self._features_of, strict=True):
+            terms[:, rows] = own @ features
+        for block, of_rest in self._other_rows._log_terms(gaussians):  # noqa: SLF001, of its own kind
+            terms[:, self._rest[block]] = of_rest
+        return ((block, terms[:, block]) for block in self._blocks)
+
+    def _numeric_moments(
+        self, responsibilities: Array, weights: Array | None, near: Gaussians | None
+    ) -> Moments:
+        if near is None or not self._is_safe(near):
+            return super()._numeric_moments(responsibilities, weights, near)
+        shares = responsibilities if weights is None else responsibilities * weights
+        parts = zip(self._members, self._features_of, strict=True)
+        sums = np.array([shares.take(rows, axis=1) @ features.T for rows, features in parts])
+        counts, means, scatters, _ = from_sums(sums, self.n_features, diagonal=False)
+        maps, unseen, _, _ = self._completions(near)
+        shifts = (maps @ (means - near.means)[..., None])[..., 0]
+        scatters = maps @ scatters @ maps.swapaxes(2, 3) + counts[..., None, None] * unseen
+
+        total = counts.sum(axis=0) + TINY_COUNT
+        shift = np.einsum("ug,ugj->gj", counts, shifts) / total[:, None]
+        scatters += counts[..., None, None] * squares(shifts - shift, False)
+        of_rest = self._other_rows._numeric_moments(shares[:, self._rest], None, near)  # noqa: SLF001
+        return Moments(total, near.means + shift, scatters.sum(axis=0)).pool(of_rest)
+
+
+def working_rows(
+    Z: Array,
+    diagonal: bool,
+    excess: Array | None,
+    missing: Missing | None,
+    weights: RowWeights | None = None,
+    levels: Levels | None = None,
+    reuse: bool = True,
+) -> WorkingRows:
+    """Return the rows in the cheapest form that can hold them."""
+    others: dict[str, Any] = {"excess": excess, "weights": weights, "levels": levels}
+    if missing is None or not missing.mask.any():
+        return WorkingRows(Z, diagonal, reuse=reuse, **others)
+    if reuse and not diagonal and can_keep_features(*Z.shape):
+        patterns = _shared_patterns(missing.mask)
+        if missing.mask[:, patterns >= 0].any():
+            return PatternedRows(Z, missing, patterns, **others)
+    return IncompleteRows(Z, diagonal, missing, reuse=reuse, **others)
+
+
+def _shared_patterns(mask: Array) -> Array:
+    """Number the patterns that have rows enough to pay for their p by p matrices."""
+    keys = 2 ** np.arange(len(mask)) @ mask
+    _, patterns, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    is_shared = counts > _ROWS_PER_CELL * (len(mask) + 1)
+    return np.where(is_shared, is_shared.cumsum() - 1, -1)[patterns]
