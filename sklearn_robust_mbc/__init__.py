@@ -1,6 +1,6 @@
 """Cluster data and find its outliers in one fit, without knowing how many there are."""
 
-from . import datasets, mixture, plot
+from . import datasets, metrics, mixture, plot
 from ._adapters import OutlierDetector, OutlierRemover
 from ._cell_cleaner import CellCleaner
 from ._cluster_mahalanobis import ClusterMahalanobisOutlier
@@ -30,6 +30,7 @@ __all__ = [
     "OutlierRemover",
     "StudentMixture",
     "datasets",
+    "metrics",
     "mixture",
     "plot",
 ]

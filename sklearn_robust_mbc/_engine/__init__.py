@@ -23,6 +23,7 @@ from .em import (
     PRIORS,
     ROUNDING,
     ROWS_PER_FEATURE,
+    TINY_COUNT,
     Background,
     Capped,
     ContaminatedTails,

@@ -149,7 +149,8 @@ class RobustMixture(PublishedMixin, FittedClusters):
         self._expand(distinct, request.given, findings)
         self._sum_over_users_rows(distinct)
         if self.n_components_ != len(self._groups_):
-            request.progress.note(describe_joining(len(self._groups_), self.n_components_))
+            advice = "; to part them, pass n_clusters=None or a count" * (self.n_components_ == 1)
+            request.progress.note(describe_joining(len(self._groups_), self.n_components_) + advice)
 
         reached = bound > 0 and (findings.bound_binds or spared_a_cluster)
         # The default share rounds down to no row only on under four.

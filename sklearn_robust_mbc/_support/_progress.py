@@ -40,9 +40,11 @@ class ProgressMixin(CallbackSupportMixin):
 class Progress:
     """The stages and steps of one fit. The default instance reports nothing."""
 
-    def __init__(self, estimator: Any = None, context: Any = None) -> None:
-        self._estimator = estimator
-        self._verbose = int(getattr(estimator, "verbose", 0))
+    def __init__(
+        self, estimator: Any = None, context: Any = None, *, name: str = "", verbose: int = 0
+    ) -> None:
+        self._estimator, self._name = estimator, name or type(estimator).__name__
+        self._verbose = int(getattr(estimator, "verbose", verbose))
         self._context = context
         self._started = time.monotonic()
         self._printed, self._asked_to_stop = 0.0, False
@@ -82,8 +84,7 @@ class Progress:
         """Print one line under ``verbose``."""
         self._printed = time.monotonic()
         if self._verbose:
-            name, seconds = type(self._estimator).__name__, self._printed - self._started
-            print(f"[{name} {seconds:.1f}s] {text}", flush=True)
+            print(f"[{self._name} {self._printed - self._started:.1f}s] {text}", flush=True)
 
     @contextmanager
     def _task(self, context: Any, **outcome: Any) -> Iterator[None]:

@@ -88,7 +88,6 @@ def too_small(em: EM, least_size: int) -> Array:
 
 def race(runs: Iterable[EM], least_size: int, goal: float = np.inf) -> EM:
     """Give each run one lap, and let the leader go on while it can still reach a BIC ``goal``."""
-
     entries: list[tuple[tuple[bool, float], EM]] = []
     for run in runs:
         to_beat = min([goal, *(bic for (degenerate, bic), _ in entries if not degenerate)])

@@ -1,4 +1,4 @@
-"""Which Gaussians are one cluster: those that a chain of links without a valley connects."""
+"""Which Gaussians are one cluster: those whose rows mix, with no valley between them."""
 
 import numpy as np
 from scipy.special import expit, logsumexp, ndtr, softmax
@@ -14,11 +14,9 @@ _FLAT_SPREAD = 0.15
 _SHALLOWEST, _DEPTH_RANGE = -0.3, 3.0
 # The shares of flat links that a table may have.
 _FLAT_SHARES = expit(np.linspace(-6, 6, 15))[:, None]
-# A bend needs two Gaussians without any valley, so it is this much likelier to be flat.
-_ODDS_OF_BEND = 5.0
+# A curve or a flat mass needs several Gaussians with no valley, so tiles have these odds of none.
+_ODDS_OF_TILES = 10.0
 _ACCEPTED_CHANCE = 0.8
-# A link joins nothing if its saddle is surely under this share of the peaks of both clusters.
-_LEAST_SADDLE = 0.5
 
 
 def join_gaussians(em: EM, inliers: Array, most: int | None = None) -> Array:
@@ -39,15 +37,15 @@ def _join_by_links(em: EM, inliers: Array, most: int | None) -> Array:
         return leaders
     separations = pair_separations(em.gaussians)
     links = find_links(em, inliers, separations)
-    is_flat = flat_chances(links) > _ACCEPTED_CHANCE
+    is_flat = links.can_join & (flat_chances(links) > _ACCEPTED_CHANCE)
     peaks, saddles = _peaks_and_saddles(em.gaussians, links)
 
     for _ in range(k - (most or 1)):
         first, second = leaders[links.pairs].T
         is_open = first != second
-        # A low saddle is a bridge between two clusters (persistence: Chazal and others, 2013).
+        # The highest saddle, against the lower peak, goes first (Chazal and others, 2013).
         ratios = saddles - np.minimum(peaks[first], peaks[second])
-        accepted = is_open & is_flat & (ratios + 3 * links.errors > np.log(_LEAST_SADDLE))
+        accepted = is_open & is_flat
         if accepted.any():
             pair = links.pairs[np.where(accepted, ratios, -np.inf).argmax()]
         elif most is None:
@@ -69,7 +67,7 @@ def flat_chances(links: Links) -> Array:
     # EM cuts a flat mass where chance has thinned it, and the lowest window is picked too.
     offsets, variances = heights + errors / 2, errors**2 + _FLAT_SPREAD**2
     if_flat = np.exp(-(offsets**2) / (2 * variances)) / np.sqrt(2 * np.pi * variances)
-    if_flat *= np.where(links.are_bends, _ODDS_OF_BEND, 1.0)
+    if_flat *= np.where(links.are_tiles, _ODDS_OF_TILES, 1.0)
     if_valley = ndtr((_SHALLOWEST - heights) / errors) / _DEPTH_RANGE + 1e-200
 
     flat, valley = _FLAT_SHARES * if_flat, (1 - _FLAT_SHARES) * if_valley

@@ -6,22 +6,23 @@ import numpy as np
 from scipy.linalg import eigvalsh
 from scipy.special import entr, ndtr
 
-from ..._engine import EM, Gaussians, diagonals, thinned
+from ..._engine import EM, MAX_SEARCH_ROWS, TINY_COUNT, Gaussians, diagonals, thinned
 from ..._support import TINY, Array
 
 # Two Gaussians are neighbours if they share this much of the smaller one's rows,
 _TOUCHING = 0.005
 # or are this near, in the sum of their deviations. Tiles of a flat mass lie 1.73 apart.
 NEAR = 2.3
-# One that is this many times narrower in every direction is a clump, and no part of its field.
-_CLUMP = 4.5
+# The tiles of one mass share about a tenth of their rows, in any number of dimensions.
+_MIXING = 0.06
+# The edges of a flat mass are blurred by this share of its deviation.
+_BLUR = 0.15
 # At a bend, each of the two is this many times thinner than the other in some direction.
 _BEND = 2.0
 # A window holds about this many rows, within these shares of the way between two means.
 _WINDOW_ROWS, _NARROWEST, _WIDEST = 60, 1 / 12, 1 / 3
 # Categorical columns part two Gaussians if they tell this share of which of the two a row is in.
 TOLD_APART = 0.25
-_MAX_ROWS = 30_000
 
 
 class Links(NamedTuple):
@@ -30,52 +31,46 @@ class Links(NamedTuple):
     pairs: Array  # (m, 2)
     heights: Array  # the log of the least density between the two, over that at the lower end
     errors: Array  # the heights' standard errors
-    are_bends: Array  # whether the two differ by a turn, as neighbouring pieces of a curve do
+    can_join: Array  # whether the two share rows as the parts of one mass do, or meet at a bend
+    are_tiles: Array  # whether they look like pieces of one flat or curved mass
 
 
 def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     """Measure the valley between each two neighbours, on the rows of a mask."""
-    rows, (mass, *_) = thinned(em.rows.Z, em.rows.weights, _MAX_ROWS, inliers)
+    rows, (mass, *_) = thinned(em.rows.Z, em.rows.weights, MAX_SEARCH_ROWS, inliers)
     Z, responsibilities = em.completed()[:, rows], em.responsibilities[:, rows]
     means, covariances = em.gaussians.means, em.gaussians.covariances
     floor = em.settings.floor
     holds_one_value = diagonals(em.next_moments.scatters) <= 2 * floor * em.counts[:, None]
+    pairs = np.argwhere(np.triu(touching(responsibilities, mass) | (separations < NEAR), 1))
 
-    sizes = np.maximum(responsibilities @ mass, 9.0)  # or a few rows would neighbour everything
-    margins = 1 / np.sqrt(np.minimum.outer(sizes, sizes))  # two relative errors of the deviations
-    neighbors = touching(responsibilities, mass) | (separations * (1 - margins) < NEAR)
-
-    pairs, valleys, are_bends = [], [], []
-    for pair in np.argwhere(np.triu(neighbors, 1)):
-        ratios = _log_width_ratios(*covariances[pair])
-        if max(ratios[0], -ratios[-1]) > np.log(_CLUMP):
-            continue
-        pairs.append(pair)
-        # A turn is in one plane, while chance makes many directions differ alike.
-        elsewhere = np.abs(ratios[1:-1]).max(initial=0.0)
-        are_bends.append(min(-ratios[0], ratios[-1]) > np.log(_BEND) + elsewhere)
-        told = 0.0
-        if em.level_prior is not None:
-            gains = em.level_prior.gains_of_parting(em.level_counts[pair])
-            told = told_by_levels(gains, em.counts[pair])
-        if told > TOLD_APART:  # a sure valley, and the deeper the more they tell
-            valleys.append((-1.0 - told, 0.01))
-        elif _is_pile(diagonals(covariances[pair]), holds_one_value[pair]):
-            valleys.append((0.0, 0.01))
-        else:
-            weights = responsibilities[pair].sum(axis=0) * mass
-            valleys.append(_valley(Z, weights, means[pair], covariances[pair], floor))
-    heights, errors = np.reshape(valleys, (-1, 2)).T
-    table = np.array(pairs, dtype=np.intp).reshape(-1, 2)
-    return Links(table, heights, errors, np.array(are_bends, dtype=bool))
+    # Groups that differ in many directions can show no valley along one line, and yet not mix.
+    links = Links(pairs, *np.zeros((2, len(pairs))), *np.zeros((2, len(pairs)), dtype=bool))
+    mixing = _shared_rows(responsibilities, mass, benefit=1.0) > _MIXING
+    for link, pair in enumerate(pairs):
+        line = _Line.between(
+            Z, responsibilities[pair] * mass, means[pair], covariances[pair], floor
+        )
+        is_bend = _is_bend(*covariances[pair])
+        is_pile = _is_pile(diagonals(covariances[pair]), holds_one_value[pair])
+        height, links.errors[link] = line.valley()
+        told = _told_by_levels(em, pair)
+        links.heights[link] = (0.0 if is_pile else height) - (told > TOLD_APART) * (1 + told)
+        links.can_join[link] = (mixing[tuple(pair)] or is_bend or is_pile) and told <= TOLD_APART
+        links.are_tiles[link] = is_bend or is_pile or line.is_flat()
+    return links
 
 
 def touching(responsibilities: Array, mass: Array) -> Array:
     """Return the (k, k) mask of the pairs of Gaussians that share rows."""
-    sizes = responsibilities @ mass + 1e-12
-    return (responsibilities * mass) @ responsibilities.T > _TOUCHING * np.minimum.outer(
-        sizes, sizes
-    )
+    return _shared_rows(responsibilities, mass) > _TOUCHING
+
+
+def _shared_rows(responsibilities: Array, mass: Array, benefit: float = 0.0) -> Array:
+    """Return the rows that each two Gaussians share, and ``benefit`` more, over the smaller's."""
+    sizes = responsibilities @ mass + TINY
+    shared = (responsibilities * mass) @ responsibilities.T
+    return (shared + benefit) / np.minimum.outer(sizes, sizes)
 
 
 def pair_separations(gaussians: Gaussians) -> Array:
@@ -108,10 +103,19 @@ def _deviations(directions: Array, covariances: Array) -> Array:
     return np.sqrt(np.maximum((directions * pulled).sum(axis=1), 0.0))
 
 
-def _log_width_ratios(first: Array, second: Array) -> Array:
-    """Return the logs of one Gaussian's widths over the other's, on their common axes, in order."""
+def _is_bend(first: Array, second: Array) -> bool:
+    """Say whether two Gaussians differ by a turn, as neighbouring pieces of a curve do."""
     ratios = np.sort(first / second) if first.ndim == 1 else eigvalsh(first, second)
-    return np.log(np.maximum(ratios, TINY)) / 2
+    log_widths = np.log(np.maximum(ratios, TINY)) / 2
+    # A turn is in one plane, while chance makes many directions differ alike.
+    elsewhere = np.abs(log_widths[1:-1]).max(initial=0.0)
+    return bool(min(-log_widths[0], log_widths[-1]) > np.log(_BEND) + elsewhere)
+
+
+def _told_by_levels(em: EM, pair: Array) -> float:
+    if em.level_prior is None:
+        return 0.0
+    return told_by_levels(em.level_prior.gains_of_parting(em.level_counts[pair]), em.counts[pair])
 
 
 def told_by_levels(gains: Array, sizes: Array) -> float:
@@ -134,32 +138,63 @@ def _is_pile(variances: Array, holds_one_value: Array) -> bool:
     return bool((holds_one_value & far_narrower).any())
 
 
-def _valley(
-    Z: Array, weights: Array, means: Array, covariances: Array, floor: Array
-) -> tuple[float, float]:
-    """Return a link's height and its error, from counts in windows between the two means."""
-    step = means[1:] - means[0]
-    direction = _fisher_directions(step, covariances.sum(axis=0, keepdims=True))
-    direction /= (direction * step).sum() + TINY
-    (rows,) = np.nonzero(weights > 1e-3)
-    weights = weights[rows]
-    places = direction[0] @ (Z[:, rows] - means[0, :, None])  # the means are at 0 and 1
+class _Line(NamedTuple):
+    """Two Gaussians' rows along the direction that best parts them, with the means at 0 and 1."""
 
-    # More rows make the windows narrower, so that they show a narrow gap.
-    at_ends = (np.abs(places - [[0], [1]]) <= _WIDEST / 2) @ weights
-    width = np.clip(_WIDEST * _WINDOW_ROWS / (at_ends.min() + 1e-9), _NARROWEST, _WIDEST)
-    # A core and its halo have one mean, so a window is never narrow against their spread.
-    width = max(width, 0.8 * _deviations(direction, covariances).min())
-    centers = np.linspace(0, 1, max(round(2 / width) + 1, 5))
-    # Rows are blurred by their rounding, or a window could fall between two grid points.
-    offsets, blur = places - centers[:, None], _deviations(direction, floor[None]) + TINY
-    inside = ndtr((offsets + width / 2) / blur) - ndtr((offsets - width / 2) / blur)
-    counts = inside @ weights + 0.5
+    places: Array  # (n,)
+    memberships: Array  # (2, n)
+    deviations: Array  # (2,)
+    blur: Array  # the deviation that rounding adds to a place
 
-    lowest = 1 + counts[1:-1].argmin()
-    lower_end = 0 if counts[0] < counts[-1] else len(counts) - 1
-    in_both = np.minimum(inside[lowest], inside[lower_end]) @ weights
-    variance = (
-        (counts[lowest] + counts[lower_end] - 2 * in_both) / counts[lowest] / counts[lower_end]
-    )
-    return float(np.log(counts[lowest] / counts[lower_end])), float(np.sqrt(max(variance, 1e-4)))
+    @classmethod
+    def between(
+        cls, Z: Array, memberships: Array, means: Array, covariances: Array, floor: Array
+    ) -> "_Line":
+        step = means[1:] - means[0]
+        direction = _fisher_directions(step, covariances.sum(axis=0, keepdims=True))
+        direction /= (direction * step).sum() + TINY
+        (rows,) = np.nonzero(memberships.sum(axis=0) > _TOUCHING)
+        places = direction[0] @ (Z[:, rows] - means[0, :, None])
+        deviations, blur = (
+            _deviations(direction, each) + TINY for each in (covariances, floor[None])
+        )
+        return cls(places, memberships[:, rows], deviations, blur)
+
+    def valley(self) -> tuple[float, float]:
+        """Return the link's height and its error, from counts in windows between the two means."""
+        places, weights = self.places, self.memberships.sum(axis=0)
+        # More rows make the windows narrower, so that they show a narrow gap.
+        at_ends = (np.abs(places - [[0], [1]]) <= _WIDEST / 2) @ weights
+        width = np.clip(_WIDEST * _WINDOW_ROWS / (at_ends.min() + 1), _NARROWEST, _WIDEST)
+        # A core and its halo have one mean, so a window is never narrow against their spread.
+        width = max(width, 0.8 * self.deviations.min())
+        offsets = places - np.linspace(0, 1, max(round(2 / width) + 1, 5))[:, None]
+        # Rows are blurred by their rounding, or a window could fall between two grid points.
+        inside = ndtr((offsets + width / 2) / self.blur) - ndtr((offsets - width / 2) / self.blur)
+        counts = inside @ weights + 0.5
+
+        lowest = 1 + counts[1:-1].argmin()
+        lower_end = 0 if counts[0] < counts[-1] else len(counts) - 1
+        in_one = (
+            counts[lowest]
+            + counts[lower_end]
+            - 2 * np.minimum(*inside[[lowest, lower_end]]) @ weights
+        )
+        error = np.sqrt(in_one / counts[lowest] / counts[lower_end])
+        return float(np.log(counts[lowest] / counts[lower_end])), float(error)
+
+    def is_flat(self) -> bool:
+        """Say whether one flat stretch is likelier than the two Gaussians.
+
+        Its sharp ends prove it where the rows between the means are too few to.
+        """
+        weights, sizes = self.memberships.sum(axis=0), self.memberships.sum(axis=1) + TINY
+        scores = (self.places - [[0], [1]]) / self.deviations[:, None]
+        shares = sizes / sizes.sum() / self.deviations / np.sqrt(2 * np.pi)
+        of_two = shares @ np.exp(-(scores**2) / 2)
+
+        offsets = self.places - weights @ self.places / sizes.sum()
+        deviation = np.sqrt(weights @ offsets**2 / sizes.sum()) + TINY
+        half_length = deviation * np.sqrt(3 * (1 - _BLUR**2))
+        of_one = ndtr((half_length - np.abs(offsets)) / (_BLUR * deviation)) / (2 * half_length)
+        return bool(weights @ (np.log(of_one + TINY_COUNT) - np.log(of_two + TINY_COUNT)) > 0)
