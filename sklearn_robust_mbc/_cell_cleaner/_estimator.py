@@ -166,9 +166,9 @@ class CellCleaner(
             return estimator.fit(X, sample_weight=weights)
 
     def _judge_by(self, fitted: Any, values: Array, distinct: DistinctRows) -> Array:
-        """Judge cells by a clusterer from now on; return the mask of the wrong ones in ``values``."""
+        """Judge cells by a clusterer from now on; return the mask of the wrong ``values``."""
         judge = CellJudge.fit(*judging_density(fitted), distinct.reduce(values), distinct.weights)
-        self._judge_ = tuple(judge)
+        self._judge_: tuple[Any, ...] = tuple(judge)
         return self._verdicts(values).wrong
 
     def _without(self, X: Any, values: Array, cells: Array, distinct: DistinctRows) -> Any:

@@ -30,7 +30,7 @@ def read_types(
     has_outliers: bool,
     has_response: bool,
 ) -> ColumnTypes:
-    """Return the types of a table's columns. A regression keeps its levels and spikes as numbers."""
+    """Return the columns' types. A regression keeps its levels and spikes as numbers."""
     types = with_few_values(declared, survey, has_outliers)
     varying = np.array([j for j in survey.columns if types.names[j] != "constant"], dtype=np.intp)
     if declared.may_change[varying].any():
@@ -69,7 +69,7 @@ def _in_a_relation(coordinates: Coordinates, is_listed: Array) -> Array:
     members = np.zeros((len(targets), len(is_listed)), dtype=bool)
     members[:, coordinates.kept] = np.abs(slopes) > RARE**2 * np.abs(slopes).max(axis=1)[:, None]
     members[np.arange(len(targets)), targets] = True
-    return members[(members & ~is_listed).any(axis=1)].any(axis=0)
+    return (members & ~is_listed).any(axis=1) @ members
 
 
 def _with_transforms(
@@ -82,13 +82,11 @@ def _with_transforms(
     has_response: bool,
 ) -> ColumnTypes:
     """Straighten those of the ``free`` columns that are skewed; ``X`` holds the ``varying``."""
-    observations, margins = weights.observations(), {}
+    observations, tried = weights.observations(), {}
     for place in np.flatnonzero(free[varying] & ~np.isin(varying, types.listed)):
         j = int(varying[place])
-        margins[j] = best_transform(
-            X[observations, place], 0 * observations, survey.columns[j].step
-        )
-    margins = {j: transform for j, transform in margins.items() if transform}
+        tried[j] = best_transform(X[observations, place], 0 * observations, survey.columns[j].step)
+    margins = {j: transform for j, transform in tried.items() if transform}
 
     # The amounts of a spiked column would slow the rough fits, so their margin decides.
     transforms = {j: transform for j, transform in margins.items() if j in types.spiked}

@@ -61,7 +61,7 @@ class Density(NamedTuple):
         return self.coordinates.types.with_copies(by_column)
 
     def moments(self, full: bool = False) -> tuple[Array, Array]:
-        """Return the means in the user's units, and the covariances if ``full``, or the variances."""
+        """Return the means and the variances in the user's units; if ``full``, the covariances."""
         return user_moments(*self, self.level_probabilities(), full)
 
     def highest_terms(self, rows: WorkingRows) -> Array:
@@ -85,10 +85,12 @@ class Density(NamedTuple):
 
 def to_working(
     coordinates: Coordinates, X: Array
-) -> tuple[Array, Array | None, Missing | None, Levels | None]:
+) -> tuple[Array, Array, Missing | None, Levels | None]:
     """Return the rows' working coordinates, excess distances, missing numbers and levels."""
     X, strays = coordinates.types.encode(X)
-    Z, excess, mask = coordinates.transform(coordinates.numbers(X), strays.any(axis=1))
+    Z, excess, mask = coordinates.transform(
+        coordinates.numbers(X), np.logical_or.reduce(strays, axis=1)
+    )
     missing = None
     if mask is not None:
         log_sides = np.log(coordinates.extent + coordinates.grid)

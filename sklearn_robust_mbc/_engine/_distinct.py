@@ -34,7 +34,7 @@ class DistinctRows(NamedTuple):
 
     @classmethod
     def of(
-        cls, X: Array, sample_weight: Array | None, is_categorical: Array | None = None
+        cls, X: Array, sample_weight: Array | None, is_categorical: Array | bool = False
     ) -> "DistinctRows":
         """Merge the equal rows of ``X``, and leave out those of weight 0."""
         keys = _hashes(X)
@@ -49,7 +49,7 @@ class DistinctRows(NamedTuple):
         places[used] = groups
         totals = np.bincount(groups, sample_weight[used])
         is_whole = bool((totals % 1 == 0).all())
-        is_numeric = slice(None) if is_categorical is None else ~is_categorical
+        is_numeric = ~np.broadcast_to(is_categorical, X.shape[1])
         weights, scale = _evidence(X[examples], is_numeric, totals, is_whole)
         return cls(examples, places, weights, scale, is_whole)
 
@@ -76,16 +76,12 @@ class DistinctRows(NamedTuple):
 
     def expand(self, values: Array, unused: Array | float) -> Array:
         """Return one value per row of the user's; those of weight 0 get ``unused``."""
-        if self.is_as_given:
-            return values
         expanded = values[self.places]
         expanded[self.places < 0] = unused
         return expanded
 
     def copies(self, rows: Array) -> Array:
         """Return the numbers of the user's rows that equal these distinct ones, in their order."""
-        if self.is_as_given:
-            return rows
         ranks = np.full(len(self.examples), -1)
         ranks[rows] = np.arange(len(rows))
         ranks = self.expand(ranks, -1)
@@ -136,7 +132,7 @@ def _groups(X: Array, rows: Array, keys: Array) -> tuple[Array, Array]:
 
 
 def _evidence(
-    X: Array, is_numeric: Array | slice, totals: Array, is_whole: bool
+    X: Array, is_numeric: Array, totals: Array, is_whole: bool
 ) -> tuple[RowWeights, float]:
     """Return the weights of distinct rows on the scale of evidence, and the factor to it.
 

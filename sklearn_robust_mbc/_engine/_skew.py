@@ -27,7 +27,7 @@ _WRONG_SHARE, _N_REWEIGHTINGS = 0.05, 4
 
 
 def best_transform(cells: Array, groups: Array, step: float) -> Transform | None:
-    """Return the transform under which each group's cells are likeliest as a Gaussian, if any pays.
+    """Return the transform under which the groups are likeliest as Gaussians, if any pays.
 
     ``step`` is the column's rounding step.
     """

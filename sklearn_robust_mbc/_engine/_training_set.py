@@ -49,14 +49,14 @@ def _evenly_spaced(radii: Array, size: int, counts: Array | None = None) -> Arra
 
 
 def thinned(
-    Z: Array, weights: RowWeights, size: int, among: Array | None = None
+    Z: Array, weights: RowWeights, size: int, among: Array | bool = True
 ) -> tuple[Array, RowWeights]:
     """Return the numbers and weights of an even sample that has a mass of at most ``size``.
 
     It is drawn from the mask ``among``; by default from all rows.
     """
-    rows = np.arange(Z.shape[1]) if among is None else np.flatnonzero(among)
-    weights = weights if among is None else weights.take(rows)
+    rows = np.flatnonzero(np.broadcast_to(among, Z.shape[1]))
+    weights = weights.take(rows)
     total = weights.mass.sum()
     if total <= size:
         return rows, weights
@@ -103,7 +103,7 @@ class TrainingSet:
         Those cells.
     levels : Levels or None
         The categorical cells.
-    excess : ndarray of shape (n,), or None
+    excess : ndarray of shape (n,)
         The squared distance of each row from the support.
     coded : ndarray of shape (n,)
         The mask of rows with a missing-value code or an excess, which a first fit goes without.
@@ -126,7 +126,7 @@ class TrainingSet:
     ) -> None:
         self.coordinates, self.weights, self.options = coordinates, weights, options
         self.Z, self.excess, self.missing, self.levels = to_working(coordinates, X)
-        coded = coded if self.excess is None else coded | (self.excess > 0)
+        coded = coded | (self.excess > 0)
         self.coded = coded & (coded.mean() <= 0.5)  # a first fit needs most of the rows
         self.n_columns = len(self.Z)
         self.noise = Uniform(-self._log_box_volume(max_noise_share < 1), max_noise_share)
@@ -139,7 +139,6 @@ class TrainingSet:
             rounding = np.minimum(coordinates.grid**2 / (2 * np.pi), 1.0)
             self._floor = np.maximum(self._floor, rounding)
         self._working_rows: dict[bool, WorkingRows] = {}
-        self._data: dict[bool, Moments] = {}
 
     def _log_box_volume(self, for_outliers: bool) -> float:
         sides, grid = self.coordinates.extent, self.coordinates.grid
@@ -153,7 +152,7 @@ class TrainingSet:
 
     def __getstate__(self) -> dict[str, object]:
         # A subset has caches of its own, and workers rebuild them faster than they arrive.
-        return {**self.__dict__, "_working_rows": {}, "_data": {}}
+        return {**self.__dict__, "_working_rows": {}}
 
     @property
     def n_rows(self) -> int:
@@ -184,7 +183,7 @@ class TrainingSet:
         subset = copy.copy(self)
         subset.Z, subset.coded = self.Z.take(rows, axis=1), self.coded[rows]
         subset.weights = weights or self.weights.take(rows)
-        subset.excess = None if self.excess is None else self.excess[rows]
+        subset.excess = self.excess[rows]
         subset.missing = self.missing and self.missing.take(rows)
         subset.levels = self.levels and self.levels.take(rows)
         return subset
@@ -215,12 +214,9 @@ class TrainingSet:
     def settings(self, model: str) -> EMSettings:
         """Return the settings for a fit of ``model``."""
         prior, _, tol, max_iter, max_ratio = self.options
-        diagonal, data = is_diagonal(model), None
+        data = None
         if prior in ("mclust", "per_feature"):
-            if diagonal not in self._data:
-                one_group = np.where(self.coded, -1, 0)
-                self._data[diagonal] = self.rows(model).partition_moments(one_group)
-            data = self._data[diagonal]
+            data = self.rows(model).partition_moments(np.where(self.coded, -1, 0))
         return EMSettings(model, prior, self._floor, self.units, data, tol, max_iter, max_ratio)
 
     def em(
@@ -252,12 +248,11 @@ class TrainingSet:
         """Return a start that leaves a row to the noise, since a share of zero would stay zero."""
         return moments.scaled(min(1.0, max(self.size - 1, 0.5) / moments.counts.sum()))
 
-    def observed(self, axis: int, rows: Array | None = None) -> Array:
+    def observed(self, axis: int, rows: Array) -> Array:
         """Return the values that a mask of rows has along one axis, or a 0 if it has none."""
         if self.missing is not None:
-            present = ~self.missing.mask[axis]
-            rows = present if rows is None else rows & present
-        values = self.Z[axis] if rows is None else self.Z[axis, rows]
+            rows = rows & ~self.missing.mask[axis]
+        values = self.Z[axis, rows]
         return values if len(values) else np.zeros(1)
 
     def group_moments(self, model: str, groups: Array, em: EM) -> Moments:

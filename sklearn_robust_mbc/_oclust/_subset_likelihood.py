@@ -75,7 +75,7 @@ def refitted_differences(em: EM, rows: Array, n_jobs: int | None = 1) -> Array:
 
 def _refit_without(
     Z: Array,
-    excess: Array | None,
+    excess: Array,
     missing: Missing | None,
     weights: RowWeights,
     levels: Levels | None,

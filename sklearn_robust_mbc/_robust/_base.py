@@ -121,7 +121,7 @@ class RobustMixture(PublishedMixin, FittedClusters):
             (fewest,) = checked_sizes(int(self.n_clusters), request.distinct, "n_clusters") or [1]
             request = replace(request, fewest=fewest)
         memory = fspath(self.memory) if isinstance(self.memory, PathLike) else self.memory
-        memory = None if memory is None else check_memory(memory)
+        memory = memory and check_memory(memory)
         return replace(request, bound=self._bound(request), memory=memory)
 
     def _bound(self, request: FitRequest) -> float:

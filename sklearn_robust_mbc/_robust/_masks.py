@@ -46,5 +46,4 @@ def drop_unused(em: EM, outliers: Array, refit: bool = True) -> tuple[EM, Array]
 def renumber(labels: Array) -> Array:
     """Renumber the clusters without gaps, keeping -1."""
     used = np.bincount(labels + 1)[1:] > 0
-    numbers = used.cumsum() - 1
-    return np.where(labels < 0, -1, numbers[labels]) if len(numbers) else labels
+    return np.r_[used.cumsum() - 1, -1][labels]

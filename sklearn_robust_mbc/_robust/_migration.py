@@ -39,7 +39,7 @@ def _share_of_margin(ranking: dict[str, Any], rows: WorkingRows, gaussians: Gaus
     weights, means, variances = gaussians.weights, gaussians.means, diagonals(gaussians.covariances)
     _, column_variances = union_moments(weights, means, variances)
     blurred = Gaussians.build(weights, means, variances + column_variances)
-    rows = working_rows(rows.Z, True, None, rows.missing, reuse=False)
+    rows = working_rows(rows.Z, True, 0.0, rows.missing, reuse=False)
     crowding = rows.comparable(blurred, rows.posterior(blurred)[1])
     return np.exp(np.minimum(crowding - ranking["usual_crowding"], 0.0))
 

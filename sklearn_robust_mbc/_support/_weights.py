@@ -1,5 +1,6 @@
 """Checks on ``sample_weight``."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -47,17 +48,13 @@ def validate_weights(sample_weight: Any, n_rows: int) -> Array | None:
     return weights
 
 
-def check_weighted_rows(X: Array, weights: Array, names: list[Any] | None) -> None:
+def check_weighted_rows(X: Array, weights: Array, names: list[Any]) -> None:
     """Refuse weights that leave too little of the table to learn from."""
     if np.count_nonzero(weights) == 1 and weights.sum() < 2:
         raise ValueError("sample_weight leaves only 1 sample. Give more rows a positive weight.")
-    if weights.all() or not np.isnan(X.max()):
-        return
-    (empty,) = np.nonzero(np.isnan(X[weights > 0]).all(axis=0))
-    if len(empty):
-        columns = [names[j] for j in empty] if names else empty.tolist()
+    if empty := list(compress(names, (weights > 0) @ ~np.isnan(X) == 0)):
         raise ValueError(
-            f"No row of positive weight has a value in {name_columns(columns)}. Drop it."
+            f"No row of positive weight has a value in {name_columns(empty)}. Drop it."
         )
 
 

@@ -102,8 +102,8 @@ def _order(n_rows: int, rows: Array) -> Array:
 def _into_polars(column: Any, rows: Array, cells: list[Any], keeps_type: bool) -> Any:
     polars, order = nw.dependencies.get_polars(), _order(len(column), rows)
     if column.dtype == polars.Object or not keeps_type:
-        listed = np.fromiter([*column.to_list(), *cells], object)[order]
-        listed = [None if cell != cell else cell for cell in listed]
+        ordered = np.fromiter([*column.to_list(), *cells], object)[order]
+        listed = [None if cell != cell else cell for cell in ordered]
         return polars.Series(listed, dtype=polars.Object if keeps_type else None)
     return column.clone().append(polars.Series(cells).cast(column.dtype)).gather(order)
 

@@ -19,7 +19,7 @@ class NoiseBox(NamedTuple):
         edges = []
         for axis in range(len(training.Z)):
             extent, grid = training.coordinates.extent[axis], training.coordinates.grid[axis]
-            values = np.sort(training.observed(axis))
+            values = np.sort(training.observed(axis, np.ones(training.n_rows, dtype=bool)))
             gaps = np.diff(values)
             order = gaps.argsort()
             wide = np.sort(order[gaps[order].cumsum() > extent * (1 + 1e-6)])
@@ -30,7 +30,7 @@ class NoiseBox(NamedTuple):
 
     def contains(self, rows: WorkingRows) -> Array:
         """Return the mask of the rows inside."""
-        inside = np.ones(rows.n_rows, dtype=bool) if rows.excess is None else rows.excess == 0
+        inside = rows.excess == 0
         for axis, (starts, ends) in enumerate(map(np.transpose, self.edges)):
             n_started = starts.searchsorted(rows.Z[axis], side="right")
             within = n_started > ends.searchsorted(rows.Z[axis])

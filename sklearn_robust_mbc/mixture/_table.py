@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._engine import DistinctRows
 from .._support import (
     HUGE,
+    TINY,
     Array,
     Progress,
     are_identifiers,
@@ -79,15 +80,18 @@ def read_training_table(
     check_levels({names[j]: len(levels) for j, levels in levels_by_column(estimator).items()})
 
     moments = np.zeros((2, len(types)))
-    cells = np.ma.masked_invalid(values[:, is_ignored]).clip(-HUGE, HUGE)
-    means = np.ma.average(cells, 0, weights)
-    moments[:, is_ignored] = (
-        means.filled(0),
-        np.ma.average((cells - means) ** 2, 0, weights).filled(0),
-    )
+    for j in np.flatnonzero(is_ignored):
+        moments[:, j] = _mean_and_variance(values[:, j], weights)
     return TrainingTable(
         np.where(is_ignored, np.nan, values) if is_ignored.any() else values, weights, moments
     )
+
+
+def _mean_and_variance(cells: Array, weights: Array | None) -> tuple[float, float]:
+    """Return those of a column's finite cells, or zeros if it has none."""
+    shares = np.isfinite(cells) * (1.0 if weights is None else weights)
+    shares, cells = shares / (shares.sum() + TINY), np.nan_to_num(cells).clip(-HUGE, HUGE)
+    return shares @ cells, shares @ (cells - shares @ cells) ** 2
 
 
 def _settle_levels(estimator: Any, values: Array, sizes: Array) -> None:
@@ -97,7 +101,7 @@ def _settle_levels(estimator: Any, values: Array, sizes: Array) -> None:
         numbers = values[rows, j].astype(np.intp)
         counts = np.bincount(numbers, sizes[rows], len(levels))
         if are_identifiers(counts):
-            estimator.feature_types_[j], counts[:] = "ignored", 0
+            estimator.feature_types_[j], counts[:], values[:, j] = "ignored", 0, np.nan
         values[rows, j] = np.where(counts > 0, (counts > 0).cumsum() - 1, -1)[numbers]
         estimator.categories_[place] = levels[counts > 0]
 

@@ -129,7 +129,7 @@ class ExplanationDisplay:
             levels[j] = [str(cell).removesuffix(" 00:00:00") for cell in codec.cells(j, days)]
             numbers = np.where(np.isnan(days[numbers]), np.nan, numbers).reshape(2, -1)
             values[:, j], expected[:, j] = numbers
-        levels |= {j: [] for j in np.flatnonzero(clusterer.feature_types_ == "ignored")}
+        levels |= {j: [] for j in np.flatnonzero(clusterer.feature_types_ == "ignored").tolist()}
         return cls(
             observed=values[shown],
             expected=expected[shown],

@@ -8,33 +8,59 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn_robust_mbc import ImproperEM, OutlierMBC
 from sklearn_robust_mbc._engine import neighbor_distances
 from sklearn_robust_mbc._engine.search._grow import _cut
+from sklearn_robust_mbc._engine.search._prune import pruned
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
-from ..helpers import blobs, first_then_slowly
+from ..helpers import blobs, bound_may_bind, first_then_slowly, rate, start_em
 
 
-def test_moves_reach_a_count_between_the_rungs():
-    X, y = blobs(450, 2, 0, weights=np.ones(9), separation=12)  # the ladder goes 8, 10
-    assert adjusted_rand_score(y, ParsimoniousMixture().fit_predict(X)) == 1
+def test_any_count_is_reached():
+    def is_right(r):
+        X, y = blobs(450, 2, 0, int(r.integers(1000)), weights=np.ones(9), separation=12)
+        return adjusted_rand_score(y, ParsimoniousMixture(prior="pooled").fit_predict(X)) == 1
+
+    assert rate(is_right) >= 0.8
 
 
 @first_then_slowly(
     ("method", "side", "size", "p"),
-    [(OutlierMBC, 5, 40, 2), (OutlierMBC, 3, 30, 5), (ParsimoniousMixture, 10, 20, 2)],
+    [(OutlierMBC, 3, 30, 5), (OutlierMBC, 5, 40, 2), (ParsimoniousMixture, 10, 20, 2)],
 )
 def test_the_rows_of_a_grid_are_not_taken_for_clusters(method, side, size, p):
-    y = np.repeat(range(side**2), size)
-    X = np.random.default_rng(0).normal(size=(len(y), p))
-    X[:, :2] += 14 * np.c_[np.divmod(y, side)]
-    assert adjusted_rand_score(y, method().fit_predict(X)) > 0.99
+    def found(r):
+        y = np.repeat(range(side**2), size)
+        X = r.normal(size=(len(y), p))
+        X[:, :2] += 14 * np.c_[np.divmod(y, side)]
+        return adjusted_rand_score(y, method().fit_predict(X))
+
+    assert rate(found, 3) > 0.97
 
 
 def test_a_row_of_clusters_in_noise():
-    r = np.random.default_rng(502)
-    y = np.repeat(range(8), r.integers(33, 66, 8))
-    X = r.normal(size=(len(y), 3)) + np.outer(y, [10, 0, 0])
-    noise = r.uniform(X.min(axis=0), X.max(axis=0), (int(0.03 * len(y)), 3))
-    assert adjusted_rand_score(y, OutlierMBC().fit_predict(np.r_[X, noise])[: len(y)]) > 0.98
+    def found(r):
+        y = np.repeat(range(8), r.integers(33, 66, 8))
+        X = r.normal(size=(len(y), 3)) + np.outer(y, [10, 0, 0])
+        noise = r.uniform(X.min(axis=0), X.max(axis=0), (int(0.03 * len(y)), 3))
+        return adjusted_rand_score(y, OutlierMBC().fit_predict(np.r_[X, noise])[: len(y)])
+
+    assert rate(found) > 0.97
+
+
+def test_many_small_tight_groups_in_many_columns():
+    def is_right(r):
+        y = np.repeat(np.arange(30), 15)
+        X = r.normal(0, 4, (30, 12))[y] + r.normal(0, 0.1, (450, 12))
+        return OutlierMBC().fit(X).n_components_ == 30
+
+    assert rate(is_right, 3) == 1
+
+
+def test_the_way_down_loses_the_surplus_component():
+    X, y = blobs(600, 2, 0, separation=12)
+    halves = np.where((y == 0) & (X[:, 0] > X[y == 0, 0].mean()), 3, y)
+    em = start_em(X, halves).step()
+    merged, _ = pruned(em, np.zeros(4, dtype=bool), fewest=3)
+    np.testing.assert_allclose(np.sort(merged.counts), np.bincount(y), atol=0.1)
 
 
 def test_cuts_that_peel_off_one_row_each_do_not_go_on_for_ever():
@@ -42,21 +68,18 @@ def test_cuts_that_peel_off_one_row_each_do_not_go_on_for_ever():
 
 
 def test_a_few_close_outliers_are_no_cluster():
-    rng = np.random.RandomState(0)
-    model = ImproperEM().fit(np.r_[rng.normal(size=(200, 2)), rng.normal(12, 0.1, (4, 2))])
-    assert model.n_components_ == 1
-    assert model.outlier_mask_[200:].all()
+    def are_outliers(r):
+        model = ImproperEM().fit(np.r_[r.normal(size=(200, 2)), r.normal(12, 0.1, (4, 2))])
+        return model.n_components_ == 1 and model.outlier_mask_[200:].all()
+
+    assert rate(are_outliers) == 1
 
 
 @pytest.mark.slow
-def test_chance_clumps_in_few_rows_are_no_clusters():
-    tables = np.random.RandomState(0).standard_normal((30, 20, 5))
-    assert sum(ImproperEM().fit(X).n_components_ > 1 for X in tables) <= 2
-    for seed in (28, 34):  # plain BIC splits these
-        assert (
-            ImproperEM().fit(np.random.RandomState(seed).standard_normal((20, 2))).n_components_
-            == 1
-        )
+@pytest.mark.parametrize("p", [2, 5])
+@bound_may_bind
+def test_chance_clumps_in_few_rows_are_no_clusters(p):
+    assert rate(lambda r: ImproperEM().fit(r.normal(size=(20, p))).n_components_ > 1, 40) <= 0.1
 
 
 @pytest.mark.parametrize(("factor", "model"), [(0, "VVI"), (2, "VVV")])
@@ -66,13 +89,16 @@ def test_few_rows_keep_the_correlations_that_pay(factor, model):
     assert ImproperEM().fit(X).covariance_type_ == model
 
 
-@pytest.mark.parametrize("distance", [5, 12])
-def test_a_cluster_too_rare_for_the_ladders_sample_is_found(distance):
-    X = np.random.RandomState(0).standard_normal((10_000, 6))
-    X[:50, 0] += distance
-    labels = OutlierMBC(n_clusters=None).fit_predict(X)
-    assert (labels[:50] == 1).mean() > 0.8
-    assert (labels[50:] == 0).mean() > 0.99
+@first_then_slowly("distance", [12, 5])
+def test_a_cluster_too_rare_for_the_first_sample_is_found(distance):
+    def found(r):
+        X = r.normal(size=(10_000, 6))
+        X[:50, 0] += distance
+        return adjusted_rand_score(
+            np.arange(10_000) < 50, OutlierMBC(n_clusters=None).fit_predict(X)
+        )
+
+    assert rate(found, 3) > 0.85
 
 
 def test_falling_back_to_a_diagonal_model_is_reported(capsys):

@@ -43,7 +43,15 @@ def of_every_type(r, n=500):
 def test_every_type_in_one_table(method):
     table, y = of_every_type(default_rng(0))
     model = method().fit(table)
-    types = ["number"] * 3 + ["skewed", "spiked", "levels", "date", "constant", "ignored", "ignored"]
+    types = ["number"] * 3 + [
+        "skewed",
+        "spiked",
+        "levels",
+        "date",
+        "constant",
+        "ignored",
+        "ignored",
+    ]
     assert model.feature_types_.tolist() == model.mixture_.feature_types_.tolist() == types
     assert model.is_categorical_.tolist() == [False] * 9 + [True]
     assert adjusted_rand_score(y, model.labels_) > 0.95

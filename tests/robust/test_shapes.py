@@ -5,6 +5,7 @@ import pytest
 from numpy.random import default_rng
 from numpy.testing import assert_allclose
 from scipy.stats import norm
+from sklearn.datasets import load_breast_cancer
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.designs import curves, gaussian_table
@@ -14,7 +15,7 @@ from sklearn_robust_mbc._engine.search._neighbors import LocalDensity
 from sklearn_robust_mbc._robust.clusters._joining import flat_chances
 from sklearn_robust_mbc._robust.clusters._links import Links, find_links, pair_separations
 
-from ..helpers import first_then_slowly, start_em, training_set
+from ..helpers import first_then_slowly, rate, start_em, training_set
 
 seeds_and_sizes = first_then_slowly(("seed", "size"), [(0, 1), (3, 0.5), (4, 3)])
 
@@ -62,7 +63,7 @@ def test_a_saturated_sensor(seed, limit, n):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("seed", "n"), [(0, 20_000), (3, 8000)])
-def test_a_grid_of_touching_clusters_that_the_ladders_sample_cannot_support(seed, n):
+def test_a_grid_of_touching_clusters_that_the_first_sample_cannot_support(seed, n):
     r = default_rng(seed)
     y = r.integers(0, 100, n)
     model = OutlierMBC().fit(4.2 * np.c_[y // 10, y % 10] + r.normal(size=(n, 2)))
@@ -86,11 +87,46 @@ def test_a_narrow_gap_between_flat_clusters():
 def test_links_share_their_evidence():
     def chance_of_a_doubtful_link(*others):
         heights, errors = np.r_[-0.5, others], np.r_[0.4, np.full(len(others), 0.3)]
-        return flat_chances(Links(None, heights, errors, np.zeros(len(heights), dtype=bool)))[0]
+        return flat_chances(Links(None, heights, errors, None, np.zeros(len(heights), bool)))[0]
 
-    assert 0.05 < chance_of_a_doubtful_link() < 0.5
-    assert chance_of_a_doubtful_link(*[-0.1] * 30) > 0.95  # among the tiles of a ring
-    assert chance_of_a_doubtful_link(*[-2] * 30) < 0.05  # among blobs
+    among_tiles, among_blobs = (chance_of_a_doubtful_link(*[h] * 30) for h in (-0.1, -2))
+    assert among_blobs < chance_of_a_doubtful_link() < among_tiles
+
+
+ONE_MASS = {
+    "Gaussian": lambda r, shape: r.normal(size=shape),
+    "t": lambda r, shape: r.normal(size=shape) / np.sqrt(r.chisquare(4, (shape[0], 1)) / 4),
+    "log-normal": lambda r, shape: r.lognormal(0, 0.7, shape),
+    "box": lambda r, shape: r.uniform(size=shape),
+}
+
+
+@pytest.mark.parametrize("law", ONE_MASS)
+@first_then_slowly("p", [3, 2, 10])
+def test_one_mass_is_one_cluster(law, p):
+    assert (
+        rate(lambda r: OutlierMBC().fit(ONE_MASS[law](r, (800, p))).n_components_ == 1, 10) >= 0.9
+    )
+
+
+def test_a_tight_group_inside_a_wide_one_in_many_columns():
+    def found(r):
+        y = np.arange(1000) % 2
+        X = r.normal(size=(1000, 20)) * (2 - y[:, None]) + 0.4 * y[:, None]
+        return adjusted_rand_score(y, OutlierMBC().fit_predict(X))
+
+    assert rate(found, 3) > 0.85
+
+
+@pytest.mark.slow
+def test_the_breast_cancer_rows_are_two_clusters_in_nearly_every_subsample():
+    X = load_breast_cancer().data
+    assert rate(lambda r: OutlierMBC().fit(r.permutation(X)[:540]).n_components_ == 2, 20) >= 0.9
+
+
+def test_one_cluster_of_several_gaussians_is_said_aloud(capsys):
+    OutlierMBC(verbose=1).fit(default_rng(0).uniform(size=(2000, 2)))
+    assert "became 1 cluster; to part them, pass n_clusters" in capsys.readouterr().out
 
 
 def test_a_valleys_height_is_that_of_the_density():

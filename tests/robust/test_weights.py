@@ -48,6 +48,7 @@ from ..helpers import (
     every_clusterer,
     every_clusterer_slowly,
     first_then_slowly,
+    rate,
     seeds,
     with_holes,
 )
@@ -311,3 +312,16 @@ def test_a_column_that_only_rows_of_no_weight_fill():
     table = pd.DataFrame(X, columns=list("abc")).assign(d=np.where(COPIES == 0, 1, np.nan))
     with pytest.raises(ValueError, match="positive weight has a value in column 'd'"):
         OutlierMBC().fit(table, sample_weight=COPIES)
+
+
+def test_survey_weights_on_answers_alone_add_no_evidence():
+    def counts(r):
+        chances = np.where(np.arange(400) % 2, 0.9, 0.1)[:, None]
+        table, weights = (
+            np.where(r.random((400, 8)) < chances, "yes", "no"),
+            r.uniform(500, 1500, 400),
+        )
+        versions = None, weights, weights.round(), weights / weights.sum()
+        return [OutlierMBC().fit(table, sample_weight=each).n_components_ == 2 for each in versions]
+
+    assert rate(counts).min() >= 0.8

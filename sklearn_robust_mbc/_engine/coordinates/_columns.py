@@ -42,7 +42,7 @@ class Survey(NamedTuple):
 
     @classmethod
     def of(cls, X: Array, observations: Array, positions: Array) -> "Survey":
-        """Summarise some columns; ``observations`` lists each row once for each time it was seen."""
+        """Summarise some columns; ``observations`` lists a row each time that it was seen."""
         columns, tidy, coded = {}, X, np.zeros(len(X), dtype=bool)
         rows = observations if len(observations) > len(X) else slice(None)
         residue = _RESIDUE * min(np.fmax.reduce(X, axis=None) - np.fmin.reduce(X, axis=None), 1.0)

@@ -11,7 +11,7 @@ from ._types import ColumnTypes, straighten, unstraighten
 
 # Room for a round trip through float32.
 SINGLE_PRECISION = 2e-7
-# Where all columns are constant, the Gaussians get an axis that is this wide, relative to its value.
+# Where all columns are constant, the Gaussians get one axis, this wide relative to its value.
 _WIDTH_OF_CONSTANT = 1e-3
 
 
@@ -49,7 +49,7 @@ def fit_coordinates(
 
 
 def plain_coordinates(X: Array, observations: Array) -> tuple[Array, Coordinates, Array]:
-    """Return the same for numbers that are fitted as they are, with no column mixed into another."""
+    """Return the same for numbers that are fitted as they are, with no columns mixed."""
     survey, types = Survey.of(X, observations, np.arange(X.shape[1])), ColumnTypes.plain(X.shape[1])
     return fit_coordinates(survey, types, observations, np.ones(len(X)), shear=False)
 

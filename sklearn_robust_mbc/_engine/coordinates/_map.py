@@ -56,7 +56,7 @@ class Coordinates(NamedTuple):
         """Return the same for each row of the user's table."""
         return self.types.log_slopes(X) - np.log(self.scale).sum()
 
-    def transform(self, X: Array, has_stray: Array) -> tuple[Array, Array | None, Array | None]:
+    def transform(self, X: Array, has_stray: Array) -> tuple[Array, Array, Array | None]:
         """Return the working coordinates of numbers, shape (r, n), and what they cannot hold.
 
         The mixture has no mass where a row breaks a constant or a total, or ``has_stray``. Such a
@@ -78,8 +78,6 @@ class Coordinates(NamedTuple):
                 Z[missing] = 0.0
 
         off_support = self._breaks_dropped(X, Z, unchecked) | unreachable | has_stray
-        if not off_support.any():
-            return Z, None, missing
         return Z, np.where(off_support, len(Z) * _OFF_SUPPORT**2, 0.0), missing
 
     def _breaks_dropped(self, X: Array, Z: Array, unchecked: Array) -> Array:

@@ -21,10 +21,10 @@ class _ShiftingCoordinates(_OlderCoordinates):
 
     shift = 1e4
 
-    def transform(self, X: Array, has_stray: Array) -> tuple[Array, Array | None, Array | None]:
+    def transform(self, X: Array, has_stray: Array) -> tuple[Array, Array, Array | None]:
         """Return the working coordinates of numbers, and the mask of missing cells."""
         Z, excess, missing = super().transform(X, has_stray)
-        return Z if excess is None else Z + self.shift * (excess > 0), None, missing
+        return Z + self.shift * (excess > 0), 0 * excess, missing
 
 
 def stored_coordinates(fields: dict[str, Any]) -> Coordinates:

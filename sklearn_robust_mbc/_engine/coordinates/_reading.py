@@ -87,7 +87,7 @@ def _renamed(names: Array, columns: Array, name: str) -> Array:
 
 def with_levels_and_spikes(types: ColumnTypes, survey: Survey, may_change: Array) -> ColumnTypes:
     """Return the types under which a mask of columns is modelled as what each is."""
-    spikes = {}
+    spikes: dict[int, tuple[float, float]] = {}
     for j in np.setdiff1d(np.flatnonzero(may_change), types.listed).tolist():
         spikes |= _spike(j, survey.columns[j], survey.X[:, j])
     spiked = np.array(list(spikes), dtype=np.intp)

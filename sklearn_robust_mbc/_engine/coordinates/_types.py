@@ -100,7 +100,7 @@ class ColumnTypes(NamedTuple):
 
     def _nearest_places(self, cells: Array) -> Array:
         midpoints = self.values[:, 1:] / 2 + self.values[:, :-1] / 2
-        return np.sum([cells >= each for each in midpoints.T], axis=0, dtype=np.intp)
+        return np.count_nonzero(cells >= midpoints.T[:, None], axis=0)
 
     def decode(self, modelled: Array) -> Array:
         """Return the user's cells for modelled ones, in which the copies have their levels."""

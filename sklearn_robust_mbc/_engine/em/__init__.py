@@ -19,7 +19,6 @@ from ._matrices import (
     apply_floor,
     diagonals,
     inverse_roots,
-    log_determinants,
     per_component,
     squares,
 )

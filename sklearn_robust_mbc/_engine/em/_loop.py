@@ -64,7 +64,7 @@ class EM(FitState):
         self.rows, self.settings, self.background = rows, settings, background
         self.next_moments, self.next_tails = moments, tails
         self.prior, self.level_prior, self.level_log_likelihood = None, None, 0.0
-        self.weights = None if kept is None else kept.astype(float)
+        self.weights = np.ones(rows.n_rows) if kept is None else kept.astype(float)
         self.size = float(self.inlier_mass.sum())
         self.level = self.objective = self.log_likelihood = -np.inf
         self.n_iter, self.converged, self.gave_up = 0, False, False
@@ -127,8 +127,6 @@ class EM(FitState):
 
     def remove(self, rows: Array, part: float = 1.0) -> None:
         """Take out rows, or a ``part`` of their mass; call :meth:`converge` next."""
-        if self.weights is None:
-            self.weights = np.ones(self.rows.n_rows)
         self.weights[rows] = 1.0 - part
         lost_mass = part * self.rows.mass[rows]
         self.size -= float(lost_mass.sum())
@@ -207,16 +205,14 @@ class EM(FitState):
     def view(self, components: Array, inliers: Array) -> "EM":
         """Return some components as they stand, as plain Gaussians, only to be read."""
         other, log_density = copy.copy(self), self.observed_log_density
-        if not np.array_equal(components, np.arange(len(self.counts))):
-            other.gaussians = self.gaussians.take(components)
-            other.next_moments = self.next_moments.take(components)
-            if self.prior is not None:
-                other.prior = Prior(self.prior.counts[components], self.prior.scatters[components])
+        other.gaussians = self.gaussians.take(components)
+        other.next_moments = self.next_moments.take(components)
+        other.prior = self.prior and Prior(
+            self.prior.counts[components], self.prior.scatters[components]
+        )
         if len(components) < len(self.counts) or self.next_tails is not None:
             other.gaussians, other.next_tails = other.gaussians._replace(tails=None), None
             log_density = self.rows.posterior(other.gaussians)[1]
-        elif self.background is None:
-            return other
         mass = self.rows.mass[inliers]
         other.background, other.size = None, float(mass.sum())
         log_density = log_density + self.rows.log_probability_of_levels(other.gaussians)
@@ -334,8 +330,7 @@ class EM(FitState):
             total = float(observed @ self.inlier_mass)
         elif isinstance(self.background, Uniform | Level):
             self.weights, self.level, total = self.background.split(observed - offsets, mass, share)
-            if self.rows.missing is not None:
-                total += float(offsets @ mass)
+            total += float(np.sum(offsets * mass))
         elif self._is_hard:
             own = np.log(self.responsibilities.max(axis=0))
             self.weights, self.level, _ = self.background.split(self.log_density + own, mass, share)
@@ -356,8 +351,7 @@ class EM(FitState):
         if self.gaussians.tails is None:
             self.next_moments = self.rows.moments(shares, self.weights, self.gaussians)
         else:
-            weighted = shares if self.weights is None else shares * self.weights
-            self._rescale(self.gaussians.tails, weighted)
+            self._rescale(self.gaussians.tails, shares * self.weights)
 
     def _add_levels(self, prior: LevelPrior) -> None:
         """Add the levels' terms to the objective. Noise rows have the overall frequencies."""
@@ -373,13 +367,13 @@ class EM(FitState):
     def _rescale(self, tails: Tails, shares: Array) -> None:
         """Find the next tails, and the moments in which each row has its own scale."""
         rows, gaussians = self.rows, self.gaussians
-        memberships = rows.weighted(shares)
+        memberships = shares * rows.mass
         update = tails.update(memberships, rows.observed_distances(gaussians), rows.n_cells)
         self.next_tails, self._tails_move = update.tails, update.residual
         scaled = shares * update.scales
         _, means, scatters, _ = rows.moments(scaled, near=gaussians)
-        if rows.missing is not None:  # a row's scale cancels in the spread of its missing cells
-            scatters = scatters + rows.unseen_scatter(gaussians, shares - scaled)
+        # A row's scale cancels in the spread of its missing cells.
+        scatters = scatters + rows.unseen_scatter(gaussians, shares - scaled)
         level_counts = None if rows.levels is None else rows.levels.counts(memberships)
         counts = memberships.sum(axis=1) + TINY_COUNT
         self.next_moments = Moments(counts, means, scatters, level_counts)

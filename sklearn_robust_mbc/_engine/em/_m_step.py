@@ -48,10 +48,9 @@ class EMSettings(NamedTuple):
         # Flooring the samples rather than the result keeps the model's structure.
         samples = apply_floor(scatters / per_component(counts, scatters), self.floor, diagonal)
         covariances = constrain(self.model, samples, counts, self.units, previous)
-        if depends_on_units(self.model) and not diagonal:  # extreme units blur eigenvectors
-            covariances = apply_floor(covariances, 1e-6 * self.floor, diagonal)
         if self.max_ratio is not None:
             covariances = limit_ratio(covariances, counts, self.units, self.max_ratio)
-            if not diagonal:
-                covariances = apply_floor(covariances, 1e-6 * self.floor, diagonal)
+        if not diagonal and (depends_on_units(self.model) or self.max_ratio is not None):
+            # Extreme units blur the eigenvectors that those constraints work with.
+            covariances = apply_floor(covariances, 1e-6 * self.floor, diagonal)
         return means, covariances

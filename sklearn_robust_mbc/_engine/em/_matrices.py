@@ -31,11 +31,6 @@ def diagonals(moments: Array) -> Array:
     return moments if moments.ndim == 2 else moments.diagonal(0, 1, 2)
 
 
-def log_determinants(moments: Array) -> Array:
-    """Return the (k,) log determinants of second moments in either form."""
-    return np.log(moments).sum(axis=1) if moments.ndim == 2 else np.linalg.slogdet(moments)[1]
-
-
 def inverse_roots(covariances: Array) -> Array:
     """Return the inverses of the lower Cholesky factors."""
     if not _are_many_and_small(covariances):
@@ -89,8 +84,5 @@ def _are_many_and_small(matrices: Array) -> bool:
 
 def _each(function: Callable[[Array], Any], matrices: Array) -> Array:
     """Apply a function to every matrix of a stack, which may have any leading axes."""
-    if matrices.ndim == 2:
-        return np.asarray(function(matrices))
-    if matrices.ndim == 3:
-        return np.array(list(map(function, matrices)))
-    return np.array([_each(function, stack) for stack in matrices])
+    results = np.array(list(map(function, matrices.reshape(-1, *matrices.shape[-2:]))))
+    return results.reshape(matrices.shape[:-2] + results.shape[1:])

@@ -44,7 +44,7 @@ class IncompleteRows(WorkingRows):
         diagonal: bool,
         missing: Missing,
         *,
-        excess: Array | None = None,
+        excess: Array | float = 0.0,
         weights: RowWeights | None = None,
         levels: Levels | None = None,
         reuse: bool = True,
@@ -68,10 +68,9 @@ class IncompleteRows(WorkingRows):
 
     def take(self, rows: Array) -> WorkingRows:
         """Return some of the rows, for a single pass."""
-        excess = None if self.excess is None else self.excess[rows]
         missing, weights = self.missing.take(rows), self.weights.take(rows)
         Z, levels = self.Z[:, rows], self.levels and self.levels.take(rows)
-        others: dict[str, Any] = {"excess": excess, "weights": weights, "levels": levels}
+        others: dict[str, Any] = {"excess": self.excess[rows], "weights": weights, "levels": levels}
         if not missing.mask.any():
             return WorkingRows(Z, self.diagonal, reuse=False, **others)
         return IncompleteRows(Z, self.diagonal, missing, reuse=False, **others)
@@ -83,9 +82,7 @@ class IncompleteRows(WorkingRows):
         else:
             distances = np.empty((len(gaussians.weights), self.n_rows))
         for (rows, _), part in zip(self._parts, self._conditioned(gaussians), strict=True):
-            distances[:, rows] = part.distances + (
-                0.0 if self.excess is None else self.excess[rows]
-            )
+            distances[:, rows] = part.distances + self.excess[rows]
         return distances
 
     def distances(self, gaussians: Gaussians) -> Array:
@@ -121,15 +118,12 @@ class IncompleteRows(WorkingRows):
         means = gaussians.means[labels].T
         return means + (Z - means) * np.sqrt(ratios)
 
-    def _numeric_moments(
-        self, responsibilities: Array, weights: Array | None, near: Gaussians | None
-    ) -> Moments:
+    def _numeric_moments(self, shares: Array, near: Gaussians | None) -> Moments:
         """Return the moments that are expected under ``near``; without it, a start."""
-        shares = responsibilities if weights is None else responsibilities * weights
         if near is None:
             # ``Z`` holds the median in a missing cell. Without its column's variance, which is 1,
             # a column that few rows fill would start so narrow that those rows were all noise.
-            counts, means, scatters, _ = self._centered_moments(responsibilities, weights)
+            counts, means, scatters, _ = self._centered_moments(shares)
             unseen = shares @ self.missing.mask.T.astype(float)
             unseen = unseen if self.diagonal else unseen[:, :, None] * np.eye(self.n_features)
             return Moments(counts, means, scatters + unseen)
@@ -146,12 +140,12 @@ class IncompleteRows(WorkingRows):
         redone = Moments(counts, near.means + shifts, second)
         if not self._is_mostly_complete:
             return redone
-        return redone.pool(super()._numeric_moments(shares * (self._n_missing == 0), None, near))
+        return redone.pool(super()._numeric_moments(shares * (self._n_missing == 0), near))
 
     def unseen_scatter(self, gaussians: Gaussians, shares: Array) -> Array | float:
         """Return the sum of the missing cells' conditional covariances, weighted by ``shares``."""
         parts = zip(self._parts, self._conditioned(gaussians), strict=True)
-        shares = self.weighted(shares)
+        shares = shares * self.mass
         return sum(block.unseen(part, shares[:, rows], gaussians) for (rows, block), part in parts)
 
     def _log_terms(self, gaussians: Gaussians) -> Iterator[tuple[slice, Array]]:
@@ -160,7 +154,7 @@ class IncompleteRows(WorkingRows):
             for block, fast in super()._log_terms(gaussians):
                 terms[:, block] = fast
         for (rows, _), part in zip(self._parts, self._conditioned(gaussians), strict=True):
-            excess = 0.0 if self.excess is None or gaussians.tails is None else self.excess[rows]
+            excess = 0.0 if gaussians.tails is None else self.excess[rows]
             of_cells = gaussians.log_terms(part.distances + excess, self.n_cells[rows])
             terms[:, rows] = of_cells + part.log_dets / 2
         return ((block, terms[:, block]) for block in self._blocks)

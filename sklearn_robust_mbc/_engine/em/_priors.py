@@ -113,7 +113,5 @@ def pooled_prior(moments: Moments, floor: Array, overlap: Array | float) -> Prio
 
 def _support(covariance: Array, dof: float) -> Array:
     """Blend in the diagonal where the rows are too few."""
-    trust = max(dof, 0.0) / (ROWS_PER_FEATURE * len(covariance))
-    if trust >= 1:
-        return covariance
+    trust = np.clip(dof / (ROWS_PER_FEATURE * len(covariance)), 0.0, 1.0)
     return trust * covariance + (1 - trust) * np.diag(covariance.diagonal())

@@ -81,7 +81,7 @@ class WorkingRows:
         The rows, features first.
     diagonal : bool
         Whether the components have diagonal covariances.
-    excess : ndarray of shape (n,), or None
+    excess : ndarray of shape (n,), or 0
         What is added to each row's squared distance from every component.
     weights : RowWeights or None
         How much each row counts in all moments; by default 1.
@@ -101,13 +101,14 @@ class WorkingRows:
         Z: Array,
         diagonal: bool,
         *,
-        excess: Array | None = None,
+        excess: Array | float = 0.0,
         weights: RowWeights | None = None,
         levels: Levels | None = None,
         reuse: bool = True,
     ) -> None:
-        self.Z, self.diagonal, self.excess, self.levels = Z, diagonal, excess, levels
+        self.Z, self.diagonal, self.levels = Z, diagonal, levels
         self.n_features, self.n_rows = p, n = Z.shape
+        self.excess = np.broadcast_to(excess, n)
         self.weights = weights or RowWeights.ones(n)
         self.mass = self.weights.mass
         self.n_cells = np.array([p])  # that each row has, or that all have
@@ -122,12 +123,11 @@ class WorkingRows:
 
     def take(self, rows: Array) -> "WorkingRows":
         """Return some of the rows, for a single pass."""
-        excess = None if self.excess is None else self.excess[rows]
         weights, levels = self.weights.take(rows), self.levels and self.levels.take(rows)
         return WorkingRows(
             self.Z[:, rows],
             self.diagonal,
-            excess=excess,
+            excess=self.excess[rows],
             weights=weights,
             levels=levels,
             reuse=False,
@@ -162,16 +162,13 @@ class WorkingRows:
         evidence = self.level_evidence(gaussians)
         return self.log_frequency + (evidence[1] if evidence else 0.0)
 
-    def weighted(self, values: Array) -> Array:
-        """Return values, with rows on the last axis, times the rows' mass."""
-        return values if self.weights.is_plain else values * self.mass
-
     def distances(self, gaussians: Gaussians) -> Array:
         """Return the squared Mahalanobis distances, shape (k, n)."""
         result = np.empty((len(gaussians.weights), self.n_rows))
         for block, distances in self._quadratic(gaussians, 1.0, np.zeros(len(result))):
             np.maximum(distances, 0.0, out=result[:, block])
-        return result if self.excess is None else result + self.excess
+        result += self.excess
+        return result
 
     def observed_distances(self, gaussians: Gaussians) -> Array:
         """Return :meth:`distances`; no cell is missing."""
@@ -214,32 +211,27 @@ class WorkingRows:
             total = terms.sum(axis=0)
             np.add(top, np.log(total), out=log_density[block])
             np.multiply(terms, 1 / total, out=responsibilities[:, block])
-        if self.excess is not None and gaussians.tails is None:
+        if gaussians.tails is None:
             log_density -= self.excess / 2
         return responsibilities, log_density
 
     def moments(
-        self, responsibilities: Array, weights: Array | None = None, near: Gaussians | None = None
+        self, responsibilities: Array, weights: Array | float = 1.0, near: Gaussians | None = None
     ) -> Moments:
         """Return the moments under ``responsibilities * weights``, and the rows' own mass.
 
         ``near`` holds the components that gave the responsibilities, if any did.
         """
-        if not self.weights.is_plain:
-            weights = self.mass if weights is None else weights * self.mass
-        moments = self._numeric_moments(responsibilities, weights, near)
+        shares = responsibilities * (weights * self.mass)
+        moments = self._numeric_moments(shares, near)
         if self.levels is None:
             return moments
-        memberships = responsibilities * (1.0 if weights is None else weights)
-        return moments._replace(level_counts=self.levels.counts(memberships))
+        return moments._replace(level_counts=self.levels.counts(shares))
 
-    def _numeric_moments(
-        self, responsibilities: Array, weights: Array | None, near: Gaussians | None
-    ) -> Moments:
+    def _numeric_moments(self, shares: Array, near: Gaussians | None) -> Moments:
         if near is None or self._coefficients(near) is None:
-            return self._centered_moments(responsibilities, weights)
-        sums = np.zeros((len(responsibilities), self.width))
-        shares = responsibilities if weights is None else responsibilities * weights
+            return self._centered_moments(shares)
+        sums = np.zeros((len(shares), self.width))
         for block, features in self._features():
             sums += shares[:, block] @ features.T
         return from_sums(sums, self.n_features, self.diagonal)
@@ -263,17 +255,14 @@ class WorkingRows:
             yield from self._quadratic(gaussians, -0.5, gaussians.log_peaks)
             return
         for block, distances in self._quadratic(gaussians, 1.0, np.zeros(len(gaussians.weights))):
-            excess = 0.0 if self.excess is None else self.excess[block]
-            yield block, gaussians.log_terms(np.maximum(distances, 0.0) + excess)
+            yield block, gaussians.log_terms(np.maximum(distances, 0.0) + self.excess[block])
 
-    def _centered_moments(self, responsibilities: Array, weights: Array | None) -> Moments:
+    def _centered_moments(self, responsibilities: Array) -> Moments:
         k, p = len(responsibilities), self.n_features
         counts, means = np.full(k, TINY_COUNT), np.zeros((k, p))
         scatters = np.zeros((k, p) if self.diagonal else (k, p, p))
-        if weights is not None:
-            responsibilities = responsibilities * weights
         for block in self._blocks:
-            shares = responsibilities[:, block].astype(float, copy=False)
+            shares = responsibilities[:, block]
             counts += shares.sum(axis=1)
             means += shares @ self.Z[:, block].T
         means /= np.maximum(counts - TINY_COUNT, TINY_COUNT)[:, None]

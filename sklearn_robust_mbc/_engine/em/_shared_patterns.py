@@ -32,10 +32,8 @@ class PatternedRows(IncompleteRows):
         self._other_rows = self.take(self._rest)
         self._maps: tuple[Any, ...] = (None,)
 
-    def _is_safe(self, gaussians: Gaussians | None) -> bool:
-        if gaussians is None or gaussians.tails is not None:
-            return False
-        return self._coefficients(gaussians) is not None
+    def _is_safe(self, gaussians: Gaussians) -> bool:
+        return gaussians.tails is None and self._coefficients(gaussians) is not None
 
     def _completions(self, gaussians: Gaussians) -> tuple[Array, Array, Array, Array]:
         """Return, by pattern and component, the map that completes a residual and what it leaves.
@@ -66,12 +64,9 @@ class PatternedRows(IncompleteRows):
             terms[:, self._rest[block]] = of_rest
         return ((block, terms[:, block]) for block in self._blocks)
 
-    def _numeric_moments(
-        self, responsibilities: Array, weights: Array | None, near: Gaussians | None
-    ) -> Moments:
+    def _numeric_moments(self, shares: Array, near: Gaussians | None) -> Moments:
         if near is None or not self._is_safe(near):
-            return super()._numeric_moments(responsibilities, weights, near)
-        shares = responsibilities if weights is None else responsibilities * weights
+            return super()._numeric_moments(shares, near)
         parts = zip(self._members, self._features_of, strict=True)
         sums = np.array([shares.take(rows, axis=1) @ features.T for rows, features in parts])
         counts, means, scatters, _ = from_sums(sums, self.n_features, diagonal=False)
@@ -82,14 +77,14 @@ class PatternedRows(IncompleteRows):
         total = counts.sum(axis=0) + TINY_COUNT
         shift = np.einsum("ug,ugj->gj", counts, shifts) / total[:, None]
         scatters += counts[..., None, None] * squares(shifts - shift, False)
-        of_rest = self._other_rows._numeric_moments(shares[:, self._rest], None, near)  # noqa: SLF001
+        of_rest = self._other_rows._numeric_moments(shares[:, self._rest], near)  # noqa: SLF001
         return Moments(total, near.means + shift, scatters.sum(axis=0)).pool(of_rest)
 
 
 def working_rows(
     Z: Array,
     diagonal: bool,
-    excess: Array | None,
+    excess: Array | float,
     missing: Missing | None,
     weights: RowWeights | None = None,
     levels: Levels | None = None,

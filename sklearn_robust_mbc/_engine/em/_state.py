@@ -31,9 +31,9 @@ class FitState:
         Their mixture's log density on the numbers that each row has, given its levels, likewise.
     level_log_likelihood : float
         The part of the log-likelihood that is the levels' own.
-    weights : ndarray of shape (n,) or None
+    weights : ndarray of shape (n,)
         How much of each row's mass counts: 0 if removed, or its inlier probability under a
-        background. None means that all count fully.
+        background.
     size : float
         The mass of the rows that have not been removed.
     next_moments : Moments
@@ -53,7 +53,7 @@ class FitState:
     next_tails: Tails | None
     responsibilities: Array
     observed_log_density: Array
-    weights: Array | None
+    weights: Array
     size: float
     level: float
     _comparable: Array | None
@@ -126,26 +126,22 @@ class FitState:
     @property
     def kept(self) -> Array:
         """The mask of rows that have not been removed."""
-        return np.ones(self.rows.n_rows, dtype=bool) if self.weights is None else self.weights > 0
+        return self.weights > 0
 
     @property
     def left_out(self) -> Array:
         """The mask of rows that are removed, or more likely noise than not."""
-        if self.weights is None:
-            return np.zeros(self.rows.n_rows, dtype=bool)
         return self.weights < 0.5
 
     @property
     def memberships(self) -> Array:
         """How much each row counts in each component, shape (k, n)."""
-        if self.weights is None:
-            return self.rows.weighted(self.responsibilities)
         return self.responsibilities * self.inlier_mass
 
     @property
     def inlier_mass(self) -> Array:
         """How much each row counts in all components together."""
-        return self.rows.mass if self.weights is None else self.rows.weighted(self.weights)
+        return self.weights * self.rows.mass
 
     @property
     def noise_share(self) -> float:

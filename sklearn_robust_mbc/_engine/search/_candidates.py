@@ -78,7 +78,7 @@ def least_cluster_size(training: TrainingSet, model: str, noise: bool) -> int:
 def too_small(em: EM, least_size: int) -> Array:
     """Return the mask of the components that have too few independent rows to be believed."""
     weights = em.rows.weights
-    sizes = em.counts if weights.is_plain else em.memberships @ (weights.ties / weights.mass)
+    sizes = em.responsibilities @ (em.weights * weights.ties)
     if em.background is not None and em.settings.prior == "pooled":
         # The least size stops a few outliers passing for a cluster beside much larger ones.
         # Components of like size borrow their covariance, and need only be more than chance.
@@ -104,19 +104,14 @@ def race(runs: Iterable[EM], least_size: int, goal: float = np.inf) -> EM:
 
 
 def fit_partitions(
-    training: TrainingSet, model: str, groups: list[list[Array]], noise: bool
-) -> list[Candidate]:
-    """Return the best candidate from each group of starting partitions."""
-    least, moments = (
-        least_cluster_size(training, model, noise),
-        training.rows(model).partition_moments,
+    training: TrainingSet, model: str, partitions: list[Array], noise: bool
+) -> Candidate:
+    """Return the best candidate that some starting partitions lead to."""
+    starts = map(training.rows(model).partition_moments, partitions)
+    least = least_cluster_size(training, model, noise)
+    return Candidate.of(
+        race((training.start(model, start, noise) for start in starts), least), least
     )
-    return [
-        Candidate.of(
-            race((training.start(model, moments(labels), noise) for labels in group), least), least
-        )
-        for group in groups
-    ]
 
 
 def prune_components(training: TrainingSet, em: EM, fewest: int) -> EM:

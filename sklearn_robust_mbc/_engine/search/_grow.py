@@ -18,14 +18,13 @@ def with_seed(em: EM, rows: Array) -> Moments:
     return em.next_moments.join(em.rows.partition_moments(parts, em.completed()))
 
 
-def with_cuts(em: EM, n_cuts: int, least_size: int) -> Moments:
-    """Return a start with each component cut where that pays, and at least ``n_cuts`` of them."""
+def with_cuts(em: EM, n_cuts: int, least_size: int, price: float) -> Moments:
+    """Return a start with ``n_cuts`` components cut, and any other cut that gains its ``price``."""
     Z, observations, k = em.completed(), em.rows.weights.observations(), len(em.counts)
     owners = em.inlier_labels()[observations]
     members = [observations[owners == g] for g in range(k)]
-    price = (len(Z) + 1) * np.log(em.size + 1) / 2  # the least: a prior may lend the covariance
     gains, pieces = np.full(k, -np.inf), {}
-    for g in np.flatnonzero([len(rows) > 1 for rows in members]):
+    for g in np.flatnonzero([len(rows) > 1 for rows in members]).tolist():
         along = _along_axes(em, g, Z[:, members[g]], members[g])
         gains[g], pieces[g] = _cut(
             along, min(least_size, len(members[g]) // 3 + 1), price, len(members[g])
@@ -35,7 +34,7 @@ def with_cuts(em: EM, n_cuts: int, least_size: int) -> Moments:
     # Any cut of a Gaussian appears to lose some likelihood, so that is allowed for.
     promise = gains - _GAUSSIAN_CUT * np.array([len(rows) for rows in members])
     chosen = np.argsort(-promise, kind="stable")[: min(n_cuts, len(pieces))]
-    for g in np.union1d(chosen, np.flatnonzero(gains > 0)):
+    for g in np.union1d(chosen, np.flatnonzero(gains > price)):
         parts[members[g]], whole[g] = parts.max() + 1 + pieces[g], False
     return em.next_moments.take(whole).join(em.rows.partition_moments(parts, Z))
 
@@ -51,7 +50,7 @@ def _along_axes(em: EM, g: int, Z: Array, members: Array) -> Array:
 
 
 def _cut(along: Array, least_size: int, price: float, room: int) -> tuple[float, Array]:
-    """Cut rows in two, and each side again if that pays; return the net gain and the pieces.
+    """Cut rows in two, and each side again if that pays; return the gain and the pieces.
 
     Halving a line of clusters gains nothing, so the later cuts must count too. ``room`` is the
     rows that even cuts would leave, and keeps a lopsided tree as shallow.
@@ -63,9 +62,9 @@ def _cut(along: Array, least_size: int, price: float, room: int) -> tuple[float,
     for half in (side, ~side):
         if goes_on and half.sum() >= 2 * least_size:
             more, inner = _cut(along[:, half], least_size, price, room // 2)
-            gain += max(more, 0.0)
-            pieces[half] += (inner + pieces.max()) * (inner > 0) * (more > 0)
-    return gain - price, pieces
+            gain += max(more - price, 0.0)
+            pieces[half] += (inner + pieces.max()) * (inner > 0) * (more > price)
+    return gain, pieces
 
 
 def _best_cut(along: Array, least_size: int) -> tuple[float, Array]:

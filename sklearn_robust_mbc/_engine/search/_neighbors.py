@@ -40,7 +40,7 @@ class LocalDensity:
         p = len(training.Z)
         self._usable = training.weights.observations()
         if training.missing is not None:  # their cells hold the median, which would look dense
-            self._usable = self._usable[~training.missing.mask.any(axis=0)[self._usable]]
+            self._usable = self._usable[~training.missing.mask[:, self._usable].any(axis=0)]
         self._Z = training.Z[:, self._usable].T
         self.rows = self._usable[:0]
         self._log_density = np.empty(0)

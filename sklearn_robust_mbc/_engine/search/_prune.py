@@ -73,8 +73,10 @@ def _unions(em: EM, partners: Array) -> Gaussians:
     gaussians, counts = em.gaussians, em.counts
     scatters = per_component(counts, gaussians.covariances) * gaussians.covariances
     fitted = em.next_moments._replace(means=gaussians.means, scatters=scatters)
-    counts, means, scatters, level_counts = fitted.pool(fitted.take(partners))
+    counts, means, scatters, _ = fitted.pool(fitted.take(partners))
     covariances = scatters / per_component(counts, scatters)
     covariances = apply_floor(covariances, TINY_COUNT * em.settings.floor, em.rows.diagonal)
-    log_ratios = em.level_prior and em.level_prior.log_ratios(level_counts)
+    log_ratios = em.level_prior and em.level_prior.log_ratios(
+        em.level_counts + em.level_counts[partners]
+    )
     return Gaussians.build(counts / counts.sum(), means, covariances, gaussians.tails, log_ratios)

@@ -7,7 +7,6 @@ poor optimum (Figueiredo and Jain, 2002).
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -129,14 +128,12 @@ class BICSearch:
     def _screen(self, sizes: Sequence[int]) -> None:
         """Fit every model at these sizes, from the starts."""
         partitions = [self._starts.new_partitions(size) for size in sizes]
-        # A worker builds its tables once per task, so it is given a whole model if there are many.
-        groups = [partitions] if len(self._models) > 1 else [[starts] for starts in partitions]
         results = Parallel(self._n_jobs, return_as="generator")(
-            delayed(fit_partitions)(self._training, model, group, self._noise)
+            delayed(fit_partitions)(self._training, model, starts, self._noise)
             for model in self._models
-            for group in groups
+            for starts in partitions
         )
-        for candidate in chain.from_iterable(results):
+        for candidate in results:
             self._record(candidate)
 
     def _travel(self) -> None:
@@ -148,7 +145,7 @@ class BICSearch:
             best = self._best()
             self._descend(top)
             self._try_other_models()
-            if self._best().rank >= (best.degenerate, best.bic - top.price / 2):
+            if self._best().rank >= (best.degenerate, best.bic - top.price):
                 return
 
     def _ascend(self, em: EM, local: LocalDensity) -> EM:
@@ -157,6 +154,8 @@ class BICSearch:
         Return the largest fit whose surplus components earn half of their price, or the first.
         """
         model, least = em.settings.model, self._least_size(em.settings.model)
+        # A prior may lend a piece its covariance. A given size needs only a small surplus.
+        price_of_cut = np.inf if self._sizes else (em.rows.n_features + 1) * np.log(em.size) / 2
         lowest, top, size, n_failures = self._best(), em, len(em.counts), 0
         while size < min(self._training.size // FEWEST_ROWS, self._most):
             n_cuts = size // 4 + 1
@@ -167,7 +166,7 @@ class BICSearch:
                     break
                 n_cuts = size
             size += n_cuts
-            starts = [with_cuts(em, n_cuts, least)]
+            starts = [with_cuts(em, n_cuts, least, price_of_cut)]
             starts += map(em.rows.partition_moments, self._starts.new_partitions(size))
             if not n_failures:  # later, a seed that leads nowhere would win by its low price
                 starts.append(with_seed(em, local.densest(em, least)))
@@ -260,7 +259,9 @@ class BICSearch:
         larger = tuple(
             c.moments.scaled(growth)
             for (size, name), c in sorted(self._candidates.items())
-            if size > max(self._sizes or [np.inf]) and name == model and c.bic < self._best().bic
+            if size > max(self._sizes or [self._most])
+            and name == model
+            and c.bic < self._best().bic
         )
         if self._travels:
             largest_first = np.argsort(-moments.counts.round(), kind="stable")

@@ -242,7 +242,7 @@ def _fingerprint(training: TrainingSet, distinct: DistinctRows) -> Array:
     (places,) = np.nonzero(distinct.places >= 0)
     factors = (2 + np.cos(places)) * (1 - 2 * (places % 2))  # never near 0, so every cell counts
     factors = np.bincount(distinct.places[places], factors) * training.weights.mass
-    off = 0.0 if training.excess is None else np.sign(training.excess) @ factors
+    off = np.sign(training.excess) @ factors
     levels = np.empty(0) if training.levels is None else training.levels.codes @ factors
     return np.array([*(np.arcsinh(column) @ factors for column in training.Z), off, *levels])
 

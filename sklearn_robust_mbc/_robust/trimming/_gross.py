@@ -47,11 +47,11 @@ class PathStart(NamedTuple):
 def find_start(request: FitRequest, gross: str | ArrayLike | None, bound: float) -> PathStart:
     """Apply the ``gross`` parameter, and choose the mixture for the other rows."""
     n = len(request.X)
-    if gross is None:
+    if gross is None or (isinstance(gross, str) and not bound):
         rows = np.empty(0, dtype=np.intp)
     elif not isinstance(gross, str):
         rows = _checked_mask(gross, request.distinct, bound)
-    elif gross == "knn" or not bound:
+    elif gross == "knn":
         rows = gross_by_neighbors(request.training, bound)
     else:
         return _start_from_pilot(request, bound)
@@ -78,8 +78,6 @@ def gross_by_neighbors(training: TrainingSet, bound: float) -> Array:
     A row is gross if its neighbour distance is over three times the largest that
     would be left after removing ``bound`` rows.
     """
-    if not bound:
-        return np.empty(0, dtype=np.intp)
     observations = training.weights.observations()
     reference = training.Z[:, observations]
     if len(observations) > _MAX_EXACT_ROWS:

@@ -126,7 +126,7 @@ def _measured_law(em: EM) -> DistanceLaw:
     A diagonal model ignores correlations, which make distances vary as if in fewer dimensions.
     """
     p, k = em.rows.n_features, len(em.counts)
-    inliers = em.kept if em.weights is None else em.weights >= em.weights.max() / 2
+    inliers = em.weights >= em.weights.max() / 2
     rows, (mass, *_) = thinned(em.rows.Z, em.rows.weights, _MAX_CALIBRATION_ROWS, inliers)
     labels = em.responsibilities[:, rows].argmax(axis=0)
     distances = left_out_distances(em, rows)[labels, np.arange(len(rows))]
