@@ -132,18 +132,21 @@ class OutlierDetector(OutlierMixin, _Adapter):
         self
             The fitted detector.
         """
+        self._forget_fit()
+        self._validate_params()
+        if self.contamination == "auto" and not hasattr(
+            last := _last_step(self.estimator), "decision_function"
+        ):
+            raise ValueError(
+                f"{type(last).__name__} has no threshold on its scores. Give contamination as a "
+                "share, or use an estimator such as OutlierMBC."
+            )
         self._fit(X, y, sample_weight)
         return self
 
     def _read_fit(self, X: ArrayLike, outliers: Array, sample_weight: ArrayLike | None) -> None:
         if isinstance(self.contamination, str):
-            last = _last_step(self.estimator_)
-            if not hasattr(last, "offset_"):
-                raise ValueError(
-                    f"{type(last).__name__} has no threshold on its scores. Give contamination as "
-                    "a share, or use an estimator such as OutlierMBC."
-                )
-            self.offset_ = last.offset_
+            self.offset_ = _last_step(self.estimator_).offset_
         else:
             scores = self.score_samples(X)
             weights = validate_weights(sample_weight, len(scores))

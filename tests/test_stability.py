@@ -41,6 +41,7 @@ def test_separated_groups_are_firm(estimator, table):
     assert found.row_scores.mean() >= 0.95
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("estimator", [OutlierMBC(5), KMeans(5)])
 def test_clusters_forced_on_one_gaussian_are_not(estimator):
     def score(r):

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from .._support import HUGE, Array
+from .._support import HUGE, TINY, Array
 from ._skew import best_transform, confirmed_transforms
 from ._training_set import thinned
 from .coordinates import (
+    HANDFUL,
     RARE,
     ColumnTypes,
     Coordinates,
@@ -31,14 +32,16 @@ def read_types(
     has_response: bool,
 ) -> ColumnTypes:
     """Return the columns' types. A regression keeps its levels and spikes as numbers."""
-    types = with_few_values(declared, survey, has_outliers)
-    varying = np.array([j for j in survey.columns if types.names[j] != "constant"], dtype=np.intp)
+    types = with_few_values(declared, survey, has_outliers, has_response)
+    varying = np.setdiff1d(declared.numeric, types.listed[np.isnan(types.values[:, 1])])
     if declared.may_change[varying].any():
         X, sample = _sample(survey, varying, weights)
         free = declared.may_change & np.isin(np.arange(len(types.names)), varying)
         is_listed = np.isin(varying, types.listed)
         free[varying] &= ~_in_a_relation(plain_coordinates(X, sample.observations())[1], is_listed)
-        types = with_levels_and_spikes(types, survey, free & (not has_response))
+        # A table of a few different rows is a few piles, each of which can be a cluster.
+        is_modelled = not has_response and len(survey.X) > HANDFUL
+        types = with_levels_and_spikes(types, survey, free & is_modelled)
         X = np.where(np.isnan(types.encode(_widened(X, varying, free))[0][:, varying]), np.nan, X)
         types = _with_transforms(types, survey, free, varying, X, sample, has_response)
     return with_copies(types, survey.X, weights.mass.sum())
@@ -48,7 +51,7 @@ def _sample(survey: Survey, columns: Array, weights: RowWeights) -> tuple[Array,
     """Return some columns of an even sample of the rows without a code, and its weights."""
     center, scale = np.transpose([survey.columns[j][:2] for j in columns])
     with np.errstate(over="ignore"):
-        Z = np.nan_to_num((survey.X[:, columns] - center) / scale).clip(-HUGE, HUGE)
+        Z = np.nan_to_num((survey.X[:, columns] - center) / (scale + TINY)).clip(-HUGE, HUGE)
     rows, weights = thinned(Z.T, weights, _SAMPLE_ROWS, ~survey.coded | (survey.coded.mean() > 0.5))
     X = survey.X[np.ix_(rows, columns)]
     return np.where(np.isnan(X).all(axis=0), center, X), weights

@@ -8,7 +8,7 @@ import numpy as np
 from .._support import HUGE, TINY, Array
 from ._training_set import FitOptions, TrainingSet
 from .coordinates import RARE, log_slope, plain_coordinates, straighten
-from .em import EM, LOG_2PI, TINY_COUNT, RowWeights
+from .em import EM, LOG_2PI, RowWeights
 from .search import rough_fit
 
 Transform = tuple[float, float]  # the origin and the width
@@ -31,8 +31,9 @@ def best_transform(cells: Array, groups: Array, step: float) -> Transform | None
 
     ``step`` is the column's rounding step.
     """
-    cells, groups = cells[~np.isnan(cells)], groups[~np.isnan(cells)]
-    if len(cells) < len(_DISTANCES):
+    is_used = ~np.isnan(cells) & (np.bincount(groups, ~np.isnan(cells)) >= len(_DISTANCES))[groups]
+    cells, groups = cells[is_used], groups[is_used]
+    if len(cells) < 2 * len(_DISTANCES):  # or some origin would suit them by chance
         return None
     low, median, high = np.quantile(cells, [RARE, 0.5, 1 - RARE])
     edge, side = (low, -1) if high - median >= median - low else (high, 1)
@@ -45,13 +46,21 @@ def best_transform(cells: Array, groups: Array, step: float) -> Transform | None
     standard = ((cells - median) / (high - low)).clip(-HUGE, HUGE)
     values = np.r_[straighten(cells, origins, widths), [standard]]
     log_slopes = np.r_[log_slope(cells, origins, widths) + np.log(high - low), [0 * cells]]
-    is_central = (low <= cells) & (cells <= high)
+    is_central = _central(cells, groups)
     *straightened, as_it_is = _log_likelihoods(
         values, log_slopes, groups, is_central, step / (high - low)
     )
     best = int(np.argmax(straightened))
     pays = straightened[best] - as_it_is > _price(len(cells))
     return (float(origins[best, 0]), float(widths[best, 0])) if pays else None
+
+
+def _central(cells: Array, groups: Array) -> Array:
+    """Return the mask of the cells that lie between the outer deciles of their group."""
+    ranks = np.lexsort((cells, groups)).argsort()
+    sizes = np.bincount(groups)
+    shares = (ranks - (sizes.cumsum() - sizes)[groups] + 0.5) / sizes[groups]
+    return (shares > RARE) & (shares < 1 - RARE)
 
 
 def _price(n_rows: int) -> float:
@@ -69,14 +78,13 @@ def _log_likelihoods(
     members = groups[:, None] == np.unique(groups)
     if_wrong = _WRONG_SHARE / np.pi / (1 + values[-1] ** 2)
     rounding = (step * np.exp(log_slopes)) ** 2 / (2 * np.pi)  # the floor that a fit will have
-    weights = is_central + np.full(values.shape, TINY_COUNT)
+    weights = is_central + np.zeros(values.shape)
     for _ in range(_N_REWEIGHTINGS):
         counts = weights @ members
         squares = (values - ((weights * values) @ members / counts) @ members.T) ** 2
-        # One row's worth of the variance of all groups keeps a small one from collapsing.
-        scatters = (weights * squares) @ members
-        pooled = scatters.sum(axis=1, keepdims=True) / counts.sum(axis=1, keepdims=True)
-        variances = np.maximum(((scatters + pooled) / (counts + 1)) @ members.T, rounding + TINY)
+        variances = np.maximum(
+            ((weights * squares) @ members / counts) @ members.T, rounding + TINY
+        )
         with np.errstate(over="ignore"):
             log_right = log_slopes - (squares / variances + np.log(variances) + LOG_2PI) / 2
         if_right = (1 - _WRONG_SHARE) * np.exp(np.maximum(log_right, np.log(TINY)))
@@ -99,9 +107,10 @@ def confirmed_transforms(
         return rough_fit(training), training.coordinates.log_jacobian
 
     as_it_is, log_jacobian = fit(X)
+    groupings = as_it_is.memberships, as_it_is.inlier_mass[None]
     straight, log_slopes = X.copy(), np.zeros(len(X))
     for j, transform in nominated.items():
-        if not (has_response and _bends_a_line(X, j, transform, as_it_is)):
+        if not (has_response and any(_bends_a_line(X, j, transform, each) for each in groupings)):
             straight[:, j] = straighten(X[:, j], *transform)
             log_slopes += np.nan_to_num(log_slope(X[:, j], *transform))
     straightened, its_log_jacobian = fit(straight)
@@ -125,16 +134,16 @@ def confirmed_transforms(
     return {j: transform for j, transform in transforms.items() if transform}
 
 
-def _bends_a_line(X: Array, j: int, transform: Transform, em: EM) -> bool:
-    """Say whether the last column follows a straightened one worse, within a fit's groups."""
+def _bends_a_line(X: Array, j: int, transform: Transform, memberships: Array) -> bool:
+    """Say whether the last column follows a straightened one worse, within some groups."""
     rows, misfits = ~np.isnan(X).any(axis=1), np.zeros(2)
     design, response = np.c_[X[rows, :-1], np.ones(rows.sum())], X[rows, -1]
     for place, column in enumerate((X[rows, j], straighten(X[rows, j], *transform))):
         design[:, j] = column
-        for roots in np.sqrt(em.memberships[:, rows]):
+        for roots in np.sqrt(memberships[:, rows]):
             weighted = design * roots[:, None]
             weighted /= np.linalg.norm(weighted, axis=0) + TINY
             slopes = np.linalg.lstsq(weighted, response * roots, rcond=None)[0]
             squares = ((response * roots - weighted @ slopes) ** 2).sum()
             misfits[place] += roots @ roots * np.log(squares + TINY)
-    return bool(misfits[1] - misfits[0] > np.log(em.size))
+    return bool(misfits[1] - misfits[0] > np.log(len(X)))

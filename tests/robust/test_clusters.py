@@ -58,7 +58,7 @@ def test_a_cluster_of_any_law_is_one_cluster(law):
     assert agreement > 0.9
 
 
-@pytest.mark.parametrize("n", [600, 6000])
+@first_then_slowly("n", [600, 3000])
 def test_more_rows_do_not_mean_more_clusters(n):
     assert np.mean([OutlierMBC().fit(squares(n, s)[0]).n_components_ == 3 for s in range(5)]) >= 0.8
 
@@ -161,7 +161,7 @@ def test_a_given_count_is_a_ceiling_on_given_gaussians():
 
 @pytest.mark.parametrize("parameters", [{}, {"covariance_type": "diag"}])
 def test_joining_with_missing_cells_and_diagonal_models(parameters):
-    X, y = shaped_clusters("uniform", 1500, 0)
+    X, y = shaped_clusters("uniform", 4000, 0)
     X[:, 2:] = with_holes(X[:, 2:])
     model = OutlierMBC(**parameters).fit(X)
     assert model.mixture_.n_components_ > model.n_components_

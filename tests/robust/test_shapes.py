@@ -134,7 +134,8 @@ def test_a_valleys_height_is_that_of_the_density():
     em = start_em(default_rng(0).normal(size=(30_000, 2)) + np.outer(y, [4, 0]), y).step()
     links = find_links(em, np.ones(len(y), dtype=bool), pair_separations(em.gaussians))
     expected = np.log(2 * norm.pdf(2) / (norm.pdf(0) + norm.pdf(4)))
-    assert links.heights[0] == pytest.approx(expected, abs=0.1)
+    assert links.heights[0] == pytest.approx(expected, abs=3 * links.errors[0])
+    assert links.errors[0] < 0.1
 
 
 @pytest.mark.parametrize("diagonal", [False, True])

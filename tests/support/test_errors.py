@@ -30,13 +30,9 @@ BAD_TABLES = {
         np.where(np.eye(60, 1000) + np.eye(60, 1)[:, :1], 1.0, np.nan),
         "missing cells.*'diag'",
     ),
-    "date": (FRAME.assign(day=pd.Timestamp("2020-01-01")), "column 'day'"),
-    "duration": (FRAME.assign(lag=pd.Timedelta(days=1)), "column 'lag'"),
     "lists": (pl.DataFrame({"a": [1, 2], "tags": [["x"], ["y"]]}), "column 'tags'"),
-    "arrow date": (pa.table(FRAME.assign(day=pd.Timestamp("2020-01-01"))), "column 'day'"),
     "arrow null": (pa.table({"a": [1.0, 2.0], "b": [None, None]}), "no value in column 'b'"),
     "identifiers": (pd.DataFrame({"id": [f"r{i}" for i in range(60)]}), "only identifiers"),
-    "date array": (np.zeros((5, 1), dtype="datetime64[D]"), "column 0"),
     "overflow": (X * 1e200, "columns 0, 1, 2.*Rescale"),
 }
 

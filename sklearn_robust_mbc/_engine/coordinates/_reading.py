@@ -33,9 +33,15 @@ class Declared(NamedTuple):
         return np.flatnonzero(~self.is_categorical & (self.names != "ignored"))
 
 
-def with_few_values(declared: Declared, survey: Survey, has_outliers: bool) -> ColumnTypes:
+def with_few_values(
+    declared: Declared, survey: Survey, has_outliers: bool, has_response: bool
+) -> ColumnTypes:
     """Return the declared types, with the constants and the columns of a handful of values."""
     columns = {j: c for j, c in survey.columns.items() if _has_few_values(c, declared.names[j])}
+    # In few rows any other column may be a flag, but a response with one exception is no line.
+    response = len(declared.names) - 1 if has_response else None
+    if response is not None and sorted(survey.columns[response].counts)[:-1] == [1]:
+        columns[response] = survey.columns[response]
     n_rows = max((column.counts.sum() for column in columns.values()), default=0)
     # A new row brings a new value about as often as one of these rows did (Good and Turing).
     n_lone = sum(column.counts.min() == 1 for column in columns.values())
@@ -46,12 +52,14 @@ def with_few_values(declared: Declared, survey: Survey, has_outliers: bool) -> C
     of_constants = _REACH * np.median(ranges) if n_lone > 1 and not is_closed else 0.0
     unit = min(max((column.scale for column in survey.columns.values()), default=0) or 1.0, 1.0)
     values, reach = np.full((len(columns), HANDFUL), np.nan), np.empty(len(columns))
-    for place, column in enumerate(columns.values()):
+    for place, (j, column) in enumerate(columns.items()):
         held = column.values[column.counts > has_outliers]
         if len(column.values) == 1:
             held = column.values
             reach[place] = max(of_constants, SINGLE_PRECISION * max(abs(held[0]), unit))
-        elif is_closed and len(held) <= 2:  # a constant or a flag, and any lone exceptions
+        elif (is_closed or j == response) and len(
+            held
+        ) <= 2:  # a constant or a flag, and any lone exceptions
             reach[place] = same_value_within(np.diff(column.values))
         else:
             held = column.values

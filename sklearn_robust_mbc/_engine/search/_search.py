@@ -7,6 +7,7 @@ poor optimum (Figueiredo and Jain, 2002).
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -104,7 +105,7 @@ class BICSearch:
         """Return the winner."""
         if only := self._only_choice():
             return only
-        self._screen(self._sizes or [self._fewest])
+        self._screen(self._sizes or [self._fewest], self._models)
         converged = self._best().converged or self._training.options.max_iter >= SCREEN_ITER
         if self._travels:
             self._travel()
@@ -125,13 +126,13 @@ class BICSearch:
             return selected
         return selected._replace(partition=partition)
 
-    def _screen(self, sizes: Sequence[int]) -> None:
-        """Fit every model at these sizes, from the starts."""
-        partitions = [self._starts.new_partitions(size) for size in sizes]
+    def _screen(self, sizes: Iterable[int], models: Sequence[str]) -> None:
+        """Fit these models at these sizes from the starts, as far as they have not been."""
+        wanted = [key for key in product(sizes, models) if key not in self._candidates]
+        partitions = {size: self._starts.partitions(size) for size, _ in wanted}
         results = Parallel(self._n_jobs, return_as="generator")(
-            delayed(fit_partitions)(self._training, model, starts, self._noise)
-            for model in self._models
-            for starts in partitions
+            delayed(fit_partitions)(self._training, model, partitions[size], self._noise)
+            for size, model in wanted
         )
         for candidate in results:
             self._record(candidate)
@@ -168,7 +169,8 @@ class BICSearch:
             size += n_cuts
             starts = [with_cuts(em, n_cuts, least, price_of_cut)]
             starts += map(em.rows.partition_moments, self._starts.new_partitions(size))
-            if not n_failures:  # later, a seed that leads nowhere would win by its low price
+            # Without a prior a seed would find chance clumps, and later it would win by its price.
+            if em.settings.prior and not n_failures:
                 starts.append(with_seed(em, local.densest(em, least)))
             found, em = self._fit(model, starts, lenient=True)
 
@@ -191,9 +193,11 @@ class BICSearch:
             _, em = self._fit(model, starts)
 
     def _try_other_models(self) -> None:
-        """Fit the other covariance models from the groups of the best fit."""
-        best = self._best()
-        for model in (model for model in self._models if model != best.model):
+        """Fit the other covariance models at the sizes so far, and from the best fit's groups."""
+        best, sizes = self._best(), sorted({c.n_components for c in self._allowed()})
+        others = [model for model in self._models if model != best.model]
+        self._screen(sizes, others)
+        for model in others:
             labels = self._run(best.model, best.moments).step().inlier_labels()
             self._fit(model, [self._training.rows(model).partition_moments(labels)])
 

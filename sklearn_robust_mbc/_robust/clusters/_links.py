@@ -17,6 +17,8 @@ NEAR = 2.3
 _MIXING = 0.06
 # The edges of a flat mass are blurred by this share of its deviation.
 _BLUR = 0.15
+# One that is this many times narrower in every direction is a clump, and no part of its field.
+_CLUMP = 4.5
 # At a bend, each of the two is this many times thinner than the other in some direction.
 _BEND = 2.0
 # A window holds about this many rows, within these shares of the way between two means.
@@ -31,7 +33,7 @@ class Links(NamedTuple):
     pairs: Array  # (m, 2)
     heights: Array  # the log of the least density between the two, over that at the lower end
     errors: Array  # the heights' standard errors
-    can_join: Array  # whether the two share rows as the parts of one mass do, or meet at a bend
+    can_join: Array  # whether the two share rows as the parts of one mass do, or are tiles
     are_tiles: Array  # whether they look like pieces of one flat or curved mass
 
 
@@ -51,13 +53,18 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
         line = _Line.between(
             Z, responsibilities[pair] * mass, means[pair], covariances[pair], floor
         )
-        is_bend = _is_bend(*covariances[pair])
+        log_widths = _log_width_ratios(*covariances[pair])
+        is_bend, is_clump = (
+            _is_bend(log_widths),
+            max(log_widths[0], -log_widths[-1]) > np.log(_CLUMP),
+        )
         is_pile = _is_pile(diagonals(covariances[pair]), holds_one_value[pair])
         height, links.errors[link] = line.valley()
         told = _told_by_levels(em, pair)
         links.heights[link] = (0.0 if is_pile else height) - (told > TOLD_APART) * (1 + told)
-        links.can_join[link] = (mixing[tuple(pair)] or is_bend or is_pile) and told <= TOLD_APART
         links.are_tiles[link] = is_bend or is_pile or line.is_flat()
+        is_parted = is_clump or told > TOLD_APART
+        links.can_join[link] = (mixing[tuple(pair)] or links.are_tiles[link]) and not is_parted
     return links
 
 
@@ -103,10 +110,14 @@ def _deviations(directions: Array, covariances: Array) -> Array:
     return np.sqrt(np.maximum((directions * pulled).sum(axis=1), 0.0))
 
 
-def _is_bend(first: Array, second: Array) -> bool:
-    """Say whether two Gaussians differ by a turn, as neighbouring pieces of a curve do."""
+def _log_width_ratios(first: Array, second: Array) -> Array:
+    """Return the logs of one Gaussian's widths over the other's, on their common axes, in order."""
     ratios = np.sort(first / second) if first.ndim == 1 else eigvalsh(first, second)
-    log_widths = np.log(np.maximum(ratios, TINY)) / 2
+    return np.log(np.maximum(ratios, TINY)) / 2
+
+
+def _is_bend(log_widths: Array) -> bool:
+    """Say whether two Gaussians differ by a turn, as neighbouring pieces of a curve do."""
     # A turn is in one plane, while chance makes many directions differ alike.
     elsewhere = np.abs(log_widths[1:-1]).max(initial=0.0)
     return bool(min(-log_widths[0], log_widths[-1]) > np.log(_BEND) + elsewhere)
@@ -156,7 +167,7 @@ class _Line(NamedTuple):
         (rows,) = np.nonzero(memberships.sum(axis=0) > _TOUCHING)
         places = direction[0] @ (Z[:, rows] - means[0, :, None])
         deviations, blur = (
-            _deviations(direction, each) + TINY for each in (covariances, floor[None])
+            _deviations(direction, each) + TINY_COUNT for each in (covariances, floor[None])
         )
         return cls(places, memberships[:, rows], deviations, blur)
 
@@ -194,7 +205,7 @@ class _Line(NamedTuple):
         of_two = shares @ np.exp(-(scores**2) / 2)
 
         offsets = self.places - weights @ self.places / sizes.sum()
-        deviation = np.sqrt(weights @ offsets**2 / sizes.sum()) + TINY
+        deviation = np.sqrt(weights @ offsets**2 / sizes.sum()) + TINY_COUNT
         half_length = deviation * np.sqrt(3 * (1 - _BLUR**2))
         of_one = ndtr((half_length - np.abs(offsets)) / (_BLUR * deviation)) / (2 * half_length)
         return bool(weights @ (np.log(of_one + TINY_COUNT) - np.log(of_two + TINY_COUNT)) > 0)
