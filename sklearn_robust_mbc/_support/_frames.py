@@ -85,7 +85,8 @@ def table_like(X: Any, columns: dict[str, Array]) -> Any:
         else:  # the other libraries have no column of mixed types
             texts = [f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in cells]
             series[name] = nw.new_series(name, texts, nw.String(), backend=backend)
-    return like(X, nw.from_dict(series, backend=backend))
+    # nw.from_dict would drop a pandas column's time zone.
+    return like(X, nw.concat([each.to_frame() for each in series.values()], how="horizontal"))
 
 
 def as_output(X: Any, names: Array, library: str) -> Any:

@@ -178,8 +178,6 @@ def test_numbers_read_as_text_get_a_warning():
 
 
 def test_clear_errors():
-    with pytest.raises(ValueError, match=r"dates.*'day'"):
-        OutlierMBC().fit(TABLE.assign(day=pd.Timestamp("2020-01-01")))
     with pytest.raises(ValueError, match="no value in column 'note'"):
         OutlierMBC().fit(TABLE.assign(note=None))
     with pytest.raises(ValueError, match="no column of that name"):

@@ -27,7 +27,7 @@ def with_cuts(em: EM, n_cuts: int, least_size: int, price: float) -> Moments:
     for g in np.flatnonzero([len(rows) > 1 for rows in members]).tolist():
         along = _along_axes(em, g, Z[:, members[g]], members[g])
         gains[g], pieces[g] = _cut(
-            along, min(least_size, len(members[g]) // 3 + 1), price, len(members[g])
+            along, min(least_size, len(members[g]) // 4 + 1), price, len(members[g])
         )
 
     parts, whole = np.full(em.rows.n_rows, -1), np.ones(k, dtype=bool)

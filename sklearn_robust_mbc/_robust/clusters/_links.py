@@ -44,11 +44,12 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     means, covariances = em.gaussians.means, em.gaussians.covariances
     floor = em.settings.floor
     holds_one_value = diagonals(em.next_moments.scatters) <= 2 * floor * em.counts[:, None]
-    pairs = np.argwhere(np.triu(touching(responsibilities, mass) | (separations < NEAR), 1))
+    # A few rows can understate the deviations by two of their relative errors.
+    sizes = np.maximum(responsibilities @ mass, 9.0)  # or a few rows would neighbour everything
+    are_near = separations * (1 - 1 / np.sqrt(np.minimum.outer(sizes, sizes))) < NEAR
+    pairs = np.argwhere(np.triu(touching(responsibilities, mass) | are_near, 1))
 
-    # Groups that differ in many directions can show no valley along one line, and yet not mix.
     links = Links(pairs, *np.zeros((2, len(pairs))), *np.zeros((2, len(pairs)), dtype=bool))
-    mixing = _shared_rows(responsibilities, mass, benefit=1.0) > _MIXING
     for link, pair in enumerate(pairs):
         line = _Line.between(
             Z, responsibilities[pair] * mass, means[pair], covariances[pair], floor
@@ -63,9 +64,13 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
         told = _told_by_levels(em, pair)
         links.heights[link] = (0.0 if is_pile else height) - (told > TOLD_APART) * (1 + told)
         links.are_tiles[link] = is_bend or is_pile or line.is_flat()
-        is_parted = is_clump or told > TOLD_APART
-        links.can_join[link] = (mixing[tuple(pair)] or links.are_tiles[link]) and not is_parted
-    return links
+        links.can_join[link] = not is_clump and told <= TOLD_APART
+
+    # Groups that differ in many directions can show no valley along one line, and yet not mix.
+    # Nor do the pieces of a thin curve mix, but most of those look like tiles.
+    mixing = _shared_rows(responsibilities, mass, benefit=1.0)[tuple(pairs.T)] > _MIXING
+    is_tiled = 2 * links.are_tiles.sum() > len(pairs)
+    return links._replace(can_join=links.can_join & (mixing | links.are_tiles | is_tiled))
 
 
 def touching(responsibilities: Array, mass: Array) -> Array:

@@ -26,7 +26,8 @@ def masked_group(
     for larger in selected.larger:
         largest_first = np.argsort(-larger.counts, kind="stable")
         clusters, extras = largest_first[:k], largest_first[k:]
-        if larger.counts[extras].sum() > bound + 0.5:
+        # The extra components are few, or the true clusters were cut up as well.
+        if larger.counts[extras].sum() > min(bound + 0.5, larger.counts[clusters].min()):
             continue
         em = training.start(model, larger, noise=True).step()
         labels = em.inlier_labels()
