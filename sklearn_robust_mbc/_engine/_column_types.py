@@ -48,11 +48,14 @@ def read_types(
 
 
 def _sample(survey: Survey, columns: Array, weights: RowWeights) -> tuple[Array, RowWeights]:
-    """Return some columns of an even sample of the rows without a code, and its weights."""
+    """Return some columns of an even sample of the ordinary rows, and its weights."""
     center, scale = np.transpose([survey.columns[j][:2] for j in columns])
     with np.errstate(over="ignore"):
         Z = np.nan_to_num((survey.X[:, columns] - center) / (scale + TINY)).clip(-HUGE, HUGE)
-    rows, weights = thinned(Z.T, weights, _SAMPLE_ROWS, ~survey.coded | (survey.coded.mean() > 0.5))
+    # A transform could gain without end by stretching the place of a pile of equal rows.
+    is_pile = weights.mass > HANDFUL * np.quantile(weights.mass, 1 - RARE)
+    usable = ~is_pile & (~survey.coded | (survey.coded.mean() > 0.5))
+    rows, weights = thinned(Z.T, weights, _SAMPLE_ROWS, usable)
     X = survey.X[np.ix_(rows, columns)]
     return np.where(np.isnan(X).all(axis=0), center, X), weights
 

@@ -25,10 +25,9 @@ def with_cuts(em: EM, n_cuts: int, least_size: int, price: float) -> Moments:
     members = [observations[owners == g] for g in range(k)]
     gains, pieces = np.full(k, -np.inf), {}
     for g in np.flatnonzero([len(rows) > 1 for rows in members]).tolist():
-        along = _along_axes(em, g, Z[:, members[g]], members[g])
-        gains[g], pieces[g] = _cut(
-            along, min(least_size, len(members[g]) // 4 + 1), price, len(members[g])
-        )
+        along, floors = _along_axes(em, g, Z[:, members[g]], members[g])
+        least = min(least_size, len(members[g]) // 4 + 1)
+        gains[g], pieces[g] = _cut(along, floors, least, price, len(members[g]))
 
     parts, whole = np.full(em.rows.n_rows, -1), np.ones(k, dtype=bool)
     # Any cut of a Gaussian appears to lose some likelihood, so that is allowed for.
@@ -39,42 +38,50 @@ def with_cuts(em: EM, n_cuts: int, least_size: int, price: float) -> Moments:
     return em.next_moments.take(whole).join(em.rows.partition_moments(parts, Z))
 
 
-def _along_axes(em: EM, g: int, Z: Array, members: Array) -> Array:
-    """Return the places of a component's rows on the axes across which it might be cut."""
-    axes = [Z]  # principal axes of equal spread can point anywhere, so the columns are tried too
+def _along_axes(em: EM, g: int, Z: Array, members: Array) -> tuple[Array, Array]:
+    """Return a component's rows on the axes across which it might be cut, and their floors."""
+    # Principal axes of equal spread can point anywhere, so the columns are tried too.
+    axes, floors = [Z], [em.settings.floor]
     if not em.rows.diagonal:
-        axes.append(np.linalg.eigh(em.gaussians.covariances[g])[1].T @ Z)
+        directions = np.linalg.eigh(em.gaussians.covariances[g])[1].T
+        axes.append(directions @ Z)
+        floors.append(directions**2 @ em.settings.floor)
     if em.rows.levels is not None:
         axes.append(level_axes(Z, em.rows.levels, members)[:1])
-    return np.concatenate(axes)
+        floors.append(np.zeros(len(axes[-1])))
+    return np.concatenate(axes), np.concatenate(floors)
 
 
-def _cut(along: Array, least_size: int, price: float, room: int) -> tuple[float, Array]:
+def _cut(
+    along: Array, floors: Array, least_size: int, price: float, room: int
+) -> tuple[float, Array]:
     """Cut rows in two, and each side again if that pays; return the gain and the pieces.
 
     Halving a line of clusters gains nothing, so the later cuts must count too. ``room`` is the
     rows that even cuts would leave, and keeps a lopsided tree as shallow.
     """
-    gain, side = _best_cut(along, least_size)
+    gain, side = _best_cut(along, floors, least_size)
     pieces = side.astype(np.intp)
     # A flat stretch gains 0, so below this the rows are more like one Gaussian.
     goes_on = room >= 2 * least_size and gain > len(side) * _GAUSSIAN_CUT / 2
     for half in (side, ~side):
         if goes_on and half.sum() >= 2 * least_size:
-            more, inner = _cut(along[:, half], least_size, price, room // 2)
+            more, inner = _cut(along[:, half], floors, least_size, price, room // 2)
             gain += max(more - price, 0.0)
             pieces[half] += (inner + pieces.max()) * (inner > 0) * (more > price)
     return gain, pieces
 
 
-def _best_cut(along: Array, least_size: int) -> tuple[float, Array]:
+def _best_cut(along: Array, floors: Array, least_size: int) -> tuple[float, Array]:
     """Return the log-likelihood that the best cut across one axis gains, and one side's mask."""
     n = along.shape[1]
     least_size = min(least_size, n // 2)
     along = along - along.mean(axis=1, keepdims=True)
     ordered, left = np.sort(along, axis=1), np.arange(least_size, n - least_size + 1)
     between = ordered.cumsum(axis=1)[:, left - 1] ** 2 * (n / (left * (n - left)))
-    explained = between.max(axis=1) / (np.einsum("jn,jn->j", ordered, ordered) + TINY_COUNT)
+    # No cut narrows a piece below its rounding, or each grid point would get a component.
+    scatters = np.einsum("jn,jn->j", ordered, ordered) + n * floors
+    explained = between.max(axis=1) / (scatters + TINY_COUNT)
     axis = explained.argmax()
     n_left = left[between[axis].argmax()]
     narrowing = -0.5 * np.log(max(1 - explained[axis], TINY_COUNT))
