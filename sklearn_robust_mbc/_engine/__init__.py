@@ -47,6 +47,7 @@ from .em import (
     expected_log_likelihood,
     inverse_roots,
     is_diagonal,
+    left_out_distances,
     log_sum,
     resolve_models,
     row_batches,
@@ -54,6 +55,7 @@ from .em import (
     working_rows,
 )
 from .search import (
+    CLUMP,
     BICSearch,
     SelectedMixture,
     affordable_model,

@@ -64,7 +64,8 @@ def test_the_way_down_loses_the_surplus_component():
 
 
 def test_cuts_that_peel_off_one_row_each_do_not_go_on_for_ever():
-    assert _cut(np.eye(1200)[:600], 1, 0.0, 1200)[1].max() <= np.log2(1200) + 2
+    _, pieces = _cut(np.eye(1200)[:600], np.zeros(600), 1, 0.0, 1200)
+    assert pieces.max() <= np.log2(1200) + 2
 
 
 def test_a_few_close_outliers_are_no_cluster():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from sklearn_robust_mbc._engine import left_out_distances
 from numpy.testing import assert_allclose
 from scipy.stats import f
 
@@ -9,7 +10,6 @@ from sklearn_robust_mbc._robust.pilot._noise import retest
 from sklearn_robust_mbc._robust.verdicts import discoveries
 from sklearn_robust_mbc._robust.verdicts._distance_law import (
     DistanceLaw,
-    left_out_distances,
     row_tails,
 )
 

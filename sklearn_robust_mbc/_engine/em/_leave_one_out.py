@@ -1,13 +1,41 @@
-"""Helpers for M-steps on a batch of moments, each lacking or gaining one row."""
+"""Fits that lack one row each: their distances, and M-steps on a batch of their moments."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..._support import Array, blocks
+from ..._support import TINY, Array, blocks
 from ._gaussians import LOG_2PI, Moments
 from ._matrices import inverse_roots, per_component, squares
 from ._priors import Prior
+from ._state import FitState
+
+
+def left_out_distances(em: FitState, rows: Array) -> Array:
+    """Return the squared distances, shape (k, len(rows)), of rows to fits that lack them."""
+    some, gaussians = em.rows.take(rows), em.gaussians
+    distances = some.distances(gaussians)
+    # A row leaves with all its copies, but without the rows that rounding has tied it to.
+    shares = em.responsibilities[:, rows] * (em.inlier_mass[rows] / some.weights.ties)
+    counts, support = em.counts[:, None], em.support[:, None]
+    if em.settings.model[1] == "I":  # every column adds to the one variance
+        support = support * em.rows.n_features
+    recoil = counts / np.maximum(counts - shares, 0.5)  # how the mean moves away from the row
+    pull = shares * recoil / support  # the row's weight in the covariance
+    rest = np.maximum(1 - shares / support, 0.5)  # that of the other rows
+    if not em.rows.diagonal:  # Sherman and Morrison
+        return distances * recoil**2 * rest / np.maximum(1 - pull * distances, 1e-6)
+
+    for g, variances in enumerate(gaussians.covariances):
+        (own,) = np.nonzero(shares[g] > 1e-3)
+        squares = (some.Z[:, own].T - gaussians.means[g]) ** 2
+        if some.missing is not None:
+            squares *= ~some.missing.mask[:, own].T
+        variances_without = (variances - pull[g, own, None] * squares) / rest[g, own, None]
+        variances_without = np.maximum(variances_without, em.settings.floor)
+        growth = (squares / variances_without).sum(axis=1) / (squares @ (1 / variances) + TINY)
+        distances[g, own] *= np.maximum(growth, 0.5) * recoil[g, own] ** 2
+    return distances
 
 
 def row_batches(rows: Array, moments: Moments) -> Iterator[Array]:

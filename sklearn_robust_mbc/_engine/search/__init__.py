@@ -1,6 +1,6 @@
 """The BIC search, with its starts."""
 
-from ._candidates import prune_components, rough_fit
+from ._candidates import CLUMP, prune_components, rough_fit
 from ._level_axes import level_axes
 from ._neighbors import neighbor_distances
 from ._search import BICSearch, SelectedMixture

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from ..._support import Array
 from .._training_set import FEW_ROWS, TrainingSet
+from ..coordinates import RARE
 from ..em import EM, Moments, Uniform, count_covariance_parameters
 from ._prune import pruned
 from ._starts import Starts
@@ -17,6 +18,8 @@ from ._starts import Starts
 SCREEN_ITER, _LAP = 60, 6
 # No fewer rows are believed to be a cluster beside outliers.
 FEWEST_ROWS = 3
+# A Gaussian this many times narrower than one around it is a clump, and no part of that field.
+CLUMP = 4.5
 
 
 class Candidate(NamedTuple):
@@ -83,7 +86,22 @@ def too_small(em: EM, least_size: int) -> Array:
         # The least size stops a few outliers passing for a cluster beside much larger ones.
         # Components of like size borrow their covariance, and need only be more than chance.
         least_size = min(least_size, max(sizes.max() / 3, FEWEST_ROWS))
-    return (sizes + 0.5 < least_size) & (len(sizes) > 1)  # soft counts fall a little short
+    is_small = sizes + 0.5 < least_size  # soft counts fall a little short
+    return (is_small | _is_fringe(em, sizes)) & (len(sizes) > 1)
+
+
+def _is_fringe(em: EM, sizes: Array) -> Array:
+    """Return the mask of the components that are a few rows strewn far around another.
+
+    Those are its outliers. The noise, which spans the whole table, can be too thin to take them.
+    """
+    gaussians, p = em.gaussians, em.rows.n_features
+    log_widths, is_fringe = gaussians.log_dets / (2 * p), np.zeros(len(sizes), dtype=bool)
+    is_core = (log_widths[:, None] - log_widths > np.log(CLUMP)) & (sizes[:, None] < RARE * sizes)
+    for core in np.flatnonzero(is_core.any(axis=0) & (em.background is not None)):
+        distances = (gaussians.whiten(gaussians.means[core] - gaussians.means) ** 2).sum(axis=1)
+        is_fringe |= is_core[:, core] & (distances < p)
+    return is_fringe
 
 
 def race(runs: Iterable[EM], least_size: int, goal: float = np.inf) -> EM:
@@ -137,13 +155,14 @@ def rough_fit(training: TrainingSet) -> EM:
     model = "VVI" if training.settings("VVV").is_wide(training.size) else "VVV"
     starts, rows = Starts(training, "auto", n_init=1, seed=0, least_rows=1), training.rows(model)
 
-    def fit(size: int, goal: float = np.inf) -> tuple[EM, float]:
-        (labels,) = starts.partitions(size)
+    def fit(labels: Array, goal: float = np.inf) -> tuple[EM, float]:
         em = training.start(model, rows.partition_moments(labels), noise=True)
         em.converge(max_iter=_LAP, rough=True, renew_prior="once", goal=goal)
         return em, Candidate.of(em, 0).bic
 
-    best, size = fit(1), 2
+    best, size = fit(*starts.partitions(1)), 2
     while size <= training.size // (2 * FEWEST_ROWS) and size <= 2 * len(best[0].counts) + 1:
-        best, size = min(best, fit(size, best[1]), key=itemgetter(1)), 2 * size - 1
-    return best[0]
+        (labels,) = starts.partitions(size)
+        best, size = min(best, fit(labels, best[1]), key=itemgetter(1)), 2 * size - 1
+    # The starts leave out isolated rows, so a small far group may have fallen to the noise.
+    return min(best, fit(1 + best[0].inlier_labels(), best[1]), key=itemgetter(1))[0]

@@ -32,6 +32,14 @@ def pruned(em: EM, too_small: Array, fewest: int) -> list[Moments]:
     ]
 
 
+def cores(em: EM) -> Moments:
+    """Return a start from each component's inner rows, which sheds those that have stretched it."""
+    distances = em.own_distances()
+    is_inner = distances <= max(em.rows.n_features, distances[~em.left_out].min(initial=np.inf))
+    inner = em.rows.partition_moments(np.where(is_inner, em.labels(), -1), em.completed())
+    return inner.scaled(em.counts.sum() / inner.counts.sum())
+
+
 def _log(shares: Array) -> Array:
     return np.log(np.maximum(shares, TINY_COUNT))
 

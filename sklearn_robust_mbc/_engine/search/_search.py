@@ -7,7 +7,7 @@ poor optimum (Figueiredo and Jain, 2002).
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from itertools import product
+from itertools import count, product
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +27,7 @@ from ._candidates import (
 )
 from ._grow import with_cuts, with_seed
 from ._neighbors import LocalDensity
-from ._prune import pruned
+from ._prune import cores, pruned
 from ._starts import Starts
 
 # An automatic search makes its first trips on this many rows.
@@ -138,15 +138,18 @@ class BICSearch:
             self._record(candidate)
 
     def _travel(self) -> None:
-        """Go up from the best fit and down again, for as long as the way down finds a better."""
+        """Go up from the best fit and down again, for as long as the way down finds a better.
+
+        Each trip must gain twice as much as the last had to, or a large fit would creep on.
+        """
         local = LocalDensity(self._training)
-        while True:
-            best = self._best()
-            top = self._ascend(self._run(best.model, best.moments).step(), local)
-            best = self._best()
+        for n_trips in count():
+            top = self._ascend(self._run_best(), local)
+            before = self._best()
             self._descend(top)
+            self._fit(self._best().model, [cores(self._run_best())])
             self._try_other_models()
-            if self._best().rank >= (best.degenerate, best.bic - top.price):
+            if self._best().rank >= (before.degenerate, before.bic - 2**n_trips * top.price):
                 return
 
     def _ascend(self, em: EM, local: LocalDensity) -> EM:
@@ -198,7 +201,7 @@ class BICSearch:
         others = [model for model in self._models if model != best.model]
         self._screen(sizes, others)
         for model in others:
-            labels = self._run(best.model, best.moments).step().inlier_labels()
+            labels = self._run_best().inlier_labels()
             self._fit(model, [self._training.rows(model).partition_moments(labels)])
 
     def _move_to_all_rows(self) -> None:
@@ -214,6 +217,10 @@ class BICSearch:
 
     def _run(self, model: str, start: Moments) -> EM:
         return self._training.start(model, start, self._noise)
+
+    def _run_best(self) -> EM:
+        best = self._best()
+        return self._run(best.model, best.moments).step()
 
     def _fit(
         self, model: str, starts: Iterable[Moments], lenient: bool = False

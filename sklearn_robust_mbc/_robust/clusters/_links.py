@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import eigvalsh
 from scipy.special import entr, ndtr
 
-from ..._engine import EM, MAX_SEARCH_ROWS, TINY_COUNT, Gaussians, diagonals, thinned
+from ..._engine import CLUMP, EM, MAX_SEARCH_ROWS, TINY_COUNT, Gaussians, diagonals, left_out_distances, thinned
 from ..._support import TINY, Array
 
 # Two Gaussians are neighbours if they share this much of the smaller one's rows,
@@ -17,8 +17,6 @@ NEAR = 2.3
 _MIXING = 0.06
 # The edges of a flat mass are blurred by this share of its deviation.
 _BLUR = 0.15
-# One that is this many times narrower in every direction is a clump, and no part of its field.
-_CLUMP = 4.5
 # At a bend, each of the two is this many times thinner than the other in some direction.
 _BEND = 2.0
 # A window holds about this many rows, within these shares of the way between two means.
@@ -42,7 +40,9 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     rows, (mass, *_) = thinned(em.rows.Z, em.rows.weights, MAX_SEARCH_ROWS, inliers)
     Z, responsibilities = em.completed()[:, rows], em.responsibilities[:, rows]
     means, covariances = em.gaussians.means, em.gaussians.covariances
-    floor = em.settings.floor
+    floor, whiteners = em.settings.floor, em.gaussians.whiteners
+    is_filled = em.rows.missing is not None and em.rows.missing.mask[:, rows]
+    filled_variances = covariances if em.rows.diagonal else 1 / (whiteners**2).sum(axis=1)
     holds_one_value = diagonals(em.next_moments.scatters) <= 2 * floor * em.counts[:, None]
     # A few rows can understate the deviations by two of their relative errors.
     sizes = np.maximum(responsibilities @ mass, 9.0)  # or a few rows would neighbour everything
@@ -51,14 +51,14 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
 
     links = Links(pairs, *np.zeros((2, len(pairs))), *np.zeros((2, len(pairs)), dtype=bool))
     for link, pair in enumerate(pairs):
+        # A filled cell could lie anywhere in its range, or the filled ones would make two peaks.
+        blurs = floor[:, None] + is_filled * filled_variances[pair].mean(axis=0)[:, None]
         line = _Line.between(
-            Z, responsibilities[pair] * mass, means[pair], covariances[pair], floor
+            Z, responsibilities[pair] * mass, means[pair], covariances[pair], blurs
         )
         log_widths = _log_width_ratios(*covariances[pair])
-        is_bend, is_clump = (
-            _is_bend(log_widths),
-            max(log_widths[0], -log_widths[-1]) > np.log(_CLUMP),
-        )
+        is_bend = _is_bend(log_widths)
+        is_clump = max(log_widths[0], -log_widths[-1]) > np.log(CLUMP)  # in every direction
         is_pile = _is_pile(diagonals(covariances[pair]), holds_one_value[pair])
         height, links.errors[link] = line.valley()
         told = _told_by_levels(em, pair)
@@ -69,8 +69,21 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     # Groups that differ in many directions can show no valley along one line, and yet not mix.
     # Nor do the pieces of a thin curve mix, but most of those look like tiles.
     mixing = _shared_rows(responsibilities, mass, benefit=1.0)[tuple(pairs.T)] > _MIXING
+    import os
+    if "q" in os.environ.get("V", ""):
+        distances = left_out_distances(em, rows)
+        mixing |= np.array([_separation(distances[pair], responsibilities[pair]) < float(os.environ.get("Q",1)) for pair in pairs], dtype=bool)
     is_tiled = 2 * links.are_tiles.sum() > len(pairs)
     return links._replace(can_join=links.can_join & (mixing | links.are_tiles | is_tiled))
+
+
+def _separation(distances: Array, responsibilities: Array) -> float:
+    scores = distances[0] - distances[1]
+    owned = responsibilities > 0.5
+    if not owned.any(axis=1).all():
+        return 0.0
+    low, middle, high = np.transpose([np.quantile(scores[rows], ndtr([-1, 0, 1])) for rows in owned])
+    return 2 * (middle[1] - middle[0]) / ((high - low).sum() + TINY)
 
 
 def touching(responsibilities: Array, mass: Array) -> Array:
@@ -160,21 +173,20 @@ class _Line(NamedTuple):
     places: Array  # (n,)
     memberships: Array  # (2, n)
     deviations: Array  # (2,)
-    blur: Array  # the deviation that rounding adds to a place
+    blur: Array  # (n,) the deviation that rounding and missing cells add to a place
 
     @classmethod
     def between(
-        cls, Z: Array, memberships: Array, means: Array, covariances: Array, floor: Array
+        cls, Z: Array, memberships: Array, means: Array, covariances: Array, blurs: Array
     ) -> "_Line":
         step = means[1:] - means[0]
         direction = _fisher_directions(step, covariances.sum(axis=0, keepdims=True))
         direction /= (direction * step).sum() + TINY
         (rows,) = np.nonzero(memberships.sum(axis=0) > _TOUCHING)
         places = direction[0] @ (Z[:, rows] - means[0, :, None])
-        deviations, blur = (
-            _deviations(direction, each) + TINY_COUNT for each in (covariances, floor[None])
-        )
-        return cls(places, memberships[:, rows], deviations, blur)
+        deviations = _deviations(direction, covariances) + TINY_COUNT
+        blur = np.broadcast_to(np.sqrt(direction[0] ** 2 @ blurs) + TINY_COUNT, Z.shape[1])
+        return cls(places, memberships[:, rows], deviations, blur[rows])
 
     def valley(self) -> tuple[float, float]:
         """Return the link's height and its error, from counts in windows between the two means."""
