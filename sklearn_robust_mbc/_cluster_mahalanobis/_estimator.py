@@ -120,6 +120,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         categorical_features: str | ArrayLike | None = "from_dtype",
         ignored_features: ArrayLike | None = None,
         feature_transform: str | None = "auto",
+        n_factors: int | str | None = "auto",
         n_init: int = 1,
         max_iter: int = 500,
         tol: float = 1e-7,
@@ -144,6 +145,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         self.categorical_features = categorical_features
         self.ignored_features = ignored_features
         self.feature_transform = feature_transform
+        self.n_factors = n_factors
         self.n_init = n_init
         self.max_iter = max_iter
         self.tol = tol

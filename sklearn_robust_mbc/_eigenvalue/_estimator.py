@@ -114,6 +114,7 @@ class EigenvalueOutlier(RobustMixture):
         categorical_features: str | ArrayLike | None = "from_dtype",
         ignored_features: ArrayLike | None = None,
         feature_transform: str | None = "auto",
+        n_factors: int | str | None = "auto",
         n_init: int = 1,
         max_iter: int = 500,
         tol: float = 1e-7,
@@ -134,6 +135,7 @@ class EigenvalueOutlier(RobustMixture):
         self.categorical_features = categorical_features
         self.ignored_features = ignored_features
         self.feature_transform = feature_transform
+        self.n_factors = n_factors
         self.n_init = n_init
         self.max_iter = max_iter
         self.tol = tol
@@ -179,7 +181,7 @@ class EigenvalueOutlier(RobustMixture):
         clusters = np.flatnonzero(np.bincount(groups + 1)[1:])[survivors]
         self.thresholds_ = thresholds[clusters]
         self._first_fit_: dict[str, Any] = {
-            "structure": usual.to_builtins(),
+            "structure": usual.for_new_rows(training.coordinates).to_builtins(),
             "gaussians": tuple(field[clusters] for field in first.gaussians[:5]),
             "log_ratios": first.gaussians.take(clusters).log_ratios,
             "clusters": clusters,

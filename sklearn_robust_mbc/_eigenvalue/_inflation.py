@@ -7,6 +7,7 @@ import numpy as np
 
 from .._engine import (
     MEAN_SHRINKAGE,
+    Coordinates,
     EMSettings,
     Gaussians,
     Moments,
@@ -14,6 +15,7 @@ from .._engine import (
     WorkingRows,
     count_covariance_parameters,
     expected_log_likelihood,
+    per_component,
     row_batches,
 )
 from .._support import Array
@@ -37,6 +39,13 @@ class FittedStructure(NamedTuple):
         return cls(
             settings, moments, prior, Gaussians.build(weights, *settings.estimate(moments, prior))
         )
+
+    def for_new_rows(self, coordinates: Coordinates) -> "FittedStructure":
+        """Return the structure with the scatters that new rows call for."""
+        counts, means, scatters, _ = self.moments
+        spreads = coordinates.widened(means, np.zeros_like(scatters))
+        scatters = scatters + per_component(counts, scatters) * spreads
+        return self._replace(moments=self.moments._replace(scatters=scatters))
 
     def to_builtins(self) -> dict[str, Any]:
         """Return the structure in types that any release can unpickle."""

@@ -5,6 +5,7 @@ from ._conditionals import ColumnModel
 from ._density import Density
 from ._distinct import DistinctRows
 from ._training_set import FitOptions, TrainingSet, even_sample, thinned
+from ._wide import MOST_DIRECTIONS, with_factors
 from .coordinates import (
     ColumnTypes,
     Coordinates,
@@ -16,6 +17,7 @@ from .coordinates import (
 from .em import (
     ALIASES,
     EM,
+    FARTHEST_CELL,
     LOG_2PI,
     MAX_SEARCH_ROWS,
     MEAN_SHRINKAGE,
@@ -47,8 +49,10 @@ from .em import (
     expected_log_likelihood,
     inverse_roots,
     is_diagonal,
+    is_wide,
     left_out_distances,
     log_sum,
+    per_component,
     resolve_models,
     row_batches,
     union_moments,
@@ -58,11 +62,8 @@ from .search import (
     CLUMP,
     BICSearch,
     SelectedMixture,
-    affordable_model,
     central_rows,
-    is_wide,
     level_axes,
     neighbor_distances,
-    principal_scores,
     prune_components,
 )

@@ -1,8 +1,10 @@
 """Giving each column of a table its type, once, before the fit."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from .._support import HUGE, TINY, Array
+from .._support import TINY, Array, blocks
 from ._skew import best_transform, confirmed_transforms
 from ._training_set import thinned
 from .coordinates import (
@@ -13,6 +15,7 @@ from .coordinates import (
     Declared,
     Survey,
     plain_coordinates,
+    standardize,
     with_copies,
     with_few_values,
     with_levels_and_spikes,
@@ -30,17 +33,21 @@ def read_types(
     weights: RowWeights,
     has_outliers: bool,
     has_response: bool,
+    has_factors: Callable[[int], bool],
 ) -> ColumnTypes:
-    """Return the columns' types. A regression keeps its levels and spikes as numbers."""
+    """Return the columns' types; in a regression or beside factors, all stay coordinates."""
     types = with_few_values(declared, survey, has_outliers, has_response)
     varying = np.setdiff1d(declared.numeric, types.listed[np.isnan(types.values[:, 1])])
+    if has_factors(len(varying)) and weights.share(types.encode(survey.X)[1].any(axis=1)) > RARE:
+        types = types._replace(reach=types.reach + np.inf)  # the table is sparse: they are no slips
     if declared.may_change[varying].any():
         X, sample = _sample(survey, varying, weights)
         free = declared.may_change & np.isin(np.arange(len(types.names)), varying)
         is_listed = np.isin(varying, types.listed)
         free[varying] &= ~_in_a_relation(plain_coordinates(X, sample.observations())[1], is_listed)
         # A table of a few different rows is a few piles, each of which can be a cluster.
-        is_modelled = not has_response and len(survey.X) > HANDFUL
+        # Factors carry the correlations of many columns, which levels would take for clusters.
+        is_modelled = not (has_response or has_factors(len(varying))) and len(survey.X) > HANDFUL
         types = with_levels_and_spikes(types, survey, free & is_modelled)
         X = np.where(np.isnan(types.encode(_widened(X, varying, free))[0][:, varying]), np.nan, X)
         types = _with_transforms(types, survey, free, varying, X, sample, has_response)
@@ -50,12 +57,14 @@ def read_types(
 def _sample(survey: Survey, columns: Array, weights: RowWeights) -> tuple[Array, RowWeights]:
     """Return some columns of an even sample of the ordinary rows, and its weights."""
     center, scale = np.transpose([survey.columns[j][:2] for j in columns])
-    with np.errstate(over="ignore"):
-        Z = np.nan_to_num((survey.X[:, columns] - center) / (scale + TINY)).clip(-HUGE, HUGE)
+    radii = np.empty((1, len(survey.X)))
+    for block in blocks(*survey.X.shape):
+        Z = standardize(survey.X[block], columns, center, scale + TINY)
+        radii[0, block] = np.sqrt(np.nansum(Z**2, axis=0))
     # A transform could gain without end by stretching the place of a pile of equal rows.
     is_pile = weights.mass > HANDFUL * np.quantile(weights.mass, 1 - RARE)
     usable = ~is_pile & (~survey.coded | (survey.coded.mean() > 0.5))
-    rows, weights = thinned(Z.T, weights, _SAMPLE_ROWS, usable)
+    rows, weights = thinned(radii, weights, _SAMPLE_ROWS, usable)
     X = survey.X[np.ix_(rows, columns)]
     return np.where(np.isnan(X).all(axis=0), center, X), weights
 
@@ -90,8 +99,8 @@ def _with_transforms(
     """Straighten those of the ``free`` columns that are skewed; ``X`` holds the ``varying``."""
     observations, tried = weights.observations(), {}
     for place in np.flatnonzero(free[varying] & ~np.isin(varying, types.listed)):
-        j = int(varying[place])
-        tried[j] = best_transform(X[observations, place], 0 * observations, survey.columns[j].step)
+        j, cells = int(varying[place]), X[observations, place]
+        tried[j] = best_transform(cells, 0 * observations, survey.columns[j].step, len(varying))
     margins = {j: transform for j, transform in tried.items() if transform}
 
     # The amounts of a spiked column would slow the rough fits, so their margin decides.

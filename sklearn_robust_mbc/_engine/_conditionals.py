@@ -7,10 +7,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._support import Array, blocks
+from ._conditioning import Diagonal, Full, Given, LowRank
 from ._density import Density, to_levels
 from ._moments import level_moments
 from .coordinates import AT_SPIKE, unstraighten
-from .em import LOG_2PI, Levels, diagonals, inverse_roots, log_sum, squares
+from .em import LOG_2PI, Levels, diagonals, log_sum
 
 # In standard deviations of a column: a dropped one's least noise, and the farthest value.
 _NUGGET, _FARTHEST = 1e-6, 1e4
@@ -74,15 +75,6 @@ class _Block(NamedTuple):
     levels: Levels | None
 
 
-class _Given(NamedTuple):
-    """Rows under each component, with every cell conditioned on the row's others."""
-
-    centers: Array  # (k, n, p)
-    variances: Array  # (k, n or 1, p)
-    distances: Array  # (k, n) squared, over the cells that a row has
-    log_dets: Array  # (k, n or 1) of the covariance of those cells
-
-
 class ColumnModel:
     """A density's components on all the user's columns, standardised.
 
@@ -96,9 +88,7 @@ class ColumnModel:
 
     def __init__(self, density: Density) -> None:
         self._coordinates, self._gaussians = coordinates, gaussians = density
-        means = coordinates.restore_means(gaussians.means)
-        covariances = coordinates.restore_covariances(gaussians.covariances)
-        self._types, self._diagonal = coordinates.types, covariances.ndim == 2
+        self._types = coordinates.types
         # Constants are independent of the rest, so they stay out of the matrices.
         numeric, constant = coordinates.numeric, coordinates.dropped[len(coordinates.slopes) :]
         varying = np.setdiff1d(np.arange(len(numeric)), constant)
@@ -107,19 +97,29 @@ class ColumnModel:
             np.array(list(density.level_probabilities()), dtype=np.intp), self._types.flags
         )
 
-        covariances = covariances[:, varying]
-        covariances = covariances if self._diagonal else covariances[:, :, varying]
-        variances = diagonals(covariances)
-        weights, means = gaussians.weights, means[:, varying]
+        means = coordinates.restore_means(gaussians.means)[:, varying]
+        covariances = coordinates.restore_covariances(gaussians.covariances, full=False)
+        weights, variances = gaussians.weights, diagonals(covariances)[:, varying]
         self._center = weights @ means
         self._scale = np.sqrt(weights @ (variances + (means - self._center) ** 2))
-        self._means = (means - self._center) / self._scale
-        self._covariances = covariances / squares(self._scale, self._diagonal)
-        if self._diagonal:
-            return
-        totals = varying.searchsorted(coordinates.dropped[: len(coordinates.slopes)])
-        noise = coordinates.tolerance[: len(totals)] / self._scale[totals] / 4
-        self._covariances[:, totals, totals] += np.maximum(noise, _NUGGET) ** 2
+        self._components = self._standardized_components(means, covariances, varying)
+
+    def _standardized_components(
+        self, means: Array, covariances: Array, varying: Array
+    ) -> Diagonal | Full | LowRank:
+        coordinates, factors, scale = self._coordinates, self._coordinates.factors, self._scale
+        means = (means - self._center) / scale
+        if covariances.ndim > 2:
+            covariances = covariances[:, varying[:, None], varying] / np.outer(scale, scale)
+            totals = varying.searchsorted(coordinates.dropped[: len(coordinates.slopes)])
+            noise = coordinates.tolerance[: len(totals)] / scale[totals] / 4
+            covariances[:, totals, totals] += np.maximum(noise, _NUGGET) ** 2
+            return Full(means, covariances)
+        if factors is None:
+            return Diagonal(means, covariances[:, varying] / scale**2)
+        noise = factors.noise * coordinates.scale / scale
+        signals = factors.signals(self._gaussians.covariances)
+        return LowRank(means, noise, factors.directions, signals)
 
     def impute(self, X: Array) -> Array:
         """Return a copy of ``X`` with each missing cell at its expected value.
@@ -230,7 +230,7 @@ class ColumnModel:
         X, _ = self._types.encode(X)
         for rows in self._chunks(np.isnan(X)[:, self.varying].sum(axis=1), n_levels):
             cells, levels = self._standardized(X[rows]), to_levels(categories, X[rows])
-            given = self._condition(cells)
+            given = self._components.condition(cells)
             log_terms = np.log(gaussians.weights)[:, None] - (given.distances + given.log_dets) / 2
             if levels is not None and gaussians.log_ratios is not None:
                 log_terms += levels.sums(gaussians.log_ratios)
@@ -240,53 +240,9 @@ class ColumnModel:
         """Yield groups of rows that lack equally many numbers, and fit in memory together."""
         for count in np.unique(n_missing):
             (rows,) = np.nonzero(n_missing == count)
-            has_patterns = count and not self._diagonal
-            per_row = self._means.size * (len(self.varying) if has_patterns else 1) + n_levels + 1
+            width = self._components.incomplete_width if count else 1
+            per_row = self._components.means.size * width + n_levels + 1
             yield from (rows[block] for block in blocks(len(rows), per_row))
-
-    def _condition(self, cells: Array) -> _Given:
-        """Condition standardised rows that all lack equally many cells."""
-        means, covariances = self._means[:, None], self._covariances
-        if self._diagonal:
-            variances = covariances[:, None]
-            terms = (cells - means) ** 2 / variances
-            centers = np.broadcast_to(means, terms.shape)
-            log_dets = np.log(covariances) @ ~np.isnan(cells.T)
-            return _Given(centers, variances, np.nansum(terms, axis=2), log_dets)
-        if np.isnan(cells[0]).any():
-            return self._condition_incomplete(cells)
-        precisions, log_dets = np.linalg.inv(covariances), np.linalg.slogdet(covariances)[1]
-        pulls, variances = (cells - means) @ precisions, 1 / diagonals(precisions)[:, None]
-        distances = ((cells - means) * pulls).sum(axis=2)
-        return _Given(cells - pulls * variances, variances, distances, log_dets[:, None])
-
-    def _condition_incomplete(self, cells: Array) -> _Given:
-        """Condition rows that lack m cells, at the cost of m directions for each pattern.
-
-        In a component's own metric, a row is free to move along its missing cells' axes, so those
-        are projected out. Unlike a formula on precisions, that stays exact beside a total.
-        """
-        whiteners, lacking = inverse_roots(self._covariances), np.isnan(cells)
-        rows = np.arange(len(cells))[:, None]
-        columns = np.nonzero(lacking)[1].reshape(len(cells), -1)
-        patterns, which = np.unique(columns, axis=0, return_inverse=True)
-        which = which.ravel()
-        free, sizes = np.linalg.qr(whiteners[:, :, patterns].swapaxes(1, 2))  # (k, patterns, p, m)
-        inverses, basis = np.linalg.inv(sizes), free[:, which]
-
-        residuals = np.where(lacking, 0.0, cells - self._means[:, None])
-        whitened = residuals @ whiteners.swapaxes(1, 2)
-        along = basis.swapaxes(2, 3) @ whitened[..., None]
-        whitened -= (basis @ along)[..., 0]
-        axes = whiteners[:, None] - free @ (free.swapaxes(2, 3) @ whiteners[:, None])
-        variances = 1 / (np.einsum("gujl,gujl->gul", axes, axes)[:, which] + lacking)
-        centers = cells - (whitened @ whiteners) * variances
-        centers[:, rows, columns] = self._means[:, columns] - (inverses[:, which] @ along)[..., 0]
-        variances[:, rows, columns] = (inverses**2).sum(axis=3)[:, which]
-
-        log_roots = np.log(np.abs(sizes.diagonal(0, 2, 3))).sum(axis=2)[:, which]
-        log_roots -= np.log(diagonals(whiteners)).sum(axis=1)[:, None]
-        return _Given(centers, variances, (whitened**2).sum(axis=2), 2 * log_roots)
 
     def _of_levels(self, block: _Block) -> tuple[dict[int, Array], dict[int, Array]]:
         """Return, by modelled column, the levels' probabilities and each cell's log density."""
@@ -310,7 +266,7 @@ class ColumnModel:
         return types.with_copies(probabilities), log_densities
 
 
-def _mixed(cells: Array, given: _Given, whole: Array) -> tuple[CellMixtures, Array]:
+def _mixed(cells: Array, given: Given, whole: Array) -> tuple[CellMixtures, Array]:
     """Return the numbers' laws under all components together, and their log densities.
 
     ``whole`` is each component's weighted log density of the whole row.

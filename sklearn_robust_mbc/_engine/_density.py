@@ -11,6 +11,7 @@ from .coordinates import (
     CategoryColumns,
     ColumnTypes,
     Coordinates,
+    Factors,
     coordinates_to_store,
     stored_coordinates,
 )
@@ -30,6 +31,7 @@ class Density(NamedTuple):
         coordinates["categories"] = self.coordinates.categories and tuple(
             self.coordinates.categories
         )
+        coordinates["factors"] = self.coordinates.factors and self.coordinates.factors._asdict()
         stored = {
             "coordinates": coordinates,
             "gaussians": self.gaussians[:3],
@@ -48,7 +50,9 @@ class Density(NamedTuple):
         coordinates = stored_coordinates(stored["coordinates"])
         types = ColumnTypes(**stored["coordinates"]["types"])
         categories = coordinates.categories and CategoryColumns(*coordinates.categories)
-        return cls(coordinates._replace(types=types, categories=categories), gaussians)
+        factors = coordinates.factors and Factors(**stored["coordinates"]["factors"])
+        coordinates = coordinates._replace(types=types, categories=categories, factors=factors)
+        return cls(coordinates, gaussians)
 
     def level_probabilities(self) -> dict[int, Array]:
         """Return each component's probability of each level, by modelled column."""
@@ -93,8 +97,8 @@ def to_working(
     )
     missing = None
     if mask is not None:
-        log_sides = np.log(coordinates.extent + coordinates.grid)
-        missing = Missing(mask, np.log(coordinates.scale), log_sides)
+        _, scale, extent, grid = coordinates.axes
+        missing = Missing(mask, np.log(scale), np.log(extent + grid))
     return Z, excess, missing, to_levels(coordinates.categories, X)
 
 

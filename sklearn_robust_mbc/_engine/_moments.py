@@ -24,7 +24,7 @@ def user_moments(
     covariances' diagonals are returned.
     """
     types, numeric, k = coordinates.types, coordinates.numeric, len(gaussians.weights)
-    modelled = coordinates.restore_covariances(gaussians.covariances)
+    modelled = coordinates.restore_covariances(gaussians.covariances, full)
     means, variances = np.zeros((2, k, len(types.names)))
     means[:, numeric] = coordinates.restore_means(gaussians.means)[:, : len(numeric)]
     variances[:, numeric] = diagonals(modelled)[:, : len(numeric)]

@@ -6,7 +6,7 @@ A column may look skewed only because it holds several groups, so its margin mer
 import numpy as np
 
 from .._support import HUGE, TINY, Array
-from ._training_set import FitOptions, TrainingSet
+from ._training_set import TrainingSet
 from .coordinates import RARE, log_slope, plain_coordinates, straighten
 from .em import EM, LOG_2PI, RowWeights
 from .search import rough_fit
@@ -20,16 +20,16 @@ _DISTANCES = np.geomspace(0.02, 4, 12)
 _WIDTH = 0.25
 # A transform must gain this much log-likelihood per row, besides BIC's price for it.
 _LEAST_GAIN = 0.02
-# The same for every estimator, so that all give a table the same types.
-_ROUGH = FitOptions("pooled", reg_covar=1e-6, tol=0.0, max_iter=0)
+# Deciles that are less lopsided than this could not give that gain.
+_SYMMETRIC = 0.06
 # This share of the cells is taken to be wrong, so that outliers do not steer the choice.
 _WRONG_SHARE, _N_REWEIGHTINGS = 0.05, 4
 
 
-def best_transform(cells: Array, groups: Array, step: float) -> Transform | None:
+def best_transform(cells: Array, groups: Array, step: float, n_tried: int = 1) -> Transform | None:
     """Return the transform under which the groups are likeliest as Gaussians, if any pays.
 
-    ``step`` is the column's rounding step.
+    ``step`` is the column's rounding step. Among ``n_tried`` columns, some look skewed by chance.
     """
     is_used = ~np.isnan(cells) & (np.bincount(groups, ~np.isnan(cells)) >= len(_DISTANCES))[groups]
     cells, groups = cells[is_used], groups[is_used]
@@ -39,7 +39,7 @@ def best_transform(cells: Array, groups: Array, step: float) -> Transform | None
     edge, side = (low, -1) if high - median >= median - low else (high, 1)
     # No origin is so near that one rounding step would span much of the column.
     distances = np.maximum(_DISTANCES * abs(median - edge), step)[:, None]
-    if low == high or not distances.all():
+    if abs(high + low - 2 * median) <= _SYMMETRIC * (high - low) or not distances.all():
         return None
     origins, widths = edge + side * distances, -side * _WIDTH * distances
 
@@ -51,7 +51,7 @@ def best_transform(cells: Array, groups: Array, step: float) -> Transform | None
         values, log_slopes, groups, is_central, step / (high - low)
     )
     best = int(np.argmax(straightened))
-    pays = straightened[best] - as_it_is > _price(len(cells))
+    pays = straightened[best] - as_it_is > _price(len(cells), n_tried)
     return (float(origins[best, 0]), float(widths[best, 0])) if pays else None
 
 
@@ -63,9 +63,9 @@ def _central(cells: Array, groups: Array) -> Array:
     return (shares > RARE) & (shares < 1 - RARE)
 
 
-def _price(n_rows: int) -> float:
+def _price(n_rows: int, n_tried: int = 1) -> float:
     """Return the log-likelihood that a transform must gain."""
-    return _LEAST_GAIN * n_rows + float(np.log(n_rows))
+    return _LEAST_GAIN * n_rows + float(np.log(max(n_rows, n_tried**2)))
 
 
 def _log_likelihoods(
@@ -103,7 +103,7 @@ def confirmed_transforms(
     observations = weights.observations()
 
     def fit(table: Array) -> tuple[EM, float]:
-        training = TrainingSet(*plain_coordinates(table, observations), weights, _ROUGH, 0.5)
+        training = TrainingSet.rough(*plain_coordinates(table, observations)[:2], weights)
         return rough_fit(training), training.coordinates.log_jacobian
 
     as_it_is, log_jacobian = fit(X)

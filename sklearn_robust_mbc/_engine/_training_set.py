@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from .._support import Array
 from ._density import to_working
-from .coordinates import Coordinates, plain_coordinates
+from .coordinates import Coordinates
 from .em import (
     EM,
     MAX_SEARCH_ROWS,
@@ -28,6 +28,7 @@ from .em import (
 # On fewer rows, a box is too tight and BIC too generous for either to be taken as it is.
 FEW_ROWS = 100
 _N_FILLING_STEPS = 6
+_SPIKED_TOLERANCE = 1000
 
 
 def even_sample(Z: Array, size: int, counts: Array | None = None) -> Array:
@@ -107,8 +108,6 @@ class TrainingSet:
         The squared distance of each row from the support.
     coded : ndarray of shape (n,)
         The mask of rows with a missing-value code or an excess, which a first fit goes without.
-    n_columns : int
-        The number of working columns of the table, of which ``Z`` may be a projection.
     units : ndarray of shape (p,)
         The relative size of each working axis in the user's units.
     noise : Uniform
@@ -128,20 +127,25 @@ class TrainingSet:
         self.Z, self.excess, self.missing, self.levels = to_working(coordinates, X)
         coded = coded | (self.excess > 0)
         self.coded = coded & (coded.mean() <= 0.5)  # a first fit needs most of the rows
-        self.n_columns = len(self.Z)
         self.noise = Uniform(-self._log_box_volume(max_noise_share < 1), max_noise_share)
 
-        log_scale = np.log(coordinates.scale)
+        log_scale = np.log(coordinates.axes.scale)
         self.units = np.exp(np.clip(log_scale - log_scale.mean(), -50, 50))
         self._floor = np.full(len(self.Z), max(options.reg_covar, 1e-12))
         if options.reg_covar > 0 or not coordinates.has_numbers:
             # At this variance a component gives one grid point a probability of 1, and no more.
-            rounding = np.minimum(coordinates.grid**2 / (2 * np.pi), 1.0)
+            rounding = np.minimum(coordinates.axes.grid**2 / (2 * np.pi), 1.0)
             self._floor = np.maximum(self._floor, rounding)
         self._working_rows: dict[bool, WorkingRows] = {}
 
+    @classmethod
+    def rough(cls, X: Array, coordinates: Coordinates, weights: RowWeights) -> "TrainingSet":
+        """Return a training set for rough fits, which are the same for every estimator."""
+        options = FitOptions("pooled", reg_covar=1e-6, tol=0.0, max_iter=0)
+        return cls(X, coordinates, np.zeros(len(X), dtype=bool), weights, options, 0.5)
+
     def _log_box_volume(self, for_outliers: bool) -> float:
-        sides, grid = self.coordinates.extent, self.coordinates.grid
+        _, _, sides, grid = self.coordinates.axes
         if self.size >= FEW_ROWS or not for_outliers:
             return float(np.log(sides + grid).sum())
         # Few rows span so small a box that it would be denser than their own Gaussians. So it
@@ -194,14 +198,6 @@ class TrainingSet:
             return self
         return self.subset(*thinned(self.Z, self.weights, size))
 
-    def projected(self, scores: Array) -> "TrainingSet":
-        """Return the same rows and settings on other axes; ``scores`` has shape (n, q)."""
-        options = self.options._replace(max_eigenvalue_ratio=None)  # it is in the user's units
-        found = plain_coordinates(scores, self.weights.observations())
-        other = TrainingSet(*found, self.weights, options, self.noise.most)
-        other.n_columns, other.levels = self.n_columns, self.levels
-        return other
-
     def rows(self, model: str) -> WorkingRows:
         """Return the rows in the form that suits ``model``."""
         diagonal = is_diagonal(model)
@@ -214,10 +210,15 @@ class TrainingSet:
     def settings(self, model: str) -> EMSettings:
         """Return the settings for a fit of ``model``."""
         prior, _, tol, max_iter, max_ratio = self.options
+        # Where a cluster is nearly all at a spike, EM creeps on its few amounts.
+        tol *= _SPIKED_TOLERANCE if len(self.coordinates.types.spiked) else 1
         data = None
         if prior in ("mclust", "per_feature"):
             data = self.rows(model).partition_moments(np.where(self.coded, -1, 0))
-        return EMSettings(model, prior, self._floor, self.units, data, tol, max_iter, max_ratio)
+        has_factors = self.coordinates.factors is not None
+        return EMSettings(
+            model, prior, self._floor, self.units, data, tol, max_iter, max_ratio, has_factors
+        )
 
     def em(
         self,
@@ -243,6 +244,11 @@ class TrainingSet:
         if not noise:
             return self.em(model, moments, tails=tails)
         return self.em(model, self.leaving_noise(moments), background=self.noise, tails=tails)
+
+    def for_new_rows(self, em: EM) -> EM:
+        """Return a finished run with the Gaussians that are to judge new rows."""
+        _, means, covariances = em.gaussians[:3]
+        return em.with_covariances(self.coordinates.widened(means, covariances))
 
     def leaving_noise(self, moments: Moments) -> Moments:
         """Return a start that leaves a row to the noise, since a share of zero would stay zero."""

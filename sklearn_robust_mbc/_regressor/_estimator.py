@@ -134,7 +134,8 @@ class OutlierMBCRegressor(
         **{
             name: rule
             for name, rule in OutlierMBC._parameter_constraints.items()
-            if name not in ("covariance_type", "n_clusters", "min_cluster_size", "memory")
+            if name
+            not in ("covariance_type", "n_clusters", "min_cluster_size", "n_factors", "memory")
         },
         "covariate_weight": [Interval(Real, 0, 1, closed="both")],
     }
@@ -273,7 +274,11 @@ class OutlierMBCRegressor(
     def _joint_model(self, table: Array, dummies: Dummies, **changes: Any) -> JointModel:
         """Return the unfitted mixture for a table whose dummies come just before the response."""
         last, n_dummies = table.shape[1] - 1, np.count_nonzero(np.diff(dummies.starts))
-        parameters = self.get_params() | changes | {"n_clusters": None, "ignored_features": None}
+        parameters = (
+            self.get_params()
+            | changes
+            | dict.fromkeys(("n_clusters", "ignored_features", "n_factors"))
+        )
         parameters["categorical_features"] = list(range(last - n_dummies, last)) or "from_dtype"
         weight = parameters.pop("covariate_weight")
         joint = JointModel(**parameters)

@@ -145,7 +145,7 @@ class RobustMixture(PublishedMixin, FittedClusters):
     def _fit_mixture(self, request: FitRequest) -> None:
         distinct, bound = request.distinct, request.bound or 0.0
         findings = self._fit(request, bound)
-        spared_a_cluster = self._store(request.training, distinct, findings, bound)
+        spared_a_cluster = self._store(request.training, request.X, distinct, findings, bound)
         self._expand(distinct, request.given, findings)
         self._sum_over_users_rows(distinct)
         if self.n_components_ != len(self._groups_):
@@ -164,7 +164,12 @@ class RobustMixture(PublishedMixin, FittedClusters):
             )
 
     def _store(
-        self, training: TrainingSet, distinct: DistinctRows, findings: Findings, bound: float
+        self,
+        training: TrainingSet,
+        X: Array,
+        distinct: DistinctRows,
+        findings: Findings,
+        bound: float,
     ) -> bool:
         """Set the attributes that all methods have; say if the bound spared a small cluster."""
         em, outliers, mass = findings.em, findings.outliers, training.weights.mass
@@ -173,8 +178,9 @@ class RobustMixture(PublishedMixin, FittedClusters):
         clusters, spared = find_clusters(em, outliers, self._joining(), least_size, spare)
         small = _rows_of_small_clusters(em, clusters, outliers, spare)
         self._store_labels(em, clusters, outliers | small)
+        findings = findings._replace(em=training.for_new_rows(em))
         self._store_mixture(training, findings, clusters)
-        self._store_verdicts(training, findings)
+        self._store_verdicts(training, X, findings)
         unexplained = outliers if findings.unexplained is None else findings.unexplained
         self._outlier_share_ = (mass[unexplained | small].sum() + 0.5) / (training.size + 1)
         self._index_by_cluster(clusters, small)
@@ -234,7 +240,7 @@ class RobustMixture(PublishedMixin, FittedClusters):
         self.weights_ = ordered.total(ordered.weights).copy()
         self.means_ = ordered.mean(self.mixture_.means_)
 
-    def _store_verdicts(self, training: TrainingSet, findings: Findings) -> None:
+    def _store_verdicts(self, training: TrainingSet, X: Array, findings: Findings) -> None:
         """Set what judges new rows: the law of distances, the boundary and the ranking."""
         em, outliers, coordinates = findings.em, findings.outliers, training.coordinates
         law = DistanceLaw.of(em)
@@ -249,13 +255,13 @@ class RobustMixture(PublishedMixin, FittedClusters):
             limit = max(conflicts.limit, worst[~outliers].max() + 1e-6)
             self._conflicts_ = (*conflicts._replace(limit=limit),)
             statistic = np.where(worst > limit, -np.inf, statistic)  # they need no threshold
-        boundary = Boundary.fit(em, law, outliers, statistic, preferred, coordinates.grid)
+        boundary = Boundary.fit(em, law, outliers, statistic, preferred, coordinates.axes.grid)
         self.offset_, self._reach_, self._cell_limits_ = boundary
         self._law_ = (*law,)
         self._outlier_density_ = OutlierDensity.fit(training)._asdict()
         self._ranking_ = None
-        if self._is_searched and len(em.counts) > 1:
-            self._ranking_ = fit_ranking(training, em, ~outliers, statistic - self.offset_)
+        if self._is_searched:
+            self._ranking_ = fit_ranking(training, X, em, ~outliers, statistic - self.offset_)
 
 
 def _rows_of_small_clusters(em: EM, clusters: Clusters, outliers: Array, most: float) -> Array:

@@ -112,11 +112,13 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
             if as_labels:
                 labels = clusters.total(responsibilities).argmax(axis=0)
                 return np.where(scores < self.offset_, -1, labels)
-            if self._ranking_ is None:
-                return scores
-            return ranked_as_stored(self._ranking_, rows, gaussians, scores, self.offset_)
+            return scores
 
-        return density.map(validate_table(self, X, reset=False), judge)
+        values = validate_table(self, X, reset=False)
+        judged = density.map(values, judge)
+        if as_labels or self._ranking_ is None:
+            return judged
+        return ranked_as_stored(self._ranking_, values, density, judged, self.offset_)
 
     def predict(self, X: ArrayLike) -> Array:
         """Return each row's cluster, or -1 for an outlier.

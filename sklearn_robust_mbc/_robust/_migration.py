@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._engine import (
+    Density,
     DistinctRows,
     Gaussians,
     TrainingSet,
@@ -23,13 +24,13 @@ from .verdicts import ranked
 
 
 def ranked_as_stored(
-    ranking: dict[str, Any], rows: WorkingRows, gaussians: Gaussians, scores: Array, offset: float
+    ranking: dict[str, Any], X: Array, density: Density, scores: Array, offset: float
 ) -> Array:
     """Return ``score_samples`` under a ranking of any format."""
     if "bulk" in ranking:
-        return ranked(ranking, rows, scores, offset)
-    margins = np.maximum(scores - offset, 0.0) * _share_of_margin(ranking, rows, gaussians)
-    return np.minimum(scores, offset + margins)
+        return ranked({"density": {}} | ranking, X, density, scores, offset)
+    shares = density.map(X, lambda rows, _: _share_of_margin(ranking, rows, density.gaussians))
+    return np.minimum(scores, offset + np.maximum(scores - offset, 0.0) * shares)
 
 
 def _share_of_margin(ranking: dict[str, Any], rows: WorkingRows, gaussians: Gaussians) -> Array:

@@ -32,6 +32,7 @@ from ._published import PublishedMixin
 from ._size_limits import (
     MAX_FULL_FEATURES,
     MAX_REGRESSION_LEVELS,
+    check_columns,
     check_levels,
     check_missing_cells,
     check_mixture_size,

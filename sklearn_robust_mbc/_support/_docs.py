@@ -28,17 +28,18 @@ max_outliers : int or float, default=0.25
 covariance_type : str or sequence of str, default={covariance_type}
     One of mclust's 14 models (``"EII"`` to ``"VVV"``), one of ``"full"``, ``"tied"``,
     ``"diag"`` and ``"spherical"``, a sequence to choose from by BIC, or ``"auto"`` for
-    all 14. Under the pooled prior, a table with too few rows to pay for correlations gets
-    the diagonal counterpart of EEE, VEE, EVV or VVV; ``covariance_type_`` and ``verbose``
-    say so. No other prior falls back.""",
+    all 14.
+n_factors : int, "auto" or None, default="auto"
+    The number of directions in which the clusters differ; what is left of a row is noise.
+    ``"auto"`` chooses it if there are fewer rows than a full covariance matrix has parameters
+    and ``prior="pooled"``, or over 1,000 columns. Otherwise, and under None, all columns count.""",
     "max_eigenvalue_ratio": """
 max_eigenvalue_ratio : float, default=None
     The most that the largest eigenvalue of all covariances may be, as a multiple of the
     smallest. It depends on the columns' units; the default ``prior`` does its job without.""",
     "mixture": """
 prior : {{"pooled", "mclust", "per_feature"}} or None, default={prior}
-    ``"pooled"`` shrinks each covariance toward the pooled one, as far as they agree,
-    and keeps only its diagonal where the rows are too few to pay for correlations.
+    ``"pooled"`` shrinks each covariance toward the pooled one, as far as they agree.
     ``"mclust"`` is mclust's default conjugate prior, and ``"per_feature"`` is that
     prior with a scale for each feature. None is maximum likelihood.
 reg_covar : float, default=1e-6
@@ -65,7 +66,8 @@ n_init : int, default=1
 max_iter : int, default=500
     The most EM iterations in one run.
 tol : float, default=1e-7
-    EM stops when a step would gain less than this in log-likelihood per row.
+    EM stops when a step would gain less than this in log-likelihood per row, or 1,000 times
+    that if a column is spiked.
 random_state : int, RandomState instance or None, default=None
     Seeds the random starts and simulations. The defaults use neither.
 n_jobs : int, default=None

@@ -101,6 +101,8 @@ def _from_format_2(state: State, class_names: set[str]) -> None:
 def _from_format_3(state: State, class_names: set[str]) -> None:
     if "n_init" in state:  # any estimator but an adapter or a cleaner
         state["ignored_features"] = state["feature_transform"] = None
+    if "reg_covar" in state and "covariate_weight" not in state:  # nor the regressor
+        state["n_factors"] = "auto"
     if "_density_" in state:
         state["_density_"] = _density_from_format_3(state["_density_"])
     if "_judge_" in state:  # a fitted CellCleaner, which knew its t laws by their place in a table
@@ -117,6 +119,7 @@ def _from_format_3(state: State, class_names: set[str]) -> None:
         state["_fingerprint_"] = {**state["_fingerprint_"], "bound": bound, "unmerged": True}
     if "_fitted_params_" in state:
         state["_fitted_params_"] |= {"ignored_features": None, "feature_transform": None}
+        state["_fitted_params_"] |= {"n_factors": "auto"}
     if "_first_fit_" in state:  # a fitted EigenvalueOutlier
         state["_first_fit_"] = {"log_ratios": None, **state["_first_fit_"]}
     if "box" in state.get("_noise_", {}):

@@ -10,6 +10,7 @@ class PublishedMixin:
     """A subclass lists the parameters in which its paper differs from its defaults."""
 
     _published: ClassVar[dict[str, Any]]
+    _parameter_constraints: ClassVar[dict[str, list[Any]]]
 
     @classmethod
     def published(cls: type[Self], n_components: int | Sequence[int] | str, **params: Any) -> Self:
@@ -27,6 +28,8 @@ class PublishedMixin:
         estimator
             An ordinary, unfitted estimator.
         """
-        return cls(
-            **{"n_components": n_components, "feature_transform": None} | cls._published | params
+        as_given: dict[str, Any] = dict.fromkeys(
+            {"feature_transform", "n_factors"} & set(cls._parameter_constraints)
         )
+        as_given["n_components"] = n_components
+        return cls(**as_given | cls._published | params)

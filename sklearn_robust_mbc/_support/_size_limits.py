@@ -8,6 +8,7 @@ from typing import Any
 
 from ._typing import Array
 
+MAX_FEATURES = 50_000
 MAX_FULL_FEATURES = 1_000
 MAX_COVARIANCE_ENTRIES = 20_000_000
 MAX_COMPONENTS = 500
@@ -23,6 +24,15 @@ MAX_REFIT_WORK = 5_000_000_000
 REFIT_OVERHEAD = 20_000
 
 
+def check_columns(n_features: int) -> None:
+    """Refuse more numeric columns than any model can hold."""
+    if n_features > MAX_FEATURES:
+        raise ValueError(
+            f"X has {n_features:,} features; the limit is {MAX_FEATURES:,}. Drop those that vary "
+            "least, or reduce them with PCA or a random projection."
+        )
+
+
 def most_components(n_rows: int, n_features: int, full: bool) -> int:
     """Return the most components that :func:`check_mixture_size` allows."""
     entries = n_features**2 if full else n_features
@@ -36,7 +46,7 @@ def check_mixture_size(
     if full and n_features > MAX_FULL_FEATURES:
         raise ValueError(
             f"X has {n_features} features, too many for covariance_type={full[0]!r}: the limit "
-            f"is {MAX_FULL_FEATURES}. Use covariance_type='diag', or reduce the features with PCA."
+            f"is {MAX_FULL_FEATURES}. Use n_factors='auto' or covariance_type='diag'."
         )
     if n_components > (most := most_components(n_rows, n_features, bool(full))):
         raise ValueError(

@@ -59,6 +59,7 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
         "categorical_features": [StrOptions({"from_dtype"}), "array-like", None],
         "ignored_features": [str, Integral, "array-like", None],
         "feature_transform": [StrOptions({"auto"}), None],
+        "n_factors": [Interval(Integral, 1, None, closed="left"), StrOptions({"auto"}), None],
         "prior": [StrOptions(set(PRIORS)), None],
         "reg_covar": [Interval(Real, 0, None, closed="left")],
         "init": [StrOptions({"auto", "ward", "k-means++"}), "array-like"],
@@ -75,6 +76,7 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
     categorical_features: str | ArrayLike | None
     ignored_features: ArrayLike | None
     feature_transform: str | None
+    n_factors: int | str | None
     prior: str | None
     reg_covar: float
     init: str | ArrayLike
@@ -152,6 +154,7 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
             seed=int(make_rng(self.random_state).randint(2**31 - 1)),
             n_jobs=self.n_jobs,
             options=self._options(),
+            n_factors=self.n_factors,
         )
 
     def _options(self) -> FitOptions:
@@ -192,7 +195,13 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
     def n_dimensions_(self) -> int:
         """The number of the Gaussians' coordinates: no levels, constants or redundant columns."""
         coordinates = self._density.coordinates
-        return len(coordinates.kept) * coordinates.has_numbers
+        return len(coordinates.axes.scale) * coordinates.has_numbers
+
+    @property
+    def n_factors_(self) -> int | None:
+        """The number of directions in which the clusters differ, or None if all columns do."""
+        factors = self._density.coordinates.factors
+        return None if factors is None else factors.n_factors
 
     def predict_proba(self, X: ArrayLike) -> Array:
         """Return each row's membership of the clusters, given that it is no outlier.

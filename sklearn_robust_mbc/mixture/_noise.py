@@ -18,7 +18,7 @@ class NoiseBox(NamedTuple):
         """Return the box on which ``training.noise`` integrates to 1."""
         edges = []
         for axis in range(len(training.Z)):
-            extent, grid = training.coordinates.extent[axis], training.coordinates.grid[axis]
+            extent, grid = (field[axis] for field in training.coordinates.axes[2:])
             values = np.sort(training.observed(axis, np.ones(training.n_rows, dtype=bool)))
             gaps = np.diff(values)
             order = gaps.argsort()

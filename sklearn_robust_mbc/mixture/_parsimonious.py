@@ -80,6 +80,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         categorical_features: str | ArrayLike | None = "from_dtype",
         ignored_features: ArrayLike | None = None,
         feature_transform: str | None = None,
+        n_factors: int | str | None = "auto",
         n_init: int = 1,
         max_iter: int = 500,
         tol: float = 1e-7,
@@ -96,6 +97,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         self.categorical_features = categorical_features
         self.ignored_features = ignored_features
         self.feature_transform = feature_transform
+        self.n_factors = n_factors
         self.n_init = n_init
         self.max_iter = max_iter
         self.tol = tol
@@ -114,7 +116,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         if not alive.all():
             em = training.start(selected.model, em.next_moments.take(alive), self.noise)
             em.converge(renew_prior="once")
-        self._describe(em, training.coordinates, selected.results)
+        self._describe(training.for_new_rows(em), training.coordinates, selected.results)
         if self.noise:
             odds = np.exp(em.level - training.noise.log_density)
             self.noise_weight_ = float(odds / (1 + odds))
@@ -295,7 +297,8 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         y = np.repeat(np.arange(-1, self.n_components_), counts)
         types = coordinates.types
         modelled = np.full((n_samples, len(types.names) + len(types.spiked)), np.nan)
-        numbers = coordinates.restore_means(np.concatenate(groups))
+        rows, factors = np.concatenate(groups), coordinates.factors
+        numbers = coordinates.restore_rows(factors.draw(rows, rng) if factors else rows)
         modelled[:, coordinates.numeric] = numbers[:, : len(coordinates.numeric)]
         overall = Density(coordinates, gaussians._replace(log_ratios=None)).level_probabilities()
         for j, table in self._density.level_probabilities().items():
@@ -320,6 +323,7 @@ def as_mixture(
         categorical_features=owner.categorical_features,
         ignored_features=owner.ignored_features,
         feature_transform=owner.feature_transform,
+        n_factors=owner.n_factors,
         prior=owner.prior,
         reg_covar=owner.reg_covar,
         max_iter=owner.max_iter,

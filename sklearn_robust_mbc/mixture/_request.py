@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._engine import (
     ALIASES,
     MODELS,
+    MOST_DIRECTIONS,
     BICSearch,
     Declared,
     DistinctRows,
@@ -19,27 +21,31 @@ from .._engine import (
     SelectedMixture,
     Survey,
     TrainingSet,
-    affordable_model,
     allows_mixing,
     fit_coordinates,
     is_diagonal,
     is_wide,
-    principal_scores,
     read_types,
     resolve_models,
+    with_factors,
 )
 from .._support import (
+    MAX_FULL_FEATURES,
     VERSION,
     Array,
     Codec,
     InvalidParameterError,
     Progress,
     Report,
+    check_columns,
     check_missing_cells,
     check_mixture_size,
     most_components,
     validate_row_values,
 )
+
+# So few columns are left as they are, however few the rows.
+_FEW_COLUMNS = 8
 
 
 @dataclass(frozen=True)
@@ -59,15 +65,35 @@ class FitRequest:
     seed: int
     n_jobs: int | None
     options: FitOptions
+    n_factors: int | str | None
     fewest: int = 1  # the least number of components of an automatic search
     bound: float | None = None  # the most mass that outliers may have; None for a plain mixture
     has_response: bool = False  # whether the last column is that of a regression
     memory: Any = None  # a joblib.Memory for the search
 
     def __post_init__(self) -> None:
+        if self._wants_factors and self.options.max_eigenvalue_ratio is not None:
+            raise ValueError(
+                "max_eigenvalue_ratio is in the columns' units, so it cannot limit factors. "
+                "Pass n_factors=None, or max_eigenvalue_ratio=None."
+            )
+        check_columns(len(self.declared.numeric))
         self.check_size(max(self.sizes or [self.fewest]))
-        if self._full_models:
+        if self._full_models and not self._wants_factors:
             check_missing_cells(np.isnan(self.X)[:, self.declared.numeric].sum(axis=1))
+
+    @property
+    def _wants_factors(self) -> bool:
+        return self._needs_factors(len(self.declared.numeric))
+
+    def _needs_factors(self, n_columns: int) -> bool:
+        """Say whether the Gaussians cover factors, in place of this many columns."""
+        if not isinstance(self.n_factors, str):
+            return (self.n_factors or n_columns) < n_columns
+        # Any other prior, or a limit on the eigenvalues, is the user's own cure for too few rows.
+        is_default = self.options.prior == "pooled" and self.options.max_eigenvalue_ratio is None
+        is_short = is_default and n_columns > _FEW_COLUMNS and is_wide(self.size, n_columns)
+        return bool(self._full_models) and (is_short or n_columns > MAX_FULL_FEATURES)
 
     @property
     def _full_models(self) -> list[str]:
@@ -80,8 +106,10 @@ class FitRequest:
 
     @property
     def n_numeric(self) -> int:
-        """The number of columns that the Gaussians cover, or 1 for the axis that stands in."""
-        return max(len(self.declared.numeric), 1)
+        """The most axes that the Gaussians can have; 1 stands in where there are no numbers."""
+        n_columns = max(len(self.declared.numeric), 1)
+        most = self.n_factors if isinstance(self.n_factors, Integral) else MOST_DIRECTIONS
+        return min(n_columns, int(most) + 1) if self._wants_factors else n_columns
 
     def check_size(self, n_components: int) -> None:
         """Refuse this many components if they pass a limit."""
@@ -93,8 +121,13 @@ class FitRequest:
         shear = all(map(allows_mixing, self.models)) and self.options.max_eigenvalue_ratio is None
         weights, observations = self.distinct.weights, self.distinct.weights.observations()
         survey = Survey.of(self.X, observations, self.declared.numeric)
-        types = read_types(survey, self.declared, weights, bool(self.bound), self.has_response)
+        types = read_types(
+            survey, self.declared, weights, bool(self.bound), self.has_response, self._needs_factors
+        )
         X, coordinates, coded = fit_coordinates(survey, types, observations, weights.mass, shear)
+        if self._needs_factors(len(coordinates.kept)):
+            count = None if isinstance(self.n_factors, str) else self.n_factors
+            coordinates = with_factors(X, coordinates, coded, weights, count)
         # The clusters must stay the majority, or featureless data would be all noise.
         max_noise_share = 1.0 if self.bound is None else max(0.5, self.bound / self.size)
         return TrainingSet(X, coordinates, coded, weights, self.options, max_noise_share)
@@ -102,14 +135,10 @@ class FitRequest:
     def search(self, noise: bool, kept: Array | None = None) -> SelectedMixture:
         """Choose a mixture for a mask of the rows; by default for all."""
         kept = np.ones(len(self.X), dtype=bool) if kept is None else kept
-        training = self.training.subset(kept)
-        wide = is_wide(training, self.models)
-        view = training.projected(principal_scores(training)) if wide else training
+        training, sizes = self.training.subset(kept), self.sizes
         with self.progress.stage("choosing the mixture") as report:
-            selected = self._run(view, kept, self.sizes, self.models, noise, report, self.memory)
+            selected = self._run(training, kept, sizes, self.models, noise, report, self.memory)
         self.check_size(len(selected.moments.counts))
-        if wide:
-            selected = self._in_all_columns(training, view, selected, noise)
         if selected.partition is None:
             return selected
         partition = np.full(len(kept), -1)
@@ -151,22 +180,6 @@ class FitRequest:
         }
         search = _search if memory is None else memory.cache(_search, ignore=["n_jobs", "report"])
         return search(question, VERSION, self.n_jobs, report)
-
-    def _in_all_columns(
-        self, training: TrainingSet, view: TrainingSet, selected: SelectedMixture, noise: bool
-    ) -> SelectedMixture:
-        """Return the start that a search in a projection gives for the table itself."""
-        model, partition = selected.model, selected.partition
-        if partition is None:
-            em = view.start(model, selected.moments, noise).step()
-            explained = em.log_density >= min(em.level, np.median(em.log_density))
-            partition = np.where(explained, em.labels(), -1)
-        if not self.has_response:  # whose slopes are the correlations
-            model = affordable_model(training, model, partition)
-        if model != selected.model:
-            self.progress.note(f"too few rows for correlations: {selected.model} became {model}")
-        moments = training.rows(model).partition_moments(partition)
-        return selected._replace(model=model, moments=moments, partition=partition)
 
 
 def _search(

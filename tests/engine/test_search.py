@@ -83,13 +83,6 @@ def test_chance_clumps_in_few_rows_are_no_clusters(p):
     assert rate(lambda r: ImproperEM().fit(r.normal(size=(20, p))).n_components_ > 1, 40) <= 0.1
 
 
-@pytest.mark.parametrize(("factor", "model"), [(0, "VVI"), (2, "VVV")])
-def test_few_rows_keep_the_correlations_that_pay(factor, model):
-    rng = np.random.RandomState(0)
-    X = rng.standard_normal((60, 12)) + factor * rng.standard_normal((60, 1))
-    assert ImproperEM().fit(X).covariance_type_ == model
-
-
 @first_then_slowly("distance", [12, 5])
 def test_a_cluster_too_rare_for_the_first_sample_is_found(distance):
     def found(r):
@@ -100,13 +93,6 @@ def test_a_cluster_too_rare_for_the_first_sample_is_found(distance):
         )
 
     assert rate(found, 3) > 0.85
-
-
-def test_falling_back_to_a_diagonal_model_is_reported(capsys):
-    X = np.random.RandomState(0).standard_normal((30, 12))
-    assert OutlierMBC(verbose=1).fit(X).covariance_type_ == "VVI"
-    assert "VVV became VVI" in capsys.readouterr().out
-    assert OutlierMBC(1, prior=None, max_outliers=0).fit(X).covariance_type_ == "VVV"
 
 
 @pytest.mark.parametrize(("p", "rank"), [(2, 30), (6, 11), (6, 30), (12, 11)])

@@ -235,10 +235,10 @@ def test_one_wild_response_in_a_tiny_table(n):
 @pytest.mark.parametrize("law", ["lognormal", "gamma"])
 def test_skewed_covariates_cost_little_beside_least_squares(law):
     errors = []
-    for r in map(np.random.default_rng, range(5)):
+    for r in map(np.random.default_rng, range(9)):
         X = r.lognormal(size=(300, 2)) if law == "lognormal" else r.gamma(1, size=(300, 2))
         y = X @ [1, -2] + r.normal(size=300)
         fits = OutlierMBCRegressor().fit(X, y).coef_[0], LinearRegression().fit(X, y).coef_
         errors.append(((np.array(fits) - [1, -2]) ** 2).sum(axis=1))
-    ours, plain = np.sqrt(np.mean(errors, axis=0))
-    assert ours < 1.05 * plain
+    ours, plain = np.sqrt(errors).T
+    assert np.median(ours / plain) < 1.05

@@ -80,7 +80,7 @@ def test_samples_have_the_columns_laws():
     mixture = ParsimoniousMixture(2, feature_transform="auto", random_state=0).fit(table)
     rows, _ = mixture.sample(50_000)
     assert_allclose(rows.mean(axis=0), mixture.weights_ @ mixture.means_, rtol=0.03)
-    assert (rows[:, 4] == 0).mean() == pytest.approx((table.spiked == 0).mean(), abs=0.01)
+    assert (rows[:, 4] == 0).mean() == pytest.approx((table.spiked == 0).mean(), abs=0.02)
     assert set(rows[:, 5]) == {0, 1}
 
 

@@ -123,7 +123,8 @@ def test_a_total_is_as_exact_as_its_rounding(r):
 
 def test_jitter_on_a_grid(r):
     x = np.round(r.gamma(2, 5, (1000, 1))) / 9
-    jittered, plain = OutlierMBC().fit(x + 1e-6 * r.normal(size=x.shape)), OutlierMBC().fit(x)
+    tables = x + 1e-6 * r.normal(size=x.shape), x
+    jittered, plain = (OutlierMBC(feature_transform=None).fit(table) for table in tables)
     assert jittered.n_components_ == plain.n_components_
     assert (jittered.labels_ == plain.labels_).mean() > 0.99
 

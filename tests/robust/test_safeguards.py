@@ -120,10 +120,10 @@ def test_a_clusters_reach_leaves_its_threshold_to_decide():
 @bound_may_bind
 def test_outliers_past_the_bound_do_not_hide_each_other():
     X = default_rng(1).normal(size=(80, 40))
-    X[52:] *= 6
+    X[64:] *= 6
     found = outliers(X, max_outliers=0.1)
     assert len(found) == 8
-    assert found.min() >= 52
+    assert found.min() >= 64
 
 
 @pytest.mark.parametrize(

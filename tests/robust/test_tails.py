@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from sklearn_robust_mbc._engine import left_out_distances
 from numpy.testing import assert_allclose
 from scipy.stats import f
 
+from sklearn_robust_mbc._engine import left_out_distances
 from sklearn_robust_mbc._robust.pilot._noise import retest
 from sklearn_robust_mbc._robust.verdicts import discoveries
 from sklearn_robust_mbc._robust.verdicts._distance_law import (

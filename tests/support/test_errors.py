@@ -26,10 +26,6 @@ BAD_TABLES = {
     "empty": (FRAME.assign(b=np.nan), "no value in column 'b'.*drop"),
     "empty object": (FRAME.assign(c=pd.NA), "no value in column 'c'"),
     "empty polars": (pl.DataFrame({"a": [1.0, 2.0], "b": [None, None]}), "no value in column 'b'"),
-    "too many holes": (
-        np.where(np.eye(60, 1000) + np.eye(60, 1)[:, :1], 1.0, np.nan),
-        "missing cells.*'diag'",
-    ),
     "lists": (pl.DataFrame({"a": [1, 2], "tags": [["x"], ["y"]]}), "column 'tags'"),
     "arrow null": (pa.table({"a": [1.0, 2.0], "b": [None, None]}), "no value in column 'b'"),
     "identifiers": (pd.DataFrame({"id": [f"r{i}" for i in range(60)]}), "only identifiers"),
@@ -45,6 +41,12 @@ def test_bad_tables(method, name):
         model.fit(table)
     with pytest.raises(NotFittedError):
         model.predict(X)
+
+
+def test_too_many_holes():
+    table = np.where(np.eye(60, 1000) + np.eye(60, 1)[:, :1], 1.0, np.nan)
+    with pytest.raises(ValueError, match=r"missing cells.*'diag'"):
+        OutlierMBC(n_factors=None).fit(table)
 
 
 @every_clusterer
@@ -101,16 +103,21 @@ def test_other_columns_at_predict_time(method):
 @pytest.mark.parametrize(
     ("model", "shape", "cure"),
     [
-        (OutlierMBC(), (50, 5000), "covariance_type='diag'"),
+        (OutlierMBC(), (4, 50_001), "the limit is 50,000"),
+        (OutlierMBC(n_factors=None), (50, 5000), "n_factors='auto'"),
         (OutlierMBC(5000), (100_000, 1), "Lower n_components"),
         (OutlierMBC(250), (200_001, 1), "Lower n_components"),
-        (OutlierMBC(21), (50, 1000), "covariance_type='diag'"),
+        (OutlierMBC(21, n_factors=None), (50, 1000), "covariance_type='diag'"),
         (ClusterMahalanobisOutlier(clusterer=KMeans(600)), (1000, 1), "Lower n_components"),
         (OCLUST(selection="kuiper", n_simulations=10**7), (300, 1), "Lower n_simulations"),
         (OutlierMBC(20, init_scheme="reinit", step=1), (10_000, 1), "'update'"),
         (OutlierMBC(step=1), (1_000_000, 1), "step='auto'"),
         (OCLUST(subset_likelihood="refit"), (50_000, 1), "'downdate'"),
-        (ClusterMahalanobisOutlier(scatter="mcd"), (50, 500), "scatter='classical'"),
+        (
+            ClusterMahalanobisOutlier(scatter="mcd", n_factors=None),
+            (50, 500),
+            "scatter='classical'",
+        ),
     ],
 )
 def test_limits_are_checked_before_any_work(model, shape, cure, monkeypatch):

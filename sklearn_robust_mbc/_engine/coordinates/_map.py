@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._support import Array, blocks
 from ._categories import CategoryColumns
+from ._factors import Axes, Factors
 from ._types import ColumnTypes
 
 # Far enough to be an outlier anywhere, near enough for its square to be finite.
@@ -37,6 +38,21 @@ class Coordinates(NamedTuple):
     usual_slope: float = 0.0  # the training rows' mean of ``types.log_slopes``
     categories: CategoryColumns | None = None
     spans: Array | None = None  # (2, r) the least and most that a missing part of a total can be
+    factors: Factors | None = None  # what turns the kept columns of a wide table into a few axes
+
+    @classmethod
+    def along(cls, axes: Axes) -> "Coordinates":
+        """Return the coordinates that only centre and scale each column."""
+        r = len(axes.scale)
+        kept, none, no_slopes = np.arange(r), np.empty(0), np.empty((0, r))
+        types = ColumnTypes.plain(r)
+        return cls(kept, *axes, kept[:0], none, no_slopes, none, kept[:0], no_slopes, types)
+
+    @property
+    def axes(self) -> Axes:
+        """The working axes: the kept columns, or else the factors and their remainder."""
+        own = self.center, self.scale, self.extent, self.grid
+        return Axes(*(self.factors.axes if self.factors else own))
 
     @property
     def has_numbers(self) -> bool:
@@ -50,11 +66,15 @@ class Coordinates(NamedTuple):
     @property
     def log_jacobian(self) -> float:
         """What turns a working log density into one in the user's units, on average."""
-        return -float(np.log(self.scale).sum()) + self.usual_slope
+        return -float(np.log(self.axes.scale).sum()) + self.usual_slope
 
     def log_jacobians(self, X: Array) -> Array:
         """Return the same for each row of the user's table."""
-        return self.types.log_slopes(X) - np.log(self.scale).sum()
+        slopes = self.types.log_slopes(X) - np.log(self.axes.scale).sum()
+        if self.factors is None:
+            return slopes
+        Z, _, missing = self.standardized(self.numbers(self.types.encode(X)[0]))
+        return slopes + self.factors.log_slopes(Z, missing, self.scale)
 
     def transform(self, X: Array, has_stray: Array) -> tuple[Array, Array, Array | None]:
         """Return the working coordinates of numbers, shape (r, n), and what they cannot hold.
@@ -63,6 +83,14 @@ class Coordinates(NamedTuple):
         row has an excess, which is added to its squared distance from every component alike.
         Last comes the mask of missing cells, whose coordinates are 0.
         """
+        Z, off_support, missing = self.standardized(X)
+        if self.factors:
+            Z, has_wild_cell, missing = self.factors.transform(Z, missing)
+            off_support |= has_wild_cell
+        return Z, np.where(off_support | has_stray, len(Z) * _OFF_SUPPORT**2, 0.0), missing
+
+    def standardized(self, X: Array) -> tuple[Array, Array, Array | None]:
+        """Return the kept columns, the mask of rows that break others, and the missing cells."""
         Z, missing = standardize(X, self.kept, self.center, self.scale), None
         unchecked = np.zeros((len(X), len(self.slopes)), dtype=bool)
         unreachable = np.zeros(len(X), dtype=bool)
@@ -77,8 +105,7 @@ class Coordinates(NamedTuple):
             if missing is not None:
                 Z[missing] = 0.0
 
-        off_support = self._breaks_dropped(X, Z, unchecked) | unreachable | has_stray
-        return Z, np.where(off_support, len(Z) * _OFF_SUPPORT**2, 0.0), missing
+        return Z, self._breaks_dropped(X, Z, unchecked) | unreachable, missing
 
     def _breaks_dropped(self, X: Array, Z: Array, unchecked: Array) -> Array:
         """Return the mask of rows that break a constant, or a total that is not ``unchecked``."""
@@ -127,8 +154,19 @@ class Coordinates(NamedTuple):
         missing[self.sheared] |= unknown[:, n_exact:].T
         return unknown[:, :n_exact]
 
+    def widened(self, means: Array, covariances: Array) -> Array:
+        """Return working covariances, or diagonals, that suit new rows as well as training rows."""
+        if self.factors is None:
+            return covariances
+        spreads = self.factors.new_row_spreads(means)
+        return covariances + (np.abs(spreads).sum(axis=2) if covariances.ndim == 2 else spreads)
+
     def restore_means(self, means: Array) -> Array:
         """Return working means, shape (k, r), in the modelled numeric columns."""
+        return self.restore_rows(self.factors.restore_means(means) if self.factors else means)
+
+    def restore_rows(self, means: Array) -> Array:
+        """Return rows of the kept columns, centred and scaled, in the modelled numeric columns."""
         restored = np.empty((len(means), len(self.kept) + len(self.dropped)))
         restored[:, self.kept] = self.center + means * self.scale
         restored[:, self.dropped] = self.intercept
@@ -136,9 +174,19 @@ class Coordinates(NamedTuple):
         restored[:, columns] += means @ slopes.T
         return restored
 
-    def restore_covariances(self, covariances: Array) -> Array:
-        """Return working covariances in those columns, shape (k, p, p), or else diagonals."""
+    def restore_covariances(self, covariances: Array, full: bool = True) -> Array:
+        """Return working covariances in those columns, shape (k, p, p), or else diagonals.
+
+        Unless ``full``, the diagonals will do.
+        """
         p, (columns, slopes) = len(self.kept) + len(self.dropped), self.dependent()
+        if self.factors:
+            loadings, noise = self.factors.loadings, self.factors.noise**2
+            halves = loadings @ self.factors.signals(covariances)
+            if full or len(columns):
+                covariances = halves @ loadings.T + np.diag(noise)
+            else:
+                covariances = (halves * loadings).sum(axis=2) + noise
         if covariances.ndim == 2 and not len(columns):
             restored = np.zeros((len(covariances), p))
             restored[:, self.kept] = covariances * self.scale**2

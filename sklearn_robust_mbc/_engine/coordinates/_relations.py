@@ -8,7 +8,8 @@ from scipy.linalg import qr
 from ..._support import Array
 from ._map import standardize
 
-_MAX_FEATURES_FOR_RELATIONS = 1000
+# The search takes a square matrix, which a wide table must not pay for.
+_MAX_FEATURES_FOR_RELATIONS, _MAX_FEATURES_IF_WIDE = 1000, 200
 _MAX_ROWS = 5000
 # Along an axis with less variance than this, the covariance floor could hide an error.
 _THIN = 1e-4
@@ -53,7 +54,8 @@ def _among_complete_rows(X: Array, center: Array, scale: Array) -> Relations:
     n, p = X.shape
     none = Relations(np.empty(0, dtype=int), np.empty(0), np.empty((0, p)), np.empty(0))
     # With no more rows than columns, relations hold by accident.
-    if n <= p + 1 or not 1 < p <= _MAX_FEATURES_FOR_RELATIONS:
+    most = _MAX_FEATURES_IF_WIDE if 2 * n < p * p else _MAX_FEATURES_FOR_RELATIONS
+    if n <= p + 1 or not 1 < p <= most:
         return none
     Z = standardize(X, np.arange(p), center, scale)
     radii = np.einsum("jn,jn->n", Z, Z)
@@ -79,12 +81,14 @@ def _among_complete_rows(X: Array, center: Array, scale: Array) -> Relations:
     fitted[:, sources] = np.linalg.lstsq(bulk[sources].T, bulk[targets].T, rcond=None)[0].T
     slopes = fitted[:, :p]
 
-    # Parts that add up exactly were rounded before the sum, so rounding explains no error.
+    # Parts that nearly always add up were rounded before the sum, so rounding explains no error.
     loadings = np.abs(slopes) + (targets[:, None] == np.arange(p))
     noise = _NOISE * np.linalg.norm(loadings, axis=1)
     steps = np.array([_resolution(column) for column in X.T]) / scale
-    exact = np.quantile(np.abs(Z[targets] - fitted @ Z), 1 - _TRIM, axis=1) <= noise
     rounding = 0.6 * (loadings @ steps)  # half a step, and the slopes' error
+    misses = np.abs(Z[targets] - fitted @ Z)
+    is_rounded = (misses > noise[:, None]) & (misses <= (noise + rounding)[:, None])
+    exact = is_rounded.sum(axis=1) <= 1 + _TRIM**2 * len(X)
     precision = noise + np.where(exact, 0.0, rounding)
     return Relations(targets, origin[targets] + fitted[:, p] - slopes @ origin, slopes, precision)
 

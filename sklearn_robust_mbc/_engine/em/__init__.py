@@ -9,12 +9,20 @@ from ._covariance import (
     is_diagonal,
     resolve_models,
 )
-from ._gaussians import LOG_2PI, TINY_COUNT, Gaussians, Moments, log_sum, union_moments
+from ._gaussians import (
+    FARTHEST_CELL,
+    LOG_2PI,
+    TINY_COUNT,
+    Gaussians,
+    Moments,
+    log_sum,
+    union_moments,
+)
 from ._heavy_tails import TAILS, ContaminatedTails, StudentTails, Tails
 from ._leave_one_out import expected_log_likelihood, left_out_distances, row_batches
 from ._levels import LevelIndex, LevelPrior, Levels
 from ._loop import EM, MAX_SEARCH_ROWS
-from ._m_step import EMSettings
+from ._m_step import EMSettings, is_wide
 from ._matrices import (
     apply_floor,
     diagonals,

@@ -13,6 +13,8 @@ from ._matrices import diagonals, inverse_roots, per_component, squares
 LOG_2PI = float(np.log(2 * np.pi))
 # Added to every count, so that an empty component divides by something.
 TINY_COUNT = 1e-12
+# A cell this many deviations out makes an outlier, however many ordinary cells its row has.
+FARTHEST_CELL = 10.0
 
 
 def log_sum(terms: Array) -> Array:

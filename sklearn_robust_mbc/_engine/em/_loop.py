@@ -219,6 +219,16 @@ class EM(FitState):
         other.log_likelihood = float(log_density[inliers] @ mass)
         return other
 
+    def with_covariances(self, covariances: Array) -> "EM":
+        """Return the fit as it stands but with other covariances, only to be read."""
+        if covariances is self.gaussians.covariances:
+            return self
+        other, (weights, means, *_, tails, log_ratios) = copy.copy(self), self.gaussians
+        other.gaussians = Gaussians.build(weights, means, covariances, tails, log_ratios)
+        other.responsibilities, other.observed_log_density = self.rows.posterior(other.gaussians)
+        other._comparable = None  # noqa: SLF001, as it is a copy of this object
+        return other
+
     def set_background(self, background: Background) -> None:
         """Weigh the rows anew under another background, keeping the components."""
         self.background = background

@@ -10,6 +10,11 @@ from ._priors import ROWS_PER_FEATURE, Prior, conjugate_prior, pooled_prior
 from ._ratio_limit import limit_ratio
 
 
+def is_wide(n_rows: float, n_columns: int) -> bool:
+    """Say whether there are fewer rows than one full Gaussian has parameters."""
+    return 2 * n_rows < n_columns * (n_columns + 3)
+
+
 class EMSettings(NamedTuple):
     """What stays fixed through a fit, in working coordinates."""
 
@@ -21,11 +26,11 @@ class EMSettings(NamedTuple):
     tol: float
     max_iter: int
     max_ratio: float | None = None  # of the eigenvalues, in the user's units
+    has_factors: bool = False  # whether the axes are scores, and last their remainder
 
     def is_wide(self, n_rows: float) -> bool:
-        """Say whether the pooled prior must stand in for rows that one full Gaussian lacks."""
-        p = len(self.floor)
-        return self.prior == "pooled" and 2 * n_rows < p * (p + 3)
+        """Say whether factors, or the pooled prior, stand in for rows that the table lacks."""
+        return self.has_factors or (self.prior == "pooled" and is_wide(n_rows, len(self.floor)))
 
     def make_prior(self, moments: Moments, overlap: Array | float = 0.0) -> Prior | None:
         """Return the prior for components with these moments."""

@@ -1,8 +1,8 @@
 """The BIC search, with its starts."""
 
-from ._candidates import CLUMP, prune_components, rough_fit
+from ._candidates import CLUMP, prune_components, rough_fit, rough_gain
+from ._grow import best_cut, narrowings
 from ._level_axes import level_axes
 from ._neighbors import neighbor_distances
 from ._search import BICSearch, SelectedMixture
 from ._starts import central_rows
-from ._wide import affordable_model, is_wide, principal_scores

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from ..._support import Array
 from .._training_set import FEW_ROWS, TrainingSet
 from ..coordinates import RARE
-from ..em import EM, Moments, Uniform, count_covariance_parameters
+from ..em import EM, Moments, Uniform, count_covariance_parameters, diagonals, is_wide
 from ._prune import pruned
 from ._starts import Starts
 
@@ -20,6 +20,8 @@ SCREEN_ITER, _LAP = 60, 6
 FEWEST_ROWS = 3
 # A Gaussian this many times narrower than one around it is a clump, and no part of that field.
 CLUMP = 4.5
+# A larger share of rows that are only noisier than the others is a cluster.
+_MOST_NOISIER = 0.25
 
 
 class Candidate(NamedTuple):
@@ -66,7 +68,7 @@ class Candidate(NamedTuple):
 
 def least_cluster_size(training: TrainingSet, model: str, noise: bool) -> int:
     """Return the fewest rows on which a component of ``model`` is believed."""
-    p = training.n_columns
+    p = len(training.Z)
     own_parameters = np.diff([count_covariance_parameters(model, k, p) for k in (1, 2)])[0]
     # Its mean takes one row. Variances of its own take a second, and a matrix one per column.
     needed = p + 1 if own_parameters > p or model[2] == "V" else 1 + min(own_parameters, 1)
@@ -87,7 +89,9 @@ def too_small(em: EM, least_size: int) -> Array:
         # Components of like size borrow their covariance, and need only be more than chance.
         least_size = min(least_size, max(sizes.max() / 3, FEWEST_ROWS))
     is_small = sizes + 0.5 < least_size  # soft counts fall a little short
-    return (is_small | _is_fringe(em, sizes)) & (len(sizes) > 1)
+    if em.background is not None:
+        is_small |= _is_fringe(em, sizes) | (em.settings.has_factors and _is_only_noisier(em))
+    return is_small & (len(sizes) > 1)
 
 
 def _is_fringe(em: EM, sizes: Array) -> Array:
@@ -98,10 +102,24 @@ def _is_fringe(em: EM, sizes: Array) -> Array:
     gaussians, p = em.gaussians, em.rows.n_features
     log_widths, is_fringe = gaussians.log_dets / (2 * p), np.zeros(len(sizes), dtype=bool)
     is_core = (log_widths[:, None] - log_widths > np.log(CLUMP)) & (sizes[:, None] < RARE * sizes)
-    for core in np.flatnonzero(is_core.any(axis=0) & (em.background is not None)):
+    for core in np.flatnonzero(is_core.any(axis=0)):
         distances = (gaussians.whiten(gaussians.means[core] - gaussians.means) ** 2).sum(axis=1)
         is_fringe |= is_core[:, core] & (distances < p)
     return is_fringe
+
+
+def _is_only_noisier(em: EM) -> Array:
+    """Return the mask of the small components whose rows differ only away from the factors.
+
+    Those are outliers: they are as far from each other as from the rest.
+    """
+    weights, means, variances = *em.gaussians[:2], diagonals(em.gaussians.covariances)
+    rises = (means[:, -1:] - means[:, -1]) / np.sqrt(variances[:, -1])
+    is_noisier = (rises > CLUMP) @ weights > 0.5
+    centers = np.r_[means, [weights @ means]][:, :-1]
+    distances = ((means[:, None, :-1] - centers) ** 2 / variances[:, None, :-1]).mean(axis=2)
+    np.fill_diagonal(distances, np.inf)
+    return is_noisier & (weights < _MOST_NOISIER) & (distances.min(axis=1) < 1)
 
 
 def race(runs: Iterable[EM], least_size: int, goal: float = np.inf) -> EM:
@@ -150,9 +168,9 @@ def prune_components(training: TrainingSet, em: EM, fewest: int) -> EM:
     return em
 
 
-def rough_fit(training: TrainingSet) -> EM:
-    """Return a quick fit with noise, from Ward's groups alone."""
-    model = "VVI" if training.settings("VVV").is_wide(training.size) else "VVV"
+def rough_fit(training: TrainingSet, *partitions: Array) -> EM:
+    """Return a quick fit with noise, from Ward's groups and any other ``partitions``."""
+    model = "VVI" if is_wide(training.size, len(training.Z)) else "VVV"
     starts, rows = Starts(training, "auto", n_init=1, seed=0, least_rows=1), training.rows(model)
 
     def fit(labels: Array, goal: float = np.inf) -> tuple[EM, float]:
@@ -165,4 +183,12 @@ def rough_fit(training: TrainingSet) -> EM:
         (labels,) = starts.partitions(size)
         best, size = min(best, fit(labels, best[1]), key=itemgetter(1)), 2 * size - 1
     # The starts leave out isolated rows, so a small far group may have fallen to the noise.
-    return min(best, fit(1 + best[0].inlier_labels(), best[1]), key=itemgetter(1))[0]
+    others = (fit(labels, best[1]) for labels in (1 + best[0].inlier_labels(), *partitions))
+    return min(best, *others, key=itemgetter(1))[0]
+
+
+def rough_gain(training: TrainingSet, em: EM) -> float:
+    """Return the BIC by which a rough fit beats one Gaussian."""
+    one = em.next_moments.union(range(len(em.counts)))
+    alone = training.start(em.settings.model, one, noise=True).converge(max_iter=_LAP, rough=True)
+    return (Candidate.of(alone, 0).bic - Candidate.of(em, 0).bic) * (len(em.counts) > 1)

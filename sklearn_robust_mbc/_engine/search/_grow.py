@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import entr
 
 from ..._support import Array
+from ..coordinates import RARE
 from ..em import EM, TINY_COUNT, Moments
 from ._level_axes import level_axes
 
@@ -60,7 +61,7 @@ def _cut(
     Halving a line of clusters gains nothing, so the later cuts must count too. ``room`` is the
     rows that even cuts would leave, and keeps a lopsided tree as shallow.
     """
-    gain, side = _best_cut(along, floors, least_size)
+    gain, side = best_cut(along, floors, least_size)
     pieces = side.astype(np.intp)
     # A flat stretch gains 0, so below this the rows are more like one Gaussian.
     goes_on = room >= 2 * least_size and gain > len(side) * _GAUSSIAN_CUT / 2
@@ -72,18 +73,28 @@ def _cut(
     return gain, pieces
 
 
-def _best_cut(along: Array, floors: Array, least_size: int) -> tuple[float, Array]:
+def narrowings(along: Array, floors: Array) -> Array:
+    """Return the factor by which the best cut across each axis narrows its rows."""
+    return np.exp(_cuts(along, floors, int(RARE * along.shape[1]) + 1)[1])
+
+
+def best_cut(along: Array, floors: Array, least_size: int) -> tuple[float, Array]:
     """Return the log-likelihood that the best cut across one axis gains, and one side's mask."""
-    n = along.shape[1]
+    gains, narrowed, edges = _cuts(along, floors, least_size)
+    axis = narrowed.argmax()
+    return along.shape[1] * gains[axis], along[axis] > edges[axis]
+
+
+def _cuts(along: Array, floors: Array, least_size: int) -> tuple[Array, Array, Array]:
+    """Return what each axis's best cut gains per row, how much it narrows them, and its place."""
+    n, axes = along.shape[1], np.arange(len(along))
     least_size = min(least_size, n // 2)
-    along = along - along.mean(axis=1, keepdims=True)
     ordered, left = np.sort(along, axis=1), np.arange(least_size, n - least_size + 1)
-    between = ordered.cumsum(axis=1)[:, left - 1] ** 2 * (n / (left * (n - left)))
+    centered = ordered - ordered.mean(axis=1, keepdims=True)
+    between = centered.cumsum(axis=1)[:, left - 1] ** 2 * (n / (left * (n - left)))
     # No cut narrows a piece below its rounding, or each grid point would get a component.
-    scatters = np.einsum("jn,jn->j", ordered, ordered) + n * floors
-    explained = between.max(axis=1) / (scatters + TINY_COUNT)
-    axis = explained.argmax()
-    n_left = left[between[axis].argmax()]
-    narrowing = -0.5 * np.log(max(1 - explained[axis], TINY_COUNT))
+    scatters = np.einsum("jn,jn->j", centered, centered) + n * floors
+    explained, n_left = between.max(axis=1) / (scatters + TINY_COUNT), left[between.argmax(axis=1)]
+    narrowed = -0.5 * np.log(np.maximum(1 - explained, TINY_COUNT))
     cost_of_labels = entr(n_left / n) + entr(1 - n_left / n)
-    return n * (narrowing - cost_of_labels), along[axis] > ordered[axis, n_left - 1]
+    return narrowed - cost_of_labels, narrowed, ordered[axes, n_left - 1]

@@ -72,6 +72,7 @@ def _nearest(em: EM) -> Array:
     )
     if em.level_prior is not None:
         apart += 2 * em.level_prior.levels.divergences(gaussians).sum(axis=0)
+    apart += np.abs(gaussians.log_dets[:, None] - gaussians.log_dets)  # a clump is no neighbour
     np.fill_diagonal(apart, np.inf)
     return np.minimum(apart, apart.T).argmin(axis=1)
 

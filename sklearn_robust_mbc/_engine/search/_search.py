@@ -108,6 +108,7 @@ class BICSearch:
         self._screen(self._sizes or [self._fewest], self._models)
         converged = self._best().converged or self._training.options.max_iter >= SCREEN_ITER
         if self._travels:
+            self._descend_from_rough_groups()
             self._travel()
         if self._training is not self._all:
             self._move_to_all_rows()
@@ -137,19 +138,29 @@ class BICSearch:
         for candidate in results:
             self._record(candidate)
 
+    def _descend_from_rough_groups(self) -> None:
+        """Start from the groups that the factors were chosen for, if there are factors.
+
+        Among many axes, clusters pay only once nearly all are found, so the way up can miss them.
+        """
+        training, model = self._training, self._best().model
+        if factors := training.coordinates.factors:
+            start = training.rows(model).partition_moments(factors.rough_labels(training.Z))
+            self._descend(self._fit(model, [start], lenient=True)[1])
+
     def _travel(self) -> None:
         """Go up from the best fit and down again, for as long as the way down finds a better.
 
-        Each trip must gain twice as much as the last had to, or a large fit would creep on.
+        Each trip must gain more than the last had to, or a large fit would creep on.
         """
         local = LocalDensity(self._training)
-        for n_trips in count():
+        for n_trips in count(1):
             top = self._ascend(self._run_best(), local)
             before = self._best()
             self._descend(top)
             self._fit(self._best().model, [cores(self._run_best())])
             self._try_other_models()
-            if self._best().rank >= (before.degenerate, before.bic - 2**n_trips * top.price):
+            if self._best().rank >= (before.degenerate, before.bic - n_trips * top.price):
                 return
 
     def _ascend(self, em: EM, local: LocalDensity) -> EM:

@@ -6,7 +6,16 @@ import numpy as np
 from scipy.linalg import eigvalsh
 from scipy.special import entr, ndtr
 
-from ..._engine import CLUMP, EM, MAX_SEARCH_ROWS, TINY_COUNT, Gaussians, diagonals, left_out_distances, thinned
+from ..._engine import (
+    CLUMP,
+    EM,
+    MAX_SEARCH_ROWS,
+    TINY_COUNT,
+    Gaussians,
+    diagonals,
+    left_out_distances,
+    thinned,
+)
 from ..._support import TINY, Array
 
 # Two Gaussians are neighbours if they share this much of the smaller one's rows,
@@ -69,20 +78,27 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     # Groups that differ in many directions can show no valley along one line, and yet not mix.
     # Nor do the pieces of a thin curve mix, but most of those look like tiles.
     mixing = _shared_rows(responsibilities, mass, benefit=1.0)[tuple(pairs.T)] > _MIXING
-    import os
-    if "q" in os.environ.get("V", ""):
-        distances = left_out_distances(em, rows)
-        mixing |= np.array([_separation(distances[pair], responsibilities[pair]) < float(os.environ.get("Q",1)) for pair in pairs], dtype=bool)
+    # In many columns a tail shares few rows with its core, and yet runs on from it.
+    evidence = em.rows.level_evidence(em.gaussians)
+    distances = left_out_distances(em, rows) - (2 * evidence[0][:, rows] if evidence else 0.0)
+    runs_on = np.less([_separation(distances[pair], responsibilities[pair]) for pair in pairs], 1)
     is_tiled = 2 * links.are_tiles.sum() > len(pairs)
-    return links._replace(can_join=links.can_join & (mixing | links.are_tiles | is_tiled))
+    are_tiles = links.are_tiles | runs_on
+    return links._replace(
+        can_join=links.can_join & (mixing | are_tiles | is_tiled), are_tiles=are_tiles
+    )
 
 
 def _separation(distances: Array, responsibilities: Array) -> float:
+    """Return how far apart two Gaussians' rows are, by which of the two they are nearer to.
+
+    The unit is the sum of the two deviations. Under 1, two equal Gaussians would have one peak.
+    """
     scores = distances[0] - distances[1]
-    owned = responsibilities > 0.5
-    if not owned.any(axis=1).all():
-        return 0.0
-    low, middle, high = np.transpose([np.quantile(scores[rows], ndtr([-1, 0, 1])) for rows in owned])
+    owned = responsibilities >= responsibilities.max(axis=1, keepdims=True) / 2
+    low, middle, high = np.transpose(
+        [np.quantile(scores[rows], ndtr([-1, 0, 1])) for rows in owned]
+    )
     return 2 * (middle[1] - middle[0]) / ((high - low).sum() + TINY)
 
 

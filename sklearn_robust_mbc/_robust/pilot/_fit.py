@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine import EM, SelectedMixture, TrainingSet, central_rows, is_wide
+from ..._engine import EM, SelectedMixture, TrainingSet
 from ..._support import Array
 from ...mixture import FitRequest
 from .._masks import as_mask
@@ -19,8 +19,6 @@ from ..verdicts import (
 from ._masking import masked_group
 from ._noise import needs_noise, retest
 from ._status import Status, status_by_noise
-
-_CORE_SHARE = 0.75
 
 
 class Pilot(NamedTuple):
@@ -60,18 +58,13 @@ def fit_pilot(request: FitRequest) -> Pilot:
     forced = np.zeros(training.n_rows, dtype=bool)
 
     # 1. Fit the mixture, and keep its noise component only if that holds outliers.
-    if is_wide(some, request.models):  # a box says nothing in so many dimensions
-        assert selected.partition is not None
-        core = central_rows(some, selected.partition[fitted], _CORE_SHARE)
-        first = some.em(model, selected.moments, kept=core).step().step()
-    else:
-        start = selected.moments
-        if found := masked_group(some, selected, request.bound or 0):
-            group, start = found
-            forced[fitted] = group
-            fitted = fitted & ~forced
-            some = training.subset(fitted)
-        first = some.start(model, start, noise=True).converge(rough=some.is_large)
+    start = selected.moments
+    if found := masked_group(some, selected, request.bound or 0):
+        group, start = found
+        forced[fitted] = group
+        fitted = fitted & ~forced
+        some = training.subset(fitted)
+    first = some.start(model, start, noise=True).converge(rough=some.is_large)
     em, forced_among_fitted = _with_or_without_noise(some, first)
     forced[fitted] = forced_among_fitted
 
@@ -86,7 +79,7 @@ def fit_pilot(request: FitRequest) -> Pilot:
         status = status_by_noise(em, fitted)
 
     # 4. A wild cell, or a level that contradicts its row, need not show in the density.
-    limits = cell_limits(em, ~forced & (status < Status.SURE), training.coordinates.grid)
+    limits = cell_limits(em, ~forced & (status < Status.SURE), training.coordinates.axes.grid)
     status[forced | beyond_limits(em.rows, limits) | conflicting_rows(em)] = Status.FORCED
     return Pilot(selected, em, status)
 
@@ -108,7 +101,9 @@ def _with_or_without_noise(training: TrainingSet, first: EM) -> tuple[EM, Array]
     """
     plain, tails = retest(training, first, training.size / 2)
     significant = discoveries(tails, training.weights, training.size / 2)
-    if first.background is None or not needs_noise(first, plain, significant):
+    # A box says little in so many dimensions.
+    is_wide = first.settings.is_wide(training.size) and not first.rows.diagonal
+    if is_wide or not needs_noise(first, plain, significant):
         em = training.em(first.settings.model, plain.next_moments, kept=~significant)
         return em.converge(rough=training.is_large), significant
     # As in status_by_noise, but for rows that mask each other until all are left out.

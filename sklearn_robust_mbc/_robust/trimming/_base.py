@@ -196,7 +196,7 @@ class TrimmingEstimator(RobustMixture):
 
         ranking = self._ranking_
         findings = Findings(em, outliers, self.mixture_.bic_results_, False, em.converged)
-        self._store(training, distinct, findings, bound)
+        self._store(training, distinct.reduce(values), distinct, findings, bound)
         self._ranking_ = ranking_after_a_new_cut(ranking, self._ranking_)
         self._expand(distinct, indexable(X, values, self), findings)
         self.selection, self._cut_weight_ = int(n), _weight_of(distinct, order[:count])

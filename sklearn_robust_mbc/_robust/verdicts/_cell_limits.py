@@ -6,12 +6,9 @@ A distance sums over all columns, so in a wide, heavy-tailed table one wild cell
 import numpy as np
 from scipy.special import stdtrit
 
-from ..._engine import EM, WorkingRows
+from ..._engine import EM, FARTHEST_CELL, WorkingRows
 from ..._support import TINY, Array, blocks
 from ._distance_law import NEW_ROW_TAIL
-
-# How far beyond the outermost component a cell may lie, in its column's standard deviations.
-_FARTHEST_CELL = 10.0
 
 
 def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
@@ -35,7 +32,7 @@ def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
         # Few rows say little of a spread.
         by_chance = -stdtrit(np.maximum(counts - 1, 0.5), NEW_ROW_TAIL / (2 * rows.n_features))
         deviations = np.sqrt(np.maximum(variances, em.settings.floor[axes]))
-        reach = np.maximum(by_chance, _FARTHEST_CELL) * np.maximum(deviations, steps[axes] / 2)
+        reach = np.maximum(by_chance, FARTHEST_CELL) * np.maximum(deviations, steps[axes] / 2)
         limits[:, axes] = means[:, axes].min(axis=0) - reach, means[:, axes].max(axis=0) + reach
     return limits
 

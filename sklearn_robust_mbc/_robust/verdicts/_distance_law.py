@@ -113,4 +113,6 @@ def _measured_law(em: EM) -> DistanceLaw:
     # Few rows understate a skewed spread, so its excess is taken two standard errors high.
     excess = max(spread - 2 / p, 0.0) * (1 + 2 * np.sqrt(8 / n))
     dimension = max(2 / (2 / p + excess), 1.0)  # Satterthwaite
+    # Factors' covariances leave room for new rows, which the training rows do not fill.
+    means = np.maximum(means, p * em.settings.has_factors)
     return DistanceLaw(means, dimension, np.maximum(sizes * np.sqrt(dimension), 3.0))

@@ -1,8 +1,9 @@
 """The order of the inliers in ``score_samples``, when a search chose the number of Gaussians.
 
-The search may give a group of anomalies a Gaussian, and so a high density. One robust Gaussian
-for the whole table cannot do that, but misses a row between two clusters. So an inlier is
-ranked by both, and gets the score that goes with the worse rank. No label changes.
+The search may give a group of anomalies a Gaussian, and a transform may pull them in. One robust
+Gaussian for the table as it was given does neither, but misses a row between two clusters. So an
+inlier is ranked by both, and gets the score that goes with the worse rank. No label changes. In a
+wide table, what the factors leave of a row takes the place of that Gaussian.
 """
 
 from typing import Any
@@ -12,31 +13,40 @@ import numpy as np
 from ..._engine import (
     EM,
     MAX_SEARCH_ROWS,
+    Density,
     Gaussians,
     TrainingSet,
     Trim,
     WorkingRows,
     central_rows,
+    is_wide,
+    plain_coordinates,
     thinned,
 )
 from ..._support import Array
 
 _TRIMMED_SHARE = 0.25
 _N_KNOTS = 64
+# Being remote weighs as much as being this much rarer in density. Any share under 1/2 does as well.
+_PRECEDENCE = 1 / 3
 
 Ranking = dict[str, Any] | None
 
 
-def fit_ranking(training: TrainingSet, em: EM, inliers: Array, margins: Array) -> Ranking:
+def fit_ranking(training: TrainingSet, X: Array, em: EM, inliers: Array, margins: Array) -> Ranking:
     """Fit the one Gaussian, and pair the inliers' distances with ``margins`` of the same rank.
 
-    A margin is a row's statistic less the threshold.
+    A margin is a row's statistic less the threshold, and ``X`` holds the rows as they were given.
     """
     rows, weights = thinned(training.Z, training.weights, MAX_SEARCH_ROWS)
     sample, model = training.subset(rows, weights), em.settings.model
-    ranked_rows = inliers[rows] & (margins[rows] > 0)
-    if not ranked_rows.any():
+    ranked_rows, columns = inliers[rows] & (margins[rows] > 0), _columns_as_given(training, X[rows])
+    if not ranked_rows.any() or (len(em.counts) == 1 and not len(columns)):
         return None
+    if len(columns):
+        found = plain_coordinates(X[np.ix_(rows, columns)], weights.observations())
+        sample = TrainingSet(*found, weights, training.options)
+        model = "VVI" if is_wide(sample.size, len(columns)) else model
     # The minimum covariance determinant, from the half of the inliers nearest their median.
     core = central_rows(sample, np.where(inliers[rows], 0, -1), 0.5)
     start = sample.rows(model).partition_moments(np.where(core, 0, -1))
@@ -44,17 +54,40 @@ def fit_ranking(training: TrainingSet, em: EM, inliers: Array, margins: Array) -
 
     weights = weights.take(ranked_rows)
     tails = np.geomspace(1, 0.5 / (weights.mass.sum() + 1), _N_KNOTS)  # finest among the worst rows
-    distances = bulk.rows.distances(bulk.gaussians)[0]
+    density = Density(sample.coordinates, bulk.gaussians)
+    distances = _remoteness(bulk.rows, density)
     return {
         "bulk": bulk.gaussians[:3],
+        "columns": columns,
+        "density": density.to_builtins() if len(columns) else {},
         "distances": weights.quantiles(distances[ranked_rows], 1 - tails),
-        "margins": weights.quantiles(margins[rows][ranked_rows], tails),
+        "margins": weights.quantiles(margins[rows][ranked_rows], tails * _PRECEDENCE),
     }
 
 
-def ranked(ranking: dict[str, Any], rows: WorkingRows, scores: Array, offset: float) -> Array:
+def _remoteness(rows: WorkingRows, bulk: Density) -> Array:
+    if bulk.coordinates.factors is None:
+        return rows.distances(bulk.gaussians)[0]
+    center, scale, _, _ = bulk.coordinates.axes
+    return center[-1] + scale[-1] * rows.Z[-1]
+
+
+def _columns_as_given(training: TrainingSet, X: Array) -> Array:
+    """Return the numeric columns if the model has changed some, which can hide a far value."""
+    types = training.coordinates.types
+    is_changed = len(types.skewed) or len(types.spiked) or types.are_levels.any()
+    is_numeric = ~types.is_categorical & ~np.isnan(X).all(axis=0)
+    return np.flatnonzero(is_numeric & bool(is_changed and not training.coordinates.factors))
+
+
+def ranked(
+    ranking: dict[str, Any], X: Array, density: Density, scores: Array, offset: float
+) -> Array:
     """Return the scores, with those of remote inliers moved toward the ``offset``."""
-    (distances,) = rows.distances(Gaussians.build(*ranking["bulk"]))
+    bulk = density._replace(gaussians=Gaussians.build(*ranking["bulk"]))
+    if ranking["density"]:
+        bulk, X = Density.from_builtins(ranking["density"]), X[:, ranking["columns"]]
+    distances = bulk.map(X, _remoteness)
     margins = np.interp(distances, ranking["distances"], ranking["margins"])
     last = ranking["distances"][-1] + 1e-12
     margins *= last / np.maximum(distances, last)  # they keep falling past the last knot

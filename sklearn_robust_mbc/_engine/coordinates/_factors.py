@@ -1,0 +1,186 @@
+"""The working coordinates of a wide table: a few scores, and the size of what they leave.
+
+In units of each column's noise, a row is split into its scores on some directions and a residual.
+The clusters differ in the first scores. The other scores, each over its deviation, join the
+residual, whose direction says nothing and whose size is one more coordinate: the *remainder*. So
+a row can be an outlier within the directions or away from them (Hubert and others, 2005).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from ..._support import Array, blocks
+from ._columns import RARE
+
+
+class Axes(NamedTuple):
+    """The centre and scale of each working axis, and its extent and rounding step in that scale."""
+
+    center: Array
+    scale: Array
+    extent: Array
+    grid: Array
+
+
+class Parts(NamedTuple):
+    """Some rows, taken apart."""
+
+    scores: Array  # (d, n) on all directions
+    squares: Array  # (n,) the sum of the squared residuals
+    peaks: Array  # (n,) the largest residual
+    n_cells: Array  # (n,)
+
+
+class Factors(NamedTuple):
+    """The map from ``r`` standardised columns to ``n_factors`` scores and the remainder."""
+
+    center: Array  # (r,)
+    noise: Array  # (r,) each column's deviation about the directions
+    directions: Array  # (r, d) orthonormal, in units of the noise
+    variances: Array  # (d,) of the scores
+    n_rows: float  # that the directions were fitted to
+    n_factors: int
+    # The weights, means and one covariance of a rough mixture of the scores, for missing cells.
+    rough: tuple[Array, Array, Array]
+    axes: tuple[Array, ...] = ()  # the fields of ``Axes``
+    least_remainder: float = -np.inf  # a row with less is no outlier for it, so it is missing
+    highest_peak: float = np.inf  # a row with a larger residual has a wild cell
+
+    def parts(self, Z: Array, missing: Array | None) -> Parts:
+        """Take standardised rows, shape (r, n), apart."""
+        missing = np.broadcast_to(missing is not None and missing, Z.shape)
+        some = [self._parts(Z[:, rows], missing[:, rows]) for rows in blocks(*Z.T.shape)]
+        return Parts(*(np.concatenate(field, axis=-1) for field in zip(*some, strict=True)))
+
+    def _parts(self, Z: Array, missing: Array) -> Parts:
+        cells = self.completed(Z, missing)
+        scores = self.directions.T @ cells
+        cells -= self.directions @ scores
+        cells[missing] = 0.0
+        squares, peaks = np.einsum("jn,jn->n", cells, cells), np.abs(cells).max(axis=0)
+        return Parts(scores, squares, peaks, len(Z) - missing.sum(axis=0))
+
+    def completed(self, Z: Array, missing: Array) -> Array:
+        """Return rows in noise units, with missing cells as their likeliest group expects."""
+        cells = (Z - self.center[:, None]) / self.noise[:, None]
+        cells[missing] = 0.0
+        (rows,), (weights, means, covariance) = np.nonzero(missing.any(axis=0)), self.rough
+        precision, lacking = np.linalg.inv(covariance), missing[:, rows]
+        seen = np.eye(len(precision)) - lost_information(self.directions, lacking.T)
+        pulls = (precision @ means.T) + (cells[:, rows].T @ self.directions)[:, :, None]
+        centers = np.linalg.solve(precision + seen, pulls)  # (n, d, k)
+        misfits = (means @ precision * means).sum(axis=1) - (pulls * centers).sum(axis=1)
+        likeliest = (np.log(weights) - misfits / 2).argmax(axis=1)
+        expected = self.directions @ centers[np.arange(len(rows)), :, likeliest].T
+        cells[:, rows] += lacking * expected
+        return cells
+
+    def rough_labels(self, Z: Array) -> Array:
+        """Return the nearest group of the rough mixture, for rows in working coordinates."""
+        q, (_, means, covariance) = self.n_factors, self.rough
+        scores = (self.axes[0] + Z.T * self.axes[1])[:, :q]
+        pulls = np.linalg.solve(covariance[:q, :q], means[:, :q].T)
+        return (scores @ pulls - (means[:, :q].T * pulls).sum(axis=0) / 2).argmax(axis=1)
+
+    def unscaled(self, parts: Parts) -> Array:
+        """Return the first scores and the remainder, shape (n_factors + 1, n), in noise units."""
+        sizes, dimensions = self._sizes(parts)
+        # Few cells say little of the size, so it is held near the usual one.
+        usual = self.axes[0][-1] if self.axes else 0.0
+        shares = np.sqrt(dimensions / self._dimension) if self.axes else 1.0
+        remainders = usual + (sizes * self.remainder_unit - usual) * shares
+        return np.r_[parts.scores[: self.n_factors], [remainders]]
+
+    def transform(self, Z: Array, missing: Array | None) -> tuple[Array, Array, Array | None]:
+        """Return working coordinates, the mask of rows with a wild cell, and the missing axes."""
+        parts, (center, scale, _, _) = self.parts(Z, missing), self.axes
+        unscaled = self.unscaled(parts)
+        unknown = np.tile(parts.n_cells == 0, (len(scale), 1))
+        unknown[-1] |= unscaled[-1] < self.least_remainder
+        working = np.where(unknown, 0.0, (unscaled - center[:, None]) / scale[:, None])
+        return working, parts.peaks > self.highest_peak, unknown if unknown.any() else None
+
+    def log_slopes(self, Z: Array, missing: Array | None, scale: Array) -> Array:
+        """Return what turns a log density of ``unscaled`` rows into one in the columns' ``scale``.
+
+        The residual is uniform on the sphere that has its size.
+        """
+        parts, log_units = self.parts(Z, missing), np.log(self.noise * scale)
+        sizes, dimensions = self._sizes(parts)
+        sizes = np.maximum(sizes, self.least_remainder / self.remainder_unit)
+        slopes = gammaln(dimensions / 2) - dimensions / 2 * np.log(np.pi * dimensions * sizes**3)
+        slopes += np.log(sizes * self.remainder_unit / 3)
+        slopes -= np.log(self.variances[self.n_factors :]).sum() / 2
+        slopes -= log_units.sum() if missing is None else log_units @ ~missing
+        return np.where(parts.n_cells > 0, slopes, 0.0)
+
+    @property
+    def _dimension(self) -> int:
+        return len(self.noise) - self.n_factors
+
+    @property
+    def remainder_unit(self) -> float:
+        """What gives the cube root of a mean of squares a deviation of 1 (Wilson and Hilferty)."""
+        return float(3 * np.sqrt(self._dimension / 2))
+
+    def _sizes(self, parts: Parts) -> tuple[Array, Array]:
+        """Return the cube root of each row's mean square outside the first scores, and how many."""
+        others = slice(self.n_factors, None)
+        squares = parts.squares + (1 / self.variances[others]) @ parts.scores[others] ** 2
+        dimensions = np.maximum(parts.n_cells - self.n_factors, 1)
+        return np.maximum(np.cbrt(squares / dimensions), RARE), dimensions
+
+    @property
+    def loadings(self) -> Array:
+        """How the standardised columns move with each score, shape (r, d)."""
+        return self.noise[:, None] * self.directions
+
+    def restore_means(self, means: Array) -> Array:
+        """Return working means in the standardised columns."""
+        scores = (self.axes[0] + means * self.axes[1])[:, :-1]
+        return self.center + scores @ self.loadings[:, : self.n_factors].T
+
+    def signals(self, covariances: Array) -> Array:
+        """Return working covariances as those of all scores less the noise, shape (k, d, d)."""
+        q, scale = self.n_factors, self.axes[1][:-1]
+        if covariances.ndim == 2:
+            covariances = covariances[:, :, None] * np.eye(q + 1)
+        totals = np.tile(np.diag(self.variances), (len(covariances), 1, 1))
+        totals[:, :q, :q] = covariances[:, :q, :q] * np.outer(scale, scale)
+        spectra, axes = np.linalg.eigh(totals)
+        return axes * np.maximum(spectra - 1, 0.0)[:, None] @ axes.swapaxes(1, 2)
+
+    def new_row_spreads(self, means: Array) -> Array:
+        """Return what lets Gaussians with these working means hold new rows too, shape (k, a, a).
+
+        A training row has turned each direction toward itself. So a new one has smaller scores,
+        and a larger remainder (Lee, Zou and Wright, 2010).
+        """
+        center, scale, _, _ = self.axes
+        shrinkage = np.minimum(len(self.noise) / (self.n_rows * self.variances), 1.0)
+        growth = 2 * (len(self.variances) + 2) / (3 * self.n_rows)  # the centre and noise count
+        shifts = np.r_[-shrinkage[: self.n_factors], growth] * (center / scale + means)
+        errors = (shifts / 3)[:, :, None] ** 2 * np.eye(len(scale))  # that is only a first order
+        return shifts[:, :, None] * shifts[:, None] + errors
+
+    def draw(self, working: Array, rng: np.random.RandomState) -> Array:
+        """Return standardised rows, shape (n, r), with these working coordinates."""
+        rest = rng.standard_normal((len(working), len(self.noise)))
+        scores = rest @ self.directions
+        rest -= scores @ self.directions.T
+        scores[:, : self.n_factors] = 0.0
+        sizes = (self.axes[0] + working * self.axes[1])[:, -1].clip(0.0) / self.remainder_unit
+        stretch = self._dimension * sizes**3 / ((rest**2).sum(axis=1) + (scores**2).sum(axis=1))
+        rest += scores * np.sqrt(self.variances) @ self.directions.T
+        return self.restore_means(working) + np.sqrt(stretch)[:, None] * rest * self.noise
+
+
+def lost_information(directions: Array, missing: Array) -> Array:
+    """Return what the missing cells of each row, (n, r), would have told of the scores."""
+    d = directions.shape[1]
+    lost = np.zeros((len(missing), d, d))
+    for row, lacking in zip(lost, missing, strict=True):
+        row[:] = directions[lacking].T @ directions[lacking]
+    return lost
