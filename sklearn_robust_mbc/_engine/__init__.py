@@ -7,6 +7,7 @@ from ._distinct import DistinctRows
 from ._training_set import FitOptions, TrainingSet, even_sample, thinned
 from ._wide import MOST_DIRECTIONS, with_factors
 from .coordinates import (
+    RARE,
     ColumnTypes,
     Coordinates,
     Declared,

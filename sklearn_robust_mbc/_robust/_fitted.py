@@ -35,7 +35,7 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
     _outlier_share_: float
     _reach_: Array
     _cell_limits_: Array | None
-    _conflicts_: tuple[Array, Array, Array, float] | None
+    _conflicts_: tuple[Any, ...] | None
     _ranking_: dict[str, Any] | None
     _law_: tuple[Array, float, Array, bool]
     _outlier_density_: dict[str, Array]

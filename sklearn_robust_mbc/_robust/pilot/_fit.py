@@ -17,6 +17,7 @@ from ..verdicts import (
     row_tails,
 )
 from ._masking import masked_group
+from ._mistakes import shared_mistake
 from ._noise import needs_noise, retest
 from ._status import Status, status_by_noise
 
@@ -59,7 +60,9 @@ def fit_pilot(request: FitRequest) -> Pilot:
 
     # 1. Fit the mixture, and keep its noise component only if that holds outliers.
     start = selected.moments
-    if found := masked_group(some, selected, request.bound or 0):
+    if found := masked_group(some, selected, request.bound or 0) or shared_mistake(
+        request, some, selected
+    ):
         group, start = found
         forced[fitted] = group
         fitted = fitted & ~forced

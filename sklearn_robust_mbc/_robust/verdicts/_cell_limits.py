@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ..._engine import EM, FARTHEST_CELL, WorkingRows
-from ..._support import TINY, Array, blocks
+from ..._support import HUGE, TINY, Array, blocks
 from ._distance_law import NEW_ROW_TAIL
 
 
@@ -34,7 +34,8 @@ def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
         deviations = np.sqrt(np.maximum(variances, em.settings.floor[axes]))
         reach = np.maximum(by_chance, FARTHEST_CELL) * np.maximum(deviations, steps[axes] / 2)
         limits[:, axes] = means[:, axes].min(axis=0) - reach, means[:, axes].max(axis=0) + reach
-    return limits
+    # Factors have a limit of their own, on the cells that they are made of.
+    return limits + np.array([[-HUGE], [HUGE]]) * em.settings.has_factors
 
 
 def beyond_limits(rows: WorkingRows, limits: Array) -> Array:

@@ -15,7 +15,7 @@ from ..._support import TINY, Array
 _SIGNIFICANCE = 0.05
 # To mend a cell costs less than to lose a row, so it takes less evidence.
 _SIGNIFICANCE_OF_CELL = 0.15
-# Added to each count, so that a level's absence says little where few were expected.
+# At most this is added to a count, so that an absence says little where few were expected.
 _HALF_ROW = 0.5
 
 
@@ -26,6 +26,7 @@ class LevelConflicts(NamedTuple):
     expected: Array  # (k, L)
     varies: Array  # (c,) the columns that differ between the components
     limit: float  # the most conflict that an inlier has
+    least: Array | float = _HALF_ROW  # (k, L) what has been added to both counts
 
     @classmethod
     def of(cls, em: EM) -> "LevelConflicts | None":
@@ -33,13 +34,16 @@ class LevelConflicts(NamedTuple):
         prior, counts = em.level_prior, em.next_moments.level_counts
         if prior is None or counts is None or not prior.varies.any():
             return None
-        n_parts = prior.varies.sum() + 1
-        return cls(
-            counts + prior.pseudo_counts + _HALF_ROW,
-            prior.expected_counts(counts) + _HALF_ROW,
-            prior.varies,
-            float(np.log(n_parts / _SIGNIFICANCE)),
+        # Among many components each level is rare, and yet nearly all of its rows may be in one.
+        n_alone = (counts * (counts < 1 + _HALF_ROW)).sum(axis=0)
+        n_rows = np.minimum(counts.sum(axis=0), em.counts[:, None]) + TINY
+        expected = prior.expected_counts(counts)
+        least = np.minimum(
+            expected * np.maximum(n_alone - _HALF_ROW, _HALF_ROW) / n_rows, _HALF_ROW
         )
+        lent = prior.pseudo_counts - prior.levels.frequencies  # the weakest prior lends nothing
+        limit = float(np.log((prior.varies.sum() + 1) / _SIGNIFICANCE))
+        return cls(counts + lent + least, expected + least, prior.varies, limit, least)
 
     @property
     def cell_limit(self) -> float:
@@ -51,7 +55,7 @@ class LevelConflicts(NamedTuple):
 
         One row is taken from each count, so that a training row cannot vouch for its own level.
         """
-        others = np.maximum(self.observed - 1, _HALF_ROW)
+        others = np.maximum(self.observed - 1, self.least)
         sizes = np.diff(starts, append=others.shape[1])
         return np.log(others / self.expected) * self.varies.repeat(sizes)
 
@@ -66,7 +70,8 @@ class LevelConflicts(NamedTuple):
 
         def log_ratios(column: int) -> Array:
             codes = levels.codes[column]
-            others = np.maximum(self.observed[:, codes] - own, _HALF_ROW)
+            least = np.broadcast_to(self.least, self.observed.shape)[:, codes]
+            others = np.maximum(self.observed[:, codes] - own, least)
             return np.log(others / self.expected[:, codes]) * (codes >= 0)
 
         columns: list[int] = np.flatnonzero(self.varies).tolist()

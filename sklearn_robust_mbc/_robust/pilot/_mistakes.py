@@ -1,0 +1,63 @@
+"""A mistake that several rows share, such as pounds for kilograms, and that has won a Gaussian."""
+
+import numpy as np
+
+from ..._engine import (
+    CLUMP,
+    EM,
+    RARE,
+    Gaussians,
+    Moments,
+    SelectedMixture,
+    TrainingSet,
+    diagonals,
+    union_moments,
+)
+from ..._support import Array
+from ...mixture import FitRequest
+
+# A larger share of the rows is a cluster. It is a little over 3%, since the counts are soft.
+_MOST_SHARED = 0.035
+# With fewer columns, too little is left of a row to say where it belongs.
+_FEWEST_COLUMNS = 3
+
+
+def shared_mistake(
+    request: FitRequest, training: TrainingSet, selected: SelectedMixture
+) -> tuple[Array, Moments] | None:
+    """Return the mask of such rows, and the moments of the other components."""
+    counts = selected.moments.counts
+    is_small = (counts <= _MOST_SHARED * training.size) & (counts < RARE * counts.max())
+    has_columns = len(training.Z) >= _FEWEST_COLUMNS and training.coordinates.factors is None
+    if request.sizes or not (has_columns and is_small.any()):
+        return None
+    em = training.start(selected.model, selected.moments, noise=True).step()
+    is_mistake = is_small & _differs_in_one_column(em, ~is_small)
+    group = np.isin(em.inlier_labels(), np.flatnonzero(is_mistake))
+    is_allowed = 0 < training.weights.mass[group].sum() <= (request.bound or 0)
+    if not is_allowed or np.count_nonzero(~is_mistake) < request.fewest:
+        return None
+    return group, selected.moments.take(~is_mistake)
+
+
+def _differs_in_one_column(em: EM, is_large: Array) -> Array:
+    """Return the mask of the components that differ from the large ones in only one column."""
+    gaussians, p = em.gaussians, em.rows.n_features
+    # The rows may come from one large component, or from all.
+    large = gaussians.take(is_large)
+    mean, covariance = union_moments(*large[:3])
+    means, covariances = np.r_[large.means, [mean]], np.r_[large.covariances, [covariance]]
+    whiteners = Gaussians.build(np.ones(len(means)), means, covariances).whiteners
+    whiteners = whiteners[:, :, None] * np.eye(p) if em.rows.diagonal else whiteners
+    precisions = whiteners.swapaxes(1, 2) @ whiteners
+
+    steps = gaussians.means - means[:, None]  # (large, k, p)
+    pulls = steps @ precisions
+    of_one = (pulls**2 / diagonals(precisions)[:, None]).max(axis=2)
+    of_others = (steps * pulls).sum(axis=2) - of_one
+    if em.level_prior is not None:
+        of_others += 2 * em.level_prior.levels.divergences(gaussians).sum(axis=0)[:, is_large].min(
+            axis=1
+        )
+    by_chance = 1 + 2 * p / em.counts
+    return ((of_one > CLUMP**2) & (of_others < by_chance)).any(axis=0)
