@@ -18,8 +18,8 @@ class OutlierMBC(TrimmingEstimator):
 
     After each removal the mixture is refitted, and each cluster's Mahalanobis distances
     are compared with the Beta law that they follow in Gaussian data. The number of
-    outliers is read from where the two agree best [1]_. :meth:`score_samples` is the
-    log density of the clean mixture.
+    outliers is read from where the two agree best [1]_. :meth:`score_samples` is based on
+    the log density of the clean mixture, which ``mixture_.score_samples`` gives.
 
     Parameters
     ----------

@@ -22,7 +22,7 @@ from sklearn_robust_mbc.datasets import load_penguins
 
 from .helpers import bound_may_bind, every_clusterer_slowly, first_then_slowly, mixed_table
 
-COLUMNS = ["row", "column", "value", "expected", "low", "high", "cluster", "p_value"]
+COLUMNS = ["row", "column", "value", "expected", "low", "high", "cluster", "p_value", "reason"]
 
 
 def correlated(n=900, p=6, seed=0):
@@ -160,7 +160,7 @@ def test_other_frames_keep_their_types(convert):
     report = cleaner.report(frame)
     assert type(report) is type(frame)
     assert np.sort(report["row"]).tolist() == [1, 2, 3]
-    assert cleaner.report(frame[10:20]).shape == (0, 8)
+    assert cleaner.report(frame[10:20]).shape == (0, 9)
 
 
 def test_imputed_cells_are_values_that_their_columns_can_hold():
@@ -199,6 +199,7 @@ def test_the_report_of_a_cleaner():
         assert line.expected == pytest.approx(cleaned.loc[line.row, line.column])
     assert_array_equal(report.cluster, CLEANER.estimator_.labels_[1:4])
     assert report.p_value.is_monotonic_increasing
+    assert set(report.reason) == {"contradicts row"}
 
 
 def test_the_report_of_a_clusterer_follows_explain():
@@ -210,7 +211,8 @@ def test_the_report_of_a_clusterer_follows_explain():
     assert list(report) == COLUMNS
     assert (report["row"].tolist(), report["column"].tolist()) == ([7, 3], [2, 0])
     expected, spread = why.expected[[0, 1], [2, 0]], why.spread[[0, 1], [2, 0]]
-    assert_allclose([report["low"], report["high"]], norm.interval(0.95, expected, spread))
+    widths = (report["high"] - report["low"]) / (2 * norm.ppf(0.975) * spread)
+    assert ((widths > 1) & (widths < 1.03)).all()  # the estimates have errors of their own
     assert_allclose([report["expected"], report["p_value"]], [expected, why.p_value])
 
 

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine import DistinctRows
+from .._engine import DistinctRows, Totals
 from .._outlier_mbc import OutlierMBC
-from .._robust import CellLines, RobustMixture, column_model, judging_density, likely_ranges
+from .._robust import CellLines, RobustMixture, cluster_laws, clusters_of, judging_density, reasons
 from .._support import (
     Array,
     MigrationMixin,
@@ -21,8 +21,9 @@ from .._support import (
     codec_of,
     in_container_of,
     indexable,
+    level_numbers,
+    levels_by_column,
     output_library,
-    take_rows,
     validate_table,
     validate_weights,
     whole_columns,
@@ -30,12 +31,11 @@ from .._support import (
 )
 from ..mixture import copy_columns
 from ._judge import CellJudge, Verdicts
+from ._mender import Domains, Mender, Repairs
 from ._start import sparse_cells
 
 # With a larger share of wrong cells, too few rows are clean for a fit that drops whole rows.
 _FEW_WRONG = 0.02
-# A column of whole numbers may keep this share of fractions, as some wrong cells are missed.
-_MOST_MISSED = 0.05
 
 
 class CellCleaner(
@@ -135,7 +135,8 @@ class CellCleaner(
         X, wrong = indexable(X, values, self), self._judge_by(first, values, distinct)
 
         # 2. If many are wrong, they have bent that fit. So fit without them, and judge again.
-        if (share := CellJudge(*self._judge_).wrong_share) > _FEW_WRONG:
+        judge = CellJudge(*self._judge_)
+        if (share := judge.wrong_share + judge.slip_share) > _FEW_WRONG:
             doubted = (wrong | sparse_cells(values, distinct, share)) & ~self.is_categorical_
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
@@ -144,7 +145,7 @@ class CellCleaner(
             wrong = self._judge_by(second, values, distinct)
 
         # 3. Cluster the rows without their wrong cells.
-        self.cell_mask_, self.estimator_ = wrong, first
+        self.estimator_ = first
         progress.note(f"{wrong.sum()} wrong cells in {wrong.any(axis=1).sum()} rows")
         if wrong.any():
             table = self._without(X, values, wrong, distinct)
@@ -153,9 +154,9 @@ class CellCleaner(
             for each in caught:
                 warnings.warn(each.message, stacklevel=4)
         self.feature_types_ = self.estimator_.feature_types_
-        self._domains_ = _domains(
-            np.where(wrong, np.nan, values)[distinct.examples], list(self._clocks_)
-        )
+        right = np.where(wrong, np.nan, values)[distinct.examples]
+        self._domains_ = tuple(Domains.of(right, list(self._clocks_)))
+        self.cell_mask_ = self._repairs(X)[1].wrong
 
     def _cluster(self, X: Any, weights: ArrayLike | None, progress: Progress, name: str) -> Any:
         """Return a fitted clone of the estimator."""
@@ -167,8 +168,12 @@ class CellCleaner(
 
     def _judge_by(self, fitted: Any, values: Array, distinct: DistinctRows) -> Array:
         """Judge cells by a clusterer from now on; return the mask of the wrong ``values``."""
-        judge = CellJudge.fit(*judging_density(fitted), distinct.reduce(values), distinct.weights)
+        (density, level_limit), rows = judging_density(fitted), distinct.reduce(values)
+        (numeric,) = np.nonzero(~self.is_categorical_ & (fitted.feature_types_ != "ignored"))
+        totals = Totals.of(density.coordinates).with_rare_parts(rows, numeric)
+        judge = CellJudge.fit(density, level_limit, totals.without_kept(rows), distinct.weights)
         self._judge_: tuple[Any, ...] = tuple(judge)
+        self._totals_: tuple[Array, ...] = tuple(totals)
         return self._verdicts(values).wrong
 
     def _without(self, X: Any, values: Array, cells: Array, distinct: DistinctRows) -> Any:
@@ -177,10 +182,35 @@ class CellCleaner(
         return in_container_of(X, np.where(cells, np.nan, values), cells, codec_of(self))
 
     def _verdicts(self, values: Array) -> Verdicts:
-        return CellJudge(*self._judge_).verdicts(values)
+        """Judge the cells. A total that holds is as wrong as its worst part, and no more."""
+        totals = Totals(*self._totals_)
+        log_odds, p_values = CellJudge(*self._judge_).verdicts(totals.without_kept(values))
+        for j, members, is_kept in zip(
+            totals.columns, totals.members, totals.kept(values).T, strict=True
+        ):
+            log_odds[is_kept, j] = log_odds[is_kept][:, members].max(axis=1)
+            p_values[is_kept, j] = p_values[is_kept][:, members].min(axis=1)
+        return Verdicts(log_odds, p_values)
+
+    def _mender(self, X: ArrayLike) -> Mender:
+        is_whole, low, high = self._domains_
+        domains = Domains(is_whole | whole_columns(X, self.n_features_in_), low, high)
+        levels = zip(levels_by_column(self.estimator_).items(), self.categories_, strict=True)
+        renumbering = {j: level_numbers(last, first, j) for (j, last), first in levels}
+        totals = Totals(*self._totals_)
+        return Mender(*cluster_laws(self.estimator_), totals, domains, self._verdicts, renumbering)
+
+    def _repairs(self, X: ArrayLike, imputes: bool = True) -> tuple[Array, Repairs]:
+        """Return the cells of some rows as ``estimator_`` reads them, and their repairs."""
+        check_is_fitted(self)
+        as_judged = validate_table(self, X, reset=False)
+        values = validate_table(self.estimator_, X, reset=False)
+        return values, self._mender(X).repair(values, as_judged, imputes)
 
     def transform(self, X: ArrayLike) -> Any:
         """Replace the wrong cells. Each row is judged on its own.
+
+        A total or a copy that held still holds, and a second call changes nothing more.
 
         Parameters
         ----------
@@ -194,26 +224,13 @@ class CellCleaner(
             A column of whole numbers gets whole numbers, and one that had no negative value
             gets none. Columns keep their types, unless a type cannot hold an empty cell.
         """
-        wrong = wrong_cells(self, X)
-        values = np.where(wrong, np.nan, validate_table(self.estimator_, X, reset=False))
-        changed = wrong
-        if self.replace == "impute":
-            empty, values = np.isnan(values), self._filled(X, values)
-            changed = empty & ~np.isnan(values)  # an ignored column stays as it is
+        given, (values, wrong, _) = self._repairs(X, imputes=self.replace == "impute")
+        changed = wrong | (np.isnan(given) & ~np.isnan(values))  # an ignored column stays as it is
         codec = codec_of(self.estimator_)
         cleaned = in_container_of(X, values, changed, codec)
         if isinstance(cleaned, list):  # the next step of a pipeline expects an array
             return np.array(cleaned, dtype=object if codec.columns else float)
         return as_output(cleaned, self.get_feature_names_out(), output_library(self))
-
-    def _filled(self, X: ArrayLike, values: Array) -> Array:
-        """Return rows with each empty cell at the expected value that its column can hold."""
-        is_whole, low, high = self._domains_
-        expected = column_model(self.estimator_).impute(values)
-        possible = expected.clip(low, high)
-        is_whole = is_whole | whole_columns(X, self.n_features_in_)
-        possible[:, is_whole] = possible[:, is_whole].round()
-        return np.where(np.isnan(values) & ~self.is_categorical_, possible, expected)
 
     def report(self, X: ArrayLike) -> Any:
         """List the wrong cells, worst first.
@@ -238,24 +255,22 @@ class CellCleaner(
                 The row's likeliest cluster, given its other cells.
             p_value
                 The chance that a right cell is as extreme.
+            reason
+                As in the clusterers' reports. The lines that are only ``"extreme"`` come last.
         """
-        check_is_fitted(self)
-        estimator, verdicts = self.estimator_, self._verdicts(validate_table(self, X, reset=False))
-        (rows,) = np.nonzero(verdicts.wrong.any(axis=1))
-        wrong, all_values = verdicts.wrong[rows], validate_table(estimator, X, reset=False)
-        values, codec = all_values[rows], codec_of(estimator)
-        emptied = np.where(wrong, np.nan, values)
-        clusters = rows[:0]
-        if len(rows):
-            some = take_rows(indexable(X, all_values, self), rows)
-            table = in_container_of(some, emptied, wrong, codec)
-            clusters = estimator.predict_proba(table).argmax(axis=1)
+        given, (cleaned, all_wrong, verdicts) = self._repairs(X)
+        (rows,), mender = np.nonzero(all_wrong.any(axis=1)), self._mender(X)
+        wrong, values, expected = all_wrong[rows], given[rows], cleaned[all_wrong]
+        known = mender.known(values, wrong)
+        clusters = clusters_of(self.estimator_, np.where(wrong, np.nan, values))
+        why = reasons(mender.density, mender.totals, values, known, wrong)
 
         i, j = np.nonzero(wrong)
-        low, high = likely_ranges(column_model(estimator), values, wrong)
-        expected, p_values = self._filled(X, emptied)[i, j], verdicts.p_values[rows[i], j]
-        lines = CellLines(rows[i], j, values[i, j], expected, low, high, clusters[i], p_values)
-        return lines.worst_first(verdicts.log_odds[rows[i], j]).as_table(X, codec)
+        ranges, p_values = mender.ranges(values, wrong, expected), verdicts.p_values[all_wrong]
+        lines = CellLines(rows[i], j, values[wrong], expected, *ranges, clusters[i], p_values, why)
+        return lines.worst_first(verdicts.log_odds[all_wrong]).as_table(
+            X, codec_of(self.estimator_)
+        )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -266,17 +281,4 @@ class CellCleaner(
 
 def wrong_cells(cleaner: CellCleaner, X: ArrayLike) -> Array:
     """Return the mask of the cells of some rows that a fitted cleaner takes for wrong."""
-    check_is_fitted(cleaner)
-    values = validate_table(cleaner, X, reset=False)
-    return cleaner._verdicts(values).wrong  # noqa: SLF001, as this module owns the class
-
-
-def _domains(values: Array, dates: list[int]) -> tuple[Array, Array, Array]:
-    """Return whether each column holds whole numbers, and the least and the most it can hold."""
-    # Zeros are not counted, or a mostly zero measurement would pass for a count.
-    is_whole = (values % 1 > 0).sum(axis=0) <= _MOST_MISSED * (np.abs(values) > 0).sum(axis=0)
-    is_whole[dates] = False  # their clock rounds them, and later ones will come
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    is_bounded = is_whole & ~np.isnan(low)
-    floor = np.where(low >= 0, 0.0, -np.inf)
-    return is_whole, np.where(is_bounded, low, floor), np.where(is_bounded, high, np.inf)
+    return cleaner._repairs(X)[1].wrong  # noqa: SLF001, as this module owns the class

@@ -1,29 +1,39 @@
 """How likely a cell is to be wrong, given the rest of its row.
 
-A share of all numbers is wrong, and those follow a wide law. A right one follows the mixture's
-law given the row's unsuspected cells. Real columns are skewed and heavy-tailed, so that law is
-Student's t, with a scale and degrees of freedom for each side of each column. These and the
-share are estimated together, by maximum likelihood.
+A small share of all numbers has a moved decimal point, and another is wrong in any other way and
+follows a wide law. A right one follows the mixture's law given the row's unsuspected cells. Real
+columns are skewed and heavy-tailed, so that law is Student's t, with a scale and degrees of freedom
+for each side of each column, and it is wider in a row that is off throughout. The laws and the
+shares are estimated together.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit, gammaln, logit, stdtr
+from scipy.special import gammaln, logit, softmax, stdtr
 
-from .._engine import ColumnModel, Density, RowWeights, log_sum, thinned
+from .._engine import (
+    FARTHEST_CELL,
+    CellMixtures,
+    ColumnModel,
+    Density,
+    RowWeights,
+    log_sum,
+    thinned,
+)
 from .._robust import suspect_cells, wrong_log_density
-from .._support import TINY, Array
-from ._migration import add_stored_exceptions
+from .._support import HUGE, TINY, Array
+from ._migration import STORED_BIAS, add_stored_exceptions
 
 # The laws that a side of a column chooses from.
 _DOFS, _SCALES = map(np.ravel, np.meshgrid(np.geomspace(1, 50, 9), np.geomspace(0.7, 1.5, 5)))
 # This law finds the component that a cell belongs to, before its column has one.
 _FIRST_DOF = 5.0
+_SLIPS = 10, 0.1
+# A row's other cells tell of its spread as under that law, each with at most this squared score.
+_MOST_SQUARE = 16.0
 # A number is suspected if it is this much likelier as a wrong one, in logs.
 _SUSPICION = 1.0
-# A wrong cell that stays harms a fit more than a right one that is replaced by its expected value.
-_LEAST_CHANCE = 1 / 3
 # The share of wrong cells and the laws are estimated in turn, from this start.
 _FIRST_SHARE, _N_ROUNDS = 0.01, 10
 # That holds each cell under every law, so a sample bounds the memory.
@@ -36,10 +46,15 @@ class Verdicts(NamedTuple):
     log_odds: Array  # of being wrong; minus infinity unless the cell is suspected
     p_values: Array  # the chance that a right cell is as extreme
 
+    @classmethod
+    def none(cls, shape: tuple[int, ...]) -> "Verdicts":
+        """Return the verdicts of a table in which no cell is suspected."""
+        return cls(np.full(shape, -np.inf), np.ones(shape))
+
     @property
     def wrong(self) -> Array:
-        """The mask of the cells that are likely enough to be wrong."""
-        return self.log_odds > logit(_LEAST_CHANCE)
+        """The mask of the cells that are likelier wrong than right."""
+        return self.log_odds > 0
 
 
 class _Residuals(NamedTuple):
@@ -49,6 +64,15 @@ class _Residuals(NamedTuple):
     scores: Array  # a number's distance from its likeliest component, in deviations; else NaN
     # The log-likelihood ratio of wrong to right, but for the density of the score itself.
     offsets: Array
+    slips: Array  # the same for a moved decimal point
+
+
+class _Fit(NamedTuple):
+    """The laws of the right cells, and the shares of the two kinds of wrong ones."""
+
+    laws: Array
+    shares: list[float]
+    log_likelihood: float  # over that of cells that are all wrong
 
 
 class CellJudge(NamedTuple):
@@ -59,6 +83,9 @@ class CellJudge(NamedTuple):
     laws: Array  # (2, 2, p) the degrees of freedom and the scales, of each column's two sides
     wrong_share: float
     stored_exceptions: tuple[Array, ...] = ()  # see ``_migration``
+    slip_share: float = 0.0
+    bias: float = STORED_BIAS  # added to the log odds
+    row_dof: float = HUGE  # the fewer, the more a row's other cells say of its spread
 
     @classmethod
     def fit(
@@ -66,54 +93,94 @@ class CellJudge(NamedTuple):
     ) -> "CellJudge":
         """Estimate the laws and the share of wrong cells, on the distinct rows of a table."""
         model = ColumnModel(density)
-        judge = cls(density.to_builtins(), level_limit, np.empty(0), _FIRST_SHARE)
+        judge = cls(density.to_builtins(), level_limit, np.empty(0), _FIRST_SHARE, bias=0.0)
         places = np.nan_to_num(model.standardized(X)).T
         rows, weights = thinned(places, weights, max(_MAX_CELLS // X.shape[1], 1000))
-        laws, share = _fit_laws(judge._residuals(model, X[rows]), weights.mass)
-        return judge._replace(laws=laws, wrong_share=share)
+        residuals = judge._residuals(model, X[rows])
+        # Where many cells are wrong, a row with several is no wider for that.
+        fits = {
+            dof: _fit_laws(_widened(residuals, dof), weights.mass) for dof in (_FIRST_DOF, HUGE)
+        }
+        row_dof = max(fits, key=lambda dof: fits[dof].log_likelihood)
+        laws, (wrong_share, slip_share), _ = fits[row_dof]
+        return judge._replace(
+            laws=laws, wrong_share=wrong_share, slip_share=slip_share, row_dof=row_dof
+        )
 
     def verdicts(self, X: Array) -> Verdicts:
         """Judge the cells of some rows, each row on its own."""
         model = ColumnModel(Density.from_builtins(self.density))
-        suspected, scores, offsets = self._residuals(model, X)
-        verdicts = Verdicts(np.full(X.shape, -np.inf), np.ones(X.shape))
+        suspected, scores, offsets, slips = _widened(self._residuals(model, X), self.row_dof)
+        verdicts = Verdicts.none(X.shape)
 
         i, j = np.nonzero(suspected & ~np.isnan(scores))
         dofs, scales = self.laws[:, (scores[i, j] > 0).astype(np.intp), j]
         if_right = _log_student(scores[i, j], dofs, scales)
-        verdicts.log_odds[i, j] = logit(self.wrong_share) + offsets[i, j] - if_right
-        verdicts.p_values[i, j] = 2 * stdtr(dofs, -np.abs(scores[i, j]) / scales)
+        log_odds = np.array([offsets[i, j], slips[i, j]]) + logit(
+            [[self.wrong_share], [self.slip_share]]
+        )
+        verdicts.log_odds[i, j] = np.logaddexp(*log_odds) - if_right
+        # A value can be ordinary in a cluster that its row is not in. Then Markov's bound holds.
+        bounds = np.exp(np.minimum(if_right - offsets[i, j], 0.0))
+        tails = 2 * stdtr(dofs, -np.abs(scores[i, j]) / scales)
+        verdicts.p_values[i, j] = np.minimum(tails, bounds)
 
         # The others are levels, whose offset is their conflict, and values that cannot be.
         others = suspected & np.isnan(scores)
         verdicts.log_odds[others] = offsets[others] - np.nan_to_num(self.level_limit, posinf=0.0)
-        verdicts.p_values[others] = np.exp(-offsets[others])
-        return verdicts
+        verdicts.p_values[others] = np.exp(-offsets[others].clip(0.0))
+        return verdicts._replace(log_odds=verdicts.log_odds + self.bias)
 
     def _residuals(self, model: ColumnModel, X: Array) -> _Residuals:
         thresholds = np.full(X.shape[1], _SUSPICION)
         thresholds[model.categorical] = self.level_limit
         suspected = suspect_cells(model, X, thresholds)
-        residuals = _Residuals(suspected, np.full(X.shape, np.nan), np.full(X.shape, np.inf))
+        residuals = _Residuals(
+            suspected, *np.multiply.outer([np.nan, np.inf, -np.inf], np.ones(X.shape))
+        )
         _add_numbers(residuals, model, X)
         _add_levels(residuals, model, X)
-        add_stored_exceptions(*residuals, model, X, self.stored_exceptions)
+        add_stored_exceptions(*residuals[:3], model, X, self.stored_exceptions)
         return residuals
 
 
 def _add_numbers(residuals: _Residuals, model: ColumnModel, X: Array) -> None:
     visible, cells = np.where(residuals.suspected, np.nan, X), model.standardized(X)
     cells[model.impossible(X)[:, model.varying]] = np.nan
-    for rows, (log_shares, centers, variances) in model.mixtures(visible):
+    moved = [model.times(X, factor) for factor in _SLIPS]
+    for rows, mixtures in model.mixtures(visible):
         is_empty, place = np.isnan(cells[rows]), np.ix_(rows, model.varying)
-        scores = (np.where(is_empty, 0.0, cells[rows]) - centers) / np.sqrt(variances)
-        terms = log_shares - np.log(variances) / 2 + _log_student(scores, _FIRST_DOF)
+        scores, terms = _under_each(np.nan_to_num(cells[rows]), mixtures)
         best = np.take_along_axis(scores, terms.argmax(axis=0)[None], axis=0)[0]
         if_right = log_sum(terms) - _log_student(best, _FIRST_DOF)
+        if_moved = [
+            log_sum(_under_each(at[rows], mixtures)[1]) + slopes[rows] for at, slopes in moved
+        ]
         residuals.scores[place] = np.where(is_empty, np.nan, best)
         residuals.offsets[place] = np.where(
             is_empty, np.inf, wrong_log_density(cells[rows]) - if_right
         )
+        residuals.slips[place] = np.logaddexp(*if_moved) - np.log(len(_SLIPS)) - if_right
+
+
+def _under_each(cells: Array, mixtures: CellMixtures) -> tuple[Array, Array]:
+    """Return the cells' scores under each component, and their weighted log densities."""
+    log_shares, centers, variances = mixtures
+    scores = (cells - centers) / np.sqrt(variances)
+    return scores, log_shares - np.log(variances) / 2 + _log_student(scores, _FIRST_DOF)
+
+
+def _widened(residuals: _Residuals, dof: float) -> _Residuals:
+    """Measure each score in the spread of its row's other cells, as a multivariate t law does."""
+    squares = np.nan_to_num(np.minimum(residuals.scores**2, _MOST_SQUARE) - 1)
+    n_others = np.count_nonzero(~np.isnan(residuals.scores), axis=1, keepdims=True) - 1
+    excess = (squares.sum(axis=1, keepdims=True) - squares) / (dof + n_others)
+    log_spreads = np.log1p(excess) / 2
+    log_spreads *= ~np.isnan(residuals.scores)
+    suspected, scores, offsets, slips = residuals
+    return _Residuals(
+        suspected, scores * np.exp(-log_spreads), offsets + log_spreads, slips + log_spreads
+    )
 
 
 def _add_levels(residuals: _Residuals, model: ColumnModel, X: Array) -> None:
@@ -124,25 +191,37 @@ def _add_levels(residuals: _Residuals, model: ColumnModel, X: Array) -> None:
         residuals.offsets[rows, j] = -laws.log_density[:, j]
 
 
-def _fit_laws(residuals: _Residuals, mass: Array) -> tuple[Array, float]:
-    """Return the likeliest law for each side of each column, and the share of wrong numbers."""
+def _fit_laws(residuals: _Residuals, mass: Array) -> _Fit:
+    """Return the likeliest law for each side of each column, and the shares of wrong numbers."""
     n_columns = residuals.scores.shape[1]
     i, j = np.nonzero(~np.isnan(residuals.scores))
-    scores, if_wrong, mass = residuals.scores[i, j], residuals.offsets[i, j], mass[i]
+    scores, mass = residuals.scores[i, j], mass[i]
     sides = (scores > 0) * n_columns + j
     if_right = _log_student(scores, _DOFS[:, None], _SCALES[:, None])
-    top = np.maximum(if_right.max(axis=0), if_wrong)
+    if_wrong = np.array([residuals.offsets[i, j], residuals.slips[i, j]])
+    top = np.maximum(if_right.max(axis=0), if_wrong.max(axis=0))
     right, wrong = np.exp(if_right - top), np.exp(if_wrong - top)
 
-    share = _FIRST_SHARE
+    # A tail must show among the nearer cells, or a mistake that many share would pass for one.
+    near_mass = mass * (np.abs(scores) < FARTHEST_CELL)
+
+    shares, beliefs = np.full(2, _FIRST_SHARE / 2), np.ones(len(_DOFS))
     for _ in range(_N_ROUNDS):
-        log_likelihoods = np.log((1 - share) * right + share * wrong + TINY) * mass
+        log_likelihoods = np.log((1 - shares.sum()) * right + shares @ wrong + TINY) * near_mass
         totals = np.array([np.bincount(sides, each, 2 * n_columns) for each in log_likelihoods])
-        laws = totals.argmax(axis=0)
-        log_ratios = if_wrong - if_right[laws[sides], np.arange(len(sides))]
-        # One more wrong cell than was seen keeps a clean table's share above 0.
-        share = (expit(logit(share) + log_ratios) @ mass + 1) / (mass.sum() + 2)
-    return np.reshape([_DOFS[laws], _SCALES[laws]], (2, 2, n_columns)), float(share)
+        # The columns share their evidence, so that a few wrong cells do not pass for a heavy tail.
+        posteriors = softmax(totals + np.log(beliefs)[:, None], axis=0)
+        laws, beliefs = posteriors.argmax(axis=0), posteriors.sum(axis=1) + 1 / len(_DOFS)
+        if_wrong = shares[:, None] * wrong
+        if_any = (
+            if_wrong.sum(axis=0) + (1 - shares.sum()) * right[laws[sides], np.arange(len(sides))]
+        )
+        # Half a cell more than was seen keeps a clean table's shares above 0.
+        shares = (if_wrong / (if_any + TINY) @ mass + 0.5) / (mass.sum() + 2)
+    log_likelihood = float((np.log(if_any + TINY) + top - residuals.offsets[i, j]) @ mass)
+    return _Fit(
+        np.reshape([_DOFS[laws], _SCALES[laws]], (2, 2, n_columns)), shares.tolist(), log_likelihood
+    )
 
 
 def _log_student(scores: Array, dofs: Array | float, scales: Array | float = 1.0) -> Array:

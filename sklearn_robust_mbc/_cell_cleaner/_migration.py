@@ -6,6 +6,9 @@ from .._engine import ColumnModel
 from .._robust import wrong_log_density
 from .._support import HUGE, Array
 
+# It also took a cell for wrong from odds of 1 to 2.
+STORED_BIAS = float(np.log(2))
+
 
 def add_stored_exceptions(
     suspected: Array,

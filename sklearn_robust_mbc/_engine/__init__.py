@@ -1,17 +1,19 @@
 """The numerical backend: arrays in, arrays out, and no estimator."""
 
 from ._column_types import read_types
-from ._conditionals import ColumnModel
+from ._conditionals import CellMixtures, ColumnModel
 from ._density import Density
 from ._distinct import DistinctRows
 from ._training_set import FitOptions, TrainingSet, even_sample, thinned
 from ._wide import MOST_DIRECTIONS, with_factors
 from .coordinates import (
+    HANDFUL,
     RARE,
     ColumnTypes,
     Coordinates,
     Declared,
     Survey,
+    Totals,
     fit_coordinates,
     plain_coordinates,
 )

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from .._support import Array, blocks
+from .._support import HUGE, Array, blocks
 from ._conditioning import Diagonal, Full, Given, LowRank
 from ._density import Density, to_levels
 from ._moments import level_moments
-from .coordinates import AT_SPIKE, unstraighten
+from .coordinates import AT_SPIKE, log_slope, unstraighten
 from .em import LOG_2PI, Levels, diagonals, log_sum
 
 # In standard deviations of a column: a dropped one's least noise, and the farthest value.
@@ -174,10 +174,12 @@ class ColumnModel:
         """Yield the numbers of some rows at a time, and the laws of their ``varying`` cells."""
         return ((block.rows, block.mixtures) for block in self._blocks(X))
 
-    def ranges(self, X: Array, cells: Array, coverage: float) -> tuple[Array, Array]:
+    def ranges(
+        self, X: Array, cells: Array, coverage: float, widening: Array
+    ) -> tuple[Array, Array]:
         """Return central intervals for a mask of the cells, each given the rest of its row.
 
-        Other cells, and categories, get NaN.
+        Each component's deviations count ``widening`` times. Other cells and categories get NaN.
         """
         types, levels = self._types, ((1 - coverage) / 2, (1 + coverage) / 2)
         ends = np.full((2, len(X), X.shape[1] + len(types.spiked)), np.nan)
@@ -185,6 +187,7 @@ class ColumnModel:
         for block in self._blocks(X):
             i, j = np.nonzero(cells[np.ix_(block.rows, self.varying)])
             some = CellMixtures(*(part[:, i, j] for part in np.broadcast_arrays(*block.mixtures)))
+            some = some._replace(variances=some.variances * widening[:, None] ** 2)
             probabilities, _ = self._of_levels(block)
             for end, level in zip(ends, levels, strict=True):
                 quantiles = self._center[j] + some.quantiles(level) * self._scale[j]
@@ -204,6 +207,22 @@ class ColumnModel:
     def standardized(self, X: Array) -> Array:
         """Return the ``varying`` columns as modelled, with the mixture's mean 0 and variance 1."""
         return self._standardized(self._types.encode(X)[0])
+
+    def times(self, X: Array, factor: float) -> tuple[Array, Array]:
+        """Return ``standardized`` for the cells times a factor, and the log of that map's slope.
+
+        The slope is 0 for a cell that is missing or 0, or that would be at its spike.
+        """
+        types, moved = self._types, X.clip(-HUGE, HUGE)
+        moved[:, self.varying] *= factor
+        slopes = np.full(X.shape, np.log(factor))
+        for table, sign in ((moved, 1), (X, -1)):
+            slopes[:, types.skewed] += sign * log_slope(
+                table[:, types.skewed], types.origins, types.widths
+            )
+        cells = self.standardized(moved)
+        is_moved = ~np.isnan(cells) & (X[:, self.varying] != 0)
+        return np.nan_to_num(cells), np.where(is_moved, slopes[:, self.varying], -np.inf)
 
     def _standardized(self, modelled: Array) -> Array:
         with np.errstate(over="ignore"):

@@ -77,14 +77,11 @@ class Density(NamedTuple):
         diagonal = self.gaussians.covariances.ndim == 2
         width = max(X.shape[1], len(self.gaussians.weights))
         chunks = (to_working(self.coordinates, X[block]) for block in blocks(len(X), width))
-        return np.concatenate(
-            [
-                function(
-                    working_rows(Z, diagonal, excess, missing, None, levels, reuse=False), self
-                )
-                for Z, excess, missing, levels in chunks
-            ]
-        )
+        results = [
+            function(working_rows(Z, diagonal, excess, missing, None, levels, reuse=False), self)
+            for Z, excess, missing, levels in chunks
+        ]
+        return np.concatenate(results or [np.empty(0)])
 
 
 def to_working(

@@ -1,7 +1,7 @@
 """What the methods share: the base class, and a folder for each step of a fit."""
 
 from ._base import Findings, RobustMixture
-from ._fitted import column_model, comparable_distances, judging_density
+from ._fitted import cluster_laws, clusters_of, column_model, comparable_distances, judging_density
 from ._heavy_fit import fit_with_tails
 from ._masks import drop_unused, noise_probabilities, outlier_mask, renumber
 from .clusters import Clusters, Group, describe_joining, group_numbers, merge_groups
@@ -27,8 +27,10 @@ from .verdicts import (
     conflicting_rows,
     discoveries,
     is_measured,
+    is_within,
     likely_ranges,
     offset_for_ratios,
+    reasons,
     row_tails,
     suspect_cells,
     trimming_factor,

@@ -8,18 +8,23 @@ from sklearn.base import ClusterMixin
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine import ColumnModel, Density, WorkingRows
+from .._engine import ColumnModel, Density, Totals, WorkingRows
 from .._support import Array, codec_of, validate_table, weighted_mean
 from ..mixture import MixtureEstimator, ParsimoniousMixture
 from ._migration import ranked_as_stored
 from .clusters import Clusters
 from .verdicts import (
+    EXTREME,
+    NEW_ROW_TAIL,
     Boundary,
     CellLines,
     DistanceLaw,
     LevelConflicts,
     OutlierDensity,
+    beyond_limits,
+    is_within,
     likely_ranges,
+    reasons,
 )
 
 
@@ -151,11 +156,13 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
         return self._clusters.total(super().predict_proba(X).T).T
 
     def score_samples(self, X: ArrayLike) -> Array:
-        """Return the method's statistic for each row.
+        """Return a score of how normal each row is, which is no density.
 
-        Under ``n_components="auto"``, a group of anomalies may get a Gaussian of its own. So an
-        inlier is also ranked by its distance from the bulk of the table, and scores as the
-        worse of its two ranks.
+        It starts from the method's statistic: for ``OutlierMBC``, the log density of the columns
+        as they are modelled. A row that is far from every cluster, has a wild cell or holds a
+        level that contradicts it is then put below ``offset_``. Under ``n_components="auto"``, a
+        group of anomalies may get a Gaussian of its own. So an inlier that is remote from the bulk
+        of the table is moved toward ``offset_``, and no further.
 
         Parameters
         ----------
@@ -263,39 +270,65 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
                 A range that holds a right value 95% of the time; NaN for a level.
             cluster, p_value
                 As in :meth:`explain`.
+            reason
+                ``"contradicts row"`` if the rest of the row predicts another value,
+                ``"breaks relation"`` for a total or a copy, ``"invalid"`` for a missing-value
+                code or a stray among a few values, and ``"extreme"`` if the value is only far
+                out. Those come last. If a value suits the rest of its row, which is as far out,
+                ``expected`` and the range are those of its Gaussian.
         """
         (rows,) = np.nonzero(self.predict(X) < 0)
-        model, values = column_model(self), validate_table(self, X, reset=False)[rows]
-        laws = model.explain(values)
+        (density, law), values = cluster_laws(self), validate_table(self, X, reset=False)[rows]
+        laws = ColumnModel(density).explain(values)
         columns = laws.surprise.argmax(axis=1)
         blamed = columns[:, None] == np.arange(values.shape[1])
-        low, high = likely_ranges(model, values, blamed)
-        clusters, p_values = self._clusters_and_tails(values)
-        lines = CellLines(
-            rows, columns, values[blamed], laws.expected[blamed], low, high, clusters, p_values
+        known, cells, expected = (
+            np.where(blamed, np.nan, values),
+            values[blamed],
+            laws.expected[blamed],
         )
+        ranges = likely_ranges(density, law, known, blamed, expected)
+        why = reasons(density, Totals.of(density.coordinates), values, known, blamed)
+
+        # A row can be far out though each cell suits the others. It is then held to its Gaussian.
+        (far,) = np.nonzero(is_within(cells, ranges))
+        for i, g in zip(far, self._likeliest_gaussians(values[far]), strict=True):
+            own = density._replace(gaussians=density.gaussians.take(g[None]))
+            nothing, its_law = np.full((1, values.shape[1]), np.nan), law._replace(dof=law.dof[[g]])
+            expected[i], why[i] = ColumnModel(own).explain(nothing).expected[0, columns[i]], EXTREME
+            ranges[:, [i]] = likely_ranges(own, its_law, nothing, blamed[[i]], expected[[i]])
+
+        clusters, p_values = self._clusters_and_tails(values)
+        lines = CellLines(rows, columns, cells, expected, *ranges, clusters, p_values, why)
         return lines.worst_first(laws.surprise[blamed]).as_table(X, codec_of(self))
+
+    def _likeliest_gaussians(self, values: Array) -> Array:
+        return self._density.map(
+            values, lambda rows, density: rows.posterior(density.gaussians)[0].argmax(axis=0)
+        )
 
     def _clusters_and_tails(self, values: Array) -> tuple[Array, Array]:
         """Return each row's likeliest cluster, and the chance of a row as extreme."""
-        if not len(values):
-            return np.empty(0, dtype=np.intp), np.empty(0)
-        scale, dimension, dof, is_student = self._law_
-        kept = self._groups_ >= 0
-        law, clusters = DistanceLaw(scale[kept], dimension, dof[kept]), self._clusters
+        law, clusters, whole = cluster_laws(self)[1], self._clusters, self._whole_density.gaussians
 
         def verdicts(rows: WorkingRows, density: Density) -> Array:
-            if is_student:  # the map to a complete row's distance holds for Gaussians only
+            if law.is_student:  # the map to a complete row's distance holds for Gaussians only
                 shares = np.maximum(rows.n_cells, 1) / rows.n_features
                 tails = law.tails(rows.observed_distances(density.gaussians), shares)
             else:
                 tails = law.tails(rows.distances(density.gaussians))
             if rows.missing is not None:
                 tails[rows.missing.mask.all(axis=0) & (tails > 0.1)] = 1.0
+            if self._conflicts_ is not None:
+                tails = np.minimum(tails, LevelConflicts(*self._conflicts_).tails(rows, whole))
+            if self._cell_limits_ is not None:
+                tails = np.where(
+                    beyond_limits(rows, self._cell_limits_), np.minimum(tails, NEW_ROW_TAIL), tails
+                )
             responsibilities, _ = rows.posterior(density.gaussians)
             return np.c_[clusters.total(responsibilities).argmax(axis=0), tails]
 
-        cluster, p_value = self._density.map(values, verdicts).T
+        cluster, p_value = self._density.map(values, verdicts).reshape(-1, 2).T
         return cluster.astype(np.intp), p_value.copy()
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
@@ -355,6 +388,18 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
 def column_model(clusterer: FittedClusters) -> ColumnModel:
     """Return what a fitted clusterer expects of each cell."""
     return ColumnModel(clusterer._density)  # noqa: SLF001, as this module owns the class
+
+
+def cluster_laws(clusterer: FittedClusters) -> tuple[Density, DistanceLaw]:
+    """Return the Gaussians of a fit's clusters, and the law of a new row's distance to each."""
+    density, (scale, dimension, dof, is_student) = clusterer._density, clusterer._law_  # noqa: SLF001
+    kept = clusterer._groups_ >= 0
+    return density, DistanceLaw(scale[kept], dimension, dof[kept], is_student)
+
+
+def clusters_of(clusterer: FittedClusters, values: Array) -> Array:
+    """Return the likeliest cluster of rows that have been read already."""
+    return clusterer._clusters_and_tails(values)[0]  # noqa: SLF001
 
 
 def judging_density(clusterer: FittedClusters) -> tuple[Density, float]:

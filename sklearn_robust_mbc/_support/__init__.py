@@ -1,6 +1,6 @@
 """Validation, size limits, progress, docstrings, compatibility and migration."""
 
-from ._categories import are_identifiers, are_row_numbers
+from ._categories import are_identifiers, are_row_numbers, level_numbers
 from ._compat import (
     HasMethods,
     Interval,

@@ -111,6 +111,8 @@ def _from_format_3(state: State, class_names: set[str]) -> None:
         scales = np.repeat(np.sqrt([0.5, 0.75, 1, 1.5, 2.2]), 7)[places]
         laws, density = np.array([dofs, scales]), _density_from_format_3(density)
         state["_judge_"] = density, level_limit, laws, wrong_share, tuple(exceptions)
+        none, no_slopes = np.empty(0), np.empty((0, state["n_features_in_"]))
+        state["_totals_"] = none.astype(int), no_slopes, none, none, none
     if "is_categorical_" in state:
         state["_clocks_"], state["_column_names_"] = {}, None
         state["feature_types_"] = _feature_types(state)

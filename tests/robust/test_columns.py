@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import adjusted_rand_score
 
 from sklearn_robust_mbc import CellCleaner, OutlierMBC, OutlierMBCRegressor
-from sklearn_robust_mbc._robust import column_model, likely_ranges
+from sklearn_robust_mbc._robust import column_model
 from sklearn_robust_mbc.datasets import load_penguins
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
@@ -189,7 +189,7 @@ def test_expected_values_and_ranges_are_values_that_a_column_can_hold():
 def test_ranges_of_skewed_cells_cover_them():
     r = default_rng(0)
     model, new = column_model(OutlierMBC().fit(spending(r))), spending(r)
-    low, high = likely_ranges(model, new, np.tile([True, False, False], (600, 1)))
+    low, high = (end[:, 0] for end in model.ranges(new, new > 0, 0.95, np.ones(3)))
     assert ((low < new[:, 0]) & (new[:, 0] < high)).mean() == pytest.approx(0.95, abs=0.025)
 
 

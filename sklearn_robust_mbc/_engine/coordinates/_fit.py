@@ -31,6 +31,9 @@ def fit_coordinates(
 
     coordinates = _column_by_column(columns or [summarize_column(numbers[:, 0])[0]])
     varying = numbers[:, coordinates.kept] if len(coordinates.dropped) else numbers
+    # The amounts of a spiked column would leave few complete rows, and cannot be part of a total.
+    is_spiked = np.isin(positions, types.spiked)[coordinates.kept[: len(positions)]]
+    varying = np.where(is_spiked, coordinates.center, varying) if is_spiked.any() else varying
     relations = find_relations(
         varying[~coded] if coded.any() else varying, coordinates.center, coordinates.scale
     )

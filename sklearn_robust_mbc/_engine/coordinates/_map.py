@@ -124,7 +124,7 @@ class Coordinates(NamedTuple):
         columns, slopes = self.dependent()
         noise = np.r_[self.tolerance[: len(self.slopes)], _OFF_SUPPORT * self.scale[self.sheared]]
         with np.errstate(over="ignore", invalid="ignore"):
-            rests = X[:, columns].T - self._dependent_intercepts[:, None] - slopes @ Z
+            rests = X[:, columns].T - self.dependent_intercepts[:, None] - slopes @ Z
         ends = slopes * self.spans[:, None]
         least, most = ends.min(axis=0) @ missing, ends.max(axis=0) @ missing
         outside = (rests < least - noise[:, None]) | (rests > most + noise[:, None])
@@ -138,7 +138,7 @@ class Coordinates(NamedTuple):
         columns, all_slopes = self.dependent()
         n_exact = len(self.slopes)
         unknown = np.zeros((len(X), len(columns)), dtype=bool)
-        intercepts = self._dependent_intercepts
+        intercepts = self.dependent_intercepts
         noise = np.r_[self.tolerance[:n_exact], self.scale[self.sheared]]
         for i, (column, slopes) in enumerate(zip(columns, all_slopes, strict=True)):
             is_part = np.abs(slopes) > noise[i] / 8
@@ -211,7 +211,8 @@ class Coordinates(NamedTuple):
         return columns, np.r_[self.slopes, self.shear]
 
     @property
-    def _dependent_intercepts(self) -> Array:
+    def dependent_intercepts(self) -> Array:
+        """The values of those columns where all others are at their centres."""
         return np.r_[self.intercept[: len(self.slopes)], self.center[self.sheared]]
 
 

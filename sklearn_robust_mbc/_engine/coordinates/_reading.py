@@ -16,7 +16,7 @@ _REACH = 4.0
 # A spike is this many times as common as any other value.
 _SPIKE_HEIGHT = 3
 # A row costs the cube of its spikes. With more of them on average, the table is fitted as it is.
-_MOST_SPIKES_PER_ROW = 5
+_MOST_SPIKES_PER_ROW = 10
 
 
 class Declared(NamedTuple):

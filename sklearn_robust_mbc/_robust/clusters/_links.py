@@ -10,6 +10,7 @@ from ..._engine import (
     CLUMP,
     EM,
     MAX_SEARCH_ROWS,
+    RARE,
     TINY_COUNT,
     Gaussians,
     diagonals,
@@ -83,6 +84,7 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     distances = left_out_distances(em, rows) - (2 * evidence[0][:, rows] if evidence else 0.0)
     runs_on = np.less([_separation(distances[pair], responsibilities[pair]) for pair in pairs], 1)
     is_tiled = 2 * links.are_tiles.sum() > len(pairs)
+    runs_on &= sizes[pairs].min(axis=1) > RARE * sizes.sum()  # a few far rows are better apart
     are_tiles = links.are_tiles | runs_on
     return links._replace(
         can_join=links.can_join & (mixing | are_tiles | is_tiled), are_tiles=are_tiles

@@ -12,7 +12,7 @@ from ..clusters import touching
 from ..verdicts import discoveries, row_tails
 
 # The share of a group's rows that must be significant; a cluster's far end has fewer.
-_NEARLY_ALL = 0.9
+_NEARLY_ALL = 0.75
 
 
 def masked_group(

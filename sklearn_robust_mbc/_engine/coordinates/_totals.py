@@ -1,0 +1,75 @@
+"""Totals and copies in the user's own units, to see which rows keep them and to keep them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support import HUGE, Array
+from ._map import Coordinates
+
+
+class Totals(NamedTuple):
+    """Columns that follow from others. A miss is ``X @ slopes.T - intercepts``."""
+
+    columns: Array  # (e,) the totals
+    slopes: Array  # (e, p) which are -1 on each total itself
+    intercepts: Array  # (e,)
+    tolerances: Array  # (e,) the largest miss that storage or rounding explains
+    spreads: Array  # (e,) of the misses, if the relation holds only nearly
+
+    @classmethod
+    def of(cls, coordinates: Coordinates) -> "Totals":
+        """Return the relations of a fit among the columns that it has not transformed."""
+        (targets, loadings), types = coordinates.dependent(), coordinates.types
+        columns, n_exact = coordinates.numeric[targets], len(coordinates.slopes)
+        spreads = np.r_[np.zeros(n_exact), coordinates.scale[coordinates.sheared]]
+        of_rounding = coordinates.grid[coordinates.sheared] * spreads[n_exact:]
+        tolerances = np.r_[coordinates.tolerance[:n_exact], of_rounding]
+
+        loadings = loadings * (np.abs(loadings) > tolerances[:, None] / 8) / coordinates.scale
+        intercepts = loadings @ coordinates.center - coordinates.dependent_intercepts
+        slopes = np.zeros((len(columns), len(types.names)))
+        slopes[:, coordinates.numeric[coordinates.kept][: slopes.size]] = loadings[:, : slopes.size]
+        slopes[np.arange(len(columns)), columns] = -1.0
+        is_plain = ~slopes[:, types.skewed].any(axis=1)
+        return cls(
+            *(field[is_plain] for field in (columns, slopes, intercepts, tolerances, spreads))
+        )
+
+    def with_rare_parts(self, X: Array, candidates: Array) -> "Totals":
+        """Add the parts that are nearly always at one value, and so took no part in the fit."""
+        slopes, intercepts = self.slopes.copy(), self.intercepts.copy()
+        for i, misses in enumerate(self.misses(X).T):
+            for j in candidates[slopes[i, candidates] == 0]:
+                usual = np.nanmedian(X[:, j])
+                (rows,) = np.nonzero(np.abs(X[:, j] - usual) * ~np.isnan(misses) > 0)
+                slope = -np.median(misses[rows] / (X[rows, j] - usual)) if len(rows) > 2 else 0.0
+                mended = misses + slope * (X[:, j] - usual)
+                n_kept = (np.abs([misses[rows], mended[rows]]) <= self.tolerances[i]).sum(axis=1)
+                if n_kept[1] - n_kept[0] > len(rows) / 2:
+                    slopes[i, j], intercepts[i], misses = (
+                        slope,
+                        intercepts[i] + slope * usual,
+                        mended,
+                    )
+        return self._replace(slopes=slopes, intercepts=intercepts)
+
+    @property
+    def members(self) -> Array:
+        """The mask, shape (e, p), of each total and its parts."""
+        return self.slopes != 0
+
+    def misses(self, X: Array) -> Array:
+        """Return by how much each row's parts exceed their total, (n, e); NaN if it lacks one."""
+        misses = np.nan_to_num(X).clip(-HUGE, HUGE) @ self.slopes.T - self.intercepts
+        return np.where(np.isnan(X) @ self.members.T, np.nan, misses)
+
+    def kept(self, X: Array) -> Array:
+        """Return the mask, shape (n, e), of the relations that each row keeps exactly."""
+        return np.abs(self.misses(X)) <= self.tolerances
+
+    def without_kept(self, X: Array) -> Array:
+        """Return the rows without the totals that they keep, which say nothing more of them."""
+        X = X.copy()
+        X[:, self.columns] = np.where(self.kept(X), np.nan, X[:, self.columns])
+        return X

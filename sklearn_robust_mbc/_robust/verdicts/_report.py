@@ -1,0 +1,107 @@
+"""The lines of a report: what each cell should have been, why it is listed, and in what order."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from ..._engine import FARTHEST_CELL, HANDFUL, ColumnModel, Density, Totals
+from ..._support import Array, Codec, column_names, row_index, table_like
+from ._distance_law import DistanceLaw
+
+_COVERAGE = 0.95  # of a report's range, as its docstring promises
+# A value contradicts its row if it is this many times as far off given the row as it is without.
+_CONTRADICTION = 1.2
+CONTRADICTS, EXTREME, BREAKS, INVALID = "contradicts row", "extreme", "breaks relation", "invalid"
+
+
+class CellLines(NamedTuple):
+    """The lines of a report. Rows and columns are positions, and levels are numbers."""
+
+    row: Array
+    column: Array
+    value: Array
+    expected: Array
+    low: Array
+    high: Array
+    cluster: Array
+    p_value: Array
+    reason: Array
+
+    def worst_first(self, badness: Array) -> "CellLines":
+        """Return the lines by their p-values and then by ``badness``, with the extremes last.
+
+        What happens again and again in a column may be its nature, so it follows the single cases.
+        """
+        order = np.lexsort((-badness, self.p_value, self._recurs(), self.reason == EXTREME))
+        return CellLines(*(field[order] for field in self))
+
+    def _recurs(self) -> Array:
+        """Say of each line whether over a handful in its column miss by half as much, that way."""
+        misses = np.where(np.isnan(self.low), 1.0, self.value - self.expected)
+        sides, recurs = 2 * self.column + (misses > 0), np.zeros(len(misses), dtype=bool)
+        for side in np.unique(sides):
+            sizes = np.abs(misses[sides == side])
+            recurs[sides == side] = len(sizes) - np.sort(sizes).searchsorted(sizes / 2) > HANDFUL
+        return recurs
+
+    def as_table(self, X: Any, codec: Codec) -> Any:
+        """Return the report in the terms and the library of the table ``X``."""
+        index, names = row_index(X), column_names(X)
+        shown = self._replace(
+            row=self.row if index is None else index[self.row].to_numpy(),
+            column=self.column if names is None else np.fromiter(names, object)[self.column],
+            value=_as_cells(self.value, self.column, codec),
+            expected=_as_cells(self.expected, self.column, codec),
+            low=_as_cells(self.low, self.column, codec._replace(levels={})),
+            high=_as_cells(self.high, self.column, codec._replace(levels={})),
+        )
+        return table_like(X, shown._asdict())
+
+
+def _as_cells(numbers: Array, columns: Array, codec: Codec) -> Array:
+    """Return numbers as they are, or as objects if any stands for a level or a date."""
+    coded = codec.columns & set(columns.tolist())
+    cells = numbers.astype(object if coded else float)
+    for j in coded:
+        cells[columns == j] = codec.cells(j, numbers[columns == j])
+    return cells
+
+
+def likely_ranges(
+    density: Density, law: DistanceLaw, known: Array, cells: Array, expected: Array
+) -> Array:
+    """Return the range, shape (2, m), of each of a mask of cells, given the ``known`` ones.
+
+    It takes in the ``expected`` value, and allows for the error of the estimates as ``law`` does.
+    """
+    level = (1 + _COVERAGE) / 2
+    widening = (1 + law.dimension / law.dof) * stdtrit(law.dof, level) / ndtri(level)
+    low, high = ColumnModel(density).ranges(known, cells, _COVERAGE, widening)
+    return np.array([np.minimum(low[cells], expected), np.maximum(high[cells], expected)])
+
+
+def is_within(values: Array, ranges: Array) -> Array:
+    """Return the mask of the values that lie in their ranges; a level has none."""
+    return (ranges[0] <= values) & (values <= ranges[1])
+
+
+def reasons(density: Density, totals: Totals, X: Array, known: Array, cells: Array) -> Array:
+    """Return why each of a mask of cells is odd, given the ``known`` cells of its row."""
+    model, (i, j) = ColumnModel(density), np.nonzero(cells)
+    alone = np.full(X.shape, np.nan)
+    alone[:, model.varying] = model.standardized(X)
+    given_the_row = np.full(X.shape, np.nan)
+    for rows, mixtures in model.mixtures(known):
+        place, (centers, spreads) = np.ix_(rows, model.varying), mixtures.moments()
+        given_the_row[place] = (alone[place] - centers) / spreads
+    is_extreme = np.abs(given_the_row[cells]) <= _CONTRADICTION * np.abs(alone[cells])
+
+    is_broken = np.abs(totals.misses(X)) > totals.tolerances + FARTHEST_CELL * totals.spreads
+    is_all_nines = (np.log10(np.abs(X[cells]) + 1) % 1 == 0) & (np.abs(X[cells]) > FARTHEST_CELL)
+    is_code = is_all_nines | (X[cells] < density.coordinates.types.lowest[j])
+    return np.select(
+        [is_code | model.impossible(X)[cells], (is_broken @ totals.members)[i, j], is_extreme],
+        [INVALID, BREAKS, EXTREME],
+        CONTRADICTS,
+    )
