@@ -3,6 +3,7 @@
 from . import datasets, metrics, mixture, plot
 from ._adapters import OutlierDetector, OutlierRemover
 from ._cell_cleaner import CellCleaner
+from ._classifier import OutlierMBCClassifier
 from ._cluster_mahalanobis import ClusterMahalanobisOutlier
 from ._contaminated import ContaminatedMixture
 from ._eigenvalue import EigenvalueOutlier
@@ -26,6 +27,7 @@ __all__ = [
     "ImproperEM",
     "OutlierDetector",
     "OutlierMBC",
+    "OutlierMBCClassifier",
     "OutlierMBCRegressor",
     "OutlierRemover",
     "StudentMixture",

@@ -116,6 +116,7 @@ class ContaminatedMixture(RobustMixture):
         tol: float = 1e-7,
         random_state: Any = None,
         memory: Any = None,
+        warm_start: bool = False,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -137,6 +138,7 @@ class ContaminatedMixture(RobustMixture):
         self.tol = tol
         self.random_state = random_state
         self.memory = memory
+        self.warm_start = warm_start
         self.n_jobs = n_jobs
         self.verbose = verbose
 

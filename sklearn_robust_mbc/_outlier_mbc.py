@@ -107,6 +107,7 @@ class OutlierMBC(TrimmingEstimator):
         tol: float = 1e-7,
         random_state: Any = None,
         memory: Any = None,
+        warm_start: bool = False,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -133,6 +134,7 @@ class OutlierMBC(TrimmingEstimator):
         self.tol = tol
         self.random_state = random_state
         self.memory = memory
+        self.warm_start = warm_start
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -144,3 +146,12 @@ class OutlierMBC(TrimmingEstimator):
         if self.selection == "minimum":
             return int(curve.argmin())
         return backtrack(counts, curve, self.max_step_rise, self.max_total_rise)
+
+
+def as_plain(model: OutlierMBC) -> OutlierMBC:
+    """Return the fit of a private subclass in a class that every release can unpickle."""
+    plain = OutlierMBC(**model.get_params(deep=False))
+    for name, value in vars(model).items():
+        if name.endswith("_"):
+            setattr(plain, name, value)
+    return plain

@@ -10,7 +10,7 @@ shares are estimated together.
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, logit, softmax, stdtr
+from scipy.special import gammaln, logit, stdtr
 
 from .._engine import (
     FARTHEST_CELL,
@@ -205,13 +205,12 @@ def _fit_laws(residuals: _Residuals, mass: Array) -> _Fit:
     # A tail must show among the nearer cells, or a mistake that many share would pass for one.
     near_mass = mass * (np.abs(scores) < FARTHEST_CELL)
 
-    shares, beliefs = np.full(2, _FIRST_SHARE / 2), np.ones(len(_DOFS))
+    shares = np.full(2, _FIRST_SHARE)
     for _ in range(_N_ROUNDS):
         log_likelihoods = np.log((1 - shares.sum()) * right + shares @ wrong + TINY) * near_mass
         totals = np.array([np.bincount(sides, each, 2 * n_columns) for each in log_likelihoods])
-        # The columns share their evidence, so that a few wrong cells do not pass for a heavy tail.
-        posteriors = softmax(totals + np.log(beliefs)[:, None], axis=0)
-        laws, beliefs = posteriors.argmax(axis=0), posteriors.sum(axis=1) + 1 / len(_DOFS)
+        # A light tail is likelier beforehand, so that one wrong cell does not pass for a heavy one.
+        laws = (totals + np.log(_DOFS)[:, None]).argmax(axis=0)
         if_wrong = shares[:, None] * wrong
         if_any = (
             if_wrong.sum(axis=0) + (1 - shares.sum()) * right[laws[sides], np.arange(len(sides))]

@@ -1,6 +1,6 @@
 """The numerical backend: arrays in, arrays out, and no estimator."""
 
-from ._column_types import read_types
+from ._column_types import carried_types, read_types
 from ._conditionals import CellMixtures, ColumnModel
 from ._density import Density
 from ._distinct import DistinctRows

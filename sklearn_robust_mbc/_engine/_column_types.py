@@ -54,6 +54,29 @@ def read_types(
     return with_copies(types, survey.X, weights.mass.sum())
 
 
+def carried_types(
+    survey: Survey, declared: Declared, weights: RowWeights, has_outliers: bool, former: ColumnTypes
+) -> ColumnTypes:
+    """Return the types of a former fit, for rows that may have other levels."""
+    types = with_few_values(declared, survey, has_outliers, has_response=False)
+    is_free = declared.may_change.copy()
+    is_free[types.listed] = False
+    spiked, skewed = is_free[former.spiked], is_free[former.skewed]
+    were_levels = np.isin(types.listed, former.listed[former.are_levels])
+    is_carried = is_free & np.isin(former.names, ["skewed", "spiked"])
+    types = types._replace(
+        names=np.where(is_carried, former.names, types.names),
+        lowest=np.where(is_free, former.lowest, -np.inf),
+        are_levels=were_levels & ~np.isnan(types.values[:, 1]),
+        spiked=former.spiked[spiked],
+        spikes=former.spikes[:, spiked],
+        skewed=former.skewed[skewed],
+        origins=former.origins[skewed],
+        widths=former.widths[skewed],
+    )
+    return with_copies(types, survey.X, weights.mass.sum())
+
+
 def _sample(survey: Survey, columns: Array, weights: RowWeights) -> tuple[Array, RowWeights]:
     """Return some columns of an even sample of the ordinary rows, and its weights."""
     center, scale = np.transpose([survey.columns[j][:2] for j in columns])

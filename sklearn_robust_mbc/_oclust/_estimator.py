@@ -125,6 +125,7 @@ class OCLUST(TrimmingEstimator):
         tol: float = 1e-7,
         random_state: Any = None,
         memory: Any = None,
+        warm_start: bool = False,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -152,6 +153,7 @@ class OCLUST(TrimmingEstimator):
         self.tol = tol
         self.random_state = random_state
         self.memory = memory
+        self.warm_start = warm_start
         self.n_jobs = n_jobs
         self.verbose = verbose
 

@@ -135,7 +135,14 @@ class OutlierMBCRegressor(
             name: rule
             for name, rule in OutlierMBC._parameter_constraints.items()
             if name
-            not in ("covariance_type", "n_clusters", "min_cluster_size", "n_factors", "memory")
+            not in (
+                "covariance_type",
+                "n_clusters",
+                "min_cluster_size",
+                "n_factors",
+                "memory",
+                "warm_start",
+            )
         },
         "covariate_weight": [Interval(Real, 0, 1, closed="both")],
     }

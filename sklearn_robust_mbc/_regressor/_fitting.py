@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from .._engine import DistinctRows, Moments
+from .._outlier_mbc import as_plain
 from .._robust import Group, group_numbers, merge_groups
 from .._support import Array
 from ._dummies import Dummies
@@ -39,7 +40,7 @@ class LineFitter:
 
     def model(self, joint: JointModel, table: Array) -> RegressionModel:
         """Return the lines of a mixture that has been fitted to ``table``."""
-        mixture, owners, table = joint.as_plain(), joint.lines, self._distinct.reduce(table)
+        mixture, owners, table = as_plain(joint), joint.lines, self._distinct.reduce(table)
         mass, outliers = self._distinct.weights.mass, joint.outlier_mask_[self._distinct.examples]
         X = self._dummies.others(self._values)
         spare = mass * (outliers & joint.readmits & ~np.isnan(self._values).any(axis=1))

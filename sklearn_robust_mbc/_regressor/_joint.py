@@ -11,7 +11,7 @@ from .._engine import EM, ROWS_PER_FEATURE, Moments
 from .._outlier_mbc import OutlierMBC
 from .._robust import Findings, Rating, beta_dissimilarity
 from .._support import Array, Progress
-from ..mixture import FitRequest
+from ..mixture import FitRequest, FormerFit
 from ._criterion import response_direction, weighted_dissimilarity
 from ._lines import join_lines, tied_deviance
 
@@ -37,9 +37,13 @@ class JointModel(OutlierMBC):
         )
 
     def _request(
-        self, X: ArrayLike, sample_weight: ArrayLike | None, progress: Progress
+        self,
+        X: ArrayLike,
+        sample_weight: ArrayLike | None,
+        progress: Progress,
+        former: FormerFit | None,
     ) -> FitRequest:
-        request = super()._request(X, sample_weight, progress)
+        request = super()._request(X, sample_weight, progress, former)
         request.declared.may_change[-1] = False
         return replace(request, has_response=True)
 
@@ -72,15 +76,6 @@ class JointModel(OutlierMBC):
                 deviance = partial(tied_deviance, em, Moments(counts, means, scatters), direction)
             self.lines, self.moments = join_lines(self.moments, deviance)
         return findings
-
-    def as_plain(self) -> OutlierMBC:
-        """Return the same fit in a class that every release can unpickle."""
-        plain, own = OutlierMBC(), ("covariate_weight", "lines", "moments")
-        state = {name: value for name, value in vars(self).items() if name not in own}
-        plain.__dict__.update(
-            {name: value for name, value in state.items() if "callback" not in name}
-        )
-        return plain
 
 
 JointModel.__name__ = "OutlierMBCRegressor"  # as messages and progress bars should call it

@@ -1,7 +1,15 @@
 """What the methods share: the base class, and a folder for each step of a fit."""
 
 from ._base import Findings, RobustMixture
-from ._fitted import cluster_laws, clusters_of, column_model, comparable_distances, judging_density
+from ._description import Profiles
+from ._fitted import (
+    cluster_laws,
+    clusters_of,
+    column_model,
+    comparable_distances,
+    judging_density,
+    profiles_of,
+)
 from ._heavy_fit import fit_with_tails
 from ._masks import drop_unused, noise_probabilities, outlier_mask, renumber
 from .clusters import Clusters, Group, describe_joining, group_numbers, merge_groups
@@ -20,6 +28,7 @@ from .trimming import (
     within_noise,
 )
 from .verdicts import (
+    CONTRADICTS,
     LEAST_TESTS,
     NEW_ROW_TAIL,
     CellLines,

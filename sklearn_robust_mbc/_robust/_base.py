@@ -21,12 +21,13 @@ from .._support import (
     RealNotInt,
     StrOptions,
     take_rows,
+    validate_table,
     warn,
 )
-from ..mixture import FitRequest, MixtureEstimator, as_mixture, checked_sizes
+from ..mixture import FitRequest, FormerFit, MixtureEstimator, as_mixture, checked_sizes
 from ._fitted import FittedClusters
 from ._masks import most_extreme
-from .clusters import Clusters, describe_joining, find_clusters
+from .clusters import Clusters, describe_joining, find_clusters, former_numbers, kept_numbers
 from .verdicts import (
     NEW_ROW_TAIL,
     Boundary,
@@ -69,6 +70,7 @@ class RobustMixture(PublishedMixin, FittedClusters):
             None,
         ],
         "memory": [str, PathLike, HasMethods(["cache"]), None],
+        "warm_start": ["boolean"],
     }
 
     objective_: float
@@ -77,6 +79,7 @@ class RobustMixture(PublishedMixin, FittedClusters):
     n_clusters: int | str | None
     min_cluster_size: int | float | None
     memory: Any
+    warm_start: bool
 
     @abstractmethod
     def _fit(self, request: FitRequest, bound: float) -> Findings:
@@ -113,10 +116,27 @@ class RobustMixture(PublishedMixin, FittedClusters):
         """
         return self.fit(X, sample_weight=sample_weight, **kwargs).labels_
 
+    def _former_fit(self, X: ArrayLike) -> FormerFit | None:
+        if not (self.warm_start and hasattr(self, "labels_")):
+            return None
+        try:
+            clusters, values = self.predict(X), validate_table(self, X, reset=False)
+        except ValueError as error:
+            raise ValueError(
+                f"warm_start=True needs the columns of the last fit. {error}\nTo start afresh, "
+                "pass warm_start=False."
+            ) from error
+        gaussians = np.where(clusters < 0, -1, self._likeliest_gaussians(values))
+        return FormerFit(self._density.coordinates.types, gaussians, clusters)
+
     def _request(
-        self, X: ArrayLike, sample_weight: ArrayLike | None, progress: Progress
+        self,
+        X: ArrayLike,
+        sample_weight: ArrayLike | None,
+        progress: Progress,
+        former: FormerFit | None,
     ) -> FitRequest:
-        request = super()._request(X, sample_weight, progress)
+        request = super()._request(X, sample_weight, progress, former)
         if isinstance(self.n_clusters, Integral) and request.sizes is None:
             (fewest,) = checked_sizes(int(self.n_clusters), request.distinct, "n_clusters") or [1]
             request = replace(request, fewest=fewest)
@@ -145,7 +165,10 @@ class RobustMixture(PublishedMixin, FittedClusters):
     def _fit_mixture(self, request: FitRequest) -> None:
         distinct, bound = request.distinct, request.bound or 0.0
         findings = self._fit(request, bound)
-        spared_a_cluster = self._store(request.training, request.X, distinct, findings, bound)
+        former = distinct.reduce(request.former.clusters) if request.former else -1
+        spared_a_cluster = self._store(
+            request.training, request.X, distinct, findings, bound, former
+        )
         self._expand(distinct, request.given, findings)
         self._sum_over_users_rows(distinct)
         if self.n_components_ != len(self._groups_):
@@ -170,6 +193,7 @@ class RobustMixture(PublishedMixin, FittedClusters):
         distinct: DistinctRows,
         findings: Findings,
         bound: float,
+        former_labels: Array | int,
     ) -> bool:
         """Set the attributes that all methods have; say if the bound spared a small cluster."""
         em, outliers, mass = findings.em, findings.outliers, training.weights.mass
@@ -177,7 +201,7 @@ class RobustMixture(PublishedMixin, FittedClusters):
         least_size = self._least_size(distinct)
         clusters, spared = find_clusters(em, outliers, self._joining(), least_size, spare)
         small = _rows_of_small_clusters(em, clusters, outliers, spare)
-        self._store_labels(em, clusters, outliers | small)
+        clusters = self._store_labels(em, clusters, outliers | small, former_labels)
         findings = findings._replace(em=training.for_new_rows(em))
         self._store_mixture(training, findings, clusters)
         self._store_verdicts(training, X, findings)
@@ -218,9 +242,16 @@ class RobustMixture(PublishedMixin, FittedClusters):
         asked = self.min_cluster_size or 0
         return distinct.scale * (asked if isinstance(asked, Integral) else asked * distinct.total)
 
-    def _store_labels(self, em: EM, clusters: Clusters, outliers: Array) -> None:
-        likeliest = clusters.total(em.responsibilities).argmax(axis=0)
-        self.labels_ = np.where(outliers, -1, likeliest)
+    def _store_labels(
+        self, em: EM, clusters: Clusters, outliers: Array, former_labels: Array | int
+    ) -> Clusters:
+        """Set the labels, and return the clusters under the numbers that a former fit gave them."""
+        labels = np.where(outliers, -1, clusters.total(em.responsibilities).argmax(axis=0))
+        former_labels = np.broadcast_to(former_labels, len(labels))
+        former = former_numbers(labels, former_labels, em.rows.mass, clusters.n_clusters)
+        numbers = np.r_[kept_numbers(former), -1]
+        self.labels_, self.previous_labels_ = numbers[labels], former[numbers[:-1].argsort()]
+        return clusters._replace(groups=numbers[clusters.groups])
 
     def _store_mixture(self, training: TrainingSet, findings: Findings, clusters: Clusters) -> None:
         """Set the attributes that describe the clusters and their Gaussians."""

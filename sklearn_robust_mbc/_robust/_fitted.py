@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._engine import ColumnModel, Density, Totals, WorkingRows
 from .._support import Array, codec_of, validate_table, weighted_mean
 from ..mixture import MixtureEstimator, ParsimoniousMixture
+from ._description import Profiles
 from ._migration import ranked_as_stored
 from .clusters import Clusters
 from .verdicts import (
@@ -302,6 +303,33 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
         lines = CellLines(rows, columns, cells, expected, *ranges, clusters, p_values, why)
         return lines.worst_first(laws.surprise[blamed]).as_table(X, codec_of(self))
 
+    def describe(self, X: ArrayLike) -> Any:
+        """Say what sets each cluster apart, in the rows of ``X`` that are no outliers.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        DataFrame or dict of ndarray
+            A frame of the library of ``X``, or for an array a dict. It has a line for each
+            cluster and each column that is not ignored, a cluster's most telling columns first:
+
+            cluster, size, column
+                The cluster, its number of rows, and the name or position of the column.
+            typical, overall
+                The median or the commonest level, in the cluster and in all clusters together.
+            low, high
+                The middle 80% of a number's values.
+            share
+                The share of the cluster that has the typical level.
+            importance
+                From 0 to 1, how well this column alone tells the cluster from the others.
+        """
+        return profiles_of(self, X).as_table(X, codec_of(self))
+
     def _likeliest_gaussians(self, values: Array) -> Array:
         return self._density.map(
             values, lambda rows, density: rows.posterior(density.gaussians)[0].argmax(axis=0)
@@ -388,6 +416,12 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
 def column_model(clusterer: FittedClusters) -> ColumnModel:
     """Return what a fitted clusterer expects of each cell."""
     return ColumnModel(clusterer._density)  # noqa: SLF001, as this module owns the class
+
+
+def profiles_of(clusterer: FittedClusters, X: ArrayLike) -> Profiles:
+    """Return the lines of ``describe``, as numbers."""
+    labels, values = clusterer.predict(X), validate_table(clusterer, X, reset=False)
+    return Profiles.of(values, labels, clusterer.feature_types_, clusterer.is_categorical_)
 
 
 def cluster_laws(clusterer: FittedClusters) -> tuple[Density, DistanceLaw]:

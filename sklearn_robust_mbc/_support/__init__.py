@@ -1,6 +1,7 @@
 """Validation, size limits, progress, docstrings, compatibility and migration."""
 
 from ._categories import are_identifiers, are_row_numbers, level_numbers
+from ._columns import is_null
 from ._compat import (
     HasMethods,
     Interval,
@@ -20,6 +21,8 @@ from ._frames import (
     as_output,
     column_names,
     indexable,
+    names_of_columns,
+    names_of_rows,
     row_index,
     table_like,
     take_rows,

@@ -77,7 +77,10 @@ verbose : int, default=0
     "memory": """
 memory : str, path or joblib.Memory, default=None
     Where to cache the search for the Gaussians, which is most of a fit's time. A grid search
-    over ``max_outliers`` then runs it once per fold.""",
+    over ``max_outliers`` then runs it once per fold.
+warm_start : bool, default=False
+    Whether the next fit starts from this one. It then keeps the columns' types and transforms,
+    and each cluster that it finds again keeps its number.""",
     "trimming": """
 gross : {{"auto", "knn"}}, None or array-like of bool, default="auto"
     The rows removed before the path starts. ``"auto"`` takes the clear outliers of a
@@ -101,6 +104,8 @@ mixture_ : ParsimoniousMixture
     The clusters' Gaussians: first the largest of each, in label order, then the rest.
 component_labels_ : ndarray of shape (n_gaussians,)
     The cluster of each Gaussian in ``mixture_``.
+previous_labels_ : ndarray of shape (n_components,)
+    Each cluster's number in the fit that this one started from, or -1.
 offset_ : float
     The value of :meth:`score_samples` below which a row is an outlier.""",
     "mixture_attributes": """

@@ -43,6 +43,18 @@ def row_index(X: Any) -> Any:
     return None if frame is None else nw.maybe_get_index(frame)
 
 
+def names_of_rows(X: Any, rows: Array) -> Array:
+    """Return what a table calls some rows: their index, or their positions."""
+    index = row_index(X)
+    return rows if index is None else index[rows].to_numpy()
+
+
+def names_of_columns(X: Any, columns: Array) -> Array:
+    """Return what a table calls some columns: their names, or their positions."""
+    names = column_names(X)
+    return columns if names is None else np.fromiter(names, object)[columns]
+
+
 def indexable(X: Any, values: Array, estimator: Any) -> Any:
     """Return a table from which rows can be taken and read again: ``X``, or its checked cells."""
     if as_frame(X) is None and not estimator.categories_ and not estimator._clocks_:

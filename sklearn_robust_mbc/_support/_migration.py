@@ -103,6 +103,10 @@ def _from_format_3(state: State, class_names: set[str]) -> None:
         state["ignored_features"] = state["feature_transform"] = None
     if "reg_covar" in state and "covariate_weight" not in state:  # nor the regressor
         state["n_factors"] = "auto"
+    if "RobustMixture" in class_names:
+        state["warm_start"] = False
+    if "component_labels_" in state:
+        state["previous_labels_"] = np.full(state["n_components_"], -1)
     if "_density_" in state:
         state["_density_"] = _density_from_format_3(state["_density_"])
     if "_judge_" in state:  # a fitted CellCleaner, which knew its t laws by their place in a table

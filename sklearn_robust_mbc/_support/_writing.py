@@ -31,6 +31,14 @@ class Codec(NamedTuple):
         decode = (lambda number: levels[int(number)]) if levels else decode
         return [None if np.isnan(number) else decode(number) for number in numbers.tolist()]
 
+    def mixed_cells(self, numbers: Array, columns: Array) -> Array:
+        """Return numbers from several columns, as objects if any stands for a level or a date."""
+        coded = self.columns & set(columns.tolist())
+        cells = numbers.astype(object if coded else float)
+        for j in coded:
+            cells[columns == j] = self.cells(j, numbers[columns == j])
+        return cells
+
 
 def in_container_of(X: Any, values: Array, changed: Array, codec: Codec) -> Any:
     """Return a copy of ``X`` whose ``changed`` cells are those of ``values``.

@@ -5,7 +5,7 @@ Only ``ParsimoniousMixture`` is public; the other names serve this package's est
 
 from ._base import MixtureEstimator, warn_unless_converged
 from ._parsimonious import ParsimoniousMixture, as_mixture
-from ._request import FitRequest, checked_sizes
+from ._request import FitRequest, FormerFit, checked_sizes
 from ._table import copy_columns, read_training_table
 
 __all__ = ["ParsimoniousMixture"]

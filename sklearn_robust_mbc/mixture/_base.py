@@ -38,7 +38,7 @@ from .._support import (
     warn,
     with_callbacks,
 )
-from ._request import FitRequest, checked_labels, checked_models, checked_sizes
+from ._request import FitRequest, FormerFit, checked_labels, checked_models, checked_sizes
 from ._table import read_training_table
 
 _MAX_LISTED_ENTRIES = 1_000_000
@@ -114,24 +114,41 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
         self
             The fitted estimator.
         """
+        former = self._former_fit(X)  # before anything is forgotten, since X may not suit it
         with self._fitting(X, y) as progress:
-            self._fit_mixture(self._request(X, sample_weight, progress))
+            self._fit_mixture(self._request(X, sample_weight, progress, former))
             self.feature_types_[:] = self._density_["coordinates"]["types"]["names"]
             progress.note("done")
         warn_unless_converged(self)
         return self
 
+    def _former_fit(self, X: ArrayLike) -> FormerFit | None:
+        """Return what the last fit makes of these rows, if the next is to start from it."""
+        return None
+
+    def _distinct_rows(self, values: Array, weights: Array | None) -> DistinctRows:
+        return DistinctRows.of(values, weights, self.is_categorical_)
+
     def _request(
-        self, X: ArrayLike, sample_weight: ArrayLike | None, progress: Progress
+        self,
+        X: ArrayLike,
+        sample_weight: ArrayLike | None,
+        progress: Progress,
+        former: FormerFit | None,
     ) -> FitRequest:
         """Check the table and the parameters against each other."""
         transforms = self.feature_transform is not None
         values, weights, moments = read_training_table(
-            self, X, sample_weight, progress, transforms and self._ignores_row_numbers
+            self,
+            X,
+            sample_weight,
+            progress,
+            transforms and self._ignores_row_numbers,
+            former and former.types.ignored,
         )
         names = self.feature_types_.copy()
         declared = Declared(names, self.is_categorical_, moments, transforms & (names == "number"))
-        distinct = DistinctRows.of(values, weights, self.is_categorical_)
+        distinct = self._distinct_rows(values, weights)
         models = checked_models(self.covariance_type)
         sizes = checked_sizes(self.n_components, distinct)
         init: str | Array
@@ -155,6 +172,7 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
             n_jobs=self.n_jobs,
             options=self._options(),
             n_factors=self.n_factors,
+            former=former,
         )
 
     def _options(self) -> FitOptions:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from .._engine import (
     MODELS,
     MOST_DIRECTIONS,
     BICSearch,
+    ColumnTypes,
     Declared,
     DistinctRows,
     FitOptions,
@@ -22,6 +23,7 @@ from .._engine import (
     Survey,
     TrainingSet,
     allows_mixing,
+    carried_types,
     fit_coordinates,
     is_diagonal,
     is_wide,
@@ -48,6 +50,14 @@ from .._support import (
 _FEW_COLUMNS = 8
 
 
+class FormerFit(NamedTuple):
+    """A fit to start from, and what it makes of the user's new rows; -1 is an outlier."""
+
+    types: ColumnTypes
+    gaussians: Array
+    clusters: Array
+
+
 @dataclass(frozen=True)
 class FitRequest:
     """What one call to ``fit`` asks for; none of it stays on the estimator."""
@@ -66,6 +76,7 @@ class FitRequest:
     n_jobs: int | None
     options: FitOptions
     n_factors: int | str | None
+    former: FormerFit | None
     fewest: int = 1  # the least number of components of an automatic search
     bound: float | None = None  # the most mass that outliers may have; None for a plain mixture
     has_response: bool = False  # whether the last column is that of a regression
@@ -121,9 +132,13 @@ class FitRequest:
         shear = all(map(allows_mixing, self.models)) and self.options.max_eigenvalue_ratio is None
         weights, observations = self.distinct.weights, self.distinct.weights.observations()
         survey = Survey.of(self.X, observations, self.declared.numeric)
-        types = read_types(
-            survey, self.declared, weights, bool(self.bound), self.has_response, self._needs_factors
-        )
+        has_outliers, declared = bool(self.bound), self.declared
+        if self.former:
+            types = carried_types(survey, declared, weights, has_outliers, self.former.types)
+        else:
+            types = read_types(
+                survey, declared, weights, has_outliers, self.has_response, self._needs_factors
+            )
         X, coordinates, coded = fit_coordinates(survey, types, observations, weights.mass, shear)
         if self._needs_factors(len(coordinates.kept)):
             count = None if isinstance(self.n_factors, str) else self.n_factors
@@ -175,6 +190,7 @@ class FitRequest:
             "fewest": min(self.fewest, training.n_rows),
             "most": limit + 1,  # so that a table which needs more is refused, and not cut short
             "init": init,
+            "former": self.former and self.distinct.reduce(self.former.gaussians)[kept],
             "n_init": self.n_init,
             "seed": self.seed if is_random else 0,
         }

@@ -48,6 +48,7 @@ def read_training_table(
     sample_weight: ArrayLike | None,
     progress: Progress,
     ignores_row_numbers: bool,
+    ignored_before: Array | None = None,
 ) -> TrainingTable:
     """Read a table, and mark its columns of identifiers as ignored in ``feature_types_``.
 
@@ -56,6 +57,8 @@ def read_training_table(
     values = validate_table(estimator, X, reset=True)
     weights = validate_weights(sample_weight, len(values))
     names, types = column_names(X) or list(range(values.shape[1])), estimator.feature_types_
+    if ignored_before is not None and ignores_row_numbers:
+        types[ignored_before] = "ignored"  # the next rows' numbers no longer start at 0
     is_asked = types != "ignored"
     if weights is not None:
         check_weighted_rows(values[:, is_asked], weights, list(compress(names, is_asked)))

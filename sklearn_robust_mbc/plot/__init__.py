@@ -5,6 +5,7 @@ from ._clusters import ClusterDisplay
 from ._distances import DistanceDisplay
 from ._explanation import ExplanationDisplay
 from ._path import OutlierPathDisplay
+from ._profile import ProfileDisplay
 
 __all__ = [
     "BICDisplay",
@@ -12,4 +13,5 @@ __all__ = [
     "DistanceDisplay",
     "ExplanationDisplay",
     "OutlierPathDisplay",
+    "ProfileDisplay",
 ]

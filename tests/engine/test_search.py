@@ -87,7 +87,7 @@ def test_chance_clumps_in_few_rows_are_no_clusters(p):
 def test_a_cluster_too_rare_for_the_first_sample_is_found(distance):
     def found(r):
         X = r.normal(size=(10_000, 6))
-        X[:50, 0] += distance
+        X[:50, :2] += distance / np.sqrt(2)
         return adjusted_rand_score(
             np.arange(10_000) < 50, OutlierMBC(n_clusters=None).fit_predict(X)
         )

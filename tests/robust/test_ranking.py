@@ -28,7 +28,7 @@ def test_the_order_is_that_of_the_worse_rank():
     X, _ = with_a_tight_group()
     model = OutlierMBC().fit(X)
     distances = MinCovDet(support_fraction=0.75, random_state=0).fit(X).mahalanobis(X)
-    worse = np.minimum(3 * rankdata(model.mixture_.score_samples(X)), rankdata(-distances))
+    worse = np.minimum(rankdata(model.mixture_.score_samples(X)), rankdata(-distances))
     assert spearmanr(worse, model.score_samples(X)).statistic > 0.97
 
 

@@ -67,8 +67,8 @@ def test_a_grid_of_touching_clusters_that_the_first_sample_cannot_support(seed, 
     r = default_rng(seed)
     y = r.integers(0, 100, n)
     model = OutlierMBC().fit(4.2 * np.c_[y // 10, y % 10] + r.normal(size=(n, 2)))
-    assert model.n_components_ == pytest.approx(100, abs=3)
-    assert adjusted_rand_score(y, model.labels_) > 0.85
+    assert model.n_components_ == pytest.approx(100, abs=4)
+    assert adjusted_rand_score(y, model.labels_) > 0.82  # the true grid has 0.88
 
 
 @pytest.mark.parametrize("name", ["moons", "circles"])

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import TINY, Array
 from ._anderson import Anderson
 from ._background import Background, Level, Trim, Uniform
 from ._gaussians import TINY_COUNT, Gaussians, Moments
@@ -49,7 +49,14 @@ class EM(FitState):
         A noise component, which then decides how much each row counts.
     tails : Tails, default=None
         The start of the components' heavy tails, if they have any.
+
+    Attributes
+    ----------
+    allowed : ndarray of shape (k, n), or None
+        Set it before the first step to confine each row to a mask of the components.
     """
+
+    allowed: Array | None = None
 
     def __init__(
         self,
@@ -328,6 +335,11 @@ class EM(FitState):
         self.responsibilities, self.observed_log_density = self.rows.posterior(
             self.gaussians, self._in_single
         )
+        if self.allowed is not None:
+            self.responsibilities = (self.responsibilities + TINY) * self.allowed
+            shares = self.responsibilities.sum(axis=0)
+            self.responsibilities /= shares
+            self.observed_log_density += np.log(shares)
         self._comparable = None
         self._weigh()
 

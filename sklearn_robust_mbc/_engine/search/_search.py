@@ -64,6 +64,8 @@ class BICSearch:
         The least and the most components, whatever BIC says.
     init, n_init, seed
         The starts.
+    former : ndarray or None
+        The groups of a former fit, which take the place of Ward's.
     n_jobs : int or None
         Passed to joblib.
     report : callable
@@ -80,6 +82,7 @@ class BICSearch:
         fewest: int,
         most: int,
         init: str | Array,
+        former: Array | None,
         n_init: int,
         seed: int,
         n_jobs: int | None,
@@ -93,8 +96,10 @@ class BICSearch:
         self._all = self._training = (
             training.sample(MAX_SEARCH_ROWS) if isinstance(init, str) else training
         )
-        if training.expects_outliers and not sizes:
+        if training.expects_outliers and not sizes and former is None:
             self._training = self._all.sample(max(_FIRST_ROWS, 50 * fewest))
+        self._groups = self._known_groups(training, former)
+        init = "k-means++" if former is not None and self._travels else init
         self._starts_on = partial(
             Starts, init=init, n_init=n_init, seed=seed, least_rows=max(sizes or [fewest])
         )
@@ -108,7 +113,7 @@ class BICSearch:
         self._screen(self._sizes or [self._fewest], self._models)
         converged = self._best().converged or self._training.options.max_iter >= SCREEN_ITER
         if self._travels:
-            self._descend_from_rough_groups()
+            self._descend_from_known_groups()
             self._travel()
         if self._training is not self._all:
             self._move_to_all_rows()
@@ -138,15 +143,22 @@ class BICSearch:
         for candidate in results:
             self._record(candidate)
 
-    def _descend_from_rough_groups(self) -> None:
-        """Start from the groups that the factors were chosen for, if there are factors.
+    def _known_groups(self, training: TrainingSet, former: Array | None) -> list[Moments]:
+        """Return starts from a former fit, and from the groups that factors were chosen for.
 
         Among many axes, clusters pay only once nearly all are found, so the way up can miss them.
         """
-        training, model = self._training, self._best().model
-        if factors := training.coordinates.factors:
-            start = training.rows(model).partition_moments(factors.rough_labels(training.Z))
-            self._descend(self._fit(model, [start], lenient=True)[1])
+        factors, partitions = training.coordinates.factors, []
+        if former is not None:  # its outliers may be a new group
+            partitions += [former + (former.max() < 0), former + 1]
+        if factors:
+            partitions.append(factors.rough_labels(training.Z))
+        model, share = self._models[0], self._training.size / training.size
+        return [training.rows(model).partition_moments(each).scaled(share) for each in partitions]
+
+    def _descend_from_known_groups(self) -> None:
+        if self._groups:
+            self._descend(self._fit(self._models[0], self._groups, lenient=True)[1])
 
     def _travel(self) -> None:
         """Go up from the best fit and down again, for as long as the way down finds a better.

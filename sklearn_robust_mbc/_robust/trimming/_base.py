@@ -194,9 +194,11 @@ class TrimmingEstimator(RobustMixture):
         count = _n_within(training, order, n * distinct.scale)
         em, outliers = self._cut(training, self.covariance_type_, order, count)
 
-        ranking = self._ranking_
+        ranking, previous = self._ranking_, np.r_[self.previous_labels_, -1]
+        former = distinct.reduce(self.labels_) if previous.max() >= 0 else -1
         findings = Findings(em, outliers, self.mixture_.bic_results_, False, em.converged)
-        self._store(training, distinct.reduce(values), distinct, findings, bound)
+        self._store(training, distinct.reduce(values), distinct, findings, bound, former)
+        self.previous_labels_ = previous[self.previous_labels_]
         self._ranking_ = ranking_after_a_new_cut(ranking, self._ranking_)
         self._expand(distinct, indexable(X, values, self), findings)
         self.selection, self._cut_weight_ = int(n), _weight_of(distinct, order[:count])

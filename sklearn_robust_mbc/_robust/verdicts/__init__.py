@@ -7,5 +7,5 @@ from ._conflicts import LevelConflicts, conflicting_rows
 from ._distance_law import NEW_ROW_TAIL, DistanceLaw, is_measured, row_tails, trimming_factor
 from ._outlier_density import OutlierDensity
 from ._ranking import fit_ranking, ranked
-from ._report import EXTREME, CellLines, is_within, likely_ranges, reasons
+from ._report import CONTRADICTS, EXTREME, CellLines, is_within, likely_ranges, reasons
 from ._significance import LEAST_TESTS, bonferroni_level, discoveries

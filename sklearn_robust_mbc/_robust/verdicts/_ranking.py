@@ -27,7 +27,7 @@ from ..._support import Array
 
 _TRIMMED_SHARE = 0.25
 _N_KNOTS = 64
-# Being remote weighs as much as being this much rarer in density. Any share under 1/2 does as well.
+# Where the density is not that of the given columns, being remote counts as this much rarer.
 _PRECEDENCE = 1 / 3
 
 Ranking = dict[str, Any] | None
@@ -56,12 +56,13 @@ def fit_ranking(training: TrainingSet, X: Array, em: EM, inliers: Array, margins
     tails = np.geomspace(1, 0.5 / (weights.mass.sum() + 1), _N_KNOTS)  # finest among the worst rows
     density = Density(sample.coordinates, bulk.gaussians)
     distances = _remoteness(bulk.rows, density)
+    precedence = _PRECEDENCE if len(columns) or training.coordinates.factors else 1.0
     return {
         "bulk": bulk.gaussians[:3],
         "columns": columns,
         "density": density.to_builtins() if len(columns) else {},
         "distances": weights.quantiles(distances[ranked_rows], 1 - tails),
-        "margins": weights.quantiles(margins[rows][ranked_rows], tails * _PRECEDENCE),
+        "margins": weights.quantiles(margins[rows][ranked_rows], tails * precedence),
     }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from ..._engine import FARTHEST_CELL, HANDFUL, ColumnModel, Density, Totals
-from ..._support import Array, Codec, column_names, row_index, table_like
+from ..._support import Array, Codec, names_of_columns, names_of_rows, table_like
 from ._distance_law import DistanceLaw
 
 _COVERAGE = 0.95  # of a report's range, as its docstring promises
@@ -47,25 +47,16 @@ class CellLines(NamedTuple):
 
     def as_table(self, X: Any, codec: Codec) -> Any:
         """Return the report in the terms and the library of the table ``X``."""
-        index, names = row_index(X), column_names(X)
+        of_numbers = codec._replace(levels={})
         shown = self._replace(
-            row=self.row if index is None else index[self.row].to_numpy(),
-            column=self.column if names is None else np.fromiter(names, object)[self.column],
-            value=_as_cells(self.value, self.column, codec),
-            expected=_as_cells(self.expected, self.column, codec),
-            low=_as_cells(self.low, self.column, codec._replace(levels={})),
-            high=_as_cells(self.high, self.column, codec._replace(levels={})),
+            row=names_of_rows(X, self.row),
+            column=names_of_columns(X, self.column),
+            value=codec.mixed_cells(self.value, self.column),
+            expected=codec.mixed_cells(self.expected, self.column),
+            low=of_numbers.mixed_cells(self.low, self.column),
+            high=of_numbers.mixed_cells(self.high, self.column),
         )
         return table_like(X, shown._asdict())
-
-
-def _as_cells(numbers: Array, columns: Array, codec: Codec) -> Array:
-    """Return numbers as they are, or as objects if any stands for a level or a date."""
-    coded = codec.columns & set(columns.tolist())
-    cells = numbers.astype(object if coded else float)
-    for j in coded:
-        cells[columns == j] = codec.cells(j, numbers[columns == j])
-    return cells
 
 
 def likely_ranges(

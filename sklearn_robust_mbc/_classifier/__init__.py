@@ -1,0 +1,3 @@
+"""A classifier that fills in missing labels, finds wrong ones, and turns unknown rows away."""
+
+from ._estimator import OutlierMBCClassifier

@@ -1,0 +1,44 @@
+"""Reading labels, of which some may be missing."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils import column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+
+from .._support import Array, is_null
+
+UNLABELED = -1
+
+
+def find_classes(y: Any, is_used: Array | bool) -> Array:
+    """Return the classes of a mask of rows. -1 is one only if there would otherwise be just one."""
+    labels = _as_vector(y)
+    labels = labels[is_used & ~np.array([is_null(label) for label in labels.tolist()], dtype=bool)]
+    is_mark = labels.astype(str).astype(object) == np.array([["-1"], ["-1.0"]], dtype=object)
+    if len(set(labels[~is_mark.any(axis=0)].tolist())) > 1:
+        labels = labels[~is_mark.any(axis=0)]
+    if labels.dtype == object and not any(isinstance(label, str) for label in labels):
+        labels = np.array(labels.tolist())  # numbers, which held None beside them
+    if len(set(labels.tolist())) < 2:
+        raise ValueError(
+            f"y labels {len(set(labels.tolist()))} class, and a classifier needs two. Label rows "
+            "of another class, or use OutlierMBC."
+        )
+    check_classification_targets(labels)
+    return np.unique(labels)
+
+
+def class_numbers(y: Any, classes: Array) -> Array:
+    """Return each label's place among the classes, or ``UNLABELED``."""
+    numbers = {label: number for number, label in enumerate(classes.tolist())}
+    labels = _as_vector(y, warn=False).tolist()
+    return np.array(
+        [UNLABELED if is_null(each) else numbers.get(each, UNLABELED) for each in labels]
+    )
+
+
+def _as_vector(y: Any, warn: bool = True) -> Array:
+    # A list's nulls must not become text.
+    labels = np.array(y, dtype=object) if isinstance(y, list | tuple) else np.asarray(y)
+    return column_or_1d(labels, warn=warn) if labels.ndim != 1 else labels

@@ -1,0 +1,107 @@
+"""A mixture whose Gaussians each belong to a class (Hastie and Tibshirani, 1996).
+
+A labelled row is confined to its class's Gaussians. A row whose label is plainly wrong is taken
+for unlabelled, and an outlier is left out (Cappozzo, Greselin and Murphy, 2020).
+"""
+
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+from scipy.special import softmax
+
+from .._engine import EM, DistinctRows, Moments, TrainingSet, left_out_distances
+from .._outlier_mbc import OutlierMBC
+from .._robust import Findings, discoveries, row_tails
+from .._support import Array
+from ..mixture import FitRequest
+from ._labels import UNLABELED
+
+# A label is plainly wrong if the rest of its row gives it less than this probability.
+LEAST_PROBABILITY = 0.02
+_N_ROUNDS = 3
+
+
+class ClassMixture(OutlierMBC):
+    """Serves one call to ``fit``; the classifier stores a plain ``OutlierMBC`` in its place."""
+
+    labels: Array  # the class number of each of the user's rows
+    owners: Array  # that of each Gaussian
+
+    @property
+    def _is_searched(self) -> bool:
+        return False  # the classes are the clusters, so nothing is joined or ranked
+
+    def _distinct_rows(self, values: Array, weights: Array | None) -> DistinctRows:
+        is_categorical = np.r_[self.is_categorical_, True]
+        return DistinctRows.of(np.c_[values, self.labels], weights, is_categorical)
+
+    def _fit(self, request: FitRequest, bound: float) -> Findings:
+        training, given = request.training, request.distinct.reduce(self.labels)
+        model, owners = request.models[0], np.arange(given.max() + 1)
+
+        # 1. Fit one Gaussian to each class, with one covariance, which few labels can support.
+        tied = "EEI" if training.rows(model).diagonal else "EEE"
+        start = training.rows(tied).partition_moments(_sparing(given, training.coded, UNLABELED))
+        em, trusted, _ = _settle(training, tied, start, owners, given, bound)
+
+        # 2. Give each class the Gaussians that BIC prefers for its rows.
+        classes = np.where(trusted == UNLABELED, em.labels(), trusted)
+        quiet = replace(request, models=(model,))
+        found = [quiet.search(noise=True, kept=classes == c) for c in owners]
+        start = reduce(Moments.join, (each.moments for each in found))
+        self.owners = owners.repeat([len(each.moments.counts) for each in found])
+
+        # 3. Fit them all together.
+        em, _, outliers = _settle(training, model, start, self.owners, given, bound, trusted)
+        binds = training.weights.mass[outliers].sum() + 1 > bound and outliers.any()
+        no_search = {name: column[:0] for name, column in found[0].results.items()}
+        unconfined = em.with_covariances(em.gaussians.covariances.copy())
+        return Findings(unconfined, outliers, no_search, binds, em.converged)
+
+
+ClassMixture.__name__ = "OutlierMBCClassifier"  # as messages and progress bars should call it
+
+
+def _settle(
+    training: TrainingSet,
+    model: str,
+    start: Moments,
+    owners: Array,
+    given: Array,
+    bound: float,
+    trusted: Array | None = None,
+) -> tuple[EM, Array, Array]:
+    """Return a fit, the labels that it trusts, and the mask of the outliers that it leaves out."""
+    trusted, outliers = given if trusted is None else trusted, np.zeros(len(given), dtype=bool)
+
+    def run(start: Moments) -> EM:
+        em = training.em(model, start, kept=~outliers)
+        em.allowed = (owners[:, None] == trusted) | (trusted == UNLABELED)
+        return em
+
+    em = run(start).step()
+    for _ in range(_N_ROUNDS):
+        probabilities = _left_out_probabilities(em, owners)[given, np.arange(len(given))]
+        trusted = _sparing(given, probabilities < LEAST_PROBABILITY, UNLABELED)
+        tails = row_tails(em, training.weights.share(outliers))
+        significant = discoveries(tails, training.weights, bound)
+        outliers = _sparing(em.labels(), significant, -1) < 0
+        em = run(em.rows.moments(em.responsibilities, 1.0 - outliers, em.gaussians))
+        em.converge(rough=True)
+    return em, trusted, outliers
+
+
+def _sparing(groups: Array, is_doubted: Array, mark: int) -> Array:
+    """Return the groups with a mark for the doubted rows, unless they are half of their group."""
+    numbers = groups - groups.min()
+    is_minority = 2 * np.bincount(numbers, is_doubted) < np.bincount(numbers)
+    return np.where(is_doubted & is_minority[numbers], mark, groups)
+
+
+def _left_out_probabilities(em: EM, owners: Array) -> Array:
+    """Return each row's probability of each class under a fit without it, shape (classes, n)."""
+    terms = em.gaussians.log_terms(left_out_distances(em, np.arange(em.rows.n_rows)))
+    evidence = em.rows.level_evidence(em.gaussians)
+    shares = softmax(terms + (evidence[0] if evidence else 0.0), axis=0)
+    return (owners == np.arange(owners.max() + 1)[:, None]) @ shares

@@ -1,0 +1,139 @@
+"""OutlierMBCClassifier."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.random import default_rng
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.datasets import load_digits, load_iris, load_wine, make_moons
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.metrics import roc_auc_score
+from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from sklearn_robust_mbc import OutlierMBCClassifier
+
+from .helpers import bound_may_bind, mixed_table, rate, with_holes
+from .robust.test_wide import topics
+
+IRIS = load_iris(return_X_y=True)
+
+
+def five_a_class(y, r):
+    few = np.full(len(y), -1)
+    for label in np.unique(y):
+        few[r.choice(np.flatnonzero(y == label), 5, replace=False)] = label
+    return few
+
+
+@bound_may_bind
+@parametrize_with_checks([OutlierMBCClassifier()])
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+def test_one_tied_gaussian_a_class_is_linear_discriminant_analysis():
+    X, y = IRIS[0][:100, :2], IRIS[1][:100]
+    plain = {"prior": None, "reg_covar": 0, "feature_transform": None, "max_outliers": 0}
+    model = OutlierMBCClassifier(n_components=1, covariance_type="tied", **plain).fit(X, y)
+    expected = LinearDiscriminantAnalysis(solver="lsqr").fit(X, y).predict_proba(X)
+    assert_allclose(model.predict_proba(X), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("load", [load_iris, load_wine])
+def test_five_labels_a_class(load):
+    X, y = load(return_X_y=True)
+
+    def accuracy(r):
+        few = five_a_class(y, r)
+        filled = OutlierMBCClassifier().fit(X, few).transduction_
+        assert_array_equal(filled[few >= 0], few[few >= 0])
+        return (filled == y).mean()
+
+    assert rate(accuracy, 10) >= 0.92
+
+
+def test_wrong_labels_are_found_and_reported():
+    X, y = load_wine(return_X_y=True)
+
+    def counts(r):
+        rows, given = r.choice(len(y), 12, replace=False), y.copy()
+        given[rows] = (y[rows] + r.integers(1, 3, 12)) % 3
+        model = OutlierMBCClassifier().fit(X, given)
+        lines = model.report(X)
+        assert sorted(lines["row"]) == np.flatnonzero(model.mislabeled_mask_).tolist()
+        assert_array_equal(lines["value"], given[lines["row"]])
+        assert len(model.report(X, y)["row"]) <= 2
+        return (
+            model.mislabeled_mask_[rows].sum(),
+            len(lines["row"]),
+            (lines["expected"] == y[lines["row"]]).sum(),
+        )
+
+    found, marked, mended = rate(counts, 10)
+    assert min(found, mended) >= 9
+    assert marked <= 17
+
+
+@pytest.mark.slow
+def test_unknown_digits_are_turned_away():
+    X, y = load_digits(return_X_y=True)
+    is_new = np.arange(len(y)) % 3 == 0
+    model = OutlierMBCClassifier(outlier_label=-1).fit(X[~is_new & (y < 7)], y[~is_new & (y < 7)])
+    assert model.score(X[is_new & (y < 7)], y[is_new & (y < 7)]) >= 0.9
+    assert roc_auc_score(y[is_new] < 7, model.score_samples(X[is_new])) >= 0.93
+
+
+def test_a_class_of_several_gaussians_and_one_of_two_rows():
+    X, y = make_moons(600, noise=0.08, random_state=0)
+    model = OutlierMBCClassifier().fit(np.r_[X, [[5, 5], [5.1, 5.2]]], np.r_[y, 2, 2])
+    assert model.score(*make_moons(500, noise=0.08, random_state=1)) > 0.99
+    assert model.predict([[5, 5.1]]) == 2
+    assert not model.outlier_mask_[-2:].any()
+
+
+@pytest.mark.parametrize("missing", [None, np.nan, -1, pd.NA])
+def test_text_labels_and_a_messy_frame(missing):
+    table, groups = mixed_table()
+    table[["a", "b"]] = with_holes(table[["a", "b"]].to_numpy())
+    names = np.array(["x", "y", "z"], dtype=object)[groups]
+    given = pd.Series(np.where(np.arange(450) < 30, names, missing), dtype=object)
+    model = pickle.loads(pickle.dumps(OutlierMBCClassifier("none").fit(table, given)))
+    assert list(model.classes_) == ["x", "y", "z"]
+    assert (model.transduction_ == names).mean() > 0.99
+    assert model.predict(table[:1].assign(c=500.0)).tolist() == ["none"]
+    assert list(model.report(table)) == ["row", "value", "expected", "p_value", "reason"]
+
+
+def test_minus_one_is_a_class_beside_one_other():
+    X, y = IRIS[0][:100], 2 * IRIS[1][:100] - 1
+    assert_array_equal(OutlierMBCClassifier().fit(X, y).predict(X), y)
+    with pytest.raises(ValueError, match="1 class"):
+        OutlierMBCClassifier().fit(X, np.ones(100))
+
+
+def test_equal_rows_with_different_labels_and_weights():
+    X = pd.DataFrame({"kind": ["a", "a", "b", "b"]})
+    model = OutlierMBCClassifier().fit(X, [0, 1, 0, 1], sample_weight=[800, 200, 300, 700])
+    assert_allclose(model.predict_proba(X)[:, 0], [0.8, 0.8, 0.3, 0.3], atol=0.02)
+
+
+def test_a_wide_table_with_outliers():
+    X, y, new = topics(r := default_rng(0))
+    X[:3] += 2 * r.normal(size=(3, X.shape[1]))
+    model = OutlierMBCClassifier(outlier_label=-1).fit(X, y)
+    assert model.outlier_mask_[:3].all()
+    assert model.score(new, np.arange(len(new)) % 4) > 0.97
+
+
+def test_model_selection():
+    pipeline = make_pipeline(StandardScaler(), OutlierMBCClassifier())
+    assert cross_val_score(pipeline, *IRIS, cv=3).mean() > 0.95
+    search = GridSearchCV(OutlierMBCClassifier(), {"max_outliers": [0, 0.1]}, cv=2).fit(*IRIS)
+    assert search.best_score_ > 0.93
+    assert CalibratedClassifierCV(OutlierMBCClassifier(), cv=2).fit(*IRIS).score(*IRIS) > 0.95
