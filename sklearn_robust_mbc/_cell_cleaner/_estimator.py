@@ -10,7 +10,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._engine import DistinctRows, Totals
 from .._outlier_mbc import OutlierMBC
-from .._robust import CellLines, RobustMixture, cluster_laws, clusters_of, judging_density, reasons
+from .._robust import (
+    CellLines,
+    RobustMixture,
+    cluster_laws,
+    clusters_of,
+    judging_density,
+    lines_as_stored,
+    reasons,
+)
 from .._support import (
     Array,
     MigrationMixin,
@@ -266,11 +274,14 @@ class CellCleaner(
         why = reasons(mender.density, mender.totals, values, known, wrong)
 
         i, j = np.nonzero(wrong)
-        ranges, p_values = mender.ranges(values, wrong, expected), verdicts.p_values[all_wrong]
-        lines = CellLines(rows[i], j, values[wrong], expected, *ranges, clusters[i], p_values, why)
-        return lines.worst_first(verdicts.log_odds[all_wrong]).as_table(
-            X, codec_of(self.estimator_)
+        (low, high), p_values = mender.ranges(values, wrong, expected), verdicts.p_values[all_wrong]
+        lines = CellLines(
+            rows[i], j, values[wrong], expected, low, high, clusters[i], p_values, why
         )
+        badness, codec = verdicts.log_odds[all_wrong], codec_of(self.estimator_)
+        if mender.density.coordinates.is_older:
+            return lines_as_stored(lines, mender.density, known, wrong, badness).as_table(X, codec)
+        return lines.worst_first(badness).as_table(X, codec)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

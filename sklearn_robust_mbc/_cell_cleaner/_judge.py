@@ -29,6 +29,8 @@ from ._migration import STORED_BIAS, add_stored_exceptions
 _DOFS, _SCALES = map(np.ravel, np.meshgrid(np.geomspace(1, 50, 9), np.geomspace(0.7, 1.5, 5)))
 # This law finds the component that a cell belongs to, before its column has one.
 _FIRST_DOF = 5.0
+# Real tails are worse than any law's, so the log odds that a number is wrong are lowered by this.
+_BIAS = -1.0
 _SLIPS = 10, 0.1
 # A row's other cells tell of its spread as under that law, each with at most this squared score.
 _MOST_SQUARE = 16.0
@@ -93,7 +95,7 @@ class CellJudge(NamedTuple):
     ) -> "CellJudge":
         """Estimate the laws and the share of wrong cells, on the distinct rows of a table."""
         model = ColumnModel(density)
-        judge = cls(density.to_builtins(), level_limit, np.empty(0), _FIRST_SHARE, bias=0.0)
+        judge = cls(density.to_builtins(), level_limit, np.empty(0), _FIRST_SHARE, bias=_BIAS)
         places = np.nan_to_num(model.standardized(X)).T
         rows, weights = thinned(places, weights, max(_MAX_CELLS // X.shape[1], 1000))
         residuals = judge._residuals(model, X[rows])
@@ -109,7 +111,8 @@ class CellJudge(NamedTuple):
 
     def verdicts(self, X: Array) -> Verdicts:
         """Judge the cells of some rows, each row on its own."""
-        model = ColumnModel(Density.from_builtins(self.density))
+        density = Density.from_builtins(self.density)
+        model = ColumnModel(density)
         suspected, scores, offsets, slips = _widened(self._residuals(model, X), self.row_dof)
         verdicts = Verdicts.none(X.shape)
 
@@ -119,17 +122,20 @@ class CellJudge(NamedTuple):
         log_odds = np.array([offsets[i, j], slips[i, j]]) + logit(
             [[self.wrong_share], [self.slip_share]]
         )
-        verdicts.log_odds[i, j] = np.logaddexp(*log_odds) - if_right
+        verdicts.log_odds[i, j] = np.logaddexp(*log_odds) - if_right + self.bias
         # A value can be ordinary in a cluster that its row is not in. Then Markov's bound holds.
         bounds = np.exp(np.minimum(if_right - offsets[i, j], 0.0))
         tails = 2 * stdtr(dofs, -np.abs(scores[i, j]) / scales)
-        verdicts.p_values[i, j] = np.minimum(tails, bounds)
+        verdicts.p_values[i, j] = (
+            tails if density.coordinates.is_older else np.minimum(tails, bounds)
+        )
 
         # The others are levels, whose offset is their conflict, and values that cannot be.
         others = suspected & np.isnan(scores)
         verdicts.log_odds[others] = offsets[others] - np.nan_to_num(self.level_limit, posinf=0.0)
         verdicts.p_values[others] = np.exp(-offsets[others].clip(0.0))
-        return verdicts._replace(log_odds=verdicts.log_odds + self.bias)
+        verdicts.log_odds[others] += max(self.bias, 0.0)
+        return verdicts
 
     def _residuals(self, model: ColumnModel, X: Array) -> _Residuals:
         thresholds = np.full(X.shape[1], _SUSPICION)
@@ -210,7 +216,7 @@ def _fit_laws(residuals: _Residuals, mass: Array) -> _Fit:
         log_likelihoods = np.log((1 - shares.sum()) * right + shares @ wrong + TINY) * near_mass
         totals = np.array([np.bincount(sides, each, 2 * n_columns) for each in log_likelihoods])
         # A light tail is likelier beforehand, so that one wrong cell does not pass for a heavy one.
-        laws = (totals + np.log(_DOFS)[:, None]).argmax(axis=0)
+        laws = (totals + np.log(_DOFS)[:, None] / 2).argmax(axis=0)
         if_wrong = shares[:, None] * wrong
         if_any = (
             if_wrong.sum(axis=0) + (1 - shares.sum()) * right[laws[sides], np.arange(len(sides))]

@@ -57,9 +57,10 @@ class Mender(NamedTuple):
         """Mend rows, which are given with the density's level numbers and with the judge's."""
         values, as_judged, rows = values.copy(), as_judged.copy(), np.arange(len(values))
         wrong, verdicts = np.zeros(values.shape, dtype=bool), Verdicts.none(values.shape)
+        is_older = self.density.coordinates.is_older  # then it took the judge's first word
         for _ in range(_MAX_ROUNDS):
             found, before = self.judge(as_judged[rows]), values[rows]
-            cells = self._confirmed(before, found.wrong)
+            cells = found.wrong if is_older else self._confirmed(before, found.wrong)
             for known, new in zip(verdicts, found, strict=True):
                 known[rows] = np.where(cells & ~wrong[rows], new, known[rows])
             wrong[rows] |= cells
@@ -69,7 +70,7 @@ class Mender(NamedTuple):
             values[rows] = np.where(changed, after, before)
             as_judged[rows] = np.where(changed, self._renumbered(after), as_judged[rows])
             rows = rows[changed.any(axis=1)]
-            if not len(rows):
+            if is_older or not len(rows):
                 break
         return Repairs(values, wrong, verdicts)
 

@@ -9,11 +9,9 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import check_consistent_length
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine import MOST_DIRECTIONS, ROWS_PER_FEATURE
 from .._outlier_mbc import OutlierMBC, as_plain
 from .._robust import CONTRADICTS
 from .._support import (
-    MAX_FULL_FEATURES,
     Array,
     MigrationMixin,
     Progress,
@@ -181,8 +179,7 @@ class OutlierMBCClassifier(ClassifierMixin, ProgressMixin, MigrationMixin, BaseE
         self._given_ = class_numbers(y, self.classes_)
 
         parameters = {name: getattr(self, name) for name in (*_OF_THE_MIXTURE, "covariance_type")}
-        n_rows = len(values) if weights is None else np.count_nonzero(weights)
-        mixture = ClassMixture(**parameters | {"n_factors": self._n_factors(n_rows)})
+        mixture = ClassMixture(**parameters)
         mixture.labels = self._given_
         with progress.delegating(mixture):
             mixture.fit(X, sample_weight=weights)
@@ -197,14 +194,6 @@ class OutlierMBCClassifier(ClassifierMixin, ProgressMixin, MigrationMixin, BaseE
         ]
         is_unlikely = _chances(probabilities, self._given_) < LEAST_PROBABILITY
         self.mislabeled_mask_ = is_unlikely & ~self.outlier_mask_
-
-    def _n_factors(self, n_rows: int) -> int | str | None:
-        """Labels show the classes, so fewer rows support all columns than in a search for them."""
-        n_numeric = np.count_nonzero(~self.is_categorical_)  # type: ignore[attr-defined]
-        is_narrow = n_numeric <= min(n_rows / ROWS_PER_FEATURE, MAX_FULL_FEATURES)
-        if not isinstance(self.n_factors, str) or is_narrow:
-            return None if isinstance(self.n_factors, str) else self.n_factors
-        return min(MOST_DIRECTIONS, n_rows // (2 * ROWS_PER_FEATURE) + 1)
 
     def predict_proba(self, X: ArrayLike) -> Array:
         """Return each row's probability of each class, given that it belongs to one.

@@ -8,13 +8,22 @@ from dataclasses import replace
 from functools import reduce
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from .._engine import EM, DistinctRows, Moments, TrainingSet, left_out_distances
+from .._engine import (
+    EM,
+    MOST_DIRECTIONS,
+    ROWS_PER_FEATURE,
+    DistinctRows,
+    Moments,
+    TrainingSet,
+    left_out_distances,
+)
 from .._outlier_mbc import OutlierMBC
 from .._robust import Findings, discoveries, row_tails
-from .._support import Array
-from ..mixture import FitRequest
+from .._support import MAX_FULL_FEATURES, Array, Progress
+from ..mixture import FitRequest, FormerFit
 from ._labels import UNLABELED
 
 # A label is plainly wrong if the rest of its row gives it less than this probability.
@@ -36,6 +45,20 @@ class ClassMixture(OutlierMBC):
         is_categorical = np.r_[self.is_categorical_, True]
         return DistinctRows.of(np.c_[values, self.labels], weights, is_categorical)
 
+    def _request(
+        self,
+        X: ArrayLike,
+        sample_weight: ArrayLike | None,
+        progress: Progress,
+        former: FormerFit | None,
+    ) -> FitRequest:
+        request = super()._request(X, sample_weight, progress, former)
+        # Labels show the classes, so fewer rows support all columns than in a search for them.
+        n_rows, n_factors = len(request.X), None
+        if len(request.declared.numeric) > min(n_rows / ROWS_PER_FEATURE, MAX_FULL_FEATURES):
+            n_factors = min(MOST_DIRECTIONS, n_rows // (2 * ROWS_PER_FEATURE) + 1)
+        return replace(request, n_factors=n_factors) if self.n_factors == "auto" else request
+
     def _fit(self, request: FitRequest, bound: float) -> Findings:
         training, given = request.training, request.distinct.reduce(self.labels)
         model, owners = request.models[0], np.arange(given.max() + 1)
@@ -47,14 +70,13 @@ class ClassMixture(OutlierMBC):
 
         # 2. Give each class the Gaussians that BIC prefers for its rows.
         classes = np.where(trusted == UNLABELED, em.labels(), trusted)
-        quiet = replace(request, models=(model,))
-        found = [quiet.search(noise=True, kept=classes == c) for c in owners]
+        found = [request.search(noise=True, kept=classes == c) for c in owners]
         start = reduce(Moments.join, (each.moments for each in found))
         self.owners = owners.repeat([len(each.moments.counts) for each in found])
 
         # 3. Fit them all together.
         em, _, outliers = _settle(training, model, start, self.owners, given, bound, trusted)
-        binds = training.weights.mass[outliers].sum() + 1 > bound and outliers.any()
+        binds = bool(outliers.any() and training.weights.mass[outliers].sum() + 1 > bound)
         no_search = {name: column[:0] for name, column in found[0].results.items()}
         unconfined = em.with_covariances(em.gaussians.covariances.copy())
         return Findings(unconfined, outliers, no_search, binds, em.converged)

@@ -96,6 +96,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
     }
 
     _published: ClassVar[dict[str, Any]] = {
+        "max_outliers": 1.0,
         "scatter": "mcd",
         "disconnected_ratio": 1,
         "prior": None,

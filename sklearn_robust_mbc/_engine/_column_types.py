@@ -38,7 +38,7 @@ def read_types(
     """Return the columns' types; in a regression or beside factors, all stay coordinates."""
     types = with_few_values(declared, survey, has_outliers, has_response)
     varying = np.setdiff1d(declared.numeric, types.listed[np.isnan(types.values[:, 1])])
-    if has_factors(len(varying)) and weights.share(types.encode(survey.X)[1].any(axis=1)) > RARE:
+    if has_factors(len(varying)) and _share_with_strays(types, survey, weights) > RARE:
         types = types._replace(reach=types.reach + np.inf)  # the table is sparse: they are no slips
     if declared.may_change[varying].any():
         X, sample = _sample(survey, varying, weights)
@@ -75,6 +75,10 @@ def carried_types(
         widths=former.widths[skewed],
     )
     return with_copies(types, survey.X, weights.mass.sum())
+
+
+def _share_with_strays(types: ColumnTypes, survey: Survey, weights: RowWeights) -> float:
+    return weights.share(np.logical_or.reduce(types.encode(survey.X)[1], axis=1))
 
 
 def _sample(survey: Survey, columns: Array, weights: RowWeights) -> tuple[Array, RowWeights]:

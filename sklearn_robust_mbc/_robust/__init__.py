@@ -12,6 +12,7 @@ from ._fitted import (
 )
 from ._heavy_fit import fit_with_tails
 from ._masks import drop_unused, noise_probabilities, outlier_mask, renumber
+from ._migration import lines_as_stored
 from .clusters import Clusters, Group, describe_joining, group_numbers, merge_groups
 from .pilot import Pilot, Status, bic_prefers_noise, fit_pilot, rows_to_fit
 from .trimming import (

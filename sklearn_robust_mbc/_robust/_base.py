@@ -154,13 +154,13 @@ class RobustMixture(PublishedMixin, FittedClusters):
         n_needed = max(min(k * (p + 2), n // 2), k)
         most = max(n - n_needed, 0.0)
         bound = float(count * distinct.scale)
-        if bound > most * (1 + ROUNDING):
-            bound = most
+        is_unbounded = not isinstance(asked, Integral) and asked == 1
+        if bound > most * (1 + ROUNDING) and not is_unbounded:
             warn(
                 f"max_outliers={asked!r} would leave too few of the {distinct.total:.10g} rows to "
-                f"fit, so it is lowered to {bound / distinct.scale:.10g}.",
+                f"fit, so it is lowered to {most / distinct.scale:.10g}.",
             )
-        return bound
+        return min(bound, most)
 
     def _fit_mixture(self, request: FitRequest) -> None:
         distinct, bound = request.distinct, request.bound or 0.0

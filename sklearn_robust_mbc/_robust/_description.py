@@ -34,7 +34,7 @@ class Profiles(NamedTuple):
                 summary = _summary(cells[owners == g], has_levels)
                 lines.append((g, size, j, *summary, overall, _explained(bins, owners == g)))
 
-        fields = np.reshape(lines, (-1, len(cls._fields))).T
+        fields = np.array(lines, dtype=float).reshape(-1, len(cls._fields)).T
         cluster, size, column, *figures, importance = fields[
             :, np.lexsort((-fields[-1], fields[0]))
         ]

@@ -12,10 +12,9 @@ from .._engine import ColumnModel, Density, Totals, WorkingRows
 from .._support import Array, codec_of, validate_table, weighted_mean
 from ..mixture import MixtureEstimator, ParsimoniousMixture
 from ._description import Profiles
-from ._migration import ranked_as_stored
+from ._migration import lines_as_stored, ranked_as_stored
 from .clusters import Clusters
 from .verdicts import (
-    EXTREME,
     NEW_ROW_TAIL,
     Boundary,
     CellLines,
@@ -290,17 +289,17 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
         )
         ranges = likely_ranges(density, law, known, blamed, expected)
         why = reasons(density, Totals.of(density.coordinates), values, known, blamed)
+        (low, high), (clusters, p_values) = ranges, self._clusters_and_tails(values)
+        lines = CellLines(rows, columns, cells, expected, low, high, clusters, p_values, why)
+        if density.coordinates.is_older:
+            lines = lines_as_stored(lines, density, known, blamed, laws.surprise[blamed])
+            return lines.as_table(X, codec_of(self))
 
-        # A row can be far out though each cell suits the others. It is then held to its Gaussian.
-        (far,) = np.nonzero(is_within(cells, ranges))
-        for i, g in zip(far, self._likeliest_gaussians(values[far]), strict=True):
+        # A row can be far out though each of its cells suits the others.
+        (far,) = np.nonzero(is_within(cells, ranges) & density.coordinates.has_numbers)
+        for i, g in zip(far.tolist(), self._likeliest_gaussians(values[far]), strict=True):
             own = density._replace(gaussians=density.gaussians.take(g[None]))
-            nothing, its_law = np.full((1, values.shape[1]), np.nan), law._replace(dof=law.dof[[g]])
-            expected[i], why[i] = ColumnModel(own).explain(nothing).expected[0, columns[i]], EXTREME
-            ranges[:, [i]] = likely_ranges(own, its_law, nothing, blamed[[i]], expected[[i]])
-
-        clusters, p_values = self._clusters_and_tails(values)
-        lines = CellLines(rows, columns, cells, expected, *ranges, clusters, p_values, why)
+            lines.blame_farthest(i, values[i], own, law._replace(dof=law.dof[[g]]))
         return lines.worst_first(laws.surprise[blamed]).as_table(X, codec_of(self))
 
     def describe(self, X: ArrayLike) -> Any:
@@ -347,9 +346,9 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
                 tails = law.tails(rows.distances(density.gaussians))
             if rows.missing is not None:
                 tails[rows.missing.mask.all(axis=0) & (tails > 0.1)] = 1.0
-            if self._conflicts_ is not None:
+            if self._conflicts_ is not None and not density.coordinates.is_older:
                 tails = np.minimum(tails, LevelConflicts(*self._conflicts_).tails(rows, whole))
-            if self._cell_limits_ is not None:
+            if self._cell_limits_ is not None and not density.coordinates.is_older:
                 tails = np.where(
                     beyond_limits(rows, self._cell_limits_), np.minimum(tails, NEW_ROW_TAIL), tails
                 )

@@ -1,7 +1,7 @@
-"""How models of formats 1 and 2 rank their inliers and know their training rows.
+"""How older models rank their inliers, report, and know their training rows.
 
-``_support/_migration.py`` brings their state up to date. These two cannot be turned into today's,
-since that would take the training rows.
+``_support/_migration.py`` brings their state up to date. These cannot be turned into today's
+without the training rows, or without a change to their answers.
 """
 
 from collections.abc import Callable
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._engine import (
+    ColumnModel,
     Density,
     DistinctRows,
     Gaussians,
@@ -20,7 +21,7 @@ from .._engine import (
     working_rows,
 )
 from .._support import Array
-from .verdicts import ranked
+from .verdicts import CellLines, ranked
 
 
 def ranked_as_stored(
@@ -43,6 +44,16 @@ def _share_of_margin(ranking: dict[str, Any], rows: WorkingRows, gaussians: Gaus
     rows = working_rows(rows.Z, True, 0.0, rows.missing, reuse=False)
     crowding = rows.comparable(blurred, rows.posterior(blurred)[1])
     return np.exp(np.minimum(crowding - ranking["usual_crowding"], 0.0))
+
+
+def lines_as_stored(
+    lines: CellLines, density: Density, known: Array, cells: Array, badness: Array
+) -> CellLines:
+    """Return a report of format 3 or less: with plug-in ranges, in the order of its p-values."""
+    widening = np.ones(len(density.gaussians.weights))
+    low, high = ColumnModel(density).ranges(known, cells, 0.95, widening)
+    order = np.lexsort((-badness, lines.p_value))
+    return CellLines(*(field[order] for field in lines._replace(low=low[cells], high=high[cells])))
 
 
 def ranking_after_a_new_cut(before: dict[str, Any] | None, after: Any) -> Any:

@@ -51,7 +51,7 @@ def array_column(cells: Array, as_levels: bool) -> Column:
 
 def is_null(cell: Any) -> bool:
     """Say whether a cell is empty."""
-    return cell is None or cell != cell or cell == ""
+    return cell is None or type(cell).__name__ == "NAType" or cell != cell or cell == ""
 
 
 def _of_objects(cells: Array, as_levels: bool) -> Column:

@@ -23,7 +23,8 @@ min_cluster_size : int or float, default=None
     "max_outliers": """
 max_outliers : int or float, default=0.25
     The most rows, or the most weight, that may be outliers, as a count or a share. It is a
-    bound, never a quota; a warning says when it binds. 0 gives a plain mixture fit.""",
+    bound, never a quota; a warning says when it binds. 0 gives a plain mixture fit, and 1.0 is
+    no bound.""",
     "covariance_type": """
 covariance_type : str or sequence of str, default={covariance_type}
     One of mclust's 14 models (``"EII"`` to ``"VVV"``), one of ``"full"``, ``"tied"``,

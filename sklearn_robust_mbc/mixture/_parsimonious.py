@@ -9,7 +9,7 @@ from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine import EM, Coordinates, Density, WorkingRows
-from .._support import Array, codec_of, in_container_of, make_rng, shared_docs, weighted_mean
+from .._support import Array, codec_of, in_container_of, make_rng, shared_docs, warn, weighted_mean
 from ._base import MixtureEstimator
 from ._noise import NoiseBox
 from ._request import FitRequest
@@ -132,6 +132,12 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         self.weights_, self.noise_weight_ = em.gaussians.weights.copy(), 0.0
         self.means_, _ = density.moments()
         self.n_parameters_ = em.n_parameters
+        n_needed = 2 if em.rows.diagonal else em.rows.n_features + 1
+        if em.prior is None and em.support.min() + 0.5 < n_needed:
+            warn(
+                f"A cluster has {em.counts.min():.0f} of the {n_needed} rows that its covariance "
+                "needs, so it may be an outlier. Lower n_components, or pass prior='pooled'."
+            )
         self.n_iter_, self.converged_ = max(em.n_iter, 1), bool(em.converged)
         self.lower_bound_ = em.log_likelihood / em.size + coordinates.log_jacobian
         self.bic_results_ = bic_results

@@ -155,3 +155,8 @@ def test_a_pipeline_as_clusterer_is_seeded_and_gets_the_frame():
 def test_simulated_limits_become_the_asymptotic_ones():
     sizes = np.array([100_000])
     assert_allclose(simulated_limits(0.1, sizes, 2, True), chi2_limits(0.1, sizes, 2), rtol=2e-3)
+
+
+def test_the_papers_rule_has_no_bound():
+    X = np.random.default_rng(0).normal(size=(160, 2)) + 30 * (np.arange(160) >= 100)[:, None]
+    assert ClusterMahalanobisOutlier.published(2).fit(X).outlier_mask_[100:].all()

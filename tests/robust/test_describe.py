@@ -81,7 +81,7 @@ def test_one_cluster_and_no_inlier():
 def test_the_display_shows_each_clusters_best_column():
     r, y = default_rng(0), np.arange(1200) % 12
     X = r.normal(size=(1200, 200)) + 12 * np.eye(12, 200, 50)[y]
-    model = OutlierMBC(12).fit(X)
+    model = OutlierMBC(init=y, covariance_type="diag").fit(X)
     display = ProfileDisplay.from_estimator(model, X)
     assert display.typical.shape == (15, 12)
     assert set(display.feature_names[:12]) == {f"x{j}" for j in range(50, 62)}

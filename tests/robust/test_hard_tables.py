@@ -10,7 +10,7 @@ from sklearn.model_selection import GridSearchCV
 
 from benchmarks.common import CLUSTERERS
 from benchmarks.designs import gaussian_table
-from sklearn_robust_mbc import ClusterMahalanobisOutlier, EigenvalueOutlier, OutlierMBC
+from sklearn_robust_mbc import OCLUST, ClusterMahalanobisOutlier, EigenvalueOutlier, OutlierMBC
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
 from ..helpers import (
@@ -267,3 +267,10 @@ def test_new_rows_of_a_small_table_of_sparse_counts(seed):
     r = np.random.default_rng(seed)
     model = OutlierMBC().fit(r.poisson(0.25, (28, 250)))
     assert (model.predict(r.poisson(0.25, (1000, 250))) < 0).mean() < 0.03
+
+
+def test_a_cluster_with_too_few_rows_is_said_aloud(r):
+    X = r.normal(size=(150, 3)) + 20 + 8 * (np.arange(150) % 2)[:, None]
+    X[0, 0] *= 10
+    with pytest.warns(UserWarning, match="has 1 of the 4 rows that its covariance needs"):
+        OCLUST.published(2).fit(X)

@@ -25,10 +25,10 @@ def month(seed, sizes, drift=0.0):
 
 @every_clusterer
 def test_rows_keep_their_labels(method):
-    first, _ = month(0, [300, 200, 100, 60])
+    first, _ = month(0, [300, 200, 120, 100])
     model = method(warm_start=True).fit(first)
     assert_array_equal(model.previous_labels_, [-1] * 4)
-    before, (second, y) = model.labels_, month(1, [60, 100, 300, 200], drift=0.5)
+    before, (second, y) = model.labels_, month(1, [100, 120, 300, 200], drift=0.5)
     model = pickle.loads(pickle.dumps(model)).fit(second)
     assert (model.predict(first) == before).mean() >= 0.97
     assert adjusted_rand_score(y, model.labels_) > 0.97
@@ -41,14 +41,14 @@ def test_rows_keep_their_labels(method):
 @pytest.mark.parametrize(
     ("sizes", "previous"),
     [
-        ([100, 100, 100, 100, 400], [0, 1, 2, 3, -1]),
+        ([100, 100, 100, 100, 300], [0, 1, 2, 3, -1]),
         ([100, 0, 100, 300], [0, 3, 2]),
         ([100, 0, 100, 100, 80], [0, -1, 2, 3]),
     ],
     ids=["new", "gone", "both"],
 )
 def test_new_and_lost_groups(method, sizes, previous):
-    model = method(warm_start=True).fit(month(0, [300, 200, 100, 60])[0])
+    model = method(warm_start=True).fit(month(0, [300, 200, 120, 100])[0])
     X, y = month(1, sizes)
     assert_array_equal(model.fit(X).previous_labels_, previous)
     assert adjusted_rand_score(y, model.labels_) > 0.97

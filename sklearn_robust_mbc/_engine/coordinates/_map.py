@@ -55,6 +55,11 @@ class Coordinates(NamedTuple):
         return Axes(*(self.factors.axes if self.factors else own))
 
     @property
+    def is_older(self) -> bool:
+        """Whether an earlier release fitted the model, which keeps the answers that it gave."""
+        return False
+
+    @property
     def has_numbers(self) -> bool:
         """Whether the table has a column that is not categorical."""
         return self.categories is None or not self.categories.is_categorical.all()

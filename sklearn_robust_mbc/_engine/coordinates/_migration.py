@@ -11,6 +11,11 @@ class _OlderCoordinates(Coordinates):
 
     shift = 0.0
 
+    @property
+    def is_older(self) -> bool:
+        """True, as it is for no model of today."""
+        return True
+
     def log_jacobians(self, X: Array) -> Array:
         """Return the one term of all rows; those widths are held as ``usual_slope``."""
         return self.types.log_slopes(X) + self.log_jacobian

@@ -29,7 +29,8 @@ class Totals(NamedTuple):
         loadings = loadings * (np.abs(loadings) > tolerances[:, None] / 8) / coordinates.scale
         intercepts = loadings @ coordinates.center - coordinates.dependent_intercepts
         slopes = np.zeros((len(columns), len(types.names)))
-        slopes[:, coordinates.numeric[coordinates.kept][: slopes.size]] = loadings[:, : slopes.size]
+        kept = coordinates.kept[: len(coordinates.numeric)]  # but for the axis that stands in
+        slopes[:, coordinates.numeric[kept]] = loadings[:, : len(kept)]
         slopes[np.arange(len(columns)), columns] = -1.0
         is_plain = ~slopes[:, types.skewed].any(axis=1)
         return cls(

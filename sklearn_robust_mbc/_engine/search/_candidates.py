@@ -178,7 +178,7 @@ def rough_fit(training: TrainingSet, *partitions: Array) -> EM:
         em.converge(max_iter=_LAP, rough=True, renew_prior="once", goal=goal)
         return em, Candidate.of(em, 0).bic
 
-    best, size = fit(*starts.partitions(1)), 2
+    best, size = fit(starts.partitions(1)[0]), 2
     while size <= training.size // (2 * FEWEST_ROWS) and size <= 2 * len(best[0].counts) + 1:
         (labels,) = starts.partitions(size)
         best, size = min(best, fit(labels, best[1]), key=itemgetter(1)), 2 * size - 1

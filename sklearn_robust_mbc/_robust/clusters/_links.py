@@ -57,7 +57,7 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     # A few rows can understate the deviations by two of their relative errors.
     sizes = np.maximum(responsibilities @ mass, 9.0)  # or a few rows would neighbour everything
     are_near = separations * (1 - 1 / np.sqrt(np.minimum.outer(sizes, sizes))) < NEAR
-    pairs = np.argwhere(np.triu(touching(responsibilities, mass) | are_near, 1))
+    pairs = np.argwhere(np.triu((shared_rows(responsibilities, mass) > _TOUCHING) | are_near, 1))
 
     links = Links(pairs, *np.zeros((2, len(pairs))), *np.zeros((2, len(pairs)), dtype=bool))
     for link, pair in enumerate(pairs):
@@ -78,7 +78,7 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
 
     # Groups that differ in many directions can show no valley along one line, and yet not mix.
     # Nor do the pieces of a thin curve mix, but most of those look like tiles.
-    mixing = _shared_rows(responsibilities, mass, benefit=1.0)[tuple(pairs.T)] > _MIXING
+    mixing = shared_rows(responsibilities, mass, benefit=1.0)[tuple(pairs.T)] > _MIXING
     # In many columns a tail shares few rows with its core, and yet runs on from it.
     evidence = em.rows.level_evidence(em.gaussians)
     distances = left_out_distances(em, rows) - (2 * evidence[0][:, rows] if evidence else 0.0)
@@ -104,12 +104,7 @@ def _separation(distances: Array, responsibilities: Array) -> float:
     return 2 * (middle[1] - middle[0]) / ((high - low).sum() + TINY)
 
 
-def touching(responsibilities: Array, mass: Array) -> Array:
-    """Return the (k, k) mask of the pairs of Gaussians that share rows."""
-    return _shared_rows(responsibilities, mass) > _TOUCHING
-
-
-def _shared_rows(responsibilities: Array, mass: Array, benefit: float = 0.0) -> Array:
+def shared_rows(responsibilities: Array, mass: Array, benefit: float = 0.0) -> Array:
     """Return the rows that each two Gaussians share, and ``benefit`` more, over the smaller's."""
     sizes = responsibilities @ mass + TINY
     shared = (responsibilities * mass) @ responsibilities.T

@@ -8,11 +8,13 @@ import numpy as np
 
 from ..._engine import Moments, SelectedMixture, TrainingSet
 from ..._support import Array
-from ..clusters import touching
+from ..clusters import shared_rows
 from ..verdicts import discoveries, row_tails
 
 # The share of a group's rows that must be significant; a cluster's far end has fewer.
 _NEARLY_ALL = 0.75
+# A group that shares more of its rows than this with a cluster is part of it.
+_APART = 0.01
 
 
 def masked_group(
@@ -32,13 +34,11 @@ def masked_group(
         em = training.start(model, larger, noise=True).step()
         labels = em.inlier_labels()
         group = np.isin(labels, extras)
-        if (
-            not group.any()
-            or touching(em.responsibilities, em.inlier_mass)[np.ix_(extras, clusters)].any()
-        ):
+        shared = shared_rows(em.responsibilities, em.inlier_mass)[np.ix_(extras, clusters)]
+        if not group.any() or shared.max() > _APART:
             continue
         rest = training.em(model, larger.take(clusters), kept=np.isin(labels, clusters)).step()
-        significant = discoveries(row_tails(rest, training.weights.share(group)), training.weights)
+        significant = discoveries(row_tails(rest), training.weights)
         if all(significant[labels == g].mean() >= _NEARLY_ALL for g in np.unique(labels[group])):
             found = group, rest.next_moments
     return found

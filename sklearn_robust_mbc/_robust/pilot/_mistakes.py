@@ -60,4 +60,7 @@ def _differs_in_one_column(em: EM, is_large: Array) -> Array:
             axis=1
         )
     by_chance = 1 + 2 * p / em.counts
-    return ((of_one > CLUMP**2) & (of_others < by_chance)).any(axis=0)
+    # A group that is tight in most columns is no random set of rows.
+    variances = diagonals(em.next_moments.scatters) / em.counts[:, None] + em.settings.floor
+    is_as_wide = np.median(variances / diagonals(covariances)[:, None], axis=2) > 0.5
+    return ((of_one > CLUMP**2) & (of_others < by_chance) & is_as_wide).any(axis=0)

@@ -130,7 +130,7 @@ class RemovalPath:
 
     def fills_bound(self, count: int) -> bool:
         """Say whether ``count`` removals leave no room for another row of the usual mass."""
-        usual = np.median(self._training.weights.mass)
+        usual = min(np.median(self._training.weights.mass), self._removed_mass[count])
         return count > 0 and self._removed_mass[count] + usual > self._bound * (1 + ROUNDING)
 
     def _extend(self, normality: Array, count: int) -> Array:

@@ -28,6 +28,19 @@ class CellLines(NamedTuple):
     p_value: Array
     reason: Array
 
+    def blame_farthest(self, i: int, row: Array, gaussian: Density, law: DistanceLaw) -> None:
+        """Make line ``i`` that of the cell which lies farthest out in the row's own Gaussian."""
+        nothing, model = np.full((1, len(row)), np.nan), ColumnModel(gaussian)
+        j = model.varying[np.abs(np.nan_to_num(model.standardized(row[None]))).argmax()]
+        expected, cell = model.explain(nothing).expected[:, j], np.arange(len(row))[None] == j
+        (self.low[i],), (self.high[i],) = likely_ranges(gaussian, law, nothing, cell, expected)
+        self.column[i], self.value[i], self.expected[i], self.reason[i] = (
+            j,
+            row[j],
+            expected[0],
+            EXTREME,
+        )
+
     def worst_first(self, badness: Array) -> "CellLines":
         """Return the lines by their p-values and then by ``badness``, with the extremes last.
 
