@@ -3,7 +3,7 @@
     python -m benchmarks.labels FOLDER [--peers]
 
 The folder holds CSV files with a ``label`` column, as for ``benchmarks.real``. ``--peers`` adds
-cleanlab, and mclust's MclustDA if Rscript is installed.
+cleanlab, and mclust's MclustDA if Rscript is installed; it gets ten seconds a table.
 """
 
 import argparse
@@ -37,7 +37,8 @@ def mclust_labels(X, y, new):
         paths = [f"{folder}/train.csv", f"{folder}/test.csv"]
         for path, table in zip(paths, (np.c_[y, X], new), strict=True):
             np.savetxt(path, table, delimiter=",")
-        done = subprocess.run(["Rscript", "-e", MCLUST, *paths], capture_output=True, text=True)
+        command = ["timeout", "10", "Rscript", "-e", MCLUST, *paths]
+        done = subprocess.run(command, capture_output=True, text=True)
     return np.array(done.stdout.split(), float) if done.returncode == 0 else None
 
 

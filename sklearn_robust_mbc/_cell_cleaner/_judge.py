@@ -32,7 +32,7 @@ _FIRST_DOF = 5.0
 # Real tails are worse than any law's, so the log odds that a number is wrong are lowered by this.
 _BIAS = -1.0
 _SLIPS = 10, 0.1
-# A row's other cells tell of its spread as under that law, each with at most this squared score.
+# A row's other cells tell of its spread as under that first law, each up to this square.
 _MOST_SQUARE = 16.0
 # A number is suspected if it is this much likelier as a wrong one, in logs.
 _SUSPICION = 1.0
@@ -119,10 +119,9 @@ class CellJudge(NamedTuple):
         i, j = np.nonzero(suspected & ~np.isnan(scores))
         dofs, scales = self.laws[:, (scores[i, j] > 0).astype(np.intp), j]
         if_right = _log_student(scores[i, j], dofs, scales)
-        log_odds = np.array([offsets[i, j], slips[i, j]]) + logit(
-            [[self.wrong_share], [self.slip_share]]
-        )
-        verdicts.log_odds[i, j] = np.logaddexp(*log_odds) - if_right + self.bias
+        if_moved = logit(self.slip_share) + slips[i, j]
+        if_wrong = np.logaddexp(logit(self.wrong_share) + offsets[i, j], if_moved)
+        verdicts.log_odds[i, j] = if_wrong - if_right + self.bias
         # A value can be ordinary in a cluster that its row is not in. Then Markov's bound holds.
         bounds = np.exp(np.minimum(if_right - offsets[i, j], 0.0))
         tails = 2 * stdtr(dofs, -np.abs(scores[i, j]) / scales)

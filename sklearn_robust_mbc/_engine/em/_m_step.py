@@ -1,6 +1,6 @@
 """The M-step: from moments to components, under a model, a prior and a floor."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..._support import Array
 from ._covariance import constrain, depends_on_units
@@ -10,7 +10,7 @@ from ._priors import ROWS_PER_FEATURE, Prior, conjugate_prior, pooled_prior
 from ._ratio_limit import limit_ratio
 
 
-def is_wide(n_rows: float, n_columns: int) -> bool:
+def is_wide(n_rows: Any, n_columns: int) -> Any:
     """Say whether there are fewer rows than one full Gaussian has parameters."""
     return 2 * n_rows < n_columns * (n_columns + 3)
 

@@ -17,6 +17,8 @@ _FLAT_SHARES = expit(np.linspace(-6, 6, 15))[:, None]
 # A curve or a flat mass needs several Gaussians with no valley, so tiles have these odds of none.
 _ODDS_OF_TILES = 10.0
 _ACCEPTED_CHANCE = 0.8
+# A saddle that is surely under this share of both clusters' peaks is a bridge between them.
+_LEAST_SADDLE = 0.5
 
 
 def join_gaussians(em: EM, inliers: Array, most: int | None = None) -> Array:
@@ -45,7 +47,7 @@ def _join_by_links(em: EM, inliers: Array, most: int | None) -> Array:
         is_open = first != second
         # The highest saddle, against the lower peak, goes first (Chazal and others, 2013).
         ratios = saddles - np.minimum(peaks[first], peaks[second])
-        accepted = is_open & is_flat
+        accepted = is_open & is_flat & (ratios + 2 * links.errors > np.log(_LEAST_SADDLE))
         if accepted.any():
             pair = links.pairs[np.where(accepted, ratios, -np.inf).argmax()]
         elif most is None:

@@ -10,10 +10,10 @@ from ..._engine import (
     CLUMP,
     EM,
     MAX_SEARCH_ROWS,
-    RARE,
     TINY_COUNT,
     Gaussians,
     diagonals,
+    is_wide,
     left_out_distances,
     thinned,
 )
@@ -79,12 +79,12 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     # Groups that differ in many directions can show no valley along one line, and yet not mix.
     # Nor do the pieces of a thin curve mix, but most of those look like tiles.
     mixing = shared_rows(responsibilities, mass, benefit=1.0)[tuple(pairs.T)] > _MIXING
-    # In many columns a tail shares few rows with its core, and yet runs on from it.
+    is_tiled = 2 * links.are_tiles.sum() > len(pairs)
+    # A Gaussian with fewer rows than parameters shares none, though it be another's tail.
     evidence = em.rows.level_evidence(em.gaussians)
     distances = left_out_distances(em, rows) - (2 * evidence[0][:, rows] if evidence else 0.0)
     runs_on = np.less([_separation(distances[pair], responsibilities[pair]) for pair in pairs], 1)
-    is_tiled = 2 * links.are_tiles.sum() > len(pairs)
-    runs_on &= sizes[pairs].min(axis=1) > RARE * sizes.sum()  # a few far rows are better apart
+    runs_on &= is_wide(sizes[pairs].min(axis=1), len(Z))
     are_tiles = links.are_tiles | runs_on
     return links._replace(
         can_join=links.can_join & (mixing | are_tiles | is_tiled), are_tiles=are_tiles

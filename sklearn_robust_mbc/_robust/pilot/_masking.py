@@ -11,8 +11,6 @@ from ..._support import Array
 from ..clusters import shared_rows
 from ..verdicts import discoveries, row_tails
 
-# The share of a group's rows that must be significant; a cluster's far end has fewer.
-_NEARLY_ALL = 0.75
 # A group that shares more of its rows than this with a cluster is part of it.
 _APART = 0.01
 
@@ -22,7 +20,7 @@ def masked_group(
 ) -> tuple[Array, Moments] | None:
     """Return the mask of at most ``bound`` such rows, and the moments of the clusters alone.
 
-    The extra components must touch no cluster, and nearly all their rows must be significant.
+    The extra components must touch no cluster, and most of their rows must be significant.
     """
     k, model, found = len(selected.moments.counts), selected.model, None
     for larger in selected.larger:
@@ -39,6 +37,6 @@ def masked_group(
             continue
         rest = training.em(model, larger.take(clusters), kept=np.isin(labels, clusters)).step()
         significant = discoveries(row_tails(rest), training.weights)
-        if all(significant[labels == g].mean() >= _NEARLY_ALL for g in np.unique(labels[group])):
+        if all(significant[labels == g].mean() > 0.5 for g in np.unique(labels[group])):
             found = group, rest.next_moments
     return found

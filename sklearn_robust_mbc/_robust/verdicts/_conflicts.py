@@ -38,10 +38,9 @@ class LevelConflicts(NamedTuple):
         n_alone = (counts * (counts < 1 + _HALF_ROW)).sum(axis=0)
         n_rows = np.minimum(counts.sum(axis=0), em.counts[:, None]) + TINY
         expected = prior.expected_counts(counts)
-        least = np.minimum(
-            expected * np.maximum(n_alone - _HALF_ROW, _HALF_ROW) / n_rows, _HALF_ROW
-        )
-        lent = prior.pseudo_counts - prior.levels.frequencies  # the weakest prior lends nothing
+        least = np.minimum(expected * np.maximum(n_alone - _HALF_ROW, 1.0) / n_rows, _HALF_ROW)
+        # There even the weakest prior would lend too much.
+        lent = prior.pseudo_counts - prior.levels.frequencies * (least < _HALF_ROW)
         limit = float(np.log((prior.varies.sum() + 1) / _SIGNIFICANCE))
         return cls(counts + lent + least, expected + least, prior.varies, limit, least)
 
