@@ -176,13 +176,14 @@ class OTRIMLE(RobustMixture):
         forced = pilot.mask(Status.FORCED, bound) & (grid is None)
         if grid is None:
             em, height = self._tune_share(ShareSearch(request, pilot, Improper, forced), bound)
+            self.log_density_ = float(height + log_jacobian)
         else:
             em, height = self._tune_height(request, pilot, grid - log_jacobian, bound)
+            self.log_density_ = float(grid[self._best()])
         # 2. A row is an outlier if noise is its likeliest component.
         flagged = forced | (em.log_density + np.log(em.responsibilities.max(axis=0)) < em.level)
         outliers = outlier_mask(training, flagged, em.log_density, bound)
 
-        self.log_density_ = float(height + log_jacobian if grid is None else grid[self._best()])
         self.outlier_proba_ = np.maximum(expit(em.level - em.log_density), forced)
         self.objective_ = _improper_log_likelihood(em, height) + n * log_jacobian
         binds = (flagged != outliers).any() or self.outlier_proba_ @ em.rows.mass > bound - 1e-3

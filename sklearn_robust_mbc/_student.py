@@ -172,8 +172,10 @@ class StudentMixture(RobustMixture):
             training, known, lambda some, share: self._first_fit(request, some, pilot, share, noise)
         )
         # 2. Judge each row by the noise component, or by its distance.
-        self._limit_ = None if self.noise else float(chdtri(em.rows.n_features, self.alpha))
-        if self._limit_ is not None:
+        self._limit_: float | None = None
+        offset = None
+        if not self.noise:
+            self._limit_, offset = float(chdtri(em.rows.n_features, self.alpha)), -1.0
             scores = -em.own_distances()
             flagged = known | (-scores > self._limit_)
         else:
@@ -186,7 +188,6 @@ class StudentMixture(RobustMixture):
 
         em, _ = drop_unused(em, outliers, refit=False)
         binds = (flagged != outliers).any() or (by_tests and pilot.mass(Status.SURE) > bound)
-        offset = None if self.noise else -1.0
         unexplained = outliers & self.noise  # without noise, the t laws cover them
         converged &= pilot.converged
         return Findings(

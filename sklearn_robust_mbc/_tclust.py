@@ -160,12 +160,13 @@ class TCLUST(RobustMixture):
         search = ShareSearch(request, pilot, Trim, pilot.mask(Status.FORCED, bound) & auto)
 
         # 1. Settle how many rows to trim.
-        asked = None if auto else self._asked_mass(request.distinct)
-        if asked is None:
-            shares = plausible_shares(pilot, bound)
+        if auto:
+            asked, shares = pilot.mass(Status.SURE), plausible_shares(pilot, bound)
         else:
+            asked = self._asked_mass(request.distinct)
             shares = np.array([min(asked, bound) / n])
         self.path_, self.contamination_, start = search.most_gaussian(shares)
+        binds = asked > bound * (1 + ROUNDING) or (auto and isclose(self.contamination_ * n, bound))
         # 2. Trim, assign and estimate, until the labels repeat; keep the best of the starts.
         trim = Trim(self.contamination_, search.forced, hard=True)
         if not isinstance(self.init, str):
@@ -177,10 +178,6 @@ class TCLUST(RobustMixture):
         log_jacobian = training.coordinates.log_jacobian
         self.objective_ = em.log_likelihood + float(em.inlier_mass.sum() * log_jacobian)
         outliers = outlier_mask(training, ~em.kept, em.log_density, bound)
-        if asked is None:
-            binds = pilot.mass(Status.SURE) > bound or isclose(self.contamination_ * n, bound)
-        else:
-            binds = asked > bound * (1 + ROUNDING)
         em, _ = drop_unused(em, outliers)
         converged = pilot.converged and em.converged
         return Findings(em, outliers, pilot.selected.results, binds, converged)

@@ -16,7 +16,6 @@ from .._robust import (
     cluster_laws,
     clusters_of,
     judging_density,
-    lines_as_stored,
     reasons,
 )
 from .._support import (
@@ -40,6 +39,7 @@ from .._support import (
 from ..mixture import copy_columns
 from ._judge import CellJudge, Verdicts
 from ._mender import Domains, Mender, Repairs
+from ._migration import mender_for, stored_judge
 from ._start import sparse_cells
 
 # With a larger share of wrong cells, too few rows are clean for a fit that drops whole rows.
@@ -192,7 +192,7 @@ class CellCleaner(
     def _verdicts(self, values: Array) -> Verdicts:
         """Judge the cells. A total that holds is as wrong as its worst part, and no more."""
         totals = Totals(*self._totals_)
-        log_odds, p_values = CellJudge(*self._judge_).verdicts(totals.without_kept(values))
+        log_odds, p_values = stored_judge(self._judge_).verdicts(totals.without_kept(values))
         for j, members, is_kept in zip(
             totals.columns, totals.members, totals.kept(values).T, strict=True
         ):
@@ -205,8 +205,8 @@ class CellCleaner(
         domains = Domains(is_whole | whole_columns(X, self.n_features_in_), low, high)
         levels = zip(levels_by_column(self.estimator_).items(), self.categories_, strict=True)
         renumbering = {j: level_numbers(last, first, j) for (j, last), first in levels}
-        totals = Totals(*self._totals_)
-        return Mender(*cluster_laws(self.estimator_), totals, domains, self._verdicts, renumbering)
+        (density, law), totals = cluster_laws(self.estimator_), Totals(*self._totals_)
+        return mender_for(density)(density, law, totals, domains, self._verdicts, renumbering)
 
     def _repairs(self, X: ArrayLike, imputes: bool = True) -> tuple[Array, Repairs]:
         """Return the cells of some rows as ``estimator_`` reads them, and their repairs."""
@@ -279,9 +279,7 @@ class CellCleaner(
             rows[i], j, values[wrong], expected, low, high, clusters[i], p_values, why
         )
         badness, codec = verdicts.log_odds[all_wrong], codec_of(self.estimator_)
-        if mender.density.coordinates.is_older:
-            return lines_as_stored(lines, mender.density, known, wrong, badness).as_table(X, codec)
-        return lines.worst_first(badness).as_table(X, codec)
+        return mender.in_order(lines, values, wrong, badness).as_table(X, codec)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -23,14 +23,13 @@ from .._engine import (
 )
 from .._robust import suspect_cells, wrong_log_density
 from .._support import HUGE, TINY, Array
-from ._migration import STORED_BIAS, add_stored_exceptions
 
 # The laws that a side of a column chooses from.
 _DOFS, _SCALES = map(np.ravel, np.meshgrid(np.geomspace(1, 50, 9), np.geomspace(0.7, 1.5, 5)))
 # This law finds the component that a cell belongs to, before its column has one.
 _FIRST_DOF = 5.0
 # Real tails are worse than any law's, so the log odds that a number is wrong are lowered by this.
-_BIAS = -1.0
+BIAS = -1.0
 _SLIPS = 10, 0.1
 # A row's other cells tell of its spread as under that first law, each up to this square.
 _MOST_SQUARE = 16.0
@@ -59,7 +58,7 @@ class Verdicts(NamedTuple):
         return self.log_odds > 0
 
 
-class _Residuals(NamedTuple):
+class Residuals(NamedTuple):
     """The cells of a table, against what their rows' unsuspected cells lead one to expect."""
 
     suspected: Array
@@ -84,9 +83,7 @@ class CellJudge(NamedTuple):
     level_limit: float  # the conflict past which a level contradicts its row
     laws: Array  # (2, 2, p) the degrees of freedom and the scales, of each column's two sides
     wrong_share: float
-    stored_exceptions: tuple[Array, ...] = ()  # see ``_migration``
     slip_share: float = 0.0
-    bias: float = STORED_BIAS  # added to the log odds
     row_dof: float = HUGE  # the fewer, the more a row's other cells say of its spread
 
     @classmethod
@@ -95,7 +92,7 @@ class CellJudge(NamedTuple):
     ) -> "CellJudge":
         """Estimate the laws and the share of wrong cells, on the distinct rows of a table."""
         model = ColumnModel(density)
-        judge = cls(density.to_builtins(), level_limit, np.empty(0), _FIRST_SHARE, bias=_BIAS)
+        judge = cls(density.to_builtins(), level_limit, np.empty(0), _FIRST_SHARE)
         places = np.nan_to_num(model.standardized(X)).T
         rows, weights = thinned(places, weights, max(_MAX_CELLS // X.shape[1], 1000))
         residuals = judge._residuals(model, X[rows])
@@ -111,45 +108,43 @@ class CellJudge(NamedTuple):
 
     def verdicts(self, X: Array) -> Verdicts:
         """Judge the cells of some rows, each row on its own."""
-        density = Density.from_builtins(self.density)
-        model = ColumnModel(density)
-        suspected, scores, offsets, slips = _widened(self._residuals(model, X), self.row_dof)
-        verdicts = Verdicts.none(X.shape)
+        model = ColumnModel(Density.from_builtins(self.density))
+        return self._weighed(_widened(self._residuals(model, X), self.row_dof))
+
+    def _weighed(self, residuals: Residuals) -> Verdicts:
+        suspected, scores, offsets, slips = residuals
+        verdicts = Verdicts.none(scores.shape)
 
         i, j = np.nonzero(suspected & ~np.isnan(scores))
         dofs, scales = self.laws[:, (scores[i, j] > 0).astype(np.intp), j]
         if_right = _log_student(scores[i, j], dofs, scales)
         if_moved = logit(self.slip_share) + slips[i, j]
         if_wrong = np.logaddexp(logit(self.wrong_share) + offsets[i, j], if_moved)
-        verdicts.log_odds[i, j] = if_wrong - if_right + self.bias
+        verdicts.log_odds[i, j] = if_wrong - if_right + BIAS
         # A value can be ordinary in a cluster that its row is not in. Then Markov's bound holds.
         bounds = np.exp(np.minimum(if_right - offsets[i, j], 0.0))
         tails = 2 * stdtr(dofs, -np.abs(scores[i, j]) / scales)
-        verdicts.p_values[i, j] = (
-            tails if density.coordinates.is_older else np.minimum(tails, bounds)
-        )
+        verdicts.p_values[i, j] = np.minimum(tails, bounds)
 
         # The others are levels, whose offset is their conflict, and values that cannot be.
         others = suspected & np.isnan(scores)
         verdicts.log_odds[others] = offsets[others] - np.nan_to_num(self.level_limit, posinf=0.0)
         verdicts.p_values[others] = np.exp(-offsets[others].clip(0.0))
-        verdicts.log_odds[others] += max(self.bias, 0.0)
         return verdicts
 
-    def _residuals(self, model: ColumnModel, X: Array) -> _Residuals:
+    def _residuals(self, model: ColumnModel, X: Array) -> Residuals:
         thresholds = np.full(X.shape[1], _SUSPICION)
         thresholds[model.categorical] = self.level_limit
         suspected = suspect_cells(model, X, thresholds)
-        residuals = _Residuals(
+        residuals = Residuals(
             suspected, *np.multiply.outer([np.nan, np.inf, -np.inf], np.ones(X.shape))
         )
         _add_numbers(residuals, model, X)
         _add_levels(residuals, model, X)
-        add_stored_exceptions(*residuals[:3], model, X, self.stored_exceptions)
         return residuals
 
 
-def _add_numbers(residuals: _Residuals, model: ColumnModel, X: Array) -> None:
+def _add_numbers(residuals: Residuals, model: ColumnModel, X: Array) -> None:
     visible, cells = np.where(residuals.suspected, np.nan, X), model.standardized(X)
     cells[model.impossible(X)[:, model.varying]] = np.nan
     moved = [model.times(X, factor) for factor in _SLIPS]
@@ -175,7 +170,7 @@ def _under_each(cells: Array, mixtures: CellMixtures) -> tuple[Array, Array]:
     return scores, log_shares - np.log(variances) / 2 + _log_student(scores, _FIRST_DOF)
 
 
-def _widened(residuals: _Residuals, dof: float) -> _Residuals:
+def _widened(residuals: Residuals, dof: float) -> Residuals:
     """Measure each score in the spread of its row's other cells, as a multivariate t law does."""
     squares = np.nan_to_num(np.minimum(residuals.scores**2, _MOST_SQUARE) - 1)
     n_others = np.count_nonzero(~np.isnan(residuals.scores), axis=1, keepdims=True) - 1
@@ -183,12 +178,12 @@ def _widened(residuals: _Residuals, dof: float) -> _Residuals:
     log_spreads = np.log1p(excess) / 2
     log_spreads *= ~np.isnan(residuals.scores)
     suspected, scores, offsets, slips = residuals
-    return _Residuals(
+    return Residuals(
         suspected, scores * np.exp(-log_spreads), offsets + log_spreads, slips + log_spreads
     )
 
 
-def _add_levels(residuals: _Residuals, model: ColumnModel, X: Array) -> None:
+def _add_levels(residuals: Residuals, model: ColumnModel, X: Array) -> None:
     for j in model.categorical:
         (rows,) = np.nonzero(residuals.suspected[:, j])
         others = residuals.suspected[rows] & (np.arange(X.shape[1]) != j)
@@ -196,7 +191,7 @@ def _add_levels(residuals: _Residuals, model: ColumnModel, X: Array) -> None:
         residuals.offsets[rows, j] = -laws.log_density[:, j]
 
 
-def _fit_laws(residuals: _Residuals, mass: Array) -> _Fit:
+def _fit_laws(residuals: Residuals, mass: Array) -> _Fit:
     """Return the likeliest law for each side of each column, and the shares of wrong numbers."""
     n_columns = residuals.scores.shape[1]
     i, j = np.nonzero(~np.isnan(residuals.scores))

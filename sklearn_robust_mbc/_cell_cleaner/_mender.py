@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine import ColumnModel, Density, Totals
-from .._robust import DistanceLaw, is_within, likely_ranges
+from .._robust import CellLines, DistanceLaw, is_within, likely_ranges
 from .._support import Array
 from ._judge import Verdicts
 
@@ -57,10 +57,9 @@ class Mender(NamedTuple):
         """Mend rows, which are given with the density's level numbers and with the judge's."""
         values, as_judged, rows = values.copy(), as_judged.copy(), np.arange(len(values))
         wrong, verdicts = np.zeros(values.shape, dtype=bool), Verdicts.none(values.shape)
-        is_older = self.density.coordinates.is_older  # then it took the judge's first word
-        for _ in range(_MAX_ROUNDS):
+        for _ in range(self._n_rounds):
             found, before = self.judge(as_judged[rows]), values[rows]
-            cells = found.wrong if is_older else self._confirmed(before, found.wrong)
+            cells = self._confirmed(before, found.wrong)
             for known, new in zip(verdicts, found, strict=True):
                 known[rows] = np.where(cells & ~wrong[rows], new, known[rows])
             wrong[rows] |= cells
@@ -70,7 +69,7 @@ class Mender(NamedTuple):
             values[rows] = np.where(changed, after, before)
             as_judged[rows] = np.where(changed, self._renumbered(after), as_judged[rows])
             rows = rows[changed.any(axis=1)]
-            if is_older or not len(rows):
+            if not len(rows):
                 break
         return Repairs(values, wrong, verdicts)
 
@@ -101,6 +100,14 @@ class Mender(NamedTuple):
     def ranges(self, values: Array, cells: Array, expected: Array) -> Array:
         """Return the ranges of a mask of cells, given the others."""
         return likely_ranges(self.density, self.law, self.known(values, cells), cells, expected)
+
+    def in_order(self, lines: CellLines, values: Array, cells: Array, badness: Array) -> CellLines:
+        """Return the lines of a report on a mask of cells, worst first."""
+        return lines.worst_first(badness)
+
+    @property
+    def _n_rounds(self) -> int:
+        return _MAX_ROUNDS
 
     def _confirmed(self, values: Array, doubted: Array) -> Array:
         """Return the mask of those doubted cells that the density finds unlikely too."""

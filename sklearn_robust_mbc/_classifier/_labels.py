@@ -41,4 +41,4 @@ def class_numbers(y: Any, classes: Array) -> Array:
 def _as_vector(y: Any, warn: bool = True) -> Array:
     # A list's nulls must not become text.
     labels = np.array(y, dtype=object) if isinstance(y, list | tuple) else np.asarray(y)
-    return column_or_1d(labels, warn=warn) if labels.ndim != 1 else labels
+    return column_or_1d(labels, warn=warn)

@@ -66,7 +66,7 @@ class ClassMixture(OutlierMBC):
         # 1. Fit one Gaussian to each class, with one covariance, which few labels can support.
         tied = "EEI" if training.rows(model).diagonal else "EEE"
         start = training.rows(tied).partition_moments(_sparing(given, training.coded, UNLABELED))
-        em, trusted, _ = _settle(training, tied, start, owners, given, bound)
+        em, trusted, _ = _settle(training, tied, start, owners, given, given, bound)
 
         # 2. Give each class the Gaussians that BIC prefers for its rows.
         classes = np.where(trusted == UNLABELED, em.labels(), trusted)
@@ -75,7 +75,7 @@ class ClassMixture(OutlierMBC):
         self.owners = owners.repeat([len(each.moments.counts) for each in found])
 
         # 3. Fit them all together.
-        em, _, outliers = _settle(training, model, start, self.owners, given, bound, trusted)
+        em, _, outliers = _settle(training, model, start, self.owners, given, trusted, bound)
         binds = bool(outliers.any() and training.weights.mass[outliers].sum() + 1 > bound)
         no_search = {name: column[:0] for name, column in found[0].results.items()}
         unconfined = em.with_covariances(em.gaussians.covariances.copy())
@@ -91,11 +91,11 @@ def _settle(
     start: Moments,
     owners: Array,
     given: Array,
+    trusted: Array,
     bound: float,
-    trusted: Array | None = None,
 ) -> tuple[EM, Array, Array]:
     """Return a fit, the labels that it trusts, and the mask of the outliers that it leaves out."""
-    trusted, outliers = given if trusted is None else trusted, np.zeros(len(given), dtype=bool)
+    outliers = np.zeros(len(given), dtype=bool)
 
     def run(start: Moments) -> EM:
         em = training.em(model, start, kept=~outliers)
@@ -124,6 +124,5 @@ def _sparing(groups: Array, is_doubted: Array, mark: int) -> Array:
 def _left_out_probabilities(em: EM, owners: Array) -> Array:
     """Return each row's probability of each class under a fit without it, shape (classes, n)."""
     terms = em.gaussians.log_terms(left_out_distances(em, np.arange(em.rows.n_rows)))
-    evidence = em.rows.level_evidence(em.gaussians)
-    shares = softmax(terms + (evidence[0] if evidence else 0.0), axis=0)
+    shares = softmax(terms + em.rows.level_evidence(em.gaussians)[0], axis=0)
     return (owners == np.arange(owners.max() + 1)[:, None]) @ shares

@@ -70,9 +70,7 @@ class Clusterer:
 
     def _given(self, clusterer: Any) -> Any:
         """Return the distinct rows as they were given, but completed if a clusterer needs that."""
-        X, given, distinct = self._request.X, self._request.given, self._request.distinct
-        if not distinct.is_as_given:
-            given = take_rows(given, distinct.examples)
+        X, given = self._request.X, take_rows(self._request.given, self._request.distinct.examples)
         if not np.isnan(X.max()) or takes_nan(clusterer):
             return given
         model = ColumnModel(Density(self._request.training.coordinates, self.em.gaussians))

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import betaincinv, chdtri, fdtri
 
-from .._support import Array
+from .._support import TINY_COUNT, Array
 from ._mcd import reweighted_mcd, squared_distances
 
 # Simulations run at sizes this ratio apart, and are interpolated between.
@@ -61,7 +61,7 @@ def _largest_distances(n: int, p: int, robust: bool) -> Array:
     n_samples = int(np.clip(_SIMULATION_NUMBERS // (n * p), 100, 2000))
     samples = np.random.RandomState([n, p]).standard_normal((n_samples, n, p))
     if robust:
-        means, covariances = reweighted_mcd(samples, np.full(p, 1e-12))
+        means, covariances = reweighted_mcd(samples, np.full(p, TINY_COUNT))
     else:
         means = samples.mean(axis=1)
         covariances = (samples - means[:, None]).swapaxes(1, 2) @ samples / n

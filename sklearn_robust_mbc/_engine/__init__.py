@@ -28,7 +28,6 @@ from .em import (
     PRIORS,
     ROUNDING,
     ROWS_PER_FEATURE,
-    TINY_COUNT,
     Background,
     Capped,
     ContaminatedTails,

@@ -25,6 +25,8 @@ from .em import RowWeights
 
 # Relations and skew are judged on this many rows.
 _SAMPLE_ROWS = 500
+# A column is part of a relation if it weighs this much against the heaviest.
+_LEAST_PART = 0.01
 
 
 def read_types(
@@ -109,7 +111,9 @@ def _in_a_relation(coordinates: Coordinates, is_listed: Array) -> Array:
     """
     targets, slopes = coordinates.dependent()
     members = np.zeros((len(targets), len(is_listed)), dtype=bool)
-    members[:, coordinates.kept] = np.abs(slopes) > RARE**2 * np.abs(slopes).max(axis=1)[:, None]
+    members[:, coordinates.kept] = (
+        np.abs(slopes) > _LEAST_PART * np.abs(slopes).max(axis=1)[:, None]
+    )
     members[np.arange(len(targets)), targets] = True
     return (members & ~is_listed).any(axis=1) @ members
 

@@ -245,7 +245,7 @@ class ColumnModel:
 
     def _blocks(self, X: Array) -> Iterator[_Block]:
         categories, gaussians = self._coordinates.categories, self._gaussians
-        n_levels = 0 if categories is None else len(categories.frequencies)
+        n_levels = len(categories.frequencies)
         X, _ = self._types.encode(X)
         for rows in self._chunks(np.isnan(X)[:, self.varying].sum(axis=1), n_levels):
             cells, levels = self._standardized(X[rows]), to_levels(categories, X[rows])
@@ -266,7 +266,7 @@ class ColumnModel:
     def _of_levels(self, block: _Block) -> tuple[dict[int, Array], dict[int, Array]]:
         """Return, by modelled column, the levels' probabilities and each cell's log density."""
         levels, categories, types = block.levels, self._coordinates.categories, self._types
-        if levels is None or categories is None:
+        if levels is None:
             return {}, {}
         tables = levels.index.probabilities(self._gaussians)
         log_ratios = np.log(tables / (self._gaussians.weights @ tables))

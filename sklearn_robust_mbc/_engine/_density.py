@@ -28,9 +28,7 @@ class Density(NamedTuple):
         """Return the density in types that any release can unpickle."""
         coordinates = coordinates_to_store(self.coordinates)
         coordinates["types"] = self.coordinates.types._asdict()
-        coordinates["categories"] = self.coordinates.categories and tuple(
-            self.coordinates.categories
-        )
+        coordinates["categories"] = tuple(self.coordinates.categories)
         coordinates["factors"] = self.coordinates.factors and self.coordinates.factors._asdict()
         stored = {
             "coordinates": coordinates,
@@ -49,7 +47,7 @@ class Density(NamedTuple):
             gaussians = gaussians._replace(tails=TAILS[kind](*fields))
         coordinates = stored_coordinates(stored["coordinates"])
         types = ColumnTypes(**stored["coordinates"]["types"])
-        categories = coordinates.categories and CategoryColumns(*coordinates.categories)
+        categories = CategoryColumns(*coordinates.categories)
         factors = coordinates.factors and Factors(**stored["coordinates"]["factors"])
         coordinates = coordinates._replace(types=types, categories=categories, factors=factors)
         return cls(coordinates, gaussians)
@@ -57,8 +55,6 @@ class Density(NamedTuple):
     def level_probabilities(self) -> dict[int, Array]:
         """Return each component's probability of each level, by modelled column."""
         categories = self.coordinates.categories
-        if categories is None:
-            return {}
         index = LevelIndex(categories.frequencies, categories.starts)
         tables = np.split(index.probabilities(self.gaussians), index.starts[1:], axis=1)
         by_column = dict(zip(categories.columns.tolist(), tables, strict=False))
@@ -90,17 +86,17 @@ def to_working(
     """Return the rows' working coordinates, excess distances, missing numbers and levels."""
     X, strays = coordinates.types.encode(X)
     Z, excess, mask = coordinates.transform(
-        coordinates.numbers(X), np.logical_or.reduce(strays, axis=1)
+        coordinates.categories.numbers(X), np.logical_or.reduce(strays, axis=1)
     )
     missing = None
-    if mask is not None:
+    if mask.any():
         _, scale, extent, grid = coordinates.axes
         missing = Missing(mask, np.log(scale), np.log(extent + grid))
     return Z, excess, missing, to_levels(coordinates.categories, X)
 
 
-def to_levels(categories: CategoryColumns | None, X: Array) -> Levels | None:
+def to_levels(categories: CategoryColumns, X: Array) -> Levels | None:
     """Return the rows' categorical cells, if any column has levels."""
-    if categories is None or not len(categories.columns):
+    if not len(categories.columns):
         return None
     return Levels(*categories.codes(X), LevelIndex(categories.frequencies, categories.starts))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from .._support import Array
+from .._support import TINY_COUNT, Array
 from ._density import to_working
 from .coordinates import Coordinates
 from .em import (
@@ -31,7 +31,7 @@ _N_FILLING_STEPS = 6
 _SPIKED_TOLERANCE = 1000
 
 
-def even_sample(Z: Array, size: int, counts: Array | None = None) -> Array:
+def even_sample(Z: Array, size: int, counts: Array | float = 1.0) -> Array:
     """Return up to ``size`` row numbers of ``Z`` (p, n), evenly spaced by radius.
 
     The sample and its order depend on neither a seed nor the order of rows or columns. With
@@ -40,9 +40,9 @@ def even_sample(Z: Array, size: int, counts: Array | None = None) -> Array:
     return _evenly_spaced(np.einsum("jn,jn->n", Z, Z), size, counts)
 
 
-def _evenly_spaced(radii: Array, size: int, counts: Array | None = None) -> Array:
+def _evenly_spaced(radii: Array, size: int, counts: Array | float = 1.0) -> Array:
     order = radii.argsort()
-    ends = np.arange(1.0, len(order) + 1) if counts is None else counts[order].cumsum()
+    ends = np.broadcast_to(counts, len(order))[order].cumsum()
     if not len(order):
         return order
     size = min(size, max(round(ends[-1]), 1))
@@ -131,7 +131,7 @@ class TrainingSet:
 
         log_scale = np.log(coordinates.axes.scale)
         self.units = np.exp(np.clip(log_scale - log_scale.mean(), -50, 50))
-        self._floor = np.full(len(self.Z), max(options.reg_covar, 1e-12))
+        self._floor = np.full(len(self.Z), max(options.reg_covar, TINY_COUNT))
         if options.reg_covar > 0 or not coordinates.has_numbers:
             # At this variance a component gives one grid point a probability of 1, and no more.
             rounding = np.minimum(coordinates.axes.grid**2 / (2 * np.pi), 1.0)
@@ -167,6 +167,11 @@ class TrainingSet:
     def size(self) -> float:
         """The effective number of rows: their total mass."""
         return float(self.weights.mass.sum())
+
+    @property
+    def lacking(self) -> Array:
+        """The mask of the missing cells, shape (p, n)."""
+        return np.broadcast_to(self.missing is not None and self.missing.mask, self.Z.shape)
 
     @property
     def is_large(self) -> bool:
@@ -255,10 +260,8 @@ class TrainingSet:
         return moments.scaled(min(1.0, max(self.size - 1, 0.5) / moments.counts.sum()))
 
     def observed(self, axis: int, rows: Array) -> Array:
-        """Return the values that a mask of rows has along one axis, or a 0 if it has none."""
-        if self.missing is not None:
-            rows = rows & ~self.missing.mask[axis]
-        values = self.Z[axis, rows]
+        """Return the values that some rows have along one axis, or a 0 if they have none."""
+        values = self.Z[axis, rows][~self.lacking[axis, rows]]
         return values if len(values) else np.zeros(1)
 
     def group_moments(self, model: str, groups: Array, em: EM) -> Moments:

@@ -13,6 +13,8 @@ from .search import best_cut, narrowings, rough_fit, rough_gain
 # More rows hardly move the directions, and more directions hardly help to predict a cell.
 _SAMPLE_ROWS, MOST_DIRECTIONS = 2000, 40
 _N_POWER_STEPS = 3
+# A column keeps at least this share of its deviation as noise.
+_LEAST_SHARE = 1e-3
 # The numbers of factors to try. With more, BIC cannot pay for the covariances of many clusters.
 _SIZES = np.array([20, 13, 9, 6, 4])
 
@@ -21,9 +23,8 @@ def with_factors(
     X: Array, coordinates: Coordinates, coded: Array, weights: RowWeights, n_factors: int | None
 ) -> Coordinates:
     """Return the coordinates with factors; ``n_factors`` is chosen if it is None."""
-    modelled = coordinates.numbers(coordinates.types.encode(X)[0])
+    modelled = coordinates.categories.numbers(coordinates.types.encode(X)[0])
     Z, _, missing = coordinates.standardized(modelled)
-    missing = np.broadcast_to(missing is not None and missing, Z.shape)
     rows, sample = thinned(Z, weights, _SAMPLE_ROWS, ~coded)
     factors = _fit_directions(Z[:, rows], missing[:, rows], sample, coordinates.grid, n_factors)
 
@@ -109,10 +110,10 @@ def _noise(residuals: Array, n_cells: Array, axes: Array, floors: Array) -> Arra
     squares = residuals**2
     # The worst cell is left out, or it could hide behind its own.
     variances = (squares.sum(axis=1) - squares.max(axis=1)) / np.maximum(n_cells - 1, 1.0)
-    variances /= np.maximum(1 - (axes**2).sum(axis=1), RARE**3)  # the axes take some of the noise
+    variances /= np.maximum(1 - (axes**2).sum(axis=1), _LEAST_SHARE)  # the axes take some of it
     # Few rows cannot show that a column is much quieter than the others.
     least = np.median(variances) * np.minimum(FEW_ROWS / (n_cells + 1), 1.0)
-    return np.sqrt(np.maximum(variances, floors + least + RARE**6))
+    return np.sqrt(np.maximum(variances, floors + least + _LEAST_SHARE**2))
 
 
 def _finds_nothing(factors: Factors) -> bool:
@@ -158,11 +159,11 @@ def _axes(values: Array) -> Axes:
 def _with_axes(factors: Factors, Z: Array, missing: Array, observations: Array) -> Factors:
     """Return the factors with their working axes, and the limits on a row's residual."""
     parts = factors.parts(Z, missing)
-    for _ in range(2):  # the remainder of an incomplete row depends on the usual one
-        axes = _axes(factors.unscaled(parts)[:, observations])
-        factors = factors._replace(axes=tuple(axes))
+    factors = factors._replace(usual_size=float(np.median(factors.sizes(parts)[0][observations])))
+    axes = _axes(factors.unscaled(parts)[:, observations])
     usual, high = np.quantile(parts.peaks[observations], [0.5, 1 - RARE]) + TINY
     return factors._replace(
+        axes=tuple(axes),
         least_remainder=float(axes.center[-1] - 4 * axes.scale[-1]),
         highest_peak=float(max(FARTHEST_CELL, high * (high / usual) ** 3)),
     )

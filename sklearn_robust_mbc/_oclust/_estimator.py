@@ -19,7 +19,7 @@ from .._support import (
 )
 from ..mixture import FitRequest
 from ._reference_law import MAX_KUIPER_ROWS, ReferenceLaw, kl_divergence, kuiper_p_value
-from ._subset_likelihood import downdated_differences, refine_leaders, refitted_differences
+from ._subset_likelihood import downdated_differences, refitted_differences
 
 
 @shared_docs
@@ -181,7 +181,6 @@ class OCLUST(TrimmingEstimator):
                 rises[kept] = refitted_differences(em, np.flatnonzero(kept), self.n_jobs)
             else:
                 rises = downdated_differences(em)
-                refine_leaders(em, rises)
             # Bins of unit width are defined on columns standardised with n - 1.
             shift = 0.5 * em.rows.n_features * np.log1p(-1 / max(request.size, 2))
             law = ReferenceLaw.of(em)

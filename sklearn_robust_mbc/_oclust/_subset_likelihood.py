@@ -17,14 +17,10 @@ from .._engine import (
     row_batches,
     working_rows,
 )
-from .._support import Array
+from .._support import TINY_COUNT, Array
 
 _REFIT_TOL = 1e-10
 _ROWS_PER_TASK = 100
-# About the error of a downdate where clusters overlap.
-_CLOSE_RACE = 0.2
-# On more rows than this, one row moves the fit too little for a refit to matter.
-_MAX_ROWS_TO_REFINE = 2000
 
 
 def downdated_differences(em: EM) -> Array:
@@ -39,12 +35,12 @@ def _rank_one_gains(em: EM) -> Array:
     p, n, counts = em.rows.n_features, em.size, em.counts[components]
     weights = weights / np.maximum(em.rows.mass, 1.0)[rows]
     totals = counts if em.prior is None else counts + em.prior.counts[components]
-    left, rest = np.maximum(counts - weights, 1e-9), np.maximum(totals - weights, 1e-9)
+    left, rest = np.maximum(counts - weights, TINY_COUNT), np.maximum(totals - weights, TINY_COUNT)
     pull = weights * distances
-    shrink = np.maximum(1 - pull * counts / (left * totals), 1e-12)
+    shrink = np.maximum(1 - pull * counts / (left * totals), TINY_COUNT)
     log_det = p * np.log(totals / rest) + np.log(shrink)
     gains = 0.5 * (p * weights - pull - rest * log_det) + left * np.log(left / counts)
-    n_left = np.maximum(n - np.minimum(em.rows.mass, 1.0), 1e-9)
+    n_left = np.maximum(n - np.minimum(em.rows.mass, 1.0), TINY_COUNT)
     return np.bincount(rows, gains, em.rows.n_rows) + n_left * np.log(n / n_left)
 
 
@@ -67,8 +63,6 @@ def refitted_differences(em: EM, rows: Array, n_jobs: int | None = 1) -> Array:
     """Return Y for ``rows`` by running EM to convergence without each."""
     table = em.rows.Z, em.rows.excess, em.rows.missing, em.rows.weights, em.rows.levels
     shared = *table, em.settings, em.next_moments, em.kept
-    if len(rows) <= _ROWS_PER_TASK:
-        return _refit_without(*shared, rows)
     groups = np.array_split(rows, len(rows) // _ROWS_PER_TASK + 1)
     return np.concatenate(Parallel(n_jobs)(delayed(_refit_without)(*shared, g) for g in groups))
 
@@ -88,22 +82,6 @@ def _refit_without(
     tol = min(settings.tol, _REFIT_TOL)
     full = EM(working, settings, moments, kept=kept).converge(tol=tol, renew_prior="once")
     return np.array([_refitted_difference(full, row, tol) for row in rows])
-
-
-def refine_leaders(em: EM, differences: Array) -> None:
-    """Refit, in place, a close race for the largest Y that overlap could decide.
-
-    A downdate holds the other rows' responsibilities fixed, which is exact enough for
-    a row that belongs to one cluster.
-    """
-    if em.rows.n_rows > _MAX_ROWS_TO_REFINE:
-        return
-    live = np.where(em.kept, differences, -np.inf)
-    (leaders,) = np.nonzero(live > live.max() - _CLOSE_RACE)
-    leaders = leaders[np.argsort(-live[leaders])[:3]]
-    if len(leaders) > 1 and em.responsibilities[:, leaders].max(axis=0).min() < 0.9:
-        for row in leaders.tolist():
-            differences[row] = _refitted_difference(em, row, em.settings.tol)
 
 
 def _refitted_difference(em: EM, row: int, tol: float) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._engine import EM, Coordinates
 from .._robust import beta_areas
-from .._support import Array
+from .._support import TINY_COUNT, Array
 
 
 def response_direction(coordinates: Coordinates) -> Array | None:
@@ -40,10 +40,11 @@ def weighted_dissimilarity(em: EM, direction: Array, covariate_weight: float) ->
     ) ** 2
     covariates = np.maximum(joint - residuals, 0.0)
 
-    sizes, k = counts if em.prior is None else em.support, len(counts)
+    sizes, k = counts, len(counts)
     if em.prior is not None:  # it shifts the mean distance, which is no sign of outliers
+        sizes = em.support
         for values, mean in ((covariates, p), (residuals, 1)):
-            values *= (mean * counts / (np.bincount(components, weights * values, k) + 1e-12))[
+            values *= (mean * counts / (np.bincount(components, weights * values, k) + TINY_COUNT))[
                 components
             ]
     one_observation = weights / em.rows.weights.ties[rows]

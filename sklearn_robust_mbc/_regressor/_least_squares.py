@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from .._engine import RowWeights
-from .._support import HUGE, TINY, Array
+from .._support import HUGE, TINY, TINY_COUNT, Array
 from ._dummies import Dummies
 
 _N_SHRINKAGE_STEPS, _N_ROBUST_STEPS = 5, 25
@@ -73,8 +73,8 @@ class LeastSquares:
         """Return the ridge coefficients, and the degrees of freedom that each takes."""
         weighted = csr_array(self._design * weights[:, None])
         gram = (self._design.T @ weighted).toarray()
-        ridge = _LEAST_PENALTY * gram.diagonal() + 1e-12
-        ridge[0] = 1e-12
+        ridge = _LEAST_PENALTY * gram.diagonal() + TINY_COUNT
+        ridge[0] = TINY_COUNT
         ridge[self._levels] += penalties[self._dummies.owners]
         roots = np.sqrt(gram.diagonal() + ridge)
         inverse = np.linalg.inv((gram + np.diag(ridge)) / np.outer(roots, roots)) / np.outer(

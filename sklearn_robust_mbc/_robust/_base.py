@@ -32,7 +32,6 @@ from .verdicts import (
     NEW_ROW_TAIL,
     Boundary,
     DistanceLaw,
-    LevelConflicts,
     OutlierDensity,
     fit_ranking,
 )
@@ -149,7 +148,7 @@ class RobustMixture(PublishedMixin, FittedClusters):
         distinct, asked = request.distinct, self.max_outliers
         count = asked if isinstance(asked, Integral) else asked * distinct.total
         if distinct.is_whole:
-            count = int(count + 1e-9)
+            count = int(count + ROUNDING)
         n, p, k = request.size, request.n_numeric, min(request.sizes or [1])
         n_needed = max(min(k * (p + 2), n // 2), k)
         most = max(n - n_needed, 0.0)
@@ -215,13 +214,14 @@ class RobustMixture(PublishedMixin, FittedClusters):
 
         A row of weight 0 is judged as a new row.
         """
-        (unused,) = np.nonzero(distinct.places < 0)
-        new = take_rows(X, unused) if len(unused) else None
-        self.labels_ = distinct.expand(self.labels_, 0 if new is None else self.predict(new))
+        judges: dict[str, Callable[[Any], Array]] = {"labels_": self.predict}
         if findings.per_row is not None:
             name, of_new_rows = findings.per_row
-            values = 0.0 if new is None else self._map(new, lambda rows, _: of_new_rows(rows))
-            setattr(self, name, distinct.expand(getattr(self, name), values))
+            judges[name] = lambda new: self._map(new, lambda rows, _: of_new_rows(rows))
+        (unused,) = np.nonzero(distinct.places < 0)
+        for name, judge in judges.items():
+            of_unused = judge(take_rows(X, unused)) if len(unused) else 0
+            setattr(self, name, distinct.expand(getattr(self, name), of_unused))
         self.outlier_mask_ = self.labels_ < 0
         self.n_outliers_ = int(self.outlier_mask_.sum())
 
@@ -268,7 +268,7 @@ class RobustMixture(PublishedMixin, FittedClusters):
         self.converged_ = self.mixture_.converged_ = bool(findings.converged)
 
         ordered = Clusters(self.component_labels_, self.mixture_.weights_)
-        self.weights_ = ordered.total(ordered.weights).copy()
+        self.weights_ = ordered.total(ordered.weights)
         self.means_ = ordered.mean(self.mixture_.means_)
 
     def _store_verdicts(self, training: TrainingSet, X: Array, findings: Findings) -> None:
@@ -280,14 +280,10 @@ class RobustMixture(PublishedMixin, FittedClusters):
             limits = law.limits(NEW_ROW_TAIL)[:, None]
             preferred = em.gaussians.log_terms(limits).min() + coordinates.log_jacobian
         statistic = self._statistic(em.rows, Density(coordinates, em.gaussians), em.log_density)
-        self._conflicts_ = None
-        if conflicts := LevelConflicts.of(em):
-            worst = conflicts.worst(em.rows, em.gaussians)
-            limit = max(conflicts.limit, worst[~outliers].max() + 1e-6)
-            self._conflicts_ = (*conflicts._replace(limit=limit),)
-            statistic = np.where(worst > limit, -np.inf, statistic)  # they need no threshold
-        boundary = Boundary.fit(em, law, outliers, statistic, preferred, coordinates.axes.grid)
-        self.offset_, self._reach_, self._cell_limits_ = boundary
+        boundary, statistic = Boundary.fit(
+            em, law, outliers, statistic, preferred, coordinates.axes.grid
+        )
+        self.offset_, self._reach_, self._cell_limits_, self._conflicts_ = boundary
         self._law_ = (*law,)
         self._outlier_density_ = OutlierDensity.fit(training)._asdict()
         self._ranking_ = None

@@ -12,16 +12,14 @@ from .._engine import ColumnModel, Density, Totals, WorkingRows
 from .._support import Array, codec_of, validate_table, weighted_mean
 from ..mixture import MixtureEstimator, ParsimoniousMixture
 from ._description import Profiles
-from ._migration import lines_as_stored, ranked_as_stored
+from ._migration import boundary_as_stored, lines_as_stored, ranked_as_stored
 from .clusters import Clusters
 from .verdicts import (
-    NEW_ROW_TAIL,
     Boundary,
     CellLines,
     DistanceLaw,
     LevelConflicts,
     OutlierDensity,
-    beyond_limits,
     is_within,
     likely_ranges,
     reasons,
@@ -39,7 +37,7 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
     mixture_: ParsimoniousMixture
     _outlier_share_: float
     _reach_: Array
-    _cell_limits_: Array | None
+    _cell_limits_: Array
     _conflicts_: tuple[Any, ...] | None
     _ranking_: dict[str, Any] | None
     _law_: tuple[Array, float, Array, bool]
@@ -65,6 +63,10 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
         """The Gaussians of the clusters alone."""
         coordinates, gaussians = self._whole_density
         return Density(coordinates, gaussians.take(self._groups_ >= 0))
+
+    @property
+    def _boundary(self) -> Boundary:
+        return Boundary(self.offset_, self._reach_, self._cell_limits_, self._conflicts_)
 
     @property
     def _whole_clusters(self) -> Clusters:
@@ -97,19 +99,13 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
     def _judge(self, X: ArrayLike, as_labels: bool) -> Array:
         """Return the labels of new rows, or their ``score_samples``."""
         density, clusters = self._whole_density, self._whole_clusters
-        boundary = Boundary(self.offset_, self._reach_, self._cell_limits_)
-        gaussians = density.gaussians
+        boundary, gaussians = self._boundary, density.gaussians
 
         def judge(rows: WorkingRows, density: Density) -> Array:
             responsibilities, log_density = rows.posterior(gaussians)
             log_density = rows.comparable(gaussians, log_density)
             statistic = self._statistic(rows, density, log_density)
             scores = boundary.scores(rows, gaussians, log_density, statistic)
-            if self._conflicts_ is not None:
-                conflicts = LevelConflicts(*self._conflicts_)
-                scores = boundary.discounted(
-                    scores, conflicts.worst(rows, gaussians) / conflicts.limit
-                )
             if clusters.groups.min() < 0:
                 odds = clusters.log_odds_of_small(rows, responsibilities)
                 below = boundary.below(np.log1p(odds.clip(0)))
@@ -337,6 +333,7 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
     def _clusters_and_tails(self, values: Array) -> tuple[Array, Array]:
         """Return each row's likeliest cluster, and the chance of a row as extreme."""
         law, clusters, whole = cluster_laws(self)[1], self._clusters, self._whole_density.gaussians
+        boundary = boundary_as_stored(self._boundary, self._density)
 
         def verdicts(rows: WorkingRows, density: Density) -> Array:
             if law.is_student:  # the map to a complete row's distance holds for Gaussians only
@@ -344,14 +341,8 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
                 tails = law.tails(rows.observed_distances(density.gaussians), shares)
             else:
                 tails = law.tails(rows.distances(density.gaussians))
-            if rows.missing is not None:
-                tails[rows.missing.mask.all(axis=0) & (tails > 0.1)] = 1.0
-            if self._conflicts_ is not None and not density.coordinates.is_older:
-                tails = np.minimum(tails, LevelConflicts(*self._conflicts_).tails(rows, whole))
-            if self._cell_limits_ is not None and not density.coordinates.is_older:
-                tails = np.where(
-                    beyond_limits(rows, self._cell_limits_), np.minimum(tails, NEW_ROW_TAIL), tails
-                )
+            tails[(rows.n_cells == 0) & (rows.excess == 0)] = 1.0
+            tails = boundary.p_values(rows, whole, tails)
             responsibilities, _ = rows.posterior(density.gaussians)
             return np.c_[clusters.total(responsibilities).argmax(axis=0), tails]
 
@@ -442,7 +433,6 @@ def judging_density(clusterer: FittedClusters) -> tuple[Density, float]:
     if stored is None:
         return Density(coordinates, gaussians), np.inf
     conflicts = LevelConflicts(*stored)
-    assert coordinates.categories is not None
     log_ratios = conflicts.cell_log_ratios(coordinates.categories.starts)
     gaussians = gaussians._replace(log_ratios=log_ratios[groups >= 0])
     return Density(coordinates, gaussians), conflicts.cell_limit

@@ -21,7 +21,7 @@ from .._engine import (
     working_rows,
 )
 from .._support import Array
-from .verdicts import CellLines, ranked
+from .verdicts import Boundary, CellLines, ranked
 
 
 def ranked_as_stored(
@@ -44,6 +44,13 @@ def _share_of_margin(ranking: dict[str, Any], rows: WorkingRows, gaussians: Gaus
     rows = working_rows(rows.Z, True, 0.0, rows.missing, reuse=False)
     crowding = rows.comparable(blurred, rows.posterior(blurred)[1])
     return np.exp(np.minimum(crowding - ranking["usual_crowding"], 0.0))
+
+
+def boundary_as_stored(boundary: Boundary, density: Density) -> Boundary:
+    """Return the boundary that p-values heed; up to format 3 they went by the distance alone."""
+    if not density.coordinates.is_older:
+        return boundary
+    return boundary._replace(limits=np.array([[-np.inf], [np.inf]]), conflicts=None)
 
 
 def lines_as_stored(

@@ -29,7 +29,7 @@ from ._frames import (
     whole_columns,
 )
 from ._migration import MigrationMixin
-from ._numerics import BLOCK_NUMBERS, HUGE, LOG_NEGLIGIBLE, TINY, blocks, slices
+from ._numerics import BLOCK_NUMBERS, HUGE, LOG_NEGLIGIBLE, TINY, TINY_COUNT, blocks, slices
 from ._progress import Progress, ProgressMixin, Report
 from ._published import PublishedMixin
 from ._size_limits import (

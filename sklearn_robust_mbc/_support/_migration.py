@@ -107,6 +107,8 @@ def _from_format_3(state: State, class_names: set[str]) -> None:
         state["warm_start"] = False
     if "component_labels_" in state:
         state["previous_labels_"] = np.full(state["n_components_"], -1)
+    if state.get("_cell_limits_", ()) is None:
+        state["_cell_limits_"] = np.array([[-np.inf], [np.inf]])
     if "_density_" in state:
         state["_density_"] = _density_from_format_3(state["_density_"])
     if "_judge_" in state:  # a fitted CellCleaner, which knew its t laws by their place in a table
@@ -140,9 +142,10 @@ def _density_from_format_3(density: State) -> State:
     if "types" in density["coordinates"]:  # a clusterer of format 1 takes it from its mixture
         return density
     coordinates = {"categories": None, "shift": 0.0, **density["coordinates"]}
-    is_categorical = np.zeros(len(coordinates["kept"]) + len(coordinates["dropped"]), dtype=bool)
-    if coordinates["categories"] is not None:
-        is_categorical = coordinates["categories"][0]
+    if coordinates["categories"] is None:
+        p, none = len(coordinates["kept"]) + len(coordinates["dropped"]), np.empty(0, dtype=int)
+        coordinates["categories"] = np.zeros(p, dtype=bool), none, none, np.empty(0), np.empty(0)
+    is_categorical = coordinates["categories"][0]
     numeric = np.flatnonzero(~is_categorical)
     flags, pairs = numeric[coordinates.pop("flags")], coordinates.pop("levels")
     names = np.where(is_categorical, "levels", "number").astype(object)

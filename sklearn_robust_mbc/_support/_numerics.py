@@ -2,6 +2,8 @@
 
 # Added to what may be 0, before a division or a logarithm.
 TINY = 1e-300
+# Added to a count or a sum in working units, so that an empty one divides by something.
+TINY_COUNT = 1e-12
 # Values are clipped to this size, so that their squares and differences are finite.
 HUGE = 1e100
 # Exponents are clipped here: the result is lost in any sum, and a lower one is a slow denormal.

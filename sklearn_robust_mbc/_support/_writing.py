@@ -55,8 +55,7 @@ def in_container_of(X: Any, values: Array, changed: Array, codec: Codec) -> Any:
         write = _WRITERS.get(str(column.implementation), _into_pandas)
         native = write(column.to_native(), rows, cells, _can_hold(column, cells))
         replacements.append(nw.from_native(native, series_only=True).alias(column.name))
-    copy = frame.clone()
-    return like(X, copy.with_columns(replacements) if replacements else copy)
+    return like(X, frame.clone().with_columns(replacements))
 
 
 def _number_maker(column: Any) -> Callable[[float], Any]:

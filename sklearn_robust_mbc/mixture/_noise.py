@@ -34,7 +34,7 @@ class NoiseBox(NamedTuple):
         for axis, (starts, ends) in enumerate(map(np.transpose, self.edges)):
             n_started = starts.searchsorted(rows.Z[axis], side="right")
             within = n_started > ends.searchsorted(rows.Z[axis])
-            inside &= within if rows.missing is None else within | rows.missing.mask[axis]
+            inside &= within | rows.lacking[axis]
         return inside
 
     def sample(self, n_rows: int, rng: np.random.RandomState) -> Array:

@@ -12,7 +12,6 @@ from sklearn_robust_mbc._oclust._reference_law import ReferenceLaw, kuiper_p_val
 from sklearn_robust_mbc._oclust._subset_likelihood import (
     downdated_differences,
     m_step_gains,
-    refine_leaders,
     refitted_differences,
 )
 
@@ -121,11 +120,3 @@ def test_kuiper_draws_its_samples_in_chunks():
     assert many == pytest.approx(
         kuiper_p_value(differences, np.ones(len(differences)), law, 500, rng), abs=0.07
     )
-
-
-def test_a_close_race_in_an_overlap_is_refitted():
-    em = start_em(*blobs(150, n_outliers=0, separation=2)).converge()
-    rows, differences = em.responsibilities.max(axis=0).argsort()[:2], np.zeros(150)
-    differences[rows] = 50
-    refine_leaders(em, differences)
-    assert_allclose(differences[rows], refitted_differences(em, rows), atol=1e-3)

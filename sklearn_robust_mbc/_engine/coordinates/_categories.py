@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import HUGE, Array
 
 # A level that the fit has not seen counts as held by this many rows.
 _UNSEEN_ROWS = 0.5
@@ -24,10 +24,13 @@ class CategoryColumns(NamedTuple):
     unseen_shares: Array  # (c,)
 
     @classmethod
-    def fit(cls, X: Array, positions: list[int], mass: Array) -> "CategoryColumns | None":
-        """Count the levels of some columns, if there are any. Some row must hold each level."""
-        if not positions:
-            return None
+    def none(cls, n_columns: int) -> "CategoryColumns":
+        """Return those of a table of numbers."""
+        return cls.fit(np.empty((0, n_columns)), [], np.empty(0))
+
+    @classmethod
+    def fit(cls, X: Array, positions: list[int], mass: Array) -> "CategoryColumns":
+        """Count the levels of some columns. Some row must hold each level."""
         columns, counts = [], []
         for j in positions:
             present = X[:, j] >= 0
@@ -41,7 +44,7 @@ class CategoryColumns(NamedTuple):
             np.isin(np.arange(X.shape[1]), positions),
             np.array(columns, dtype=np.intp),
             sizes.cumsum() - sizes,
-            np.maximum(frequencies, 1e-100),
+            np.maximum(frequencies, 1 / HUGE),
             _UNSEEN_ROWS / (totals + _UNSEEN_ROWS),
         )
 
@@ -49,7 +52,7 @@ class CategoryColumns(NamedTuple):
         """Return the other columns; if there are none, a column of zeros, as EM needs an axis."""
         if self.is_categorical.all():
             return np.zeros((len(X), 1))
-        return X[:, ~self.is_categorical]
+        return X[:, ~self.is_categorical] if self.is_categorical.any() else X
 
     def codes(self, X: Array) -> tuple[Array, Array]:
         """Return each cell's place in the sequence of levels, shape (c, n), or -1 if it has none.

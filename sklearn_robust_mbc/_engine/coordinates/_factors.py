@@ -44,13 +44,13 @@ class Factors(NamedTuple):
     n_factors: int
     # The weights, means and one covariance of a rough mixture of the scores, for missing cells.
     rough: tuple[Array, Array, Array]
+    usual_size: float = 1.0  # the median of ``sizes``
     axes: tuple[Array, ...] = ()  # the fields of ``Axes``
     least_remainder: float = -np.inf  # a row with less is no outlier for it, so it is missing
     highest_peak: float = np.inf  # a row with a larger residual has a wild cell
 
-    def parts(self, Z: Array, missing: Array | None) -> Parts:
+    def parts(self, Z: Array, missing: Array) -> Parts:
         """Take standardised rows, shape (r, n), apart."""
-        missing = np.broadcast_to(missing is not None and missing, Z.shape)
         some = [self._parts(Z[:, rows], missing[:, rows]) for rows in blocks(*Z.T.shape)]
         return Parts(*(np.concatenate(field, axis=-1) for field in zip(*some, strict=True)))
 
@@ -86,34 +86,33 @@ class Factors(NamedTuple):
 
     def unscaled(self, parts: Parts) -> Array:
         """Return the first scores and the remainder, shape (n_factors + 1, n), in noise units."""
-        sizes, dimensions = self._sizes(parts)
+        sizes, dimensions = self.sizes(parts)
         # Few cells say little of the size, so it is held near the usual one.
-        usual = self.axes[0][-1] if self.axes else 0.0
-        shares = np.sqrt(dimensions / self._dimension) if self.axes else 1.0
-        remainders = usual + (sizes * self.remainder_unit - usual) * shares
+        shares = np.sqrt(dimensions / self._dimension)
+        remainders = (self.usual_size + (sizes - self.usual_size) * shares) * self.remainder_unit
         return np.r_[parts.scores[: self.n_factors], [remainders]]
 
-    def transform(self, Z: Array, missing: Array | None) -> tuple[Array, Array, Array | None]:
+    def transform(self, Z: Array, missing: Array) -> tuple[Array, Array, Array]:
         """Return working coordinates, the mask of rows with a wild cell, and the missing axes."""
         parts, (center, scale, _, _) = self.parts(Z, missing), self.axes
         unscaled = self.unscaled(parts)
         unknown = np.tile(parts.n_cells == 0, (len(scale), 1))
         unknown[-1] |= unscaled[-1] < self.least_remainder
         working = np.where(unknown, 0.0, (unscaled - center[:, None]) / scale[:, None])
-        return working, parts.peaks > self.highest_peak, unknown if unknown.any() else None
+        return working, parts.peaks > self.highest_peak, unknown
 
-    def log_slopes(self, Z: Array, missing: Array | None, scale: Array) -> Array:
+    def log_slopes(self, Z: Array, missing: Array, scale: Array) -> Array:
         """Return what turns a log density of ``unscaled`` rows into one in the columns' ``scale``.
 
         The residual is uniform on the sphere that has its size.
         """
         parts, log_units = self.parts(Z, missing), np.log(self.noise * scale)
-        sizes, dimensions = self._sizes(parts)
+        sizes, dimensions = self.sizes(parts)
         sizes = np.maximum(sizes, self.least_remainder / self.remainder_unit)
         slopes = gammaln(dimensions / 2) - dimensions / 2 * np.log(np.pi * dimensions * sizes**3)
         slopes += np.log(sizes * self.remainder_unit / 3)
         slopes -= np.log(self.variances[self.n_factors :]).sum() / 2
-        slopes -= log_units.sum() if missing is None else log_units @ ~missing
+        slopes -= np.einsum("j,jn->n", log_units, ~missing)
         return np.where(parts.n_cells > 0, slopes, 0.0)
 
     @property
@@ -125,7 +124,7 @@ class Factors(NamedTuple):
         """What gives the cube root of a mean of squares a deviation of 1 (Wilson and Hilferty)."""
         return float(3 * np.sqrt(self._dimension / 2))
 
-    def _sizes(self, parts: Parts) -> tuple[Array, Array]:
+    def sizes(self, parts: Parts) -> tuple[Array, Array]:
         """Return the cube root of each row's mean square outside the first scores, and how many."""
         others = slice(self.n_factors, None)
         squares = parts.squares + (1 / self.variances[others]) @ parts.scores[others] ** 2

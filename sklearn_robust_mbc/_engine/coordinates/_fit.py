@@ -27,16 +27,14 @@ def fit_coordinates(
     categories = CategoryColumns.fit(modelled, types.not_gaussian.tolist(), mass)
     positions = np.delete(np.arange(modelled.shape[1]), types.not_gaussian)
     columns, coded = _modelled_columns(survey, types, modelled, observations, positions)
-    numbers = modelled if categories is None else categories.numbers(modelled)
+    numbers = categories.numbers(modelled)
 
     coordinates = _column_by_column(columns or [summarize_column(numbers[:, 0])[0]])
-    varying = numbers[:, coordinates.kept] if len(coordinates.dropped) else numbers
+    varying = numbers[np.ix_(~coded, coordinates.kept)]
     # The amounts of a spiked column would leave few complete rows, and cannot be part of a total.
-    is_spiked = np.isin(positions, types.spiked)[coordinates.kept[: len(positions)]]
-    varying = np.where(is_spiked, coordinates.center, varying) if is_spiked.any() else varying
-    relations = find_relations(
-        varying[~coded] if coded.any() else varying, coordinates.center, coordinates.scale
-    )
+    is_spiked = np.isin(coordinates.kept, positions.searchsorted(types.spiked))
+    np.copyto(varying, coordinates.center, where=is_spiked)
+    relations = find_relations(varying, coordinates.center, coordinates.scale)
     if len(relations.targets):
         coordinates = _with_relations(numbers, coordinates, relations, coded, shear)
     if not columns:
@@ -95,6 +93,7 @@ def _column_by_column(columns: list[Column]) -> Coordinates:
         sheared=kept[:0],
         shear=np.empty((0, len(kept))),
         types=ColumnTypes.plain(len(columns)),
+        categories=CategoryColumns.none(len(columns)),
     )
 
 

@@ -35,8 +35,8 @@ class Coordinates(NamedTuple):
     sheared: Array  # (s,) places among the kept
     shear: Array  # (s, r) slopes on the working coordinates that are not sheared
     types: ColumnTypes
+    categories: CategoryColumns
     usual_slope: float = 0.0  # the training rows' mean of ``types.log_slopes``
-    categories: CategoryColumns | None = None
     spans: Array | None = None  # (2, r) the least and most that a missing part of a total can be
     factors: Factors | None = None  # what turns the kept columns of a wide table into a few axes
 
@@ -45,8 +45,8 @@ class Coordinates(NamedTuple):
         """Return the coordinates that only centre and scale each column."""
         r = len(axes.scale)
         kept, none, no_slopes = np.arange(r), np.empty(0), np.empty((0, r))
-        types = ColumnTypes.plain(r)
-        return cls(kept, *axes, kept[:0], none, no_slopes, none, kept[:0], no_slopes, types)
+        columns = ColumnTypes.plain(r), CategoryColumns.none(r)
+        return cls(kept, *axes, kept[:0], none, no_slopes, none, kept[:0], no_slopes, *columns)
 
     @property
     def axes(self) -> Axes:
@@ -62,11 +62,7 @@ class Coordinates(NamedTuple):
     @property
     def has_numbers(self) -> bool:
         """Whether the table has a column that is not categorical."""
-        return self.categories is None or not self.categories.is_categorical.all()
-
-    def numbers(self, X: Array) -> Array:
-        """Return the columns of a table that are not categorical."""
-        return X if self.categories is None else self.categories.numbers(X)
+        return not self.categories.is_categorical.all()
 
     @property
     def log_jacobian(self) -> float:
@@ -78,10 +74,10 @@ class Coordinates(NamedTuple):
         slopes = self.types.log_slopes(X) - np.log(self.axes.scale).sum()
         if self.factors is None:
             return slopes
-        Z, _, missing = self.standardized(self.numbers(self.types.encode(X)[0]))
+        Z, _, missing = self.standardized(self.categories.numbers(self.types.encode(X)[0]))
         return slopes + self.factors.log_slopes(Z, missing, self.scale)
 
-    def transform(self, X: Array, has_stray: Array) -> tuple[Array, Array, Array | None]:
+    def transform(self, X: Array, has_stray: Array) -> tuple[Array, Array, Array]:
         """Return the working coordinates of numbers, shape (r, n), and what they cannot hold.
 
         The mixture has no mass where a row breaks a constant or a total, or ``has_stray``. Such a
@@ -94,21 +90,20 @@ class Coordinates(NamedTuple):
             off_support |= has_wild_cell
         return Z, np.where(off_support | has_stray, len(Z) * _OFF_SUPPORT**2, 0.0), missing
 
-    def standardized(self, X: Array) -> tuple[Array, Array, Array | None]:
+    def standardized(self, X: Array) -> tuple[Array, Array, Array]:
         """Return the kept columns, the mask of rows that break others, and the missing cells."""
-        Z, missing = standardize(X, self.kept, self.center, self.scale), None
+        Z = standardize(X, self.kept, self.center, self.scale)
+        missing = np.isnan(Z)
         unchecked = np.zeros((len(X), len(self.slopes)), dtype=bool)
         unreachable = np.zeros(len(X), dtype=bool)
-        if np.isnan(Z.max()):
-            missing = np.isnan(Z)
+        if missing.any():
             Z[missing] = 0.0
             unchecked = self._solve_relations(X, Z, missing)
             unreachable = self._has_unreachable_total(X, Z, missing)
         if len(self.sheared):
             residuals = Z[self.sheared] - self.shear / self.scale[self.sheared, None] @ Z
             Z[self.sheared] = residuals.clip(-_FARTHEST, _FARTHEST)
-            if missing is not None:
-                Z[missing] = 0.0
+            Z[missing] = 0.0
 
         return Z, self._breaks_dropped(X, Z, unchecked) | unreachable, missing
 

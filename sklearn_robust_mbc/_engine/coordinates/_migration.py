@@ -26,7 +26,7 @@ class _ShiftingCoordinates(_OlderCoordinates):
 
     shift = 1e4
 
-    def transform(self, X: Array, has_stray: Array) -> tuple[Array, Array, Array | None]:
+    def transform(self, X: Array, has_stray: Array) -> tuple[Array, Array, Array]:
         """Return the working coordinates of numbers, and the mask of missing cells."""
         Z, excess, missing = super().transform(X, has_stray)
         return Z + self.shift * (excess > 0), 0 * excess, missing

@@ -30,9 +30,8 @@ class Relations(NamedTuple):
         """Return how far standardised rows are off, shape (d, n); NaN where they lack a part."""
         missing = np.isnan(Z)
         residuals = Z[self.targets] - self.offsets[:, None] - self.slopes @ np.where(missing, 0, Z)
-        if missing.any():
-            is_part = np.abs(self.slopes) > self.precision[:, None] / 8
-            residuals[is_part @ missing] = np.nan
+        is_part = np.abs(self.slopes) > self.precision[:, None] / 8
+        residuals[is_part @ missing] = np.nan
         return residuals
 
 
@@ -60,9 +59,8 @@ def _among_complete_rows(X: Array, center: Array, scale: Array) -> Relations:
     Z = standardize(X, np.arange(p), center, scale)
     radii = np.einsum("jn,jn->n", Z, Z)
     origin = Z[:, radii.argmin()].copy()
-    if n > _MAX_ROWS:
-        rows = radii.argsort()[:: n // _MAX_ROWS + 1]
-        X, Z = X[rows], Z[:, rows]
+    rows = radii.argsort()[:: n // _MAX_ROWS + 1]
+    X, Z = X[rows], Z[:, rows]
     Z = np.r_[Z - origin[:, None], np.ones((1, Z.shape[1]))]
     # Pulling far rows in keeps every relation and stops them from faking one.
     Z /= np.sqrt(np.maximum(np.einsum("jn,jn->n", Z, Z) / (9 * p), 1.0))

@@ -12,7 +12,6 @@ from ._covariance import (
 from ._gaussians import (
     FARTHEST_CELL,
     LOG_2PI,
-    TINY_COUNT,
     Gaussians,
     Moments,
     log_sum,
@@ -21,7 +20,7 @@ from ._gaussians import (
 from ._heavy_tails import TAILS, ContaminatedTails, StudentTails, Tails
 from ._leave_one_out import expected_log_likelihood, left_out_distances, row_batches
 from ._levels import LevelIndex, LevelPrior, Levels
-from ._loop import EM, MAX_SEARCH_ROWS
+from ._loop import CHEAP_ROWS, EM, MAX_SEARCH_ROWS
 from ._m_step import EMSettings, is_wide
 from ._matrices import (
     apply_floor,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import LOG_NEGLIGIBLE, Array
+from ..._support import LOG_NEGLIGIBLE, TINY_COUNT, Array
 from ._weights import ROUNDING
 
 _MAX_LEVEL_STEPS = 100
@@ -129,7 +129,7 @@ def _solve_level(log_mixture: Array, mass: Array, n_noise: float) -> float:
         noise = 1 / (1 + np.exp(np.clip(log_mixture - level, LOG_NEGLIGIBLE, -LOG_NEGLIGIBLE)))
         excess = noise @ mass - n_noise
         low, high = (low, level) if excess > 0 else (level, high)
-        step = excess / ((noise * (1 - noise)) @ mass + 1e-12)
+        step = excess / ((noise * (1 - noise)) @ mass + TINY_COUNT)
         if abs(step) < 1e-7 or high - low < 1e-7:
             break
         level = level - step if low < level - step < high else (low + high) / 2

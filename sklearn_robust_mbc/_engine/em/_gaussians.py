@@ -6,13 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import LOG_NEGLIGIBLE, Array
+from ..._support import LOG_NEGLIGIBLE, TINY_COUNT, Array
 from ._heavy_tails import Tails
 from ._matrices import diagonals, inverse_roots, per_component, squares
 
 LOG_2PI = float(np.log(2 * np.pi))
-# Added to every count, so that an empty component divides by something.
-TINY_COUNT = 1e-12
 # A cell this many deviations out makes an outlier, however many ordinary cells its row has.
 FARTHEST_CELL = 10.0
 
@@ -47,9 +45,7 @@ class Moments(NamedTuple):
 
     def take(self, components: Array) -> "Moments":
         """Return the moments of some components."""
-        counts, means, scatters, level_counts = self
-        level_counts = None if level_counts is None else level_counts[components]
-        return Moments(counts[components], means[components], scatters[components], level_counts)
+        return Moments(*(field[components] for field in self if field is not None))
 
     def scaled(self, factor: float) -> "Moments":
         """Return the moments as if every row counted ``factor`` times."""
@@ -115,7 +111,7 @@ class Gaussians(NamedTuple):
 
     def take(self, components: Array) -> "Gaussians":
         """Return a mask or a list of the components, as a mixture of their own."""
-        if components.dtype == bool and components.all():
+        if components.dtype == bool and components.all():  # new weights would differ by rounding
             return self
         weights, means, covariances, whiteners, log_dets = (field[components] for field in self[:5])
         tails = self.tails and self.tails.take(components)

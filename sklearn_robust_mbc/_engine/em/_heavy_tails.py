@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma, expit, gammaln, logit, polygamma
 
-from ..._support import LOG_NEGLIGIBLE, TINY, Array
+from ..._support import LOG_NEGLIGIBLE, TINY, TINY_COUNT, Array
 
 # R teigen's bounds: below, there is no variance, and above, the law is all but Gaussian.
 _FEWEST_DOF, _MOST_DOF = 2.0, 200.0
@@ -65,7 +65,7 @@ class StudentTails(NamedTuple):
         gains = digamma((dofs + cells) / 2) - digamma(dofs / 2)
         slopes = (gains[:, q] + 1 - scales - np.log1p(distances / dofs)) / 2
         weighted = shares * slopes
-        p = q[0] if len(q) == 1 else shares.sum(axis=0) @ q / shares.sum()  # the mean cells per row
+        p = (shares.sum(axis=0) * q).sum() / shares.sum()  # the mean cells per row
         expected = (polygamma(1, dofs / 2) - polygamma(1, (dofs + p) / 2)) / 4
         expected -= p * (dofs + p + 4) / (2 * dofs * (dofs + p) * (dofs + p + 2))
         # The slopes' own spread damps the step where rows are wilder than the law.
@@ -129,7 +129,7 @@ class ContaminatedTails(NamedTuple):
         odds = np.exp(self.log_odds_of_bad(distances, q).clip(LOG_NEGLIGIBLE, 700.0))
         good = 1 / (1 + odds)
         bad = odds * good
-        weighted, counts = shares * bad, shares.sum(axis=1) + 1e-12
+        weighted, counts = shares * bad, shares.sum(axis=1) + TINY_COUNT
         n_bad = weighted.sum(axis=1) + 1e-200
         cells = weighted @ np.broadcast_to(q, bad.shape[1]).astype(float) + 1e-200
         inflations = np.einsum("gn,gn->g", weighted, distances) / cells

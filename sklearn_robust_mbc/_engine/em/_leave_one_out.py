@@ -28,9 +28,7 @@ def left_out_distances(em: FitState, rows: Array) -> Array:
 
     for g, variances in enumerate(gaussians.covariances):
         (own,) = np.nonzero(shares[g] > 1e-3)
-        squares = (some.Z[:, own].T - gaussians.means[g]) ** 2
-        if some.missing is not None:
-            squares *= ~some.missing.mask[:, own].T
+        squares = (some.Z[:, own].T - gaussians.means[g]) ** 2 * ~some.lacking[:, own].T
         variances_without = (variances - pull[g, own, None] * squares) / rest[g, own, None]
         variances_without = np.maximum(variances_without, em.settings.floor)
         growth = (squares / variances_without).sum(axis=1) / (squares @ (1 / variances) + TINY)

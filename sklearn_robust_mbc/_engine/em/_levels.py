@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import gammaln
 
-from ..._support import LOG_NEGLIGIBLE, Array
+from ..._support import LOG_NEGLIGIBLE, TINY_COUNT, Array
 from ._gaussians import Gaussians
 
 # The rows' worth of overall frequencies that a column's prior may lend to each component.
@@ -177,7 +177,7 @@ class LevelPrior(NamedTuple):
     def move(self, before: Array, after: Array) -> Array:
         """Return the change between two sets of counts, in standard errors."""
         totals_before, totals = self.levels.by_column(before), self.levels.by_column(after)
-        growth = ((totals + 1e-9) / (totals_before + 1e-9))[:, self.owners]
+        growth = ((totals + TINY_COUNT) / (totals_before + TINY_COUNT))[:, self.owners]
         errors = np.sqrt(after + self.pseudo_counts + 1.0)
         return ((after - before * growth) / errors * self.varies[self.owners]).ravel()
 

@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from ..._support import TINY, Array
+from ..._support import TINY, TINY_COUNT, Array
 from ._anderson import Anderson
 from ._background import Background, Level, Trim, Uniform
-from ._gaussians import TINY_COUNT, Gaussians, Moments
+from ._gaussians import Gaussians, Moments
 from ._heavy_tails import Tails
 from ._levels import LevelPrior
 from ._m_step import EMSettings
@@ -17,9 +17,10 @@ from ._priors import Prior
 from ._rows import WorkingRows
 from ._state import FitState
 
-# A rough fit stops when a step would gain this share of a component's price. On few
-# rows, steps are cheap and it stops later.
-_ROUGH, _CHEAP_ROWS = 1e-3, 2_500
+# A rough fit stops when a step would gain this share of a component's price.
+_ROUGH = 1e-3
+# On this many rows steps are cheap: a search begins on so many, and a rough fit stops later.
+CHEAP_ROWS = 2_500
 # A run gives up if this many steps like its next one would not reach its goal.
 _HORIZON = 30
 # The rounding error of float32. A tolerance per row under it needs double precision.
@@ -252,7 +253,7 @@ class EM(FitState):
     ) -> "EM":
         """Take one step, and up to ``max_iter`` more, all under one prior."""
         if rough:
-            n_rows = min(max(self.size, _CHEAP_ROWS), MAX_SEARCH_ROWS)
+            n_rows = min(max(self.size, CHEAP_ROWS), MAX_SEARCH_ROWS)
             tol = max(tol, _ROUGH * self.rows.width * np.log(self.size + 1) / n_rows)
         # Single precision blurs the objective by far less than a large table's tolerance.
         self._in_single = rough or (self.size > MAX_SEARCH_ROWS and tol > _SINGLE_PRECISION)
@@ -380,9 +381,9 @@ class EM(FitState):
         assert self.rows.levels is not None
         has_noise = self.background is not None and not isinstance(self.background, Trim)
         mass = self.rows.mass if has_noise else self.inlier_mass
+        _, agreement = self.rows.level_evidence(self.gaussians)
         self.level_log_likelihood = float(self.rows.levels.log_frequency @ mass)
-        if evidence := self.rows.level_evidence(self.gaussians):
-            self.level_log_likelihood += float(evidence[1] @ self.inlier_mass)
+        self.level_log_likelihood += float(agreement @ self.inlier_mass)
         self.log_likelihood += self.level_log_likelihood
         self.objective = self.log_likelihood + prior.log_density(self.gaussians.log_ratios)
 

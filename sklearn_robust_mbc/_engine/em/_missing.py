@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from ..._support import BLOCK_NUMBERS, TINY, Array
-from ._gaussians import LOG_2PI, TINY_COUNT, Gaussians, Moments, log_sum
+from ..._support import BLOCK_NUMBERS, TINY, TINY_COUNT, Array
+from ._gaussians import LOG_2PI, Gaussians, Moments, log_sum
 from ._levels import Levels
 from ._matrices import per_component, squares
 from ._patterns import Conditioned, PatternBlock
@@ -114,7 +114,7 @@ class IncompleteRows(WorkingRows):
         if self.diagonal:
             return Z
         seen = self.observed_distances(gaussians)[labels, np.arange(self.n_rows)]
-        ratios = equivalent_distances(seen, self._n_missing, self.n_features) / (seen + 1e-12)
+        ratios = equivalent_distances(seen, self._n_missing, self.n_features) / (seen + TINY_COUNT)
         means = gaussians.means[labels].T
         return means + (Z - means) * np.sqrt(ratios)
 

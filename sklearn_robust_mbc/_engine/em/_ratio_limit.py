@@ -11,8 +11,6 @@ def limit_ratio(covariances: Array, counts: Array, units: Array, ratio: float) -
         return limit_spectra(covariances * units**2, counts, ratio) / units**2
     undo = np.outer(units, units)
     spectra, axes = np.linalg.eigh(covariances * undo)
-    if spectra.max() <= ratio * spectra.min():
-        return covariances
     spectra = limit_spectra(np.maximum(spectra, 0.0), counts, ratio)
     return (axes * spectra[:, None, :]) @ axes.swapaxes(1, 2) / undo
 

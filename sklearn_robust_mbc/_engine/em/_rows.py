@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import BLOCK_NUMBERS, LOG_NEGLIGIBLE, Array, slices
-from ._gaussians import TINY_COUNT, Gaussians, Moments
+from ..._support import BLOCK_NUMBERS, LOG_NEGLIGIBLE, TINY_COUNT, Array, slices
+from ._gaussians import Gaussians, Moments
 from ._levels import Levels
 from ._matrices import diagonals, per_component, squares
 from ._weights import RowWeights
@@ -115,6 +115,8 @@ class WorkingRows:
         self.width = 1 + p + (p if diagonal else p * (p + 1) // 2)
         self._expandable = diagonal or p <= _MAX_EXPANDED_FEATURES
         self._blocks = _even_blocks(n, p, self.width)
+        nothing = np.broadcast_to(0.0, n)
+        self._no_evidence = nothing[None], nothing
         self._cache = None
         if reuse and self._expandable and n * self.width <= _MAX_CACHED_NUMBERS:
             self._cache = [self._expand(block) for block in self._blocks]
@@ -133,19 +135,22 @@ class WorkingRows:
             reuse=False,
         )
 
-    def level_evidence(
-        self, gaussians: Gaussians, in_single: bool = False
-    ) -> tuple[Array, Array] | None:
-        """Return ``Levels.evidence``, or None if no level favours a component."""
+    @property
+    def lacking(self) -> Array:
+        """The mask of the missing cells, shape (p, n)."""
+        return np.broadcast_to(self.missing is not None and self.missing.mask, self.Z.shape)
+
+    def level_evidence(self, gaussians: Gaussians, in_single: bool = False) -> tuple[Array, Array]:
+        """Return ``Levels.evidence``, which is 0 if no level favours a component."""
         if self.levels is None or gaussians.log_ratios is None:
-            return None
+            return self._no_evidence
         return self.levels.evidence(gaussians, in_single)
 
     def log_terms(self, gaussians: Gaussians) -> Array:
         """Return the log of each component's weighted density on the scale of ``comparable``."""
+        favour, agreement = self.level_evidence(gaussians)
         terms = gaussians.log_terms(self.distances(gaussians))
-        if evidence := self.level_evidence(gaussians):
-            terms += evidence[0] + np.minimum(evidence[1], 0.0)
+        terms += favour + np.minimum(agreement, 0.0)
         return terms
 
     @property
@@ -157,10 +162,9 @@ class WorkingRows:
         """Return the log density of each row's numbers and levels together."""
         return self.posterior(gaussians)[1] + self.log_probability_of_levels(gaussians)
 
-    def log_probability_of_levels(self, gaussians: Gaussians) -> Array | float:
+    def log_probability_of_levels(self, gaussians: Gaussians) -> Array:
         """Return what turns the log density of :meth:`posterior` into that of whole rows."""
-        evidence = self.level_evidence(gaussians)
-        return self.log_frequency + (evidence[1] if evidence else 0.0)
+        return self.log_frequency + self.level_evidence(gaussians)[1]
 
     def distances(self, gaussians: Gaussians) -> Array:
         """Return the squared Mahalanobis distances, shape (k, n)."""
@@ -181,8 +185,7 @@ class WorkingRows:
 
     def comparable(self, gaussians: Gaussians, log_density: Array) -> Array:
         """Return the log density that ranks rows: lower if their levels disagree."""
-        evidence = self.level_evidence(gaussians)
-        return log_density + np.minimum(evidence[1], 0.0) if evidence else log_density
+        return log_density + np.minimum(self.level_evidence(gaussians)[1], 0.0)
 
     def completed(self, gaussians: Gaussians, labels: Array) -> Array:
         """Return ``Z``; no cell is missing."""
@@ -198,10 +201,10 @@ class WorkingRows:
         """
         responsibilities = np.empty((len(gaussians.weights), self.n_rows))
         log_density = np.empty(self.n_rows)
-        evidence = self.level_evidence(gaussians, in_single)
+        favour, _ = self.level_evidence(gaussians, in_single)
         for block, terms in self._log_terms(gaussians):
-            if evidence:
-                terms += evidence[0][:, block]
+            if gaussians.log_ratios is not None:
+                terms += favour[:, block]
             top = terms.max(axis=0)
             terms -= top
             np.maximum(terms, LOG_NEGLIGIBLE, out=terms)
@@ -269,11 +272,10 @@ class WorkingRows:
         least = _NEGLIGIBLE if self._has_far_rows else _ROUNDING
         for block in self._blocks:
             for g, shares in enumerate(responsibilities[:, block]):
-                rows, (members,) = self.Z[:, block], np.nonzero(shares > least)
-                if len(members) < len(shares):
-                    rows, shares = rows.take(members, axis=1), shares[members]
-                rows = rows - means[g, :, None]
-                rows *= np.sqrt(shares, dtype=float)
+                (members,) = np.nonzero(shares > least)
+                rows = self.Z[:, block].take(members, axis=1)
+                rows -= means[g, :, None]
+                rows *= np.sqrt(shares[members], dtype=float)
                 scatters[g] += np.einsum("jn,jn->j", rows, rows) if self.diagonal else rows @ rows.T
         return Moments(counts, means, scatters)
 

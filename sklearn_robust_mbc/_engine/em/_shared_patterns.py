@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import Array
-from ._gaussians import TINY_COUNT, Gaussians, Moments
+from ..._support import TINY_COUNT, Array
+from ._gaussians import Gaussians, Moments
 from ._levels import Levels
 from ._matrices import squares
 from ._missing import IncompleteRows, Missing

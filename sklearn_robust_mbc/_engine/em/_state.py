@@ -162,8 +162,6 @@ class FitState:
 
     def completed(self) -> Array:
         """Return the rows, with missing cells as their likeliest component expects them."""
-        if self.rows.missing is None:
-            return self.rows.Z
         return self.rows.completed(self.gaussians, self.labels())
 
     def own_distances(self) -> Array:

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import entr
 
-from ..._support import Array
+from ..._support import TINY_COUNT, Array
 from ..coordinates import RARE
-from ..em import EM, TINY_COUNT, Moments
+from ..em import EM, Moments
 from ._level_axes import level_axes
 
 # The gain per row that cutting a true Gaussian in half appears to have.

@@ -38,9 +38,9 @@ class LocalDensity:
 
     def __init__(self, training: TrainingSet) -> None:
         p = len(training.Z)
-        self._usable = training.weights.observations()
-        if training.missing is not None:  # their cells hold the median, which would look dense
-            self._usable = self._usable[~training.missing.mask[:, self._usable].any(axis=0)]
+        rows = training.weights.observations()
+        # A missing cell holds the median, which would look dense.
+        self._usable = rows[~training.lacking[:, rows].any(axis=0)]
         self._Z = training.Z[:, self._usable].T
         self.rows = self._usable[:0]
         self._log_density = np.empty(0)

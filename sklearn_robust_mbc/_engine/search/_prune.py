@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._support import Array
-from ..em import EM, TINY_COUNT, Gaussians, Moments, apply_floor, per_component
+from ..._support import TINY_COUNT, Array
+from ..em import EM, Gaussians, Moments, apply_floor, per_component
 
 
 def pruned(em: EM, too_small: Array, fewest: int) -> list[Moments]:

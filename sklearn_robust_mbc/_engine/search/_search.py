@@ -15,7 +15,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from ..._support import Array
 from .._training_set import TrainingSet
-from ..em import EM, MAX_SEARCH_ROWS, Moments
+from ..em import CHEAP_ROWS, EM, MAX_SEARCH_ROWS, Moments
 from ._candidates import (
     FEWEST_ROWS,
     SCREEN_ITER,
@@ -30,8 +30,6 @@ from ._neighbors import LocalDensity
 from ._prune import cores, pruned
 from ._starts import Starts
 
-# An automatic search makes its first trips on this many rows.
-_FIRST_ROWS = 2_500
 # The steps up that must fail to improve BIC before a trip turns back.
 _PATIENCE = 2
 
@@ -97,7 +95,7 @@ class BICSearch:
             training.sample(MAX_SEARCH_ROWS) if isinstance(init, str) else training
         )
         if training.expects_outliers and not sizes and former is None:
-            self._training = self._all.sample(max(_FIRST_ROWS, 50 * fewest))
+            self._training = self._all.sample(max(CHEAP_ROWS, 50 * fewest))
         self._groups = self._known_groups(training, former)
         init = "k-means++" if former is not None and self._travels else init
         self._starts_on = partial(

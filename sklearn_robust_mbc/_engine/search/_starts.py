@@ -7,11 +7,11 @@ from sklearn.cluster import kmeans_plusplus
 
 from ..._support import Array
 from .._training_set import TrainingSet, even_sample
+from ..em import CHEAP_ROWS
 from ._level_axes import level_axes
 from ._neighbors import neighbor_distances
 from ._ward import ward_linkage
 
-_MAX_CORE_ROWS = 2_500
 # The share of the most isolated rows that a start leaves out.
 _ISOLATED = 0.1
 
@@ -100,7 +100,7 @@ def _with_levels(training: TrainingSet, rows: Array) -> Array:
 
 def _core(Z: Array, rows: Array, least_rows: int) -> Array:
     """Return a sample of the ``rows``, less the most isolated as far as ``least_rows`` remain."""
-    rows = rows[even_sample(Z[:, rows], max(_MAX_CORE_ROWS, 20 * least_rows))]
+    rows = rows[even_sample(Z[:, rows], max(CHEAP_ROWS, 20 * least_rows))]
     sample, rank = Z[:, rows].T, max(len(rows) // 100, 3) + 1
     isolation = neighbor_distances(sample, sample, min(rank, len(rows)))
     # Rounding makes ties on a grid independent of units.

@@ -37,8 +37,6 @@ class Clusters(NamedTuple):
 
     def total(self, values: Array) -> Array:
         """Sum one row of values per Gaussian over each cluster."""
-        if np.array_equal(self.groups, np.arange(len(values))):
-            return values
         return (self.groups == np.arange(self.n_clusters)[:, None]).astype(float) @ values
 
     def mean(self, values: Array) -> Array:

@@ -9,12 +9,11 @@ from functools import reduce
 
 import numpy as np
 
-from ..._engine import EM, Gaussians, LevelPrior, Moments, thinned, union_moments
+from ..._engine import EM, MAX_SEARCH_ROWS, Gaussians, LevelPrior, Moments, thinned, union_moments
 from ..._support import Array
 from ._links import NEAR, TOLD_APART, pair_separations, told_by_levels
 from ._merging import Group, group_numbers, merge_groups
 
-_MAX_ROWS = 10_000
 _LEAST_MEMBERSHIP = 1e-3
 
 
@@ -42,7 +41,7 @@ class _PairTest:
     def __init__(self, em: EM, inliers: Array) -> None:
         assert em.level_prior is not None
         self._em, self._prior = em, em.level_prior
-        self._rows, (self._mass, *_) = thinned(em.rows.Z, em.rows.weights, _MAX_ROWS, inliers)
+        self._rows, (self._mass, *_) = thinned(em.rows.Z, em.rows.weights, MAX_SEARCH_ROWS, inliers)
         self._growth = em.rows.mass[inliers].sum() / self._mass.sum()
         self._price = em.n_numeric_parameters / len(em.counts) * np.log(em.size + 1) / 2
 

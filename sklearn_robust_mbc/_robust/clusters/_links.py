@@ -10,14 +10,13 @@ from ..._engine import (
     CLUMP,
     EM,
     MAX_SEARCH_ROWS,
-    TINY_COUNT,
     Gaussians,
     diagonals,
     is_wide,
     left_out_distances,
     thinned,
 )
-from ..._support import TINY, Array
+from ..._support import TINY, TINY_COUNT, Array
 
 # Two Gaussians are neighbours if they share this much of the smaller one's rows,
 _TOUCHING = 0.005
@@ -81,8 +80,8 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     mixing = shared_rows(responsibilities, mass, benefit=1.0)[tuple(pairs.T)] > _MIXING
     is_tiled = 2 * links.are_tiles.sum() > len(pairs)
     # A Gaussian with fewer rows than parameters shares none, though it be another's tail.
-    evidence = em.rows.level_evidence(em.gaussians)
-    distances = left_out_distances(em, rows) - (2 * evidence[0][:, rows] if evidence else 0.0)
+    favour, _ = em.rows.level_evidence(em.gaussians)
+    distances = left_out_distances(em, rows) - 2 * favour[:, rows]
     runs_on = np.less([_separation(distances[pair], responsibilities[pair]) for pair in pairs], 1)
     runs_on &= is_wide(sizes[pairs].min(axis=1), len(Z))
     are_tiles = links.are_tiles | runs_on
@@ -167,7 +166,7 @@ def told_by_levels(gains: Array, sizes: Array) -> float:
     ``LevelPrior.gains_of_parting``.
     """
     others = np.sort(gains.clip(0.0))[:-1]
-    return float(others.sum() / (sizes.sum() * entr(sizes / sizes.sum()).sum() + 1e-12))
+    return float(others.sum() / (sizes.sum() * entr(sizes / sizes.sum()).sum() + TINY_COUNT))
 
 
 def _is_pile(variances: Array, holds_one_value: Array) -> bool:

@@ -48,11 +48,14 @@ def _differs_in_one_column(em: EM, is_large: Array) -> Array:
     mean, covariance = union_moments(*large[:3])
     means, covariances = np.r_[large.means, [mean]], np.r_[large.covariances, [covariance]]
     whiteners = Gaussians.build(np.ones(len(means)), means, covariances).whiteners
-    whiteners = whiteners[:, :, None] * np.eye(p) if em.rows.diagonal else whiteners
-    precisions = whiteners.swapaxes(1, 2) @ whiteners
 
     steps = gaussians.means - means[:, None]  # (large, k, p)
-    pulls = steps @ precisions
+    if em.rows.diagonal:
+        precisions = whiteners**2
+        pulls = steps * precisions[:, None]
+    else:
+        precisions = whiteners.swapaxes(1, 2) @ whiteners
+        pulls = steps @ precisions
     of_one = (pulls**2 / diagonals(precisions)[:, None]).max(axis=2)
     of_others = (steps * pulls).sum(axis=2) - of_one
     if em.level_prior is not None:

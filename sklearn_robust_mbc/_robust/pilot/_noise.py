@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from ..._engine import EM, TrainingSet, Uniform
+from ..._engine import EM, MAX_SEARCH_ROWS, TrainingSet, Uniform
 from ..._support import Array
 from ..verdicts import discoveries, is_measured, row_tails
 
 _MAX_ROUNDS = 10
-# On more rows, those in doubt are too few to move the estimates.
-_MAX_RETESTED_ROWS = 10_000
 
 
 def retest(training: TrainingSet, em: EM, most: float) -> tuple[EM, Array]:
@@ -26,7 +24,8 @@ def retest(training: TrainingSet, em: EM, most: float) -> tuple[EM, Array]:
         if turn == 0 and not significant.any() and is_measured(em) and training.n_rows > 4:
             significant[tails.argmin()] = True  # a measured law must not rest on the worst row
         settled = em.background is None and (significant == left_out).all()
-        if settled or training.n_rows > _MAX_RETESTED_ROWS:
+        # On many rows, those in doubt are too few to move the estimates.
+        if settled or training.n_rows > MAX_SEARCH_ROWS:
             break
         moments = em.rows.moments(em.responsibilities, 1.0 - significant, em.gaussians)
         em = training.em(em.settings.model, moments, kept=~significant).step()

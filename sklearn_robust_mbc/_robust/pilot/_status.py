@@ -7,10 +7,9 @@ from scipy.special import logit
 
 from ..._engine import EM
 from ..._support import Array
-from ..verdicts import bonferroni_level, discoveries, row_tails
+from ..verdicts import SIGNIFICANCE, bonferroni_level, discoveries, row_tails
 
 _PLAUSIBLE_CHANCE = 0.1  # of being noise
-_PLAUSIBLE_TAIL = 0.05  # a small table's box is dense enough to claim ordinary rows
 
 
 class Status(IntEnum):
@@ -34,7 +33,8 @@ def status_by_noise(em: EM, fitted: Array) -> Array:
     dense = log_density > log_density[~extreme].min(initial=np.inf)
 
     status = np.full(len(tails), Status.INLIER)
-    status[could_be_noise & (tails < _PLAUSIBLE_TAIL)] = Status.PLAUSIBLE
+    # A small table's box is dense enough to claim ordinary rows.
+    status[could_be_noise & (tails < SIGNIFICANCE)] = Status.PLAUSIBLE
     status[likely_noise & (tails <= cutoff)] = Status.SURE
     status[extreme & dense] = Status.FORCED
     return status

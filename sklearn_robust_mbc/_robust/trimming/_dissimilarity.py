@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import betainc
 
 from ..._engine import EM
-from ..._support import Array
+from ..._support import TINY_COUNT, Array
 
 # The steps of a small sample's CDF are tall, and need the finer grid.
 _N_BINS, _N_FINE_BINS, _FEW_ROWS = 512, 4096, 400
@@ -75,7 +75,7 @@ def _rescale(em: EM, components: Array, weights: Array, distances: Array) -> tup
     flat = means.min() < p - 0.5
     dimensions = _dimensions(em) if flat else np.full(k, p)
     if flat or em.prior is not None:
-        distances = distances * (dimensions / np.maximum(means, 1e-12))[components]
+        distances = distances * (dimensions / np.maximum(means, TINY_COUNT))[components]
     return distances, dimensions
 
 

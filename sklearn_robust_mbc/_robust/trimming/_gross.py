@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._engine import (
+    MAX_SEARCH_ROWS,
     ROUNDING,
     DistinctRows,
     SelectedMixture,
@@ -18,7 +19,6 @@ from ...mixture import FitRequest
 from .._masks import as_mask, most_extreme
 from ..pilot import Status, fit_pilot
 
-_MAX_EXACT_ROWS = 10_000
 _N_REFERENCE_ROWS = 2_000
 
 
@@ -80,7 +80,7 @@ def gross_by_neighbors(training: TrainingSet, bound: float) -> Array:
     """
     observations = training.weights.observations()
     reference = training.Z[:, observations]
-    if len(observations) > _MAX_EXACT_ROWS:
+    if len(observations) > MAX_SEARCH_ROWS:
         reference = reference[:, even_sample(reference, _N_REFERENCE_ROWS)]
     rank = min(max(reference.shape[1] // 100, 1) + 1, reference.shape[1])  # one is the row itself
     distances = neighbor_distances(reference.T, training.Z.T, rank)

@@ -66,7 +66,6 @@ class RemovalPath:
         self._step = 1 if isinstance(step, str) else step
         self.order = gross
         self._removed_mass = [0.0, *training.weights.mass[gross].cumsum().tolist()]  # by count
-        self._heaviest = training.weights.mass.max()
         self.snapshots: dict[int, Moments] = {}
         self.converged: dict[int, bool] = {}
         self._points: dict[int, dict[str, float]] = {}
@@ -137,10 +136,8 @@ class RemovalPath:
         """Add up to ``count`` of the least normal rows to the order; return them."""
         weights = self._training.weights
         room = self._bound * (1 + ROUNDING) - self._removed_mass[-1]
-        normality = normality.copy()
+        normality = np.where(weights.mass > room, np.inf, normality)
         normality[self.order] = np.inf
-        if room < self._heaviest:
-            normality[weights.mass > room] = np.inf
         if count == 1:
             rows = normality.argmin(axis=0, keepdims=True)
             rows = rows[normality[rows] < np.inf]

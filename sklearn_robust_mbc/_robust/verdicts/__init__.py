@@ -8,4 +8,4 @@ from ._distance_law import NEW_ROW_TAIL, DistanceLaw, is_measured, row_tails, tr
 from ._outlier_density import OutlierDensity
 from ._ranking import fit_ranking, ranked
 from ._report import CONTRADICTS, EXTREME, CellLines, is_within, likely_ranges, reasons
-from ._significance import LEAST_TESTS, bonferroni_level, discoveries
+from ._significance import LEAST_TESTS, SIGNIFICANCE, bonferroni_level, discoveries

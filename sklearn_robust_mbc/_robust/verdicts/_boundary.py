@@ -1,16 +1,19 @@
 """The verdict on a new row."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._engine import EM, Gaussians, WorkingRows
-from ..._support import Array
+from ..._engine import EM, ROUNDING, Gaussians, WorkingRows
+from ..._support import TINY, Array
 from ._cell_limits import beyond_limits, cell_limits
+from ._conflicts import LevelConflicts
 from ._distance_law import NEW_ROW_TAIL, DistanceLaw
 
 # No cluster reaches further than this many standard deviations, unless its rows do.
 _MAX_REACH = 7.0
+# This keeps rounding, which depends on the other rows passed, from moving a row over a line.
+_MARGIN = 1e-6
 
 
 class Boundary(NamedTuple):
@@ -18,7 +21,8 @@ class Boundary(NamedTuple):
 
     offset: float  # the threshold on the method's statistic
     reach: Array  # (k,) the squared distance past which a cluster cannot claim a row
-    limits: Array | None  # (2, p) of an inlier's cells; heavy tails have none
+    limits: Array  # (2, p) of an inlier's cells
+    conflicts: tuple[Any, ...] | None  # the fields of ``LevelConflicts``, if any level matters
 
     @classmethod
     def fit(
@@ -29,31 +33,35 @@ class Boundary(NamedTuple):
         statistic: Array,
         preferred: float,
         steps: Array,
-    ) -> "Boundary":
-        """Return the boundary nearest the ``preferred`` offset that keeps the training labels."""
-        statistic, limits = statistic.copy(), None
-        if em.gaussians.tails is None:
-            low, high = cell_limits(em, ~outliers, steps)
-            low = np.minimum(low, em.rows.Z.min(axis=1, where=~outliers, initial=0.0) - 1e-6)
-            high = np.maximum(high, em.rows.Z.max(axis=1, where=~outliers, initial=0.0) + 1e-6)
-            limits = np.array([low, high])
-            statistic[beyond_limits(em.rows, limits)] = -np.inf
+    ) -> tuple["Boundary", Array]:
+        """Return the boundary nearest the ``preferred`` offset that keeps the training labels.
+
+        Also return the statistic, which is minus infinity for rows whose levels conflict.
+        """
+        stored = None
+        if conflicts := LevelConflicts.of(em):
+            worst = conflicts.worst(em.rows, em.gaussians)
+            limit = max(conflicts.limit, worst[~outliers].max() + _MARGIN)
+            stored = (*conflicts._replace(limit=limit),)
+            statistic = np.where(worst > limit, -np.inf, statistic)
+
+        low, high = cell_limits(em, ~outliers, steps)
+        low = np.minimum(low, em.rows.Z.min(axis=1, where=~outliers, initial=0.0) - _MARGIN)
+        high = np.maximum(high, em.rows.Z.max(axis=1, where=~outliers, initial=0.0) + _MARGIN)
+        limits = np.array([low, high])
+        scores = np.where(beyond_limits(em.rows, limits), -np.inf, statistic)
+
         # These outliers pass any threshold that keeps the inliers, so only the reach can stop them.
-        missed = outliers & (statistic >= statistic[~outliers].min())
+        missed = outliers & (scores >= scores[~outliers].min())
         reach = _cluster_reach(law, em.labels(), em.own_distances(), ~outliers, missed)
         unreached, _ = _out_of_reach(reach, em.rows, em.gaussians, em.log_density, outliers)
-        statistic[unreached] = -np.inf
-        return cls(_choose_offset(statistic, outliers, em.rows.mass, preferred), reach, limits)
+        scores[unreached] = -np.inf
+        offset = _choose_offset(scores, outliers, em.rows.mass, preferred)
+        return cls(offset, reach, limits, stored), statistic
 
     def below(self, margins: Array) -> Array:
         """Return the scores of outliers that are these margins, even 0, under the threshold."""
-        return self.offset - margins - 1e-9 * (1 + abs(self.offset))
-
-    def discounted(self, scores: Array, shares: Array) -> Array:
-        """Return scores that have lost these shares of their margin; past 1 they are outliers."""
-        margins = np.maximum(scores - self.offset, 0.0) * (1 - shares.clip(0.0, 1.0))
-        ceilings = np.where(shares > 1, self.below(shares - 1), self.offset + margins)
-        return np.minimum(scores, ceilings)
+        return self.offset - margins - ROUNDING * (1 + abs(self.offset))
 
     def scores(
         self, rows: WorkingRows, gaussians: Gaussians, log_density: Array, statistic: Array
@@ -64,10 +72,26 @@ class Boundary(NamedTuple):
         passing = statistic >= self.offset
         unreached, factors = _out_of_reach(self.reach, rows, gaussians, log_density, passing)
         statistic[unreached] = self.below(np.log(factors))
-        if self.limits is not None:
-            beyond = beyond_limits(rows, self.limits) & (statistic >= self.offset)
-            statistic[beyond] = self.below(1 / (1 + statistic[beyond] - self.offset))
-        return statistic
+        beyond = beyond_limits(rows, self.limits) & (statistic >= self.offset)
+        statistic[beyond] = self.below(1 / (1 + statistic[beyond] - self.offset))
+        if self.conflicts is None:
+            return statistic
+
+        # A conflict takes its share of a row's margin, and past its limit all of it.
+        conflicts = LevelConflicts(*self.conflicts)
+        shares = conflicts.worst(rows, gaussians) / conflicts.limit
+        margins = np.maximum(statistic - self.offset, 0.0) * (1 - shares.clip(0.0, 1.0))
+        ceilings = np.where(shares > 1, self.below(shares - 1), self.offset + margins)
+        return np.minimum(statistic, ceilings)
+
+    def p_values(self, rows: WorkingRows, gaussians: Gaussians, by_distance: Array) -> Array:
+        """Return the rows' p-values: those ``by_distance``, or less for a wild cell or level."""
+        p_values = np.minimum(
+            by_distance, np.where(beyond_limits(rows, self.limits), NEW_ROW_TAIL, 1)
+        )
+        if self.conflicts is None:
+            return p_values
+        return np.minimum(p_values, LevelConflicts(*self.conflicts).tails(rows, gaussians))
 
 
 def _out_of_reach(
@@ -96,7 +120,7 @@ def _cluster_reach(
     # A cluster reaches nearly all new rows, and all its own inliers.
     least = law.limits(4 * NEW_ROW_TAIL)
     outer = inliers & (distances > least.min() - 1)
-    np.maximum.at(least, labels[outer], distances[outer] * (1 + 1e-6))
+    np.maximum.at(least, labels[outer], distances[outer] * (1 + _MARGIN))
     reach = np.maximum(least, _MAX_REACH**2)
     # It stops halfway to an outlier that the threshold would miss.
     stoppable = missed & (distances > least[labels])
@@ -118,7 +142,6 @@ def _choose_offset(scores: Array, outliers: Array, mass: Array, preferred: float
         high = scores[scores > low].min(initial=np.inf)
 
     def margin(edge: float) -> float:
-        """Keep rounding, which depends on the other rows passed, off the line."""
-        return min(1e-6 * (1 + abs(edge)), (high - low) / 2, 1e300)
+        return min(_MARGIN * (1 + abs(edge)), (high - low) / 2, 1 / TINY)
 
     return float(np.clip(preferred, low + margin(low), high - margin(high)))

@@ -22,9 +22,7 @@ def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
     inlier_mass = rows.mass * inliers
     for axes in blocks(rows.n_features, rows.n_rows):
         Z = np.where(inliers, rows.Z[axes], 0.0)  # the median is 0
-        mass = np.tile(inlier_mass, (len(Z), 1))
-        if rows.missing is not None:
-            mass[rows.missing.mask[axes]] = 0.0
+        mass = np.where(rows.lacking[axes], 0.0, inlier_mass)
         mass[np.arange(len(Z)), np.abs(Z).argmax(axis=1)] = 0.0
         totals, counts = mass.sum(axis=1) + TINY, np.count_nonzero(mass, axis=1)
         mass *= Z
@@ -34,13 +32,12 @@ def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
         deviations = np.sqrt(np.maximum(variances, em.settings.floor[axes]))
         reach = np.maximum(by_chance, FARTHEST_CELL) * np.maximum(deviations, steps[axes] / 2)
         limits[:, axes] = means[:, axes].min(axis=0) - reach, means[:, axes].max(axis=0) + reach
-    # Factors have a limit of their own, on the cells that they are made of.
-    return limits + np.array([[-HUGE], [HUGE]]) * em.settings.has_factors
+    # Heavy tails have no limit, and factors have their own, on the cells that they are made of.
+    is_unlimited = em.gaussians.tails is not None or em.settings.has_factors
+    return limits + np.array([[-HUGE], [HUGE]]) * is_unlimited
 
 
 def beyond_limits(rows: WorkingRows, limits: Array) -> Array:
     """Return the mask of the rows with a cell outside the limits."""
     outside = (limits[0, :, None] > rows.Z) | (limits[1, :, None] < rows.Z)
-    if rows.missing is not None:
-        outside &= ~rows.missing.mask
-    return np.logical_or.reduce(outside, axis=0)
+    return np.logical_or.reduce(outside & ~rows.lacking, axis=0)

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._engine import EM, Gaussians, WorkingRows, log_sum
 from ..._support import TINY, Array
+from ._significance import SIGNIFICANCE
 
-_SIGNIFICANCE = 0.05
 # To mend a cell costs less than to lose a row, so it takes less evidence.
 _SIGNIFICANCE_OF_CELL = 0.15
 # At most this is added to a count, so that an absence says little where few were expected.
@@ -41,7 +41,7 @@ class LevelConflicts(NamedTuple):
         least = np.minimum(expected * np.maximum(n_alone - _HALF_ROW, 1.0) / n_rows, _HALF_ROW)
         # There even the weakest prior would lend too much.
         lent = prior.pseudo_counts - prior.levels.frequencies * (least < _HALF_ROW)
-        limit = float(np.log((prior.varies.sum() + 1) / _SIGNIFICANCE))
+        limit = float(np.log((prior.varies.sum() + 1) / SIGNIFICANCE))
         return cls(counts + lent + least, expected + least, prior.varies, limit, least)
 
     @property

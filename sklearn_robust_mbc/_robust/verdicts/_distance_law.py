@@ -11,6 +11,7 @@ from scipy.special import chdtr, chdtri, fdtrc, fdtri
 
 from ..._engine import EM, StudentTails, left_out_distances, thinned
 from ..._support import Array, blocks
+from ._significance import SIGNIFICANCE
 
 # The share of new inliers that a threshold free of other constraints flags.
 NEW_ROW_TAIL = 5e-4
@@ -77,7 +78,7 @@ def row_tails(em: EM, trimmed: float = 0.0, left_out: bool = True) -> Array:
     law, n = DistanceLaw.of(em), em.rows.n_rows
     rows, tails = np.arange(n), np.ones(n)
     if n > _MAX_CALIBRATION_ROWS:  # a row hardly moves a fit on so many
-        ceiling = em.gaussians.highest_log_density(0.9 * law.limits(0.05))
+        ceiling = em.gaussians.highest_log_density(0.9 * law.limits(SIGNIFICANCE))
         (rows,) = np.nonzero(em.log_density < ceiling)
     shrinkage = trimming_factor(trimmed, law.dimension)
     in_fit = ~em.left_out & left_out

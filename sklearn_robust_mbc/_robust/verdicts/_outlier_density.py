@@ -23,15 +23,13 @@ class OutlierDensity(NamedTuple):
     def fit(cls, training: TrainingSet) -> "OutlierDensity":
         """Measure the box and the interquartile ranges, without missing-value codes."""
         observations = training.weights.observations()
-        if len(observations) > training.n_rows:
-            training = training.subset(observations)
-        n, summaries = int((~training.coded).sum()), []
+        rows, summaries = observations[~training.coded[observations]], []
         for axis in range(len(training.Z)):
-            ordered = np.sort(training.observed(axis, ~training.coded))
+            ordered = np.sort(training.observed(axis, rows))
             summaries.append(ordered[[0, len(ordered) // 4, 3 * len(ordered) // 4, -1]])
         low, lower, upper, high = np.transpose(summaries)
         # The range of n rows falls short of the box they came from by about this.
-        margin = np.maximum(high - low, 1.0) / n
+        margin = np.maximum(high - low, 1.0) / len(rows)
         return cls(low - margin, high + margin, np.where(upper - lower > 1e-6, upper - lower, 1.0))
 
     def log_density(self, rows: WorkingRows) -> Array:

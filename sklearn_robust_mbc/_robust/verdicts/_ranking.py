@@ -23,7 +23,7 @@ from ..._engine import (
     plain_coordinates,
     thinned,
 )
-from ..._support import Array
+from ..._support import TINY_COUNT, Array
 
 _TRIMMED_SHARE = 0.25
 _N_KNOTS = 64
@@ -90,6 +90,6 @@ def ranked(
         bulk, X = Density.from_builtins(ranking["density"]), X[:, ranking["columns"]]
     distances = bulk.map(X, _remoteness)
     margins = np.interp(distances, ranking["distances"], ranking["margins"])
-    last = ranking["distances"][-1] + 1e-12
+    last = ranking["distances"][-1] + TINY_COUNT
     margins *= last / np.maximum(distances, last)  # they keep falling past the last knot
     return np.minimum(scores, offset + margins)
