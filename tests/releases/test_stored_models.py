@@ -55,7 +55,10 @@ def assert_same_answers(model, answers, case):
         if key.endswith(".text"):
             assert_array_equal(found, answers[key], err_msg=key)
         else:
-            assert_allclose(found, answers[key], rtol=1e-9, atol=1e-9, err_msg=key)
+            # A frame has an exact total. Inverting its covariance leaves four digits, and the
+            # release's own further ones differ between processors.
+            rtol = 1e-4 if key.endswith("-frame.surprise") else 1e-9
+            assert_allclose(found, answers[key], rtol=rtol, atol=1e-9, err_msg=key)
 
 
 @each(STORED)

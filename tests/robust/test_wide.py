@@ -127,12 +127,17 @@ def test_units_and_the_order_of_columns_change_no_label():
 
 
 def test_the_cleaner_finds_wrong_cells():
-    X, _, _ = topics(r := default_rng(0))
-    wrong = r.random(X.shape) < 0.002
-    cleaner = CellCleaner().fit(X + 12 * wrong)
-    assert cleaner.cell_mask_[wrong].mean() > 0.85
-    assert cleaner.cell_mask_[~wrong].sum() <= 5
-    assert np.abs(cleaner.transform(X + 12 * wrong) - X)[wrong].mean() < 1.2
+    def figures(r):
+        X, _, _ = topics(r)
+        wrong = r.random(X.shape) < 0.002
+        cleaner = CellCleaner().fit(X + 12 * wrong)
+        mask, errors = cleaner.cell_mask_, np.abs(cleaner.transform(X + 12 * wrong) - X)
+        return mask[wrong].mean(), mask[~wrong].sum(), errors[wrong & mask].mean()
+
+    found, false_alarms, error = rate(figures, 3)
+    assert found > 0.85
+    assert false_alarms <= 2
+    assert error < 1  # the noise alone gives 0.8
 
 
 @pytest.mark.parametrize("n_missing", [0, 4])
