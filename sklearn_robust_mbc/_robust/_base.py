@@ -280,7 +280,7 @@ class RobustMixture(PublishedMixin, FittedClusters):
             limits = law.limits(NEW_ROW_TAIL)[:, None]
             preferred = em.gaussians.log_terms(limits).min() + coordinates.log_jacobian
         statistic = self._statistic(em.rows, Density(coordinates, em.gaussians), em.log_density)
-        boundary, statistic = Boundary.fit(
+        boundary, scores = Boundary.fit(
             em, law, outliers, statistic, preferred, coordinates.axes.grid
         )
         self.offset_, self._reach_, self._cell_limits_, self._conflicts_ = boundary
@@ -288,7 +288,7 @@ class RobustMixture(PublishedMixin, FittedClusters):
         self._outlier_density_ = OutlierDensity.fit(training)._asdict()
         self._ranking_ = None
         if self._is_searched:
-            self._ranking_ = fit_ranking(training, X, em, ~outliers, statistic - self.offset_)
+            self._ranking_ = fit_ranking(training, X, em, ~outliers, scores - self.offset_)
 
 
 def _rows_of_small_clusters(em: EM, clusters: Clusters, outliers: Array, most: float) -> Array:

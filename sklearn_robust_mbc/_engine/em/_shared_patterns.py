@@ -28,6 +28,8 @@ class PatternedRows(IncompleteRows):
         self._members = [np.flatnonzero(patterns == each) for each in range(patterns.max() + 1)]
         self._features_of = [self._expand(rows) for rows in self._members]
         self._lacking = missing.mask[:, [rows[0] for rows in self._members]].T
+        (self._some,) = np.nonzero(self._lacking.any(axis=0))  # the columns that a pattern lacks
+        self._both_held = squares(~self._lacking, False)[:, None]
         (self._rest,) = np.nonzero(patterns < 0)
         self._other_rows = self.take(self._rest)
         self._maps: tuple[Any, ...] = (None,)
@@ -36,26 +38,27 @@ class PatternedRows(IncompleteRows):
         return gaussians.tails is None and self._coefficients(gaussians) is not None
 
     def _completions(self, gaussians: Gaussians) -> tuple[Array, Array, Array, Array]:
-        """Return, by pattern and component, the map that completes a residual and what it leaves.
+        """Return, by pattern and component, the law of the missing cells given the others.
 
-        That is the missing cells' covariance and its log determinant; last come the precisions.
+        That is their slopes and their covariance; then come the other cells' precision, and the
+        log determinant of that covariance.
         """
         if self._maps[0] is not gaussians:
             precisions = gaussians.whiteners.swapaxes(1, 2) @ gaussians.whiteners
-            both, identity = squares(self._lacking, False)[:, None], np.eye(self.n_features)
-            padded = np.where(both, precisions, identity)
+            some = self._some
+            both = squares(self._lacking[:, some], False)[:, None]
+            padded = np.where(both, precisions[:, some[:, None], some], np.eye(len(some)))
             unseen = np.linalg.inv(padded) * both
-            maps = (identity - unseen @ precisions) * ~self._lacking[:, None, None]
-            self._maps = gaussians, maps, unseen, -np.linalg.slogdet(padded)[1], precisions
+            slopes = unseen @ precisions[:, some]
+            seen = (precisions - precisions[:, :, some] @ slopes) * self._both_held
+            self._maps = gaussians, slopes, unseen, seen, -np.linalg.slogdet(padded)[1]
         return self._maps[1:]
 
     def _log_terms(self, gaussians: Gaussians) -> Iterator[tuple[slice, Array]]:
         if not self._is_safe(gaussians):
             return super()._log_terms(gaussians)
-        maps, _, log_dets, precisions = self._completions(gaussians)
-        coefficients = (
-            -as_coefficients(maps.swapaxes(2, 3) @ precisions @ maps, gaussians.means) / 2
-        )
+        _, _, precisions, log_dets = self._completions(gaussians)
+        coefficients = -as_coefficients(precisions, gaussians.means) / 2
         coefficients[:, :, 0] += gaussians.log_peaks + log_dets / 2
         terms = np.empty((len(gaussians.weights), self.n_rows))
         for rows, own, features in zip(self._members, coefficients, self._features_of, strict=True):
@@ -70,15 +73,22 @@ class PatternedRows(IncompleteRows):
         parts = zip(self._members, self._features_of, strict=True)
         sums = np.array([shares.take(rows, axis=1) @ features.T for rows, features in parts])
         counts, means, scatters, _ = from_sums(sums, self.n_features, diagonal=False)
-        maps, unseen, _, _ = self._completions(near)
-        shifts = (maps @ (means - near.means)[..., None])[..., 0]
-        scatters = maps @ scatters @ maps.swapaxes(2, 3) + counts[..., None, None] * unseen
+        slopes, unseen, _, _ = self._completions(near)
+        held, some = ~self._lacking[:, None], self._some
+        slopes = slopes * held[:, :, None]
+        shifts = (means - near.means) * held
+        shifts[..., some] -= (slopes @ shifts[..., None])[..., 0]
+        scatters *= self._both_held
+        scatters[..., some, :] -= slopes @ scatters
+        scatters[..., some] -= scatters @ slopes.swapaxes(2, 3)
 
         total = counts.sum(axis=0) + TINY_COUNT
         shift = np.einsum("ug,ugj->gj", counts, shifts) / total[:, None]
-        scatters += counts[..., None, None] * squares(shifts - shift, False)
+        between = ((shifts - shift) * np.sqrt(counts)[..., None]).swapaxes(0, 1)
+        scatters = scatters.sum(axis=0) + between.swapaxes(1, 2) @ between
+        scatters[:, some[:, None], some] += np.einsum("ug,ugij->gij", counts, unseen)
         of_rest = self._other_rows._numeric_moments(shares[:, self._rest], near)  # noqa: SLF001
-        return Moments(total, near.means + shift, scatters.sum(axis=0)).pool(of_rest)
+        return Moments(total, near.means + shift, scatters).pool(of_rest)
 
 
 def working_rows(

@@ -36,7 +36,7 @@ class Boundary(NamedTuple):
     ) -> tuple["Boundary", Array]:
         """Return the boundary nearest the ``preferred`` offset that keeps the training labels.
 
-        Also return the statistic, which is minus infinity for rows whose levels conflict.
+        Also return the rows' scores under it.
         """
         stored = None
         if conflicts := LevelConflicts.of(em):
@@ -57,7 +57,8 @@ class Boundary(NamedTuple):
         unreached, _ = _out_of_reach(reach, em.rows, em.gaussians, em.log_density, outliers)
         scores[unreached] = -np.inf
         offset = _choose_offset(scores, outliers, em.rows.mass, preferred)
-        return cls(offset, reach, limits, stored), statistic
+        boundary = cls(offset, reach, limits, stored)
+        return boundary, boundary.scores(em.rows, em.gaussians, em.log_density, statistic.copy())
 
     def below(self, margins: Array) -> Array:
         """Return the scores of outliers that are these margins, even 0, under the threshold."""

@@ -36,7 +36,7 @@ Ranking = dict[str, Any] | None
 def fit_ranking(training: TrainingSet, X: Array, em: EM, inliers: Array, margins: Array) -> Ranking:
     """Fit the one Gaussian, and pair the inliers' distances with ``margins`` of the same rank.
 
-    A margin is a row's statistic less the threshold, and ``X`` holds the rows as they were given.
+    A margin is a row's score less the threshold, and ``X`` holds the rows as they were given.
     """
     rows, weights = thinned(training.Z, training.weights, MAX_SEARCH_ROWS)
     sample, model = training.subset(rows, weights), em.settings.model
