@@ -1,6 +1,6 @@
 """OutlierMBC on every table of each folder, with nothing given, beside the simple peers.
 
-    python -m benchmarks.suites --data DIR [--only real mixed shapes wide anomaly cost]
+    python -m benchmarks.suites --data DIR [--only real mixed fresh shapes wide anomaly cost]
 
 UMAP is run on the wide tables if umap-learn is installed.
 """
@@ -121,7 +121,7 @@ def cost():
 
 
 def main():
-    kinds = ["real", "mixed", "shapes", "wide", "anomaly", "cost"]
+    kinds = ["real", "mixed", "fresh", "shapes", "wide", "anomaly", "cost"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help=DATA_HELP)
     parser.add_argument("--only", nargs="+", choices=kinds, default=kinds)
@@ -136,6 +136,8 @@ def main():
         )
         lost = results.index[results.max(axis=1) > results.OutlierMBC + 0.1]
         print(f"{kind}, {len(results)} tables: {results.mean().round(3).to_dict()}")
+        errors = results.sub(results.OutlierMBC, axis=0).sem().iloc[1:].round(3)
+        print(f"  the standard errors of the differences from ours: {errors.to_dict()}")
         print(f"  a peer is ahead by over 0.1 on: {', '.join(lost)}", flush=True)
 
 

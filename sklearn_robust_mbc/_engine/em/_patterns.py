@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from ..._support import TINY, Array
 from ._gaussians import Gaussians
 
-# Up to this size, eliminating on whole arrays beats a call to LAPACK per matrix.
+# Up to twice this size, eliminating on whole arrays beats a call to LAPACK per matrix.
 _SMALL = 6
 
 
@@ -59,12 +59,10 @@ class PatternBlock:
 
         # One pair for each two missing cells of a row.
         counts = sizes[self.pattern]
-        (self.incomplete,) = np.nonzero(counts)
-        self.row_starts = (counts.cumsum() - counts)[self.incomplete]
         slot, each = np.arange(len(rows)) - (counts.cumsum() - counts)[rows], counts[rows]
-        self.cell_starts = each.cumsum() - each
+        self.by_row, self.by_cell = _sums_of_runs(counts), _sums_of_runs(each)
         cell = np.repeat(np.arange(len(rows)), each)
-        other, own = np.arange(len(cell)) - self.cell_starts[cell], self.pattern[rows[cell]]
+        other, own = np.arange(len(cell)) - (each.cumsum() - each)[cell], self.pattern[rows[cell]]
         self.partners = cell - slot[cell] + other
         self.entries = start[own] + (slot[cell] * width[own] + other) * stride[own]
 
@@ -92,13 +90,13 @@ class PatternBlock:
             inverses, log_dets[:, group] = _invert(precisions.reshape(k, -1).take(places, axis=1))
             parts.append(inverses.reshape(k, -1))
         covariances = np.concatenate(parts, axis=1)
-        if len(self.cells):
-            pulls = pulls.reshape(k, -1).take(self.cells, axis=1)
-            terms = covariances.take(self.entries, axis=1) * pulls.take(self.partners, axis=1)
-            flat[:, self.cells] = shifts = -np.add.reduceat(terms, self.cell_starts, axis=1)
-            distances[:, self.incomplete] += np.add.reduceat(
-                shifts * pulls, self.row_starts, axis=1
-            )
+        # With the components last, each gather moves a whole run of numbers.
+        pulls = pulls.reshape(k, -1).T[self.cells]
+        terms = np.ascontiguousarray(covariances.T).take(self.entries, axis=0)
+        terms *= pulls.take(self.partners, axis=0)
+        shifts = -(self.by_cell @ terms)
+        flat[:, self.cells] = shifts.T
+        distances += (self.by_row @ (shifts * pulls)).T
         return Conditioned(
             residuals, np.maximum(distances, 0.0), log_dets.take(self.pattern, axis=1), covariances
         )
@@ -121,10 +119,16 @@ class PatternBlock:
         return unseen.T.reshape(near.covariances.shape)
 
 
+def _sums_of_runs(lengths: Array) -> csr_array:
+    """Return the matrix that adds up consecutive runs of these lengths."""
+    total, ends = lengths.sum(), np.r_[0, lengths.cumsum()]
+    return csr_array((np.ones(total), np.arange(total), ends), (len(lengths), total))
+
+
 def _invert(matrices: Array) -> tuple[Array, Array]:
     """Return the inverses of positive definite (k, m, m, s), and those inverses' log dets."""
     m = matrices.shape[1]
-    if m > _SMALL:
+    if m > 2 * _SMALL:
         stacked = np.moveaxis(matrices, 3, 1)
         return np.moveaxis(np.linalg.inv(stacked), 1, 3), -np.linalg.slogdet(stacked)[1]
     product = np.ones_like(matrices[:, 0, 0])
