@@ -71,19 +71,14 @@ RANDOM_TABLES = {
     folder: Path(__file__).with_name(file).read_text().split()
     for folder, file in (("wild", "random_tables.txt"), ("unseen", "unseen_tables.txt"))
 }
-ADBENCH = {
-    "anomaly/glass": "14_glass",
-    "anomaly/lymphography": "21_Lymphography",
-    "anomaly/mammography": "23_mammography",
-    "anomaly/pageblocks": "27_PageBlocks",
-    "anomaly/pendigits": "28_pendigits",
-    "anomaly/shuttle": "32_shuttle",
-    "anomaly/thyroid": "38_thyroid",
-    "anomaly/vowels": "40_vowels",
-    "anomaly/wdbc": "43_WDBC",
-    "anomaly/wine": "45_wine",
-    "large/cover": "10_cover",
-}
+ANOMALIES = (
+    "2_annthyroid 4_breastw 6_cardio 7_Cardiotocography 10_cover 11_donors 14_glass 16_http"
+    " 18_Ionosphere 20_letter 21_Lymphography 23_mammography 27_PageBlocks 28_pendigits"
+    " 31_satimage-2 32_shuttle 34_smtp 37_Stamps 38_thyroid 39_vertebral 40_vowels 41_Waveform"
+    " 42_WBC 43_WDBC 44_Wilt 45_wine"
+)
+ADBENCH = {f"anomaly/{file.split('_')[1].lower()}": file for file in ANOMALIES.split()}
+ADBENCH["large/cover"] = "10_cover"
 SHAPES = {
     "fcps": "atom chainlink engytime hepta lsun target tetra twodiamonds wingnut",
     "graves": "dense fuzzyx line parabolic ring ring_noisy ring_outliers"
@@ -92,7 +87,10 @@ SHAPES = {
     "other": "chameleon_t4_8k",
 }
 WISCONSIN = "clustering-benchmark/src/main/resources/datasets/real-world/wisc.arff"
-SAMPLES = {"real/satellite.csv": 3000, "anomaly/shuttle.npz": 5000}
+SAMPLES = {"real/satellite.csv": 3000, "anomaly/http.npz": 30_000, "anomaly/smtp.npz": 30_000} | {
+    f"anomaly/{name}.npz": 5000
+    for name in ("annthyroid", "cover", "donors", "satimage-2", "shuttle")
+}
 
 
 def _numbered(groups):

@@ -13,10 +13,11 @@ from sklearn_robust_mbc import OCLUST, ClusterMahalanobisOutlier, OutlierMBC
 
 from .common import header, quiet_fit, row
 
-# The default prior would take so few rows per feature to a diagonal model.
-FULL = {"prior": "mclust", "init": "ward", "max_outliers": 2}
+# By default, so few rows per feature would get factors.
+FULL = {"n_factors": None, "prior": "mclust", "init": "ward", "max_outliers": 2}
 # From 0 (just under) or 1 (just over) to a model, and its rows, features and clusters.
 CASES = {
+    "columns": lambda over: (OutlierMBC(), 500, 50_000 + over, 2),
     "features": lambda over: (OutlierMBC(2, **FULL), 4000, 1000 + over, 2),
     "entries": lambda over: (OutlierMBC(20 + over, **FULL), 4000, 1000, 20),
     "components": lambda over: (OutlierMBC(500 + over, max_outliers=10), 10_000, 2, 500),

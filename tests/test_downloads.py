@@ -25,6 +25,7 @@ def test_downloads_become_tables(tmp_path):
     place("Soybean.csv").write_text('"","Class","date"\n"1","rot",6\n"2","spot",NA\n')
     place(HEART).write_text("@data\n70,1,4,130,322,0,2,109,0,2.4,2,3,3,present\n")
     place("Rdatasets/csv/MASS/npr1.csv").write_text("rownames,x,y\n1,8,a\n2,9,b\n")
+    place("keel_ds/data/balanced/raw/pima.dat").write_text("14, A11, yes\n")
 
     absent = prepare(tmp_path / "downloads", data := tmp_path / "data")
     assert {"sipu/a2.csv", "real/ais.csv", "large/cover.npz"} <= set(absent)
@@ -39,4 +40,7 @@ def test_downloads_become_tables(tmp_path):
     mixed = frames(data, "mixed")
     assert mixed["soybean"].fillna("").to_numpy().tolist() == [["v6", "rot"], ["", "spot"]]
     assert mixed["heart"].select_dtypes("number").shape == (1, 6)
+    assert frames(data, "fresh")["pima"].to_dict("records") == [
+        {"x0": 14, "x1": "A11", "label": "yes"}
+    ]
     assert frames(data, "wild")["MASS-npr1"].to_numpy().tolist() == [[8, "a"], [9, "b"]]
