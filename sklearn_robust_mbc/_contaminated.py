@@ -19,9 +19,9 @@ from ._engine import (
     WorkingRows,
 )
 from ._robust import (
-    NEW_ROW_TAIL,
+    NEW_ROW_P_VALUE,
     Clusters,
-    DistanceLaw,
+    DistanceDistribution,
     Findings,
     Pilot,
     RobustMixture,
@@ -171,7 +171,7 @@ class ContaminatedMixture(RobustMixture):
         # 3. A cluster without bad rows has no limit of its own, and a new row needs one.
         per_row = "outlier_proba_", partial(_chances_of_bad, em.gaussians)
         em = em.keeping(~outliers)
-        usual = DistanceLaw.of(em).limits(NEW_ROW_TAIL)
+        usual = DistanceDistribution.of(em).limits(NEW_ROW_P_VALUE)
         np.maximum.at(usual, labels[~outliers], distances[~outliers] * (1 + 1e-5))
         em, survivors = drop_unused(em, outliers, refit=False)
         self._limits_ = np.minimum(limits, usual)[survivors]

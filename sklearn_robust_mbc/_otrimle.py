@@ -47,7 +47,7 @@ class OTRIMLE(RobustMixture):
 
     A row is an outlier if the constant explains it better than any one Gaussian does. The
     height is the one at which the clusters' Mahalanobis distances are nearest their
-    chi-squared law [1]_. ``max_outliers`` also caps the mean probability of noise.
+    chi-squared distribution [1]_. ``max_outliers`` also caps the mean probability of noise.
     :meth:`score_samples` is the log of a row's highest weighted Gaussian density.
 
     Parameters
@@ -248,7 +248,7 @@ class OTRIMLE(RobustMixture):
         return int(np.flatnonzero(curve <= curve.min() + _SAME_CRITERION)[-1])
 
     def _criterion(self, em: EM) -> float:
-        """Return the clusters' mean Kolmogorov gap from the chi-squared law, and the charge."""
+        """Return the clusters' mean Kolmogorov gap from chi-squared, and the charge."""
         gaps = []
         for distances, members in zip(em.rows.distances(em.gaussians), em.memberships, strict=True):
             order = distances.argsort()

@@ -1,4 +1,4 @@
-"""outlierMBC: trim until the Mahalanobis distances follow their Beta law."""
+"""outlierMBC: trim until the Mahalanobis distances follow their Beta distribution."""
 
 from collections.abc import Callable, Sequence
 from numbers import Integral, Real
@@ -17,7 +17,7 @@ class OutlierMBC(TrimmingEstimator):
     """Cluster, and remove the least likely rows until the clusters look Gaussian.
 
     After each removal the mixture is refitted, and each cluster's Mahalanobis distances
-    are compared with the Beta law that they follow in Gaussian data. The number of
+    are compared with the Beta distribution that they follow in Gaussian data. The number of
     outliers is read from where the two agree best [1]_. :meth:`score_samples` is based on
     the log density of the clean mixture, which ``mixture_.score_samples`` gives.
 

@@ -1,4 +1,4 @@
-"""A mixture of multivariate t laws, beside a uniform component for the outliers."""
+"""A mixture of multivariate t distributions, beside a uniform component for the outliers."""
 
 from collections.abc import Sequence
 from numbers import Real
@@ -31,7 +31,7 @@ from ._robust import (
     fit_pilot,
     fit_with_tails,
     outlier_mask,
-    row_tails,
+    row_p_values,
     rows_to_fit,
 )
 from ._support import Array, Interval, StrOptions, shared_docs
@@ -47,9 +47,9 @@ _RIVAL_STEPS = 15  # a fit that is only compared starts close, and needs few
 class StudentMixture(RobustMixture):
     """Fit clusters with heavy tails, so that a tail is neither outliers nor a cluster.
 
-    Each cluster follows a multivariate t law [1]_. ``covariances_`` holds the scale matrices:
-    a cluster's covariance is ``dof / (dof - 2)`` times as large. :meth:`score_samples` is the
-    log density of the t mixture; without ``noise``, it is minus the squared distance in units
+    Each cluster follows a multivariate t distribution [1]_. ``covariances_`` holds the scale
+    matrices: a cluster's covariance is ``dof / (dof - 2)`` times as large. :meth:`score_samples` is
+    the log density of the t mixture; without ``noise``, it is minus the squared distance in units
     of the limit.
 
     Parameters
@@ -64,7 +64,7 @@ class StudentMixture(RobustMixture):
         Whether a uniform component takes the outliers. False is the published model.
     alpha : float, default=0.05
         Without ``noise``, a row is an outlier past this upper quantile of the chi-squared
-        law. That flags at least this share of clean rows.
+        distribution. That flags at least this share of clean rows.
     $covariance_type
     $mixture
     $memory
@@ -167,7 +167,7 @@ class StudentMixture(RobustMixture):
         if not by_tests:
             known &= ~rows_to_fit(request)
 
-        # 1. Fit the t laws, and drop the Gaussians that only stood in for their tails.
+        # 1. Fit the t distributions, and drop the Gaussians that only stood in for their tails.
         em, self.objective_, converged = fit_with_tails(
             training, known, lambda some, share: self._first_fit(request, some, pilot, share, noise)
         )
@@ -180,7 +180,7 @@ class StudentMixture(RobustMixture):
             flagged = known | (-scores > self._limit_)
         else:
             scores = em.log_density
-            significant = discoveries(row_tails(em, left_out=False), training.weights)
+            significant = discoveries(row_p_values(em, left_out=False), training.weights)
             is_noise = (scores < em.level) & (significant | _needs_noise(training, em))
             confirmed = (pilot.status == Status.FORCED) & (significant | conflicting_rows(em))
             flagged = known | is_noise | confirmed
@@ -188,7 +188,7 @@ class StudentMixture(RobustMixture):
 
         em, _ = drop_unused(em, outliers, refit=False)
         binds = (flagged != outliers).any() or (by_tests and pilot.mass(Status.SURE) > bound)
-        unexplained = outliers & self.noise  # without noise, the t laws cover them
+        unexplained = outliers & self.noise  # without noise, the t distributions cover them
         converged &= pilot.converged
         return Findings(
             em, outliers, pilot.selected.results, binds, converged, offset, unexplained=unexplained
@@ -242,9 +242,9 @@ def _plain_steps(em: EM) -> tuple[Moments, StudentTails]:
 
 
 def _needs_noise(training: TrainingSet, em: EM) -> bool:
-    """Say whether BIC prefers the t laws with their noise component to those without.
+    """Say whether BIC prefers the t distributions with their noise component to those without.
 
-    The extremes of a clean t law set the noise's box, so it takes a few of them in any case.
+    The extremes of a clean t distribution set the noise's box, so it always takes a few of them.
     """
     if em.background is None:
         return False

@@ -2,7 +2,7 @@
 Where the published methods disagree
 ====================================
 
-With their defaults the nine clusterers share a first fit, and mostly agree. Here each follows its
+With their defaults the nine clusterers share a pilot fit, and mostly agree. Here each follows its
 own paper on one table: three clusters, 30 scattered outliers and a tight group of 12. Each is told
 that there are three clusters. Crosses are outliers.
 """

@@ -13,7 +13,7 @@ from .._outlier_mbc import OutlierMBC
 from .._robust import (
     CellLines,
     RobustMixture,
-    cluster_laws,
+    cluster_distributions,
     clusters_of,
     judging_density,
     reasons,
@@ -205,8 +205,13 @@ class CellCleaner(
         domains = Domains(is_whole | whole_columns(X, self.n_features_in_), low, high)
         levels = zip(levels_by_column(self.estimator_).items(), self.categories_, strict=True)
         renumbering = {j: level_numbers(last, first, j) for (j, last), first in levels}
-        (density, law), totals = cluster_laws(self.estimator_), Totals(*self._totals_)
-        return mender_for(density)(density, law, totals, domains, self._verdicts, renumbering)
+        (density, distribution), totals = (
+            cluster_distributions(self.estimator_),
+            Totals(*self._totals_),
+        )
+        return mender_for(density)(
+            density, distribution, totals, domains, self._verdicts, renumbering
+        )
 
     def _repairs(self, X: ArrayLike, imputes: bool = True) -> tuple[Array, Repairs]:
         """Return the cells of some rows as ``estimator_`` reads them, and their repairs."""

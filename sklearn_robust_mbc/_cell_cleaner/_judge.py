@@ -1,10 +1,10 @@
 """How likely a cell is to be wrong, given the rest of its row.
 
 A small share of all numbers has a moved decimal point, and another is wrong in any other way and
-follows a wide law. A right one follows the mixture's law given the row's unsuspected cells. Real
-columns are skewed and heavy-tailed, so that law is Student's t, with a scale and degrees of freedom
-for each side of each column, and it is wider in a row that is off throughout. The laws and the
-shares are estimated together.
+follows a wide distribution. A right one follows the mixture's distribution given the row's
+unsuspected cells. Real columns are skewed and heavy-tailed, so that distribution is Student's t,
+with a scale and degrees of freedom for each side of each column, and it is wider in a row that is
+off throughout. The distributions and the shares are estimated together.
 """
 
 from typing import Any, NamedTuple
@@ -24,20 +24,20 @@ from .._engine import (
 from .._robust import suspect_cells, wrong_log_density
 from .._support import HUGE, TINY, Array
 
-# The laws that a side of a column chooses from.
+# The distributions that a side of a column chooses from.
 _DOFS, _SCALES = map(np.ravel, np.meshgrid(np.geomspace(1, 50, 9), np.geomspace(0.7, 1.5, 5)))
-# This law finds the component that a cell belongs to, before its column has one.
+# This t finds the component that a cell belongs to, before its column has one.
 _FIRST_DOF = 5.0
-# Real tails are worse than any law's, so the log odds that a number is wrong are lowered by this.
+# Real tails are heavier than the model's, so this is added to a number's log odds of being wrong.
 BIAS = -1.0
 _SLIPS = 10, 0.1
-# A row's other cells tell of its spread as under that first law, each up to this square.
+# A row's other cells tell of its spread as under that first distribution, each up to this square.
 _MOST_SQUARE = 16.0
 # A number is suspected if it is this much likelier as a wrong one, in logs.
 _SUSPICION = 1.0
-# The share of wrong cells and the laws are estimated in turn, from this start.
+# The share of wrong cells and the distributions are estimated in turn, from this start.
 _FIRST_SHARE, _N_ROUNDS = 0.01, 10
-# That holds each cell under every law, so a sample bounds the memory.
+# That holds each cell under every distribution, so a sample bounds the memory.
 _MAX_CELLS = 100_000
 
 
@@ -69,19 +69,21 @@ class Residuals(NamedTuple):
 
 
 class _Fit(NamedTuple):
-    """The laws of the right cells, and the shares of the two kinds of wrong ones."""
+    """The distributions of the right cells, and the shares of the two kinds of wrong ones."""
 
-    laws: Array
+    distributions: Array
     shares: list[float]
     log_likelihood: float  # over that of cells that are all wrong
 
 
 class CellJudge(NamedTuple):
-    """A mixture, and the laws of right and wrong cells under it."""
+    """A mixture, and the distributions of right and wrong cells under it."""
 
     density: dict[str, Any]
     level_limit: float  # the conflict past which a level contradicts its row
-    laws: Array  # (2, 2, p) the degrees of freedom and the scales, of each column's two sides
+    distributions: (
+        Array  # (2, 2, p) the degrees of freedom and the scales, of each column's two sides
+    )
     wrong_share: float
     slip_share: float = 0.0
     row_dof: float = HUGE  # the fewer, the more a row's other cells say of its spread
@@ -90,7 +92,7 @@ class CellJudge(NamedTuple):
     def fit(
         cls, density: Density, level_limit: float, X: Array, weights: RowWeights
     ) -> "CellJudge":
-        """Estimate the laws and the share of wrong cells, on the distinct rows of a table."""
+        """Estimate the distributions and the share of wrong cells, on a table's distinct rows."""
         model = ColumnModel(density)
         judge = cls(density.to_builtins(), level_limit, np.empty(0), _FIRST_SHARE)
         places = np.nan_to_num(model.standardized(X)).T
@@ -98,12 +100,16 @@ class CellJudge(NamedTuple):
         residuals = judge._residuals(model, X[rows])
         # Where many cells are wrong, a row with several is no wider for that.
         fits = {
-            dof: _fit_laws(_widened(residuals, dof), weights.mass) for dof in (_FIRST_DOF, HUGE)
+            dof: _fit_distributions(_widened(residuals, dof), weights.mass)
+            for dof in (_FIRST_DOF, HUGE)
         }
         row_dof = max(fits, key=lambda dof: fits[dof].log_likelihood)
-        laws, (wrong_share, slip_share), _ = fits[row_dof]
+        distributions, (wrong_share, slip_share), _ = fits[row_dof]
         return judge._replace(
-            laws=laws, wrong_share=wrong_share, slip_share=slip_share, row_dof=row_dof
+            distributions=distributions,
+            wrong_share=wrong_share,
+            slip_share=slip_share,
+            row_dof=row_dof,
         )
 
     def verdicts(self, X: Array) -> Verdicts:
@@ -116,15 +122,15 @@ class CellJudge(NamedTuple):
         verdicts = Verdicts.none(scores.shape)
 
         i, j = np.nonzero(suspected & ~np.isnan(scores))
-        dofs, scales = self.laws[:, (scores[i, j] > 0).astype(np.intp), j]
+        dofs, scales = self.distributions[:, (scores[i, j] > 0).astype(np.intp), j]
         if_right = _log_student(scores[i, j], dofs, scales)
         if_moved = logit(self.slip_share) + slips[i, j]
         if_wrong = np.logaddexp(logit(self.wrong_share) + offsets[i, j], if_moved)
         verdicts.log_odds[i, j] = if_wrong - if_right + BIAS
         # A value can be ordinary in a cluster that its row is not in. Then Markov's bound holds.
         bounds = np.exp(np.minimum(if_right - offsets[i, j], 0.0))
-        tails = 2 * stdtr(dofs, -np.abs(scores[i, j]) / scales)
-        verdicts.p_values[i, j] = np.minimum(tails, bounds)
+        p_values = 2 * stdtr(dofs, -np.abs(scores[i, j]) / scales)
+        verdicts.p_values[i, j] = np.minimum(p_values, bounds)
 
         # The others are levels, whose offset is their conflict, and values that cannot be.
         others = suspected & np.isnan(scores)
@@ -171,7 +177,7 @@ def _under_each(cells: Array, mixtures: CellMixtures) -> tuple[Array, Array]:
 
 
 def _widened(residuals: Residuals, dof: float) -> Residuals:
-    """Measure each score in the spread of its row's other cells, as a multivariate t law does."""
+    """Measure each score in the spread of its row's other cells, as a multivariate t does."""
     squares = np.nan_to_num(np.minimum(residuals.scores**2, _MOST_SQUARE) - 1)
     n_others = np.count_nonzero(~np.isnan(residuals.scores), axis=1, keepdims=True) - 1
     excess = (squares.sum(axis=1, keepdims=True) - squares) / (dof + n_others)
@@ -187,12 +193,12 @@ def _add_levels(residuals: Residuals, model: ColumnModel, X: Array) -> None:
     for j in model.categorical:
         (rows,) = np.nonzero(residuals.suspected[:, j])
         others = residuals.suspected[rows] & (np.arange(X.shape[1]) != j)
-        laws = model.explain(np.where(others, np.nan, X[rows]))
-        residuals.offsets[rows, j] = -laws.log_density[:, j]
+        distributions = model.explain(np.where(others, np.nan, X[rows]))
+        residuals.offsets[rows, j] = -distributions.log_density[:, j]
 
 
-def _fit_laws(residuals: Residuals, mass: Array) -> _Fit:
-    """Return the likeliest law for each side of each column, and the shares of wrong numbers."""
+def _fit_distributions(residuals: Residuals, mass: Array) -> _Fit:
+    """Return the likeliest t for each side of each column, and the shares of wrong numbers."""
     n_columns = residuals.scores.shape[1]
     i, j = np.nonzero(~np.isnan(residuals.scores))
     scores, mass = residuals.scores[i, j], mass[i]
@@ -210,20 +216,23 @@ def _fit_laws(residuals: Residuals, mass: Array) -> _Fit:
         log_likelihoods = np.log((1 - shares.sum()) * right + shares @ wrong + TINY) * near_mass
         totals = np.array([np.bincount(sides, each, 2 * n_columns) for each in log_likelihoods])
         # A light tail is likelier beforehand, so that one wrong cell does not pass for a heavy one.
-        laws = (totals + np.log(_DOFS)[:, None] / 2).argmax(axis=0)
+        distributions = (totals + np.log(_DOFS)[:, None] / 2).argmax(axis=0)
         if_wrong = shares[:, None] * wrong
         if_any = (
-            if_wrong.sum(axis=0) + (1 - shares.sum()) * right[laws[sides], np.arange(len(sides))]
+            if_wrong.sum(axis=0)
+            + (1 - shares.sum()) * right[distributions[sides], np.arange(len(sides))]
         )
         # Half a cell more than was seen keeps a clean table's shares above 0.
         shares = (if_wrong / (if_any + TINY) @ mass + 0.5) / (mass.sum() + 2)
     log_likelihood = float((np.log(if_any + TINY) + top - residuals.offsets[i, j]) @ mass)
     return _Fit(
-        np.reshape([_DOFS[laws], _SCALES[laws]], (2, 2, n_columns)), shares.tolist(), log_likelihood
+        np.reshape([_DOFS[distributions], _SCALES[distributions]], (2, 2, n_columns)),
+        shares.tolist(),
+        log_likelihood,
     )
 
 
 def _log_student(scores: Array, dofs: Array | float, scales: Array | float = 1.0) -> Array:
-    """Return the log density of Student's t law."""
+    """Return the log density of Student's t distribution."""
     constant = gammaln((dofs + 1) / 2) - gammaln(dofs / 2) - np.log(np.pi * dofs * scales**2) / 2
     return constant - (dofs + 1) / 2 * np.log1p((scores / scales) ** 2 / dofs)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine import ColumnModel, Density, Totals
-from .._robust import CellLines, DistanceLaw, is_within, likely_ranges
+from .._robust import CellLines, DistanceDistribution, is_within, likely_ranges
 from .._support import Array
 from ._judge import Verdicts
 
@@ -47,7 +47,7 @@ class Mender(NamedTuple):
     """The clusters that were fitted without the wrong cells, and the judge that found those."""
 
     density: Density
-    law: DistanceLaw
+    distribution: DistanceDistribution
     totals: Totals
     domains: Domains
     judge: Callable[[Array], Verdicts]
@@ -99,7 +99,9 @@ class Mender(NamedTuple):
 
     def ranges(self, values: Array, cells: Array, expected: Array) -> Array:
         """Return the ranges of a mask of cells, given the others."""
-        return likely_ranges(self.density, self.law, self.known(values, cells), cells, expected)
+        return likely_ranges(
+            self.density, self.distribution, self.known(values, cells), cells, expected
+        )
 
     def in_order(self, lines: CellLines, values: Array, cells: Array, badness: Array) -> CellLines:
         """Return the lines of a report on a mask of cells, worst first."""

@@ -33,7 +33,7 @@ class _OlderJudge(CellJudge):
     def _weighed(self, residuals: Residuals) -> Verdicts:
         (log_odds, p_values), scores = super()._weighed(residuals), residuals.scores
         i, j = np.nonzero(residuals.suspected & ~np.isnan(scores))
-        dofs, scales = self.laws[:, (scores[i, j] > 0).astype(np.intp), j]
+        dofs, scales = self.distributions[:, (scores[i, j] > 0).astype(np.intp), j]
         p_values[i, j] = 2 * stdtr(dofs, -np.abs(scores[i, j]) / scales)
         log_odds[i, j] -= BIAS
         return Verdicts(log_odds + _STORED_BIAS, p_values)

@@ -21,7 +21,7 @@ from .._engine import (
     left_out_distances,
 )
 from .._outlier_mbc import OutlierMBC
-from .._robust import Findings, discoveries, row_tails
+from .._robust import Findings, discoveries, row_p_values
 from .._support import MAX_FULL_FEATURES, Array, Progress
 from ..mixture import FitRequest, FormerFit
 from ._labels import UNLABELED
@@ -106,8 +106,8 @@ def _settle(
     for _ in range(_N_ROUNDS):
         probabilities = _left_out_probabilities(em, owners)[given, np.arange(len(given))]
         trusted = _sparing(given, probabilities < LEAST_PROBABILITY, UNLABELED)
-        tails = row_tails(em, training.weights.share(outliers))
-        significant = discoveries(tails, training.weights, bound)
+        p_values = row_p_values(em, training.weights.share(outliers))
+        significant = discoveries(p_values, training.weights, bound)
         outliers = _sparing(em.labels(), significant, -1) < 0
         em = run(em.rows.moments(em.responsibilities, 1.0 - outliers, em.gaussians))
         em.converge(rough=True)

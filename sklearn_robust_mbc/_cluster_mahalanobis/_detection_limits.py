@@ -25,10 +25,10 @@ def chi2_limits(alpha: float, sizes: Array, p: int) -> Array:
     return chdtri(p, error_rates(alpha, sizes))
 
 
-def beta_limits(tails: Array, support: Array, p: int) -> Array:
+def beta_limits(p_values: Array, support: Array, p: int) -> Array:
     """Return the finite-sample limits of classical estimates from ``support`` rows."""
     support = np.maximum(support, p + 3)
-    return (support - 1) * (1 - betaincinv((support - p - 1) / 2, p / 2, tails))
+    return (support - 1) * (1 - betaincinv((support - p - 1) / 2, p / 2, p_values))
 
 
 def simulated_limits(alpha: float, sizes: Array, p: int, robust: bool) -> Array:
@@ -38,13 +38,15 @@ def simulated_limits(alpha: float, sizes: Array, p: int, robust: bool) -> Array:
     def log_excess(knot: int) -> float:
         n = round(least * _KNOT_RATIO**knot)
         largest = _largest_distances(n, p, robust)
-        # Past the last quantile that the samples resolve, the limit grows as the law's does.
-        # The MCD leaves far rows out, so their law is that of new rows.
+        # Past the last quantile that the samples resolve, the limit grows as in theory.
+        # The MCD leaves far rows out, so their distribution is that of new rows.
         resolved = max(chance, _SAMPLES_BEYOND / len(largest))
-        tails = -np.expm1(np.log1p(-np.array([chance, resolved])) / n)
-        law = 1 / fdtri(n - p, p, tails) if robust else beta_limits(tails, np.array(n), p)
-        limit = np.quantile(largest, 1 - resolved) * law[0] / law[1]
-        return float(np.log(limit / chdtri(p, tails[0])))
+        p_values = -np.expm1(np.log1p(-np.array([chance, resolved])) / n)
+        distribution = (
+            1 / fdtri(n - p, p, p_values) if robust else beta_limits(p_values, np.array(n), p)
+        )
+        limit = np.quantile(largest, 1 - resolved) * distribution[0] / distribution[1]
+        return float(np.log(limit / chdtri(p, p_values[0])))
 
     excess = []
     largest = max(_MAX_SIMULATED_ROWS, 2 * least)

@@ -50,8 +50,8 @@ class ClusterMahalanobisOutlier(RobustMixture):
         Each cluster's mean and covariance: the usual ones, or the reweighted minimum
         covariance determinant with 25% breakdown.
     limits : {"auto", "chi2", "simulated"}, default="auto"
-        Asymptotic or simulated limits. ``"auto"`` uses the exact Beta law for the classical
-        scatter, and simulates for the MCD.
+        Asymptotic or simulated limits. ``"auto"`` uses the exact Beta distribution for the
+        classical scatter, and simulates for the MCD.
     disconnected_ratio : float, default=0.25
         A disconnected cluster smaller than this share of the largest is outlying. 0 keeps
         all clusters, and 1 keeps no disconnected one but the largest.

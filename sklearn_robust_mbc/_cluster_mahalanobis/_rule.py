@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine import EM, MAX_SEARCH_ROWS, Moments, TrainingSet, even_sample
-from .._robust import LEAST_TESTS, DistanceLaw, is_measured
+from .._robust import LEAST_TESTS, DistanceDistribution, is_measured
 from .._support import Array
 from ._detection_limits import beta_limits, chi2_limits, error_rates, simulated_limits
 from ._mcd import reweighted_mcd
@@ -38,7 +38,7 @@ class LimitRule(NamedTuple):
         if self.limits == "simulated" or robust:
             return em, simulated_limits(self.alpha, sizes, p, robust)
         if is_measured(em):
-            return em, DistanceLaw.of(em).limits(self._error_rates(sizes))
+            return em, DistanceDistribution.of(em).limits(self._error_rates(sizes))
         return em, beta_limits(self._error_rates(sizes), em.support, p)
 
     def within(self, em: EM, limits: Array, members: Array) -> Array:
@@ -50,8 +50,8 @@ class LimitRule(NamedTuple):
         distances = em.rows.distances(em.gaussians)
         inside = (distances - limits[:, None]).min(axis=0) <= 0
         if self.scatter == "classical":
-            tails = self._error_rates(em.last_moments.counts)
-            limits = np.maximum(limits, DistanceLaw.of(em).limits(tails))
+            p_values = self._error_rates(em.last_moments.counts)
+            limits = np.maximum(limits, DistanceDistribution.of(em).limits(p_values))
             inside[~members] = (distances[:, ~members] <= limits[:, None]).any(axis=0)
         return inside if inside[members].any() else members
 

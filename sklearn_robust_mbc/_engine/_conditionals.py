@@ -18,8 +18,8 @@ _NUGGET, _FARTHEST = 1e-6, 1e4
 _N_BISECTIONS = 50  # each gives a quantile one bit of a float's 53
 
 
-class CellLaws(NamedTuple):
-    """Each cell's law given the other cells of its row; all have shape (n, p).
+class CellDistributions(NamedTuple):
+    """Each cell's distribution given the other cells of its row; all have shape (n, p).
 
     A category's ``expected`` is the number of its likeliest level, and it has no ``spread``.
     """
@@ -36,7 +36,7 @@ class CellLaws(NamedTuple):
 
 
 class CellMixtures(NamedTuple):
-    """The law of each number given the other cells of its row, which is a Gaussian mixture.
+    """The distribution of each number given the other cells of its row: a Gaussian mixture.
 
     The arrays have shape (k, n, p), and are in units of the columns' standard deviations.
     """
@@ -134,8 +134,8 @@ class ColumnModel:
         filled[rows] = np.where(np.isnan(X[rows]), expected, X[rows])
         return filled
 
-    def explain(self, X: Array) -> CellLaws:
-        """Return the law of each cell, given the others of its row."""
+    def explain(self, X: Array) -> CellDistributions:
+        """Return the distribution of each cell, given the others of its row."""
         types, shape = self._types, (len(X), X.shape[1] + len(self._types.spiked))
         expected, spread, log_density = (np.full(shape, each) for each in (np.nan, np.nan, np.inf))
         expected[:, self.constant], spread[:, self.constant] = self.constant_values, 0.0
@@ -162,16 +162,16 @@ class ColumnModel:
         log_density[:, types.spiked] = np.minimum(
             log_density[:, types.spiked], log_density[:, types.flags]
         )
-        laws = CellLaws(
+        distributions = CellDistributions(
             types.decode(expected), spread[:, : X.shape[1]], log_density[:, : X.shape[1]]
         )
         # A value that a column never holds is as unlikely as any can be.
         broken = self.impossible(X)
-        laws.log_density[broken] = -laws.surprise[broken] - _FARTHEST**2
-        return laws
+        distributions.log_density[broken] = -distributions.surprise[broken] - _FARTHEST**2
+        return distributions
 
     def mixtures(self, X: Array) -> Iterator[tuple[Array, CellMixtures]]:
-        """Yield the numbers of some rows at a time, and the laws of their ``varying`` cells."""
+        """Yield some rows' positions at a time, and their ``varying`` cells' distributions."""
         return ((block.rows, block.mixtures) for block in self._blocks(X))
 
     def ranges(
@@ -286,7 +286,7 @@ class ColumnModel:
 
 
 def _mixed(cells: Array, given: Given, whole: Array) -> tuple[CellMixtures, Array]:
-    """Return the numbers' laws under all components together, and their log densities.
+    """Return the numbers' distributions under all components together, and their log densities.
 
     ``whole`` is each component's weighted log density of the whole row.
     """

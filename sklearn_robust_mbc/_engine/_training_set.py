@@ -107,7 +107,7 @@ class TrainingSet:
     excess : ndarray of shape (n,)
         The squared distance of each row from the support.
     coded : ndarray of shape (n,)
-        The mask of rows with a missing-value code or an excess, which a first fit goes without.
+        The mask of rows with a missing-value code or an excess, which a pilot fit goes without.
     units : ndarray of shape (p,)
         The relative size of each working axis in the user's units.
     noise : Uniform
@@ -126,7 +126,7 @@ class TrainingSet:
         self.coordinates, self.weights, self.options = coordinates, weights, options
         self.Z, self.excess, self.missing, self.levels = to_working(coordinates, X)
         coded = coded | (self.excess > 0)
-        self.coded = coded & (coded.mean() <= 0.5)  # a first fit needs most of the rows
+        self.coded = coded & (coded.mean() <= 0.5)  # a pilot fit needs most of the rows
         self.noise = Uniform(-self._log_box_volume(max_noise_share < 1), max_noise_share)
 
         log_scale = np.log(coordinates.axes.scale)

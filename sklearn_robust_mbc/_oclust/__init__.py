@@ -1,3 +1,3 @@
-"""OCLUST, with its subset log-likelihoods and their reference law."""
+"""OCLUST, with its subset log-likelihoods and their reference distribution."""
 
 from ._estimator import OCLUST

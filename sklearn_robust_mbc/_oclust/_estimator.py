@@ -18,7 +18,12 @@ from .._support import (
     shared_docs,
 )
 from ..mixture import FitRequest
-from ._reference_law import MAX_KUIPER_ROWS, ReferenceLaw, kl_divergence, kuiper_p_value
+from ._reference import (
+    MAX_KUIPER_ROWS,
+    ReferenceDistribution,
+    kl_divergence,
+    kuiper_p_value,
+)
 from ._subset_likelihood import downdated_differences, refitted_differences
 
 
@@ -27,8 +32,8 @@ class OCLUST(TrimmingEstimator):
     """Cluster, and remove rows until the subset log-likelihoods look Gaussian.
 
     Leaving out one row raises the log-likelihood by an amount that, in Gaussian clusters,
-    follows a mixture of Beta laws. Each step removes the row with the largest rise, and
-    measures the Kullback-Leibler divergence of the rises from that law [1]_.
+    follows a mixture of Beta distributions. Each step removes the row with the largest rise, and
+    measures the Kullback-Leibler divergence of the rises from that distribution [1]_.
     :meth:`score_samples` is as in :class:`OutlierMBC`.
 
     Parameters
@@ -38,7 +43,7 @@ class OCLUST(TrimmingEstimator):
     $max_outliers
     selection : {"backtrack", "minimum", "kuiper"} or int, default="backtrack"
         Where to cut the path: at the first divergence within sampling noise of the
-        lowest, at the lowest, where Kuiper's test first accepts the law, or at a given
+        lowest, at the lowest, where Kuiper's test first accepts the distribution, or at a given
         number of outliers. Under ``"kuiper"`` the path stops there and ``path_`` gains
         ``"p_value"``; if the test never accepts, the cut is the end of the path.
     alpha : float, default=0.05
@@ -183,15 +188,17 @@ class OCLUST(TrimmingEstimator):
                 rises = downdated_differences(em)
             # Bins of unit width are defined on columns standardised with n - 1.
             shift = 0.5 * em.rows.n_features * np.log1p(-1 / max(request.size, 2))
-            law = ReferenceLaw.of(em)
-            law = law._replace(shifts=law.shifts + shift)
+            distribution = ReferenceDistribution.of(em)
+            distribution = distribution._replace(shifts=distribution.shifts + shift)
             observed, mass = rises[kept] + shift, em.rows.mass[kept]
-            divergence, noise = kl_divergence(observed, mass, law)
+            divergence, noise = kl_divergence(observed, mass, distribution)
             measures = {"criterion": divergence, "_noise": noise}
             if self.selection != "kuiper":
                 return Rating(measures, -rises)
             rng = np.random.RandomState([request.seed, kept.sum()])
-            measures["p_value"] = kuiper_p_value(observed, mass, law, self.n_simulations, rng)
+            measures["p_value"] = kuiper_p_value(
+                observed, mass, distribution, self.n_simulations, rng
+            )
             return Rating(measures, -rises, stop=measures["p_value"] > self.alpha)
 
         return rate

@@ -1,4 +1,4 @@
-"""How far the covariates and the residuals of each cluster are from their Beta laws."""
+"""How far the covariates and the residuals of each cluster are from their Beta distributions."""
 
 import numpy as np
 

@@ -54,7 +54,7 @@ class OutlierMBCRegressor(
     """Fit one or more regression lines, and find the rows that belong to none.
 
     Each cluster has Gaussian covariates and a line with Gaussian errors. The least likely
-    rows are removed until the covariates and the residuals follow their Beta laws [1]_.
+    rows are removed until the covariates and the residuals follow their Beta distributions [1]_.
     Covariates may have missing cells; the response may not. A category, or a numeric column of
     two values, is a set of dummies in each line.
 

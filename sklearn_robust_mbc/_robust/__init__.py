@@ -3,7 +3,7 @@
 from ._base import Findings, RobustMixture
 from ._description import Profiles
 from ._fitted import (
-    cluster_laws,
+    cluster_distributions,
     clusters_of,
     column_model,
     comparable_distances,
@@ -31,9 +31,9 @@ from .trimming import (
 from .verdicts import (
     CONTRADICTS,
     LEAST_TESTS,
-    NEW_ROW_TAIL,
+    NEW_ROW_P_VALUE,
     CellLines,
-    DistanceLaw,
+    DistanceDistribution,
     conflicting_rows,
     discoveries,
     is_measured,
@@ -41,7 +41,7 @@ from .verdicts import (
     likely_ranges,
     offset_for_ratios,
     reasons,
-    row_tails,
+    row_p_values,
     suspect_cells,
     trimming_factor,
     wrong_log_density,

@@ -29,9 +29,9 @@ from ._fitted import FittedClusters
 from ._masks import most_extreme
 from .clusters import Clusters, describe_joining, find_clusters, former_numbers, kept_numbers
 from .verdicts import (
-    NEW_ROW_TAIL,
+    NEW_ROW_P_VALUE,
     Boundary,
-    DistanceLaw,
+    DistanceDistribution,
     OutlierDensity,
     fit_ranking,
 )
@@ -272,19 +272,19 @@ class RobustMixture(PublishedMixin, FittedClusters):
         self.means_ = ordered.mean(self.mixture_.means_)
 
     def _store_verdicts(self, training: TrainingSet, X: Array, findings: Findings) -> None:
-        """Set what judges new rows: the law of distances, the boundary and the ranking."""
+        """Set what judges new rows: the distribution of distances, the boundary and the ranking."""
         em, outliers, coordinates = findings.em, findings.outliers, training.coordinates
-        law = DistanceLaw.of(em)
+        distribution = DistanceDistribution.of(em)
         preferred = findings.offset
         if preferred is None:
-            limits = law.limits(NEW_ROW_TAIL)[:, None]
+            limits = distribution.limits(NEW_ROW_P_VALUE)[:, None]
             preferred = em.gaussians.log_terms(limits).min() + coordinates.log_jacobian
         statistic = self._statistic(em.rows, Density(coordinates, em.gaussians), em.log_density)
         boundary, scores = Boundary.fit(
-            em, law, outliers, statistic, preferred, coordinates.axes.grid
+            em, distribution, outliers, statistic, preferred, coordinates.axes.grid
         )
         self.offset_, self._reach_, self._cell_limits_, self._conflicts_ = boundary
-        self._law_ = (*law,)
+        self._law_ = (*distribution,)
         self._outlier_density_ = OutlierDensity.fit(training)._asdict()
         self._ranking_ = None
         if self._is_searched:

@@ -17,7 +17,7 @@ from .clusters import Clusters
 from .verdicts import (
     Boundary,
     CellLines,
-    DistanceLaw,
+    DistanceDistribution,
     LevelConflicts,
     OutlierDensity,
     is_within,
@@ -233,15 +233,15 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
                 The columns' names.
         """
         model, values = column_model(self), validate_table(self, X, reset=False)
-        laws = model.explain(values)
-        cluster, p_value = self._clusters_and_tails(values)
+        distributions = model.explain(values)
+        cluster, p_value = self._clusters_and_p_values(values)
         names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(values.shape[1])])
         return Bunch(
             cluster=cluster,
             p_value=p_value,
-            expected=np.where(self.is_categorical_, np.nan, laws.expected),
-            spread=laws.spread,
-            surprise=laws.surprise,
+            expected=np.where(self.is_categorical_, np.nan, distributions.expected),
+            spread=distributions.spread,
+            surprise=distributions.surprise,
             feature_names=np.array(names, dtype=object),
         )
 
@@ -274,29 +274,34 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
                 ``expected`` and the range are those of its Gaussian.
         """
         (rows,) = np.nonzero(self.predict(X) < 0)
-        (density, law), values = cluster_laws(self), validate_table(self, X, reset=False)[rows]
-        laws = ColumnModel(density).explain(values)
-        columns = laws.surprise.argmax(axis=1)
+        (density, distribution), values = (
+            cluster_distributions(self),
+            validate_table(self, X, reset=False)[rows],
+        )
+        distributions = ColumnModel(density).explain(values)
+        columns = distributions.surprise.argmax(axis=1)
         blamed = columns[:, None] == np.arange(values.shape[1])
         known, cells, expected = (
             np.where(blamed, np.nan, values),
             values[blamed],
-            laws.expected[blamed],
+            distributions.expected[blamed],
         )
-        ranges = likely_ranges(density, law, known, blamed, expected)
+        ranges = likely_ranges(density, distribution, known, blamed, expected)
         why = reasons(density, Totals.of(density.coordinates), values, known, blamed)
-        (low, high), (clusters, p_values) = ranges, self._clusters_and_tails(values)
+        (low, high), (clusters, p_values) = ranges, self._clusters_and_p_values(values)
         lines = CellLines(rows, columns, cells, expected, low, high, clusters, p_values, why)
         if density.coordinates.is_older:
-            lines = lines_as_stored(lines, density, known, blamed, laws.surprise[blamed])
+            lines = lines_as_stored(lines, density, known, blamed, distributions.surprise[blamed])
             return lines.as_table(X, codec_of(self))
 
         # A row can be far out though each of its cells suits the others.
         (far,) = np.nonzero(is_within(cells, ranges) & density.coordinates.has_numbers)
         for i, g in zip(far.tolist(), self._likeliest_gaussians(values[far]), strict=True):
             own = density._replace(gaussians=density.gaussians.take(g[None]))
-            lines.blame_farthest(i, values[i], own, law._replace(dof=law.dof[[g]]))
-        return lines.worst_first(laws.surprise[blamed]).as_table(X, codec_of(self))
+            lines.blame_farthest(
+                i, values[i], own, distribution._replace(dof=distribution.dof[[g]])
+            )
+        return lines.worst_first(distributions.surprise[blamed]).as_table(X, codec_of(self))
 
     def describe(self, X: ArrayLike) -> Any:
         """Say what sets each cluster apart, in the rows of ``X`` that are no outliers.
@@ -330,21 +335,27 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
             values, lambda rows, density: rows.posterior(density.gaussians)[0].argmax(axis=0)
         )
 
-    def _clusters_and_tails(self, values: Array) -> tuple[Array, Array]:
+    def _clusters_and_p_values(self, values: Array) -> tuple[Array, Array]:
         """Return each row's likeliest cluster, and the chance of a row as extreme."""
-        law, clusters, whole = cluster_laws(self)[1], self._clusters, self._whole_density.gaussians
+        distribution, clusters, whole = (
+            cluster_distributions(self)[1],
+            self._clusters,
+            self._whole_density.gaussians,
+        )
         boundary = boundary_as_stored(self._boundary, self._density)
 
         def verdicts(rows: WorkingRows, density: Density) -> Array:
-            if law.is_student:  # the map to a complete row's distance holds for Gaussians only
+            if (
+                distribution.is_student
+            ):  # the map to a complete row's distance holds for Gaussians only
                 shares = np.maximum(rows.n_cells, 1) / rows.n_features
-                tails = law.tails(rows.observed_distances(density.gaussians), shares)
+                p_values = distribution.p_values(rows.observed_distances(density.gaussians), shares)
             else:
-                tails = law.tails(rows.distances(density.gaussians))
-            tails[(rows.n_cells == 0) & (rows.excess == 0)] = 1.0
-            tails = boundary.p_values(rows, whole, tails)
+                p_values = distribution.p_values(rows.distances(density.gaussians))
+            p_values[(rows.n_cells == 0) & (rows.excess == 0)] = 1.0
+            p_values = boundary.p_values(rows, whole, p_values)
             responsibilities, _ = rows.posterior(density.gaussians)
-            return np.c_[clusters.total(responsibilities).argmax(axis=0), tails]
+            return np.c_[clusters.total(responsibilities).argmax(axis=0), p_values]
 
         cluster, p_value = self._density.map(values, verdicts).reshape(-1, 2).T
         return cluster.astype(np.intp), p_value.copy()
@@ -414,16 +425,16 @@ def profiles_of(clusterer: FittedClusters, X: ArrayLike) -> Profiles:
     return Profiles.of(values, labels, clusterer.feature_types_, clusterer.is_categorical_)
 
 
-def cluster_laws(clusterer: FittedClusters) -> tuple[Density, DistanceLaw]:
-    """Return the Gaussians of a fit's clusters, and the law of a new row's distance to each."""
+def cluster_distributions(clusterer: FittedClusters) -> tuple[Density, DistanceDistribution]:
+    """Return a fit's clusters' Gaussians, and the distribution of a new row's distances."""
     density, (scale, dimension, dof, is_student) = clusterer._density, clusterer._law_  # noqa: SLF001
     kept = clusterer._groups_ >= 0
-    return density, DistanceLaw(scale[kept], dimension, dof[kept], is_student)
+    return density, DistanceDistribution(scale[kept], dimension, dof[kept], is_student)
 
 
 def clusters_of(clusterer: FittedClusters, values: Array) -> Array:
     """Return the likeliest cluster of rows that have been read already."""
-    return clusterer._clusters_and_tails(values)[0]  # noqa: SLF001
+    return clusterer._clusters_and_p_values(values)[0]  # noqa: SLF001
 
 
 def judging_density(clusterer: FittedClusters) -> tuple[Density, float]:

@@ -43,7 +43,7 @@ def _from_format_1(state: State, class_names: set[str]) -> None:
         state["_fitted_params_"] |= {"n_clusters": None, "min_cluster_size": None}
     if "OutlierDetector" in class_names:
         state["contamination"] = "auto"
-    if "mixture_" in state:  # Hotelling's law, on the rows that each cluster has
+    if "mixture_" in state:  # Hotelling's distribution, on the rows that each cluster has
         p = len(state["_density_"]["coordinates"]["kept"])
         counts = state["weights_"] * (len(state["labels_"]) - state["n_outliers_"])
         dof = np.maximum(counts - p, 3.0) if state["covariance_type_"][2] != "I" else p * counts
@@ -111,12 +111,14 @@ def _from_format_3(state: State, class_names: set[str]) -> None:
         state["_cell_limits_"] = np.array([[-np.inf], [np.inf]])
     if "_density_" in state:
         state["_density_"] = _density_from_format_3(state["_density_"])
-    if "_judge_" in state:  # a fitted CellCleaner, which knew its t laws by their place in a table
+    if (
+        "_judge_" in state
+    ):  # a fitted CellCleaner, which knew its t distributions by their place in a table
         density, level_limit, exceptions, places, wrong_share = state["_judge_"]
         dofs = np.tile([1, 1.5, 2, 3, 5, 10, 50], 5)[places]
         scales = np.repeat(np.sqrt([0.5, 0.75, 1, 1.5, 2.2]), 7)[places]
-        laws, density = np.array([dofs, scales]), _density_from_format_3(density)
-        state["_judge_"] = density, level_limit, laws, wrong_share, tuple(exceptions)
+        distributions, density = np.array([dofs, scales]), _density_from_format_3(density)
+        state["_judge_"] = density, level_limit, distributions, wrong_share, tuple(exceptions)
         none, no_slopes = np.empty(0), np.empty((0, state["n_features_in_"]))
         state["_totals_"] = none.astype(int), no_slopes, none, none, none
     if "is_categorical_" in state:

@@ -308,8 +308,13 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         modelled[:, coordinates.numeric] = numbers[:, : len(coordinates.numeric)]
         overall = Density(coordinates, gaussians._replace(log_ratios=None)).level_probabilities()
         for j, table in self._density.level_probabilities().items():
-            laws = zip(counts, [overall[j][0], *table], strict=True)
-            modelled[:, j] = np.concatenate([rng.choice(len(law), n, p=law) for n, law in laws])
+            distributions = zip(counts, [overall[j][0], *table], strict=True)
+            modelled[:, j] = np.concatenate(
+                [
+                    rng.choice(len(distribution), n, p=distribution)
+                    for n, distribution in distributions
+                ]
+            )
         for copy, original, levels in types.copies:
             modelled[:, copy] = levels[modelled[:, original].astype(np.intp)]
 

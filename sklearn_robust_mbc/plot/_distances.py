@@ -1,4 +1,4 @@
-"""Each cluster's Mahalanobis distances against their reference law."""
+"""Each cluster's Mahalanobis distances against their reference distribution."""
 
 from typing import Any
 
@@ -28,7 +28,7 @@ class DistanceDisplay:
     thresholds : array-like of shape (n_components,)
         The squared distance at which each cluster's rows become outliers.
     n_features : int
-        The dimension of the reference law.
+        The dimension of the reference distribution.
 
     Attributes
     ----------
@@ -68,7 +68,7 @@ class DistanceDisplay:
         estimator : estimator
             A clusterer of this package, or a pipeline that ends in one.
         X : array-like of shape (n_samples, n_features)
-            The rows. The reference law is that of the training rows.
+            The rows. The reference distribution is that of the training rows.
         ax : matplotlib Axes, default=None
             Where to draw; a new figure by default.
         **kwargs
@@ -108,7 +108,7 @@ class DistanceDisplay:
         """
         ax = axes(ax)
         self.ax_, self.figure_, self.lines_ = ax, ax.figure, []
-        ax.set(xlabel="Quantile of the reference law", ylabel="Mahalanobis distance")
+        ax.set(xlabel="Quantile of the reference distribution", ylabel="Mahalanobis distance")
         if not self.n_features:
             ax.text(0.5, 0.5, "No numeric columns", ha="center", transform=ax.transAxes)
             return self
@@ -126,7 +126,7 @@ class DistanceDisplay:
             edge = max(edge, 1.05 * expected.max(initial=0.0))
         far, diagonal = radii[labels < 0], np.linspace(0, edge)
         ax.plot(np.full(len(far), edge), far, "kx", markersize=4, label=f"Outliers ({len(far)})")
-        ax.plot(diagonal, diagonal, color="gray", linewidth=1, label="Reference law")
+        ax.plot(diagonal, diagonal, color="gray", linewidth=1, label="Reference distribution")
         ax.plot([], [], "k--", linewidth=1, label="Thresholds")
         if radii.max() > _MAX_LINEAR_RANGE * edge:
             _compress_far_rows(ax, max(edge, thresholds.max()), radii.max())

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.common import load, misplaced, reference, standardized
 from sklearn_robust_mbc import OCLUST
-from sklearn_robust_mbc._oclust._reference_law import ReferenceLaw, kuiper_p_value
+from sklearn_robust_mbc._oclust._reference import ReferenceDistribution, kuiper_p_value
 from sklearn_robust_mbc._oclust._subset_likelihood import (
     downdated_differences,
     m_step_gains,
@@ -71,7 +71,7 @@ def test_refits_are_the_same_in_parallel():
 
 def test_kuiper_p_values_are_uniform_under_the_law():
     rng = np.random.RandomState(0)
-    law = ReferenceLaw(np.ones(1), np.array([2.0]), np.array([50.0]), np.array([48.0]), 3)
+    law = ReferenceDistribution(np.ones(1), np.array([2.0]), np.array([50.0]), np.array([48.0]), 3)
     p_values = [
         kuiper_p_value(2 + 50 * rng.beta(1.5, 48, 100), np.ones(100), law, 50, rng)
         for _ in range(300)
@@ -110,7 +110,7 @@ def test_wine():
 
 def test_kuiper_draws_its_samples_in_chunks():
     rng = np.random.RandomState(0)
-    law = ReferenceLaw(np.ones(1), np.array([2.0]), np.array([50.0]), np.array([48.0]), 3)
+    law = ReferenceDistribution(np.ones(1), np.array([2.0]), np.array([50.0]), np.array([48.0]), 3)
     differences = 2 + 50 * rng.beta(1.5, 48, 100)
     tracemalloc.start()
     many = kuiper_p_value(differences, np.ones(len(differences)), law, 30_100, rng)

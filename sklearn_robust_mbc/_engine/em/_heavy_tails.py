@@ -11,7 +11,7 @@ from scipy.special import digamma, expit, gammaln, logit, polygamma
 
 from ..._support import LOG_NEGLIGIBLE, TINY, TINY_COUNT, Array
 
-# R teigen's bounds: below, there is no variance, and above, the law is all but Gaussian.
+# R teigen's bounds: below, there is no variance, and above, the distribution is all but Gaussian.
 _FEWEST_DOF, _MOST_DOF = 2.0, 200.0
 _MOST_GOOD = 1 - 1e-9  # keeps the log of the bad share finite
 
@@ -25,7 +25,7 @@ class Update(NamedTuple):
 
 
 class StudentTails(NamedTuple):
-    """Multivariate t laws (Peel and McLachlan, 2000); the covariances are scale matrices."""
+    """Multivariate t distributions (Peel and McLachlan, 2000); covariances are scale matrices."""
 
     dofs: Array
     rule: str = "varying"  # or "equal", or "fixed"
@@ -68,7 +68,7 @@ class StudentTails(NamedTuple):
         p = (shares.sum(axis=0) * q).sum() / shares.sum()  # the mean cells per row
         expected = (polygamma(1, dofs / 2) - polygamma(1, (dofs + p) / 2)) / 4
         expected -= p * (dofs + p + 4) / (2 * dofs * (dofs + p) * (dofs + p + 2))
-        # The slopes' own spread damps the step where rows are wilder than the law.
+        # The slopes' own spread damps the step where rows are wilder than the distribution.
         slope, information = weighted.sum(axis=1), np.einsum("gn,gn->g", weighted, slopes)
         information = np.maximum(information, expected[:, 0] * shares.sum(axis=1)) + 1e-30
         if self.creeps:  # EM reckons with the information that known scales would give

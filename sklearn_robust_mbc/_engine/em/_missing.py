@@ -34,7 +34,7 @@ class Missing(NamedTuple):
 class IncompleteRows(WorkingRows):
     """Rows of which some have missing cells. What ``Z`` holds in those is never used in a pass.
 
-    A distance on q cells follows the law for q. Mapped to the distance on all p cells that
+    A distance on q cells follows the distribution for q. Mapped to the distance on all p cells that
     is as rare, it can be ranked and tested beside any other.
     """
 

@@ -38,7 +38,7 @@ class PatternedRows(IncompleteRows):
         return gaussians.tails is None and self._coefficients(gaussians) is not None
 
     def _completions(self, gaussians: Gaussians) -> tuple[Array, Array, Array, Array]:
-        """Return, by pattern and component, the law of the missing cells given the others.
+        """Return, by pattern and component, the distribution of the missing cells given the others.
 
         That is their slopes and their covariance; then come the other cells' precision, and the
         log determinant of that covariance.

@@ -14,7 +14,7 @@ from ..verdicts import (
     cell_limits,
     conflicting_rows,
     discoveries,
-    row_tails,
+    row_p_values,
 )
 from ._masking import masked_group
 from ._mistakes import shared_mistake
@@ -74,7 +74,7 @@ def fit_pilot(request: FitRequest) -> Pilot:
     # 2. Test the rows that took no part, as new rows.
     if not fitted.all():
         em = em.on_more_rows(training.rows(model), fitted)
-        forced |= ~fitted & (row_tails(em) < bonferroni_level(some.weights))
+        forced |= ~fitted & (row_p_values(em) < bonferroni_level(some.weights))
 
     # 3. Grade the rest by the noise component, if there is one.
     status = np.full(training.n_rows, Status.INLIER)
@@ -88,7 +88,7 @@ def fit_pilot(request: FitRequest) -> Pilot:
 
 
 def rows_to_fit(request: FitRequest) -> Array:
-    """Return the mask of rows that may shape a first fit: those without a missing-value code."""
+    """Return the mask of rows that may shape a pilot fit: those without a missing-value code."""
     plain = ~request.training.coded
     too_few = plain.sum() < max(request.sizes or [1])
     if too_few or not isinstance(request.init, str):
@@ -102,8 +102,8 @@ def _with_or_without_noise(training: TrainingSet, first: EM) -> tuple[EM, Array]
     That is ``first`` if it needs its noise component, and otherwise a plain mixture without
     the significant rows.
     """
-    plain, tails = retest(training, first, training.size / 2)
-    significant = discoveries(tails, training.weights, training.size / 2)
+    plain, p_values = retest(training, first, training.size / 2)
+    significant = discoveries(p_values, training.weights, training.size / 2)
     # A box says little in so many dimensions.
     is_wide = first.settings.is_wide(training.size) and not first.rows.diagonal
     if is_wide or not needs_noise(first, plain, significant):
@@ -111,4 +111,4 @@ def _with_or_without_noise(training: TrainingSet, first: EM) -> tuple[EM, Array]
         return em.converge(rough=training.is_large), significant
     # As in status_by_noise, but for rows that mask each other until all are left out.
     dense = plain.log_density > plain.log_density[~significant].min()
-    return first, significant & dense & (tails < bonferroni_level(training.weights))
+    return first, significant & dense & (p_values < bonferroni_level(training.weights))

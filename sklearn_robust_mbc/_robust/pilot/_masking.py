@@ -9,7 +9,7 @@ import numpy as np
 from ..._engine import Moments, SelectedMixture, TrainingSet
 from ..._support import Array
 from ..clusters import shared_rows
-from ..verdicts import discoveries, row_tails
+from ..verdicts import discoveries, row_p_values
 
 # A group that shares more of its rows than this with a cluster is part of it.
 _APART = 0.01
@@ -36,7 +36,7 @@ def masked_group(
         if not group.any() or shared.max() > _APART:
             continue
         rest = training.em(model, larger.take(clusters), kept=np.isin(labels, clusters)).step()
-        significant = discoveries(row_tails(rest), training.weights)
+        significant = discoveries(row_p_values(rest), training.weights)
         if all(significant[labels == g].mean() > 0.5 for g in np.unique(labels[group])):
             found = group, rest.next_moments
     return found

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._engine import EM, MAX_SEARCH_ROWS, TrainingSet, Uniform
 from ..._support import Array
-from ..verdicts import discoveries, is_measured, row_tails
+from ..verdicts import discoveries, is_measured, row_p_values
 
 _MAX_ROUNDS = 10
 
@@ -12,24 +12,26 @@ _MAX_ROUNDS = 10
 def retest(training: TrainingSet, em: EM, most: float) -> tuple[EM, Array]:
     """Refit without the significant rows and test all again, until they stay the same.
 
-    Return that fit and the rows' tails. A row that a fit left out for being far looks
+    Return that fit and the rows' p-values. A row that a fit left out for being far looks
     further than it is, and one that it kept may mask another.
     """
     for turn in range(_MAX_ROUNDS):
         left_out = em.left_out
         # One row left out is an exact test; several were picked for lying outside the rest.
         trimmed = min(training.weights.share(left_out), 0.5) if left_out.sum() > 1 else 0.0
-        tails = row_tails(em, trimmed)
-        significant = discoveries(tails, training.weights, most)
+        p_values = row_p_values(em, trimmed)
+        significant = discoveries(p_values, training.weights, most)
         if turn == 0 and not significant.any() and is_measured(em) and training.n_rows > 4:
-            significant[tails.argmin()] = True  # a measured law must not rest on the worst row
+            significant[p_values.argmin()] = (
+                True  # a measured distribution must not rest on the worst row
+            )
         settled = em.background is None and (significant == left_out).all()
         # On many rows, those in doubt are too few to move the estimates.
         if settled or training.n_rows > MAX_SEARCH_ROWS:
             break
         moments = em.rows.moments(em.responsibilities, 1.0 - significant, em.gaussians)
         em = training.em(em.settings.model, moments, kept=~significant).step()
-    return em, tails
+    return em, p_values
 
 
 def needs_noise(noisy: EM, plain: EM, significant: Array) -> bool:

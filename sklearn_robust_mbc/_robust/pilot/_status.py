@@ -7,7 +7,7 @@ from scipy.special import logit
 
 from ..._engine import EM
 from ..._support import Array
-from ..verdicts import SIGNIFICANCE, bonferroni_level, discoveries, row_tails
+from ..verdicts import SIGNIFICANCE, bonferroni_level, discoveries, row_p_values
 
 _PLAUSIBLE_CHANCE = 0.1  # of being noise
 
@@ -23,18 +23,18 @@ class Status(IntEnum):
 
 def status_by_noise(em: EM, fitted: Array) -> Array:
     """Return each row's status under a fit with a noise component, made on the ``fitted`` rows."""
-    tails, log_density = row_tails(em, left_out=False), em.log_density
+    p_values, log_density = row_p_values(em, left_out=False), em.log_density
     weights = em.rows.weights.take(fitted)
-    cutoff = tails[fitted][discoveries(tails[fitted], weights)].max(initial=0.0)
-    extreme = tails < bonferroni_level(weights)
+    cutoff = p_values[fitted][discoveries(p_values[fitted], weights)].max(initial=0.0)
+    extreme = p_values < bonferroni_level(weights)
     could_be_noise = log_density < em.level - logit(_PLAUSIBLE_CHANCE)
     likely_noise = log_density < em.level
     # An outlier of a narrow cluster can be denser than ordinary rows of a wide one.
     dense = log_density > log_density[~extreme].min(initial=np.inf)
 
-    status = np.full(len(tails), Status.INLIER)
+    status = np.full(len(p_values), Status.INLIER)
     # A small table's box is dense enough to claim ordinary rows.
-    status[could_be_noise & (tails < SIGNIFICANCE)] = Status.PLAUSIBLE
-    status[likely_noise & (tails <= cutoff)] = Status.SURE
+    status[could_be_noise & (p_values < SIGNIFICANCE)] = Status.PLAUSIBLE
+    status[likely_noise & (p_values <= cutoff)] = Status.SURE
     status[extreme & dense] = Status.FORCED
     return status

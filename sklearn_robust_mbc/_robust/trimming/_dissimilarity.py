@@ -1,4 +1,4 @@
-"""How far each cluster's Mahalanobis distances are from their Beta law."""
+"""How far each cluster's Mahalanobis distances are from their Beta distribution."""
 
 from functools import lru_cache
 
@@ -10,24 +10,24 @@ from ..._support import TINY_COUNT, Array
 
 # The steps of a small sample's CDF are tall, and need the finer grid.
 _N_BINS, _N_FINE_BINS, _FEW_ROWS = 512, 4096, 400
-# The law is tabulated at degrees of freedom this far apart in logs, and interpolated.
+# The distribution is tabulated at degrees of freedom this far apart in logs, and interpolated.
 _KNOT_SPACING = 0.1
 _NO_SPREAD = 0.05
 
 
 def _grid_end(n_features: Array) -> Array:
-    """Return a squared distance beyond which the law has next to no mass."""
+    """Return a squared distance beyond which the distribution has next to no mass."""
     return 2.0 * n_features + 26
 
 
 @lru_cache(maxsize=2)
 def _grid(n_bins: int) -> Array:
-    """Return midpoints that are even in distance: finest where the law has its mass."""
+    """Return midpoints that are even in distance: finest where the distribution has its mass."""
     return (np.arange(n_bins) + 0.5) / n_bins
 
 
 @lru_cache(maxsize=2048)
-def _law_at_knot(n_features: int, knot: int, n_bins: int) -> Array:
+def _distribution_at_knot(n_features: int, knot: int, n_bins: int) -> Array:
     """Return the CDF of the squared distance on the grid, at a knot."""
     dof = np.exp(_KNOT_SPACING * knot)
     grid = _grid(n_bins) ** 2 * _grid_end(np.array(n_features))
@@ -52,9 +52,9 @@ def beta_dissimilarity(em: EM) -> float:
 def beta_areas(
     em: EM, components: Array, weights: Array, distances: Array, dimensions: Array, sizes: Array
 ) -> Array:
-    """Return each cluster's area between the CDFs of its squared distances and of their law.
+    """Return each cluster's area between the observed and expected CDFs of its squared distances.
 
-    The law is that of a Gaussian fitted to ``sizes`` rows in ``dimensions``.
+    The distribution is that of a Gaussian fitted to ``sizes`` rows in ``dimensions``.
     """
     n_bins = _N_FINE_BINS if em.rows.n_rows < _FEW_ROWS else _N_BINS
     ends = _grid_end(np.maximum(dimensions, 1))
@@ -100,8 +100,12 @@ def _beta_cdfs(sizes: Array, dimensions: Array, n_bins: int) -> Array:
     position = np.log(np.maximum(sizes - dimensions - 1, 1e-3)) / _KNOT_SPACING
     knots = np.floor(position)
     pairs = zip(np.maximum(dimensions, 1).tolist(), knots.astype(int).tolist(), strict=True)
-    laws = np.array([_law_at_knot(p, knot + end, n_bins) for p, knot in pairs for end in (0, 1)])
-    return laws[::2] + (position - knots)[:, None] * (laws[1::2] - laws[::2])
+    distributions = np.array(
+        [_distribution_at_knot(p, knot + end, n_bins) for p, knot in pairs for end in (0, 1)]
+    )
+    return distributions[::2] + (position - knots)[:, None] * (
+        distributions[1::2] - distributions[::2]
+    )
 
 
 def _dimensions(em: EM) -> Array:

@@ -1,10 +1,16 @@
-"""Judging a row: the law of its distance, tests, the boundary for new rows, and scores."""
+"""Judging a row: the distribution of its distance, tests, the boundary for new rows, and scores."""
 
 from ._blame import suspect_cells, wrong_log_density
 from ._boundary import Boundary, offset_for_ratios
 from ._cell_limits import beyond_limits, cell_limits
 from ._conflicts import LevelConflicts, conflicting_rows
-from ._distance_law import NEW_ROW_TAIL, DistanceLaw, is_measured, row_tails, trimming_factor
+from ._distances import (
+    NEW_ROW_P_VALUE,
+    DistanceDistribution,
+    is_measured,
+    row_p_values,
+    trimming_factor,
+)
 from ._outlier_density import OutlierDensity
 from ._ranking import fit_ranking, ranked
 from ._report import CONTRADICTS, EXTREME, CellLines, is_within, likely_ranges, reasons

@@ -8,7 +8,7 @@ from ..._engine import EM, ROUNDING, Gaussians, WorkingRows
 from ..._support import TINY, Array
 from ._cell_limits import beyond_limits, cell_limits
 from ._conflicts import LevelConflicts
-from ._distance_law import NEW_ROW_TAIL, DistanceLaw
+from ._distances import NEW_ROW_P_VALUE, DistanceDistribution
 
 # No cluster reaches further than this many standard deviations, unless its rows do.
 _MAX_REACH = 7.0
@@ -28,7 +28,7 @@ class Boundary(NamedTuple):
     def fit(
         cls,
         em: EM,
-        law: DistanceLaw,
+        distribution: DistanceDistribution,
         outliers: Array,
         statistic: Array,
         preferred: float,
@@ -53,7 +53,7 @@ class Boundary(NamedTuple):
 
         # These outliers pass any threshold that keeps the inliers, so only the reach can stop them.
         missed = outliers & (scores >= scores[~outliers].min())
-        reach = _cluster_reach(law, em.labels(), em.own_distances(), ~outliers, missed)
+        reach = _cluster_reach(distribution, em.labels(), em.own_distances(), ~outliers, missed)
         unreached, _ = _out_of_reach(reach, em.rows, em.gaussians, em.log_density, outliers)
         scores[unreached] = -np.inf
         offset = _choose_offset(scores, outliers, em.rows.mass, preferred)
@@ -88,11 +88,11 @@ class Boundary(NamedTuple):
     def p_values(self, rows: WorkingRows, gaussians: Gaussians, by_distance: Array) -> Array:
         """Return the rows' p-values: those ``by_distance``, or less for a wild cell or level."""
         p_values = np.minimum(
-            by_distance, np.where(beyond_limits(rows, self.limits), NEW_ROW_TAIL, 1)
+            by_distance, np.where(beyond_limits(rows, self.limits), NEW_ROW_P_VALUE, 1)
         )
         if self.conflicts is None:
             return p_values
-        return np.minimum(p_values, LevelConflicts(*self.conflicts).tails(rows, gaussians))
+        return np.minimum(p_values, LevelConflicts(*self.conflicts).p_values(rows, gaussians))
 
 
 def _out_of_reach(
@@ -110,16 +110,20 @@ def offset_for_ratios(em: EM, limits: Array) -> float:
 
     It is -1, or lower where small clusters leave new rows further out than old ones.
     """
-    room = DistanceLaw.of(em).limits(4 * NEW_ROW_TAIL) / limits
+    room = DistanceDistribution.of(em).limits(4 * NEW_ROW_P_VALUE) / limits
     return -max(1.0, float(np.median(room)))
 
 
 def _cluster_reach(
-    law: DistanceLaw, labels: Array, distances: Array, inliers: Array, missed: Array
+    distribution: DistanceDistribution,
+    labels: Array,
+    distances: Array,
+    inliers: Array,
+    missed: Array,
 ) -> Array:
     """Return the squared distance past which each cluster cannot claim a row."""
     # A cluster reaches nearly all new rows, and all its own inliers.
-    least = law.limits(4 * NEW_ROW_TAIL)
+    least = distribution.limits(4 * NEW_ROW_P_VALUE)
     outer = inliers & (distances > least.min() - 1)
     np.maximum.at(least, labels[outer], distances[outer] * (1 + _MARGIN))
     reach = np.maximum(least, _MAX_REACH**2)

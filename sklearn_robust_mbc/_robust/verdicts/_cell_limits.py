@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from ..._engine import EM, FARTHEST_CELL, WorkingRows
 from ..._support import HUGE, TINY, Array, blocks
-from ._distance_law import NEW_ROW_TAIL
+from ._distances import NEW_ROW_P_VALUE
 
 
 def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
@@ -28,7 +28,7 @@ def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
         mass *= Z
         variances = np.einsum("jn,jn->j", mass, Z) / totals - (mass.sum(axis=1) / totals) ** 2
         # Few rows say little of a spread.
-        by_chance = -stdtrit(np.maximum(counts - 1, 0.5), NEW_ROW_TAIL / (2 * rows.n_features))
+        by_chance = -stdtrit(np.maximum(counts - 1, 0.5), NEW_ROW_P_VALUE / (2 * rows.n_features))
         deviations = np.sqrt(np.maximum(variances, em.settings.floor[axes]))
         reach = np.maximum(by_chance, FARTHEST_CELL) * np.maximum(deviations, steps[axes] / 2)
         limits[:, axes] = means[:, axes].min(axis=0) - reach, means[:, axes].max(axis=0) + reach

@@ -58,7 +58,7 @@ class LevelConflicts(NamedTuple):
         sizes = np.diff(starts, append=others.shape[1])
         return np.log(others / self.expected) * self.varies.repeat(sizes)
 
-    def tails(self, rows: WorkingRows, gaussians: Gaussians) -> Array:
+    def p_values(self, rows: WorkingRows, gaussians: Gaussians) -> Array:
         """Return the chance of as bad a conflict for the rows past the limit, and else 1."""
         worst = self.worst(rows, gaussians)
         return np.where(worst > self.limit, (self.varies.sum() + 1) * np.exp(-np.abs(worst)), 1.0)

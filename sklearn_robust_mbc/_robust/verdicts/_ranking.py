@@ -53,7 +53,9 @@ def fit_ranking(training: TrainingSet, X: Array, em: EM, inliers: Array, margins
     bulk = sample.em(model, start, background=Trim(_TRIMMED_SHARE)).converge(rough=True)
 
     weights = weights.take(ranked_rows)
-    tails = np.geomspace(1, 0.5 / (weights.mass.sum() + 1), _N_KNOTS)  # finest among the worst rows
+    shares = np.geomspace(
+        1, 0.5 / (weights.mass.sum() + 1), _N_KNOTS
+    )  # finest among the worst rows
     density = Density(sample.coordinates, bulk.gaussians)
     distances = _remoteness(bulk.rows, density)
     precedence = _PRECEDENCE if len(columns) or training.coordinates.factors else 1.0
@@ -61,8 +63,8 @@ def fit_ranking(training: TrainingSet, X: Array, em: EM, inliers: Array, margins
         "bulk": bulk.gaussians[:3],
         "columns": columns,
         "density": density.to_builtins() if len(columns) else {},
-        "distances": weights.quantiles(distances[ranked_rows], 1 - tails),
-        "margins": weights.quantiles(margins[rows][ranked_rows], tails * precedence),
+        "distances": weights.quantiles(distances[ranked_rows], 1 - shares),
+        "margins": weights.quantiles(margins[rows][ranked_rows], shares * precedence),
     }
 
 

@@ -7,7 +7,7 @@ from scipy.special import ndtri, stdtrit
 
 from ..._engine import FARTHEST_CELL, HANDFUL, ColumnModel, Density, Totals
 from ..._support import Array, Codec, names_of_columns, names_of_rows, table_like
-from ._distance_law import DistanceLaw
+from ._distances import DistanceDistribution
 
 _COVERAGE = 0.95  # of a report's range, as its docstring promises
 # A value contradicts its row if it is this many times as far off given the row as it is without.
@@ -28,12 +28,16 @@ class CellLines(NamedTuple):
     p_value: Array
     reason: Array
 
-    def blame_farthest(self, i: int, row: Array, gaussian: Density, law: DistanceLaw) -> None:
+    def blame_farthest(
+        self, i: int, row: Array, gaussian: Density, distribution: DistanceDistribution
+    ) -> None:
         """Make line ``i`` that of the cell which lies farthest out in the row's own Gaussian."""
         nothing, model = np.full((1, len(row)), np.nan), ColumnModel(gaussian)
         j = model.varying[np.abs(np.nan_to_num(model.standardized(row[None]))).argmax()]
         expected, cell = model.explain(nothing).expected[:, j], np.arange(len(row))[None] == j
-        (self.low[i],), (self.high[i],) = likely_ranges(gaussian, law, nothing, cell, expected)
+        (self.low[i],), (self.high[i],) = likely_ranges(
+            gaussian, distribution, nothing, cell, expected
+        )
         self.column[i], self.value[i], self.expected[i], self.reason[i] = (
             j,
             row[j],
@@ -73,14 +77,22 @@ class CellLines(NamedTuple):
 
 
 def likely_ranges(
-    density: Density, law: DistanceLaw, known: Array, cells: Array, expected: Array
+    density: Density,
+    distribution: DistanceDistribution,
+    known: Array,
+    cells: Array,
+    expected: Array,
 ) -> Array:
     """Return the range, shape (2, m), of each of a mask of cells, given the ``known`` ones.
 
-    It takes in the ``expected`` value, and allows for the error of the estimates as ``law`` does.
+    It takes in the ``expected`` value, and allows for estimation error as ``distribution`` does.
     """
     level = (1 + _COVERAGE) / 2
-    widening = (1 + law.dimension / law.dof) * stdtrit(law.dof, level) / ndtri(level)
+    widening = (
+        (1 + distribution.dimension / distribution.dof)
+        * stdtrit(distribution.dof, level)
+        / ndtri(level)
+    )
     low, high = ColumnModel(density).ranges(known, cells, _COVERAGE, widening)
     return np.array([np.minimum(low[cells], expected), np.maximum(high[cells], expected)])
 

@@ -12,14 +12,14 @@ LEAST_TESTS = 25
 
 
 def bonferroni_level(weights: RowWeights) -> float:
-    """Return the tail probability at which a row is significant over all rows together."""
+    """Return the p-value at which a row is significant over all rows together."""
     return SIGNIFICANCE / max(weights.ties.sum(), LEAST_TESTS)
 
 
-def discoveries(tails: Array, weights: RowWeights, most: float = np.inf) -> Array:
+def discoveries(p_values: Array, weights: RowWeights, most: float = np.inf) -> Array:
     """Return the mask of rows, of a mass up to ``most``, that pass the false discovery rate."""
-    (rows,) = np.nonzero(tails < SIGNIFICANCE)
-    rows = rows[tails[rows].argsort(kind="stable")]
+    (rows,) = np.nonzero(p_values < SIGNIFICANCE)
+    rows = rows[p_values[rows].argsort(kind="stable")]
     levels = bonferroni_level(weights) * weights.ties[rows].cumsum()  # Benjamini and Hochberg
-    cutoff = tails[rows][tails[rows] <= levels].max(initial=-1.0)
-    return as_mask(weights.first_within(rows[tails[rows] <= cutoff], most), len(tails))
+    cutoff = p_values[rows][p_values[rows] <= levels].max(initial=-1.0)
+    return as_mask(weights.first_within(rows[p_values[rows] <= cutoff], most), len(p_values))

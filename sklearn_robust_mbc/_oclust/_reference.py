@@ -8,14 +8,14 @@ from scipy.special import betainc
 from .._engine import EM, LOG_2PI
 from .._support import TINY, Array
 
-# Kuiper's statistic, once scaled, has the same law at all larger sizes.
+# Kuiper's statistic, once scaled, has the same distribution at all larger sizes.
 MAX_KUIPER_ROWS = 1000
 _MAX_EXACT_CDF = 2000
 _SAMPLES_AT_ONCE = 500
 
 
-class ReferenceLaw(NamedTuple):
-    """A mixture of shifted and stretched Beta laws, one per cluster."""
+class ReferenceDistribution(NamedTuple):
+    """A mixture of shifted and stretched Beta distributions, one per cluster."""
 
     weights: Array
     shifts: Array  # c_g
@@ -24,8 +24,8 @@ class ReferenceLaw(NamedTuple):
     n_features: int
 
     @classmethod
-    def of(cls, em: EM) -> "ReferenceLaw":
-        """Return the law for the kept rows; clusters too small to have one are skipped."""
+    def of(cls, em: EM) -> "ReferenceDistribution":
+        """Return the distribution for the kept rows; clusters too small to have one are skipped."""
         p, counts = em.rows.n_features, em.counts
         hard = np.bincount(em.labels(), em.inlier_mass, len(counts))
         sizes = hard.copy()
@@ -43,15 +43,20 @@ class ReferenceLaw(NamedTuple):
         return self.weights @ each / max(self.weights.sum(), TINY)
 
 
-def kl_divergence(differences: Array, mass: Array, law: ReferenceLaw) -> tuple[float, float]:
+def kl_divergence(
+    differences: Array, mass: Array, distribution: ReferenceDistribution
+) -> tuple[float, float]:
     """Return the divergence over unit bins, and the value that chance alone gives it."""
-    support = law.shifts.min(initial=0.0) - 2, (law.shifts + law.widths).max(initial=0.0) + 2
+    support = (
+        distribution.shifts.min(initial=0.0) - 2,
+        (distribution.shifts + distribution.widths).max(initial=0.0) + 2,
+    )
     edges = np.ceil(np.clip(differences, *support)).astype(np.intp)
     lowest = edges.min()
     counts = np.bincount(edges - lowest, mass)
     (bins,) = np.nonzero(counts)
     ends = np.array([min(0, lowest - 1), max(100, edges.max())])
-    cdf = law.cdf(np.concatenate([bins + lowest - 1, bins + lowest, ends]))
+    cdf = distribution.cdf(np.concatenate([bins + lowest - 1, bins + lowest, ends]))
     chances = cdf[len(bins) : -2] - cdf[: len(bins)]
     observed, chances = counts[bins][chances > 0], chances[chances > 0]
     if not len(chances):
@@ -63,16 +68,16 @@ def kl_divergence(differences: Array, mass: Array, law: ReferenceLaw) -> tuple[f
 def kuiper_p_value(
     differences: Array,
     mass: Array,
-    law: ReferenceLaw,
+    distribution: ReferenceDistribution,
     n_simulations: int,
     rng: np.random.RandomState,
 ) -> float:
-    """Return the Monte Carlo p-value of Kuiper's test of the differences against the law."""
+    """Return the Monte Carlo p-value of Kuiper's test of the differences."""
     order = differences.argsort()
     ordered, mass = differences[order], mass[order]
     knots = np.unique(np.r_[ordered[:: len(ordered) // _MAX_EXACT_CDF + 1], ordered[-1]])
-    observed = _kuiper_statistic(np.interp(ordered, knots, law.cdf(knots)), mass)
-    # Under any continuous law the statistic is that of a uniform sample.
+    observed = _kuiper_statistic(np.interp(ordered, knots, distribution.cdf(knots)), mass)
+    # Under any continuous distribution the statistic is that of a uniform sample.
     size, exceeding = int(np.clip(round(mass.sum()), 1, MAX_KUIPER_ROWS)), 0
     for done in range(0, n_simulations, _SAMPLES_AT_ONCE):
         samples = rng.random_sample((min(_SAMPLES_AT_ONCE, n_simulations - done), size))

@@ -1,4 +1,4 @@
-"""The law of a new row's squared distance to an estimated Gaussian.
+"""The distribution of a new row's squared distance to an estimated Gaussian.
 
 Every test of a row against a cluster uses it. A training row is made a new one first, by
 taking it out of its cluster's estimates.
@@ -14,13 +14,13 @@ from ..._support import Array, blocks
 from ._significance import SIGNIFICANCE
 
 # The share of new inliers that a threshold free of other constraints flags.
-NEW_ROW_TAIL = 5e-4
+NEW_ROW_P_VALUE = 5e-4
 _MAX_CALIBRATION_ROWS = 5000
 # In one dimension, this many times the median squared distance is passed once in a thousand.
 _FARTHEST_RATIO = 24.0
 
 
-class DistanceLaw(NamedTuple):
+class DistanceDistribution(NamedTuple):
     """In each component, the squared distance is ``scale`` times F(``dimension``, ``dof``)."""
 
     scale: Array
@@ -29,10 +29,10 @@ class DistanceLaw(NamedTuple):
     is_student: bool = False  # whether the cells of a row share one random scale
 
     @classmethod
-    def of(cls, em: EM, less: float = 0.0) -> "DistanceLaw":
-        """Return the law under a fit, or under one with ``less`` rows fewer."""
+    def of(cls, em: EM, less: float = 0.0) -> "DistanceDistribution":
+        """Return the distribution under a fit, or under one with ``less`` rows fewer."""
         if is_measured(em):
-            return _measured_law(em)
+            return _measured_distribution(em)
         p = em.rows.n_features
         counts = np.maximum(em.counts - less, 1.0)
         support = np.maximum(em.support - less, counts)
@@ -43,12 +43,12 @@ class DistanceLaw(NamedTuple):
             return cls(scale, p, 1 / (1 / dof + 1 / em.gaussians.tails.dofs), is_student=True)
         return cls(scale, p, dof)
 
-    def limits(self, tail: float | Array) -> Array:
-        """Return the squared distances that a share ``tail`` of new rows exceeds."""
+    def limits(self, p_value: float | Array) -> Array:
+        """Return the squared distances that a share ``p_value`` of new rows exceeds."""
         # Through the lower tail of the inverse, so that a tiny share keeps its digits.
-        return self.scale / fdtri(self.dof, self.dimension, tail)
+        return self.scale / fdtri(self.dof, self.dimension, p_value)
 
-    def tails(self, distances: Array, shares: Array | float = 1.0) -> Array:
+    def p_values(self, distances: Array, shares: Array | float = 1.0) -> Array:
         """Return the chance of lying as far out, in the component that suits each row best.
 
         ``distances`` are squared, with shape (k, n), and are over these ``shares`` of the cells.
@@ -59,7 +59,7 @@ class DistanceLaw(NamedTuple):
 
 
 def is_measured(em: EM) -> bool:
-    """Say whether the law must be measured, since the rows are too few to hold a full model to."""
+    """Say whether the distribution must be measured, as the rows are too few for a full model."""
     return em.rows.diagonal or em.settings.is_wide(em.rows.mass.sum())
 
 
@@ -68,34 +68,37 @@ def trimming_factor(trimmed: float, dimension: float) -> float:
     return chdtr(dimension + 2, chdtri(dimension, trimmed)) / (1 - trimmed)
 
 
-def row_tails(em: EM, trimmed: float = 0.0, left_out: bool = True) -> Array:
-    """Return each training row's tail probability; one surely over 5% may be given as 1.
+def row_p_values(em: EM, trimmed: float = 0.0, left_out: bool = True) -> Array:
+    """Return each training row's p-value; one surely over 5% may be given as 1.
 
     ``trimmed`` is the share of rows that the fit lacks for being far out. Were they only the
     clusters' own tails, the covariances would be too small by a known factor. Without
     ``left_out``, a row has the benefit of its own pull on the fit.
     """
-    law, n = DistanceLaw.of(em), em.rows.n_rows
-    rows, tails = np.arange(n), np.ones(n)
+    distribution, n = DistanceDistribution.of(em), em.rows.n_rows
+    rows, p_values = np.arange(n), np.ones(n)
     if n > _MAX_CALIBRATION_ROWS:  # a row hardly moves a fit on so many
-        ceiling = em.gaussians.highest_log_density(0.9 * law.limits(SIGNIFICANCE))
+        ceiling = em.gaussians.highest_log_density(0.9 * distribution.limits(SIGNIFICANCE))
         (rows,) = np.nonzero(em.log_density < ceiling)
-    shrinkage = trimming_factor(trimmed, law.dimension)
+    shrinkage = trimming_factor(trimmed, distribution.dimension)
     in_fit = ~em.left_out & left_out
-    law_without_one = law if is_measured(em) else DistanceLaw.of(em, less=1.0)
+    without_one = distribution if is_measured(em) else DistanceDistribution.of(em, less=1.0)
     for block in (rows[some] for some in blocks(len(rows), len(em.counts))):
         if left_out:
             distances = left_out_distances(em, block)
         else:
             distances = em.rows.take(block).distances(em.gaussians)
         distances *= shrinkage
-        for own_law, among in ((law, ~in_fit[block]), (law_without_one, in_fit[block])):
-            tails[block[among]] = own_law.tails(distances[:, among])
-    return tails
+        for own, among in (
+            (distribution, ~in_fit[block]),
+            (without_one, in_fit[block]),
+        ):
+            p_values[block[among]] = own.p_values(distances[:, among])
+    return p_values
 
 
-def _measured_law(em: EM) -> DistanceLaw:
-    """Return the law that the rows' own left-out distances follow.
+def _measured_distribution(em: EM) -> DistanceDistribution:
+    """Return the distribution that the rows' own left-out distances follow.
 
     A diagonal model ignores correlations, which make distances vary as if in fewer dimensions.
     """
@@ -104,7 +107,7 @@ def _measured_law(em: EM) -> DistanceLaw:
     rows, (mass, *_) = thinned(em.rows.Z, em.rows.weights, _MAX_CALIBRATION_ROWS, inliers)
     labels = em.responsibilities[:, rows].argmax(axis=0)
     distances = left_out_distances(em, rows)[labels, np.arange(len(rows))]
-    # Rows too far for even the heaviest law, that of one dimension, must not set the law.
+    # Rows too far for even the heaviest tail, that of one dimension, must not set the scale.
     medians = [np.median(distances[labels == g]) if g in labels else 0.0 for g in range(k)]
     mass = np.where(distances <= _FARTHEST_RATIO * np.maximum(medians, p)[labels], mass, 0.0)
     n, sizes = mass.sum(), np.bincount(labels, mass, k)
@@ -116,4 +119,4 @@ def _measured_law(em: EM) -> DistanceLaw:
     dimension = max(2 / (2 / p + excess), 1.0)  # Satterthwaite
     # Factors' covariances leave room for new rows, which the training rows do not fill.
     means = np.maximum(means, p * em.settings.has_factors)
-    return DistanceLaw(means, dimension, np.maximum(sizes * np.sqrt(dimension), 3.0))
+    return DistanceDistribution(means, dimension, np.maximum(sizes * np.sqrt(dimension), 3.0))
