@@ -33,8 +33,8 @@ def join_gaussians(em: EM, inliers: Array, most: int | None = None) -> Array:
 
 
 def _join_by_links(em: EM, inliers: Array, most: int | None) -> Array:
-    k, sizes = len(em.counts), em.counts
-    leaders = np.arange(k)  # the largest Gaussian of each one's cluster
+    k = len(em.counts)
+    leaders = np.arange(k)  # the Gaussian at the highest peak of each one's cluster
     if k <= (most or 1):
         return leaders
     separations = pair_separations(em.gaussians)
@@ -54,8 +54,8 @@ def _join_by_links(em: EM, inliers: Array, most: int | None) -> Array:
             break
         else:
             pair = _best_remaining(em, leaders, links.pairs[is_open], ratios[is_open], separations)
-        smaller, larger = sorted(leaders[pair], key=lambda leader: sizes[leader])
-        leaders[leaders == smaller] = larger
+        lower, higher = sorted(leaders[pair], key=lambda leader: peaks[leader])
+        leaders[leaders == lower] = higher
     return np.unique(leaders, return_inverse=True)[1]
 
 
