@@ -62,6 +62,13 @@ def test_a_tight_group_is_found(situation):
 
 
 @pytest.mark.slow
+def test_the_published_call_finds_a_group_of_the_least_size():
+    model = ClusterMahalanobisOutlier.published(4, disconnected_ratio=0.25, scatter="classical")
+    sets = (mahalanobis_situation(8, seed) for seed in range(25))
+    assert np.mean([model.fit(X).outlier_mask_[y < 0].all() for X, y in sets]) > 0.9  # paper: 0.99
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("situation", "scatter"), [(1, "classical"), (3, "mcd")])
 def test_alpha_is_the_chance_of_any_false_alarm(situation, scatter):
     sets = (mahalanobis_situation(situation, seed)[0] for seed in range(200))

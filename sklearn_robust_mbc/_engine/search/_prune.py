@@ -32,11 +32,19 @@ def pruned(em: EM, too_small: Array, fewest: int) -> list[Moments]:
     ]
 
 
-def cores(em: EM) -> Moments:
+def cores(em: EM, least_size: int) -> Moments:
     """Return a start from each component's inner rows, which sheds those that have stretched it."""
-    distances = em.own_distances()
-    is_inner = distances <= max(em.rows.n_features, distances[~em.left_out].min(initial=np.inf))
-    inner = em.rows.partition_moments(np.where(is_inner, em.labels(), -1), em.completed())
+    Z, labels = em.completed(), em.labels()
+    is_inner = em.own_distances() <= em.rows.n_features
+    # A core that is too small to be believed would stay so. Among so few rows, strays hide in the
+    # covariance, so the median says which are inner.
+    for g in np.unique(labels[~em.left_out]):
+        (members,) = np.nonzero((labels == g) & ~em.left_out)
+        offsets = Z[:, members] - np.median(Z[:, members], axis=1, keepdims=True)
+        n_lacking = max(least_size - is_inner[members].sum(), 0)
+        order = np.lexsort(((offsets**2).sum(axis=0), is_inner[members]))
+        is_inner[members[order[:n_lacking]]] = True
+    inner = em.rows.partition_moments(np.where(is_inner, labels, -1), Z)
     return inner.scaled(em.counts.sum() / inner.counts.sum())
 
 

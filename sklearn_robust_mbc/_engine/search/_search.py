@@ -168,7 +168,8 @@ class BICSearch:
             top = self._ascend(self._run_best(), local)
             before = self._best()
             self._descend(top)
-            self._fit(self._best().model, [cores(self._run_best())])
+            model = self._best().model
+            self._fit(model, [cores(self._run_best(), self._least_size(model))])
             self._try_other_models()
             if self._best().rank >= (before.degenerate, before.bic - n_trips * top.price):
                 return
