@@ -36,7 +36,8 @@ def with_factors(
     # Ward's method may not see groups that differ in one column.
     _, side = best_cut(Z[:, rows], coordinates.grid**2, int(RARE * len(rows)) + 1)
     em = _best_rough_fit(scores, sizes[::-1], sample, side.astype(np.intp))
-    factors = factors._replace(n_factors=em.rows.n_features, rough=_rough_mixture(scores, em))
+    rough = _rough_mixture(scores, factors.variances, em)
+    factors = factors._replace(n_factors=em.rows.n_features, rough=rough)
     factors = _with_axes(factors, Z, missing, weights.observations())
 
     slopes = factors.log_slopes(Z[:, rows], missing[:, rows], coordinates.scale)
@@ -140,9 +141,12 @@ def _best_rough_fit(scores: Array, sizes: Array, weights: RowWeights, start: Arr
     return max(fits, key=itemgetter(0))[1]
 
 
-def _rough_mixture(scores: Array, em: EM) -> tuple[Array, Array, Array]:
+def _rough_mixture(scores: Array, variances: Array, em: EM) -> tuple[Array, Array, Array]:
     """Return the weights, means and pooled covariance of a fit's groups, on all the scores."""
-    shares = em.memberships + TINY
+    # The fit has not seen the later scores, so a wild one there is held back.
+    reach = FARTHEST_CELL * np.sqrt(variances[:, None])
+    reach[: em.rows.n_features] = np.inf
+    scores, shares = scores.clip(-reach, reach), em.memberships + TINY
     counts = shares.sum(axis=1)
     means = shares @ scores.T / counts[:, None]
     offsets = (scores - means[em.labels()].T) * np.sqrt(em.inlier_mass / counts.sum())

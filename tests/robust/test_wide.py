@@ -11,7 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import adjusted_rand_score
 
 from sklearn_robust_mbc import TCLUST, CellCleaner, OutlierMBC
+from sklearn_robust_mbc._engine import RowWeights
+from sklearn_robust_mbc._engine._conditionals import _invertible
 from sklearn_robust_mbc._engine._conditioning import Full, LowRank
+from sklearn_robust_mbc._engine._wide import _best_rough_fit, _rough_mixture
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
 from ..helpers import (
@@ -138,6 +141,37 @@ def test_the_cleaner_finds_wrong_cells():
     assert found > 0.85
     assert false_alarms <= 2
     assert error < 1  # the noise alone gives 0.8
+
+
+def test_a_wild_later_score_does_not_stretch_the_model_of_missing_cells():
+    scores = default_rng(0).normal(size=(3, 200))
+    scores[2, 0] = 1e6
+    em = _best_rough_fit(scores, np.array([2]), RowWeights.ones(200), np.zeros(200, dtype=int))
+    _, _, covariance = _rough_mixture(scores, np.ones(3), em)
+    assert_allclose(covariance, np.eye(3), atol=0.8)
+
+
+def test_a_singular_covariance_is_widened_and_no_other():
+    healthy, singular = np.array([[2.0, 1], [1, 2]]), np.full((2, 2), 100.0)
+    widened = _invertible(np.array([healthy, singular]))
+    assert_array_equal(widened[0], healthy)
+    root = np.linalg.cholesky(widened[1])
+    assert_allclose(root @ root.T, singular, rtol=1e-12)
+
+
+def test_a_broken_total_does_not_make_outliers_of_incomplete_rows():
+    def figures(r):
+        X = r.normal(size=(64, 4)) @ r.normal(size=(4, 12)) + 0.3 * r.normal(size=(64, 12))
+        X[:, 2] = X[:, 0] + X[:, 1]
+        X[:2, 2] += 5
+        X[-14:, :2] = np.nan
+        model = OutlierMBC(n_factors=3).fit(X)
+        p_values = model.explain(X).p_value
+        return (p_values[:2] < 0.01).mean(), model.outlier_mask_[-14:].mean()
+
+    found, incomplete_flagged = rate(figures)
+    assert found == 1
+    assert incomplete_flagged < 0.05
 
 
 @pytest.mark.parametrize("n_missing", [0, 4])
