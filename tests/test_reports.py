@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import kstest
 
 from sklearn_robust_mbc import CellCleaner, OutlierMBC
-from sklearn_robust_mbc._robust import cluster_laws, likely_ranges
+from sklearn_robust_mbc._robust import cluster_distributions, likely_ranges
 
 from .helpers import first_then_slowly, rate
 
@@ -139,7 +139,7 @@ def test_p_values_and_ranges_are_calibrated(n, n_fits):
     for r in map(default_rng, range(n_fits)):
         model, new = OutlierMBC().fit(weights(r, n)), weights(r, 8000 // n_fits)
         why, cells = model.explain(new), np.tile(np.eye(4, dtype=bool)[0], (len(new), 1))
-        low, high = likely_ranges(*cluster_laws(model), new, cells, why.expected[:, 0])
+        low, high = likely_ranges(*cluster_distributions(model), new, cells, why.expected[:, 0])
         p_values.append(why.p_value)
         covered.append((low < new[:, 0]) & (new[:, 0] < high))
     assert kstest(np.ravel(p_values), "uniform").statistic < 0.03

@@ -33,8 +33,9 @@ def join_gaussians(em: EM, inliers: Array, most: int | None = None) -> Array:
 
 
 def _join_by_links(em: EM, inliers: Array, most: int | None) -> Array:
-    k = len(em.counts)
-    leaders = np.arange(k)  # the Gaussian at the highest peak of each one's cluster
+    k, sizes = len(em.counts), em.counts
+    # A cluster's largest Gaussian gives its peak. The highest would cut a curve at each thin piece.
+    leaders = np.arange(k)
     if k <= (most or 1):
         return leaders
     separations = pair_separations(em.gaussians)
@@ -54,8 +55,8 @@ def _join_by_links(em: EM, inliers: Array, most: int | None) -> Array:
             break
         else:
             pair = _best_remaining(em, leaders, links.pairs[is_open], ratios[is_open], separations)
-        lower, higher = sorted(leaders[pair], key=lambda leader: peaks[leader])
-        leaders[leaders == lower] = higher
+        smaller, larger = sorted(leaders[pair], key=lambda leader: sizes[leader])
+        leaders[leaders == smaller] = larger
     return np.unique(leaders, return_inverse=True)[1]
 
 
