@@ -107,6 +107,7 @@ def test_errors_in_most_rows():
     assert f1_score(moved.ravel(), pipeline[0].cell_mask_.ravel()) > 0.97
 
 
+@pytest.mark.slow
 def test_ranges_cover_the_true_values():
     true, _ = correlated(3000)
     X, moved = scattered(true, 0.03)

@@ -46,6 +46,7 @@ def test_one_tied_gaussian_a_class_is_linear_discriminant_analysis():
 
 
 @pytest.mark.parametrize("load", [load_iris, load_wine])
+@pytest.mark.slow
 def test_five_labels_a_class(load):
     X, y = load(return_X_y=True)
 

@@ -43,6 +43,7 @@ def test_separated_groups_are_firm(estimator, table):
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("estimator", [OutlierMBC(5), KMeans(5)])
+@pytest.mark.slow
 def test_clusters_forced_on_one_gaussian_are_not(estimator):
     def score(r):
         return stability(estimator, r.normal(size=(400, 3)), 6, 0).cluster_scores.mean()

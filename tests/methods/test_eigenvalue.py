@@ -39,6 +39,7 @@ def test_eigenvalues_equal_leave_one_out_refits(model):
     )
 
 
+@pytest.mark.slow
 def test_the_structure_is_chosen_again_for_each_row():
     models = ["EII", "EEI", "VEI", "VVI", "EEE", "VVV"]
     expected, winners = zip(*(brute_force(row, models) for row in range(len(X))), strict=True)

@@ -233,6 +233,7 @@ def test_one_wild_response_in_a_tiny_table(n):
 
 
 @pytest.mark.parametrize("law", ["lognormal", "gamma"])
+@pytest.mark.slow
 def test_skewed_covariates_cost_little_beside_least_squares(law):
     errors = []
     for r in map(np.random.default_rng, range(9)):

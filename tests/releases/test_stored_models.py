@@ -62,7 +62,7 @@ def assert_same_answers(model, answers, case):
 
 
 @each(STORED)
-@pytest.mark.parametrize("stored_again", [False, True])
+@pytest.mark.parametrize("stored_again", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_same_answers(path, stored_again):
     model, answers = opened(path)
     model = pickle.loads(pickle.dumps(model)) if stored_again else model

@@ -88,6 +88,7 @@ def test_a_flat_cluster_is_held_to_the_law_of_its_own_dimension():
 
 
 @pytest.mark.parametrize(("radius", "count"), [(6.5, 6), (5.5, 11)])
+@pytest.mark.slow
 def test_outliers_denser_than_a_wide_cluster_are_found(radius, count):
     def found(r):
         clusters = np.r_[r.normal(size=(300, 2)), r.normal(1500, 200, (300, 2))]
@@ -135,6 +136,7 @@ def test_outliers_past_the_bound_do_not_hide_each_other():
     ],
     ids=["they do not mask each other", "one does not set the law", "a spherical variance"],
 )
+@pytest.mark.slow
 def test_far_rows_beside_few_others(shape, n_far, parameters):
     def found(r):
         X = np.r_[4 * r.normal(size=(n_far, shape[1])) + 2, r.normal(size=shape)]
@@ -157,6 +159,7 @@ def test_a_rotated_model_on_few_rows_passes_new_ones():
 
 @pytest.mark.parametrize("method", [OutlierMBC, ClusterMahalanobisOutlier])
 @bound_may_bind
+@pytest.mark.slow
 def test_ten_rows_do_not_spend_the_whole_error_rate(method):
     assert rate(lambda r: method().fit(r.normal(size=(10, 2))).n_outliers_ > 0, 40) <= 0.1
 
@@ -257,6 +260,7 @@ def test_a_given_count_keeps_the_breast_cancer_rows():
 
 
 @pytest.mark.parametrize("width", [0.3, 1, 1.5])
+@pytest.mark.slow
 def test_a_far_group_of_any_width_is_found_in_correlated_columns(width):
     def found(r):
         X = r.normal(size=(600, 6))

@@ -103,6 +103,7 @@ ONE_MASS = {
 
 @pytest.mark.parametrize("law", ONE_MASS)
 @first_then_slowly("p", [3, 2, 10])
+@pytest.mark.slow
 def test_one_mass_is_one_cluster(law, p):
     assert (
         rate(lambda r: OutlierMBC().fit(ONE_MASS[law](r, (800, p))).n_components_ == 1, 10) >= 0.9

@@ -314,6 +314,7 @@ def test_a_column_that_only_rows_of_no_weight_fill():
         OutlierMBC().fit(table, sample_weight=COPIES)
 
 
+@pytest.mark.slow
 def test_survey_weights_on_answers_alone_add_no_evidence():
     def counts(r):
         chances = np.where(np.arange(400) % 2, 0.9, 0.1)[:, None]

@@ -20,7 +20,6 @@ from sklearn_robust_mbc.mixture import ParsimoniousMixture
 from ..helpers import (
     assert_same_partition,
     bound_may_bind,
-    every_clusterer,
     every_clusterer_slowly,
     first_then_slowly,
     rate,
@@ -46,7 +45,7 @@ def test_accuracy_has_no_cliff(n):
     assert rate(found) > 0.95
 
 
-@every_clusterer
+@every_clusterer_slowly
 def test_more_columns_than_rows(method):
     def figures(r):
         X, y, new = topics(r)
@@ -129,6 +128,7 @@ def test_units_and_the_order_of_columns_change_no_label():
     assert_same_partition(OutlierMBC().fit_predict(X), OutlierMBC().fit_predict(other))
 
 
+@pytest.mark.slow
 def test_the_cleaner_finds_wrong_cells():
     def figures(r):
         X, _, _ = topics(r)
@@ -198,6 +198,7 @@ def test_score_is_a_density_in_the_users_units():
     assert_allclose(rows.std(axis=0) ** 2, model.covariances_[0].diagonal(), rtol=0.15)
 
 
+@pytest.mark.slow
 def test_no_matrix_of_columns_is_built():
     X, _, new = topics(default_rng(0), 40, 4000, k=2, n_new=5)
     tracemalloc.start()
