@@ -15,6 +15,7 @@ from sklearn.utils._param_validation import (
     validate_params,
 )
 from sklearn.utils._set_output import _get_output_config
+from sklearn.utils.validation import _get_feature_names
 
 try:
     from sklearn.callback import CallbackSupportMixin, with_callbacks
@@ -73,3 +74,8 @@ def takes_nan(estimator: Any) -> bool:
     if hasattr(estimator, "steps"):
         return all(takes_nan(step) for _, step in estimator.steps if hasattr(step, "fit"))
     return hasattr(estimator, "__sklearn_tags__") and get_tags(estimator).input_tags.allow_nan
+
+
+def sees_names(X: Any) -> bool:
+    """Say whether scikit-learn finds feature names in a table."""
+    return _get_feature_names(X) is not None

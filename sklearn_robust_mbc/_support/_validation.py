@@ -1,7 +1,7 @@
 """Checks on the user's table, with errors that name the cause and the cure."""
 
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import issparse
@@ -10,6 +10,7 @@ from sklearn.utils.validation import validate_data
 
 from ._categories import find_levels, level_numbers, named_columns, warn_if_numbers
 from ._columns import CATEGORIES, EMPTY, NUMBERS, OTHER, TEXT, Column, array_column, frame_column
+from ._compat import sees_names
 from ._dates import Clock
 from ._frames import as_frame, column_names, is_lazy
 from ._size_limits import check_lazy_size
@@ -21,6 +22,20 @@ _MAX_NAMED = 5
 
 class _UnreadableError(TypeError, ValueError):
     """scikit-learn expects the first of a cell with no float value, and its users the second."""
+
+
+class _Header(NamedTuple):
+    """A frame's names for an older scikit-learn, which needs a protocol that polars has dropped."""
+
+    names: list[str]
+    shape: tuple[int, int]
+
+    def __dataframe__(self) -> "_Header":
+        return self
+
+    def column_names(self) -> list[str]:
+        """Return the columns' names."""
+        return self.names
 
 
 def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
@@ -35,16 +50,17 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
     X = _dense_in_memory(X, name)
     frame = as_frame(X)
     X = _as_array(X) if frame is None else frame.to_native()
+    named = X if frame is None or sees_names(X) else _Header(frame.columns, frame.shape)
     # scikit-learn records the columns' names and number, or compares them with those of the fit.
     if _is_read_by_column(estimator, X, reset):
-        validate_data(estimator, X, reset=reset, skip_check_array=True)
+        validate_data(estimator, named, reset=reset, skip_check_array=True)
         names = list(range(X.shape[1])) if frame is None else frame.columns
         cells = (_learn_columns if reset else _read_columns)(estimator, X, names)
         is_plain = all(column.dtype.kind in "biuf" for column in cells)
         values = _as_floats(estimator, np.array(cells, None if is_plain else object).T, reset)
     else:
         values = _as_floats(estimator, X if frame is None else np.empty(frame.shape), reset)
-        validate_data(estimator, X, reset=reset, skip_check_array=True)
+        validate_data(estimator, named, reset=reset, skip_check_array=True)
         names = list(range(values.shape[1]))
         if reset:
             _set_columns(estimator, np.zeros(len(names), dtype=bool), [], {}, None)
