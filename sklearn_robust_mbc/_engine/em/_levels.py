@@ -20,6 +20,8 @@ _STRENGTHS = 3.0 ** np.arange(8)
 # What a column pays, in log-likelihood, for choosing among those.
 _PRICE_OF_STRENGTH = float(np.log(len(_STRENGTHS)))
 _NEGLIGIBLE_COUNT = 1e-4
+# With no more levels a column, dense indicators are the faster, and take about the same memory.
+_FEW_LEVELS = 4
 
 
 class LevelIndex(NamedTuple):
@@ -78,6 +80,8 @@ class Levels:
         cells = np.ones(self.n_cells.sum()), codes.T[present], np.r_[0, self.n_cells.cumsum()]
         self.indicators = csr_array(cells, (codes.shape[1], len(index.frequencies)))
         self._by_level = self.indicators.T
+        if len(index.frequencies) <= _FEW_LEVELS * len(codes):
+            self._by_level = self._by_level.toarray(order="C")
         self._known: tuple[Gaussians | None, Array, Array] = None, np.empty(0), np.empty(0)
 
     def take(self, rows: Array) -> "Levels":
@@ -86,11 +90,11 @@ class Levels:
 
     def counts(self, memberships: Array) -> Array:
         """Return each component's count of each level, shape (k, L)."""
-        return (self._by_level @ memberships.T).T
+        return memberships @ self._by_level.T
 
     def sums(self, values: Array) -> Array:
         """Return, for values of shape (k, L), the sum over each row's levels, shape (k, n)."""
-        return np.ascontiguousarray((self.indicators @ values.T).T)
+        return np.ascontiguousarray(values @ self._by_level)
 
     def in_column(self, column: int, values: Array) -> Array:
         """Return, for values of shape (k, L), that of each row's level in one column, or 0."""
@@ -108,11 +112,12 @@ class Levels:
             assert gaussians.log_ratios is not None
             sums = self.sums(gaussians.log_ratios)
             top = sums.max(axis=0)
-            ratios = np.exp(
-                np.maximum(sums - top, LOG_NEGLIGIBLE), dtype=np.float32 if in_single else None
-            )
-            agreement = top + np.log(gaussians.weights @ ratios)
-            self._known = gaussians, sums - agreement, agreement
+            sums -= top
+            ratios = np.maximum(sums, LOG_NEGLIGIBLE)
+            np.exp(ratios, out=ratios, dtype=np.float32 if in_single else None)
+            log_total = np.log(gaussians.weights @ ratios)
+            sums -= log_total
+            self._known = gaussians, sums, top + log_total
         return self._known[1:]
 
 
