@@ -78,7 +78,7 @@ def test_a_total_with_a_rare_part_is_left_alone(amounts):
         X = np.c_[X, X.sum(axis=1)]
         return np.array_equal(CellCleaner().fit_transform(X), X)
 
-    assert rate(is_unchanged) >= 0.8
+    assert rate(is_unchanged, 10) >= 0.9
 
 
 def test_a_total_that_was_rounded_apart_from_its_parts_is_no_error():

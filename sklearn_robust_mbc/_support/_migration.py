@@ -120,7 +120,7 @@ def _from_format_3(state: State, class_names: set[str]) -> None:
         distributions, density = np.array([dofs, scales]), _density_from_format_3(density)
         state["_judge_"] = density, level_limit, distributions, wrong_share, tuple(exceptions)
         none, no_slopes = np.empty(0), np.empty((0, state["n_features_in_"]))
-        state["_totals_"] = none.astype(int), no_slopes, none, none, none
+        state["_totals_"] = none.astype(int), no_slopes, none, none, none, no_slopes > 0
     if "is_categorical_" in state:
         state["_clocks_"], state["_column_names_"] = {}, None
         state["feature_types_"] = _feature_types(state)

@@ -16,6 +16,7 @@ class Totals(NamedTuple):
     intercepts: Array  # (e,)
     tolerances: Array  # (e,) the largest miss that storage or rounding explains
     spreads: Array  # (e,) of the misses, if the relation holds only nearly
+    rare_parts: Array  # (e, p) the mask of those that a fit has seen too seldom to judge
 
     @classmethod
     def of(cls, coordinates: Coordinates) -> "Totals":
@@ -33,9 +34,8 @@ class Totals(NamedTuple):
         slopes[:, coordinates.numeric[kept]] = loadings[:, : len(kept)]
         slopes[np.arange(len(columns)), columns] = -1.0
         is_plain = ~slopes[:, types.skewed].any(axis=1)
-        return cls(
-            *(field[is_plain] for field in (columns, slopes, intercepts, tolerances, spreads))
-        )
+        fields = columns, slopes, intercepts, tolerances, spreads, np.zeros(slopes.shape, bool)
+        return cls(*(field[is_plain] for field in fields))
 
     def with_rare_parts(self, X: Array, candidates: Array) -> "Totals":
         """Add the parts that are nearly always at one value, and so took no part in the fit."""
@@ -48,12 +48,9 @@ class Totals(NamedTuple):
                 mended = misses + slope * (X[:, j] - usual)
                 n_kept = (np.abs([misses[rows], mended[rows]]) <= self.tolerances[i]).sum(axis=1)
                 if n_kept[1] - n_kept[0] > len(rows) / 2:
-                    slopes[i, j], intercepts[i], misses = (
-                        slope,
-                        intercepts[i] + slope * usual,
-                        mended,
-                    )
-        return self._replace(slopes=slopes, intercepts=intercepts)
+                    slopes[i, j], misses = slope, mended
+                    intercepts[i] += slope * usual
+        return self._replace(slopes=slopes, intercepts=intercepts, rare_parts=slopes != self.slopes)
 
     @property
     def members(self) -> Array:
@@ -70,7 +67,11 @@ class Totals(NamedTuple):
         return np.abs(self.misses(X)) <= self.tolerances
 
     def without_kept(self, X: Array) -> Array:
-        """Return the rows without the totals that they keep, which say nothing more of them."""
-        X = X.copy()
-        X[:, self.columns] = np.where(self.kept(X), np.nan, X[:, self.columns])
+        """Return the rows without the totals that they keep, and the rare parts of those.
+
+        Such a total says nothing more of its row, and it alone can vouch for a rare part.
+        """
+        kept = self.kept(X)
+        X = np.where(kept @ self.rare_parts, np.nan, X)
+        X[:, self.columns] = np.where(kept, np.nan, X[:, self.columns])
         return X

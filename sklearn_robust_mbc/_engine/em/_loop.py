@@ -18,7 +18,7 @@ from ._rows import WorkingRows
 from ._state import FitState
 
 # A rough fit stops when a step would gain this share of a component's price.
-_ROUGH = 1e-3
+_ROUGH = 1e-2
 # On this many rows steps are cheap: a search begins on so many, and a rough fit stops later.
 CHEAP_ROWS = 2_500
 # A run gives up if this many steps like its next one would not reach its goal.

@@ -27,6 +27,9 @@ class PatternedRows(IncompleteRows):
         super().__init__(Z, False, missing, reuse=False, **others)
         self._members = [np.flatnonzero(patterns == each) for each in range(patterns.max() + 1)]
         self._features_of = [self._expand(rows) for rows in self._members]
+        # Passes go pattern by pattern, with the other rows last; this puts them back in order.
+        self._places = np.argsort(np.where(patterns < 0, len(patterns), patterns), kind="stable")
+        self._places = self._places.argsort()
         self._lacking = missing.mask[:, [rows[0] for rows in self._members]].T
         (self._some,) = np.nonzero(self._lacking.any(axis=0))  # the columns that a pattern lacks
         self._both_held = squares(~self._lacking, False)[:, None]
@@ -54,18 +57,36 @@ class PatternedRows(IncompleteRows):
             self._maps = gaussians, slopes, unseen, seen, -np.linalg.slogdet(padded)[1]
         return self._maps[1:]
 
+    def observed_distances(self, gaussians: Gaussians) -> Array:
+        """Return the squared distances over the cells that each row has."""
+        if not self._is_safe(gaussians):
+            return super().observed_distances(gaussians)
+        coefficients = as_coefficients(self._completions(gaussians)[2], gaussians.means)
+        distances = self._by_pattern(coefficients)
+        np.maximum(distances, 0.0, out=distances)
+        distances += self.excess
+        distances[:, self._rest] = self._other_rows.observed_distances(gaussians)
+        return distances
+
     def _log_terms(self, gaussians: Gaussians) -> Iterator[tuple[slice, Array]]:
         if not self._is_safe(gaussians):
             return super()._log_terms(gaussians)
         _, _, precisions, log_dets = self._completions(gaussians)
-        coefficients = -as_coefficients(precisions, gaussians.means) / 2
+        coefficients = as_coefficients(precisions, gaussians.means) / -2
         coefficients[:, :, 0] += gaussians.log_peaks + log_dets / 2
-        terms = np.empty((len(gaussians.weights), self.n_rows))
-        for rows, own, features in zip(self._members, coefficients, self._features_of, strict=True):
-            terms[:, rows] = own @ features
+        terms = self._by_pattern(coefficients)
         for block, of_rest in self._other_rows._log_terms(gaussians):  # noqa: SLF001, of its own kind
             terms[:, self._rest[block]] = of_rest
         return ((block, terms[:, block]) for block in self._blocks)
+
+    def _by_pattern(self, coefficients: Array) -> Array:
+        """Return each pattern's coefficients times its rows' features, and 0 for other rows."""
+        products, start = np.zeros((coefficients.shape[1], self.n_rows)), 0
+        for own, features in zip(coefficients, self._features_of, strict=True):
+            stop = start + features.shape[1]
+            np.matmul(own, features, out=products[:, start:stop])
+            start = stop
+        return products.take(self._places, axis=1)
 
     def _numeric_moments(self, shares: Array, near: Gaussians | None) -> Moments:
         if near is None or not self._is_safe(near):

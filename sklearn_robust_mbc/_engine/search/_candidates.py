@@ -15,7 +15,9 @@ from ._prune import pruned
 from ._starts import Starts
 
 # Candidates only need ranking; the winner is then converged in full.
-SCREEN_ITER, _LAP = 60, 6
+SCREEN_ITER = 60
+# Starts are compared after a heat of so many steps, and the prior is renewed after each lap.
+_HEAT, _LAP = 2, 6
 # No fewer rows are believed to be a cluster beside outliers.
 FEWEST_ROWS = 3
 # A Gaussian this many times narrower than one around it is a clump, and no part of that field.
@@ -123,11 +125,11 @@ def _is_only_noisier(em: EM) -> Array:
 
 
 def race(runs: Iterable[EM], least_size: int, goal: float = np.inf) -> EM:
-    """Give each run one lap, and let the leader go on while it can still reach a BIC ``goal``."""
+    """Give each run one heat, and let the leader go on while it can still reach a BIC ``goal``."""
     entries: list[tuple[tuple[bool, float], EM]] = []
     for run in runs:
         to_beat = min([goal, *(bic for (degenerate, bic), _ in entries if not degenerate)])
-        run.converge(max_iter=min(_LAP, run.settings.max_iter), rough=True, goal=to_beat)
+        run.converge(max_iter=min(_HEAT, run.settings.max_iter), rough=True, goal=to_beat)
         entries = [min([*entries, (Candidate.of(run, least_size).rank, run)], key=itemgetter(0))]
     ((_, leader),) = entries
     for steps_left in range(min(SCREEN_ITER, leader.settings.max_iter), 0, -_LAP):

@@ -7,7 +7,7 @@ poor optimum (Figueiredo and Jain, 2002).
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from itertools import count, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -114,8 +114,9 @@ class BICSearch:
             self._descend_from_known_groups()
             self._travel()
         if self._training is not self._all:
-            self._move_to_all_rows()
-            self._travel()
+            growth = self._all.size / self._training.size
+            self._move_to_all_rows(growth)
+            self._travel(growth)
         best = self._best()
         return self._selected(best.model, best.moments)._replace(converged=converged)
 
@@ -158,28 +159,20 @@ class BICSearch:
         if self._groups:
             self._descend(self._fit(self._models[0], self._groups, lenient=True)[1])
 
-    def _travel(self) -> None:
-        """Go up from the best fit and down again, for as long as the way down finds a better.
+    def _travel(self, growth: float = 1.0) -> None:
+        """Go up from the best fit and down again; ``growth`` is the rows over the last trip's."""
+        self._descend(self._ascend(self._run_best(), growth))
+        model = self._best().model
+        self._fit(model, [cores(self._run_best(), self._least_size(model))])
+        self._try_other_models()
 
-        Each trip must gain more than the last had to, or a large fit would creep on.
-        """
-        local = LocalDensity(self._training)
-        for n_trips in count(1):
-            top = self._ascend(self._run_best(), local)
-            before = self._best()
-            self._descend(top)
-            model = self._best().model
-            self._fit(model, [cores(self._run_best(), self._least_size(model))])
-            self._try_other_models()
-            if self._best().rank >= (before.degenerate, before.bic - n_trips * top.price):
-                return
-
-    def _ascend(self, em: EM, local: LocalDensity) -> EM:
+    def _ascend(self, em: EM, growth: float) -> EM:
         """Add components until that has failed twice, and a perfect fit could not pay for more.
 
         Return the largest fit whose surplus components earn half of their price, or the first.
         """
         model, least = em.settings.model, self._least_size(em.settings.model)
+        local = LocalDensity(self._training)
         # A prior may lend a piece its covariance. A given size needs only a small surplus.
         price_of_cut = np.inf if self._sizes else (em.rows.n_features + 1) * np.log(em.size) / 2
         lowest, top, size, n_failures = self._best(), em, len(em.counts), 0
@@ -202,7 +195,9 @@ class BICSearch:
             surplus = found.n_components - lowest.n_components
             if not n_failures or found.bic < lowest.bic + surplus * em.price / 2:
                 top = em
-            is_gain = surplus > 0 and found.bic < lowest.bic - em.price / 2 and not self._sizes
+            # More rows always pay for a finer shape, so they must gain as much for each row.
+            wanted = em.price * (0.5 + surplus * (growth - 1))
+            is_gain = surplus > 0 and found.bic < lowest.bic - wanted and not self._sizes
             n_failures = 0 if is_gain else n_failures + 1
             lowest, size = min(lowest, found, key=lambda c: c.bic), max(size, found.n_components)
         return top
@@ -226,9 +221,9 @@ class BICSearch:
             labels = self._run_best().inlier_labels()
             self._fit(model, [self._training.rows(model).partition_moments(labels)])
 
-    def _move_to_all_rows(self) -> None:
+    def _move_to_all_rows(self, growth: float) -> None:
         """Rate the sample's candidates on all rows, up to the size of the best."""
-        growth, best = self._all.size / self._training.size, self._best()
+        best = self._best()
         on_sample = [c for c in self._candidates.values() if c.n_components <= best.n_components]
         self._training, self._candidates, self._starts = self._all, {}, self._starts_on(self._all)
         for candidate in on_sample:
