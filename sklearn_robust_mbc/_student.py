@@ -23,9 +23,9 @@ from ._robust import (
     Findings,
     Pilot,
     RobustMixture,
+    RowTest,
     Status,
     bic_prefers_noise,
-    conflicting_rows,
     discoveries,
     drop_unused,
     fit_pilot,
@@ -182,7 +182,8 @@ class StudentMixture(RobustMixture):
             scores = em.log_density
             significant = discoveries(row_p_values(em, left_out=False), training.weights)
             is_noise = (scores < em.level) & (significant | _needs_noise(training, em))
-            confirmed = (pilot.status == Status.FORCED) & (significant | conflicting_rows(em))
+            rejected = RowTest.of(em, ~known, training.coordinates.axes.grid).rejects_in_fit(em)
+            confirmed = (pilot.status == Status.FORCED) & (significant | rejected)
             flagged = known | is_noise | confirmed
         outliers = outlier_mask(training, flagged, scores, bound)
 

@@ -57,12 +57,13 @@ class Mender(NamedTuple):
         """Mend rows, which are given with the density's level numbers and with the judge's."""
         values, as_judged, rows = values.copy(), as_judged.copy(), np.arange(len(values))
         wrong, verdicts = np.zeros(values.shape, dtype=bool), Verdicts.none(values.shape)
+        is_given = ~np.isnan(values)  # what is filled in may be mended, but was not wrong
         for _ in range(self._n_rounds):
             found, before = self.judge(as_judged[rows]), values[rows]
             cells = self._confirmed(before, found.wrong)
             for known, new in zip(verdicts, found, strict=True):
                 known[rows] = np.where(cells & ~wrong[rows], new, known[rows])
-            wrong[rows] |= cells
+            wrong[rows] |= cells & is_given[rows]
 
             after = self.filled(before, cells) if imputes else np.where(cells, np.nan, before)
             changed = cells | (np.isnan(before) & ~np.isnan(after))

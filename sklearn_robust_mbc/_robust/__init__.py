@@ -34,7 +34,7 @@ from .verdicts import (
     NEW_ROW_P_VALUE,
     CellLines,
     DistanceDistribution,
-    conflicting_rows,
+    RowTest,
     discoveries,
     is_measured,
     is_within,

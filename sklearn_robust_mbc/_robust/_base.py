@@ -283,8 +283,9 @@ class RobustMixture(PublishedMixin, FittedClusters):
         boundary, scores = Boundary.fit(
             em, distribution, outliers, statistic, preferred, coordinates.axes.grid
         )
-        self.offset_, self._reach_, self._cell_limits_, self._conflicts_ = boundary
-        self._law_ = (*distribution,)
+        self.offset_, self._reach_, (self._cell_limits_, conflicts) = boundary
+        # Plain tuples, which any release can unpickle.
+        self._conflicts_, self._law_ = conflicts and tuple(conflicts), distribution.to_builtins()
         self._outlier_density_ = OutlierDensity.fit(training)._asdict()
         self._ranking_ = None
         if self._is_searched:

@@ -12,7 +12,7 @@ from .._engine import ColumnModel, Density, Totals, WorkingRows
 from .._support import Array, codec_of, validate_table, weighted_mean
 from ..mixture import MixtureEstimator, ParsimoniousMixture
 from ._description import Profiles
-from ._migration import boundary_as_stored, lines_as_stored, ranked_as_stored
+from ._migration import lines_as_stored, ranked_as_stored, row_test_as_stored
 from .clusters import Clusters
 from .verdicts import (
     Boundary,
@@ -20,6 +20,7 @@ from .verdicts import (
     DistanceDistribution,
     LevelConflicts,
     OutlierDensity,
+    RowTest,
     is_within,
     likely_ranges,
     reasons,
@@ -66,7 +67,8 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
 
     @property
     def _boundary(self) -> Boundary:
-        return Boundary(self.offset_, self._reach_, self._cell_limits_, self._conflicts_)
+        conflicts = LevelConflicts(*self._conflicts_) if self._conflicts_ else None
+        return Boundary(self.offset_, self._reach_, RowTest(self._cell_limits_, conflicts))
 
     @property
     def _whole_clusters(self) -> Clusters:
@@ -274,18 +276,13 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
                 ``expected`` and the range are those of its Gaussian.
         """
         (rows,) = np.nonzero(self.predict(X) < 0)
-        (density, distribution), values = (
-            cluster_distributions(self),
-            validate_table(self, X, reset=False)[rows],
-        )
+        values = validate_table(self, X, reset=False)[rows]
+        density, distribution = cluster_distributions(self)
         distributions = ColumnModel(density).explain(values)
         columns = distributions.surprise.argmax(axis=1)
         blamed = columns[:, None] == np.arange(values.shape[1])
-        known, cells, expected = (
-            np.where(blamed, np.nan, values),
-            values[blamed],
-            distributions.expected[blamed],
-        )
+        known = np.where(blamed, np.nan, values)
+        cells, expected = values[blamed], distributions.expected[blamed]
         ranges = likely_ranges(density, distribution, known, blamed, expected)
         why = reasons(density, Totals.of(density.coordinates), values, known, blamed)
         (low, high), (clusters, p_values) = ranges, self._clusters_and_p_values(values)
@@ -337,27 +334,16 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
 
     def _clusters_and_p_values(self, values: Array) -> tuple[Array, Array]:
         """Return each row's likeliest cluster, and the chance of a row as extreme."""
-        distribution, clusters, whole = (
-            cluster_distributions(self)[1],
-            self._clusters,
-            self._whole_density.gaussians,
-        )
-        boundary = boundary_as_stored(self._boundary, self._density)
+        (density, distribution), clusters = cluster_distributions(self), self._clusters
+        test = row_test_as_stored(self._boundary.test, density)
+        whole, kept = self._whole_density.gaussians, self._groups_ >= 0
 
         def verdicts(rows: WorkingRows, density: Density) -> Array:
-            if (
-                distribution.is_student
-            ):  # the map to a complete row's distance holds for Gaussians only
-                shares = np.maximum(rows.n_cells, 1) / rows.n_features
-                p_values = distribution.p_values(rows.observed_distances(density.gaussians), shares)
-            else:
-                p_values = distribution.p_values(rows.distances(density.gaussians))
-            p_values[(rows.n_cells == 0) & (rows.excess == 0)] = 1.0
-            p_values = boundary.p_values(rows, whole, p_values)
+            p_values = test.p_values(rows, whole, kept, distribution)
             responsibilities, _ = rows.posterior(density.gaussians)
             return np.c_[clusters.total(responsibilities).argmax(axis=0), p_values]
 
-        cluster, p_value = self._density.map(values, verdicts).reshape(-1, 2).T
+        cluster, p_value = density.map(values, verdicts).reshape(-1, 2).T
         return cluster.astype(np.intp), p_value.copy()
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
@@ -440,10 +426,9 @@ def clusters_of(clusterer: FittedClusters, values: Array) -> Array:
 def judging_density(clusterer: FittedClusters) -> tuple[Density, float]:
     """Return a clusterer's density with its test of levels built in, and that test's limit."""
     coordinates, gaussians = clusterer._density  # noqa: SLF001
-    stored, groups = clusterer._conflicts_, clusterer._groups_
-    if stored is None:
+    conflicts, groups = clusterer._boundary.test.conflicts, clusterer._groups_  # noqa: SLF001
+    if conflicts is None:
         return Density(coordinates, gaussians), np.inf
-    conflicts = LevelConflicts(*stored)
     log_ratios = conflicts.cell_log_ratios(coordinates.categories.starts)
     gaussians = gaussians._replace(log_ratios=log_ratios[groups >= 0])
     return Density(coordinates, gaussians), conflicts.cell_limit

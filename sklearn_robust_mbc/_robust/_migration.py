@@ -21,7 +21,7 @@ from .._engine import (
     working_rows,
 )
 from .._support import Array
-from .verdicts import Boundary, CellLines, ranked
+from .verdicts import CellLines, RowTest, ranked
 
 
 def ranked_as_stored(
@@ -46,11 +46,9 @@ def _share_of_margin(ranking: dict[str, Any], rows: WorkingRows, gaussians: Gaus
     return np.exp(np.minimum(crowding - ranking["usual_crowding"], 0.0))
 
 
-def boundary_as_stored(boundary: Boundary, density: Density) -> Boundary:
-    """Return the boundary that p-values heed; up to format 3 they went by the distance alone."""
-    if not density.coordinates.is_older:
-        return boundary
-    return boundary._replace(limits=np.array([[-np.inf], [np.inf]]), conflicts=None)
+def row_test_as_stored(test: RowTest, density: Density) -> RowTest:
+    """Return the test that p-values heed; up to format 3 they went by the distance alone."""
+    return RowTest(np.array([[-np.inf], [np.inf]]), None) if density.coordinates.is_older else test
 
 
 def lines_as_stored(

@@ -8,14 +8,7 @@ from ..._engine import EM, SelectedMixture, TrainingSet
 from ..._support import Array
 from ...mixture import FitRequest
 from .._masks import as_mask
-from ..verdicts import (
-    beyond_limits,
-    bonferroni_level,
-    cell_limits,
-    conflicting_rows,
-    discoveries,
-    row_p_values,
-)
+from ..verdicts import RowTest, bonferroni_level, discoveries, row_p_values
 from ._masking import masked_group
 from ._mistakes import shared_mistake
 from ._noise import needs_noise, retest
@@ -60,9 +53,8 @@ def fit_pilot(request: FitRequest) -> Pilot:
 
     # 1. Fit the mixture, and keep its noise component only if that holds outliers.
     start = selected.moments
-    if found := masked_group(some, selected, request.bound or 0) or shared_mistake(
-        request, some, selected
-    ):
+    found = masked_group(some, selected, request.bound or 0)
+    if found := found or shared_mistake(request, some, selected):
         group, start = found
         forced[fitted] = group
         fitted = fitted & ~forced
@@ -82,8 +74,8 @@ def fit_pilot(request: FitRequest) -> Pilot:
         status = status_by_noise(em, fitted)
 
     # 4. A wild cell, or a level that contradicts its row, need not show in the density.
-    limits = cell_limits(em, ~forced & (status < Status.SURE), training.coordinates.axes.grid)
-    status[forced | beyond_limits(em.rows, limits) | conflicting_rows(em)] = Status.FORCED
+    test = RowTest.of(em, ~forced & (status < Status.SURE), training.coordinates.axes.grid)
+    status[forced | test.rejects_in_fit(em)] = Status.FORCED
     return Pilot(selected, em, status)
 
 

@@ -2,8 +2,7 @@
 
 from ._blame import suspect_cells, wrong_log_density
 from ._boundary import Boundary, offset_for_ratios
-from ._cell_limits import beyond_limits, cell_limits
-from ._conflicts import LevelConflicts, conflicting_rows
+from ._conflicts import LevelConflicts
 from ._distances import (
     NEW_ROW_P_VALUE,
     DistanceDistribution,
@@ -14,4 +13,5 @@ from ._distances import (
 from ._outlier_density import OutlierDensity
 from ._ranking import fit_ranking, ranked
 from ._report import CONTRADICTS, EXTREME, CellLines, is_within, likely_ranges, reasons
+from ._row_test import RowTest
 from ._significance import LEAST_TESTS, SIGNIFICANCE, bonferroni_level, discoveries

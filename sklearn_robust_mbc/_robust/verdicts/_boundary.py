@@ -1,19 +1,16 @@
 """The verdict on a new row."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._engine import EM, ROUNDING, Gaussians, WorkingRows
 from ..._support import TINY, Array
-from ._cell_limits import beyond_limits, cell_limits
-from ._conflicts import LevelConflicts
 from ._distances import NEW_ROW_P_VALUE, DistanceDistribution
+from ._row_test import MARGIN, RowTest
 
 # No cluster reaches further than this many standard deviations, unless its rows do.
 _MAX_REACH = 7.0
-# This keeps rounding, which depends on the other rows passed, from moving a row over a line.
-_MARGIN = 1e-6
 
 
 class Boundary(NamedTuple):
@@ -21,8 +18,7 @@ class Boundary(NamedTuple):
 
     offset: float  # the threshold on the method's statistic
     reach: Array  # (k,) the squared distance past which a cluster cannot claim a row
-    limits: Array  # (2, p) of an inlier's cells
-    conflicts: tuple[Any, ...] | None  # the fields of ``LevelConflicts``, if any level matters
+    test: RowTest
 
     @classmethod
     def fit(
@@ -38,18 +34,8 @@ class Boundary(NamedTuple):
 
         Also return the rows' scores under it.
         """
-        stored = None
-        if conflicts := LevelConflicts.of(em):
-            worst = conflicts.worst(em.rows, em.gaussians)
-            limit = max(conflicts.limit, worst[~outliers].max() + _MARGIN)
-            stored = (*conflicts._replace(limit=limit),)
-            statistic = np.where(worst > limit, -np.inf, statistic)
-
-        low, high = cell_limits(em, ~outliers, steps)
-        low = np.minimum(low, em.rows.Z.min(axis=1, where=~outliers, initial=0.0) - _MARGIN)
-        high = np.maximum(high, em.rows.Z.max(axis=1, where=~outliers, initial=0.0) + _MARGIN)
-        limits = np.array([low, high])
-        scores = np.where(beyond_limits(em.rows, limits), -np.inf, statistic)
+        test = RowTest.of(em, ~outliers, steps).sparing(em, ~outliers)
+        scores = np.where(test.rejects(em.rows, em.gaussians), -np.inf, statistic)
 
         # These outliers pass any threshold that keeps the inliers, so only the reach can stop them.
         missed = outliers & (scores >= scores[~outliers].min())
@@ -57,7 +43,7 @@ class Boundary(NamedTuple):
         unreached, _ = _out_of_reach(reach, em.rows, em.gaussians, em.log_density, outliers)
         scores[unreached] = -np.inf
         offset = _choose_offset(scores, outliers, em.rows.mass, preferred)
-        boundary = cls(offset, reach, limits, stored)
+        boundary = cls(offset, reach, test)
         return boundary, boundary.scores(em.rows, em.gaussians, em.log_density, statistic.copy())
 
     def below(self, margins: Array) -> Array:
@@ -73,26 +59,14 @@ class Boundary(NamedTuple):
         passing = statistic >= self.offset
         unreached, factors = _out_of_reach(self.reach, rows, gaussians, log_density, passing)
         statistic[unreached] = self.below(np.log(factors))
-        beyond = beyond_limits(rows, self.limits) & (statistic >= self.offset)
+        beyond = self.test.has_wild_cell(rows) & (statistic >= self.offset)
         statistic[beyond] = self.below(1 / (1 + statistic[beyond] - self.offset))
-        if self.conflicts is None:
-            return statistic
 
         # A conflict takes its share of a row's margin, and past its limit all of it.
-        conflicts = LevelConflicts(*self.conflicts)
-        shares = conflicts.worst(rows, gaussians) / conflicts.limit
+        shares = self.test.conflict_shares(rows, gaussians)
         margins = np.maximum(statistic - self.offset, 0.0) * (1 - shares.clip(0.0, 1.0))
         ceilings = np.where(shares > 1, self.below(shares - 1), self.offset + margins)
         return np.minimum(statistic, ceilings)
-
-    def p_values(self, rows: WorkingRows, gaussians: Gaussians, by_distance: Array) -> Array:
-        """Return the rows' p-values: those ``by_distance``, or less for a wild cell or level."""
-        p_values = np.minimum(
-            by_distance, np.where(beyond_limits(rows, self.limits), NEW_ROW_P_VALUE, 1)
-        )
-        if self.conflicts is None:
-            return p_values
-        return np.minimum(p_values, LevelConflicts(*self.conflicts).p_values(rows, gaussians))
 
 
 def _out_of_reach(
@@ -125,7 +99,7 @@ def _cluster_reach(
     # A cluster reaches nearly all new rows, and all its own inliers.
     least = distribution.limits(4 * NEW_ROW_P_VALUE)
     outer = inliers & (distances > least.min() - 1)
-    np.maximum.at(least, labels[outer], distances[outer] * (1 + _MARGIN))
+    np.maximum.at(least, labels[outer], distances[outer] * (1 + MARGIN))
     reach = np.maximum(least, _MAX_REACH**2)
     # It stops halfway to an outlier that the threshold would miss.
     stoppable = missed & (distances > least[labels])
@@ -147,6 +121,6 @@ def _choose_offset(scores: Array, outliers: Array, mass: Array, preferred: float
         high = scores[scores > low].min(initial=np.inf)
 
     def margin(edge: float) -> float:
-        return min(_MARGIN * (1 + abs(edge)), (high - low) / 2, 1 / TINY)
+        return min(MARGIN * (1 + abs(edge)), (high - low) / 2, 1 / TINY)
 
     return float(np.clip(preferred, low + margin(low), high - margin(high)))

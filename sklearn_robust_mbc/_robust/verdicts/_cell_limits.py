@@ -37,7 +37,12 @@ def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
     return limits + np.array([[-HUGE], [HUGE]]) * is_unlimited
 
 
-def beyond_limits(rows: WorkingRows, limits: Array) -> Array:
-    """Return the mask of the rows with a cell outside the limits."""
-    outside = (limits[0, :, None] > rows.Z) | (limits[1, :, None] < rows.Z)
-    return np.logical_or.reduce(outside & ~rows.lacking, axis=0)
+def overshoots(rows: WorkingRows, limits: Array) -> Array:
+    """Return how far each row's worst cell is outside the limits, over half of their span."""
+    low, high = limits[:, :, None]
+    is_outside = ((low > rows.Z) | (high < rows.Z)) & ~rows.lacking
+    axes, wild = np.nonzero(is_outside)
+    cells, (low, high) = rows.Z[axes, wild], limits[:, axes]
+    worst = np.zeros(rows.n_rows)
+    np.maximum.at(worst, wild, 2 * np.maximum(low - cells, cells - high) / (high - low))
+    return worst

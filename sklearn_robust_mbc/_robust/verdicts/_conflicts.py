@@ -63,10 +63,6 @@ class LevelConflicts(NamedTuple):
         worst = self.worst(rows, gaussians)
         return np.where(worst > self.limit, (self.varies.sum() + 1) * np.exp(-np.abs(worst)), 1.0)
 
-    def of_training_rows(self, em: EM) -> Array:
-        """Return each row's worst conflict, with its own levels taken out of the counts."""
-        return self.worst(em.rows, em.gaussians, em.memberships / em.rows.weights.ties)
-
     def worst(self, rows: WorkingRows, gaussians: Gaussians, own: Array | float = 0.0) -> Array:
         """Return the highest conflict of any part of each row, which added ``own`` to a count."""
         levels, weights = rows.levels, gaussians.weights
@@ -88,11 +84,3 @@ class LevelConflicts(NamedTuple):
             given_the_rest = whole - log_sum(of_numbers + of_levels - part)
             worst = np.maximum(worst, np.log(weights @ np.exp(part)) - given_the_rest)
         return worst
-
-
-def conflicting_rows(em: EM) -> Array:
-    """Return the mask of the training rows whose parts contradict each other."""
-    conflicts = LevelConflicts.of(em)
-    if conflicts is None:
-        return np.zeros(em.rows.n_rows, dtype=bool)
-    return conflicts.of_training_rows(em) > conflicts.limit

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtr, chdtri, fdtrc, fdtri
 
-from ..._engine import EM, StudentTails, left_out_distances, thinned
+from ..._engine import EM, Gaussians, StudentTails, WorkingRows, left_out_distances, thinned
 from ..._support import Array, blocks
 from ._significance import SIGNIFICANCE
 
@@ -43,6 +43,10 @@ class DistanceDistribution(NamedTuple):
             return cls(scale, p, 1 / (1 / dof + 1 / em.gaussians.tails.dofs), is_student=True)
         return cls(scale, p, dof)
 
+    def to_builtins(self) -> tuple[Array, float, Array, bool]:
+        """Return the fields, in the order that the class takes them."""
+        return self.scale, self.dimension, self.dof, self.is_student
+
     def limits(self, p_value: float | Array) -> Array:
         """Return the squared distances that a share ``p_value`` of new rows exceeds."""
         # Through the lower tail of the inverse, so that a tiny share keeps its digits.
@@ -56,6 +60,15 @@ class DistanceDistribution(NamedTuple):
         best = (distances / self.limits(0.01)[:, None]).argmin(axis=0)
         ratios = distances[best, np.arange(len(best))] / self.scale[best]
         return fdtrc(self.dimension * shares, self.dof[best], ratios / shares)
+
+    def of_new_rows(self, rows: WorkingRows, gaussians: Gaussians) -> Array:
+        """Return the p-values of rows that had no part in the fit; an empty one has 1."""
+        if self.is_student:  # the map to a complete row's distance holds for Gaussians only
+            shares = np.maximum(rows.n_cells, 1) / rows.n_features
+            p_values = self.p_values(rows.observed_distances(gaussians), shares)
+        else:
+            p_values = self.p_values(rows.distances(gaussians))
+        return np.where((rows.n_cells == 0) & (rows.excess == 0), 1.0, p_values)
 
 
 def is_measured(em: EM) -> bool:

@@ -38,12 +38,8 @@ class CellLines(NamedTuple):
         (self.low[i],), (self.high[i],) = likely_ranges(
             gaussian, distribution, nothing, cell, expected
         )
-        self.column[i], self.value[i], self.expected[i], self.reason[i] = (
-            j,
-            row[j],
-            expected[0],
-            EXTREME,
-        )
+        self.column[i], self.value[i] = j, row[j]
+        self.expected[i], self.reason[i] = expected[0], EXTREME
 
     def worst_first(self, badness: Array) -> "CellLines":
         """Return the lines by their p-values and then by ``badness``, with the extremes last.

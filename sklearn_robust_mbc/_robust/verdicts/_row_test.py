@@ -1,0 +1,71 @@
+"""The test of a row against a fit, which ``fit``, ``predict`` and ``report`` all ask.
+
+Its p-value is the chance that an ordinary row is as extreme. That is the tail of its distance,
+unless it has what a distance can miss: one wild cell among many, or a level that contradicts it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._engine import EM, Gaussians, WorkingRows
+from ..._support import Array
+from ._cell_limits import cell_limits, overshoots
+from ._conflicts import LevelConflicts
+from ._distances import NEW_ROW_P_VALUE, DistanceDistribution
+
+# This keeps rounding, which depends on the other rows passed, from moving a row over a line.
+MARGIN = 1e-6
+
+
+class RowTest(NamedTuple):
+    """The limits past which a row is an outlier, whatever a method's own statistic says."""
+
+    limits: Array  # (2, p) of an inlier's cells
+    conflicts: LevelConflicts | None  # if any level favours a component
+
+    @classmethod
+    def of(cls, em: EM, inliers: Array, steps: Array) -> "RowTest":
+        """Return the test that a mask of rows sets; ``steps`` are the axes' rounding steps."""
+        return cls(cell_limits(em, inliers, steps), LevelConflicts.of(em))
+
+    def sparing(self, em: EM, inliers: Array) -> "RowTest":
+        """Return the test with its limits widened until a mask of the fit's rows pass."""
+        (low, high), conflicts = self
+        low = np.minimum(low, em.rows.Z.min(axis=1, where=inliers, initial=0.0) - MARGIN)
+        high = np.maximum(high, em.rows.Z.max(axis=1, where=inliers, initial=0.0) + MARGIN)
+        if conflicts:
+            worst = conflicts.worst(em.rows, em.gaussians)[inliers].max()
+            conflicts = conflicts._replace(limit=max(conflicts.limit, worst + MARGIN))
+        return RowTest(np.array([low, high]), conflicts)
+
+    def has_wild_cell(self, rows: WorkingRows) -> Array:
+        """Return the mask of the rows with a cell outside the limits."""
+        return overshoots(rows, self.limits) > 0
+
+    def conflict_shares(
+        self, rows: WorkingRows, gaussians: Gaussians, own: Array | float = 0.0
+    ) -> Array:
+        """Return each row's worst conflict over the limit; it has added ``own`` to the counts."""
+        if self.conflicts is None:
+            return np.zeros(rows.n_rows)
+        return self.conflicts.worst(rows, gaussians, own) / self.conflicts.limit
+
+    def rejects(self, rows: WorkingRows, gaussians: Gaussians, own: Array | float = 0.0) -> Array:
+        """Return the mask of the rows that are past a limit."""
+        return self.has_wild_cell(rows) | (self.conflict_shares(rows, gaussians, own) > 1)
+
+    def rejects_in_fit(self, em: EM) -> Array:
+        """Return the same for a fit's own rows, none of which vouches for its own levels."""
+        return self.rejects(em.rows, em.gaussians, em.memberships / em.rows.weights.ties)
+
+    def p_values(
+        self, rows: WorkingRows, gaussians: Gaussians, kept: Array, distances: DistanceDistribution
+    ) -> Array:
+        """Return new rows' p-values; ``distances`` is of the mask of Gaussians that are kept."""
+        p_values = distances.of_new_rows(rows, gaussians.take(kept))
+        # No tail is known so far out, so it falls only as Chebyshev's bound does.
+        beyond = overshoots(rows, self.limits)
+        of_cells = np.where(beyond > 0, NEW_ROW_P_VALUE / (1 + beyond) ** 2, 1.0)
+        of_levels = self.conflicts.p_values(rows, gaussians) if self.conflicts else 1.0
+        return np.minimum(p_values, np.minimum(of_cells, of_levels))
