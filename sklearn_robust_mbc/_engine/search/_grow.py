@@ -1,4 +1,4 @@
-"""The way up: cut components, or seed a new one."""
+"""The way up: cut components, or seed new ones."""
 
 import numpy as np
 from scipy.special import entr
@@ -12,11 +12,9 @@ from ._level_axes import level_axes
 _GAUSSIAN_CUT = -0.5 * np.log(1 - 2 / np.pi) - np.log(2)
 
 
-def with_seed(em: EM, rows: Array) -> Moments:
-    """Return a start with one more component, on some rows that the fit explains poorly."""
-    parts = np.full(em.rows.n_rows, -1)
-    parts[rows] = 0
-    return em.next_moments.join(em.rows.partition_moments(parts, em.completed()))
+def with_seeds(em: EM, seeds: Array) -> Moments:
+    """Return a start with a further component on each group in ``seeds``, less -1."""
+    return em.next_moments.join(em.rows.partition_moments(seeds, em.completed()))
 
 
 def with_cuts(em: EM, n_cuts: int, least_size: int, price: float) -> Moments:

@@ -10,6 +10,8 @@ from ..em import EM
 
 _N_NEIGHBORS = 5
 _MAX_PROBES = 1000
+# A seed lies this many radii from an earlier one.
+_APART = 2
 
 
 def neighbor_distances(reference: Array, rows: Array, rank: int) -> Array:
@@ -68,10 +70,13 @@ class LocalDensity:
         excess = self.excess(em)
         return float(excess.mean() - 2 * excess.std() / np.sqrt(len(excess)))
 
-    def densest(self, em: EM, count: int) -> Array:
-        """Return the numbers of the ``count`` rows around the one that a fit explains least."""
-        if not len(self.rows):
-            return self.rows
-        center = self._Z[self._usable.searchsorted(self.rows[self.excess(em).argmax()])]
-        distances = ((self._Z - center) ** 2).sum(axis=1)
-        return self._usable[distances.argsort(kind="stable")[: max(count, _N_NEIGHBORS)]]
+    def seeds(self, em: EM, n_seeds: int, size: int) -> Array:
+        """Return labels for groups of ``size`` rows around those that a fit explains least."""
+        labels, excess = np.full(em.rows.n_rows, -1), self.excess(em)
+        probes = self._usable.searchsorted(self.rows)
+        for seed in range(min(n_seeds, len(probes))):
+            distances = ((self._Z - self._Z[probes[excess.argmax()]]) ** 2).sum(axis=1)
+            nearest = distances.argsort(kind="stable")[: max(size, _N_NEIGHBORS)]
+            labels[self._usable[nearest]] = seed
+            excess[distances[probes] <= _APART**2 * distances[nearest[-1]]] = -np.inf
+        return labels

@@ -25,7 +25,7 @@ from ._candidates import (
     race,
     too_small,
 )
-from ._grow import with_cuts, with_seed
+from ._grow import with_cuts, with_seeds
 from ._neighbors import LocalDensity
 from ._prune import cores, pruned
 from ._starts import Starts
@@ -189,7 +189,7 @@ class BICSearch:
             starts += map(em.rows.partition_moments, self._starts.new_partitions(size))
             # Without a prior a seed would find chance clumps, and later it would win by its price.
             if em.settings.prior and not n_failures:
-                starts.append(with_seed(em, local.densest(em, least)))
+                starts.append(with_seeds(em, local.seeds(em, n_cuts, least)))
             found, em = self._fit(model, starts, lenient=True)
 
             surplus = found.n_components - lowest.n_components
