@@ -38,10 +38,8 @@ def against_r():
     header("Against R", "data", *columns, "nothing given: ARI / F1")
     for name, expected in reference("lcwm")["datasets"].items():
         table, groups = load(name)
-        defaults, start = (
-            OutlierMBCRegressor().fit(table[:, :-1], table[:, -1]),
-            time.process_time(),
-        )
+        defaults = OutlierMBCRegressor().fit(table[:, :-1], table[:, -1])
+        start = time.process_time()
         model = published(expected).fit(table[:, :-1], table[:, -1])
         seconds, curve = time.process_time() - start, model.path_["criterion"]
         counts = "{n_outliers_minimum}, {n_outliers_backtrack}".format(**expected)

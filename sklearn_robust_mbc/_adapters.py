@@ -134,9 +134,8 @@ class OutlierDetector(OutlierMixin, _Adapter):
         """
         self._forget_fit()
         self._validate_params()
-        if self.contamination == "auto" and not hasattr(
-            last := _last_step(self.estimator), "decision_function"
-        ):
+        last = _last_step(self.estimator)
+        if self.contamination == "auto" and not hasattr(last, "decision_function"):
             raise ValueError(
                 f"{type(last).__name__} has no threshold on its scores. Give contamination as a "
                 "share, or use an estimator such as OutlierMBC."

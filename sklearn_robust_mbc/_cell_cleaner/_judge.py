@@ -81,9 +81,8 @@ class CellJudge(NamedTuple):
 
     density: dict[str, Any]
     level_limit: float  # the conflict past which a level contradicts its row
-    distributions: (
-        Array  # (2, 2, p) the degrees of freedom and the scales, of each column's two sides
-    )
+    # (2, 2, p) the degrees of freedom and the scales, of each column's two sides
+    distributions: Array
     wrong_share: float
     slip_share: float = 0.0
     row_dof: float = HUGE  # the fewer, the more a row's other cells say of its spread
@@ -142,9 +141,8 @@ class CellJudge(NamedTuple):
         thresholds = np.full(X.shape[1], _SUSPICION)
         thresholds[model.categorical] = self.level_limit
         suspected = suspect_cells(model, X, thresholds)
-        residuals = Residuals(
-            suspected, *np.multiply.outer([np.nan, np.inf, -np.inf], np.ones(X.shape))
-        )
+        scores, offsets, slips = (np.full(X.shape, each) for each in (np.nan, np.inf, -np.inf))
+        residuals = Residuals(suspected, scores, offsets, slips)
         _add_numbers(residuals, model, X)
         _add_levels(residuals, model, X)
         return residuals
@@ -218,18 +216,13 @@ def _fit_distributions(residuals: Residuals, mass: Array) -> _Fit:
         # A light tail is likelier beforehand, so that one wrong cell does not pass for a heavy one.
         distributions = (totals + np.log(_DOFS)[:, None] / 2).argmax(axis=0)
         if_wrong = shares[:, None] * wrong
-        if_any = (
-            if_wrong.sum(axis=0)
-            + (1 - shares.sum()) * right[distributions[sides], np.arange(len(sides))]
-        )
+        chosen = right[distributions[sides], np.arange(len(sides))]
+        if_any = if_wrong.sum(axis=0) + (1 - shares.sum()) * chosen
         # Half a cell more than was seen keeps a clean table's shares above 0.
         shares = (if_wrong / (if_any + TINY) @ mass + 0.5) / (mass.sum() + 2)
     log_likelihood = float((np.log(if_any + TINY) + top - residuals.offsets[i, j]) @ mass)
-    return _Fit(
-        np.reshape([_DOFS[distributions], _SCALES[distributions]], (2, 2, n_columns)),
-        shares.tolist(),
-        log_likelihood,
-    )
+    fitted = np.reshape([_DOFS[distributions], _SCALES[distributions]], (2, 2, n_columns))
+    return _Fit(fitted, shares.tolist(), log_likelihood)
 
 
 def _log_student(scores: Array, dofs: Array | float, scales: Array | float = 1.0) -> Array:

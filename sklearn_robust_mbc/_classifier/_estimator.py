@@ -189,9 +189,8 @@ class OutlierMBCClassifier(ClassifierMixin, ProgressMixin, MigrationMixin, BaseE
 
         probabilities = self.predict_proba(X)
         is_unlabeled = self._given_ == UNLABELED
-        self.transduction_ = self.classes_[
-            np.where(is_unlabeled, probabilities.argmax(axis=1), self._given_)
-        ]
+        numbers = np.where(is_unlabeled, probabilities.argmax(axis=1), self._given_)
+        self.transduction_ = self.classes_[numbers]
         is_unlikely = _chances(probabilities, self._given_) < LEAST_PROBABILITY
         self.mislabeled_mask_ = is_unlikely & ~self.outlier_mask_
 

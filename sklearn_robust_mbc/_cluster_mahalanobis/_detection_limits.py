@@ -42,10 +42,8 @@ def simulated_limits(alpha: float, sizes: Array, p: int, robust: bool) -> Array:
         # The MCD leaves far rows out, so their distribution is that of new rows.
         resolved = max(chance, _SAMPLES_BEYOND / len(largest))
         p_values = -np.expm1(np.log1p(-np.array([chance, resolved])) / n)
-        distribution = (
-            1 / fdtri(n - p, p, p_values) if robust else beta_limits(p_values, np.array(n), p)
-        )
-        limit = np.quantile(largest, 1 - resolved) * distribution[0] / distribution[1]
+        theory = 1 / fdtri(n - p, p, p_values) if robust else beta_limits(p_values, np.array(n), p)
+        limit = np.quantile(largest, 1 - resolved) * theory[0] / theory[1]
         return float(np.log(limit / chdtri(p, p_values[0])))
 
     excess = []

@@ -63,9 +63,8 @@ def _concentrate(samples: Array, chosen: Array, size: int, floor: Array) -> tupl
     chosen, moving = chosen.copy(), np.arange(len(samples))
     for _ in range(_MAX_STEPS):
         active = samples[moving]
-        nearest = _nearest(
-            squared_distances(active, *_estimate(active, chosen[moving], floor)), size
-        )
+        distances = squared_distances(active, *_estimate(active, chosen[moving], floor))
+        nearest = _nearest(distances, size)
         changed = (nearest != chosen[moving]).any(axis=1)
         chosen[moving], moving = nearest, moving[changed]
         if not len(moving):

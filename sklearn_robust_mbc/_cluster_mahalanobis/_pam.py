@@ -30,9 +30,8 @@ def medoids(distances: Array, k: int) -> Array:
         owners = distances[chosen].argmin(axis=0)[:, None] == np.arange(k)
         # With a candidate added, rows whose medoid leaves fall back on their second.
         staying = np.minimum(distances, first)
-        costs = (
-            staying.sum(axis=1, keepdims=True) + (np.minimum(distances, second) - staying) @ owners
-        )
+        falling_back = np.minimum(distances, second) - staying
+        costs = staying.sum(axis=1, keepdims=True) + falling_back @ owners
         row, slot = divmod(int(costs.argmin()), k)
         if costs[row, slot] >= first.sum() * (1 - 1e-12):
             break

@@ -138,9 +138,8 @@ class FittedStructure(NamedTuple):
                 spectra = changed * whiteners**2
             else:
                 spectra = np.linalg.eigvalsh(whiteners @ changed @ whiteners.swapaxes(1, 2))
-            result[rows] = (
-                np.maximum(spectra.min(axis=1), 0) if sign < 0 else 1 / spectra.max(axis=1)
-            )
+            least, most = np.maximum(spectra.min(axis=1), 0), spectra.max(axis=1)
+            result[rows] = least if sign < 0 else 1 / most
         return result
 
 

@@ -111,9 +111,8 @@ def _in_a_relation(coordinates: Coordinates, is_listed: Array) -> Array:
     """
     targets, slopes = coordinates.dependent()
     members = np.zeros((len(targets), len(is_listed)), dtype=bool)
-    members[:, coordinates.kept] = (
-        np.abs(slopes) > _LEAST_PART * np.abs(slopes).max(axis=1)[:, None]
-    )
+    sizes = np.abs(slopes)
+    members[:, coordinates.kept] = sizes > _LEAST_PART * sizes.max(axis=1, keepdims=True)
     members[np.arange(len(targets)), targets] = True
     return (members & ~is_listed).any(axis=1) @ members
 

@@ -135,10 +135,8 @@ class ColumnModel:
 
         In a column of a few values that is the nearest one.
         """
-        (rows,), filled = (
-            np.nonzero(np.isnan(np.delete(X, self._types.ignored, 1)).any(axis=1)),
-            X.copy(),
-        )
+        (rows,) = np.nonzero(np.isnan(np.delete(X, self._types.ignored, 1)).any(axis=1))
+        filled = X.copy()
         expected = self._types.nearest_values(self.explain(X[rows]).expected)
         filled[rows] = np.where(np.isnan(X[rows]), expected, X[rows])
         return filled
@@ -151,10 +149,8 @@ class ColumnModel:
         for block in self._blocks(X):
             place = np.ix_(block.rows, self.varying)
             means, deviations = block.mixtures.moments()
-            expected[place], spread[place] = (
-                self._center + means * self._scale,
-                deviations * self._scale,
-            )
+            expected[place] = self._center + means * self._scale
+            spread[place] = deviations * self._scale
             log_density[place] = block.log_density
             probabilities, log_densities = self._of_levels(block)
             for j, table in probabilities.items():

@@ -82,9 +82,8 @@ def _log_likelihoods(
     for _ in range(_N_REWEIGHTINGS):
         counts = weights @ members
         squares = (values - ((weights * values) @ members / counts) @ members.T) ** 2
-        variances = np.maximum(
-            ((weights * squares) @ members / counts) @ members.T, rounding + TINY
-        )
+        variances = ((weights * squares) @ members / counts) @ members.T
+        variances = np.maximum(variances, rounding + TINY)
         with np.errstate(over="ignore"):
             log_right = log_slopes - (squares / variances + np.log(variances) + LOG_2PI) / 2
         if_right = (1 - _WRONG_SHARE) * np.exp(np.maximum(log_right, np.log(TINY)))
@@ -124,10 +123,8 @@ def confirmed_transforms(
 
     (columns,) = np.nonzero(np.nan_to_num(straight - X).any(axis=0))
     price = 2 * len(columns) * _price(len(observations))
-    is_better = bic(straightened, its_log_jacobian + log_slopes) + price < bic(
-        as_it_is, log_jacobian
-    )
-    better = straightened if is_better else as_it_is
+    gain = bic(as_it_is, log_jacobian) - bic(straightened, its_log_jacobian + log_slopes)
+    better = straightened if gain > price else as_it_is
     groups, transforms = better.labels()[observations], {}
     for j in columns.tolist():
         transforms[j] = best_transform(X[observations, j], groups, steps[j])

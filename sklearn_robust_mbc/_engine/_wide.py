@@ -55,8 +55,7 @@ def _fit_directions(
     factors, filled = None, Z
     for _ in range(1 + _N_POWER_STEPS * missing.any()):
         if factors:
-            filled = factors.center + factors.completed(Z, missing).T * factors.noise
-            filled = filled.T
+            filled = (factors.center + factors.completed(Z, missing).T * factors.noise).T
         center, rows = _pulled_in(filled * stretch[:, None], weights.mass)
         axes = _principal_axes(rows, n_rows, least)
         residuals = np.where(missing, 0.0, rows - axes @ (axes.T @ rows)) / stretch[:, None]

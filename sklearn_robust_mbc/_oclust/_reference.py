@@ -47,11 +47,9 @@ def kl_divergence(
     differences: Array, mass: Array, distribution: ReferenceDistribution
 ) -> tuple[float, float]:
     """Return the divergence over unit bins, and the value that chance alone gives it."""
-    support = (
-        distribution.shifts.min(initial=0.0) - 2,
-        (distribution.shifts + distribution.widths).max(initial=0.0) + 2,
-    )
-    edges = np.ceil(np.clip(differences, *support)).astype(np.intp)
+    least = distribution.shifts.min(initial=0.0) - 2
+    most = (distribution.shifts + distribution.widths).max(initial=0.0) + 2
+    edges = np.ceil(np.clip(differences, least, most)).astype(np.intp)
     lowest = edges.min()
     counts = np.bincount(edges - lowest, mass)
     (bins,) = np.nonzero(counts)

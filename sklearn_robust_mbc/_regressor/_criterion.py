@@ -10,15 +10,12 @@ from .._support import TINY_COUNT, Array
 def response_direction(coordinates: Coordinates) -> Array | None:
     """Return how the working coordinates move with the last column; None if it cannot move."""
     last = len(coordinates.kept) + len(coordinates.dropped) - 1
-    tied = (
-        np.abs(coordinates.slopes[:, -1]) > coordinates.tolerance[: len(coordinates.slopes)]
-    ).any()
+    slopes, sheared = coordinates.slopes, coordinates.sheared
+    tied = (np.abs(slopes[:, -1]) > coordinates.tolerance[: len(slopes)]).any()
     if coordinates.kept[-1] != last or tied or len(coordinates.kept) == 1:
         return None
     direction = np.eye(len(coordinates.kept))[-1]
-    direction[coordinates.sheared] -= (
-        coordinates.shear[:, -1] / coordinates.scale[coordinates.sheared]
-    )
+    direction[sheared] -= coordinates.shear[:, -1] / coordinates.scale[sheared]
     return direction
 
 
@@ -34,19 +31,17 @@ def weighted_dissimilarity(em: EM, direction: Array, covariate_weight: float) ->
     along = gaussians.whiteners @ direction
     along /= np.linalg.norm(along, axis=1, keepdims=True)
     scores = (along[:, None] @ gaussians.whiteners)[:, 0]  # from a row to its residual
-    residuals = scores @ em.rows.stand_ins(gaussians, em.labels())
-    residuals = (
-        residuals[components, rows] - (scores * gaussians.means).sum(axis=1)[components]
-    ) ** 2
+    of_rows = scores @ em.rows.stand_ins(gaussians, em.labels())
+    of_means = (scores * gaussians.means).sum(axis=1)
+    residuals = (of_rows[components, rows] - of_means[components]) ** 2
     covariates = np.maximum(joint - residuals, 0.0)
 
     sizes, k = counts, len(counts)
     if em.prior is not None:  # it shifts the mean distance, which is no sign of outliers
         sizes = em.support
         for values, mean in ((covariates, p), (residuals, 1)):
-            values *= (mean * counts / (np.bincount(components, weights * values, k) + TINY_COUNT))[
-                components
-            ]
+            sums = np.bincount(components, weights * values, k) + TINY_COUNT
+            values *= (mean * counts / sums)[components]
     one_observation = weights / em.rows.weights.ties[rows]
     leverages = np.minimum(one_observation * (1 + covariates) / sizes[components], 0.999)
     residuals *= (np.maximum(sizes - p - 1, 1e-3) / sizes)[components] / (1 - leverages)

@@ -50,10 +50,8 @@ class Dummies(NamedTuple):
         cells, (low, high) = values[:, self.columns], self.pairs.T
         places = np.where(self.is_numeric, (cells - low) / (high - low), cells)
         nearest = places.round()
-        is_level = (
-            (np.abs(places - nearest) < 0.01) & (nearest >= 0) & (nearest < np.diff(self.starts))
-        )
-        return np.where(is_level, nearest, np.nan)
+        is_in_range = (nearest >= 0) & (nearest < np.diff(self.starts))
+        return np.where(is_in_range & (np.abs(places - nearest) < 0.01), nearest, np.nan)
 
     def indicators(self, values: Array) -> csr_array:
         """Return the dummies: one for each level, and then one for each column's missing cells."""

@@ -35,6 +35,14 @@ from ._joint import JointModel
 from ._model import RegressionModel
 
 _MAX_ROUNDS = 3
+_OF_CLUSTERERS_ONLY = (
+    "covariance_type",
+    "n_clusters",
+    "min_cluster_size",
+    "n_factors",
+    "memory",
+    "warm_start",
+)
 _FROM_JOINT = (
     "outlier_mask_",
     "n_outliers_",
@@ -134,15 +142,7 @@ class OutlierMBCRegressor(
         **{
             name: rule
             for name, rule in OutlierMBC._parameter_constraints.items()
-            if name
-            not in (
-                "covariance_type",
-                "n_clusters",
-                "min_cluster_size",
-                "n_factors",
-                "memory",
-                "warm_start",
-            )
+            if name not in _OF_CLUSTERERS_ONLY
         },
         "covariate_weight": [Interval(Real, 0, 1, closed="both")],
     }
@@ -264,9 +264,8 @@ class OutlierMBCRegressor(
         with progress.delegating(joint):
             joint.fit(table, sample_weight=weights)
         model = fitter.model(joint, table)
-        self.coef_, self.intercept_, self.category_effects_ = model.coefficients(
-            self.is_categorical_
-        )
+        coefficients = model.coefficients(self.is_categorical_)
+        self.coef_, self.intercept_, self.category_effects_ = coefficients
         self.n_components_ = len(self.coef_)
         self.labels_ = np.r_[model.owners, -1][joint.labels_]
         self._parameters_, self._dummies_ = tuple(model.lines), tuple(model.dummies)
@@ -281,11 +280,8 @@ class OutlierMBCRegressor(
     def _joint_model(self, table: Array, dummies: Dummies, **changes: Any) -> JointModel:
         """Return the unfitted mixture for a table whose dummies come just before the response."""
         last, n_dummies = table.shape[1] - 1, np.count_nonzero(np.diff(dummies.starts))
-        parameters = (
-            self.get_params()
-            | changes
-            | dict.fromkeys(("n_clusters", "ignored_features", "n_factors"))
-        )
+        parameters = self.get_params() | changes
+        parameters |= {"n_clusters": None, "ignored_features": None, "n_factors": None}
         parameters["categorical_features"] = list(range(last - n_dummies, last)) or "from_dtype"
         weight = parameters.pop("covariate_weight")
         joint = JointModel(**parameters)

@@ -78,9 +78,8 @@ class LineFitter:
             with np.errstate(over="ignore", invalid="ignore"):
                 expected = X @ lines.slopes.T + lines.intercepts
                 expected += self._dummies.offsets(self._values, lines.effects)
-                on_line = (
-                    np.abs(self._y[:, None] - expected) < _ORDINARY_RESIDUAL * lines.deviations
-                )
+                misses = np.abs(self._y[:, None] - expected)
+                on_line = misses < _ORDINARY_RESIDUAL * lines.deviations
             admitted = (on_line.sum(axis=1) == 1) & (spare > 0) & ~more.any(axis=0)
             if not admitted.any():
                 break

@@ -51,9 +51,8 @@ class LeastSquares:
             variance = squares / max(weights.sum() - dofs.sum(), 1.0) + TINY
             penalties = self._penalties(coefficients, dofs, variance)
             # A missing level adds the spread of its column's effects to a row's error.
-            spreads = self._by_column(
-                self._dummies.frequencies * self._effects(coefficients)[0] ** 2
-            )
+            effects, _ = self._effects(coefficients)
+            spreads = self._by_column(self._dummies.frequencies * effects**2)
             reliability = variance / (variance + self._lacking @ spreads)
         return self._line(coefficients, variance, float(dofs.sum()))
 
@@ -77,16 +76,14 @@ class LeastSquares:
         ridge[0] = TINY_COUNT
         ridge[self._levels] += penalties[self._dummies.owners]
         roots = np.sqrt(gram.diagonal() + ridge)
-        inverse = np.linalg.inv((gram + np.diag(ridge)) / np.outer(roots, roots)) / np.outer(
-            roots, roots
-        )
+        units = np.outer(roots, roots)
+        inverse = np.linalg.inv((gram + np.diag(ridge)) / units) / units
         return inverse @ (weighted.T @ self._y), 1 - ridge * inverse.diagonal()
 
     def _penalties(self, coefficients: Array, dofs: Array, variance: float) -> Array:
         squares = self._by_column(coefficients[self._levels] ** 2)
-        penalties = (
-            variance * self._by_column(dofs[self._levels]).clip(0.0) / (squares + 1e-9 * variance)
-        )
+        n_effects = self._by_column(dofs[self._levels]).clip(0.0)
+        penalties = variance * n_effects / (squares + 1e-9 * variance)
         return np.where(self._dummies.is_numeric, 0.0, penalties)
 
     def _by_column(self, values: Array) -> Array:

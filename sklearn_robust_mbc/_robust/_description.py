@@ -35,9 +35,8 @@ class Profiles(NamedTuple):
                 lines.append((g, size, j, *summary, overall, _explained(bins, owners == g)))
 
         fields = np.array(lines, dtype=float).reshape(-1, len(cls._fields)).T
-        cluster, size, column, *figures, importance = fields[
-            :, np.lexsort((-fields[-1], fields[0]))
-        ]
+        order = np.lexsort((-fields[-1], fields[0]))
+        cluster, size, column, *figures, importance = fields[:, order]
         counts = (field.astype(np.intp) for field in (cluster, size, column))
         return cls(*counts, *figures, importance.clip(0.0, 1.0))  # type: ignore[call-arg]
 

@@ -295,9 +295,8 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
         (far,) = np.nonzero(is_within(cells, ranges) & density.coordinates.has_numbers)
         for i, g in zip(far.tolist(), self._likeliest_gaussians(values[far]), strict=True):
             own = density._replace(gaussians=density.gaussians.take(g[None]))
-            lines.blame_farthest(
-                i, values[i], own, distribution._replace(dof=distribution.dof[[g]])
-            )
+            its_distribution = distribution._replace(dof=distribution.dof[[g]])
+            lines.blame_farthest(i, values[i], own, its_distribution)
         return lines.worst_first(distributions.surprise[blamed]).as_table(X, codec_of(self))
 
     def describe(self, X: ArrayLike) -> Any:

@@ -1,6 +1,6 @@
 """Everything taken from scikit-learn that is private or depends on its version."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils import _safe_indexing as safe_indexing
@@ -76,6 +76,20 @@ def takes_nan(estimator: Any) -> bool:
     return hasattr(estimator, "__sklearn_tags__") and get_tags(estimator).input_tags.allow_nan
 
 
-def sees_names(X: Any) -> bool:
-    """Say whether scikit-learn finds feature names in a table."""
-    return _get_feature_names(X) is not None
+class _Header(NamedTuple):
+    """A frame's names for an older scikit-learn, which needs a protocol that polars has dropped."""
+
+    names: list[str]
+    shape: tuple[int, int]
+
+    def __dataframe__(self) -> "_Header":
+        return self
+
+    def column_names(self) -> list[str]:
+        """Return the columns' names."""
+        return self.names
+
+
+def with_names(frame: Any, names: list[str], shape: tuple[int, int]) -> Any:
+    """Return a frame, or a stand-in for it if scikit-learn would not see its names."""
+    return _Header(names, shape) if _get_feature_names(frame) is None else frame

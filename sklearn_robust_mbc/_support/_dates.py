@@ -15,13 +15,11 @@ _STEPS = [
 ]
 _FINEST, _NEARLY_ALL = timedelta(microseconds=1), 0.95
 
-DATES, INSTANTS, ZONED, TIMES, DURATIONS = (
-    "dates",
-    "dates with times",
-    "dates with a time zone",
-    "times of day",
-    "durations",
-)
+DATES = "dates"
+INSTANTS = "dates with times"
+ZONED = "dates with a time zone"
+TIMES = "times of day"
+DURATIONS = "durations"
 
 
 class Clock(NamedTuple):

@@ -111,9 +111,7 @@ def _from_format_3(state: State, class_names: set[str]) -> None:
         state["_cell_limits_"] = np.array([[-np.inf], [np.inf]])
     if "_density_" in state:
         state["_density_"] = _density_from_format_3(state["_density_"])
-    if (
-        "_judge_" in state
-    ):  # a fitted CellCleaner, which knew its t distributions by their place in a table
+    if "_judge_" in state:  # a fitted CellCleaner, which held its t distributions' places
         density, level_limit, exceptions, places, wrong_share = state["_judge_"]
         dofs = np.tile([1, 1.5, 2, 3, 5, 10, 50], 5)[places]
         scales = np.repeat(np.sqrt([0.5, 0.75, 1, 1.5, 2.2]), 7)[places]

@@ -1,7 +1,7 @@
 """Checks on the user's table, with errors that name the cause and the cure."""
 
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
@@ -10,7 +10,7 @@ from sklearn.utils.validation import validate_data
 
 from ._categories import find_levels, level_numbers, named_columns, warn_if_numbers
 from ._columns import CATEGORIES, EMPTY, NUMBERS, OTHER, TEXT, Column, array_column, frame_column
-from ._compat import sees_names
+from ._compat import with_names
 from ._dates import Clock
 from ._frames import as_frame, column_names, is_lazy
 from ._size_limits import check_lazy_size
@@ -22,20 +22,6 @@ _MAX_NAMED = 5
 
 class _UnreadableError(TypeError, ValueError):
     """scikit-learn expects the first of a cell with no float value, and its users the second."""
-
-
-class _Header(NamedTuple):
-    """A frame's names for an older scikit-learn, which needs a protocol that polars has dropped."""
-
-    names: list[str]
-    shape: tuple[int, int]
-
-    def __dataframe__(self) -> "_Header":
-        return self
-
-    def column_names(self) -> list[str]:
-        """Return the columns' names."""
-        return self.names
 
 
 def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
@@ -50,7 +36,7 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
     X = _dense_in_memory(X, name)
     frame = as_frame(X)
     X = _as_array(X) if frame is None else frame.to_native()
-    named = X if frame is None or sees_names(X) else _Header(frame.columns, frame.shape)
+    named = X if frame is None else with_names(X, frame.columns, frame.shape)
     # scikit-learn records the columns' names and number, or compares them with those of the fit.
     if _is_read_by_column(estimator, X, reset):
         validate_data(estimator, named, reset=reset, skip_check_array=True)
@@ -181,10 +167,8 @@ def _set_columns(
 
 def _learn_columns(estimator: Any, X: Any, names: list[Any]) -> list[Array]:
     """Return each column's cells for a fit, and note on the estimator how it has read them."""
-    asked, by_dtype = (
-        estimator.categorical_features,
-        isinstance(estimator.categorical_features, str),
-    )
+    asked = estimator.categorical_features
+    by_dtype = isinstance(estimator.categorical_features, str)
     is_named = named_columns("categorical_features", None if by_dtype else asked, names)
     is_ignored = named_columns("ignored_features", estimator.ignored_features, names)
     columns = _columns(X, is_named)

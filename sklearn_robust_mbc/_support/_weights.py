@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support import HUGE
+from ._numerics import HUGE
 from ._typing import Array
 from ._validation import name_columns
 

@@ -196,10 +196,8 @@ class MixtureEstimator(ProgressMixin, MigrationMixin, BaseEstimator, metaclass=A
     def category_probabilities_(self) -> list[Array]:
         """For each categorical column, its levels' probabilities, (n_components, n_levels)."""
         density = self._density
-        tables, ignored = (
-            density.level_probabilities(),
-            np.empty((len(density.gaussians.weights), 0)),
-        )
+        tables = density.level_probabilities()
+        ignored = np.empty((len(density.gaussians.weights), 0))
         return [tables.get(j, ignored) for j in levels_by_column(self)]
 
     def __dir__(self) -> list[str]:

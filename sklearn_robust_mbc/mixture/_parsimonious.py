@@ -288,8 +288,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         if n_samples < 1:
             raise ValueError(f"n_samples must be at least 1; got {n_samples}.")
         rng = make_rng(self.random_state)
-        coordinates, gaussians = self._density
-        means, covariances = gaussians.means, gaussians.covariances
+        _, means, covariances = self._density.gaussians[:3]
         counts = rng.multinomial(n_samples, [self.noise_weight_, *self.weights_])
         groups = []
         if counts[0]:
@@ -301,27 +300,31 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
             else:
                 groups.append(mean + draws @ np.linalg.cholesky(covariance).T)
         y = np.repeat(np.arange(-1, self.n_components_), counts)
-        types = coordinates.types
-        modelled = np.full((n_samples, len(types.names) + len(types.spiked)), np.nan)
-        rows, factors = np.concatenate(groups), coordinates.factors
-        numbers = coordinates.restore_rows(factors.draw(rows, rng) if factors else rows)
-        modelled[:, coordinates.numeric] = numbers[:, : len(coordinates.numeric)]
-        overall = Density(coordinates, gaussians._replace(log_ratios=None)).level_probabilities()
-        for j, table in self._density.level_probabilities().items():
-            distributions = zip(counts, [overall[j][0], *table], strict=True)
-            modelled[:, j] = np.concatenate(
-                [
-                    rng.choice(len(distribution), n, p=distribution)
-                    for n, distribution in distributions
-                ]
-            )
-        for copy, original, levels in types.copies:
-            modelled[:, copy] = levels[modelled[:, original].astype(np.intp)]
 
-        values, codec = types.decode(modelled), codec_of(self)
+        values = _as_users_rows(self._density, np.concatenate(groups), counts, rng)
+        codec = codec_of(self)
         X = values.astype(object if codec.clocks else float)
         is_coded = np.isin(np.arange(X.shape[1]), list(codec.columns))
         return in_container_of(X, values, np.broadcast_to(is_coded, X.shape), codec), y
+
+
+def _as_users_rows(
+    density: Density, rows: Array, counts: Array, rng: np.random.RandomState
+) -> Array:
+    """Give working rows their levels and units; ``counts`` are the noise's and each Gaussian's."""
+    coordinates, gaussians = density
+    types, factors = coordinates.types, coordinates.factors
+    modelled = np.full((len(rows), len(types.names) + len(types.spiked)), np.nan)
+    numbers = coordinates.restore_rows(factors.draw(rows, rng) if factors else rows)
+    modelled[:, coordinates.numeric] = numbers[:, : len(coordinates.numeric)]
+
+    overall = Density(coordinates, gaussians._replace(log_ratios=None)).level_probabilities()
+    for j, table in density.level_probabilities().items():
+        groups = zip(counts, [overall[j][0], *table], strict=True)
+        modelled[:, j] = np.concatenate([rng.choice(len(p), n, p=p) for n, p in groups])
+    for copy, original, levels in types.copies:
+        modelled[:, copy] = levels[modelled[:, original].astype(np.intp)]
+    return types.decode(modelled)
 
 
 def as_mixture(

@@ -134,10 +134,8 @@ class ClusterDisplay:
             mixture = getattr(model, "mixture_", model)
             owners = getattr(model, "component_labels_", None)
             shown = is_numeric[~model.is_categorical_]
-            means, covariances = (
-                mixture.means_[:, shown],
-                mixture.covariances_[:, shown][:, :, shown],
-            )
+            means = mixture.means_[:, shown]
+            covariances = mixture.covariances_[:, shown][:, :, shown]
             center, view, names = _view(mixture.weights_, means, covariances, features, names)
             points, means = (values - center) @ view, (means - center) @ view
             covariances = view.T @ covariances @ view

@@ -136,10 +136,8 @@ def test_inverse_roots_whiten(shape, p):
 @pytest.mark.parametrize("p", [1, 4, 12])
 def test_the_floor_clips_eigenvalues_and_leaves_the_rest_alone(shape, p):
     rng, floor = np.random.RandomState(0), np.linspace(0.5, 2, p)
-    axes, unit = (
-        np.linalg.qr(rng.standard_normal((*shape, p, p)))[0],
-        np.sqrt(np.outer(floor, floor)),
-    )
+    axes = np.linalg.qr(rng.standard_normal((*shape, p, p)))[0]
+    unit = np.sqrt(np.outer(floor, floor))
     spectra = rng.uniform(2, 5, (*shape, p))
     spectra.reshape(-1, p)[::2, 0] = 0.1
 
@@ -164,11 +162,9 @@ def test_single_precision_on_a_large_table_finds_the_same_fit():
 @pytest.mark.parametrize("is_plain", [True, False])
 def test_a_sample_among_some_rows_is_that_of_those_rows_alone(is_plain):
     rng = np.random.RandomState(0)
-    Z, among, mass = (
-        rng.standard_normal((3, 500)),
-        rng.uniform(size=500) < 0.7,
-        rng.uniform(1, 3, 500),
-    )
+    Z = rng.standard_normal((3, 500))
+    among = rng.uniform(size=500) < 0.7
+    mass = rng.uniform(1, 3, 500)
     weights = RowWeights.ones(500) if is_plain else RowWeights(mass, mass)
     rows, found = thinned(Z, weights, 100, among)
     places, expected = thinned(Z[:, among], weights.take(among), 100)

@@ -149,10 +149,8 @@ def test_missing_covariates():
 def test_in_a_pipeline_and_a_grid_search():
     X, y, _ = one_line(4, n=150)
     order = np.random.RandomState(0).permutation(150)
-    pipeline, grid = (
-        make_pipeline(StandardScaler(), OutlierMBCRegressor(1)),
-        {"outliermbcregressor__max_outliers": [0, 0.25]},
-    )
+    pipeline = make_pipeline(StandardScaler(), OutlierMBCRegressor(1))
+    grid = {"outliermbcregressor__max_outliers": [0, 0.25]}
     search = GridSearchCV(pipeline, grid, cv=2, scoring="neg_median_absolute_error")
     assert list(search.fit(X[order], y[order]).best_params_.values()) == [0.25]
     assert b"JointModel" not in pickle.dumps(search)

@@ -26,10 +26,8 @@ MODEL = OutlierMBC().fit(TABLE)
 def answers(n=600, n_questions=8, seed=0):
     """Return three groups of people, each with a favourite answer to every question."""
     r = default_rng(seed)
-    groups, favourites = (
-        r.integers(3, size=n),
-        np.array([r.permutation(3) for _ in range(n_questions)]),
-    )
+    groups = r.integers(3, size=n)
+    favourites = np.array([r.permutation(3) for _ in range(n_questions)])
     codes = np.where(
         r.random((n, n_questions)) < 0.75,
         favourites.T[groups],

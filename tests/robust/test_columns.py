@@ -105,10 +105,8 @@ def test_score_is_a_density_in_the_users_units():
 @pytest.mark.parametrize("table", [spending, rain])
 def test_units_change_no_label(table):
     X = table(default_rng(0))
-    first, second = (
-        OutlierMBC().fit(X),
-        OutlierMBC().fit(X * [1e-6, -1.8, 1e5, 1][: X.shape[1]] + [0, 32, 0, 0][: X.shape[1]]),
-    )
+    first = OutlierMBC().fit(X)
+    second = OutlierMBC().fit(X * [1e-6, -1.8, 1e5, 1][: X.shape[1]] + [0, 32, 0, 0][: X.shape[1]])
     assert_array_equal(first.feature_types_, second.feature_types_)
     assert_same_partition(first.labels_, second.labels_)
 

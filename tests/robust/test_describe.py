@@ -34,10 +34,8 @@ def test_unrelated_columns_rank_last():
     def are_last(r):
         table, groups = mixed_table(600, r.integers(100))
         table["a"] += 0.8 * groups
-        table["amount"], table["shop"] = (
-            r.lognormal(0, 2, 600),
-            r.integers(150, size=600).astype(str),
-        )
+        table["amount"] = r.lognormal(0, 2, 600)
+        table["shop"] = r.integers(150, size=600).astype(str)
         lines = (
             OutlierMBC(3)
             .fit(table.assign(shop="s" + table.shop))

@@ -103,10 +103,8 @@ def test_gross_use_between_meter_readings(method, r):
     X = np.c_[before, before + used]
     model = method().fit(X)
     assert_finds_the_last(model, 3, spare=2)
-    inliers, slack = (
-        X[~model.outlier_mask_],
-        100 if hasattr(model, "dofs_") else 1,
-    )  # a t law weighs its rows
+    inliers = X[~model.outlier_mask_]
+    slack = 100 if hasattr(model, "dofs_") else 1  # a t distribution weighs its rows
     assert_allclose(model.means_[0], inliers.mean(axis=0), rtol=1e-4 * slack)
     assert_allclose(model.covariances_[0], np.cov(inliers.T, ddof=0), rtol=1e-3 * slack)
     assert [1, -1] @ model.covariances_[0] @ [1, -1] == pytest.approx(9, rel=0.2)

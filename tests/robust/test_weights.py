@@ -318,10 +318,8 @@ def test_a_column_that_only_rows_of_no_weight_fill():
 def test_survey_weights_on_answers_alone_add_no_evidence():
     def counts(r):
         chances = np.where(np.arange(400) % 2, 0.9, 0.1)[:, None]
-        table, weights = (
-            np.where(r.random((400, 8)) < chances, "yes", "no"),
-            r.uniform(500, 1500, 400),
-        )
+        table = np.where(r.random((400, 8)) < chances, "yes", "no")
+        weights = r.uniform(500, 1500, 400)
         versions = None, weights, weights.round(), weights / weights.sum()
         return [OutlierMBC().fit(table, sample_weight=each).n_components_ == 2 for each in versions]
 

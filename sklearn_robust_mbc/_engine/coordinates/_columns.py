@@ -45,9 +45,8 @@ class Survey(NamedTuple):
         """Summarise some columns; ``observations`` lists a row each time that it was seen."""
         columns, tidy, coded = {}, X, np.zeros(len(X), dtype=bool)
         rows = observations if len(observations) > len(X) else slice(None)
-        residue = _RESIDUE * min(
-            max(np.fmax.reduce(X, axis=None), -np.fmin.reduce(X, axis=None)), 1.0
-        )
+        largest = max(np.fmax.reduce(X, axis=None), -np.fmin.reduce(X, axis=None))
+        residue = _RESIDUE * min(largest, 1.0)
         for j in positions.tolist():
             given = np.ascontiguousarray(X[:, j])
             columns[j], cells = summarize_column(given, rows, residue)

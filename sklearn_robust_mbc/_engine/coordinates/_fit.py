@@ -64,10 +64,8 @@ def _modelled_columns(
     columns, coded = survey.columns | again.columns, survey.coded | again.coded
     for j, origin, width in zip(types.skewed, types.origins, types.widths, strict=True):
         # Straightening widens the rounding step at one end, where a Gaussian could collapse.
-        step, near = (
-            survey.columns[j].step,
-            unstraighten(np.nanquantile(modelled[:, j], RARE), origin, width),
-        )
+        step = survey.columns[j].step
+        near = unstraighten(np.nanquantile(modelled[:, j], RARE), origin, width)
         ends = straighten(near + np.array([-step, step]) / 2, origin, width)
         columns[j] = columns[j]._replace(step=float(np.ptp(ends)))
     return [columns[j] for j in positions], coded & (coded.mean() <= 0.5)  # a fit needs the most

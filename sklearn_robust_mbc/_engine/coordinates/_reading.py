@@ -57,9 +57,7 @@ def with_few_values(
         if len(column.values) == 1:
             held = column.values
             reach[place] = max(of_constants, SINGLE_PRECISION * max(abs(held[0]), unit))
-        elif (is_closed or j == response) and len(
-            held
-        ) <= 2:  # a constant or a flag, and any lone exceptions
+        elif (is_closed or j == response) and len(held) <= 2:  # a flag, less any lone exceptions
             reach[place] = same_value_within(np.diff(column.values))
         else:
             held = column.values

@@ -95,7 +95,8 @@ class ContaminatedTails(NamedTuple):
 
     def take(self, components: Array) -> "ContaminatedTails":
         """Return the tails of some components."""
-        return ContaminatedTails(self[0][components], self[1][components], self.least_good)
+        good_shares, inflations = self.good_shares[components], self.inflations[components]
+        return ContaminatedTails(good_shares, inflations, self.least_good)
 
     def packed(self) -> Array:
         """Return the parameters on a scale that suits extrapolation."""
@@ -104,9 +105,8 @@ class ContaminatedTails(NamedTuple):
     def unpacked(self, values: Array) -> "ContaminatedTails":
         """Undo :meth:`packed`, within the bounds."""
         shares, logs = values.reshape(2, -1)
-        shares = expit(shares).clip(
-            np.clip(self.least_good, 1 - _MOST_GOOD, _MOST_GOOD), _MOST_GOOD
-        )
+        least = np.clip(self.least_good, 1 - _MOST_GOOD, _MOST_GOOD)
+        shares = expit(shares).clip(least, _MOST_GOOD)
         return ContaminatedTails(shares, np.exp(logs.clip(0.0, 600.0)), self.least_good)
 
     def log_odds_of_bad(self, distances: Array, q: Array) -> Array:
@@ -120,9 +120,8 @@ class ContaminatedTails(NamedTuple):
         shares, inflations = self.good_shares[:, None], self.inflations[:, None]
         good = np.log(shares) - distances / 2
         bad = np.log1p(-shares) - q / 2 * np.log(inflations) - distances / (2 * inflations)
-        return np.maximum(good, bad) + np.log1p(
-            np.exp(np.maximum(-np.abs(good - bad), LOG_NEGLIGIBLE))
-        )
+        gap = np.maximum(-np.abs(good - bad), LOG_NEGLIGIBLE)
+        return np.maximum(good, bad) + np.log1p(np.exp(gap))  # faster than logaddexp
 
     def update(self, shares: Array, distances: Array, q: Array) -> Update:
         """Take the published steps for the good shares and the inflations."""

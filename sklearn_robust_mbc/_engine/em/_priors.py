@@ -31,9 +31,8 @@ class Prior(NamedTuple):
         if self.mean is not None:
             step, pull = self.mean - means, MEAN_SHRINKAGE / (counts + MEAN_SHRINKAGE)
             means = means + pull[..., None] * step
-            scatters = scatters + per_component(counts * pull, scatters) * squares(
-                step, moments.diagonal
-            )
+            between = squares(step, moments.diagonal)
+            scatters = scatters + per_component(counts * pull, scatters) * between
         return Moments(counts + self.counts, means, scatters + self.scatters)
 
     def log_density(self, gaussians: Gaussians) -> float:

@@ -65,10 +65,8 @@ def as_coefficients(precisions: Array, means: Array) -> Array:
 def from_sums(sums: Array, p: int, diagonal: bool) -> Moments:
     """Return the moments that the sums of the features, on the last axis, stand for."""
     counts, raw = sums[..., 0] + TINY_COUNT, sums[..., p + 1 :]
-    means, raw = (
-        sums[..., 1 : p + 1] / counts[..., None],
-        raw if diagonal else raw.take(_pairs(p)[2], -1),
-    )
+    means = sums[..., 1 : p + 1] / counts[..., None]
+    raw = raw if diagonal else raw.take(_pairs(p)[2], -1)
     return Moments(counts, means, raw - per_component(counts, raw) * squares(means, diagonal))
 
 

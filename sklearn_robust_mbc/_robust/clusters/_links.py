@@ -215,11 +215,8 @@ class _Line(NamedTuple):
 
         lowest = 1 + counts[1:-1].argmin()
         lower_end = 0 if counts[0] < counts[-1] else len(counts) - 1
-        in_one = (
-            counts[lowest]
-            + counts[lower_end]
-            - 2 * np.minimum(*inside[[lowest, lower_end]]) @ weights
-        )
+        in_both = np.minimum(inside[lowest], inside[lower_end]) @ weights
+        in_one = counts[lowest] + counts[lower_end] - 2 * in_both
         error = np.sqrt(in_one / counts[lowest] / counts[lower_end])
         return float(np.log(counts[lowest] / counts[lower_end])), float(error)
 

@@ -59,9 +59,8 @@ def _differs_in_one_column(em: EM, is_large: Array) -> Array:
     of_one = (pulls**2 / diagonals(precisions)[:, None]).max(axis=2)
     of_others = (steps * pulls).sum(axis=2) - of_one
     if em.level_prior is not None:
-        of_others += 2 * em.level_prior.levels.divergences(gaussians).sum(axis=0)[:, is_large].min(
-            axis=1
-        )
+        divergences = em.level_prior.levels.divergences(gaussians).sum(axis=0)
+        of_others += 2 * divergences[:, is_large].min(axis=1)
     by_chance = 1 + 2 * p / em.counts
     # A group that is tight in most columns is no random set of rows.
     variances = diagonals(em.next_moments.scatters) / em.counts[:, None] + em.settings.floor

@@ -21,10 +21,9 @@ def retest(training: TrainingSet, em: EM, most: float) -> tuple[EM, Array]:
         trimmed = min(training.weights.share(left_out), 0.5) if left_out.sum() > 1 else 0.0
         p_values = row_p_values(em, trimmed)
         significant = discoveries(p_values, training.weights, most)
+        # A measured distribution must not rest on the worst row.
         if turn == 0 and not significant.any() and is_measured(em) and training.n_rows > 4:
-            significant[p_values.argmin()] = (
-                True  # a measured distribution must not rest on the worst row
-            )
+            significant[p_values.argmin()] = True
         settled = em.background is None and (significant == left_out).all()
         # On many rows, those in doubt are too few to move the estimates.
         if settled or training.n_rows > MAX_SEARCH_ROWS:

@@ -103,9 +103,8 @@ def _beta_cdfs(sizes: Array, dimensions: Array, n_bins: int) -> Array:
     distributions = np.array(
         [_distribution_at_knot(p, knot + end, n_bins) for p, knot in pairs for end in (0, 1)]
     )
-    return distributions[::2] + (position - knots)[:, None] * (
-        distributions[1::2] - distributions[::2]
-    )
+    below, above = distributions[::2], distributions[1::2]
+    return below + (position - knots)[:, None] * (above - below)
 
 
 def _dimensions(em: EM) -> Array:

@@ -53,9 +53,8 @@ def fit_ranking(training: TrainingSet, X: Array, em: EM, inliers: Array, margins
     bulk = sample.em(model, start, background=Trim(_TRIMMED_SHARE)).converge(rough=True)
 
     weights = weights.take(ranked_rows)
-    shares = np.geomspace(
-        1, 0.5 / (weights.mass.sum() + 1), _N_KNOTS
-    )  # finest among the worst rows
+    # The knots are finest among the worst rows.
+    shares = np.geomspace(1, 0.5 / (weights.mass.sum() + 1), _N_KNOTS)
     density = Density(sample.coordinates, bulk.gaussians)
     distances = _remoteness(bulk.rows, density)
     precedence = _PRECEDENCE if len(columns) or training.coordinates.factors else 1.0

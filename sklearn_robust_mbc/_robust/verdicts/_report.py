@@ -35,9 +35,8 @@ class CellLines(NamedTuple):
         nothing, model = np.full((1, len(row)), np.nan), ColumnModel(gaussian)
         j = model.varying[np.abs(np.nan_to_num(model.standardized(row[None]))).argmax()]
         expected, cell = model.explain(nothing).expected[:, j], np.arange(len(row))[None] == j
-        (self.low[i],), (self.high[i],) = likely_ranges(
-            gaussian, distribution, nothing, cell, expected
-        )
+        ranges = likely_ranges(gaussian, distribution, nothing, cell, expected)
+        self.low[i], self.high[i] = ranges[:, 0]
         self.column[i], self.value[i] = j, row[j]
         self.expected[i], self.reason[i] = expected[0], EXTREME
 
@@ -84,11 +83,8 @@ def likely_ranges(
     It takes in the ``expected`` value, and allows for estimation error as ``distribution`` does.
     """
     level = (1 + _COVERAGE) / 2
-    widening = (
-        (1 + distribution.dimension / distribution.dof)
-        * stdtrit(distribution.dof, level)
-        / ndtri(level)
-    )
+    dof = distribution.dof
+    widening = (1 + distribution.dimension / dof) * stdtrit(dof, level) / ndtri(level)
     low, high = ColumnModel(density).ranges(known, cells, _COVERAGE, widening)
     return np.array([np.minimum(low[cells], expected), np.maximum(high[cells], expected)])
 
