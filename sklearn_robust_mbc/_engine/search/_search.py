@@ -114,9 +114,12 @@ class BICSearch:
             self._descend_from_known_groups()
             self._travel()
         if self._training is not self._all:
-            growth = self._all.size / self._training.size
+            growth, n_before = self._all.size / self._training.size, self._best().n_components
             self._move_to_all_rows(growth)
             self._travel(growth)
+            # The sample was too small for so many, so this was their first trip.
+            if self._best().n_components > 2 * n_before:
+                self._travel()
         best = self._best()
         return self._selected(best.model, best.moments)._replace(converged=converged)
 
