@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import kstest
 
 from sklearn_robust_mbc import CellCleaner, OutlierMBC
+from sklearn_robust_mbc._cell_cleaner._judge import Verdicts
 from sklearn_robust_mbc._robust import cluster_distributions, likely_ranges
 
 from .helpers import first_then_slowly, rate
@@ -79,6 +80,24 @@ def test_a_total_with_a_rare_part_is_left_alone(amounts):
         return np.array_equal(CellCleaner().fit_transform(X), X)
 
     assert rate(is_unchanged, 10) >= 0.9
+
+
+def test_a_filled_cell_that_is_then_doubted_was_not_wrong():
+    X = weights(default_rng(0))
+    cleaner = CellCleaner().fit(X)
+
+    def doubts_the_first_column(rows):
+        odds = np.where(np.isnan(rows), -np.inf, [1.0, -np.inf, -np.inf, -np.inf])
+        return Verdicts(odds, np.zeros(rows.shape))
+
+    mender, rows = cleaner._mender(X), np.array([[np.nan, 200, 200, 200]])
+    # No value so far out is within the column's domain, so the filled one is outside its range.
+    mender = mender._replace(
+        judge=doubts_the_first_column, domains=mender.domains._replace(high=np.full(4, 100.0))
+    )
+    repairs = mender.repair(rows, rows, imputes=True)
+    assert repairs.values[0, 0] == 100
+    assert not repairs.wrong.any()
 
 
 def test_a_total_that_was_rounded_apart_from_its_parts_is_no_error():

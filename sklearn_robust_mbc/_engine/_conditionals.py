@@ -15,8 +15,6 @@ from .em import LOG_2PI, Levels, diagonals, log_sum
 
 # In standard deviations of a column: a dropped one's least noise, and the farthest value.
 _NUGGET, _FARTHEST = 1e-6, 1e4
-# The least share of a matrix's largest eigenvalue that double precision resolves.
-_THINNEST = 1e-14
 _N_BISECTIONS = 50  # each gives a quantile one bit of a float's 53
 
 
@@ -77,13 +75,6 @@ class _Block(NamedTuple):
     levels: Levels | None
 
 
-def _invertible(covariances: Array) -> Array:
-    """Widen any matrix whose thinnest direction is lost in the rounding of its widest."""
-    eigenvalues = np.linalg.eigvalsh(covariances)
-    lacks = np.maximum(_THINNEST * eigenvalues[:, -1:] - eigenvalues[:, :1], 0.0)
-    return covariances + lacks[:, :, None] * np.eye(covariances.shape[1])
-
-
 class ColumnModel:
     """A density's components on all the user's columns, standardised.
 
@@ -123,7 +114,7 @@ class ColumnModel:
             totals = varying.searchsorted(coordinates.dropped[: len(coordinates.slopes)])
             noise = coordinates.tolerance[: len(totals)] / scale[totals] / 4
             covariances[:, totals, totals] += np.maximum(noise, _NUGGET) ** 2
-            return Full(means, _invertible(covariances))
+            return Full(means, covariances)
         if factors is None:
             return Diagonal(means, covariances[:, varying] / scale**2)
         noise = factors.noise * coordinates.scale / scale

@@ -90,6 +90,7 @@ class _Header(NamedTuple):
         return self.names
 
 
-def with_names(frame: Any, names: list[str], shape: tuple[int, int]) -> Any:
-    """Return a frame, or a stand-in for it if scikit-learn would not see its names."""
-    return _Header(names, shape) if _get_feature_names(frame) is None else frame
+def with_names(X: Any, frame: Any) -> Any:
+    """Return a table, or a stand-in if scikit-learn would not see the names of its ``frame``."""
+    is_unseen = frame is not None and _get_feature_names(X) is None
+    return _Header(frame.columns, frame.shape) if is_unseen else X

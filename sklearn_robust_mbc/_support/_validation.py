@@ -36,7 +36,7 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Array:
     X = _dense_in_memory(X, name)
     frame = as_frame(X)
     X = _as_array(X) if frame is None else frame.to_native()
-    named = X if frame is None else with_names(X, frame.columns, frame.shape)
+    named = with_names(X, frame)
     # scikit-learn records the columns' names and number, or compares them with those of the fit.
     if _is_read_by_column(estimator, X, reset):
         validate_data(estimator, named, reset=reset, skip_check_array=True)

@@ -1,6 +1,7 @@
 """The rules by which the search believes a component."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
 from sklearn.metrics import adjusted_rand_score
@@ -53,6 +54,26 @@ def test_many_small_tight_groups_in_many_columns():
         return OutlierMBC().fit(X).n_components_ == 30
 
     assert rate(is_right, 3) == 1
+
+
+@pytest.mark.slow
+def test_no_cluster_of_hundreds_is_left_in_the_noise():
+    def found(r):
+        y = np.arange(6000) % 200
+        X = r.normal(size=(6000, 5)) + r.uniform(0, 60, (200, 5))[y]
+        return adjusted_rand_score(y, OutlierMBC().fit_predict(X))
+
+    assert rate(found, 2) > 0.97
+
+
+def test_clusters_that_differ_only_in_their_levels():
+    def found(r):
+        y, table = np.arange(400) % 2, pd.DataFrame(r.normal(size=(400, 3)), columns=[*"abc"])
+        for name in "uvwxyz":
+            table[name] = np.where(r.random(400) < 0.05 + 0.9 * y, "yes", "no")
+        return adjusted_rand_score(y, OutlierMBC().fit_predict(table))
+
+    assert rate(found, 3) > 0.95
 
 
 def test_the_way_down_loses_the_surplus_component():

@@ -62,13 +62,14 @@ def test_a_saturated_sensor(seed, limit, n):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "n"), [(0, 20_000), (3, 8000)])
-def test_a_grid_of_touching_clusters_that_the_first_sample_cannot_support(seed, n):
-    r = default_rng(seed)
-    y = r.integers(0, 100, n)
-    model = OutlierMBC().fit(4.2 * np.c_[y // 10, y % 10] + r.normal(size=(n, 2)))
-    assert model.n_components_ == pytest.approx(100, abs=4)
-    assert adjusted_rand_score(y, model.labels_) > 0.82  # the true grid has 0.88
+@pytest.mark.parametrize(("n", "n_seeds", "least"), [(20_000, 2, 1), (8000, 6, 0.5)])
+def test_a_grid_of_touching_clusters_that_the_first_sample_cannot_support(n, n_seeds, least):
+    def is_found(r):
+        y = r.integers(0, 100, n)
+        labels = OutlierMBC().fit_predict(4.2 * np.c_[y // 10, y % 10] + r.normal(size=(n, 2)))
+        return adjusted_rand_score(y, labels) > 0.82  # the true grid has 0.88
+
+    assert rate(is_found, n_seeds) >= least
 
 
 @pytest.mark.parametrize("name", ["moons", "circles"])

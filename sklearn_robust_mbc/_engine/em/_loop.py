@@ -22,7 +22,7 @@ _ROUGH = 1e-2
 # On this many rows steps are cheap: a search begins on so many, and a rough fit stops later.
 CHEAP_ROWS = 2_500
 # A run gives up if this many steps like its next one would not reach its goal.
-_HORIZON = 30
+_HORIZON = 10
 # The rounding error of float32. A tolerance per row under it needs double precision.
 _SINGLE_PRECISION = 6e-8
 # A search sees no more rows. This also bounds Ward's method, which may hold all distances.
@@ -126,10 +126,8 @@ class EM(FitState):
                 if not self._iterate(tol, _EARLY_STEPS, rough=True).n_iter:
                     break
 
-        if max_iter <= _EARLY_STEPS:
-            return self._iterate(tol, max_iter, rough, goal=goal)
-        spent = self._iterate(tol, _EARLY_STEPS, rough, goal=goal).n_iter
-        if not self.gave_up:
+        spent = self._iterate(tol, min(max_iter, _EARLY_STEPS), rough, goal=goal).n_iter
+        if max_iter > _EARLY_STEPS and not self.gave_up:
             self._iterate(tol, max_iter - spent, rough, goal=goal).n_iter += spent
         return self
 

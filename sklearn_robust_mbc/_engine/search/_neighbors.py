@@ -8,6 +8,8 @@ from ..._support import Array, blocks
 from .._training_set import TrainingSet, even_sample
 from ..em import EM
 
+# In more dimensions a k-d tree is slower than measuring every distance.
+MAX_TREE_FEATURES = 4
 _N_NEIGHBORS = 5
 _MAX_PROBES = 1000
 # A seed lies this many radii from an earlier one.
@@ -16,8 +18,7 @@ _APART = 2
 
 def neighbor_distances(reference: Array, rows: Array, rank: int) -> Array:
     """Return each row's distance to its ``rank``-th nearest reference row."""
-    # A tree is the faster route in few dimensions, and in a few more for near neighbours.
-    if rows.shape[1] <= (8 if rank <= 20 else 4):
+    if rows.shape[1] <= MAX_TREE_FEATURES:
         return KDTree(reference).query(rows, [rank])[0][:, 0]
     # Products rank the neighbours quickly, but cancel, so the chosen one is measured afresh.
     terms = np.r_[-2 * reference.T, [np.einsum("nj,nj->n", reference, reference)]]

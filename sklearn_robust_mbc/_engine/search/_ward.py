@@ -6,15 +6,15 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
 from ..._support import Array, blocks
+from ._neighbors import MAX_TREE_FEATURES
 
-_MAX_TREE_FEATURES = 4
 _MIN_TREE_ROWS = 1500
 _N_NEIGHBORS = 6
 
 
 def ward_linkage(rows: Array) -> Array:
     """Return SciPy's linkage matrix for ``rows``, shape (n, p)."""
-    if len(rows) >= _MIN_TREE_ROWS and rows.shape[1] <= _MAX_TREE_FEATURES:
+    if len(rows) >= _MIN_TREE_ROWS and rows.shape[1] <= MAX_TREE_FEATURES:
         linkage = _by_mutual_neighbors(rows)
         if linkage is not None:
             return linkage
