@@ -19,6 +19,7 @@ from ..helpers import (
     bound_may_bind,
     every_clusterer,
     every_clusterer_slowly,
+    rate,
     seeds,
 )
 
@@ -90,10 +91,16 @@ def test_topics_of_embeddings(method, r):
 
 
 @every_clusterer_slowly
-def test_gross_durations_between_timestamps(method, r):
-    start, seconds = 1.7e9 + r.uniform(0, 365 * 86400, 500), r.normal(60, 5, 500)
-    seconds[-3:] = 3600, 5400, -1800
-    assert_finds_the_last(method().fit(np.c_[start, start + seconds]), 3, spare=2)
+def test_gross_durations_between_timestamps(method):
+    def shares(r):
+        start, seconds = 1.7e9 + r.uniform(0, 365 * 86400, 500), r.normal(60, 5, 500)
+        seconds[-3:] = 3600, 5400, -1800
+        flagged = method().fit(np.c_[start, start + seconds]).outlier_mask_
+        return flagged[-3:].mean(), flagged[:-3].mean()
+
+    planted, others = rate(shares)
+    assert planted == 1
+    assert others < 0.005
 
 
 @every_clusterer_slowly

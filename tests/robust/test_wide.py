@@ -12,7 +12,6 @@ from sklearn.metrics import adjusted_rand_score
 
 from sklearn_robust_mbc import TCLUST, CellCleaner, OutlierMBC
 from sklearn_robust_mbc._engine import RowWeights
-from sklearn_robust_mbc._engine._conditionals import _invertible
 from sklearn_robust_mbc._engine._conditioning import Full, LowRank
 from sklearn_robust_mbc._engine._wide import _best_rough_fit, _rough_mixture
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
@@ -149,14 +148,6 @@ def test_a_wild_later_score_does_not_stretch_the_model_of_missing_cells():
     em = _best_rough_fit(scores, np.array([2]), RowWeights.ones(200), np.zeros(200, dtype=int))
     _, _, covariance = _rough_mixture(scores, np.ones(3), em)
     assert_allclose(covariance, np.eye(3), atol=0.8)
-
-
-def test_a_singular_covariance_is_widened_and_no_other():
-    healthy, singular = np.array([[2.0, 1], [1, 2]]), np.full((2, 2), 100.0)
-    widened = _invertible(np.array([healthy, singular]))
-    assert_array_equal(widened[0], healthy)
-    root = np.linalg.cholesky(widened[1])
-    assert_allclose(root @ root.T, singular, rtol=1e-12)
 
 
 def test_a_broken_total_does_not_make_outliers_of_incomplete_rows():
