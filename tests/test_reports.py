@@ -10,8 +10,9 @@ from scipy.stats import kstest
 from sklearn_robust_mbc import CellCleaner, OutlierMBC
 from sklearn_robust_mbc._cell_cleaner._judge import Verdicts
 from sklearn_robust_mbc._robust import cluster_distributions, likely_ranges
+from sklearn_robust_mbc._robust.pilot._masking import far_components
 
-from .helpers import first_then_slowly, rate
+from .helpers import first_then_slowly, rate, start_em, training_set
 
 both = pytest.mark.parametrize("method", [OutlierMBC, CellCleaner])
 
@@ -140,6 +141,17 @@ def test_pounds_for_kilograms(n_rows, n_columns, is_mistake):
         return cleaner.cell_mask_[:n_rows, 0].mean(), cleaner.estimator_.n_components_
 
     assert_allclose(rate(figures, 3), [1, 1] if is_mistake else [0, 2], atol=0.03)
+
+
+def test_a_piece_of_a_cluster_is_no_shared_mistake():
+    def are_far(r):
+        X = weights(r)
+        X[:16, 0] *= 2.2
+        groups = np.where(np.arange(800) < 16, 1, 2 * (X[:, 1] > 90))
+        em = start_em(X, groups).step()
+        return far_components(training_set(X), em, np.array([False, True, True]))[0]
+
+    assert_array_equal(rate(are_far), [0, 1, 0])
 
 
 def test_a_group_that_masks_itself():

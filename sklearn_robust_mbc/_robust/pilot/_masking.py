@@ -6,7 +6,7 @@ escapes it. The search has passed fits with more components, which see it apart.
 
 import numpy as np
 
-from ..._engine import Moments, SelectedMixture, TrainingSet
+from ..._engine import EM, Moments, SelectedMixture, TrainingSet
 from ..._support import Array
 from ..clusters import shared_rows
 from ..verdicts import discoveries, row_p_values
@@ -23,20 +23,31 @@ def masked_group(
     The extra components must touch no cluster, and most of their rows must be significant.
     """
     k, model, found = len(selected.moments.counts), selected.model, None
-    for larger in selected.larger:
-        largest_first = np.argsort(-larger.counts, kind="stable")
-        clusters, extras = largest_first[:k], largest_first[k:]
+    for unordered in selected.larger:
+        larger = unordered.take(np.argsort(-unordered.counts, kind="stable"))
         # The extra components are few, or the true clusters were cut up as well.
-        if larger.counts[extras].sum() > min(bound + 0.5, larger.counts[clusters].min()):
+        if larger.counts[k:].sum() > min(bound + 0.5, larger.counts[k - 1]):
             continue
         em = training.start(model, larger, noise=True).step()
         labels = em.inlier_labels()
-        group = np.isin(labels, extras)
-        shared = shared_rows(em.responsibilities, em.inlier_mass)[np.ix_(extras, clusters)]
+        group, shared = labels >= k, shared_rows(em.responsibilities, em.inlier_mass)[k:, :k]
         if not group.any() or shared.max() > _APART:
             continue
-        rest = training.em(model, larger.take(clusters), kept=np.isin(labels, clusters)).step()
-        significant = discoveries(row_p_values(rest), training.weights)
-        if all(significant[labels == g].mean() > 0.5 for g in np.unique(labels[group])):
-            found = group, rest.next_moments
+        is_far, rest = far_components(training, em, np.arange(len(em.counts)) >= k)
+        if is_far[labels[group]].all():
+            found = group, rest
     return found
+
+
+def far_components(training: TrainingSet, em: EM, suspects: Array) -> tuple[Array, Moments]:
+    """Return the mask of the ``suspects`` whose rows are mostly significant under the others.
+
+    Also return the moments of those others, fitted without the suspects' rows.
+    """
+    labels, k = em.inlier_labels(), len(suspects)
+    others = em.last_moments.take(~suspects)
+    kept = np.isin(labels, np.flatnonzero(~suspects))
+    rest = training.em(em.settings.model, others, kept=kept).step()
+    significant = discoveries(row_p_values(rest), training.weights)
+    majorities = np.bincount(labels + 1, significant - 0.5, k + 1)[1:]
+    return suspects & (majorities > 0), rest.next_moments

@@ -15,6 +15,7 @@ from ..._engine import (
 )
 from ..._support import Array
 from ...mixture import FitRequest
+from ._masking import far_components
 
 # A larger share of the rows is a cluster. It is a little over 3%, since the counts are soft.
 _MOST_SHARED = 0.035
@@ -32,7 +33,8 @@ def shared_mistake(
     if request.sizes or not (has_columns and is_small.any()):
         return None
     em = training.start(selected.model, selected.moments, noise=True).step()
-    is_mistake = is_small & _differs_in_one_column(em, ~is_small)
+    # One that a neighbour could have made is only a piece of a larger shape.
+    is_mistake, _ = far_components(training, em, is_small & _differs_in_one_column(em, ~is_small))
     group = np.isin(em.inlier_labels(), np.flatnonzero(is_mistake))
     is_allowed = 0 < training.weights.mass[group].sum() <= (request.bound or 0)
     if not is_allowed or np.count_nonzero(~is_mistake) < request.fewest:
