@@ -19,6 +19,7 @@ from sklearn_robust_mbc._engine import (
     inverse_roots,
     thinned,
 )
+from sklearn_robust_mbc._engine.em import LevelIndex, Levels
 
 from ..helpers import all_models, blobs, seeds, start_em
 
@@ -170,3 +171,17 @@ def test_a_sample_among_some_rows_is_that_of_those_rows_alone(is_plain):
     places, expected = thinned(Z[:, among], weights.take(among), 100)
     assert_array_equal(rows, np.flatnonzero(among)[places])
     assert_allclose(found.mass, expected.mass)
+
+
+@pytest.mark.parametrize("n_levels", [2, 9], ids=["dense", "sparse"])
+def test_sums_over_levels_equal_a_loop(n_levels):
+    r, starts = np.random.default_rng(0), n_levels * np.arange(3)
+    codes = np.where(
+        r.random((3, 50)) < 0.2, -1, r.integers(n_levels, size=(3, 50)) + starts[:, None]
+    )
+    levels = Levels(codes, np.zeros(50), LevelIndex(np.full(3 * n_levels, 1 / n_levels), starts))
+    values, memberships = r.random((4, 3 * n_levels)), r.random((4, 50))
+    sums = [values[:, row[row >= 0]].sum(axis=1) for row in codes.T]
+    counts = [memberships @ (codes == level).any(axis=0) for level in range(3 * n_levels)]
+    assert_allclose(levels.sums(values).T, sums)
+    assert_allclose(levels.counts(memberships).T, counts)

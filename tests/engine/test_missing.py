@@ -94,6 +94,7 @@ def test_shared_patterns_give_what_row_by_row_gives(scattered):
     assert isinstance(fast, PatternedRows)
     for found, expected in zip(fast.posterior(gaussians), plain.posterior(gaussians), strict=True):
         assert_allclose(found, expected, atol=1e-9)
+    assert_allclose(fast.distances(gaussians), plain.distances(gaussians), atol=1e-8)
     moments = (rows.moments(em.responsibilities, weights, gaussians)[:3] for rows in (fast, plain))
     for found, expected in zip(*moments, strict=True):
         assert_allclose(found, expected, atol=1e-8)

@@ -265,6 +265,7 @@ def test_one_wild_cell_in_a_wide_heavy_tailed_table(seed):
     model = OutlierMBC().fit(X)
     assert np.flatnonzero(model.outlier_mask_).tolist() == [0]
     assert (model.predict(new) == -1).all()
+    assert model.explain(new).p_value.max() < 5e-4
 
 
 @pytest.mark.parametrize("seed", range(4))

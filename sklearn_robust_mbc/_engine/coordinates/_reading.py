@@ -103,7 +103,8 @@ def with_levels_and_spikes(types: ColumnTypes, survey: Survey, may_change: Array
 
     lowest = types.lowest.copy()
     for j in np.flatnonzero(may_change):  # a single negative value is a code
-        lowest[j] = -np.inf if len(np.unique(survey.X[survey.X[:, j] < 0, j])) > 1 else 0.0
+        cells = survey.X[:, j]
+        lowest[j] = -np.inf if ((cells < 0) & (cells > np.nanmin(cells))).any() else 0.0
     lowest[types.listed] = -np.inf
     return types._replace(
         names=_renamed(types.names, spiked, "spiked"),

@@ -57,7 +57,8 @@ class RowTest(NamedTuple):
 
     def rejects_in_fit(self, em: EM) -> Array:
         """Return the same for a fit's own rows, none of which vouches for its own levels."""
-        return self.rejects(em.rows, em.gaussians, em.memberships / em.rows.weights.ties)
+        own = 0.0 if self.conflicts is None else em.memberships / em.rows.weights.ties
+        return self.rejects(em.rows, em.gaussians, own)
 
     def p_values(
         self, rows: WorkingRows, gaussians: Gaussians, kept: Array, distances: DistanceDistribution
