@@ -205,7 +205,7 @@ class CellCleaner(
         domains = Domains(is_whole | whole_columns(X, self.n_features_in_), low, high)
         levels = zip(levels_by_column(self.estimator_).items(), self.categories_, strict=True)
         renumbering = {j: level_numbers(last, first, j) for (j, last), first in levels}
-        (density, distribution) = cluster_distributions(self.estimator_)
+        density, distribution = cluster_distributions(self.estimator_)
         totals = Totals(*self._totals_)
         return mender_for(density)(
             density, distribution, totals, domains, self._verdicts, renumbering

@@ -285,7 +285,7 @@ class RobustMixture(PublishedMixin, FittedClusters):
         )
         self.offset_, self._reach_, (self._cell_limits_, conflicts) = boundary
         # Plain tuples, which any release can unpickle.
-        self._conflicts_, self._law_ = conflicts and tuple(conflicts), distribution.to_builtins()
+        self._conflicts_, self._law_ = conflicts and tuple(conflicts), tuple(distribution)
         self._outlier_density_ = OutlierDensity.fit(training)._asdict()
         self._ranking_ = None
         if self._is_searched:

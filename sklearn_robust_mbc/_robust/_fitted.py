@@ -41,7 +41,7 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
     _cell_limits_: Array
     _conflicts_: tuple[Any, ...] | None
     _ranking_: dict[str, Any] | None
-    _law_: tuple[Array, float, Array, bool]
+    _law_: tuple[Any, ...]
     _outlier_density_: dict[str, Array]
 
     def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
@@ -335,11 +335,12 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
         """Return each row's likeliest cluster, and the chance of a row as extreme."""
         (density, distribution), clusters = cluster_distributions(self), self._clusters
         test = row_test_as_stored(self._boundary.test, density)
-        whole, kept = self._whole_density.gaussians, self._groups_ >= 0
+        whole = self._whole_density.gaussians
 
         def verdicts(rows: WorkingRows, density: Density) -> Array:
-            p_values = test.p_values(rows, whole, kept, distribution)
+            by_distance = distribution.of_new_rows(rows, density.gaussians)
             responsibilities, _ = rows.posterior(density.gaussians)
+            p_values = test.p_values(rows, whole, by_distance)
             return np.c_[clusters.total(responsibilities).argmax(axis=0), p_values]
 
         cluster, p_value = density.map(values, verdicts).reshape(-1, 2).T

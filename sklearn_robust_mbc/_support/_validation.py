@@ -168,7 +168,7 @@ def _set_columns(
 def _learn_columns(estimator: Any, X: Any, names: list[Any]) -> list[Array]:
     """Return each column's cells for a fit, and note on the estimator how it has read them."""
     asked = estimator.categorical_features
-    by_dtype = isinstance(estimator.categorical_features, str)
+    by_dtype = isinstance(asked, str)
     is_named = named_columns("categorical_features", None if by_dtype else asked, names)
     is_ignored = named_columns("ignored_features", estimator.ignored_features, names)
     columns = _columns(X, is_named)

@@ -43,10 +43,6 @@ class DistanceDistribution(NamedTuple):
             return cls(scale, p, 1 / (1 / dof + 1 / em.gaussians.tails.dofs), is_student=True)
         return cls(scale, p, dof)
 
-    def to_builtins(self) -> tuple[Array, float, Array, bool]:
-        """Return the fields, in the order that the class takes them."""
-        return self.scale, self.dimension, self.dof, self.is_student
-
     def limits(self, p_value: float | Array) -> Array:
         """Return the squared distances that a share ``p_value`` of new rows exceeds."""
         # Through the lower tail of the inverse, so that a tiny share keeps its digits.

@@ -12,7 +12,7 @@ from ..._engine import EM, Gaussians, WorkingRows
 from ..._support import Array
 from ._cell_limits import cell_limits, overshoots
 from ._conflicts import LevelConflicts
-from ._distances import NEW_ROW_P_VALUE, DistanceDistribution
+from ._distances import NEW_ROW_P_VALUE
 
 # This keeps rounding, which depends on the other rows passed, from moving a row over a line.
 MARGIN = 1e-6
@@ -60,13 +60,10 @@ class RowTest(NamedTuple):
         own = 0.0 if self.conflicts is None else em.memberships / em.rows.weights.ties
         return self.rejects(em.rows, em.gaussians, own)
 
-    def p_values(
-        self, rows: WorkingRows, gaussians: Gaussians, kept: Array, distances: DistanceDistribution
-    ) -> Array:
-        """Return new rows' p-values; ``distances`` is of the mask of Gaussians that are kept."""
-        p_values = distances.of_new_rows(rows, gaussians.take(kept))
+    def p_values(self, rows: WorkingRows, gaussians: Gaussians, by_distance: Array) -> Array:
+        """Return new rows' p-values: those ``by_distance``, or less for a wild cell or level."""
         # No tail is known so far out, so it falls only as Chebyshev's bound does.
         beyond = overshoots(rows, self.limits)
         of_cells = np.where(beyond > 0, NEW_ROW_P_VALUE / (1 + beyond) ** 2, 1.0)
         of_levels = self.conflicts.p_values(rows, gaussians) if self.conflicts else 1.0
-        return np.minimum(p_values, np.minimum(of_cells, of_levels))
+        return np.minimum(by_distance, np.minimum(of_cells, of_levels))
