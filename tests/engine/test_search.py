@@ -54,6 +54,7 @@ def test_many_small_tight_groups_in_many_columns():
         return OutlierMBC().fit(X).n_components_ == 30
 
     assert rate(is_right, 3) == 1
+    assert np.mean([is_right(np.random.default_rng(seed)) for seed in range(700, 710)]) >= 0.8
 
 
 @pytest.mark.slow

@@ -13,8 +13,7 @@ from ._state import FitState
 
 def left_out_distances(em: FitState, rows: Array) -> Array:
     """Return the squared distances, shape (k, len(rows)), of rows to fits that lack them."""
-    is_whole = np.array_equal(rows, np.arange(em.rows.n_rows))  # which has its tables ready
-    some, gaussians = em.rows if is_whole else em.rows.take(rows), em.gaussians
+    some, gaussians = em.rows.take(rows), em.gaussians
     distances = some.distances(gaussians)
     # A row leaves with all its copies, but without the rows that rounding has tied it to.
     shares = em.responsibilities[:, rows] * (em.inlier_mass[rows] / some.weights.ties)

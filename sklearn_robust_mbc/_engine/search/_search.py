@@ -170,12 +170,15 @@ class BICSearch:
         self._try_other_models()
 
     def _ascend(self, em: EM, growth: float) -> EM:
-        """Add components until that has failed twice, and a perfect fit could not pay for more."""
+        """Add components until that has failed twice, and a perfect fit could not pay for more.
+
+        Return the largest fit whose surplus components earn half of their price, or the first.
+        """
         model, least = em.settings.model, self._least_size(em.settings.model)
         local = LocalDensity(self._training)
         # A prior may lend a piece its covariance. A given size needs only a small surplus.
         price_of_cut = np.inf if self._sizes else (em.rows.n_features + 1) * np.log(em.size) / 2
-        lowest, size, n_failures = self._best(), len(em.counts), 0
+        lowest, top, size, n_failures = self._best(), em, len(em.counts), 0
         while size < min(self._training.size // FEWEST_ROWS, self._most):
             n_cuts = size // 4 + 1
             if n_failures >= _PATIENCE:
@@ -193,12 +196,14 @@ class BICSearch:
             found, em = self._fit(model, starts, lenient=True)
 
             surplus = found.n_components - lowest.n_components
+            if not n_failures or found.bic < lowest.bic + surplus * em.price / 2:
+                top = em
             # More rows always pay for a finer shape, so they must gain as much for each row.
             wanted = em.price * (0.5 + surplus * (growth - 1))
             is_gain = surplus > 0 and found.bic < lowest.bic - wanted and not self._sizes
             n_failures = 0 if is_gain else n_failures + 1
             lowest, size = min(lowest, found, key=lambda c: c.bic), max(size, found.n_components)
-        return em
+        return top
 
     def _descend(self, em: EM) -> None:
         """Merge components until fewer remain than the best fit has."""
