@@ -2,14 +2,15 @@
 
 Run it with that release on the path, and name its format version::
 
-    git worktree add ../release f8938cf
-    PYTHONPATH=../release python tests/releases/record.py tests/releases/format_3
+    git worktree add ../release c6e9262
+    PYTHONPATH=../release python tests/releases/record.py tests/releases/format_4
 """
 
 import inspect
 import json
 import pickle
 import sys
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +42,7 @@ METHODS = [
     "impute",
     "transform",
     "report",
+    "describe",
 ]
 EXPLANATIONS = ["cluster", "p_value", "expected", "spread", "surprise"]
 COLUMNS = ["a", "b", "c", "constant", "total"]
@@ -87,16 +89,41 @@ def tables():
         found[f"{name}.scattered"] = rows + 5 * X[:, :3].std(axis=0) * moved
         rare = (np.arange(len(rows)) % 30 == 4) * rng.uniform(5, 9, len(rows))
         found[f"{name}.skewed"] = np.c_[np.exp(rows / 4), rare, rng.poisson(2, len(rows))]
+
+    for name, rows in (("X", X[:, :3]), ("new", new[:, :3])):
+        n, standard = len(rows), (rows - X[:, :3].mean(axis=0)) / X[:, :3].std(axis=0)
+        # Days since 1970. The new rows run on past the training rows.
+        start = 19_700 + np.sort(rng.randint(100 if name == "X" else 200, size=n))
+        end = start + rng.randint(3, 9, n) - 40 * (np.arange(n) == 11)
+        found[f"{name}.dates"] = np.c_[rows, start, np.where(np.arange(n) == 6, np.nan, end)]
+        refunds = (rng.uniform(size=n) < 0.4) * rng.gamma(3, 10, n)
+        amounts = rng.lognormal(3, 1.2, n)
+        found[f"{name}.spiked"] = np.c_[rows, refunds, amounts, np.arange(n)]
+        found[f"{name}.spiked"][8, 3:5] = np.nan
+        answers = 3 + standard[:, :1] + 0.6 * rng.standard_normal((n, 3))
+        found[f"{name}.ratings"] = np.c_[rows, answers.round().clip(1, 5)]
+        found[f"{name}.ratings"][9, 4], found[f"{name}.ratings"][10, 5] = 99, np.nan
+        found[f"{name}.copies"] = found[f"{name}.categories"][:, [0, 1, 2, 3, 3]]
+    found["new.copies"][9, 4] = 1 - found["new.copies"][9, 3]
+
+    found["X.warm"], found["new.warm"] = X[:, :3], new[:, :3]
+    found["before.warm"] = X[::2, :3] + 0.1
     return found
 
 
 def rows_of(found, name, case):
     """Return the training (``"X"``) or ``"new"`` rows as the model of this case sees them."""
     kind = case.split("-")[1]
-    if kind == "categories":
+    if kind in ("categories", "copies"):
         rows = found[f"{name}.{kind}"]
         colour, hat = COLOURS[rows[:, 3:].astype(int)].T
         return pd.DataFrame(rows[:, :3], columns=COLUMNS[:3]).assign(colour=colour, hat=hat)
+    if kind == "dates":
+        rows = found[f"{name}.{kind}"]
+        start, end = (pd.to_datetime(days, unit="D") for days in rows[:, 3:].T)
+        return pd.DataFrame(rows[:, :3], columns=COLUMNS[:3]).assign(start=start, end=end)
+    if kind == "spiked":
+        return pd.DataFrame(found[f"{name}.{kind}"], columns=[*"abc", "refund", "amount", "key"])
     if f"{name}.{kind}" in found:
         return found[f"{name}.{kind}"].copy()
     rows = found[name].copy()
@@ -104,11 +131,23 @@ def rows_of(found, name, case):
 
 
 def arguments_of(found, name, case):
-    """Return the arguments of ``fit``: the rows, and a response for the regressor."""
+    """Return the arguments of ``fit``: the rows, and a response or classes if they are needed."""
     rows = rows_of(found, name, case)
+    if "Classifier" in case:
+        return rows, classes_of(found, name, case)
     if "Regressor" not in case:
         return (rows,)
     return rows, found[name][:, :3] @ [1, -2, 0.5] + np.cos(np.arange(len(rows)))
+
+
+def classes_of(found, name, case):
+    """Return two classes; among the training rows, one label is wrong and some are missing."""
+    table = ".wide" if case.endswith("-wide") else ""
+    classes = (found[name + table][:, 0] > np.median(found["X" + table][:, 0])).astype(int)
+    if name == "X":
+        worst = found[name + table][:, 0].argsort()[10]
+        classes[::7], classes[worst] = -1, 1
+    return classes
 
 
 def weights_of(found, case):
@@ -122,7 +161,7 @@ def as_arrays(name, answer):
     cells = np.asarray(table)
     if cells.dtype != object:
         return {name: cells}
-    is_text = np.vectorize(lambda cell: isinstance(cell, str), otypes=[bool])(cells)
+    is_text = np.vectorize(lambda cell: isinstance(cell, str | datetime), otypes=[bool])(cells)
     numbers = np.where(is_text | pd.isna(cells), np.nan, cells).astype(float)
     return {name: numbers, f"{name}.text": np.where(is_text, cells, "").astype(str)}
 
@@ -132,7 +171,8 @@ def answers_of(model, found, case):
     arguments, answers = arguments_of(found, "new", case), {}
     for method in METHODS:
         if hasattr(model, method):
-            given = arguments if method == "score" else arguments[:1]
+            needs_y = method == "score" or (method == "report" and "Classifier" in case)
+            given = arguments if needs_y else arguments[:1]
             answers.update(as_arrays(method, getattr(model, method)(*given)))
     if hasattr(model, "predict_labels"):
         answers["predict_labels"] = model.predict_labels(*arguments)
@@ -179,6 +219,17 @@ def estimators():
     yield "CellCleaner-scattered", package.CellCleaner()
     yield "CellCleaner-skewed", package.CellCleaner()
     yield "CellCleaner-nan", package.CellCleaner(package.TCLUST(2), replace="nan")
+    for kind in ("dates", "spiked", "ratings", "copies"):
+        for name in ("OutlierMBC", "EigenvalueOutlier", "CellCleaner", "OutlierMBCRegressor"):
+            yield f"{name}-{kind}", getattr(package, name)()
+        yield f"ParsimoniousMixture-{kind}", mixture(2, feature_transform="auto", prior="pooled")
+    for kind in ("full", "frame", "categories", "weights", "wide", "dates", "spiked", "ratings"):
+        yield f"OutlierMBCClassifier-{kind}", package.OutlierMBCClassifier(outlier_label=-1)
+    for name in ("OCLUST", "EigenvalueOutlier", "ClusterMahalanobisOutlier", "StudentMixture"):
+        yield f"{name}-wide", getattr(package, name)()
+    for name in ("OutlierMBC", "ImproperEM"):
+        yield f"{name}-warm", getattr(package, name)(warm_start=True)
+    yield "OutlierMBC-ignored", package.OutlierMBC(ignored_features=[1])
 
 
 def public(thing):
@@ -195,7 +246,7 @@ def signature(function):
 def interface():
     """Return the signature of each public function, class and method of our own."""
     found = {}
-    for module in (package, package.mixture, package.plot, package.datasets):
+    for module in (package, package.mixture, package.plot, package.datasets, package.metrics):
         for name in module.__all__:
             if callable(thing := getattr(module, name)):
                 found[f"{module.__name__}:{name}"] = signature(thing)
@@ -211,6 +262,8 @@ def record(folder):
     answers = dict(found)
     folder.mkdir(exist_ok=True)
     for case, model in estimators():
+        if case.endswith("-warm"):
+            model.fit(found["before.warm"])
         model.fit(*arguments_of(found, "X", case), **weights_of(found, case))
         (folder / f"{case}.pickle").write_bytes(pickle.dumps(model, 4))
         attributes[case] = [n for n in public(model) if n.endswith("_") and hasattr(model, n)]
