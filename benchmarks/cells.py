@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score, f1_score
 
 from sklearn_robust_mbc import CellCleaner, OutlierMBC
+from tests.designs import with_scattered_errors, with_typing_errors
 
 from .common import (
     DATA_HELP,
@@ -20,7 +21,6 @@ from .common import (
     row,
     time_and_memory,
 )
-from .designs import with_scattered_errors, with_typing_errors
 
 
 def cleaner(table):

@@ -1,6 +1,5 @@
-"""Data loading, scores and table printing for the benchmarks and the tests."""
+"""Data loading, scores and table printing for the benchmarks."""
 
-import json
 import time
 import tracemalloc
 import warnings
@@ -8,28 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sklearn.metrics import adjusted_rand_score, f1_score
 from sklearn.preprocessing import scale
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from sklearn_robust_mbc import (
-    OCLUST,
-    OTRIMLE,
-    TCLUST,
-    ClusterMahalanobisOutlier,
-    ContaminatedMixture,
-    EigenvalueOutlier,
-    ImproperEM,
-    OutlierMBC,
-    StudentMixture,
-)
-from sklearn_robust_mbc.datasets import load_banknote, make_contaminated_mixture
+from sklearn_robust_mbc.datasets import make_contaminated_mixture
+from tests.common import CLUSTERERS, quiet_fit
 
-FIVE = [OutlierMBC, OCLUST, EigenvalueOutlier, ImproperEM, ClusterMahalanobisOutlier]
-RIVALS = [TCLUST, OTRIMLE, StudentMixture, ContaminatedMixture]
-CLUSTERERS = FIVE + RIVALS
-BUNDLED = Path(__file__).parents[1] / "tests" / "data"
 # The number of clusters, and the bound that the papers use.
 SIPU = {
     "a1": (20, 300),
@@ -39,18 +23,6 @@ SIPU = {
     "unbalance": (8, 650),
 }
 DATA_HELP = "the folder that `python -m benchmarks.downloads` has written"
-
-
-def load(name, folder=None):
-    """Return a bundled data set, or one from a subfolder of ``folder``; None if absent."""
-    if name == "banknote":
-        return load_banknote(return_X_y=True)
-    places = [BUNDLED, *(Path(folder).glob("*/") if folder else [])]
-    for place in places:
-        if (place / f"{name}.csv").exists():
-            table = np.loadtxt(place / f"{name}.csv", delimiter=",", skiprows=1)
-            return table[:, :-1], table[:, -1].astype(int)
-    return None
 
 
 def real_tables(folder, kind="real"):
@@ -87,36 +59,6 @@ def contaminated(n, p=8, k=5, share=0.05):
         outlier_level=0.999,
         random_state=0,
     )
-
-
-def reference(name, folder=BUNDLED):
-    return json.loads((Path(folder) / f"{name}.json").read_text())
-
-
-def standardized(X):
-    return (X - X.mean(axis=0)) / X.std(axis=0, ddof=1)
-
-
-def outlier_f1(y, labels):
-    return f1_score(y < 0, labels < 0, zero_division=0)
-
-
-def ari_and_f1(y, labels):
-    """ARI counts the outliers as one more class; F1 is that of the outlier class."""
-    return adjusted_rand_score(y, labels), outlier_f1(y, labels)
-
-
-def misplaced(y, labels):
-    """Return how many inliers of a two-cluster fit are in the wrong cluster."""
-    wrong = (labels != y)[labels >= 0]
-    return int(min(wrong.sum(), (~wrong).sum()))
-
-
-def quiet_fit(model, X):
-    """Fit without warnings: a benchmark reports a bound that binds through its scores."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return model.fit(X)
 
 
 def _quietly(function, *arguments):

@@ -17,6 +17,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 from threadpoolctl import threadpool_limits
 
 from sklearn_robust_mbc import OutlierMBC
+from tests.common import load
 
 from .common import (
     DATA_HELP,
@@ -25,7 +26,6 @@ from .common import (
     forest_cover,
     frames,
     header,
-    load,
     real_tables,
     row,
     time_and_memory,

@@ -10,8 +10,9 @@ from multiprocessing import get_context
 import numpy as np
 
 from sklearn_robust_mbc import OCLUST, ClusterMahalanobisOutlier, OutlierMBC
+from tests.common import quiet_fit
 
-from .common import header, quiet_fit, row
+from .common import header, row
 
 # By default, so few rows per feature would get factors.
 FULL = {"n_factors": None, "prior": "mclust", "init": "ward", "max_outliers": 2}

@@ -4,28 +4,14 @@ import argparse
 import time
 
 import numpy as np
-from scipy.stats import multivariate_normal
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from sklearn_robust_mbc import OutlierMBC
+from tests.common import CLUSTERERS, ari_and_f1, quiet_fit
+from tests.designs import true_clusters, with_missing_cells, with_slips
 
-from .common import CLUSTERERS, DATA_HELP, ari_and_f1, header, quiet_fit, real_tables, row
-from .designs import with_missing_cells, with_slips
-
-
-def true_clusters(X, holes, y):
-    """Return the labels that the true groups' densities give to the observed cells."""
-    groups, labels = [X[y == g] for g in range(y.max() + 1)], np.empty(len(X), dtype=int)
-    for seen in np.unique(~np.isnan(holes), axis=0):
-        rows = (np.isnan(holes) != seen).all(axis=1)
-        terms = np.tile(np.log(np.bincount(y + 1)), (rows.sum(), 1))
-        terms[:, 0] -= np.log(np.ptp(X, axis=0)[seen]).sum()
-        for g, group in enumerate(groups if seen.any() else []):
-            law = multivariate_normal(group[:, seen].mean(axis=0), np.cov(group[:, seen].T))
-            terms[:, g + 1] += law.logpdf(X[rows][:, seen])
-        labels[rows] = terms.argmax(axis=1) - 1
-    return labels
+from .common import DATA_HELP, header, real_tables, row
 
 
 def _measures(method, seed):

@@ -14,21 +14,10 @@ from sklearn_robust_mbc import (
     ImproperEM,
     OutlierMBC,
 )
+from tests.common import BUNDLED, ari_and_f1, load, misplaced, outlier_f1, quiet_fit, reference
 
 from . import designs
-from .common import (
-    BUNDLED,
-    DATA_HELP,
-    SIPU,
-    ari_and_f1,
-    header,
-    load,
-    misplaced,
-    outlier_f1,
-    quiet_fit,
-    reference,
-    row,
-)
+from .common import DATA_HELP, SIPU, header, row
 
 COLUMNS = "study", "measure", "paper", "published call", "defaults"
 

@@ -12,6 +12,7 @@ from sklearn.neighbors import LocalOutlierFactor
 from sklearn.preprocessing import scale
 
 from sklearn_robust_mbc import OutlierMBC
+from tests.common import quiet_fit
 
 from . import designs, mclust
 from .accuracy import hdbscan, then_mixture
@@ -21,7 +22,6 @@ from .common import (
     anomaly_sets,
     header,
     in_parallel,
-    quiet_fit,
     real_tables,
     row,
 )

@@ -13,9 +13,10 @@ from sklearn.linear_model import (
 from sklearn.utils.parallel import Parallel, delayed
 
 from sklearn_robust_mbc import OutlierMBCRegressor
+from tests.common import ari_and_f1, load, published_regressor, reference
+from tests.designs import COVARIATES, one_line
 
-from .common import ari_and_f1, header, load, reference, row
-from .designs import COVARIATES, one_line
+from .common import header, row
 
 MODELS = {
     "ours": OutlierMBCRegressor(),
@@ -27,12 +28,6 @@ MODELS = {
 }
 
 
-def published(expected):
-    """Return the published call for one of R's recorded fits."""
-    n_lines = max(expected["init_labels"]) + 1
-    return OutlierMBCRegressor.published(n_lines, max_outliers=expected["max_outliers"])
-
-
 def against_r():
     columns = "median curve error", "minimum, backtrack: R / ours", "seconds", "R (recorded) ÷ ours"
     header("Against R", "data", *columns, "nothing given: ARI / F1")
@@ -40,7 +35,7 @@ def against_r():
         table, groups = load(name)
         defaults = OutlierMBCRegressor().fit(table[:, :-1], table[:, -1])
         start = time.process_time()
-        model = published(expected).fit(table[:, :-1], table[:, -1])
+        model = published_regressor(expected).fit(table[:, :-1], table[:, -1])
         seconds, curve = time.process_time() - start, model.path_["criterion"]
         counts = "{n_outliers_minimum}, {n_outliers_backtrack}".format(**expected)
         row(

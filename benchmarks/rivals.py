@@ -8,10 +8,11 @@ from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from sklearn_robust_mbc import OutlierMBC
+from tests.common import RIVALS, ari_and_f1, load, quiet_fit, reference
 
 from . import designs
 from .accuracy import measure, ours
-from .common import RIVALS, ari_and_f1, header, load, quiet_fit, reference, row
+from .common import header, row
 
 # Each R package's default run; TCLUST is told the true share, and the t mixture has the χ² rule.
 R_RUNS = {

@@ -17,22 +17,17 @@ from threadpoolctl import threadpool_limits
 from sklearn_robust_mbc import OCLUST, OutlierMBC
 from sklearn_robust_mbc.datasets import make_contaminated_mixture
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
+from tests.common import BUNDLED, load, outlier_f1, quiet_fit, reference, standardized
 
 from . import mclust
 from .common import (
-    BUNDLED,
     DATA_HELP,
     SIPU,
     add_methods_option,
     contaminated,
     forest_cover,
     header,
-    load,
-    outlier_f1,
-    quiet_fit,
-    reference,
     row,
-    standardized,
     time_and_memory,
 )
 

@@ -1,6 +1,6 @@
 """Cluster data and find its outliers in one fit, without knowing how many there are."""
 
-from . import datasets, metrics, mixture, plot
+from . import _stored, datasets, metrics, mixture, plot
 from ._adapters import OutlierDetector, OutlierRemover
 from ._cell_cleaner import CellCleaner
 from ._classifier import OutlierMBCClassifier

@@ -14,18 +14,17 @@ from ._support import (
     Array,
     HasMethods,
     Interval,
-    MigrationMixin,
+    PicklingMixin,
     ProgressMixin,
     StrOptions,
     register_fit_resample,
-    take_rows,
     takes_nan,
-    validate_weights,
     with_callbacks,
 )
+from ._table import take_rows, validate_weights
 
 
-class _Adapter(ProgressMixin, MetaEstimatorMixin, MigrationMixin, BaseEstimator):
+class _Adapter(ProgressMixin, MetaEstimatorMixin, PicklingMixin, BaseEstimator):
     """Holds an estimator, and fits a clone of it."""
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {

@@ -1,6 +1,7 @@
 """A mixture of contaminated normals: each cluster has good rows, and wider bad ones."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from numbers import Real
 from typing import Any, ClassVar
@@ -9,22 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
-from ._engine import (
-    EM,
-    ContaminatedTails,
-    Density,
-    Gaussians,
-    Moments,
-    TrainingSet,
-    WorkingRows,
-)
+from ._engine import EM, ContaminatedTails, Density, Gaussians, Moments, TrainingSet, WorkingRows
 from ._robust import (
+    LEAST_LIMIT,
     NEW_ROW_P_VALUE,
     Clusters,
     DistanceDistribution,
     Findings,
     Pilot,
     RobustMixture,
+    RowAttribute,
+    Statistic,
     Status,
     drop_unused,
     fit_pilot,
@@ -32,7 +28,7 @@ from ._robust import (
     offset_for_ratios,
     outlier_mask,
 )
-from ._support import TINY, Array, Interval, shared_docs
+from ._support import TINY, Array, Interval, shared_docs, storable
 from .mixture import FitRequest
 
 # Good shares and inflations to start from. The published start lies beside a resting point of
@@ -142,16 +138,17 @@ class ContaminatedMixture(RobustMixture):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _fit(self, request: FitRequest, bound: float) -> Findings:
-        training, vetted = request.training, self.prior == "pooled"
+    def _find_outliers(self, request: FitRequest) -> Findings:
+        training, bound, vetted = request.training, request.bound, self.prior == "pooled"
         pilot = fit_pilot(request)
-        known = pilot.mask(Status.FORCED, bound) & vetted
         n_sure = pilot.mass(Status.SURE)
-        most = min(n_sure, bound) if vetted else bound
+        known, most = np.zeros(len(request.X), dtype=bool), bound
+        if vetted:
+            known, most = pilot.mask(Status.FORCED, bound), min(n_sure, bound)
 
         # 1. Fit the good and the bad rows of each cluster.
         with request.progress.stage("fitting the tails"):
-            em, self.objective_, converged = fit_with_tails(
+            em, objective, converged = fit_with_tails(
                 training,
                 known,
                 lambda some, share: self._first_fit(some, pilot, share, bound, known),
@@ -163,30 +160,31 @@ class ContaminatedMixture(RobustMixture):
         base = tails.log_odds_of_bad(np.zeros((len(em.counts), 1)), cells)[:, 0]
         slopes = (1 - 1 / tails.inflations) / 2
         odds = base[labels] + slopes[labels] * distances
-        limits = np.maximum(-base / np.maximum(slopes, 1e-9), 1e-6)
+        limits = np.maximum(-base / np.maximum(slopes, 1e-9), LEAST_LIMIT)
         flagged = known | (odds > 0)
         outliers = outlier_mask(training, flagged, -distances / limits[labels], most)
-        self.outlier_proba_ = np.maximum(expit(odds), known)
+        of_new_rows = partial(_chances_of_bad, em.gaussians)
+        probabilities = RowAttribute(
+            "outlier_proba_", np.where(known, 1.0, expit(odds)), of_new_rows, 1.0
+        )
 
         # 3. A cluster without bad rows has no limit of its own, and a new row needs one.
-        per_row = "outlier_proba_", partial(_chances_of_bad, em.gaussians)
         em = em.keeping(~outliers)
         usual = DistanceDistribution.of(em).limits(NEW_ROW_P_VALUE)
         np.maximum.at(usual, labels[~outliers], distances[~outliers] * (1 + 1e-5))
         em, survivors = drop_unused(em, outliers, refit=False)
-        self._limits_ = np.minimum(limits, usual)[survivors]
-        binds = n_sure > bound or (most == bound and (flagged != outliers).any())
-        offset = offset_for_ratios(em, self._limits_) if vetted else -1.0
-        converged &= pilot.converged
+        limits = np.minimum(limits, usual)[survivors]
         return Findings(
             em,
             outliers,
             pilot.selected.results,
-            binds,
-            converged,
-            offset,
+            bound_binds=n_sure > bound or (most == bound and (flagged != outliers).any()),
+            converged=converged and pilot.converged,
+            statistic=OwnRatio(limits),
+            offset=offset_for_ratios(em, limits) if vetted else -1.0,
+            attributes={"objective_": objective},
+            row_attribute=probabilities,
             unexplained=known,
-            per_row=per_row,
         )
 
     def _first_fit(
@@ -220,18 +218,28 @@ class ContaminatedMixture(RobustMixture):
             runs += [run(start, np.full(size, good), np.full(size, wide)) for good, wide in _STARTS]
         return max(runs, key=lambda em: em.objective)
 
-    def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
+
+@storable
+@dataclass(frozen=True, eq=False)
+class OwnRatio(Statistic):
+    """Minus the squared distance to a row's own component, in units of that one's limit."""
+
+    limits: Array
+
+    def of_rows(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
+        """Return the statistic of some rows."""
         labels, distances = rows.own_distances(density.gaussians)
-        return -distances / self._limits_[labels]
+        return -distances / self.limits[labels]
 
-    def _limits_of_statistic(self) -> Array:
-        return -self.offset_ * self._limits_
+    def distance_limits(self, density: Density, offset: float) -> Array:
+        """Return the squared distance from each component at which the statistic is ``offset``."""
+        return -offset * self.limits
 
-    def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
-        _, good_shares, inflations, _ = self._density_["tails"]
-        self.good_shares_ = good_shares[clusters.leaders]
-        self.inflations_ = inflations[clusters.leaders]
-        self.outlier_proba_[small] = 1.0
+    def attributes(self, density: Density, clusters: Clusters) -> dict[str, Array]:
+        """Return the tails of each cluster's largest component."""
+        assert isinstance(density.gaussians.tails, ContaminatedTails)
+        tails = density.gaussians.tails.take(clusters.leaders)
+        return {"good_shares_": tails.good_shares, "inflations_": tails.inflations}
 
 
 def _chances_of_bad(gaussians: Gaussians, rows: WorkingRows) -> Array:

@@ -1,7 +1,6 @@
 """Improper EM: a flat density, solved for at each step, takes up the outliers."""
 
 from collections.abc import Sequence
-from functools import partial
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -9,24 +8,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from ._engine import EM, ROUNDING, Improper, Moments
+from ._engine import EM, Improper, Moments
 from ._robust import (
-    Clusters,
     Findings,
     RobustMixture,
     ShareSearch,
     Status,
     drop_unused,
     fit_pilot,
-    noise_probabilities,
+    noise_attribute,
     outlier_mask,
     plausible_shares,
 )
-from ._support import Array, Interval, StrOptions, shared_docs
+from ._support import LOG_LARGEST, ROUNDING, Array, Interval, StrOptions, shared_docs
 from .mixture import FitRequest
 
 # I-EM3's share creeps on for ever, so it stops on a fraction of a row.
 _UPDATE_TOL_ROWS = 0.01
+# The shares that I-EM2 tries.
+_SHARES = np.arange(1, 51) / 100
 
 
 @shared_docs
@@ -146,65 +146,63 @@ class ImproperEM(RobustMixture):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _fit(self, request: FitRequest, bound: float) -> Findings:
-        training, n = request.training, request.size
-        pilot = fit_pilot(request)
-        model, most = pilot.selected.model, bound / n
-        forced = pilot.mask(Status.FORCED, bound) & (self.contamination == "auto")
-        search = ShareSearch(request, pilot, Improper, forced)
+    def _find_outliers(self, request: FitRequest) -> Findings:
+        training, bound, most = request.training, request.bound, request.bound / request.size
+        pilot, log_jacobian = fit_pilot(request), training.coordinates.log_jacobian
+        search = ShareSearch.of(request, pilot, Improper, forces=self.contamination == "auto")
 
         # 1. Settle the share of outliers, or where I-EM3 starts from.
-        share, start = self._choose_share(search, bound)
+        asked, start, attributes = self._choose_share(search, most)
+        share, n_updates = min(asked, most), 0
         # 2. Run EM, solving for the flat density at each step.
         if self.contamination == "update" and bound:
-            em = training.em(model, start, background=Improper(min(share, most))).step()
-            share, n_updates = self._update_share(request, em, min(share, most), most)
+            em = training.em(pilot.selected.model, start, background=Improper(share)).step()
+            share, n_updates = self._update_share(request, em, share, most)
+            asked = share
         else:
-            em, n_updates = search.fit(min(share, most), start), 0
+            em = search.fit(share, start)
         # 3. A row is an outlier if the flat density explains it better than the clusters do.
-        flagged = forced | (em.log_density < em.level)
+        flagged = search.forced | (em.log_density < em.noise_threshold)
         outliers = outlier_mask(training, flagged, em.log_density, bound)
-
         em, _ = drop_unused(em, outliers)
-        self.contamination_ = min(share, most)
-        self.outlier_proba_ = np.maximum(expit(em.level - em.log_density), forced)
-        log_height = em.log_height(self.contamination_) + training.coordinates.log_jacobian
-        self.improper_density_ = float(np.exp(min(log_height, 700.0)))
-        offset = em.level + training.coordinates.log_jacobian if em.background else None
-        binds = share > most * (1 + ROUNDING)
-        if isinstance(self.contamination, str):
-            binds = share >= most * (1 - ROUNDING) or pilot.mass(Status.SURE) > bound
-        converged = pilot.converged and em.converged and n_updates <= self.max_iter
+
+        height = np.exp(min(em.log_height(share) + log_jacobian, LOG_LARGEST))
         return Findings(
             em,
             outliers,
             pilot.selected.results,
-            binds,
-            converged,
-            offset,
-            n_iter=min(n_updates, self.max_iter) or None,
-            per_row=("outlier_proba_", partial(noise_probabilities, em)),
+            bound_binds=self._binds(asked, most, pilot.mass(Status.SURE) > bound),
+            converged=pilot.converged and em.converged and n_updates <= self.max_iter,
+            offset=None if em.background is None else em.noise_threshold + log_jacobian,
+            attributes=attributes | {"contamination_": share, "improper_density_": float(height)},
+            row_attribute=noise_attribute(em, search.forced),
+            n_iter=min(n_updates, self.max_iter) if n_updates else None,
         )
 
-    def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
-        self.outlier_proba_[small] = 1.0
-
-    def _choose_share(self, search: ShareSearch, bound: float) -> tuple[float, Moments]:
-        """Return the share of outliers, and the moments to start from."""
+    def _choose_share(
+        self, search: ShareSearch, most: float
+    ) -> tuple[float, Moments, dict[str, Any]]:
+        """Return the share of outliers, the moments to start from, and any ``path_``."""
         if self.contamination == "auto":
-            self.path_, share, start = search.most_gaussian(plausible_shares(search.pilot, bound))
-            return share, start
+            shares = plausible_shares(search.pilot, search.request.bound)
+            path, share, start = search.most_gaussian(shares)
+            return share, start, {"path_": path}
         if self.contamination == "min_density":
-            grid, most = np.arange(1, 51) / 100, bound / search.request.size
-            shares = grid[grid <= most] if most >= 0.01 else np.array([most])
+            shares = _SHARES[most >= _SHARES] if most >= _SHARES[0] else np.array([most])
             log_jacobian = search.request.training.coordinates.log_jacobian
-            self.path_, fits = search.walk(
+            path, fits = search.walk(
                 shares, lambda em, share: {"criterion": em.log_height(share) + log_jacobian}
             )
-            best = _first_dip(self.path_["criterion"])
-            return float(shares[best]), fits[best]
+            best = _first_dip(path["criterion"])
+            return float(shares[best]), fits[best], {"path_": path}
         given = self.initial_contamination if self.contamination == "update" else self.contamination
-        return float(given), search.pilot.em.next_moments
+        return float(given), search.pilot.em.next_moments, {}
+
+    def _binds(self, share: float, most: float, spares_sure_outliers: bool) -> bool:
+        """Say whether the bound has cut a given share, or stopped the search for one."""
+        if isinstance(self.contamination, str):
+            return share >= most * (1 - ROUNDING) or spares_sure_outliers
+        return share > most * (1 + ROUNDING)
 
     def _update_share(
         self, request: FitRequest, em: EM, share: float, most: float
@@ -215,14 +213,14 @@ class ImproperEM(RobustMixture):
         share can only move if the new clusters meet the previous flat density.
         """
         n, mass = request.size, em.rows.mass
-        with request.progress.stage("updating the contamination") as report:
+        with request.progress.stage("updating the contamination") as on_step:
             for n_iter in range(1, self.max_iter + 1):
-                previous_level, previous_share = em.level, share
+                previous_threshold, previous_share = em.noise_threshold, share
                 em.step()
-                mean_posterior = expit(previous_level - em.log_density) @ mass / n
+                mean_posterior = expit(previous_threshold - em.log_density) @ mass / n
                 share = float(np.clip(mean_posterior, 0.5 / n, most))
                 em.set_background(Improper(share))
-                report(f"{share:.4f}")
+                on_step(f"{share:.4f}")
                 if em.converged and abs(share - previous_share) * n < _UPDATE_TOL_ROWS:
                     return share, n_iter
         return share, self.max_iter + 1

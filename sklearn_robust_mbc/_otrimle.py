@@ -1,33 +1,24 @@
 """OTRIMLE: an improper constant density, tuned so that the clusters look most Gaussian."""
 
 from collections.abc import Sequence
-from functools import partial
 from numbers import Integral, Real
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import chdtr, expit
+from scipy.special import chdtr
 
-from ._engine import (
-    EM,
-    Capped,
-    Density,
-    FitOptions,
-    Improper,
-    Moments,
-    WorkingRows,
-)
+from ._engine import EM, Capped, Improper, Moments
 from ._robust import (
-    Clusters,
+    Curve,
     Findings,
+    HighestTerm,
     Pilot,
     RobustMixture,
     ShareSearch,
-    Status,
     drop_unused,
     fit_pilot,
-    noise_probabilities,
+    noise_attribute,
     outlier_mask,
     plausible_shares,
     scan,
@@ -37,6 +28,8 @@ from .mixture import FitRequest
 
 # Criteria this close come from one fit, as all those at the cap on the noise do.
 _SAME_CRITERION = 1e-5
+# Noise that is within this part of a row of the bound has been held back by it.
+_AT_THE_CAP = 1e-3
 # The log densities that the R package tunes over.
 _PUBLISHED_GRID = tuple(np.r_[-np.inf, -700:-99:50, -95:-54:5, -50:-9:2.5, -9:1].tolist())
 
@@ -164,61 +157,60 @@ class OTRIMLE(RobustMixture):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _options(self) -> FitOptions:
-        return super()._options()._replace(max_eigenvalue_ratio=self.max_eigenvalue_ratio)
-
-    def _fit(self, request: FitRequest, bound: float) -> Findings:
+    def _find_outliers(self, request: FitRequest) -> Findings:
         grid = None if isinstance(self.log_density, str) else _checked_grid(self.log_density)
-        training, n = request.training, request.size
+        training, bound = request.training, request.bound
         pilot, log_jacobian = fit_pilot(request), training.coordinates.log_jacobian
+        search = ShareSearch.of(request, pilot, Improper, forces=grid is None)
 
         # 1. Fit at each height, and keep the fit that is most Gaussian.
-        forced = pilot.mask(Status.FORCED, bound) & (grid is None)
         if grid is None:
-            em, height = self._tune_share(ShareSearch(request, pilot, Improper, forced), bound)
-            self.log_density_ = float(height + log_jacobian)
+            em, height, path = self._tune_share(search)
+            log_density = height + log_jacobian
         else:
-            em, height = self._tune_height(request, pilot, grid - log_jacobian, bound)
-            self.log_density_ = float(grid[self._best()])
+            em, height, path = self._tune_height(request, pilot, grid - log_jacobian)
+            log_density = grid[_best(path)]
         # 2. A row is an outlier if noise is its likeliest component.
-        flagged = forced | (em.log_density + np.log(em.responsibilities.max(axis=0)) < em.level)
+        highest_terms = em.log_density + np.log(em.responsibilities.max(axis=0))
+        flagged = search.forced | (highest_terms < em.noise_threshold)
         outliers = outlier_mask(training, flagged, em.log_density, bound)
 
-        self.outlier_proba_ = np.maximum(expit(em.level - em.log_density), forced)
-        self.objective_ = _improper_log_likelihood(em, height) + n * log_jacobian
-        binds = (flagged != outliers).any() or self.outlier_proba_ @ em.rows.mass > bound - 1e-3
-        offset = em.level + log_jacobian if outliers.any() else None
-        em = drop_unused(em, outliers)[0]
-        converged = pilot.converged and em.converged
+        probabilities = noise_attribute(em, search.forced)
+        is_capped = float(probabilities.values @ em.rows.mass) > bound - _AT_THE_CAP
+        objective = _improper_log_likelihood(em, height) + request.size * log_jacobian
+        offset = em.noise_threshold + log_jacobian if outliers.any() else None
+        em, _ = drop_unused(em, outliers)
         return Findings(
             em,
             outliers,
             pilot.selected.results,
-            binds,
-            converged,
-            offset,
-            per_row=("outlier_proba_", partial(noise_probabilities, em)),
+            bound_binds=(flagged != outliers).any() or is_capped,
+            converged=pilot.converged and em.converged,
+            statistic=HighestTerm(),
+            offset=offset,
+            attributes={"path_": path, "log_density_": float(log_density), "objective_": objective},
+            row_attribute=probabilities,
         )
 
-    def _tune_share(self, search: ShareSearch, bound: float) -> tuple[EM, float]:
+    def _tune_share(self, search: ShareSearch) -> tuple[EM, float, Curve]:
         """Try plausible shares of noise; return the best fit, and the height that it implies."""
-        shares = plausible_shares(search.pilot, bound)
+        shares = plausible_shares(search.pilot, search.request.bound)
         log_jacobian = search.request.training.coordinates.log_jacobian
 
         def rate(em: EM, share: float) -> dict[str, float]:
             height = em.log_height(share) + log_jacobian
             return {"log_density": height, "criterion": self._criterion(em)}
 
-        self.path_, fits = search.walk(shares, rate)
-        best = int(self.path_["criterion"].argmin())
+        path, fits = search.walk(shares, rate)
+        best = int(path["criterion"].argmin())
         em = search.fit(shares[best], fits[best])
-        return em, em.log_height(shares[best])
+        return em, em.log_height(shares[best]), path
 
     def _tune_height(
-        self, request: FitRequest, pilot: Pilot, heights: Array, bound: float
-    ) -> tuple[EM, float]:
+        self, request: FitRequest, pilot: Pilot, heights: Array
+    ) -> tuple[EM, float, Curve]:
         """Fit every height from the same start, as published; return the best, and its height."""
-        training, n = request.training, request.size
+        training, n, bound = request.training, request.size, request.bound
         log_jacobian, cap = training.coordinates.log_jacobian, bound / n
         if bound and not isinstance(self.max_outliers, Integral):
             cap = min(self.max_outliers, (bound + 1) / n)
@@ -237,15 +229,10 @@ class OTRIMLE(RobustMixture):
                 "log_likelihood": _improper_log_likelihood(em, height) + n * log_jacobian,
             }
 
-        with request.progress.stage("choosing the height") as report:
-            self.path_, fits = scan(heights, lambda height, _: fit(height, start), measure, report)
-        best = self._best()
-        return fit(heights[best], fits[best]), heights[best]
-
-    def _best(self) -> int:
-        """Return the highest point of the path that gives the best fit."""
-        curve = self.path_["criterion"]
-        return int(np.flatnonzero(curve <= curve.min() + _SAME_CRITERION)[-1])
+        with request.progress.stage("choosing the height") as on_step:
+            path, fits = scan(heights, lambda height, _: fit(height, start), measure, on_step)
+        best = _best(path)
+        return fit(heights[best], fits[best]), heights[best], path
 
     def _criterion(self, em: EM) -> float:
         """Return the clusters' mean Kolmogorov gap from chi-squared, and the charge."""
@@ -255,21 +242,21 @@ class OTRIMLE(RobustMixture):
             mass = members[order].cumsum()
             empirical = mass / (mass[-1] + TINY)
             gaps.append(np.abs(empirical - chdtr(em.rows.n_features, distances[order])).max())
-        return float(em.gaussians.weights @ gaps + self.beta * em.noise_share)
+        return float(em.gaussians.proportions @ gaps + self.beta * em.noise_share)
 
-    def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
-        return density.highest_terms(rows)
 
-    def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
-        self.outlier_proba_[small] = 1.0
+def _best(path: Curve) -> int:
+    """Return the highest point of the path that gives the best fit."""
+    curve = path["criterion"]
+    return int(np.flatnonzero(curve <= curve.min() + _SAME_CRITERION)[-1])
 
 
 def _improper_log_likelihood(em: EM, height: float) -> float:
     if em.background is None:
         return em.log_likelihood
-    # The level is the height times the odds of noise.
-    log_share = -np.logaddexp(0.0, em.level - height)
-    return float((np.logaddexp(em.log_density, em.level) + log_share) @ em.rows.mass)
+    # The noise threshold is the height times the odds of noise.
+    log_share = -np.logaddexp(0.0, em.noise_threshold - height)
+    return float((np.logaddexp(em.log_density, em.noise_threshold) + log_share) @ em.rows.mass)
 
 
 def _checked_grid(log_density: Any) -> Array:

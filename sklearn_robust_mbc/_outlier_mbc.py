@@ -7,8 +7,18 @@ from typing import Any, ClassVar
 from numpy.typing import ArrayLike
 
 from ._engine import EM
-from ._robust import Rating, TrimmingEstimator, backtrack, beta_dissimilarity
-from ._support import Array, Interval, StrOptions, shared_docs
+from ._robust import (
+    Curve,
+    Findings,
+    PathOptions,
+    Rating,
+    RemovalPath,
+    TrimmingEstimator,
+    backtrack,
+    beta_dissimilarity,
+    find_start,
+)
+from ._support import Interval, StrOptions, shared_docs
 from .mixture import FitRequest
 
 
@@ -138,20 +148,29 @@ class OutlierMBC(TrimmingEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _rater(self, request: FitRequest) -> Callable[[EM], Rating]:
-        return lambda em: Rating({"criterion": beta_dissimilarity(em)}, em.log_density)
-
-    def _select(self, path: dict[str, Array]) -> int:
-        counts, curve = path["n_outliers"], path["criterion"]
-        if self.selection == "minimum":
-            return int(curve.argmin())
-        return backtrack(counts, curve, self.max_step_rise, self.max_total_rise)
+    def _find_outliers(self, request: FitRequest) -> Findings:
+        return outlier_mbc(request, self, beta_dissimilarity)
 
 
-def as_plain(model: OutlierMBC) -> OutlierMBC:
-    """Return the fit of a private subclass in a class that every release can unpickle."""
-    plain = OutlierMBC(**model.get_params(deep=False))
-    for name, value in vars(model).items():
-        if name.endswith("_"):
-            setattr(plain, name, value)
-    return plain
+def outlier_mbc(request: FitRequest, params: Any, dissimilarity: Callable[[EM], float]) -> Findings:
+    """Run the paper's Algorithm 1, with the parameters that an estimator, ``params``, has."""
+    options = PathOptions.of(params)
+
+    def rate(em: EM) -> Rating:
+        return Rating({"criterion": dissimilarity(em)}, normality=em.log_density)
+
+    def select(curve: Curve) -> int:
+        if params.selection == "minimum":
+            return int(curve["criterion"].argmin())
+        rises = params.max_step_rise, params.max_total_rise
+        return backtrack(curve["n_outliers"], curve["criterion"], *rises)
+
+    # 1. Set the gross outliers aside, and fit a mixture to the rest.
+    start = find_start(request, options)
+    # 2. Measure the dissimilarity, remove the row of lowest density and refit, up to the bound.
+    path = RemovalPath(request, start, options, rate)
+    path.walk()
+    # 3. Read the number of outliers from the curve.
+    n_outliers = path.cut(select)
+    # 4. Cluster the rows that are left.
+    return path.findings(n_outliers)

@@ -1,6 +1,7 @@
 """A mixture of multivariate t distributions, beside a uniform component for the outliers."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -19,11 +20,14 @@ from ._engine import (
     prune_components,
 )
 from ._robust import (
+    NO_CELL_LIMITS,
     Clusters,
     Findings,
+    LevelConflicts,
     Pilot,
     RobustMixture,
     RowTest,
+    Statistic,
     Status,
     bic_prefers_noise,
     discoveries,
@@ -34,7 +38,7 @@ from ._robust import (
     row_p_values,
     rows_to_fit,
 )
-from ._support import Array, Interval, StrOptions, shared_docs
+from ._support import HUGE, Array, Interval, StrOptions, shared_docs, storable
 from .mixture import FitRequest
 
 _FIRST_DOF = 50.0  # R teigen's start
@@ -158,8 +162,8 @@ class StudentMixture(RobustMixture):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _fit(self, request: FitRequest, bound: float) -> Findings:
-        training, pilot = request.training, fit_pilot(request)
+    def _find_outliers(self, request: FitRequest) -> Findings:
+        training, bound, pilot = request.training, request.bound, fit_pilot(request)
         # Where the pilot needed no noise component, its tests decide.
         noise = bool(self.noise and bound and pilot.em.background is not None)
         by_tests = self.noise and not noise
@@ -168,31 +172,32 @@ class StudentMixture(RobustMixture):
             known &= ~rows_to_fit(request)
 
         # 1. Fit the t distributions, and drop the Gaussians that only stood in for their tails.
-        em, self.objective_, converged = fit_with_tails(
+        em, objective, converged = fit_with_tails(
             training, known, lambda some, share: self._first_fit(request, some, pilot, share, noise)
         )
         # 2. Judge each row by the noise component, or by its distance.
-        self._limit_: float | None = None
-        offset = None
-        if not self.noise:
-            self._limit_, offset = float(chdtri(em.rows.n_features, self.alpha)), -1.0
-            scores = -em.own_distances()
-            flagged = known | (-scores > self._limit_)
+        if self.noise:
+            statistic, offset, scores = StudentDensity(), None, em.log_density
+            flagged = known | _are_noise(training, em, pilot)
         else:
-            scores = em.log_density
-            significant = discoveries(row_p_values(em, left_out=False), training.weights)
-            is_noise = (scores < em.level) & (significant | _needs_noise(training, em))
-            rejected = RowTest.of(em, ~known, training.coordinates.axes.grid).rejects_in_fit(em)
-            confirmed = (pilot.status == Status.FORCED) & (significant | rejected)
-            flagged = known | is_noise | confirmed
+            limit = float(chdtri(em.rows.n_features, self.alpha))
+            statistic, offset, scores = StudentDistance(limit), -1.0, -em.own_distances()
+            flagged = known | (-scores > limit)
         outliers = outlier_mask(training, flagged, scores, bound)
 
         em, _ = drop_unused(em, outliers, refit=False)
-        binds = (flagged != outliers).any() or (by_tests and pilot.mass(Status.SURE) > bound)
-        unexplained = outliers & self.noise  # without noise, the t distributions cover them
-        converged &= pilot.converged
         return Findings(
-            em, outliers, pilot.selected.results, binds, converged, offset, unexplained=unexplained
+            em,
+            outliers,
+            pilot.selected.results,
+            bound_binds=(flagged != outliers).any()
+            or (by_tests and pilot.mass(Status.SURE) > bound),
+            converged=converged and pilot.converged,
+            statistic=statistic,
+            offset=offset,
+            attributes={"objective_": objective},
+            # Without noise, the t distributions cover the outliers too.
+            unexplained=outliers if self.noise else np.zeros_like(outliers),
         )
 
     def _first_fit(
@@ -215,21 +220,53 @@ class StudentMixture(RobustMixture):
                 em = prune_components(some, em.converge(rough=True), request.fewest)
             return em.converge(renew_prior="until_stable")
 
-    def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
-        if self._limit_ is None:
-            return super()._statistic(rows, density, log_density)
-        return -rows.own_distances(density.gaussians)[1] / self._limit_
 
-    def _limits_of_statistic(self) -> Array:
-        (coordinates, gaussians), dofs = self._whole_density, self._density_["tails"][1]
-        if self._limit_ is not None:
-            return np.full(len(dofs), -self.offset_ * self._limit_)
+@storable
+@dataclass(frozen=True, eq=False)
+class StudentDensity(Statistic):
+    """The log density of the t mixture."""
+
+    def distance_limits(self, density: Density, offset: float) -> Array:
+        """Return the squared distance from each component at which the statistic is ``offset``."""
+        (coordinates, gaussians), dofs = density, _dofs(density)
         peaks = gaussians.log_terms(np.zeros((len(dofs), 1)))[:, 0] + coordinates.log_jacobian
-        falls = 2 * (peaks - self.offset_) / (dofs + self.n_dimensions_)
-        return dofs * np.expm1(falls.clip(0.0, 600.0))
+        falls = 2 * (peaks - offset) / (dofs + coordinates.n_dimensions)
+        return dofs * np.expm1(falls.clip(0.0, np.log(HUGE)))
 
-    def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
-        self.dofs_ = self._density_["tails"][1][clusters.leaders]
+    def attributes(self, density: Density, clusters: Clusters) -> dict[str, Array]:
+        """Return the degrees of freedom of each cluster's largest component."""
+        return {"dofs_": _dofs(density)[clusters.leaders]}
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class StudentDistance(StudentDensity):
+    """Minus the squared distance to a row's own component, in units of one limit."""
+
+    limit: float
+
+    def of_rows(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
+        """Return the statistic of some rows."""
+        return -rows.own_distances(density.gaussians)[1] / self.limit
+
+    def distance_limits(self, density: Density, offset: float) -> Array:
+        """Return the squared distance from each component at which the statistic is ``offset``."""
+        return np.full(len(_dofs(density)), -offset * self.limit)
+
+
+def _dofs(density: Density) -> Array:
+    assert isinstance(density.gaussians.tails, StudentTails)
+    return density.gaussians.tails.dofs
+
+
+def _are_noise(training: TrainingSet, em: EM, pilot: Pilot) -> Array:
+    """Return the mask of the rows that the noise takes, or that fail the pilot's test again."""
+    significant = discoveries(row_p_values(em, left_out=False), training.weights)
+    is_noise = em.log_density < em.noise_threshold
+    if not _needs_noise(training, em):
+        is_noise &= significant
+    rejected = RowTest(NO_CELL_LIMITS, LevelConflicts.of(em)).rejects_in_fit(em)
+    return is_noise | ((pilot.status == Status.FORCED) & (significant | rejected))
 
 
 def _plain_steps(em: EM) -> tuple[Moments, StudentTails]:

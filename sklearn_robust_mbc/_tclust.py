@@ -8,19 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._engine import (
-    EM,
-    MAX_SEARCH_ROWS,
-    ROUNDING,
-    Density,
-    DistinctRows,
-    FitOptions,
-    Moments,
-    Trim,
-    WorkingRows,
-)
+from ._engine import EM, MAX_SEARCH_ROWS, Moments, Trim
 from ._robust import (
     Findings,
+    HighestTerm,
     RobustMixture,
     ShareSearch,
     Status,
@@ -29,7 +20,8 @@ from ._robust import (
     outlier_mask,
     plausible_shares,
 )
-from ._support import Array, Interval, RealNotInt, StrOptions, shared_docs
+from ._support import ROUNDING, Interval, RealNotInt, StrOptions, shared_docs
+from ._table import DistinctRows
 from .mixture import FitRequest
 
 # Each of n_init stands for this many random starts, which are cheap and mostly poor.
@@ -151,24 +143,20 @@ class TCLUST(RobustMixture):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _options(self) -> FitOptions:
-        return super()._options()._replace(max_eigenvalue_ratio=self.max_eigenvalue_ratio)
-
-    def _fit(self, request: FitRequest, bound: float) -> Findings:
-        training, n, auto = request.training, request.size, self.contamination == "auto"
-        pilot = fit_pilot(request)
-        search = ShareSearch(request, pilot, Trim, pilot.mask(Status.FORCED, bound) & auto)
+    def _find_outliers(self, request: FitRequest) -> Findings:
+        training, bound, n = request.training, request.bound, request.size
+        pilot, is_auto = fit_pilot(request), self.contamination == "auto"
+        search = ShareSearch.of(request, pilot, Trim, forces=is_auto)
 
         # 1. Settle how many rows to trim.
-        if auto:
+        if is_auto:
             asked, shares = pilot.mass(Status.SURE), plausible_shares(pilot, bound)
         else:
             asked = self._asked_mass(request.distinct)
             shares = np.array([min(asked, bound) / n])
-        self.path_, self.contamination_, start = search.most_gaussian(shares)
-        binds = asked > bound * (1 + ROUNDING) or (auto and isclose(self.contamination_ * n, bound))
+        path, share, start = search.most_gaussian(shares)
         # 2. Trim, assign and estimate, until the labels repeat; keep the best of the starts.
-        trim = Trim(self.contamination_, search.forced, hard=True)
+        trim = Trim(share, search.forced, hard=True)
         if not isinstance(self.init, str):
             start = pilot.selected.moments
         if self.n_init > 1:
@@ -176,11 +164,18 @@ class TCLUST(RobustMixture):
         em = training.em(pilot.selected.model, start, background=trim).converge()
 
         log_jacobian = training.coordinates.log_jacobian
-        self.objective_ = em.log_likelihood + float(em.inlier_mass.sum() * log_jacobian)
+        objective = em.log_likelihood + float(em.inlier_mass.sum() * log_jacobian)
         outliers = outlier_mask(training, ~em.kept, em.log_density, bound)
         em, _ = drop_unused(em, outliers)
-        converged = pilot.converged and em.converged
-        return Findings(em, outliers, pilot.selected.results, binds, converged)
+        return Findings(
+            em,
+            outliers,
+            pilot.selected.results,
+            bound_binds=asked > bound * (1 + ROUNDING) or (is_auto and isclose(share * n, bound)),
+            converged=pilot.converged and em.converged,
+            statistic=HighestTerm(),
+            attributes={"path_": path, "contamination_": share, "objective_": objective},
+        )
 
     def _asked_mass(self, distinct: DistinctRows) -> float:
         """Return ``contamination`` as a mass; a whole number of rows kept is rounded down."""
@@ -213,7 +208,7 @@ class TCLUST(RobustMixture):
             return em.log_likelihood
 
         leader = run(start.scaled(training.size / request.size))
-        with request.progress.stage("trying starts") as report:
+        with request.progress.stage("trying starts") as on_step:
             for attempt in range(1, self.n_init):
                 best_draw = max((draw() for _ in range(_DRAWS)), key=merit)
                 leader = max(leader, best_draw.converge(renew_prior="once"), key=merit)
@@ -223,8 +218,5 @@ class TCLUST(RobustMixture):
                     labels = np.where(part, leader.labels(), -1)
                     if labels.max() >= 0:
                         leader = max(leader, run(rows.partition_moments(labels)), key=merit)
-                report(f"{attempt + 1} of {self.n_init}")
+                on_step(f"{attempt + 1} of {self.n_init}")
         return leader.next_moments.scaled(request.size / training.size)
-
-    def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
-        return density.highest_terms(rows)

@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal, multivariate_t
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks.common import CLUSTERERS, load, reference
-from sklearn_robust_mbc._engine import MODELS, FitOptions, RowWeights, TrainingSet
+from sklearn_robust_mbc._engine import MODELS, FitOptions, TrainingSet
 from sklearn_robust_mbc._engine.coordinates import plain_coordinates
+from sklearn_robust_mbc._support import RowWeights
 from sklearn_robust_mbc.datasets import make_contaminated_mixture
+
+from .common import CLUSTERERS, load, reference
 
 
 def first_then_slowly(names, cases):
@@ -111,3 +113,8 @@ def stored_fits(package, key, repeats=()):
         if not fit.get("failed")
     ]
     return pytest.mark.parametrize(("X", "entry", "fit"), found)
+
+
+def log_likelihoods(model, X):
+    """Return the terms of a clusterer's ``score``."""
+    return model._model_.log_likelihoods(model._read(X).values)

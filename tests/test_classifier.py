@@ -18,8 +18,8 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_robust_mbc import OutlierMBCClassifier
 
+from .engine.test_wide import topics
 from .helpers import bound_may_bind, mixed_table, rate, with_holes
-from .robust.test_wide import topics
 
 IRIS = load_iris(return_X_y=True)
 

@@ -20,11 +20,11 @@ from sklearn.model_selection import (
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from benchmarks.common import CLUSTERERS, load
-from benchmarks.designs import student_clusters
 from sklearn_robust_mbc import OutlierDetector, OutlierMBC, StudentMixture
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
+from .common import CLUSTERERS, load
+from .designs import student_clusters
 from .helpers import blobs, bound_may_bind, every_clusterer_slowly
 
 X, Y = blobs()

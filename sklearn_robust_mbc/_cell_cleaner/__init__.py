@@ -1,3 +1,5 @@
-from ._estimator import CellCleaner, wrong_cells
+"""A transformer that finds and mends wrong cells."""
 
-__all__ = ["CellCleaner"]
+from ._estimator import CellCleaner
+from ._judge import BIAS, CellJudge, Residuals, Verdicts
+from ._mender import Domains, Mender

@@ -7,22 +7,16 @@ with a scale and degrees of freedom for each side of each column, and it is wide
 off throughout. The distributions and the shares are estimated together.
 """
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, logit, stdtr
 
-from .._engine import (
-    FARTHEST_CELL,
-    CellMixtures,
-    ColumnModel,
-    Density,
-    RowWeights,
-    log_sum,
-    thinned,
-)
-from .._robust import suspect_cells, wrong_log_density
-from .._support import HUGE, TINY, Array
+from .._engine import FARTHEST_CELL, CellMixtures, ColumnModel, Density, Totals, log_sum, thinned
+from .._robust import ClusterModel, suspect_cells, wrong_log_density
+from .._support import HUGE, TINY, Array, RowWeights, storable
 
 # The distributions that a side of a column chooses from.
 _DOFS, _SCALES = map(np.ravel, np.meshgrid(np.geomspace(1, 50, 9), np.geomspace(0.7, 1.5, 5)))
@@ -31,14 +25,16 @@ _FIRST_DOF = 5.0
 # Real tails are heavier than the model's, so this is added to a number's log odds of being wrong.
 BIAS = -1.0
 _SLIPS = 10, 0.1
-# A row's other cells tell of its spread as under that first distribution, each up to this square.
+# A cell tells of its row's spread up to this squared score.
 _MOST_SQUARE = 16.0
+# A row's spread is a multivariate t's with one of these degrees of freedom.
+_ROW_DOFS = 5.0, HUGE
 # A number is suspected if it is this much likelier as a wrong one, in logs.
 _SUSPICION = 1.0
 # The share of wrong cells and the distributions are estimated in turn, from this start.
 _FIRST_SHARE, _N_ROUNDS = 0.01, 10
 # That holds each cell under every distribution, so a sample bounds the memory.
-_MAX_CELLS = 100_000
+_MAX_CELLS, _LEAST_SAMPLE_ROWS = 100_000, 1000
 
 
 class Verdicts(NamedTuple):
@@ -76,11 +72,14 @@ class _Fit(NamedTuple):
     log_likelihood: float  # over that of cells that are all wrong
 
 
-class CellJudge(NamedTuple):
+@storable
+@dataclass(frozen=True, eq=False)
+class CellJudge:
     """A mixture, and the distributions of right and wrong cells under it."""
 
-    density: dict[str, Any]
+    density: Density
     level_limit: float  # the conflict past which a level contradicts its row
+    totals: Totals
     # (2, 2, p) the degrees of freedom and the scales, of each column's two sides
     distributions: Array
     wrong_share: float
@@ -88,33 +87,42 @@ class CellJudge(NamedTuple):
     row_dof: float = HUGE  # the fewer, the more a row's other cells say of its spread
 
     @classmethod
-    def fit(
-        cls, density: Density, level_limit: float, X: Array, weights: RowWeights
-    ) -> "CellJudge":
+    def fit(cls, clusters: ClusterModel, X: Array, weights: RowWeights) -> "CellJudge":
         """Estimate the distributions and the share of wrong cells, on a table's distinct rows."""
-        model = ColumnModel(density)
-        judge = cls(density.to_builtins(), level_limit, np.empty(0), _FIRST_SHARE)
-        places = np.nan_to_num(model.standardized(X)).T
-        rows, weights = thinned(places, weights, max(_MAX_CELLS // X.shape[1], 1000))
-        residuals = judge._residuals(model, X[rows])
+        density, level_limit = clusters.density_for_cells()
+        types = density.coordinates.types
+        (numeric,) = np.nonzero(~types.is_categorical & (types.names != "ignored"))
+        totals = Totals.of(density.coordinates).with_rare_parts(X, numeric)
+        cells, X = ColumnModel(density), totals.without_kept(X)
+
+        places = np.nan_to_num(cells.standardized(X)).T
+        rows, weights = thinned(places, weights, max(_MAX_CELLS // X.shape[1], _LEAST_SAMPLE_ROWS))
+        residuals = _residuals(cells, level_limit, X[rows])
         # Where many cells are wrong, a row with several is no wider for that.
         fits = {
-            dof: _fit_distributions(_widened(residuals, dof), weights.mass)
-            for dof in (_FIRST_DOF, HUGE)
+            dof: _fit_distributions(_widened(residuals, dof), weights.mass) for dof in _ROW_DOFS
         }
         row_dof = max(fits, key=lambda dof: fits[dof].log_likelihood)
         distributions, (wrong_share, slip_share), _ = fits[row_dof]
-        return judge._replace(
-            distributions=distributions,
-            wrong_share=wrong_share,
-            slip_share=slip_share,
-            row_dof=row_dof,
-        )
+        return cls(density, level_limit, totals, distributions, wrong_share, slip_share, row_dof)
+
+    @cached_property
+    def cells(self) -> ColumnModel:
+        """What the mixture expects of each cell."""
+        return ColumnModel(self.density)
 
     def verdicts(self, X: Array) -> Verdicts:
         """Judge the cells of some rows, each row on its own."""
-        model = ColumnModel(Density.from_builtins(self.density))
-        return self._weighed(_widened(self._residuals(model, X), self.row_dof))
+        totals = self.totals
+        residuals = self._residuals(totals.without_kept(X))
+        log_odds, p_values = self._weighed(_widened(residuals, self.row_dof))
+        # A total that holds is as wrong as its worst part, and no more.
+        for j, members, is_kept in zip(
+            totals.columns, totals.members, totals.kept(X).T, strict=True
+        ):
+            log_odds[is_kept, j] = log_odds[is_kept][:, members].max(axis=1)
+            p_values[is_kept, j] = p_values[is_kept][:, members].min(axis=1)
+        return Verdicts(log_odds, p_values)
 
     def _weighed(self, residuals: Residuals) -> Verdicts:
         suspected, scores, offsets, slips = residuals
@@ -137,15 +145,19 @@ class CellJudge(NamedTuple):
         verdicts.p_values[others] = np.exp(-offsets[others].clip(0.0))
         return verdicts
 
-    def _residuals(self, model: ColumnModel, X: Array) -> Residuals:
-        thresholds = np.full(X.shape[1], _SUSPICION)
-        thresholds[model.categorical] = self.level_limit
-        suspected = suspect_cells(model, X, thresholds)
-        scores, offsets, slips = (np.full(X.shape, each) for each in (np.nan, np.inf, -np.inf))
-        residuals = Residuals(suspected, scores, offsets, slips)
-        _add_numbers(residuals, model, X)
-        _add_levels(residuals, model, X)
-        return residuals
+    def _residuals(self, X: Array) -> Residuals:
+        return _residuals(self.cells, self.level_limit, X)
+
+
+def _residuals(model: ColumnModel, level_limit: float, X: Array) -> Residuals:
+    thresholds = np.full(X.shape[1], _SUSPICION)
+    thresholds[model.categorical] = level_limit
+    suspected = suspect_cells(model, X, thresholds)
+    scores, offsets, slips = (np.full(X.shape, each) for each in (np.nan, np.inf, -np.inf))
+    residuals = Residuals(suspected, scores, offsets, slips)
+    _add_numbers(residuals, model, X)
+    _add_levels(residuals, model, X)
+    return residuals
 
 
 def _add_numbers(residuals: Residuals, model: ColumnModel, X: Array) -> None:

@@ -1,21 +1,20 @@
 """Replacing the cells that the judge doubts, until it doubts no more."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .._engine import ColumnModel, Density, Totals
-from .._robust import CellLines, DistanceDistribution, is_within, likely_ranges
-from .._support import Array
-from ._judge import Verdicts
+from .._robust import CellReport, ClusterModel, is_within, likely_ranges, reasons
+from .._support import Array, storable
+from .._table import Table, whole_columns
+from ._judge import CellJudge, Verdicts
 
 # A column of whole numbers may keep this share of fractions, as some wrong cells are missed.
 _MOST_MISSED = 0.05
-# A mended cell can show up another, but seldom twice.
-_MAX_ROUNDS = 10
 
 
+@storable
 class Domains(NamedTuple):
     """Whether each column holds whole numbers, and the least and the most that it can hold."""
 
@@ -43,23 +42,30 @@ class Repairs(NamedTuple):
     verdicts: Verdicts  # those by which each wrong cell was found
 
 
-class Mender(NamedTuple):
-    """The clusters that were fitted without the wrong cells, and the judge that found those."""
+@storable
+@dataclass(frozen=True, eq=False)
+class Mender:
+    """The fitted model of a cleaner: a judge of cells, and clusters without the wrong ones."""
 
-    density: Density
-    distribution: DistanceDistribution
-    totals: Totals
+    clusters: ClusterModel
+    judge: CellJudge
     domains: Domains
-    judge: Callable[[Array], Verdicts]
-    renumbering: dict[int, Array]  # by column, the judge's number for each of the density's levels
+    # A mended cell can show up another, but seldom twice.
+    max_rounds: ClassVar[int] = 10
 
-    def repair(self, values: Array, as_judged: Array, imputes: bool) -> Repairs:
-        """Mend rows, which are given with the density's level numbers and with the judge's."""
-        values, as_judged, rows = values.copy(), as_judged.copy(), np.arange(len(values))
+    def for_table(self, table: Table) -> "Mender":
+        """Return the mender that also keeps to the dtypes of a table's columns."""
+        is_whole = self.domains.is_whole | whole_columns(table.given, table.values.shape[1])
+        return replace(self, domains=self.domains._replace(is_whole=is_whole))
+
+    def repair(self, values: Array, imputes: bool = True) -> Repairs:
+        """Mend rows: fill in their wrong and empty cells, or else empty the wrong ones."""
+        values, rows = values.copy(), np.arange(len(values))
         wrong, verdicts = np.zeros(values.shape, dtype=bool), Verdicts.none(values.shape)
         is_given = ~np.isnan(values)  # what is filled in may be mended, but was not wrong
-        for _ in range(self._n_rounds):
-            found, before = self.judge(as_judged[rows]), values[rows]
+        for _ in range(self.max_rounds):
+            before = values[rows]
+            found = self.judge.verdicts(before)
             cells = self._confirmed(before, found.wrong)
             for known, new in zip(verdicts, found, strict=True):
                 known[rows] = np.where(cells & ~wrong[rows], new, known[rows])
@@ -68,27 +74,46 @@ class Mender(NamedTuple):
             after = self.filled(before, cells) if imputes else np.where(cells, np.nan, before)
             changed = cells | (np.isnan(before) & ~np.isnan(after))
             values[rows] = np.where(changed, after, before)
-            as_judged[rows] = np.where(changed, self._renumbered(after), as_judged[rows])
             rows = rows[changed.any(axis=1)]
             if not len(rows):
                 break
         return Repairs(values, wrong, verdicts)
 
+    def report(self, values: Array) -> CellReport:
+        """Return a line for each wrong cell, worst first."""
+        cleaned, all_wrong, verdicts = self.repair(values)
+        (rows,) = np.nonzero(all_wrong.any(axis=1))
+        wrong, values, expected = all_wrong[rows], values[rows], cleaned[all_wrong]
+        known = self.known(values, wrong)
+        clusters, _ = self.clusters.clusters_and_p_values(self._without(values, wrong))
+        why = reasons(
+            self.clusters.density, self.judge.totals, self._without(values, False), known, wrong
+        )
+
+        i, j = np.nonzero(wrong)
+        (low, high), p_values = self.ranges(values, wrong, expected), verdicts.p_values[all_wrong]
+        lines = CellReport(
+            rows[i], j, values[wrong], expected, low, high, clusters[i], p_values, why
+        )
+        return self._in_order(lines, known, wrong, verdicts.log_odds[all_wrong])
+
     def known(self, values: Array, cells: Array) -> Array:
         """Return what is left to go by without a mask of cells."""
         is_known = ~cells
         # The density may not know of a rare part, and would take its total for broken.
-        is_known[:, self.totals.columns] &= ~self.totals.kept(values)
-        return np.where(is_known, values, np.nan)
+        is_known[:, self.judge.totals.columns] &= ~self.judge.totals.kept(values)
+        return self._without(values, ~is_known)
 
     def filled(self, values: Array, cells: Array) -> Array:
         """Return rows with a mask of cells, and the empty ones, at values that can be expected."""
-        (is_whole, low, high), totals = self.domains, self.totals
+        (is_whole, low, high), totals = self.domains, self.judge.totals
         is_empty = cells | np.isnan(values)
         (rows,), filled = np.nonzero(is_empty.any(axis=1)), values.copy()
-        expected = ColumnModel(self.density).impute(self.known(values[rows], cells[rows]))
+        expected = self._expected(self.known(values[rows], cells[rows]))
         possible = np.where(is_whole, expected.clip(low, high).round(), expected.clip(low, high))
-        possible = np.where(self.density.coordinates.types.is_categorical, expected, possible)
+        possible = np.where(
+            self.clusters.density.coordinates.types.is_categorical, expected, possible
+        )
         filled[rows] = np.where(is_empty[rows], possible, values[rows])
         # Rounding the parts must not break their total.
         for i, j in enumerate(totals.columns):
@@ -101,16 +126,24 @@ class Mender(NamedTuple):
     def ranges(self, values: Array, cells: Array, expected: Array) -> Array:
         """Return the ranges of a mask of cells, given the others."""
         return likely_ranges(
-            self.density, self.distribution, self.known(values, cells), cells, expected
+            self.clusters.density,
+            self.clusters.distribution,
+            self.known(values, cells),
+            cells,
+            expected,
         )
 
-    def in_order(self, lines: CellLines, values: Array, cells: Array, badness: Array) -> CellLines:
-        """Return the lines of a report on a mask of cells, worst first."""
-        return lines.worst_first(badness)
+    def _without(self, values: Array, cells: Array | bool) -> Array:
+        """Return rows for the clusters to read, with a mask of cells empty."""
+        return np.where(cells, np.nan, values)
 
-    @property
-    def _n_rounds(self) -> int:
-        return _MAX_ROUNDS
+    def _expected(self, known: Array) -> Array:
+        return self.clusters.cells.impute(known)
+
+    def _in_order(
+        self, lines: CellReport, known: Array, cells: Array, badness: Array
+    ) -> CellReport:
+        return lines.worst_first(badness)
 
     def _confirmed(self, values: Array, doubted: Array) -> Array:
         """Return the mask of those doubted cells that the density finds unlikely too."""
@@ -124,10 +157,3 @@ class Mender(NamedTuple):
             doubted[rows] &= ~cleared
             rows = rows[cleared.any(axis=1)]
         return doubted
-
-    def _renumbered(self, values: Array) -> Array:
-        values = values.copy()
-        for j, numbers in self.renumbering.items():
-            (rows,) = np.nonzero(values[:, j] >= 0)
-            values[rows, j] = numbers[values[rows, j].astype(np.intp)]
-        return values

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._engine import DistinctRows
 from .._support import Array
+from .._table import DistinctRows
 
 # The standard deviations between the 5% and the 95% quantile of a Gaussian.
 _CENTRAL_WIDTH = 3.29

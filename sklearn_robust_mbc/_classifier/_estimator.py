@@ -1,31 +1,28 @@
 """The classifier as a scikit-learn estimator."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import check_consistent_length
-from sklearn.utils.validation import check_is_fitted
 
-from .._outlier_mbc import OutlierMBC, as_plain
-from .._robust import CONTRADICTS
-from .._support import (
-    Array,
-    MigrationMixin,
-    Progress,
-    ProgressMixin,
+from .._outlier_mbc import OutlierMBC
+from .._robust import CONTRADICTS, fit_clusters, keep_fit, warn_of_fit
+from .._support import Array, PicklingMixin, Progress, ProgressMixin, shared_docs, with_callbacks
+from .._table import (
+    ColumnChoices,
+    TableMixin,
+    column_attributes,
     names_of_rows,
-    shared_docs,
+    read_training_table,
     table_like,
-    validate_table,
-    validate_weights,
-    with_callbacks,
 )
-from ..mixture import copy_columns
+from ..mixture import FitParameters
 from ._labels import UNLABELED, class_numbers, find_classes
-from ._mixture import LEAST_PROBABILITY, ClassMixture
+from ._mixture import LEAST_PROBABILITY, fit_classes, n_factors_for_classes
 
 _OF_THE_MIXTURE = (
     "n_components",
@@ -45,7 +42,9 @@ _OF_THE_MIXTURE = (
 
 
 @shared_docs
-class OutlierMBCClassifier(ClassifierMixin, ProgressMixin, MigrationMixin, BaseEstimator):
+class OutlierMBCClassifier(
+    TableMixin, ClassifierMixin, ProgressMixin, PicklingMixin, BaseEstimator
+):
     """Classify rows, fill in missing labels, find wrong ones, and turn unknown rows away.
 
     Each class is a union of Gaussians, which its labelled rows and all unlabelled ones shape.
@@ -172,27 +171,37 @@ class OutlierMBCClassifier(ClassifierMixin, ProgressMixin, MigrationMixin, BaseE
             raise ValueError(
                 "OutlierMBCClassifier requires y to be passed, but the target y is None."
             )
-        values = validate_table(self, X, reset=True)
-        check_consistent_length(values, y)
-        weights = validate_weights(sample_weight, len(values))
-        self.classes_ = find_classes(y, weights is None or weights > 0)
+        table = read_training_table(self, X, sample_weight, ColumnChoices.of(self), progress)
+        check_consistent_length(table.values, y)
+        self.classes_ = find_classes(y, table.sample_weight)
         self._given_ = class_numbers(y, self.classes_)
 
-        parameters = {name: getattr(self, name) for name in (*_OF_THE_MIXTURE, "covariance_type")}
-        mixture = ClassMixture(**parameters)
-        mixture.labels = self._given_
-        with progress.delegating(mixture):
-            mixture.fit(X, sample_weight=weights)
-        self.estimator_, self.component_classes_ = as_plain(mixture), mixture.owners
-        copy_columns(mixture, self)
-        self.outlier_mask_, self.n_iter_ = mixture.outlier_mask_, mixture.n_iter_
+        distinct = table.distinct_rows(self._given_, is_class=True)
+        parameters = FitParameters.of(self)._replace(has_classes=True)
+        if self.n_factors == "auto":
+            n_numeric = int(np.sum(~table.reader.is_categorical & ~table.reader.is_ignored))
+            n_factors = n_factors_for_classes(len(distinct.examples), n_numeric)
+            parameters = parameters._replace(n_factors=n_factors)
+        method = partial(fit_classes, labels=self._given_)
+        fit = fit_clusters(table, parameters, method, progress, distinct=distinct)
 
-        probabilities = self.predict_proba(X)
+        shared = {name: getattr(self, name) for name in (*_OF_THE_MIXTURE, "covariance_type")}
+        self.estimator_ = keep_fit(OutlierMBC(**shared), fit)
+        self._model_, self.component_classes_ = fit.model, fit.findings.classes
+        self.__dict__.update(column_attributes(table.reader, self.estimator_.feature_types_))
+        self.outlier_mask_, self.n_iter_ = self.estimator_.outlier_mask_, self.estimator_.n_iter_
+
+        probabilities = self._probabilities(table.values)
         is_unlabeled = self._given_ == UNLABELED
         numbers = np.where(is_unlabeled, probabilities.argmax(axis=1), self._given_)
         self.transduction_ = self.classes_[numbers]
         is_unlikely = _chances(probabilities, self._given_) < LEAST_PROBABILITY
         self.mislabeled_mask_ = is_unlikely & ~self.outlier_mask_
+        warn_of_fit(fit)
+
+    def _probabilities(self, values: Array) -> Array:
+        classes_of_gaussians = np.eye(len(self.classes_))[self.component_classes_]
+        return np.minimum(self._model_.memberships(values) @ classes_of_gaussians, 1.0)
 
     def predict_proba(self, X: ArrayLike) -> Array:
         """Return each row's probability of each class, given that it belongs to one.
@@ -207,9 +216,7 @@ class OutlierMBCClassifier(ClassifierMixin, ProgressMixin, MigrationMixin, BaseE
         ndarray of shape (n_samples, n_classes)
             Each row sums to 1.
         """
-        check_is_fitted(self)
-        memberships = np.eye(len(self.classes_))[self.component_classes_]
-        return np.minimum(self.estimator_.predict_proba(X) @ memberships, 1.0)
+        return self._probabilities(self._read(X).values)
 
     def predict(self, X: ArrayLike) -> Array:
         """Return each row's likeliest class, or ``outlier_label`` if that is set and it has none.
@@ -224,12 +231,13 @@ class OutlierMBCClassifier(ClassifierMixin, ProgressMixin, MigrationMixin, BaseE
         ndarray of shape (n_samples,)
             The labels.
         """
-        numbers = self.predict_proba(X).argmax(axis=1)
+        values = self._read(X).values
+        numbers = self._probabilities(values).argmax(axis=1)
         if self.outlier_label is None:
             return self.classes_[numbers]
         labels = [*self.classes_.tolist(), self.outlier_label]
         are_alike = isinstance(labels[0], str) == isinstance(labels[-1], str)
-        numbers[self.estimator_.predict(X) < 0] = -1
+        numbers[self._model_.predict(values) < 0] = -1
         return np.array(labels, dtype=None if are_alike else object)[numbers]
 
     def score_samples(self, X: ArrayLike) -> Array:
@@ -245,8 +253,8 @@ class OutlierMBCClassifier(ClassifierMixin, ProgressMixin, MigrationMixin, BaseE
         ndarray of shape (n_samples,)
             Higher is more normal; below ``estimator_.offset_`` a row belongs to no class.
         """
-        check_is_fitted(self)
-        return self.estimator_.score_samples(X)
+        values = self._read(X).values
+        return self._model_.score_samples(values)
 
     def report(self, X: ArrayLike, y: ArrayLike | None = None) -> Any:
         """List the rows that plainly belong to another class than their label says, worst first.
@@ -265,28 +273,26 @@ class OutlierMBCClassifier(ClassifierMixin, ProgressMixin, MigrationMixin, BaseE
             index or position in ``row``, its label in ``value``, its likeliest class in
             ``expected``, the probability of its label in ``p_value``, and a ``reason``.
         """
-        probabilities = self.predict_proba(X)
+        table = self._read(X)
+        probabilities = self._probabilities(table.values)
         given = self._given_ if y is None else class_numbers(y, self.classes_)
         if len(given) != len(probabilities):
             raise ValueError(
                 f"X has {len(probabilities)} rows, but there are {len(given)} labels. Pass y."
             )
         chances = _chances(probabilities, given)
-        (rows,) = np.nonzero((chances < LEAST_PROBABILITY) & (self.estimator_.predict(X) >= 0))
+        (rows,) = np.nonzero(
+            (chances < LEAST_PROBABILITY) & (self._model_.predict(table.values) >= 0)
+        )
         rows = rows[chances[rows].argsort(kind="stable")]
         lines = {
-            "row": names_of_rows(X, rows),
+            "row": names_of_rows(table.given, rows),
             "value": self.classes_[given[rows]],
             "expected": self.classes_[probabilities[rows].argmax(axis=1)],
             "p_value": chances[rows],
             "reason": np.full(len(rows), CONTRADICTS),
         }
-        return table_like(X, lines)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
+        return table_like(table.given, lines)
 
 
 def _chances(probabilities: Array, labels: Array) -> Array:

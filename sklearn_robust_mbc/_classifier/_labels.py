@@ -6,15 +6,18 @@ import numpy as np
 from sklearn.utils import column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
-from .._support import Array, is_null
+from .._support import Array
+from .._table import is_null
 
 UNLABELED = -1
 
 
-def find_classes(y: Any, is_used: Array | bool) -> Array:
-    """Return the classes of a mask of rows. -1 is one only if there would otherwise be just one."""
+def find_classes(y: Any, sample_weight: Array | None) -> Array:
+    """Return the classes of the rows that count. -1 is one only if there would be just one else."""
     labels = _as_vector(y)
-    labels = labels[is_used & ~np.array([is_null(label) for label in labels.tolist()], dtype=bool)]
+    if sample_weight is not None:
+        labels = labels[sample_weight > 0]
+    labels = labels[~np.array([is_null(label) for label in labels.tolist()], dtype=bool)]
     is_mark = labels.astype(str).astype(object) == np.array([["-1"], ["-1.0"]], dtype=object)
     if len(set(labels[~is_mark.any(axis=0)].tolist())) > 1:
         labels = labels[~is_mark.any(axis=0)]

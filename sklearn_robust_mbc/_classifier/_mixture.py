@@ -4,26 +4,22 @@ A labelled row is confined to its class's Gaussians. A row whose label is plainl
 for unlabelled, and an outlier is left out (Cappozzo, Greselin and Murphy, 2020).
 """
 
-from dataclasses import replace
 from functools import reduce
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import softmax
 
 from .._engine import (
     EM,
     MOST_DIRECTIONS,
     ROWS_PER_FEATURE,
-    DistinctRows,
     Moments,
     TrainingSet,
     left_out_distances,
 )
-from .._outlier_mbc import OutlierMBC
 from .._robust import Findings, discoveries, row_p_values
-from .._support import MAX_FULL_FEATURES, Array, Progress
-from ..mixture import FitRequest, FormerFit
+from .._support import MAX_FULL_FEATURES, Array
+from ..mixture import FitRequest
 from ._labels import UNLABELED
 
 # A label is plainly wrong if the rest of its row gives it less than this probability.
@@ -31,58 +27,38 @@ LEAST_PROBABILITY = 0.02
 _N_ROUNDS = 3
 
 
-class ClassMixture(OutlierMBC):
-    """Serves one call to ``fit``; the classifier stores a plain ``OutlierMBC`` in its place."""
+def n_factors_for_classes(n_rows: int, n_numeric: int) -> int | None:
+    """Return what ``n_factors="auto"`` means where labels show the classes.
 
-    labels: Array  # the class number of each of the user's rows
-    owners: Array  # that of each Gaussian
-
-    @property
-    def _is_searched(self) -> bool:
-        return False  # the classes are the clusters, so nothing is joined or ranked
-
-    def _distinct_rows(self, values: Array, weights: Array | None) -> DistinctRows:
-        is_categorical = np.r_[self.is_categorical_, True]
-        return DistinctRows.of(np.c_[values, self.labels], weights, is_categorical)
-
-    def _request(
-        self,
-        X: ArrayLike,
-        sample_weight: ArrayLike | None,
-        progress: Progress,
-        former: FormerFit | None,
-    ) -> FitRequest:
-        request = super()._request(X, sample_weight, progress, former)
-        # Labels show the classes, so fewer rows support all columns than in a search for them.
-        n_rows, n_factors = len(request.X), None
-        if len(request.declared.numeric) > min(n_rows / ROWS_PER_FEATURE, MAX_FULL_FEATURES):
-            n_factors = min(MOST_DIRECTIONS, n_rows // (2 * ROWS_PER_FEATURE) + 1)
-        return replace(request, n_factors=n_factors) if self.n_factors == "auto" else request
-
-    def _fit(self, request: FitRequest, bound: float) -> Findings:
-        training, given = request.training, request.distinct.reduce(self.labels)
-        model, owners = request.models[0], np.arange(given.max() + 1)
-
-        # 1. Fit one Gaussian to each class, with one covariance, which few labels can support.
-        tied = "EEI" if training.rows(model).diagonal else "EEE"
-        start = training.rows(tied).partition_moments(_sparing(given, training.coded, UNLABELED))
-        em, trusted, _ = _settle(training, tied, start, owners, given, given, bound)
-
-        # 2. Give each class the Gaussians that BIC prefers for its rows.
-        classes = np.where(trusted == UNLABELED, em.labels(), trusted)
-        found = [request.search(noise=True, kept=classes == c) for c in owners]
-        start = reduce(Moments.join, (each.moments for each in found))
-        self.owners = owners.repeat([len(each.moments.counts) for each in found])
-
-        # 3. Fit them all together.
-        em, _, outliers = _settle(training, model, start, self.owners, given, trusted, bound)
-        binds = bool(outliers.any() and training.weights.mass[outliers].sum() + 1 > bound)
-        no_search = {name: column[:0] for name, column in found[0].results.items()}
-        unconfined = em.with_covariances(em.gaussians.covariances.copy())
-        return Findings(unconfined, outliers, no_search, binds, em.converged)
+    Fewer rows then support all columns than in a search for clusters.
+    """
+    if n_numeric <= min(n_rows / ROWS_PER_FEATURE, MAX_FULL_FEATURES):
+        return None
+    return min(MOST_DIRECTIONS, n_rows // (2 * ROWS_PER_FEATURE) + 1)
 
 
-ClassMixture.__name__ = "OutlierMBCClassifier"  # as messages and progress bars should call it
+def fit_classes(request: FitRequest, labels: Array) -> Findings:
+    """Fit the Gaussians of all classes, given the class number of each of the user's rows."""
+    training, given, bound = request.training, request.distinct.reduce(labels), request.bound
+    model, owners = request.models[0], np.arange(given.max() + 1)
+
+    # 1. Fit one Gaussian to each class, with one covariance, which few labels can support.
+    tied = "EEI" if training.rows(model).diagonal else "EEE"
+    start = training.rows(tied).partition_moments(_sparing(given, training.coded, UNLABELED))
+    em, trusted, _ = _settle(training, tied, start, owners, given, given, bound)
+
+    # 2. Give each class the Gaussians that BIC prefers for its rows.
+    classes = np.where(trusted == UNLABELED, em.labels(), trusted)
+    found = [request.search(noise=True, kept=classes == c) for c in owners]
+    start = reduce(Moments.join, (each.moments for each in found))
+    owners = owners.repeat([len(each.moments.counts) for each in found])
+
+    # 3. Fit them all together.
+    em, _, outliers = _settle(training, model, start, owners, given, trusted, bound)
+    binds = bool(outliers.any() and training.weights.mass[outliers].sum() + 1 > bound)
+    no_search = {name: column[:0] for name, column in found[0].results.items()}
+    unconfined = em.with_covariances(em.gaussians.covariances.copy())
+    return Findings(unconfined, outliers, no_search, binds, em.converged, classes=owners)
 
 
 def _settle(

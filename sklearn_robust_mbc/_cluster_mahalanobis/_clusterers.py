@@ -10,7 +10,8 @@ from sklearn.metrics import pairwise_distances_argmin
 
 from .._engine import MAX_SEARCH_ROWS, ColumnModel, Density, Moments, even_sample, level_axes
 from .._robust import Status, fit_pilot
-from .._support import Array, in_container_of, take_rows, takes_nan
+from .._support import Array, takes_nan
+from .._table import as_frame, in_container_of, take_rows
 from ..mixture import FitRequest
 from ._pam import pam
 
@@ -21,7 +22,7 @@ class Clusterer:
     A pilot mixture settles the covariance model, and the number of clusters if unknown.
     """
 
-    def __init__(self, request: FitRequest, method: Any, bound: float) -> None:
+    def __init__(self, request: FitRequest, method: Any) -> None:
         self._request, self._method = request, method
         for name, value in ({} if isinstance(method, str) else method.get_params()).items():
             if name.split("__")[-1] == "n_clusters" and isinstance(value, Integral):
@@ -29,10 +30,11 @@ class Clusterer:
         pilot = fit_pilot(request)
         self.selected, self.em = pilot.selected, pilot.em
         self.pilot_converged = pilot.converged
-        self.sure = (pilot.status >= Status.SURE) & (bound > 0)
-        self.forced = pilot.mask(Status.FORCED, bound)
+        no_rows = np.zeros(len(request.X), dtype=bool)
+        self.sure = pilot.status >= Status.SURE if request.bound else no_rows
+        self.forced = pilot.mask(Status.FORCED, request.bound)
         # The mixture leaves its sure outliers unclustered, or they would mask each other.
-        self.unclustered = self.sure & (method == "gmm")
+        self.unclustered = self.sure if method == "gmm" else no_rows
 
     def labels(self, kept: Array, previous: Moments | None = None) -> Array:
         """Return labels for the ``kept`` rows, and -1 for the rest and for any noise.
@@ -70,12 +72,19 @@ class Clusterer:
 
     def _given(self, clusterer: Any) -> Any:
         """Return the distinct rows as they were given, but completed if a clusterer needs that."""
-        X, given = self._request.X, take_rows(self._request.given, self._request.distinct.examples)
-        if not np.isnan(X.max()) or takes_nan(clusterer):
+        table, X = self._request.table, self._request.X
+        is_plain = not table.reader.coded_columns and not table.reader.is_ignored.any()
+        given = X
+        if as_frame(table.given) is not None or not is_plain:
+            given = take_rows(table.given, self._request.distinct.examples)
+        is_empty = np.isnan(X) & ~table.reader.is_ignored  # a cleaner may have emptied some
+        if not is_empty.any():
             return given
-        model = ColumnModel(Density(self._request.training.coordinates, self.em.gaussians))
-        filled = model.impute(X)
-        return in_container_of(given, filled, np.isnan(X) & ~np.isnan(filled), self._request.codec)
+        if not takes_nan(clusterer):
+            X = ColumnModel(Density(self._request.training.coordinates, self.em.gaussians)).impute(
+                X
+            )
+        return in_container_of(given, X, is_empty, table.reader)
 
     def _by_centers(self, Z: Array, mass: Array, k: int) -> Array:
         sample = Z[:, even_sample(Z, MAX_SEARCH_ROWS, mass)].T

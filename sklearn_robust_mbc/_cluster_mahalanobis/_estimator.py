@@ -7,24 +7,13 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine import Density, WorkingRows, is_diagonal
-from .._robust import (
-    Clusters,
-    Findings,
-    RobustMixture,
-    drop_unused,
-    offset_for_ratios,
-    outlier_mask,
-    renumber,
-)
-from .._support import Array, HasMethods, Interval, StrOptions, check_simulation, shared_docs
+from .._robust import Findings, RobustMixture, drop_unused, offset_for_ratios, outlier_mask
+from .._support import HasMethods, Interval, StrOptions, check_simulation, shared_docs
 from ..mixture import FitRequest
 from ._clusterers import Clusterer
+from ._peeling import peel
 from ._rule import LimitRule
-
-_MAX_ROUNDS = 50
-# A row's status. One beyond the limits is tested again in each round; a banned one is not.
-_INSIDE, _BEYOND, _BANNED = range(3)
+from ._statistic import LeastRatio, are_disconnected, distances_between
 
 
 @shared_docs
@@ -157,107 +146,38 @@ class ClusterMahalanobisOutlier(RobustMixture):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _fit(self, request: FitRequest, bound: float) -> Findings:
+    def _find_outliers(self, request: FitRequest) -> Findings:
         if self.scatter == "mcd" or self.limits == "simulated":
             check_simulation(request.n_numeric)
-        clusterer = Clusterer(request, self.clusterer, bound)
-        rule = LimitRule(
-            request.training, clusterer.selected.model, self.scatter, self.limits, self.alpha
-        )
+        clusterer = Clusterer(request, self.clusterer)
+        training, model, bound = request.training, clusterer.selected.model, request.bound
+        rule = LimitRule(training, model, self.scatter, self.limits, self.alpha)
 
         # 1 to 3. Cluster, remove the rows beyond every limit, and repeat.
-        banned = request.training.coded & clusterer.sure
-        if self.prior == "pooled":  # the paper's rule has only distances to go by
-            banned |= clusterer.forced
-        groups, status = _peel(request, clusterer, rule, bound, banned)
+        groups, is_inside = peel(request, clusterer, rule)
         # 4. Small clusters that touch no other are outlying whole.
         em, limits = rule.estimate(groups, clusterer.em)
-        distances = em.rows.distances(em.gaussians)
-        between, disconnected = _connections(distances, groups, limits)
-        sizes = em.last_moments.counts.round()
-        outlying = disconnected & (sizes < self.disconnected_ratio * sizes.max()) & (bound > 0)
-
-        flagged = (status != _INSIDE) | outlying[np.where(groups < 0, em.labels(), groups)]
+        distances, sizes = em.rows.distances(em.gaussians), em.last_moments.counts.round()
+        between = distances_between(distances, groups)  # D
+        least_size = self.disconnected_ratio * sizes.max() if bound else 0.0
+        outlying = are_disconnected(between <= limits) & (sizes < least_size)
+        flagged = ~is_inside | outlying[np.where(groups < 0, em.labels(), groups)]
         scores = -(distances / limits[:, None])[~outlying].min(axis=0)
-        outliers = outlier_mask(request.training, flagged, scores, bound)
+        outliers = outlier_mask(training, flagged, scores, bound)
+
         if not bound and self.clusterer == "gmm" and len(clusterer.em.counts) == len(limits):
             em = clusterer.em  # a plain mixture has soft memberships
         elif outlying.any():
             em = em.take(~outlying, ~flagged)
         em, survivors = drop_unused(em, outliers, refit=False)
-
-        kept = np.flatnonzero(~outlying)[survivors]
-        order = np.r_[kept, np.setdiff1d(np.arange(len(limits)), kept)]
-        self._limits_, self.limits_ = limits[kept], limits[order]
-        self.cluster_distances_ = between[np.ix_(order, order)]
+        statistic = LeastRatio.of(limits, between, kept=np.flatnonzero(~outlying)[survivors])
         return Findings(
             em,
             outliers,
             clusterer.selected.results,
             bound_binds=(flagged != outliers).any(),
             converged=clusterer.pilot_converged and clusterer.em.converged,
-            offset=offset_for_ratios(em, self._limits_),
+            statistic=statistic,
+            offset=offset_for_ratios(em, statistic.limits),
             n_iter=max(clusterer.em.n_iter, 1),
         )
-
-    def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
-        return -(rows.distances(density.gaussians) / self._limits_[:, None]).min(axis=0)
-
-    def _limits_of_statistic(self) -> Array:
-        return -self.offset_ * self._limits_
-
-    def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
-        between, limits = self.cluster_distances_, self.limits_
-        groups = np.r_[clusters.groups, np.full(len(limits) - len(clusters.groups), -1)]
-        groups[groups < 0] = clusters.n_clusters + np.arange((groups < 0).sum())
-        least = Clusters(groups, np.ones(len(groups))).least
-        self.cluster_distances_ = least(least(between).T).T
-        self.disconnected_ = _disconnected(least(least(between / limits).T).T <= 1)
-        self.limits_ = limits[clusters.leaders]
-
-
-def _peel(
-    request: FitRequest, clusterer: Clusterer, rule: LimitRule, bound: float, banned: Array
-) -> tuple[Array, Array]:
-    """Return the groups that the estimates rest on, and each row's status."""
-    training, previous, n_changed = request.training, None, len(request.X)
-    status = np.where(banned, _BANNED, _INSIDE)
-    with request.progress.stage("removing rows") as report:
-        for _ in range(_MAX_ROUNDS):
-            was_inside = status == _INSIDE
-            groups = clusterer.labels(was_inside, previous)  # step 1
-            if bound:  # step 2
-                dimension = 1 if is_diagonal(rule.model) else len(training.Z)
-                status[_in_tiny_cluster(groups, training.weights.ties, dimension)] = _BANNED
-            groups = renumber(np.where(status == _BANNED, -1, groups))
-            request.check_size(groups.max() + 1)
-            if not bound:
-                break
-            em, limits = rule.estimate(groups, clusterer.em)
-            verdicts = np.where(rule.within(em, limits, groups >= 0), _INSIDE, _BEYOND)
-            status, previous = np.where(status == _BANNED, _BANNED, verdicts), em.last_moments
-            report(f"{training.weights.mass[status != _INSIDE].sum():.0f} of at most {bound:.0f}")
-            # Step 3. Among many rows, a few may change sides for ever, so that ends it too.
-            changed = ((was_inside != (status == _INSIDE)) & ~clusterer.unclustered).sum()
-            if not changed or (training.is_large and changed >= n_changed):
-                break
-            n_changed = changed
-    return renumber(np.where(status == _INSIDE, groups, -1)), status
-
-
-def _in_tiny_cluster(groups: Array, ties: Array, n_features: int) -> Array:
-    """Return the mask of rows in clusters under the paper's least size, 2p + 2."""
-    sizes = np.bincount(groups + 1, ties)[1:]
-    least = min(2 * n_features + 2, sizes.max() / 2)  # even the largest may be near it
-    return (groups >= 0) & (sizes < least)[groups]
-
-
-def _connections(distances: Array, groups: Array, limits: Array) -> tuple[Array, Array]:
-    """Return the paper's D table, and the mask of clusters that reach no other's limit."""
-    between = np.array([distances[:, groups == g].min(axis=1) for g in range(len(limits))])
-    np.fill_diagonal(between, 0.0)
-    return between, _disconnected(between <= limits)
-
-
-def _disconnected(reaches: Array) -> Array:
-    return (reaches.sum(axis=1) == 1) & (len(reaches) > 1)

@@ -2,46 +2,18 @@
 
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine import (
-    EM,
-    Density,
-    Gaussians,
-    SelectedMixture,
-    WorkingRows,
-    working_rows,
-)
-from .._robust import (
-    Clusters,
-    Findings,
-    RobustMixture,
-    Status,
-    drop_unused,
-    fit_pilot,
-    offset_for_ratios,
-    outlier_mask,
-    rows_to_fit,
-)
-from .._support import Array, Interval, shared_docs
+from .._robust import Findings, RobustMixture, RowAttribute, offset_for_ratios, outlier_mask
+from .._support import Interval, shared_docs
 from ..mixture import FitRequest
-from ._inflation import FittedStructure, row_eigenvalues
+from ._first_fit import FirstFit
+from ._inflation import row_eigenvalues
+from ._statistic import Inflation
 from ._thresholds import cluster_thresholds
-
-_REMOTE_DISTANCE = 100.0  # in standard deviations
-
-
-class _FirstFit(NamedTuple):
-    """The fit that fixes the memberships."""
-
-    selected: SelectedMixture
-    em: EM
-    members: Array  # the mask of rows in the covariances
-    forced: Array  # the mask of rows that are outliers whatever their eigenvalue
-    converged: bool
 
 
 @shared_docs
@@ -146,97 +118,41 @@ class EigenvalueOutlier(RobustMixture):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _fit(self, request: FitRequest, bound: float) -> Findings:
+    def _find_outliers(self, request: FitRequest) -> Findings:
         training = request.training
         # 1. Cluster once, and hold the memberships fixed.
-        selected, first, members, forced, converged = self._first_fit(request, bound)
-        labels = first.labels()
-        groups = np.where(members, labels, -1)
+        first = FirstFit.of(request)
+        labels, usual = first.labels, first.usual
 
         # 2. Compare each row's cluster covariance without the row and with it.
-        structures = []
-        for model in request.models if selected.model in request.models else [selected.model]:
-            moments = training.group_moments(model, groups, first)
-            structures.append(FittedStructure.fit(training.settings(model), moments))
-        usual = min(structures, key=lambda structure: float(structure.bic()))
         with request.progress.stage("leaving out each row"):
             Z = training.rows(usual.settings.model).stand_ins(usual.gaussians, labels)
-            self.eigenvalues_, distances = row_eigenvalues(structures, usual, Z, labels, members)
+            eigenvalues, distances = row_eigenvalues(
+                first.structures, usual, Z, labels, first.members
+            )
 
         # 3. Flag the rows below their cluster's threshold, and clusters of at most T rows.
         sizes = usual.moments.counts.round()
         trim = int(np.ceil(np.sqrt(sizes.mean())))  # T
         seen = training.weights.observations()
         thresholds = cluster_thresholds(
-            usual, self.eigenvalues_[seen], groups[seen], trim, self.n_sigma
+            usual, eigenvalues[seen], first.groups[seen], trim, self.n_sigma
         )
-        small = (sizes <= trim) & (sizes < sizes.max())
-        flagged = (self.eigenvalues_ <= thresholds[labels]) | small[labels] | forced
-        limits = np.maximum(usual.implied_distances(thresholds, np.arange(len(sizes)), -1), 1e-6)
-        outliers = outlier_mask(training, flagged, -distances / limits[labels], bound)
+        is_small = (sizes <= trim) & (sizes < sizes.max())
+        flagged = (eigenvalues <= thresholds[labels]) | is_small[labels] | first.forced
+        limits = usual.distance_limits(thresholds)
+        outliers = outlier_mask(training, flagged, -distances / limits[labels], request.bound)
 
         # 4. Cluster the rows that are left.
-        groups = np.where(outliers, -1, labels)
-        start = training.group_moments(selected.model, groups, first)
-        em = training.em(selected.model, start, kept=~outliers).converge()
-        em, survivors = drop_unused(em, outliers)
-        clusters = np.flatnonzero(np.bincount(groups + 1)[1:])[survivors]
-        self.thresholds_ = thresholds[clusters]
-        self._first_fit_: dict[str, Any] = {
-            "structure": usual.for_new_rows(training.coordinates).to_builtins(),
-            "gaussians": tuple(field[clusters] for field in first.gaussians[:5]),
-            "log_ratios": first.gaussians.take(clusters).log_ratios,
-            "clusters": clusters,
-            "limits": limits[clusters],
-        }
-        offset = offset_for_ratios(em, limits[clusters])
-        binds = (flagged != outliers).any()
-        per_row = "eigenvalues_", lambda rows: self._new_eigenvalues(rows)[0]
-        converged &= em.converged
-        return Findings(em, outliers, selected.results, binds, converged, offset, per_row=per_row)
-
-    def _first_fit(self, request: FitRequest, bound: float) -> _FirstFit:
-        left_out, forced = np.zeros((2, len(request.X)), dtype=bool)
-        if isinstance(self.init, str) and self.init == "auto":
-            pilot = fit_pilot(request)
-            selected, em = pilot.selected, pilot.em
-            if self.prior == "pooled":
-                # Outliers in a covariance mask each other, so the sure ones are judged as new rows.
-                left_out, forced = pilot.mask(Status.SURE, bound), pilot.status == Status.FORCED
-        else:
-            kept = rows_to_fit(request) | (bound == 0)
-            selected = request.search(noise=False, kept=kept)
-            em = request.training.em(selected.model, selected.moments, kept=kept).converge()
-        converged = selected.converged and em.converged
-        remote = _remote(em)
-        members = ~left_out & ~remote
-        em, _ = drop_unused(em, ~members, refit=False)
-        return _FirstFit(selected, em, members, forced | remote, converged)
-
-    def _statistic(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
-        return -self._new_eigenvalues(rows)[1]
-
-    def _new_eigenvalues(self, rows: WorkingRows) -> tuple[Array, Array]:
-        """Return new rows' eigenvalues, and their inflation in units of the thresholds."""
-        stored = self._first_fit_
-        structure = FittedStructure.from_builtins(stored["structure"])
-        # A new row joins the cluster that a training row in its place would have joined.
-        first = Gaussians(*stored["gaussians"])._replace(log_ratios=stored["log_ratios"])
-        labels = rows.posterior(first)[0].argmax(axis=0)
-        joined = stored["clusters"][labels]
-        if structure.moments.diagonal != rows.diagonal:
-            rows = working_rows(rows.Z, not rows.diagonal, rows.excess, rows.missing, reuse=False)
-        eigenvalues = structure.eigenvalues(rows.stand_ins(structure.gaussians, joined), joined, 1)
-        distances = structure.implied_distances(eigenvalues, joined, 1)
-        return eigenvalues, distances / stored["limits"][labels]
-
-    def _index_by_cluster(self, clusters: Clusters, small: Array) -> None:
-        self.thresholds_ = self.thresholds_[clusters.leaders]
-
-    def _limits_of_statistic(self) -> Array:
-        return -self.offset_ * self._first_fit_["limits"]
-
-
-def _remote(em: EM) -> Array:
-    """Return the mask of rows so far out that they would mask every other outlier."""
-    return em.log_density < em.log_density.max() - _REMOTE_DISTANCE**2 / 2
+        em, clusters = first.refit(training, outliers)
+        statistic = Inflation.of(first, training.coordinates, clusters, thresholds)
+        return Findings(
+            em,
+            outliers,
+            first.selected.results,
+            bound_binds=(flagged != outliers).any(),
+            converged=first.converged and em.converged,
+            statistic=statistic,
+            offset=offset_for_ratios(em, statistic.limits),
+            row_attribute=RowAttribute("eigenvalues_", eigenvalues, statistic.eigenvalues),
+        )

@@ -1,7 +1,7 @@
 """How much one row inflates its cluster's covariance, with memberships held fixed."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,12 +18,14 @@ from .._engine import (
     per_component,
     row_batches,
 )
-from .._support import Array
+from .._robust import LEAST_LIMIT
+from .._support import Array, storable
 
 # Under these models a row changes the covariance by a known rank-one term.
 _CLOSED_FORM = ("EII", "VII", "EEI", "VVI", "EEE", "VVV")
 
 
+@storable
 class FittedStructure(NamedTuple):
     """One covariance model fitted to fixed memberships."""
 
@@ -35,9 +37,12 @@ class FittedStructure(NamedTuple):
     @classmethod
     def fit(cls, settings: EMSettings, moments: Moments) -> "FittedStructure":
         """Do the M-step."""
-        prior, weights = settings.make_prior(moments), moments.counts / moments.counts.sum()
+        prior, proportions = settings.make_prior(moments), moments.counts / moments.counts.sum()
         return cls(
-            settings, moments, prior, Gaussians.build(weights, *settings.estimate(moments, prior))
+            settings,
+            moments,
+            prior,
+            Gaussians.build(proportions, *settings.estimate(moments, prior)),
         )
 
     def for_new_rows(self, coordinates: Coordinates) -> "FittedStructure":
@@ -45,23 +50,7 @@ class FittedStructure(NamedTuple):
         counts, means, scatters, _ = self.moments
         spreads = coordinates.widened(means, np.zeros_like(scatters))
         scatters = scatters + per_component(counts, scatters) * spreads
-        return self._replace(moments=self.moments._replace(scatters=scatters))
-
-    def to_builtins(self) -> dict[str, Any]:
-        """Return the structure in types that any release can unpickle."""
-        data = self.settings.data
-        return {
-            **self.settings._asdict(),
-            "data": data and tuple(data),
-            "moments": tuple(self.moments),
-        }
-
-    @classmethod
-    def from_builtins(cls, stored: dict[str, Any]) -> "FittedStructure":
-        """Undo :meth:`to_builtins`."""
-        fields = {**stored, "data": stored["data"] and Moments(*stored["data"])}
-        moments = Moments(*fields.pop("moments"))
-        return cls.fit(EMSettings(**fields), moments)
+        return self.fit(self.settings, self.moments._replace(scatters=scatters))
 
     @property
     def totals(self) -> Array:
@@ -72,20 +61,20 @@ class FittedStructure(NamedTuple):
     def bic(self, moments: Moments | None = None) -> Array:
         """Return the BIC of the memberships, or after an M-step on a batch of ``moments``."""
         k, p = self.moments.means.shape
-        weights, *fitted = self.gaussians[:3]
+        proportions, *fitted = self.gaussians[:3]
         if moments is None:
             moments = self.moments
         else:
-            weights = moments.counts / moments.counts.sum(axis=-1, keepdims=True)
+            proportions = moments.counts / moments.counts.sum(axis=-1, keepdims=True)
             fitted = list(self.settings.estimate(moments, self.prior, fitted[1]))
         n_parameters = count_covariance_parameters(self.settings.model, k, p)
         penalty = n_parameters * np.log(moments.counts.sum(axis=-1))
-        return penalty - 2 * expected_log_likelihood(moments, None, weights, *fitted)
+        return penalty - 2 * expected_log_likelihood(moments, None, proportions, *fitted)
 
     def changed(self, Z: Array, labels: Array, sign: int) -> Moments:
         """Return a batch of moments, each with one row added (+1) or removed (-1)."""
-        weights = -sign * (labels[:, None] == np.arange(len(self.moments.counts)))
-        return self.moments.without(np.clip(Z.T, -1e12, 1e12), weights)
+        removed = -sign * (labels[:, None] == np.arange(len(self.moments.counts)))
+        return self.moments.without(np.clip(Z.T, -1e12, 1e12), removed)
 
     def distances(self, Z: Array, labels: Array) -> Array:
         """Return each row's squared distance to its own cluster."""
@@ -119,10 +108,16 @@ class FittedStructure(NamedTuple):
         ratios = eigenvalues if sign < 0 else 1 / np.maximum(eigenvalues, 1e-200)
         return (ratios - intercepts[labels]) / slopes[labels]
 
+    def distance_limits(self, thresholds: Array) -> Array:
+        """Return each cluster's threshold as the squared distance of a row that is on it."""
+        limits = self.implied_distances(thresholds, np.arange(len(thresholds)), -1)
+        return np.maximum(limits, LEAST_LIMIT)
+
     def _line(self, sign: int) -> tuple[Array, Array]:
         """Return how (changed variance) / (present variance) depends on squared distance."""
-        pulled = self.prior is not None and self.prior.mean is not None
-        counts, totals = self.moments.counts + MEAN_SHRINKAGE * pulled, self.totals
+        counts, totals = self.moments.counts, self.totals
+        if self.prior is not None and self.prior.mean is not None:
+            counts = counts + MEAN_SHRINKAGE
         divisors = np.maximum(totals + sign, 1e-6)
         return totals / divisors, sign * counts / np.maximum(counts + sign, 1e-6) / divisors
 

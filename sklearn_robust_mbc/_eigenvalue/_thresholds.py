@@ -14,13 +14,13 @@ def cluster_thresholds(
     sizes, p = structure.moments.counts.round(), structure.moments.means.shape[1]
     pooled = structure.settings.prior == "pooled"
     # Borrowed rows damp every eigenvalue, and the jumps between thresholds with them.
-    weights = structure.totals if pooled else sizes
+    supports = structure.totals if pooled else sizes
     thresholds = np.array(
-        [_threshold(eigenvalues[groups == g], trim, n_sigma, w) for g, w in enumerate(weights)]
+        [_threshold(eigenvalues[groups == g], trim, n_sigma, w) for g, w in enumerate(supports)]
     )
     if pooled and structure.settings.model in ("EEE", "VVV", "EEI", "VVI"):
         # Trimming a clean cluster understates its spread; a Gaussian's is the least.
-        limits = _gaussian_limits(weights, p, structure.moments.diagonal, n_sigma)
+        limits = _gaussian_limits(supports, p, structure.moments.diagonal, n_sigma)
         thresholds = np.minimum(
             thresholds, structure.eigenvalues_at(limits, np.arange(len(sizes)), -1)
         )
@@ -36,7 +36,7 @@ def _gaussian_limits(totals: Array, p: int, diagonal: bool, n_sigma: float) -> A
     return (totals - 1) * (1 - betaincinv(np.maximum(totals - p - 1, 1) / 2, p / 2, tail))
 
 
-def _threshold(eigenvalues: Array, trim: int, n_sigma: float, weight: float) -> float:
+def _threshold(eigenvalues: Array, trim: int, n_sigma: float, support: float) -> float:
     """Return one cluster's cut-off, from five ever more trimmed sets of eigenvalues."""
     ordered, size = np.sort(eigenvalues), len(eigenvalues)
     if size < 3:
@@ -44,7 +44,7 @@ def _threshold(eigenvalues: Array, trim: int, n_sigma: float, weight: float) -> 
     starts = np.linspace(1, min(trim, size - 2), 5).round().astype(int) - 1
     cuts = np.array([ordered[t:].mean() - n_sigma * ordered[t:].std(ddof=1) for t in starts])
     # A jump means that the step trimmed an outlier; as a difference, it allows cuts below 0.
-    (jumps,) = np.nonzero(np.diff(cuts) > np.abs(cuts[:-1]) / weight)
+    (jumps,) = np.nonzero(np.diff(cuts) > np.abs(cuts[:-1]) / support)
     cut = cuts[jumps[-1] + 1] if len(jumps) else cuts[0]
     # Identical rows have no spread, and must not all sit on the threshold.
-    return float(min(cut, ordered[size // 2] * (1 - 1e-3 / weight)))
+    return float(min(cut, ordered[size // 2] * (1 - 1e-3 / support)))

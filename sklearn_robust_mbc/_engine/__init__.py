@@ -3,16 +3,15 @@
 from ._column_types import carried_types, read_types
 from ._conditionals import CellMixtures, ColumnModel
 from ._density import Density
-from ._distinct import DistinctRows
 from ._training_set import FitOptions, TrainingSet, even_sample, thinned
 from ._wide import MOST_DIRECTIONS, with_factors
 from .coordinates import (
-    HANDFUL,
-    RARE,
+    CategoryColumns,
     ColumnTypes,
     Coordinates,
-    Declared,
-    Survey,
+    DeclaredTypes,
+    Factors,
+    TableSummary,
     Totals,
     fit_coordinates,
     plain_coordinates,
@@ -26,7 +25,6 @@ from .em import (
     MEAN_SHRINKAGE,
     MODELS,
     PRIORS,
-    ROUNDING,
     ROWS_PER_FEATURE,
     Background,
     Capped,
@@ -39,7 +37,6 @@ from .em import (
     Missing,
     Moments,
     Prior,
-    RowWeights,
     StudentTails,
     Trim,
     Uniform,
@@ -61,7 +58,6 @@ from .em import (
     working_rows,
 )
 from .search import (
-    CLUMP,
     BICSearch,
     SelectedMixture,
     central_rows,

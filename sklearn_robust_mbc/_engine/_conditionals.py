@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from .._support import HUGE, Array, blocks
+from .._support import HUGE, LOG_LARGEST, Array, blocks
 from ._conditioning import Diagonal, Full, Given, LowRank
 from ._density import Density, to_levels
 from ._moments import level_moments
@@ -52,15 +52,15 @@ class CellMixtures(NamedTuple):
         variances = (shares * (self.variances + (self.centers - means) ** 2)).sum(axis=0)
         return means, np.sqrt(variances)
 
-    def quantiles(self, level: float) -> Array:
+    def quantiles(self, chance: float) -> Array:
         """Return the value that each cell stays under with this probability."""
         shares, deviations = np.exp(self.log_shares), np.sqrt(self.variances)
         means, spreads = self.moments()
-        reach = spreads / np.sqrt(min(level, 1 - level))  # Chebyshev's inequality
+        reach = spreads / np.sqrt(min(chance, 1 - chance))  # Chebyshev's inequality
         low, high = means - reach, means + reach
         for _ in range(_N_BISECTIONS):
             middle = (low + high) / 2
-            is_under = (shares * ndtr((middle - self.centers) / deviations)).sum(axis=0) < level
+            is_under = (shares * ndtr((middle - self.centers) / deviations)).sum(axis=0) < chance
             low, high = np.where(is_under, middle, low), np.where(is_under, high, middle)
         return (low + high) / 2
 
@@ -99,9 +99,9 @@ class ColumnModel:
 
         means = coordinates.restore_means(gaussians.means)[:, varying]
         covariances = coordinates.restore_covariances(gaussians.covariances, full=False)
-        weights, variances = gaussians.weights, diagonals(covariances)[:, varying]
-        self._center = weights @ means
-        self._scale = np.sqrt(weights @ (variances + (means - self._center) ** 2))
+        proportions, variances = gaussians.proportions, diagonals(covariances)[:, varying]
+        self._center = proportions @ means
+        self._scale = np.sqrt(proportions @ (variances + (means - self._center) ** 2))
         self._components = self._standardized_components(means, covariances, varying)
 
     def _standardized_components(
@@ -177,7 +177,7 @@ class ColumnModel:
 
         Each component's deviations count ``widening`` times. Other cells and categories get NaN.
         """
-        types, levels = self._types, ((1 - coverage) / 2, (1 + coverage) / 2)
+        types, chances = self._types, ((1 - coverage) / 2, (1 + coverage) / 2)
         ends = np.full((2, len(X), X.shape[1] + len(types.spiked)), np.nan)
         ends[:, :, self.constant] = self.constant_values
         for block in self._blocks(X):
@@ -185,11 +185,11 @@ class ColumnModel:
             some = CellMixtures(*(part[:, i, j] for part in np.broadcast_arrays(*block.mixtures)))
             some = some._replace(variances=some.variances * widening[:, None] ** 2)
             probabilities, _ = self._of_levels(block)
-            for end, level in zip(ends, levels, strict=True):
-                quantiles = self._center[j] + some.quantiles(level) * self._scale[j]
+            for end, chance in zip(ends, chances, strict=True):
+                quantiles = self._center[j] + some.quantiles(chance) * self._scale[j]
                 end[block.rows[i], self.varying[j]] = quantiles
                 for column, table in probabilities.items():
-                    end[block.rows, column] = (table.cumsum(axis=1) < level).sum(axis=1)
+                    end[block.rows, column] = (table.cumsum(axis=1) < chance).sum(axis=1)
 
         # A spiked cell has the range of its amount, which takes in the spike if that is likely.
         spikes = np.where(ends[1][:, types.flags] == AT_SPIKE, types.spikes[0], np.nan)
@@ -246,7 +246,9 @@ class ColumnModel:
         for rows in self._chunks(np.isnan(X)[:, self.varying].sum(axis=1), n_levels):
             cells, levels = self._standardized(X[rows]), to_levels(categories, X[rows])
             given = self._components.condition(cells)
-            log_terms = np.log(gaussians.weights)[:, None] - (given.distances + given.log_dets) / 2
+            log_terms = (
+                np.log(gaussians.proportions)[:, None] - (given.distances + given.log_dets) / 2
+            )
             if levels is not None and gaussians.log_ratios is not None:
                 log_terms += levels.sums(gaussians.log_ratios)
             yield _Block(rows, *_mixed(cells, given, log_terms), log_terms, levels)
@@ -265,7 +267,7 @@ class ColumnModel:
         if levels is None:
             return {}, {}
         tables = levels.index.probabilities(self._gaussians)
-        log_ratios = np.log(tables / (self._gaussians.weights @ tables))
+        log_ratios = np.log(tables / (self._gaussians.proportions @ tables))
         # A flag is part of its spiked cell, so the amount is not among the row's other cells.
         without_amounts = block.mixtures.log_shares[:, :, np.isin(self.varying, types.spiked)]
         flags = types.flags[np.isin(types.spiked, self.varying)]
@@ -293,7 +295,7 @@ def _mixed(cells: Array, given: Given, whole: Array) -> tuple[CellMixtures, Arra
     # Without a cell, a component's density loses that cell's conditional one.
     others = whole[:, :, None] - own
     top = others.max(axis=0)
-    log_shares = np.maximum(others - top, -700.0)
+    log_shares = np.maximum(others - top, -LOG_LARGEST)
     log_total = np.log(np.exp(log_shares).sum(axis=0))
     log_density = log_sum(whole)[:, None] - top - log_total
     mixtures = CellMixtures(log_shares - log_total, centers, variances)

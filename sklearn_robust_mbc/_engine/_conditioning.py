@@ -1,6 +1,7 @@
 """Conditioning each cell on the rest of its row, for each form that covariances can have.
 
 The rows of one call all lack equally many cells. Arrays have the shape (components, rows, columns).
+EM's own route is faster, but not exact beside a total, as ``benchmarks/conditioning.py`` shows.
 """
 
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import Array
-from .coordinates import lost_information
+from .coordinates import condition_scores
 from .em import diagonals, inverse_roots
 
 
@@ -92,7 +93,7 @@ class Full(NamedTuple):
 
 
 class LowRank(NamedTuple):
-    """Components with covariances I + U S U' in units of the noise, by Woodbury's identity."""
+    """Components with covariances I + U S U' in units of the noise."""
 
     means: Array  # (k, p)
     noise: Array  # (p,)
@@ -108,9 +109,7 @@ class LowRank(NamedTuple):
         """Condition some rows."""
         directions, signals, lacking = self.directions, self.signals[:, None], np.isnan(cells)
         patterns = lacking if lacking[0].any() else lacking[:1]
-        identity = np.eye(directions.shape[1])
-        growth = identity + signals @ (identity - lost_information(directions, patterns))
-        uncertainties = np.linalg.solve(growth, np.broadcast_to(signals, growth.shape))
+        uncertainties, log_dets = condition_scores(directions, signals, patterns)
         leverages = (directions @ uncertainties * directions).sum(axis=3)
 
         offsets = np.where(lacking, 0.0, (cells - self.means[:, None]) / self.noise)
@@ -121,5 +120,5 @@ class LowRank(NamedTuple):
             self.means[:, None] + centers * self.noise,
             variances * self.noise**2,
             (offsets * (offsets - fitted)).sum(axis=2),
-            np.linalg.slogdet(growth)[1] + ~patterns @ np.log(self.noise**2),
+            log_dets + ~patterns @ np.log(self.noise**2),
         )

@@ -1,56 +1,22 @@
 """A fitted mixture that can be stored, and applied to new rows."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._support import Array, blocks
+from .._support import Array, blocks, storable
 from ._moments import user_moments
-from .coordinates import (
-    CategoryColumns,
-    ColumnTypes,
-    Coordinates,
-    Factors,
-    coordinates_to_store,
-    stored_coordinates,
-)
-from .em import TAILS, Gaussians, LevelIndex, Levels, Missing, WorkingRows, working_rows
+from .coordinates import CategoryColumns, Coordinates
+from .em import Gaussians, LevelIndex, Levels, Missing, WorkingRows, working_rows
 
 
+@storable
 class Density(NamedTuple):
     """Gaussian components, and the coordinates that they live in."""
 
     coordinates: Coordinates
     gaussians: Gaussians
-
-    def to_builtins(self) -> dict[str, Any]:
-        """Return the density in types that any release can unpickle."""
-        coordinates = coordinates_to_store(self.coordinates)
-        coordinates["types"] = self.coordinates.types._asdict()
-        coordinates["categories"] = tuple(self.coordinates.categories)
-        coordinates["factors"] = self.coordinates.factors and self.coordinates.factors._asdict()
-        stored = {
-            "coordinates": coordinates,
-            "gaussians": self.gaussians[:3],
-            "log_ratios": self.gaussians.log_ratios,
-        }
-        tails = self.gaussians.tails
-        return stored if tails is None else {**stored, "tails": (type(tails).__name__, *tails)}
-
-    @classmethod
-    def from_builtins(cls, stored: dict[str, Any]) -> "Density":
-        """Undo :meth:`to_builtins`."""
-        gaussians = Gaussians.build(*stored["gaussians"])._replace(log_ratios=stored["log_ratios"])
-        if "tails" in stored:
-            kind, *fields = stored["tails"]
-            gaussians = gaussians._replace(tails=TAILS[kind](*fields))
-        coordinates = stored_coordinates(stored["coordinates"])
-        types = ColumnTypes(**stored["coordinates"]["types"])
-        categories = CategoryColumns(*coordinates.categories)
-        factors = coordinates.factors and Factors(**stored["coordinates"]["factors"])
-        coordinates = coordinates._replace(types=types, categories=categories, factors=factors)
-        return cls(coordinates, gaussians)
 
     def level_probabilities(self) -> dict[int, Array]:
         """Return each component's probability of each level, by modelled column."""
@@ -64,17 +30,13 @@ class Density(NamedTuple):
         """Return the means and the variances in the user's units; if ``full``, the covariances."""
         return user_moments(*self, self.level_probabilities(), full)
 
-    def highest_terms(self, rows: WorkingRows) -> Array:
-        """Return the log of each row's highest weighted density, in the user's units."""
-        return rows.log_terms(self.gaussians).max(axis=0) + self.coordinates.log_jacobian
-
-    def map(self, X: Array, function: Callable[[WorkingRows, "Density"], Array]) -> Array:
+    def map(self, X: Array, function: Callable[[WorkingRows], Array]) -> Array:
         """Apply ``function`` to the rows of ``X`` in chunks, and stack the results."""
         diagonal = self.gaussians.covariances.ndim == 2
-        width = max(X.shape[1], len(self.gaussians.weights))
+        width = max(X.shape[1], len(self.gaussians.proportions))
         chunks = (to_working(self.coordinates, X[block]) for block in blocks(len(X), width))
         results = [
-            function(working_rows(Z, diagonal, excess, missing, None, levels, reuse=False), self)
+            function(working_rows(Z, diagonal, excess, missing, None, levels, reuse=False))
             for Z, excess, missing, levels in chunks
         ]
         return np.concatenate(results or [np.empty(0)])

@@ -23,12 +23,13 @@ def user_moments(
     ``probabilities`` are those of each modelled column's levels. Unless ``full``, only the
     covariances' diagonals are returned.
     """
-    types, numeric, k = coordinates.types, coordinates.numeric, len(gaussians.weights)
+    types, numeric, k = coordinates.types, coordinates.numeric, len(gaussians.proportions)
     modelled = coordinates.restore_covariances(gaussians.covariances, full)
     means, variances = np.zeros((2, k, len(types.names)))
     means[:, numeric] = coordinates.restore_means(gaussians.means)[:, : len(numeric)]
     variances[:, numeric] = diagonals(modelled)[:, : len(numeric)]
-    matrices = np.zeros((k, *[len(types.names) * full] * 2))
+    width = len(types.names) if full else 0
+    matrices = np.zeros((k, width, width))
     if full and modelled.ndim > 2:
         matrices[:, numeric[:, None], numeric] = modelled[:, : len(numeric), : len(numeric)]
 

@@ -5,10 +5,10 @@ A column may look skewed only because it holds several groups, so its margin mer
 
 import numpy as np
 
-from .._support import HUGE, TINY, Array
+from .._support import HUGE, TINY, Array, RowWeights
 from ._training_set import TrainingSet
-from .coordinates import RARE, log_slope, plain_coordinates, straighten
-from .em import EM, LOG_2PI, RowWeights
+from .coordinates import log_slope, plain_coordinates, straighten
+from .em import EM, LOG_2PI
 from .search import rough_fit
 
 Transform = tuple[float, float]  # the origin and the width
@@ -16,6 +16,10 @@ Transform = tuple[float, float]  # the origin and the width
 # An origin lies beyond the decile on a column's short side, by these shares of that side's length.
 # They suit log-normal columns whose logarithms have a deviation from 3 down to 0.2.
 _DISTANCES = np.geomspace(0.02, 4, 12)
+# A column's sides end at this quantile and its opposite, as does the centre that a fit starts from.
+_DECILE = 0.1
+# On fewer cells in a group, or in all groups together, some origin would suit them by chance.
+_LEAST_GROUP_CELLS, _LEAST_CELLS = 12, 24
 # The width is this share of that distance, so that the bulk is on the logarithmic stretch.
 _WIDTH = 0.25
 # A transform must gain this much log-likelihood per row, besides BIC's price for it.
@@ -31,11 +35,13 @@ def best_transform(cells: Array, groups: Array, step: float, n_tried: int = 1) -
 
     ``step`` is the column's rounding step. Among ``n_tried`` columns, some look skewed by chance.
     """
-    is_used = ~np.isnan(cells) & (np.bincount(groups, ~np.isnan(cells)) >= len(_DISTANCES))[groups]
+    is_used = (
+        ~np.isnan(cells) & (np.bincount(groups, ~np.isnan(cells)) >= _LEAST_GROUP_CELLS)[groups]
+    )
     cells, groups = cells[is_used], groups[is_used]
-    if len(cells) < 2 * len(_DISTANCES):  # or some origin would suit them by chance
+    if len(cells) < _LEAST_CELLS:
         return None
-    low, median, high = np.quantile(cells, [RARE, 0.5, 1 - RARE])
+    low, median, high = np.quantile(cells, [_DECILE, 0.5, 1 - _DECILE])
     edge, side = (low, -1) if high - median >= median - low else (high, 1)
     # No origin is so near that one rounding step would span much of the column.
     distances = np.maximum(_DISTANCES * abs(median - edge), step)[:, None]
@@ -45,7 +51,9 @@ def best_transform(cells: Array, groups: Array, step: float, n_tried: int = 1) -
 
     standard = ((cells - median) / (high - low)).clip(-HUGE, HUGE)
     values = np.r_[straighten(cells, origins, widths), [standard]]
-    log_slopes = np.r_[log_slope(cells, origins, widths) + np.log(high - low), [0 * cells]]
+    log_slopes = np.r_[
+        log_slope(cells, origins, widths) + np.log(high - low), [np.zeros_like(cells)]
+    ]
     is_central = _central(cells, groups)
     *straightened, as_it_is = _log_likelihoods(
         values, log_slopes, groups, is_central, step / (high - low)
@@ -60,7 +68,7 @@ def _central(cells: Array, groups: Array) -> Array:
     ranks = np.lexsort((cells, groups)).argsort()
     sizes = np.bincount(groups)
     shares = (ranks - (sizes.cumsum() - sizes)[groups] + 0.5) / sizes[groups]
-    return (shares > RARE) & (shares < 1 - RARE)
+    return (shares > _DECILE) & (shares < 1 - _DECILE)
 
 
 def _price(n_rows: int, n_tried: int = 1) -> float:
@@ -78,16 +86,16 @@ def _log_likelihoods(
     members = groups[:, None] == np.unique(groups)
     if_wrong = _WRONG_SHARE / np.pi / (1 + values[-1] ** 2)
     rounding = (step * np.exp(log_slopes)) ** 2 / (2 * np.pi)  # the floor that a fit will have
-    weights = is_central + np.zeros(values.shape)
+    trust = np.broadcast_to(is_central, values.shape).astype(float)
     for _ in range(_N_REWEIGHTINGS):
-        counts = weights @ members
-        squares = (values - ((weights * values) @ members / counts) @ members.T) ** 2
-        variances = ((weights * squares) @ members / counts) @ members.T
+        counts = trust @ members
+        squares = (values - ((trust * values) @ members / counts) @ members.T) ** 2
+        variances = ((trust * squares) @ members / counts) @ members.T
         variances = np.maximum(variances, rounding + TINY)
         with np.errstate(over="ignore"):
             log_right = log_slopes - (squares / variances + np.log(variances) + LOG_2PI) / 2
         if_right = (1 - _WRONG_SHARE) * np.exp(np.maximum(log_right, np.log(TINY)))
-        weights = if_right / (if_right + if_wrong) + TINY
+        trust = if_right / (if_right + if_wrong) + TINY
     return np.log(if_right + if_wrong).sum(axis=1)
 
 
@@ -115,7 +123,7 @@ def confirmed_transforms(
     straightened, its_log_jacobian = fit(straight)
 
     # Both get the same noise, or the one whose box suits the outliers better would win.
-    log_noise = as_it_is.level + as_it_is.rows.box_offsets + log_jacobian
+    log_noise = as_it_is.noise_threshold + as_it_is.rows.box_offsets + log_jacobian
 
     def bic(em: EM, log_jacobians: Array | float) -> float:
         log_density = np.logaddexp(em.observed_log_density + log_jacobians, log_noise)

@@ -6,18 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from .._support import TINY_COUNT, Array
+from .._support import ROUNDING, TINY_COUNT, Array, RowWeights
 from ._density import to_working
-from .coordinates import Coordinates
+from .coordinates import Coordinates, unless_most
 from .em import (
     EM,
     MAX_SEARCH_ROWS,
-    ROUNDING,
     Background,
     EMSettings,
     Gaussians,
     Moments,
-    RowWeights,
     Tails,
     Uniform,
     WorkingRows,
@@ -25,9 +23,10 @@ from .em import (
     working_rows,
 )
 
-# On fewer rows, a box is too tight and BIC too generous for either to be taken as it is.
-FEW_ROWS = 100
+# Fewer rows span too tight a box for the noise component to take it as it is.
+_ROWS_FOR_BOX = 100
 _N_FILLING_STEPS = 6
+# Where a cluster is nearly all at a spike, EM creeps on its few amounts, so it stops sooner.
 _SPIKED_TOLERANCE = 1000
 
 
@@ -125,8 +124,7 @@ class TrainingSet:
     ) -> None:
         self.coordinates, self.weights, self.options = coordinates, weights, options
         self.Z, self.excess, self.missing, self.levels = to_working(coordinates, X)
-        coded = coded | (self.excess > 0)
-        self.coded = coded & (coded.mean() <= 0.5)  # a pilot fit needs most of the rows
+        self.coded = unless_most(coded | (self.excess > 0))
         self.noise = Uniform(-self._log_box_volume(max_noise_share < 1), max_noise_share)
 
         log_scale = np.log(coordinates.axes.scale)
@@ -146,12 +144,14 @@ class TrainingSet:
 
     def _log_box_volume(self, for_outliers: bool) -> float:
         _, _, sides, grid = self.coordinates.axes
-        if self.size >= FEW_ROWS or not for_outliers:
+        if self.size >= _ROWS_FOR_BOX or not for_outliers:
             return float(np.log(sides + grid).sum())
         # Few rows span so small a box that it would be denser than their own Gaussians. So it
         # keeps its gaps, and gets the sides that more rows would have given it.
         sides = np.maximum(np.ptp(self.Z[:, ~self.coded], axis=1), sides)
-        span, usual_span = ndtri(0.625 / (np.array([max(self.size, 2), FEW_ROWS]) + 0.25))  # Blom
+        span, usual_span = ndtri(
+            0.625 / (np.array([max(self.size, 2), _ROWS_FOR_BOX]) + 0.25)
+        )  # Blom
         return float(np.log((sides + grid) * usual_span / span).sum())
 
     def __getstate__(self) -> dict[str, object]:
@@ -171,7 +171,9 @@ class TrainingSet:
     @property
     def lacking(self) -> Array:
         """The mask of the missing cells, shape (p, n)."""
-        return np.broadcast_to(self.missing is not None and self.missing.mask, self.Z.shape)
+        if self.missing is None:
+            return np.broadcast_to(False, self.Z.shape)
+        return self.missing.mask
 
     @property
     def is_large(self) -> bool:
@@ -193,8 +195,10 @@ class TrainingSet:
         subset.Z, subset.coded = self.Z.take(rows, axis=1), self.coded[rows]
         subset.weights = weights or self.weights.take(rows)
         subset.excess = self.excess[rows]
-        subset.missing = self.missing and self.missing.take(rows)
-        subset.levels = self.levels and self.levels.take(rows)
+        if self.missing is not None:
+            subset.missing = self.missing.take(rows)
+        if self.levels is not None:
+            subset.levels = self.levels.take(rows)
         return subset
 
     def sample(self, size: int) -> "TrainingSet":
@@ -215,8 +219,8 @@ class TrainingSet:
     def settings(self, model: str) -> EMSettings:
         """Return the settings for a fit of ``model``."""
         prior, _, tol, max_iter, max_ratio = self.options
-        # Where a cluster is nearly all at a spike, EM creeps on its few amounts.
-        tol *= _SPIKED_TOLERANCE if len(self.coordinates.types.spiked) else 1
+        if len(self.coordinates.types.spiked):
+            tol *= _SPIKED_TOLERANCE
         data = None
         if prior in ("mclust", "per_feature"):
             data = self.rows(model).partition_moments(np.where(self.coded, -1, 0))

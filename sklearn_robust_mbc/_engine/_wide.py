@@ -4,19 +4,29 @@ from operator import itemgetter
 
 import numpy as np
 
-from .._support import TINY, Array
-from ._training_set import FEW_ROWS, TrainingSet, even_sample, thinned
-from .coordinates import RARE, Axes, Coordinates, Factors, summarize_column
-from .em import EM, FARTHEST_CELL, ROWS_PER_FEATURE, RowWeights
-from .search import best_cut, narrowings, rough_fit, rough_gain
+from .._support import TINY, Array, RowWeights
+from ._training_set import TrainingSet, even_sample, thinned
+from .coordinates import Axes, Coordinates, Factors, summarize_column
+from .em import EM, FARTHEST_CELL, ROWS_PER_FEATURE
+from .search import best_cut, least_side, narrowings, rough_fit, rough_gain
 
 # More rows hardly move the directions, and more directions hardly help to predict a cell.
 _SAMPLE_ROWS, MOST_DIRECTIONS = 2000, 40
 _N_POWER_STEPS = 3
+# Missing cells are filled from the directions, and those fitted again, this many times.
+_N_REFILLS = 3
 # A column keeps at least this share of its deviation as noise.
 _LEAST_SHARE = 1e-3
 # The numbers of factors to try. With more, BIC cannot pay for the covariances of many clusters.
 _SIZES = np.array([20, 13, 9, 6, 4])
+# On fewer cells, a column's noise is taken to be at least that of the median column.
+_CELLS_FOR_OWN_NOISE = 100
+# If no direction stands out, up to this many columns are fitted as they are.
+_MOST_PLAIN_COLUMNS = 100
+# What the rough mixture's covariance gets on its diagonal, in units of the noise.
+_ROUGH_RIDGE = 0.1
+# The limit on a row's largest residual is extrapolated from their median and this quantile.
+_HIGH_PEAK_QUANTILE = 0.9
 
 
 def with_factors(
@@ -34,7 +44,7 @@ def with_factors(
     scores = factors.parts(Z[:, rows], missing[:, rows]).scores
     sizes = np.unique(np.minimum(n_factors or _SIZES, len(scores)))
     # Ward's method may not see groups that differ in one column.
-    _, side = best_cut(Z[:, rows], coordinates.grid**2, int(RARE * len(rows)) + 1)
+    _, side = best_cut(Z[:, rows], coordinates.grid**2, least_side(len(rows)))
     em = _best_rough_fit(scores, sizes[::-1], sample, side.astype(np.intp))
     rough = _rough_mixture(scores, factors.variances, em)
     factors = factors._replace(n_factors=em.rows.n_features, rough=rough)
@@ -53,7 +63,8 @@ def _fit_directions(
     # A column that holds two groups has no more variance for it, so it is stretched to show them.
     stretch = np.maximum(narrowings(Z[:, weights.observations()], floors) / 2, 1.0)
     factors, filled = None, Z
-    for _ in range(1 + _N_POWER_STEPS * missing.any()):
+    n_refills = _N_REFILLS if missing.any() else 0
+    for _ in range(1 + n_refills):
         if factors:
             filled = (factors.center + factors.completed(Z, missing).T * factors.noise).T
         center, rows = _pulled_in(filled * stretch[:, None], weights.mass)
@@ -112,14 +123,14 @@ def _noise(residuals: Array, n_cells: Array, axes: Array, floors: Array) -> Arra
     variances = (squares.sum(axis=1) - squares.max(axis=1)) / np.maximum(n_cells - 1, 1.0)
     variances /= np.maximum(1 - (axes**2).sum(axis=1), _LEAST_SHARE)  # the axes take some of it
     # Few rows cannot show that a column is much quieter than the others.
-    least = np.median(variances) * np.minimum(FEW_ROWS / (n_cells + 1), 1.0)
+    least = np.median(variances) * np.minimum(_CELLS_FOR_OWN_NOISE / (n_cells + 1), 1.0)
     return np.sqrt(np.maximum(variances, floors + least + _LEAST_SHARE**2))
 
 
 def _finds_nothing(factors: Factors) -> bool:
     """Say whether no direction stands out among few columns, as among principal components."""
     r, n_rows = len(factors.noise), factors.n_rows
-    is_affordable = r <= min(n_rows / ROWS_PER_FEATURE, FEW_ROWS)
+    is_affordable = r <= min(n_rows / ROWS_PER_FEATURE, _MOST_PLAIN_COLUMNS)
     return is_affordable and factors.variances[0] < 2 * (1 + np.sqrt(r / n_rows)) ** 2
 
 
@@ -149,7 +160,7 @@ def _rough_mixture(scores: Array, variances: Array, em: EM) -> tuple[Array, Arra
     counts = shares.sum(axis=1)
     means = shares @ scores.T / counts[:, None]
     offsets = (scores - means[em.labels()].T) * np.sqrt(em.inlier_mass / counts.sum())
-    return counts / counts.sum(), means, offsets @ offsets.T + RARE * np.eye(len(scores))
+    return counts / counts.sum(), means, offsets @ offsets.T + _ROUGH_RIDGE * np.eye(len(scores))
 
 
 def _axes(values: Array) -> Axes:
@@ -164,7 +175,7 @@ def _with_axes(factors: Factors, Z: Array, missing: Array, observations: Array) 
     parts = factors.parts(Z, missing)
     factors = factors._replace(usual_size=float(np.median(factors.sizes(parts)[0][observations])))
     axes = _axes(factors.unscaled(parts)[:, observations])
-    usual, high = np.quantile(parts.peaks[observations], [0.5, 1 - RARE]) + TINY
+    usual, high = np.quantile(parts.peaks[observations], [0.5, _HIGH_PEAK_QUANTILE]) + TINY
     return factors._replace(
         axes=tuple(axes),
         least_remainder=float(axes.center[-1] - 4 * axes.scale[-1]),

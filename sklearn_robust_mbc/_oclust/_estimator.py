@@ -1,6 +1,6 @@
 """OCLUST: trim until the subset log-likelihoods follow their Beta mixture."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any, ClassVar
 
@@ -8,22 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine import EM
-from .._robust import Rating, TrimmingEstimator, count_steps, within_noise
-from .._support import (
-    Array,
-    Interval,
-    StrOptions,
-    check_refits,
-    check_simulated_values,
-    shared_docs,
+from .._robust import (
+    Curve,
+    Findings,
+    PathOptions,
+    Rating,
+    RemovalPath,
+    TrimmingEstimator,
+    find_start,
+    within_noise,
 )
+from .._support import Interval, StrOptions, check_refits, check_simulated_values, shared_docs
 from ..mixture import FitRequest
-from ._reference import (
-    MAX_KUIPER_ROWS,
-    ReferenceDistribution,
-    kl_divergence,
-    kuiper_p_value,
-)
+from ._reference import MAX_KUIPER_ROWS, ReferenceDistribution, kl_divergence, kuiper_p_value
 from ._subset_likelihood import downdated_differences, refitted_differences
 
 
@@ -162,51 +159,60 @@ class OCLUST(TrimmingEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _check_work(self, request: FitRequest, bound: float, n_components: int) -> None:
-        super()._check_work(request, bound, n_components)
-        n = len(request.X)
-        steps = count_steps(n, bound / request.size, self.step)
-        if self.subset_likelihood == "refit":
-            check_refits(n * steps, n * n_components, "subset_likelihood='refit'", "'downdate'")
-        if self.selection == "kuiper":
-            check_simulated_values(steps * int(self.n_simulations) * min(n, MAX_KUIPER_ROWS))
+    def _find_outliers(self, request: FitRequest) -> Findings:
+        options = PathOptions.of(self)
+        self._check_work(request, options, max(request.sizes or [1]))
+        # 1. Set any gross outliers aside, and fit a mixture to the rest.
+        start = find_start(request, options)
+        self._check_work(request, options, len(start.selected.moments.counts))
+        # 2. Measure the divergence, remove the row whose absence gains most, and refit.
+        path = RemovalPath(request, start, options, lambda em: self._rate(request, em))
+        path.walk()
+        # 3. Read the number of outliers from the curve.
+        n_outliers = path.cut(self._select)
+        # 4. Cluster the rows that are left.
+        return path.findings(n_outliers)
 
-    def _rater(self, request: FitRequest) -> Callable[[EM], Rating]:
-        n, refits = len(request.X), self.subset_likelihood == "refit"
-        if self.selection == "kuiper" and self.alpha < 1 / (self.n_simulations + 1):
+    def _rate(self, request: FitRequest, em: EM) -> Rating:
+        """Compare the rises of the subset log-likelihoods, the paper's Y, with their mixture."""
+        kept = em.kept
+        if self.subset_likelihood == "refit":
+            rises = np.zeros(len(kept))
+            rises[kept] = refitted_differences(em, np.flatnonzero(kept), self.n_jobs)
+        else:
+            rises = downdated_differences(em)
+        # Bins of unit width are defined on columns standardised with n - 1.
+        shift = 0.5 * em.rows.n_features * np.log1p(-1 / max(request.size, 2))
+        reference = ReferenceDistribution.of(em)
+        reference = reference._replace(shifts=reference.shifts + shift)
+        observed, mass = rises[kept] + shift, em.rows.mass[kept]
+        divergence, noise = kl_divergence(observed, mass, reference)
+        measures = {"criterion": divergence, "_noise": noise}
+        if self.selection != "kuiper":
+            return Rating(measures, normality=-rises)
+        rng = np.random.RandomState([request.seed, kept.sum()])
+        measures["p_value"] = kuiper_p_value(observed, mass, reference, self.n_simulations, rng)
+        return Rating(measures, normality=-rises, stop=measures["p_value"] > self.alpha)
+
+    def _select(self, curve: Curve) -> int:
+        if self.selection == "kuiper":
+            accepted = curve["p_value"] > self.alpha
+            return int(accepted.argmax()) if accepted.any() else len(accepted) - 1
+        if self.selection == "minimum":
+            return int(curve["criterion"].argmin())
+        return within_noise(curve["criterion"], curve["_noise"])
+
+    def _check_work(self, request: FitRequest, options: PathOptions, n_components: int) -> None:
+        """Refuse refits and simulations that would take hours, or that cannot decide."""
+        n_rows, n_steps = len(request.X), options.count_steps(request)
+        if self.subset_likelihood == "refit":
+            setting = "subset_likelihood='refit'"
+            check_refits(n_rows * n_steps, n_rows * n_components, setting, "'downdate'")
+        if self.selection != "kuiper":
+            return
+        check_simulated_values(n_steps * int(self.n_simulations) * min(n_rows, MAX_KUIPER_ROWS))
+        if self.alpha < 1 / (self.n_simulations + 1):
             raise ValueError(
                 f"With n_simulations={self.n_simulations} no p-value is as small as "
                 f"alpha={self.alpha}. Raise n_simulations to at least {int(1 / self.alpha)}."
             )
-
-        def rate(em: EM) -> Rating:
-            kept = em.kept
-            if refits:
-                rises = np.zeros(n)  # Y
-                rises[kept] = refitted_differences(em, np.flatnonzero(kept), self.n_jobs)
-            else:
-                rises = downdated_differences(em)
-            # Bins of unit width are defined on columns standardised with n - 1.
-            shift = 0.5 * em.rows.n_features * np.log1p(-1 / max(request.size, 2))
-            distribution = ReferenceDistribution.of(em)
-            distribution = distribution._replace(shifts=distribution.shifts + shift)
-            observed, mass = rises[kept] + shift, em.rows.mass[kept]
-            divergence, noise = kl_divergence(observed, mass, distribution)
-            measures = {"criterion": divergence, "_noise": noise}
-            if self.selection != "kuiper":
-                return Rating(measures, -rises)
-            rng = np.random.RandomState([request.seed, kept.sum()])
-            measures["p_value"] = kuiper_p_value(
-                observed, mass, distribution, self.n_simulations, rng
-            )
-            return Rating(measures, -rises, stop=measures["p_value"] > self.alpha)
-
-        return rate
-
-    def _select(self, path: dict[str, Array]) -> int:
-        if self.selection == "kuiper":
-            accepted = path["p_value"] > self.alpha
-            return int(accepted.argmax()) if accepted.any() else len(accepted) - 1
-        if self.selection == "minimum":
-            return int(path["criterion"].argmin())
-        return within_noise(path["criterion"], path["_noise"])

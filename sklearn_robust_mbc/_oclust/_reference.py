@@ -17,7 +17,7 @@ _SAMPLES_AT_ONCE = 500
 class ReferenceDistribution(NamedTuple):
     """A mixture of shifted and stretched Beta distributions, one per cluster."""
 
-    weights: Array
+    proportions: Array
     shifts: Array  # c_g
     widths: Array
     shapes: Array  # the second Beta parameter
@@ -32,15 +32,15 @@ class ReferenceDistribution(NamedTuple):
         if em.prior is not None or em.rows.diagonal:
             sizes += em.matrix_support - counts
         usable = (sizes > p + 1) & (hard > 0)
-        sizes, weights = sizes[usable], hard[usable] / hard.sum()
-        shifts = -np.log(weights) + 0.5 * (p * LOG_2PI + em.gaussians.log_dets[usable])
-        return cls(weights, shifts, (sizes - 1) ** 2 / (2 * sizes), (sizes - p - 1) / 2, p)
+        sizes, proportions = sizes[usable], hard[usable] / hard.sum()
+        shifts = -np.log(proportions) + 0.5 * (p * LOG_2PI + em.gaussians.log_dets[usable])
+        return cls(proportions, shifts, (sizes - 1) ** 2 / (2 * sizes), (sizes - p - 1) / 2, p)
 
     def cdf(self, values: Array) -> Array:
         """Return the probability of a difference up to each of ``values``."""
         scaled = np.clip((values - self.shifts[:, None]) / self.widths[:, None], 0.0, 1.0)
         each = betainc(self.n_features / 2, self.shapes[:, None], scaled)
-        return self.weights @ each / max(self.weights.sum(), TINY)
+        return self.proportions @ each / max(self.proportions.sum(), TINY)
 
 
 def kl_divergence(

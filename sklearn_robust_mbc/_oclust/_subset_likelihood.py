@@ -12,12 +12,11 @@ from .._engine import (
     Levels,
     Missing,
     Moments,
-    RowWeights,
     expected_log_likelihood,
     row_batches,
     working_rows,
 )
-from .._support import TINY_COUNT, Array
+from .._support import TINY_COUNT, Array, RowWeights
 
 _REFIT_TOL = 1e-10
 _ROWS_PER_TASK = 100
@@ -31,15 +30,18 @@ def downdated_differences(em: EM) -> Array:
 
 def _rank_one_gains(em: EM) -> Array:
     """Return what the other rows gain, in closed form: each covariance loses rank one."""
-    components, rows, weights, distances = em.members()
+    components, rows, memberships, distances = em.members()
     p, n, counts = em.rows.n_features, em.size, em.counts[components]
-    weights = weights / np.maximum(em.rows.mass, 1.0)[rows]
+    memberships = memberships / np.maximum(em.rows.mass, 1.0)[rows]
     totals = counts if em.prior is None else counts + em.prior.counts[components]
-    left, rest = np.maximum(counts - weights, TINY_COUNT), np.maximum(totals - weights, TINY_COUNT)
-    pull = weights * distances
+    left, rest = (
+        np.maximum(counts - memberships, TINY_COUNT),
+        np.maximum(totals - memberships, TINY_COUNT),
+    )
+    pull = memberships * distances
     shrink = np.maximum(1 - pull * counts / (left * totals), TINY_COUNT)
     log_det = p * np.log(totals / rest) + np.log(shrink)
-    gains = 0.5 * (p * weights - pull - rest * log_det) + left * np.log(left / counts)
+    gains = 0.5 * (p * memberships - pull - rest * log_det) + left * np.log(left / counts)
     n_left = np.maximum(n - np.minimum(em.rows.mass, 1.0), TINY_COUNT)
     return np.bincount(rows, gains, em.rows.n_rows) + n_left * np.log(n / n_left)
 
@@ -47,7 +49,7 @@ def _rank_one_gains(em: EM) -> Array:
 def m_step_gains(em: EM) -> Array:
     """Return what the other rows gain, for any model, by a batch of M-steps."""
     gains = np.zeros(em.rows.n_rows)
-    weights, means, covariances, *_ = em.gaussians
+    proportions, means, covariances, *_ = em.gaussians
     Z = em.rows.stand_ins(em.gaussians, em.labels())
     for rows in row_batches(np.flatnonzero(em.kept), em.next_moments):
         lost = em.responsibilities[:, rows] * np.minimum(em.rows.mass[rows], 1.0)
@@ -55,7 +57,7 @@ def m_step_gains(em: EM) -> Array:
         shares = reduced.counts / reduced.counts.sum(axis=1, keepdims=True)
         refitted = em.settings.estimate(reduced, em.prior, covariances)
         gains[rows] = expected_log_likelihood(reduced, em.prior, shares, *refitted)
-        gains[rows] -= expected_log_likelihood(reduced, em.prior, weights, means, covariances)
+        gains[rows] -= expected_log_likelihood(reduced, em.prior, proportions, means, covariances)
     return gains
 
 

@@ -26,7 +26,7 @@ def weighted_dissimilarity(em: EM, direction: Array, covariate_weight: float) ->
     With N rows and p covariates, the first over N - 1 follows Beta(p/2, (N - p - 1)/2). The
     second over N (1 - leverage) follows Beta(1/2, (N - p - 2)/2).
     """
-    components, rows, weights, joint = em.members()
+    components, rows, memberships, joint = em.members()
     gaussians, counts, p = em.gaussians, em.counts, em.rows.n_features - 1
     along = gaussians.whiteners @ direction
     along /= np.linalg.norm(along, axis=1, keepdims=True)
@@ -40,9 +40,9 @@ def weighted_dissimilarity(em: EM, direction: Array, covariate_weight: float) ->
     if em.prior is not None:  # it shifts the mean distance, which is no sign of outliers
         sizes = em.support
         for values, mean in ((covariates, p), (residuals, 1)):
-            sums = np.bincount(components, weights * values, k) + TINY_COUNT
+            sums = np.bincount(components, memberships * values, k) + TINY_COUNT
             values *= (mean * counts / sums)[components]
-    one_observation = weights / em.rows.weights.ties[rows]
+    one_observation = memberships / em.rows.weights.ties[rows]
     leverages = np.minimum(one_observation * (1 + covariates) / sizes[components], 0.999)
     residuals *= (np.maximum(sizes - p - 1, 1e-3) / sizes)[components] / (1 - leverages)
 
@@ -51,6 +51,6 @@ def weighted_dissimilarity(em: EM, direction: Array, covariate_weight: float) ->
         (covariate_weight, covariates, p, 0),
         (1 - covariate_weight, residuals, 1, p),
     ):
-        areas = beta_areas(em, components, weights, values, np.full(k, dimension), sizes - lost)
+        areas = beta_areas(em, components, memberships, values, np.full(k, dimension), sizes - lost)
         squares += share * np.minimum(areas / np.maximum(counts - lost - 1, 1e-3), 1.0) ** 2
     return float(np.sqrt(counts @ squares / counts.sum()))

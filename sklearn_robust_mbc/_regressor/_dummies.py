@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._support import Array
+from .._support import Array, storable
 
 
+@storable
 class Dummies(NamedTuple):
     """Those columns. The levels of all are numbered in one sequence."""
 

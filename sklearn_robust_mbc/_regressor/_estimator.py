@@ -1,6 +1,5 @@
 """outlierMBC for linear cluster-weighted models."""
 
-import warnings
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, ClassVar
@@ -9,29 +8,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import check_array, check_consistent_length, column_or_1d
-from sklearn.utils.validation import check_is_fitted
 
-from .._engine import DistinctRows
 from .._outlier_mbc import OutlierMBC
+from .._robust import ClusterFit, label_attributes, method_attributes, warn_of_fit
 from .._support import (
     MAX_REGRESSION_LEVELS,
     Array,
     Interval,
-    MigrationMixin,
+    PicklingMixin,
     Progress,
     ProgressMixin,
     PublishedMixin,
     check_levels,
-    column_names,
-    levels_by_column,
     shared_docs,
-    validate_table,
     with_callbacks,
 )
-from ..mixture import read_training_table
+from .._table import ColumnChoices, TableMixin, TableReader, column_attributes, read_training_table
 from ._dummies import Dummies
 from ._fitting import LineFitter
-from ._joint import JointModel
+from ._joint import fit_joint
 from ._model import RegressionModel
 
 _MAX_ROUNDS = 3
@@ -43,21 +38,11 @@ _OF_CLUSTERERS_ONLY = (
     "memory",
     "warm_start",
 )
-_FROM_JOINT = (
-    "outlier_mask_",
-    "n_outliers_",
-    "n_gross_",
-    "removal_order_",
-    "path_",
-    "_cut_weight_",
-    "n_iter_",
-    "converged_",
-)
 
 
 @shared_docs
 class OutlierMBCRegressor(
-    PublishedMixin, RegressorMixin, ProgressMixin, MigrationMixin, BaseEstimator
+    PublishedMixin, TableMixin, RegressorMixin, ProgressMixin, PicklingMixin, BaseEstimator
 ):
     """Fit one or more regression lines, and find the rows that belong to none.
 
@@ -147,9 +132,6 @@ class OutlierMBCRegressor(
         "covariate_weight": [Interval(Real, 0, 1, closed="both")],
     }
 
-    is_categorical_: Array
-    feature_types_: Array
-
     _published: ClassVar[dict[str, Any]] = {
         "prior": None,
         "init": "ward",
@@ -233,60 +215,51 @@ class OutlierMBCRegressor(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, progress: Progress
     ) -> None:
         # A row number is a fair covariate: that of a trend.
-        values, weights, _ = read_training_table(self, X, sample_weight, progress, False)
+        choices = ColumnChoices.of(self)._replace(ignores_row_numbers=False)
+        table = read_training_table(self, X, sample_weight, choices, progress)
+        reader, values, sample_weight = table.reader, table.values, table.sample_weight
         response = self._checked_response(y, values)
-        n_levels = {j: len(levels) for j, levels in levels_by_column(self).items()}
-        n_levels |= dict.fromkeys(np.flatnonzero(self.feature_types_ == "ignored").tolist(), 0)
-        names = column_names(X) or range(values.shape[1])
-        check_levels({names[j]: count for j, count in n_levels.items()}, MAX_REGRESSION_LEVELS)
-        is_categorical = np.r_[self.is_categorical_, False]
-        distinct = DistinctRows.of(np.c_[values, response], weights, is_categorical)
+        n_levels = {j: len(levels) for j, levels in reader.levels.items()}
+        n_levels |= dict.fromkeys(np.flatnonzero(reader.is_ignored).tolist(), 0)
+        check_levels({reader.labels[j]: n for j, n in n_levels.items()}, MAX_REGRESSION_LEVELS)
+        distinct = table.distinct_rows(response)
         dummies = Dummies.of(distinct.reduce(values), n_levels, distinct.weights.mass)
         fitter = LineFitter(values, response, distinct, dummies)
+        readmits = isinstance(self.gross, str) and (self.gross, self.selection) == (
+            "auto",
+            "backtrack",
+        )
 
         # 1. Find the dummies' effects: fit the mixture and the lines in turn.
-        table, labels = fitter.first_table(), np.empty(0)
-        quiet: dict[str, Any] = {"verbose": 0}
-        if isinstance(self.init, str) and np.any(np.asarray(self.n_components) != 1):
-            quiet["n_components"] = "auto"  # until its effects are known, a line is several
+        joint_rows, labels = fitter.first_table(), np.empty(0)
+        n_components = self.n_components
+        if isinstance(self.init, str) and np.any(np.asarray(n_components) != 1):
+            n_components = "auto"  # until its effects are known, a line is several
         for _ in range(_MAX_ROUNDS if len(dummies.columns) else 0):
-            with warnings.catch_warnings():  # the last fit gives those that hold
-                warnings.simplefilter("ignore")
-                joint = self._joint_model(table, dummies, **quiet).fit(table, None, weights)
-            model = fitter.model(joint, table)
-            table = model.joint_table(values, response)
-            if joint.n_components_ == 1 or np.array_equal(joint.labels_, labels):
+            joint = fit_joint(self, joint_rows, dummies, sample_weight, Progress(), n_components)
+            joint_rows = fitter.model(joint, readmits).joint_table(values, response)
+            if joint.model.clusters.n_clusters == 1 or np.array_equal(joint.labels, labels):
                 break
-            labels = joint.labels_
+            labels = joint.labels
 
         # 2. Fit the mixture without those effects, and read the lines from it.
-        joint = self._joint_model(table, dummies)
-        with progress.delegating(joint):
-            joint.fit(table, sample_weight=weights)
-        model = fitter.model(joint, table)
-        coefficients = model.coefficients(self.is_categorical_)
+        joint = fit_joint(self, joint_rows, dummies, sample_weight, progress, self.n_components)
+        self._keep(reader, joint, fitter.model(joint, readmits))
+        warn_of_fit(joint)
+
+    def _keep(self, reader: TableReader, joint: ClusterFit, model: RegressionModel) -> None:
+        """Set the fitted attributes."""
+        types = np.full(len(reader.types), "levels", dtype=object)
+        others = np.delete(np.arange(len(types)), model.dummies.columns)
+        types[others] = joint.model.density.coordinates.types.names[: len(others)]
+        of_path = method_attributes(joint)
+        del of_path["_path_"]  # a regressor offers no other cut
+        self.__dict__.update(column_attributes(reader, types), **label_attributes(joint), **of_path)
+
+        self._model_, self.labels_ = model, model.lines_of(joint.labels)
+        coefficients = model.coefficients(reader.is_categorical)
         self.coef_, self.intercept_, self.category_effects_ = coefficients
         self.n_components_ = len(self.coef_)
-        self.labels_ = np.r_[model.owners, -1][joint.labels_]
-        self._parameters_, self._dummies_ = tuple(model.lines), tuple(model.dummies)
-        self._joint_, self._lines_ = model.mixture, model.owners
-        for name in _FROM_JOINT:
-            setattr(self, name, getattr(joint, name))
-        found = np.full(values.shape[1], "levels", dtype=object)
-        others = np.delete(np.arange(len(found)), dummies.columns)
-        found[others] = joint.feature_types_[: len(others)]
-        self.feature_types_ = np.where(self.feature_types_ == "number", found, self.feature_types_)
-
-    def _joint_model(self, table: Array, dummies: Dummies, **changes: Any) -> JointModel:
-        """Return the unfitted mixture for a table whose dummies come just before the response."""
-        last, n_dummies = table.shape[1] - 1, np.count_nonzero(np.diff(dummies.starts))
-        parameters = self.get_params() | changes
-        parameters |= {"n_clusters": None, "ignored_features": None, "n_factors": None}
-        parameters["categorical_features"] = list(range(last - n_dummies, last)) or "from_dtype"
-        weight = parameters.pop("covariate_weight")
-        joint = JointModel(**parameters)
-        joint.covariate_weight = weight
-        return joint
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the expected response: the lines, weighted by how well each suits the covariates.
@@ -303,9 +276,8 @@ class OutlierMBCRegressor(
         ndarray of shape (n_samples,)
             The expected response of a row that is no outlier.
         """
-        check_is_fitted(self)
-        values = validate_table(self, X, reset=False)
-        return RegressionModel.of(self.__dict__).predict(values)
+        values = self._read(X).values
+        return self._model_.predict(values)
 
     def predict_labels(self, X: ArrayLike, y: ArrayLike) -> Array:
         """Return each row's line, or -1 for an outlier.
@@ -322,10 +294,8 @@ class OutlierMBCRegressor(
         ndarray of shape (n_samples,)
             The labels.
         """
-        check_is_fitted(self)
-        model, values = RegressionModel.of(self.__dict__), validate_table(self, X, reset=False)
-        table = model.joint_table(values, self._checked_response(y, values))
-        return np.r_[model.owners, -1][model.mixture.predict(table)]
+        values = self._read(X).values
+        return self._model_.predict_labels(values, self._checked_response(y, values))
 
     def _checked_response(self, y: ArrayLike | None, values: Array) -> Array:
         if y is None:
@@ -337,8 +307,3 @@ class OutlierMBCRegressor(
         response = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y", estimator=self)
         check_consistent_length(values, response)
         return column_or_1d(response, warn=True)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags

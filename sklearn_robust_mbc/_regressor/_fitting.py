@@ -5,15 +5,15 @@ from functools import cache
 
 import numpy as np
 
-from .._engine import DistinctRows, Moments
-from .._outlier_mbc import as_plain
-from .._robust import Group, group_numbers, merge_groups
+from .._engine import Moments
+from .._robust import ClusterFit, Group, group_numbers, merge_groups
 from .._support import Array
+from .._table import DistinctRows
 from ._dummies import Dummies
-from ._joint import JointModel
-from ._least_squares import LeastSquares, Line
+from ._joint import lines_of_components
+from ._least_squares import LeastSquares, OneLine
 from ._lines import fit_line
-from ._model import Lines, RegressionModel, less_effects
+from ._model import RegressionLines, RegressionModel, less_effects
 
 _MAX_READMISSIONS = 10
 _ORDINARY_RESIDUAL = 3.0  # in standard deviations
@@ -38,24 +38,27 @@ class LineFitter:
         response = less_effects(_stacked([line]), dummies, values, X, y, np.ones(1))
         return dummies.joint_table(values, response)
 
-    def model(self, joint: JointModel, table: Array) -> RegressionModel:
-        """Return the lines of a mixture that has been fitted to ``table``."""
-        mixture, owners, table = as_plain(joint), joint.lines, self._distinct.reduce(table)
-        mass, outliers = self._distinct.weights.mass, joint.outlier_mask_[self._distinct.examples]
-        X = self._dummies.others(self._values)
-        spare = mass * (outliers & joint.readmits & ~np.isnan(self._values).any(axis=1))
+    def model(self, joint: ClusterFit, readmits: bool) -> RegressionModel:
+        """Return the lines of a mixture on the covariates and the response.
+
+        If it ``readmits``, an outlier that lies on a line helps to fit it, unlike in the paper.
+        """
+        mixture, table = joint.model, self._distinct.reduce(joint.request.table.values)
+        owners, moments = lines_of_components(joint)
+        mass, outliers = self._distinct.weights.mass, self._distinct.reduce(joint.labels) < 0
+        X, spare = self._dummies.others(self._values), np.zeros(len(mass))
+        if readmits:
+            spare = np.where(outliers & ~np.isnan(self._values).any(axis=1), mass, 0.0)
         # The lines of a straightened covariate are in its own units, so they need the rows.
-        if not len(self._dummies.columns) and "skewed" not in joint.feature_types_:
-            lines = self._readmitting(
-                lambda more: _from_moments(joint.moments, table, more), X, spare
-            )
+        if not len(self._dummies.columns) and not len(mixture.density.coordinates.types.skewed):
+            lines = self._readmitting(lambda more: _from_moments(moments, table, more), X, spare)
             return RegressionModel(lines, self._dummies, mixture, owners)
 
-        X = mixture.impute(table)[:, : X.shape[1]]
+        X = mixture.cells.impute(table)[:, : X.shape[1]]
         solver = self._least_squares(X)
-        shares = mixture.predict_proba(table) @ np.eye(owners.max() + 1)[owners]
+        shares = mixture.memberships(table) @ np.eye(owners.max() + 1)[owners]
         memberships = shares.T * (mass * ~outliers)
-        if joint.joins_lines:
+        if joint.request.parameters.is_searched:
             groups = _join_lines(solver, memberships)
             owners, memberships = groups[owners], np.eye(groups.max() + 1)[groups].T @ memberships
         lines = self._readmitting(
@@ -66,7 +69,9 @@ class LineFitter:
     def _least_squares(self, X: Array) -> LeastSquares:
         return LeastSquares(X, self._y, self._dummies.indicators(self._values), self._dummies)
 
-    def _readmitting(self, fit: Callable[[Array], Lines], X: Array, spare: Array) -> Lines:
+    def _readmitting(
+        self, fit: Callable[[Array], RegressionLines], X: Array, spare: Array
+    ) -> RegressionLines:
         """Fit the lines, with those of the ``spare`` mass of outliers that lie on one.
 
         Such a row is an outlier for its covariates alone, and far covariates tell the most of a
@@ -87,17 +92,19 @@ class LineFitter:
         return lines
 
 
-def _from_moments(moments: Moments, table: Array, more: Array) -> Lines:
+def _from_moments(moments: Moments, table: Array, more: Array) -> RegressionLines:
     """Return the least-squares lines through some moments, and further weights on the rows."""
     for row in np.flatnonzero(more.any(axis=0)):
         moments = moments.without(table[row], -more[:, row])
     fits = map(fit_line, moments.means, moments.scatters)
     slopes, intercepts, squares = map(np.array, zip(*fits, strict=True))
-    return Lines(intercepts, slopes, np.empty((len(slopes), 0)), np.sqrt(squares / moments.counts))
+    return RegressionLines(
+        intercepts, slopes, np.empty((len(slopes), 0)), np.sqrt(squares / moments.counts)
+    )
 
 
-def _stacked(lines: list[Line]) -> Lines:
-    return Lines(*map(np.array, zip(*(line[:4] for line in lines), strict=True)))
+def _stacked(lines: list[OneLine]) -> RegressionLines:
+    return RegressionLines(*map(np.array, zip(*(line[:4] for line in lines), strict=True)))
 
 
 def _join_lines(solver: LeastSquares, memberships: Array) -> Array:

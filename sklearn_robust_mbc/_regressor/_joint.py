@@ -1,81 +1,69 @@
-"""The mixture on the covariates and the response, with the regression criterion."""
+"""The mixture on the covariates and the response together, with the regression criterion."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._engine import EM, ROWS_PER_FEATURE, Moments
-from .._outlier_mbc import OutlierMBC
-from .._robust import Findings, Rating, beta_dissimilarity
+from .._outlier_mbc import outlier_mbc
+from .._robust import ClusterFit, Findings, beta_dissimilarity, fit_clusters
 from .._support import Array, Progress
-from ..mixture import FitRequest, FormerFit
+from .._table import Table, TableReader
+from ..mixture import FitParameters, FitRequest
 from ._criterion import response_direction, weighted_dissimilarity
+from ._dummies import Dummies
 from ._lines import join_lines, tied_deviance
 
 
-class JointModel(OutlierMBC):
-    """Serves one call to ``fit``; the regressor stores a plain ``OutlierMBC`` in its place."""
+def fit_joint(
+    params: Any,
+    values: Array,
+    dummies: Dummies,
+    sample_weight: Array | None,
+    progress: Progress,
+    n_components: Any,
+) -> ClusterFit:
+    """Run outlierMBC, with the parameters of a regressor, on rows from ``Dummies.joint_table``."""
+    n_levels = np.diff(dummies.starts)
+    counts = n_levels[n_levels > 0]
+    first_dummy = values.shape[1] - 1 - len(counts)
+    levels = {first_dummy + place: np.arange(count) for place, count in enumerate(counts)}
+    types = np.full(values.shape[1], "number", dtype=object)
+    types[list(levels)] = "levels"
+    table = Table(TableReader(types, levels, {}), values, sample_weight=sample_weight)
 
-    covariate_weight = 0.5
-    _ignores_row_numbers = False
-    lines: Array  # each component's line
-    moments: Moments  # of each line's inliers, in the modelled columns
-
-    @property
-    def joins_lines(self) -> bool:
-        """Whether components that share a line count as one."""
-        return self._is_searched
-
-    @property
-    def readmits(self) -> bool:
-        """Whether an outlier that lies on a line helps to fit it, unlike in the paper."""
-        return (
-            isinstance(self.gross, str) and self.gross == "auto" and self.selection == "backtrack"
-        )
-
-    def _request(
-        self,
-        X: ArrayLike,
-        sample_weight: ArrayLike | None,
-        progress: Progress,
-        former: FormerFit | None,
-    ) -> FitRequest:
-        request = super()._request(X, sample_weight, progress, former)
-        request.declared.may_change[-1] = False
-        return replace(request, has_response=True)
-
-    def _rater(self, request: FitRequest) -> Callable[[EM], Rating]:
-        def rate(em: EM) -> Rating:
+    def method(request: FitRequest) -> Findings:
+        def dissimilarity(em: EM) -> float:
             direction = response_direction(request.training.coordinates)
             if direction is None:  # the response or the covariates have no spread to judge
-                return Rating({"criterion": beta_dissimilarity(em)}, em.log_density)
-            criterion = weighted_dissimilarity(em, direction, self.covariate_weight)
-            return Rating({"criterion": criterion}, em.log_density)
+                return beta_dissimilarity(em)
+            return weighted_dissimilarity(em, direction, params.covariate_weight)
 
-        return rate
+        return outlier_mbc(request, params, dissimilarity)
 
-    def _fit(self, request: FitRequest, bound: float) -> Findings:
-        findings = super()._fit(request, bound)
-        em, coordinates = findings.em, request.training.coordinates
-        counts, means, scatters, _ = em.next_moments
+    parameters = FitParameters.of(params)._replace(n_components=n_components, has_response=True)
+    return fit_clusters(table, parameters, method, progress)
+
+
+def lines_of_components(fit: ClusterFit) -> tuple[Array, Moments]:
+    """Return each component's line, and the moments of each line's inliers.
+
+    If the search has chosen the components, those that share a line count as one.
+    """
+    em, coordinates = fit.findings.em, fit.request.training.coordinates
+    counts, means, scatters, _ = em.next_moments
+    if len(counts) > 1:
         # The prior would pull the lines toward each other, so it serves only those short of rows.
-        short = (counts < ROWS_PER_FEATURE * em.rows.n_features) & (len(counts) > 1)
-        scatters = np.where(
-            short[:, None, None], counts[:, None, None] * em.gaussians.covariances, scatters
-        )
-        self.lines = np.arange(len(counts))
-        self.moments = Moments(
-            counts, coordinates.restore_means(means), coordinates.restore_covariances(scatters)
-        )
-        if self.joins_lines:
-            direction, deviance = response_direction(coordinates), None
-            if direction is not None:
-                deviance = partial(tied_deviance, em, Moments(counts, means, scatters), direction)
-            self.lines, self.moments = join_lines(self.moments, deviance)
-        return findings
-
-
-JointModel.__name__ = "OutlierMBCRegressor"  # as messages and progress bars should call it
+        is_short = counts < ROWS_PER_FEATURE * em.rows.n_features
+        with_prior = counts[:, None, None] * em.gaussians.covariances
+        scatters = np.where(is_short[:, None, None], with_prior, scatters)
+    moments = Moments(
+        counts, coordinates.restore_means(means), coordinates.restore_covariances(scatters)
+    )
+    if not fit.request.parameters.is_searched:
+        return np.arange(len(counts)), moments
+    direction, deviance = response_direction(coordinates), None
+    if direction is not None:
+        deviance = partial(tied_deviance, em, Moments(counts, means, scatters), direction)
+    return join_lines(moments, deviance)

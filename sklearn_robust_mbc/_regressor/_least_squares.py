@@ -5,16 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from .._engine import RowWeights
-from .._support import HUGE, TINY, TINY_COUNT, Array
+from .._support import HUGE, TINY, TINY_COUNT, Array, RowWeights
 from ._dummies import Dummies
 
 _N_SHRINKAGE_STEPS, _N_ROBUST_STEPS = 5, 25
 _LEAST_PENALTY = 1e-9  # per row; it settles the effects that the rows leave open
 
 
-class Line(NamedTuple):
-    """One line, with the fields of ``Lines``."""
+class OneLine(NamedTuple):
+    """One line, with the fields of ``RegressionLines``."""
 
     intercept: float
     slopes: Array
@@ -42,7 +41,7 @@ class LeastSquares:
         self._lacking = indicators[:, len(dummies.frequencies) :]
         self._levels = 1 + X.shape[1] + np.arange(len(dummies.frequencies))
 
-    def fit(self, weights: Array) -> Line:
+    def fit(self, weights: Array) -> OneLine:
         """Return the weighted least-squares line."""
         penalties, reliability = np.zeros(len(self._dummies.columns)), np.ones(len(weights))
         for _ in range(_N_SHRINKAGE_STEPS):
@@ -56,7 +55,7 @@ class LeastSquares:
             reliability = variance / (variance + self._lacking @ spreads)
         return self._line(coefficients, variance, float(dofs.sum()))
 
-    def fit_robustly(self, rows: RowWeights) -> Line:
+    def fit_robustly(self, rows: RowWeights) -> OneLine:
         """Return the line through the rows that lie near that of least absolute deviations."""
         reach = np.abs(self._standard).max(axis=1, initial=0.0)
         trust = rows.mass / np.maximum(reach / 3, 1.0) ** 2
@@ -95,8 +94,8 @@ class LeastSquares:
         means = self._by_column(self._dummies.frequencies * effects)
         return effects - means[self._dummies.owners], float(means.sum())
 
-    def _line(self, coefficients: Array, variance: float, n_parameters: float) -> Line:
+    def _line(self, coefficients: Array, variance: float, n_parameters: float) -> OneLine:
         slopes = coefficients[1 : 1 + len(self._scale)] / self._scale
         effects, shift = self._effects(coefficients)
         intercept = self._level + coefficients[0] + shift - slopes @ self._center
-        return Line(float(intercept), slopes, effects, float(np.sqrt(variance)), n_parameters)
+        return OneLine(float(intercept), slopes, effects, float(np.sqrt(variance)), n_parameters)

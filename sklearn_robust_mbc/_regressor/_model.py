@@ -1,15 +1,16 @@
 """Fitted lines, and the mixture that says which line a row belongs to."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._outlier_mbc import OutlierMBC
-from .._support import HUGE, TINY, Array
+from .._robust import ClusterModel
+from .._support import HUGE, TINY, Array, storable
 from ._dummies import Dummies
 
 
-class Lines(NamedTuple):
+@storable
+class RegressionLines(NamedTuple):
     """Regression lines. Each column's effects average 0 under its overall frequencies."""
 
     intercepts: Array  # (k,)
@@ -18,6 +19,7 @@ class Lines(NamedTuple):
     deviations: Array  # (k,) of the errors
 
 
+@storable
 class RegressionModel(NamedTuple):
     """Dummies are no part of the Gaussians.
 
@@ -25,16 +27,10 @@ class RegressionModel(NamedTuple):
     row's own line.
     """
 
-    lines: Lines
+    lines: RegressionLines
     dummies: Dummies
-    mixture: OutlierMBC
+    mixture: ClusterModel
     owners: Array  # the line of each component of the mixture
-
-    @classmethod
-    def of(cls, regressor: dict[str, Any]) -> "RegressionModel":
-        """Return the model that a fitted regressor's state holds."""
-        lines, dummies = Lines(*regressor["_parameters_"]), Dummies(*regressor["_dummies_"])
-        return cls(lines, dummies, regressor["_joint_"], regressor["_lines_"])
 
     def predict(self, values: Array) -> Array:
         """Return the expected response."""
@@ -44,21 +40,29 @@ class RegressionModel(NamedTuple):
         expected = (shares * (X @ lines.slopes.T + lines.intercepts)).sum(axis=1)
         incomplete = np.isnan(X).any(axis=1)
         if incomplete.any():
-            expected[incomplete] = self.mixture.impute(table[incomplete])[:, -1]
+            expected[incomplete] = self.mixture.cells.impute(table[incomplete])[:, -1]
         return expected + (shares * self.dummies.offsets(values, lines.effects)).sum(axis=1)
+
+    def predict_labels(self, values: Array, y: Array) -> Array:
+        """Return each row's line, or -1."""
+        return self.lines_of(self.mixture.predict(self.joint_table(values, y)))
+
+    def lines_of(self, components: Array) -> Array:
+        """Return the lines of some components of the mixture, keeping -1."""
+        return np.r_[self.owners, -1][components]
 
     def joint_table(self, values: Array, y: Array) -> Array:
         """Return the rows as the mixture sees them."""
         table = self.dummies.joint_table(values, np.nan)
         if not len(self.dummies.columns):
             return self.dummies.joint_table(values, y)
-        X = self.mixture.impute(table)[:, : self.lines.slopes.shape[1]]
+        X = self.mixture.cells.impute(table)[:, : self.lines.slopes.shape[1]]
         table[:, -1] = less_effects(self.lines, self.dummies, values, X, y, self.shares(table))
         return table
 
     def shares(self, table: Array) -> Array:
         """Return each row's membership of the lines, shape (n, k)."""
-        return self.mixture.predict_proba(table) @ np.eye(len(self.lines.slopes))[self.owners]
+        return self.mixture.memberships(table) @ np.eye(len(self.lines.slopes))[self.owners]
 
     def coefficients(self, is_categorical: Array) -> tuple[Array, Array, list[Array]]:
         """Return the slopes on all numeric columns, the intercepts, and each category's effects."""
@@ -81,7 +85,7 @@ class RegressionModel(NamedTuple):
 
 
 def less_effects(
-    lines: Lines, dummies: Dummies, values: Array, X: Array, y: Array, shares: Array
+    lines: RegressionLines, dummies: Dummies, values: Array, X: Array, y: Array, shares: Array
 ) -> Array:
     """Return the response less the dummies' effects on each row's likeliest line.
 

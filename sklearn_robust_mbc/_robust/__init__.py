@@ -1,40 +1,49 @@
 """What the methods share: the base class, and a folder for each step of a fit."""
 
-from ._base import Findings, RobustMixture
+from ._attributes import keep_fit, label_attributes, method_attributes, warn_of_fit
+from ._base import RobustMixture
 from ._description import Profiles
-from ._fitted import (
-    cluster_distributions,
-    clusters_of,
-    column_model,
-    comparable_distances,
-    judging_density,
-    profiles_of,
-)
+from ._findings import Findings, RowAttribute, noise_attribute
+from ._fit import ClusterFit, fit_clusters
 from ._heavy_fit import fit_with_tails
-from ._masks import drop_unused, noise_probabilities, outlier_mask, renumber
-from ._migration import lines_as_stored
+from ._masks import drop_unused, outlier_mask, renumber
+from ._model import ClusterModel
 from .clusters import Clusters, Group, describe_joining, group_numbers, merge_groups
 from .pilot import Pilot, Status, bic_prefers_noise, fit_pilot, rows_to_fit
 from .trimming import (
+    Curve,
+    Fingerprint,
+    PathOptions,
     Rating,
+    RemovalPath,
     ShareSearch,
+    Snapshots,
+    StoredPath,
     TrimmingEstimator,
     backtrack,
     beta_areas,
     beta_dissimilarity,
-    count_steps,
-    cut_weight,
+    find_start,
     plausible_shares,
     scan,
     within_noise,
 )
 from .verdicts import (
     CONTRADICTS,
+    COVERAGE,
+    LEAST_LIMIT,
     LEAST_TESTS,
     NEW_ROW_P_VALUE,
-    CellLines,
+    NO_CELL_LIMITS,
+    Boundary,
+    CellReport,
     DistanceDistribution,
+    HighestTerm,
+    LevelConflicts,
+    OutlierDensity,
+    Ranking,
     RowTest,
+    Statistic,
     discoveries,
     is_measured,
     is_within,

@@ -4,8 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine import RARE
-from .._support import TINY, Array, Codec, names_of_columns, table_like
+from .._support import TINY, Array
+from .._table import UNSEEN, Table, names_of_columns, table_like
+
+# The median, and the ends of the middle 80% that ``describe`` promises.
+_QUANTILES = 0.5, 0.1, 0.9
 
 
 class Profiles(NamedTuple):
@@ -27,7 +30,9 @@ class Profiles(NamedTuple):
         values, labels, lines = values[labels >= 0], labels[labels >= 0], []
         clusters, sizes = np.unique(labels, return_counts=True)
         for j in np.flatnonzero(types != "ignored"):
-            is_known = ~np.isnan(values[:, j]) & ~(is_categorical[j] & (values[:, j] < 0))
+            is_known = ~np.isnan(values[:, j])
+            if is_categorical[j]:
+                is_known &= values[:, j] != UNSEEN
             cells, owners, has_levels = values[is_known, j], labels[is_known], types[j] == "levels"
             bins, overall = _bins(cells, has_levels), _summary(cells, has_levels)[0]
             for g, size in zip(clusters, sizes, strict=True):
@@ -40,17 +45,17 @@ class Profiles(NamedTuple):
         counts = (field.astype(np.intp) for field in (cluster, size, column))
         return cls(*counts, *figures, importance.clip(0.0, 1.0))  # type: ignore[call-arg]
 
-    def as_table(self, X: Any, codec: Codec) -> Any:
-        """Return the lines in the terms and the library of the table ``X``."""
-        of_numbers = codec._replace(levels={})
+    def as_table(self, table: Table) -> Any:
+        """Return the lines in the terms and the library of the user's table."""
+        reader = table.reader
         shown = self._replace(
-            column=names_of_columns(X, self.column),
-            typical=codec.mixed_cells(self.typical, self.column),
-            low=of_numbers.mixed_cells(self.low, self.column),
-            high=of_numbers.mixed_cells(self.high, self.column),
-            overall=codec.mixed_cells(self.overall, self.column),
+            column=names_of_columns(table.given, self.column),
+            typical=reader.mixed_cells(self.typical, self.column),
+            low=reader.mixed_limits(self.low, self.column),
+            high=reader.mixed_limits(self.high, self.column),
+            overall=reader.mixed_cells(self.overall, self.column),
         )
-        return table_like(X, shown._asdict())
+        return table_like(table.given, shown._asdict())
 
 
 def _summary(cells: Array, has_levels: bool) -> tuple[float, ...]:
@@ -58,7 +63,7 @@ def _summary(cells: Array, has_levels: bool) -> tuple[float, ...]:
     if not len(cells):
         return np.nan, np.nan, np.nan, np.nan
     if not has_levels:
-        return *np.quantile(cells, [0.5, RARE, 1 - RARE]), np.nan
+        return *np.quantile(cells, _QUANTILES), np.nan
     levels, counts = np.unique(cells, return_counts=True)
     return levels[counts.argmax()], np.nan, np.nan, counts.max() / len(cells)
 

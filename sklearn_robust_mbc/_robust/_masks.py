@@ -1,10 +1,9 @@
 """From the rows that a method flags to a mask within the bound, and labels without gaps."""
 
 import numpy as np
-from scipy.special import expit
 
-from .._engine import EM, RowWeights, TrainingSet, WorkingRows
-from .._support import Array
+from .._engine import EM, TrainingSet
+from .._support import Array, RowWeights
 
 
 def most_extreme(flagged: Array, scores: Array, weights: RowWeights, bound: float) -> Array:
@@ -23,12 +22,6 @@ def as_mask(rows: Array, n_rows: int) -> Array:
 def outlier_mask(training: TrainingSet, flagged: Array, scores: Array, bound: float) -> Array:
     """Return the mask of the most extreme flagged rows, up to a mass of ``bound``."""
     return as_mask(most_extreme(flagged, scores, training.weights, bound), len(flagged))
-
-
-def noise_probabilities(em: EM, rows: WorkingRows) -> Array:
-    """Return the probability that a fit's noise component has each of some new rows."""
-    _, log_density = rows.posterior(em.gaussians)
-    return expit(em.level - rows.comparable(em.gaussians, log_density))
 
 
 def drop_unused(em: EM, outliers: Array, refit: bool = True) -> tuple[EM, Array]:

@@ -49,7 +49,7 @@ def callback_context(estimator: Any) -> Any:
     """Start a fit's context; return None if no callback listens, as each report has a cost."""
     if not hasattr(estimator, "_init_callback_context"):
         return None
-    context = estimator._init_callback_context(task_name="fit", max_subtasks=None)  # noqa: SLF001
+    context = estimator._init_callback_context(task_name="fit", max_subtasks=None)
     return context if getattr(estimator, "_skl_callbacks", None) else None
 
 
@@ -94,3 +94,8 @@ def with_names(X: Any, frame: Any) -> Any:
     """Return a table, or a stand-in if scikit-learn would not see the names of its ``frame``."""
     is_unseen = frame is not None and _get_feature_names(X) is None
     return _Header(frame.columns, frame.shape) if is_unseen else X
+
+
+def check_parameters(estimator: Any) -> None:
+    """Refuse the invalid parameters of an estimator whose own ``fit`` is not called."""
+    estimator._validate_params()

@@ -106,9 +106,7 @@ mixture_ : ParsimoniousMixture
 component_labels_ : ndarray of shape (n_gaussians,)
     The cluster of each Gaussian in ``mixture_``.
 previous_labels_ : ndarray of shape (n_components,)
-    Each cluster's number in the fit that this one started from, or -1.
-offset_ : float
-    The value of :meth:`score_samples` below which a row is an outlier.""",
+    Each cluster's number in the fit that this one started from, or -1.""",
     "mixture_attributes": """
 n_components_ : int
     The number of clusters. One that ends up empty is dropped.

@@ -8,6 +8,8 @@ TINY_COUNT = 1e-12
 HUGE = 1e100
 # Exponents are clipped here: the result is lost in any sum, and a lower one is a slow denormal.
 LOG_NEGLIGIBLE = -80.0
+# And here, so that the result is finite.
+LOG_LARGEST = 700.0
 # The numbers in one working array, which is about what a processor's cache holds.
 BLOCK_NUMBERS = 2**18
 

@@ -10,7 +10,7 @@ from ._warn import warn
 
 _SECONDS_BETWEEN_LINES = 1.0
 
-Report = Callable[[str], None]
+OnStep = Callable[[str], None]
 
 
 class ProgressMixin(CallbackSupportMixin):
@@ -20,8 +20,11 @@ class ProgressMixin(CallbackSupportMixin):
 
     @contextmanager
     def _fitting(self, X: Any, y: Any) -> Iterator["Progress"]:
-        """Wrap a fit, so that neither an earlier one nor half of this one is left to predict."""
-        self._forget_fit()
+        """Wrap a fit, so that half of one is never left to predict.
+
+        If it fails, nothing is left. But a warm start goes on from its model, so that one stays.
+        """
+        former = self._forget_fit()
         try:
             self._validate_params()
             progress = Progress(self, callback_context(self))
@@ -29,12 +32,14 @@ class ProgressMixin(CallbackSupportMixin):
                 yield progress
         except BaseException:  # Ctrl-C too
             self._forget_fit()
+            if getattr(self, "warm_start", False):
+                self.__dict__.update(former)
             raise
 
-    def _forget_fit(self) -> None:
-        for name in list(vars(self)):
-            if name.endswith("_") and not name.startswith("__"):
-                delattr(self, name)
+    def _forget_fit(self) -> dict[str, Any]:
+        """Remove the fitted attributes, and return them."""
+        fitted = [name for name in vars(self) if name.endswith("_") and not name.startswith("__")]
+        return {name: self.__dict__.pop(name) for name in fitted}
 
 
 class Progress:
@@ -44,7 +49,7 @@ class Progress:
         self, estimator: Any = None, context: Any = None, *, name: str = "", verbose: int = 0
     ) -> None:
         self._estimator, self._name = estimator, name or type(estimator).__name__
-        self._verbose = int(getattr(estimator, "verbose", verbose))
+        self.verbose = int(getattr(estimator, "verbose", verbose))
         self._context = context
         self._started = time.monotonic()
         self._printed, self._asked_to_stop = 0.0, False
@@ -66,24 +71,24 @@ class Progress:
             yield
 
     @contextmanager
-    def stage(self, name: str) -> Iterator[Report]:
+    def stage(self, name: str) -> Iterator[OnStep]:
         """Wrap one stage, and yield the function to call after each of its steps."""
-        context = self._context and self._context.subcontext(task_name=name, max_subtasks=None)
+        context = _subcontext(self._context, name, max_subtasks=None)
 
-        def report(text: str) -> None:
-            with self._task(context and context.subcontext(task_name="step", max_subtasks=0)):
-                if self._verbose > 1 or time.monotonic() - self._printed > _SECONDS_BETWEEN_LINES:
+        def on_step(text: str) -> None:
+            with self._task(_subcontext(context, "step", max_subtasks=0)):
+                if self.verbose > 1 or time.monotonic() - self._printed > _SECONDS_BETWEEN_LINES:
                     self.note(f"{name}: {text}")
 
         self.note(name)
         self._printed = 0.0  # a stage's first step is always shown
         with self._task(context):
-            yield report
+            yield on_step
 
     def note(self, text: str) -> None:
         """Print one line under ``verbose``."""
         self._printed = time.monotonic()
-        if self._verbose:
+        if self.verbose:
             print(f"[{self._name} {self._printed - self._started:.1f}s] {text}", flush=True)
 
     @contextmanager
@@ -100,3 +105,9 @@ class Progress:
                 f"A callback asked {type(self._estimator).__name__} to stop, but half a fit has no "
                 "answer, so it goes on. To abandon the fit, raise an exception in the callback."
             )
+
+
+def _subcontext(context: Any, name: str, max_subtasks: int | None) -> Any:
+    if context is None:
+        return None
+    return context.subcontext(task_name=name, max_subtasks=max_subtasks)

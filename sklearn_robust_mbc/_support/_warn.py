@@ -1,7 +1,10 @@
-"""Warnings that point at the user's own line."""
+"""Warnings that point at the user's own line, and the names of columns in messages."""
 
 import inspect
 import warnings
+from typing import Any
+
+_MAX_NAMED = 5
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
@@ -10,3 +13,13 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("sklearn"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def name_columns(names: list[Any]) -> str:
+    """Return the first few columns as text for a message."""
+    if len(names) == 1:
+        return f"column {names[0]!r}"
+    shown = ", ".join(repr(name) for name in names[:_MAX_NAMED])
+    if len(names) > _MAX_NAMED:
+        shown += f" and {len(names) - _MAX_NAMED} more"
+    return f"columns {shown}"

@@ -11,7 +11,8 @@ from sklearn.metrics.cluster import contingency_matrix
 from sklearn.utils import Bunch, get_tags
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._support import Array, HasMethods, Interval, Progress, make_rng, take_rows, validate_params
+from .._support import Array, HasMethods, Interval, Progress, make_rng, validate_params
+from .._table import take_rows
 
 
 @validate_params(
@@ -96,14 +97,14 @@ def stability(
     clusters = np.unique(labels[labels >= 0])
     jaccards, n_matched = np.zeros((2, len(clusters)))
     n_stayed, n_drawn = np.zeros((2, len(labels)))
-    with Progress(name="stability", verbose=verbose).stage("refitting") as report:
+    with Progress(name="stability", verbose=verbose).stage("refitting") as on_step:
         for done, (rows, again) in enumerate(zip(halves, refits, strict=True), 1):
             present, indices, stayed = _compare(labels[rows], again)
             jaccards[clusters.searchsorted(present)] += indices
             n_matched[clusters.searchsorted(present)] += 1
             n_stayed[rows] += stayed
             n_drawn[rows] += 1
-            report(f"{done} of {len(halves)}")
+            on_step(f"{done} of {len(halves)}")
     return Bunch(labels=labels, cluster_scores=jaccards / n_matched, row_scores=n_stayed / n_drawn)
 
 

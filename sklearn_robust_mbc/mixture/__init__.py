@@ -3,9 +3,12 @@
 Only ``ParsimoniousMixture`` is public; the other names serve this package's estimators.
 """
 
-from ._base import MixtureEstimator, warn_unless_converged
-from ._parsimonious import ParsimoniousMixture, as_mixture
-from ._request import FitRequest, FormerFit, checked_sizes
-from ._table import copy_columns, read_training_table
+from ._attributes import mixture_attributes, warn_of_weak_fit
+from ._base import MixtureEstimator
+from ._model import MixtureModel, PlainModel
+from ._noise import NoiseBox
+from ._parameters import FitParameters
+from ._parsimonious import ParsimoniousMixture
+from ._request import FitRequest, FormerFit
 
 __all__ = ["ParsimoniousMixture"]

@@ -5,16 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine import TrainingSet, WorkingRows
-from .._support import Array
+from .._support import Array, storable
 
 
+@storable
 class NoiseBox(NamedTuple):
-    """The training rows' bounding box without its wide gaps, in working coordinates."""
+    """A density that is uniform on the training rows' bounding box, less its wide gaps."""
 
-    edges: list[Array]  # for each axis, the ends of its stretches, shape (m, 2)
+    threshold: float  # the Gaussians' log density at which a row is as likely noise as not
+    share: float
+    edges: list[Array]  # for each working axis, the ends of its stretches, shape (m, 2)
 
     @classmethod
-    def of(cls, training: TrainingSet) -> "NoiseBox":
+    def of(cls, training: TrainingSet, threshold: float) -> "NoiseBox":
         """Return the box on which ``training.noise`` integrates to 1."""
         edges = []
         for axis in range(len(training.Z)):
@@ -26,7 +29,8 @@ class NoiseBox(NamedTuple):
             stretches = np.c_[values[np.r_[0, wide + 1]], values[np.r_[wide, -1]]]
             margin = max(extent + grid - np.diff(stretches).sum(), 1e-9) / (2 * len(stretches))
             edges.append(stretches + np.array([-margin, margin]))
-        return cls(edges)
+        odds = np.exp(threshold - training.noise.log_density)
+        return cls(threshold, float(odds / (1 + odds)), edges)
 
     def contains(self, rows: WorkingRows) -> Array:
         """Return the mask of the rows inside."""

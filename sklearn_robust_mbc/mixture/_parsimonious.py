@@ -8,14 +8,19 @@ from numpy.typing import ArrayLike
 from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine import EM, Coordinates, Density, WorkingRows
-from .._support import Array, codec_of, in_container_of, make_rng, shared_docs, warn, weighted_mean
+from .._support import Array, Progress, make_rng, shared_docs
+from .._table import Table, in_container_of, weighted_mean
+from ._attributes import mixture_attributes, warn_of_weak_fit
 from ._base import MixtureEstimator
+from ._model import PlainModel
 from ._noise import NoiseBox
+from ._parameters import FitParameters
 from ._request import FitRequest
-from ._table import copy_columns
 
+# A component with fewer rows than this is dropped.
 _EMPTY = 1e-3
+# Under a prior the likelihood is not flat at the optimum, so EM needs this much more precision.
+_PRECISION_UNDER_PRIOR = 100
 
 
 @shared_docs
@@ -66,7 +71,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
 
     n_components_: int
     n_parameters_: float
-    _noise_: dict[str, Any]
+    _model_: PlainModel
 
     def __init__(
         self,
@@ -105,52 +110,21 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _fit_mixture(self, request: FitRequest) -> None:
+    def _fit(self, table: Table, progress: Progress, earlier: None) -> None:
+        request = FitRequest.of(table, FitParameters.of(self), progress)
         selected, training = request.search(self.noise), request.training
-        # Under a prior the likelihood is not flat at the optimum, so it needs more digits.
-        tol = self.tol if self.prior is None else self.tol / 100
-        with request.progress.stage("converging"):
+        tol = self.tol if self.prior is None else self.tol / _PRECISION_UNDER_PRIOR
+        with progress.stage("converging"):
             em = training.start(selected.model, selected.moments, self.noise).converge(tol=tol)
-        counts = em.counts
-        alive = counts >= min(_EMPTY, counts.max())
+        alive = em.counts >= min(_EMPTY, em.counts.max())
         if not alive.all():
             em = training.start(selected.model, em.next_moments.take(alive), self.noise)
             em.converge(renew_prior="once")
-        self._describe(training.for_new_rows(em), training.coordinates, selected.results)
-        if self.noise:
-            odds = np.exp(em.level - training.noise.log_density)
-            self.noise_weight_ = float(odds / (1 + odds))
-            self.weights_ = em.gaussians.weights * (1 - self.noise_weight_)
-            edges = NoiseBox.of(training).edges
-            self._noise_ = {"level": em.level, "box": edges, "support": edges}
 
-    def _describe(self, em: EM, coordinates: Coordinates, bic_results: dict[str, Array]) -> None:
-        """Set the attributes of a finished run, as if it had no noise component."""
-        density = Density(coordinates, em.gaussians)
-        self._density_, self._noise_ = density.to_builtins(), {"level": -np.inf}
-        self.n_components_, self.covariance_type_ = len(em.counts), em.settings.model
-        self.weights_, self.noise_weight_ = em.gaussians.weights.copy(), 0.0
-        self.means_, _ = density.moments()
-        self.n_parameters_ = em.n_parameters
-        n_needed = 2 if em.rows.diagonal else em.rows.n_features + 1
-        if em.prior is None and em.support.min() + 0.5 < n_needed:
-            warn(
-                f"A cluster has {em.counts.min():.0f} of the {n_needed} rows that its covariance "
-                "needs, so it may be an outlier. Lower n_components, or pass prior='pooled'."
-            )
-        self.n_iter_, self.converged_ = max(em.n_iter, 1), bool(em.converged)
-        self.lower_bound_ = em.log_likelihood / em.size + coordinates.log_jacobian
-        self.bic_results_ = bic_results
-        if not len(bic_results["bic"]):  # there was no search, so the fit is the only candidate
-            only = {
-                "n_components": self.n_components_,
-                "covariance_type": self.covariance_type_,
-                "bic": em.n_parameters * np.log(em.size) - 2 * self.lower_bound_ * em.size,
-                "log_likelihood": self.lower_bound_ * em.size,
-                "n_parameters": em.n_parameters,
-                "degenerate": False,
-            }
-            self.bic_results_ = {name: np.array([value]) for name, value in only.items()}
+        noise = NoiseBox.of(training, em.noise_threshold) if self.noise else None
+        em = training.for_new_rows(em)
+        self.__dict__.update(mixture_attributes(request, em, selected.results, noise))
+        warn_of_weak_fit(request.parameters, em, em.converged)
 
     def fit_predict(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
@@ -171,7 +145,8 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         ndarray of shape (n_samples,)
             As :meth:`predict`.
         """
-        return self.fit(X, sample_weight=sample_weight).predict(X)
+        table = self._fit_table(X, y, sample_weight)
+        return self._model_.predict(table.values)
 
     def predict(self, X: ArrayLike) -> Array:
         """Return each row's most probable component.
@@ -186,13 +161,8 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         ndarray of shape (n_samples,)
             The component, or -1 where the Gaussians are less dense than the noise is in its box.
         """
-
-        def labels(rows: WorkingRows, density: Density) -> Array:
-            responsibilities, log_density = rows.posterior(density.gaussians)
-            noise = log_density < self._noise_["level"] + rows.box_offsets
-            return np.where(noise, -1, responsibilities.argmax(axis=0))
-
-        return self._map(X, labels)
+        values = self._read(X).values
+        return self._model_.predict(values)
 
     def score_samples(self, X: ArrayLike) -> Array:
         """Return each row's log density.
@@ -207,16 +177,8 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         ndarray of shape (n_samples,)
             The log density over the columns that are neither constant nor redundant.
         """
-
-        def mixed(rows: WorkingRows, density: Density) -> Array:
-            log_density = rows.joint_log_density(density.gaussians)
-            if not self.noise_weight_:
-                return log_density
-            inside = NoiseBox(self._noise_["support"]).contains(rows)
-            noise = self._noise_["level"] + rows.box_offsets + rows.log_frequency
-            return np.logaddexp(log_density, np.where(inside, noise, -np.inf))
-
-        return self._log_densities(X, mixed) + np.log1p(-self.noise_weight_)
+        values = self._read(X).values
+        return self._model_.log_likelihoods(values)
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Return the mean log density.
@@ -287,63 +249,8 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         check_is_fitted(self)
         if n_samples < 1:
             raise ValueError(f"n_samples must be at least 1; got {n_samples}.")
-        rng = make_rng(self.random_state)
-        _, means, covariances = self._density.gaussians[:3]
-        counts = rng.multinomial(n_samples, [self.noise_weight_, *self.weights_])
-        groups = []
-        if counts[0]:
-            groups.append(NoiseBox(self._noise_["box"]).sample(counts[0], rng))
-        for count, mean, covariance in zip(counts[1:], means, covariances, strict=True):
-            draws = rng.standard_normal((count, len(mean)))
-            if covariance.ndim == 1:
-                groups.append(mean + draws * np.sqrt(covariance))
-            else:
-                groups.append(mean + draws @ np.linalg.cholesky(covariance).T)
-        y = np.repeat(np.arange(-1, self.n_components_), counts)
-
-        values = _as_users_rows(self._density, np.concatenate(groups), counts, rng)
-        codec = codec_of(self)
-        X = values.astype(object if codec.clocks else float)
-        is_coded = np.isin(np.arange(X.shape[1]), list(codec.columns))
-        return in_container_of(X, values, np.broadcast_to(is_coded, X.shape), codec), y
-
-
-def _as_users_rows(
-    density: Density, rows: Array, counts: Array, rng: np.random.RandomState
-) -> Array:
-    """Give working rows their levels and units; ``counts`` are the noise's and each Gaussian's."""
-    coordinates, gaussians = density
-    types, factors = coordinates.types, coordinates.factors
-    modelled = np.full((len(rows), len(types.names) + len(types.spiked)), np.nan)
-    numbers = coordinates.restore_rows(factors.draw(rows, rng) if factors else rows)
-    modelled[:, coordinates.numeric] = numbers[:, : len(coordinates.numeric)]
-
-    overall = Density(coordinates, gaussians._replace(log_ratios=None)).level_probabilities()
-    for j, table in density.level_probabilities().items():
-        groups = zip(counts, [overall[j][0], *table], strict=True)
-        modelled[:, j] = np.concatenate([rng.choice(len(p), n, p=p) for n, p in groups])
-    for copy, original, levels in types.copies:
-        modelled[:, copy] = levels[modelled[:, original].astype(np.intp)]
-    return types.decode(modelled)
-
-
-def as_mixture(
-    owner: MixtureEstimator, em: EM, coordinates: Coordinates, bic_results: dict[str, Array]
-) -> ParsimoniousMixture:
-    """Return a finished run without noise as a fitted mixture, with its ``owner``'s parameters."""
-    mixture = ParsimoniousMixture(
-        len(em.counts),
-        covariance_type=em.settings.model,
-        categorical_features=owner.categorical_features,
-        ignored_features=owner.ignored_features,
-        feature_transform=owner.feature_transform,
-        n_factors=owner.n_factors,
-        prior=owner.prior,
-        reg_covar=owner.reg_covar,
-        max_iter=owner.max_iter,
-        tol=owner.tol,
-        random_state=owner.random_state,
-    )
-    mixture._describe(em, coordinates, bic_results)  # noqa: SLF001, as this module owns the class
-    copy_columns(owner, mixture)
-    return mixture
+        values, y = self._model_.sample(n_samples, make_rng(self.random_state))
+        reader = self._reader_
+        X = values.astype(object if reader.clocks else float)
+        is_coded = np.isin(np.arange(X.shape[1]), list(reader.coded_columns))
+        return in_container_of(X, values, np.broadcast_to(is_coded, X.shape), reader), y

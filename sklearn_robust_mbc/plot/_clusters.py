@@ -11,8 +11,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from .._engine import union_moments
-from .._support import MAX_FULL_FEATURES, Array, validate_table
-from ._common import MAX_LEGEND_ENTRIES, axes, pyplot, style, unwrap, with_overrides
+from .._support import MAX_FULL_FEATURES, TINY, Array
+from ._common import MAX_LEGEND_ENTRIES, axes, pyplot, read_for, style, unwrap, with_overrides
 
 _ELLIPSE_LEVEL = 0.95
 _LEGEND_COLUMNS = 4
@@ -111,7 +111,8 @@ class ClusterDisplay:
             The display.
         """
         model, X, names = unwrap(estimator, X)
-        labels, values = model.predict(X), validate_table(model, model.impute(X), reset=False)
+        fitted, table = read_for(model, X)
+        labels, values = fitted.predict(table.values), fitted.cells.impute(table.values)
         is_numeric, owners = ~model.is_categorical_ & (model.feature_types_ != "ignored"), None
         features = _numeric_features(features, names, is_numeric)
         if is_numeric.any():
@@ -199,7 +200,7 @@ class ClusterDisplay:
         for g, mean, covariance in zip(owners, means, np.asarray(self.covariances), strict=True):
             # An outline from the correlation stays exact when the axes' units differ wildly.
             deviations = np.sqrt(covariance.diagonal())
-            r = np.clip(covariance[0, 1] / max(deviations.prod(), 1e-300), -1, 1)
+            r = np.clip(covariance[0, 1] / max(deviations.prod(), TINY), -1, 1)
             outline = mean + circle @ [[1, r], [0, np.sqrt(1 - r**2)]] * deviations
             ellipse = pyplot().Polygon(outline, fill=False, color=style(g)["color"], linewidth=1.5)
             self.ellipses_.append(ax.add_patch(ellipse))

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._cell_cleaner import CellCleaner
 from .._robust import RobustMixture
-from .._support import column_names
+from .._table import Table, column_names, read_new_rows
 from ..mixture import ParsimoniousMixture
 
 # Okabe and Ito's colour-blind-safe set. Its black is for outliers, and its yellow too faint.
@@ -113,3 +113,13 @@ def _transformed(steps: list[tuple[str, Any]], X: Any, names: Any) -> tuple[Any,
             except (AttributeError, ValueError):  # names are a nicety
                 names = None
     return X, names
+
+
+def read_for(estimator: Any, X: Any) -> tuple[Any, Table]:
+    """Return a fitted estimator's private model, and the rows as that reads them."""
+    return estimator._model_, read_new_rows(estimator, estimator._reader_, X)
+
+
+def cut_weight(estimator: Any) -> float:
+    """Return the point of ``path_["n_outliers"]`` at which a fit has cut its removal path."""
+    return estimator._cut_weight_

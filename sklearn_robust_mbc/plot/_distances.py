@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import beta, chi2
 
-from .._robust import comparable_distances
 from .._support import Array
-from ._common import MAX_LEGEND_ENTRIES, axes, pyplot, style, unwrap, with_overrides
+from ._common import MAX_LEGEND_ENTRIES, axes, pyplot, read_for, style, unwrap, with_overrides
 
 _MAX_LINEAR_RANGE = 5
 
@@ -82,7 +81,8 @@ class DistanceDisplay:
         model, X, _ = unwrap(estimator, X)
         if not hasattr(model, "mahalanobis"):
             raise TypeError("DistanceDisplay needs one of this package's clusterers.")
-        labels, distances = model.predict(X), comparable_distances(model, X)
+        fitted, table = read_for(model, X)
+        labels, distances = fitted.predict(table.values), fitted.comparable_distances(table.values)
         own = np.where(labels < 0, distances.min(axis=1), distances[np.arange(len(labels)), labels])
         return cls(
             distances=own,

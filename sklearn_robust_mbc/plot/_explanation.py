@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._cell_cleaner import CellCleaner, wrong_cells
-from .._robust import column_model, suspect_cells
-from .._support import Array, codec_of, row_index, validate_table
-from ._common import axes, pyplot, unwrap
+from .._cell_cleaner import CellCleaner, Mender
+from .._robust import ClusterModel, RobustMixture, suspect_cells
+from .._support import Array
+from .._table import Table, row_index
+from ._common import axes, pyplot, read_for, unwrap
 
 _MAX_COLUMNS = 16
 # Beside an outlier's worst cell, another is wrong if that is a thousand times the likelier.
@@ -113,23 +114,28 @@ class ExplanationDisplay:
         model, X, names = unwrap(estimator, X, cleaner=True)
         if max_rows < 1:
             raise ValueError(f"max_rows must be at least 1; got {max_rows}.")
-        clusterer, values, wrong = _blame(model, X)
+        if not isinstance(model, CellCleaner | RobustMixture):
+            raise TypeError(
+                "ExplanationDisplay needs a CellCleaner or one of this package's clusterers."
+            )
+        fitted, table = read_for(model, X)
+        clusters, wrong = _blame(fitted, table)
         (flagged,) = np.nonzero(wrong.any(axis=1))
-        values, wrong, columns_model = values[flagged], wrong[flagged], column_model(clusterer)
+        values, wrong, columns_model = table.values[flagged], wrong[flagged], clusters.cells
         expected = columns_model.explain(np.where(wrong, np.nan, values)).expected
         surprise = columns_model.explain(values).surprise
 
         blame = np.where(wrong, surprise, 0.0)
         worst = np.argsort(-blame.max(axis=1), kind="stable")[:max_rows]
         columns = np.sort(np.argsort(-wrong[worst].sum(axis=0), kind="stable")[:_MAX_COLUMNS])
-        rows, shown, codec = flagged[worst], np.ix_(worst, columns), codec_of(clusterer)
-        levels = {j: each.tolist() for j, each in codec.levels.items()}
-        for j in codec.clocks:  # dates are shown as levels, which are numbered in order
+        rows, shown, reader = flagged[worst], np.ix_(worst, columns), table.reader
+        levels = {j: each.tolist() for j, each in reader.levels.items()}
+        for j in reader.clocks:  # dates are shown as levels, which are numbered in order
             days, numbers = np.unique([values[:, j], expected[:, j]], return_inverse=True)
-            levels[j] = [str(cell).removesuffix(" 00:00:00") for cell in codec.cells(j, days)]
+            levels[j] = [str(cell).removesuffix(" 00:00:00") for cell in reader.cells(j, days)]
             numbers = np.where(np.isnan(days[numbers]), np.nan, numbers).reshape(2, -1)
             values[:, j], expected[:, j] = numbers
-        levels |= {j: [] for j in np.flatnonzero(clusterer.feature_types_ == "ignored").tolist()}
+        levels |= {j: [] for j in np.flatnonzero(reader.is_ignored).tolist()}
         return cls(
             observed=values[shown],
             expected=expected[shown],
@@ -206,21 +212,16 @@ class ExplanationDisplay:
         ax.set(xlabel="Column", ylabel="Row", title="Observed → expected")
 
 
-def _blame(model: Any, X: Any) -> tuple[Any, Array, Array]:
-    """Return the clusterer that says what to expect, the cells as it reads them, and the wrong."""
-    if isinstance(model, CellCleaner):
-        values = validate_table(model.estimator_, X, reset=False)
-        return model.estimator_, values, wrong_cells(model, X)
-    if not hasattr(model, "explain"):
-        raise TypeError(
-            "ExplanationDisplay needs a CellCleaner or one of this package's clusterers."
-        )
-    (outliers,), values = np.nonzero(model.predict(X) < 0), validate_table(model, X, reset=False)
-    columns_model, wrong = column_model(model), np.zeros(values.shape, dtype=bool)
-    wrong[outliers, columns_model.explain(values[outliers]).surprise.argmax(axis=1)] = True
+def _blame(model: Mender | ClusterModel, table: Table) -> tuple[ClusterModel, Array]:
+    """Return the clusters that say what to expect, and the mask of the wrong cells."""
+    values = table.values
+    if isinstance(model, Mender):
+        return model.clusters, model.for_table(table).repair(values).wrong
+    (outliers,), wrong = np.nonzero(model.predict(values) < 0), np.zeros(values.shape, dtype=bool)
+    wrong[outliers, model.cells.explain(values[outliers]).surprise.argmax(axis=1)] = True
     rest = np.where(wrong, np.nan, values)[outliers]
-    wrong[outliers] |= suspect_cells(columns_model, rest, _ALSO_WRONG)
-    return model, values, wrong & ~np.isnan(values)
+    wrong[outliers] |= suspect_cells(model.cells, rest, _ALSO_WRONG)
+    return model, wrong & ~np.isnan(values)
 
 
 def _short(value: float, digits: int) -> str:

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._robust import cut_weight
-from ._common import COLORS, axes, unwrap, whole_ticks, with_overrides
+from ._common import COLORS, axes, cut_weight, unwrap, whole_ticks, with_overrides
 
 _CRITERIA = {
     "OutlierMBC": "Beta dissimilarity",

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._robust import Profiles, RobustMixture, profiles_of
-from .._support import Array, codec_of
-from ._common import COLORS, axes, pyplot, unwrap
+from .._robust import Profiles, RobustMixture
+from .._support import Array
+from ._common import COLORS, axes, pyplot, read_for, unwrap
 
 _LONGEST_NAME, _LONGEST_VALUE = 28, 10
 _KINDS = {"higher": COLORS[5], "lower": COLORS[0], "a level, or no shift": COLORS[2]}
@@ -91,14 +91,15 @@ class ProfileDisplay:
         model, X, names = unwrap(estimator, X)
         if not isinstance(model, RobustMixture):
             raise TypeError("ProfileDisplay needs a clusterer, such as OutlierMBC.")
-        lines = profiles_of(model, X)
+        fitted, table = read_for(model, X)
+        lines = fitted.profiles(table.values, model.feature_types_)
         if not len(lines.cluster):
             raise ValueError("Every row of X is an outlier, so there is no cluster to describe.")
         columns = _most_telling(lines, max_features)
         clusters, first = np.unique(lines.cluster, return_index=True)
         places = np.array([np.flatnonzero(lines.column == j) for j in columns])
 
-        cells = codec_of(model).mixed_cells(lines.typical, lines.column)
+        cells = table.reader.mixed_cells(lines.typical, lines.column)
         is_number = np.isnan(lines.share)
         display = cls(
             typical=np.vectorize(_text, otypes=[object])(cells[places]),

@@ -7,9 +7,9 @@ from scipy.stats import multivariate_normal
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 
-from benchmarks.common import load, quiet_fit, reference
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
+from ..common import load, quiet_fit, reference
 from ..helpers import all_models, blobs
 
 MCLUST = reference("mclust_models")

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import pickletools
 from functools import cache
 from pathlib import Path
 
@@ -10,6 +11,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.metrics import adjusted_rand_score
+
+import sklearn_robust_mbc
 
 from .record import (
     CLUSTERERS,
@@ -133,6 +136,14 @@ def test_released_calls_still_bind(folder):
         assert now[name][: len(positional)] == positional, name
         added = [p for p in now[name] if p not in parameters and "VAR" not in p[1]]
         assert not any("_empty" in default for _, _, default in added), name
+
+
+@each([path for path in STORED if path.stem.endswith(("-categories", "-wide", "-spiked"))])
+def test_a_pickle_names_only_public_classes(path):
+    stored = pickle.dumps(opened(path)[0], protocol=2)
+    named = {name for op, name, _ in pickletools.genops(stored) if op.name == "GLOBAL"}
+    ours = {name.split()[1] for name in named if name.startswith("sklearn_robust_mbc")}
+    assert ours <= {*sklearn_robust_mbc.__all__, "ParsimoniousMixture"}
 
 
 def test_a_later_format_is_refused():

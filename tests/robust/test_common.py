@@ -15,12 +15,12 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.metrics import adjusted_rand_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from benchmarks.common import CLUSTERERS, ari_and_f1
-from benchmarks.designs import random_mixture
 from sklearn_robust_mbc import OutlierDetector, OutlierMBC
 from sklearn_robust_mbc._support import Progress
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
+from ..common import CLUSTERERS, ari_and_f1
+from ..designs import random_mixture
 from ..helpers import (
     assert_same_partition,
     blobs,
@@ -28,6 +28,7 @@ from ..helpers import (
     every_clusterer,
     every_clusterer_slowly,
     fitted,
+    log_likelihoods,
     log_terms,
 )
 
@@ -80,7 +81,7 @@ def test_a_rows_score_ignores_the_other_rows(method):
 def test_score_is_a_proper_density(method):
     model = method().fit(blobs(300, 1, 8, separation=20, box_scale=2)[0])
     angles = np.linspace(-np.pi / 2, np.pi / 2, 200_001)[1:-1]
-    density = np.exp(model._log_likelihoods(20 * np.tan(angles)[:, None]))
+    density = np.exp(log_likelihoods(model, 20 * np.tan(angles)[:, None]))
     assert (density * 20 / np.cos(angles) ** 2).sum() * np.pi / 200_000 == pytest.approx(
         1, abs=1e-3
     )

@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_breast_cancer
 from sklearn.model_selection import GridSearchCV
 
-from benchmarks.common import CLUSTERERS
-from benchmarks.designs import gaussian_table
 from sklearn_robust_mbc import OCLUST, ClusterMahalanobisOutlier, EigenvalueOutlier, OutlierMBC
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
+from ..common import CLUSTERERS
+from ..designs import gaussian_table
 from ..helpers import (
     assert_same_partition,
     blobs,

@@ -12,9 +12,9 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks.common import CLUSTERERS
 from sklearn_robust_mbc import OutlierDetector, OutlierMBC
 
+from ..common import CLUSTERERS
 from ..helpers import assert_same_partition, blobs, every_clusterer, every_clusterer_slowly, fitted
 
 X, Y = blobs()

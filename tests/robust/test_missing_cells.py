@@ -13,9 +13,6 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
 from sklearn.utils import get_tags
 
-from benchmarks.common import ari_and_f1
-from benchmarks.designs import with_missing_cells
-from benchmarks.missing import true_clusters
 from sklearn_robust_mbc import (
     OCLUST,
     ClusterMahalanobisOutlier,
@@ -25,7 +22,17 @@ from sklearn_robust_mbc import (
     OutlierRemover,
 )
 
-from ..helpers import blobs, every_clusterer, every_clusterer_slowly, fitted, log_terms, with_holes
+from ..common import ari_and_f1
+from ..designs import true_clusters, with_missing_cells
+from ..helpers import (
+    blobs,
+    every_clusterer,
+    every_clusterer_slowly,
+    fitted,
+    log_terms,
+    rate,
+    with_holes,
+)
 
 X, Y = blobs()
 HOLES = with_holes(X)
@@ -194,14 +201,17 @@ def test_the_adapters_pass_missing_cells_through():
     assert detector.estimator_.with_n_outliers(HOLES, 20).n_outliers_ == 20
 
 
-@pytest.mark.parametrize("seed", [2, 3, 4])
-def test_a_column_that_few_rows_fill(seed):
-    r = np.random.default_rng(seed)
-    table = r.normal(size=(300, 3))
-    table[20:, 2] = np.nan
-    model = OutlierMBC().fit(table)
-    assert model.n_outliers_ == 0
-    assert (model.predict(r.normal(size=(1000, 3))) < 0).mean() < 0.02
+def test_a_column_that_few_rows_fill():
+    def false_alarms(r):
+        table = r.normal(size=(300, 3))
+        table[20:, 2] = np.nan
+        model = OutlierMBC().fit(table)
+        return model.n_outliers_, (model.predict(r.normal(size=(1000, 3))) < 0).mean()
+
+    # Twenty cells can understate their spread, so a single draw flags up to 8% of new rows.
+    n_outliers, of_new_rows = rate(false_alarms, 20)
+    assert n_outliers <= 0.1
+    assert of_new_rows < 0.01
 
 
 def test_a_relation_must_hold_in_all_rows_that_have_its_cells():

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks.common import CLUSTERERS
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
+from ..common import CLUSTERERS
 from ..helpers import blobs, bound_may_bind, seeds
 
 cells = st.one_of(

@@ -9,9 +9,9 @@ from numpy.random import default_rng
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks.designs import curves
 from sklearn_robust_mbc import OutlierMBC
 
+from ..designs import curves
 from ..helpers import every_clusterer, every_clusterer_slowly, mixed_table
 
 CENTERS = 8 * np.r_[np.eye(4), -np.eye(4)[:1]]

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import HUGE, Array
+from ..._support import HUGE, Array, storable
 
 # A level that the fit has not seen counts as held by this many rows.
 _UNSEEN_ROWS = 0.5
 
 
+@storable
 class CategoryColumns(NamedTuple):
     """Which columns are categorical, and how frequent their levels are.
 

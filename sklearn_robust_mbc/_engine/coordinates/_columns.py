@@ -13,15 +13,23 @@ from ..._support import TINY, Array
 # Clumps narrower than this share of the gaps between them are single values with jitter.
 # It takes stronger evidence to say so of a few, which may be far-apart clusters.
 _JITTER, _JITTER_OF_FEW, _FEW_CLUMPS = 1e-3, 2e-6, 4
-# A value held by at most this share of the rows is no cluster, and no spike.
-RARE = 0.1
+# Of a few clumps, at least two must each hold this share of the rows to show jitter.
+_LEAST_JITTERED_SHARE = 0.1
+# A value behind a wide gap is a code if at most this share of the rows hold it, and else a cluster.
+_MOST_CODE_SHARE = 0.1
+# At most this share of the cells may be mistyped values that lie off their column's grid.
+_MOST_OFF_GRID = 0.1
+# A column's values are listed if at most this share of its cells are distinct.
+_MOST_DISTINCT_IF_LISTED = 0.9
+# Two gaps are one rounding step if they differ by under this share.
+_SAME_STEP = 0.01
 # A column has ties if under this share of its values are distinct.
 _MOST_DISTINCT = 0.75
 # What float64 arithmetic leaves where it should give 0.
 _RESIDUE = 1e-14
 
 
-class Column(NamedTuple):
+class ColumnSummary(NamedTuple):
     """Scale and extent are measured with the wide gaps closed, so that none inflates them."""
 
     center: float
@@ -33,15 +41,15 @@ class Column(NamedTuple):
     counts: Array  # of those
 
 
-class Survey(NamedTuple):
+class TableSummary(NamedTuple):
     """A table's numeric columns, each looked at once."""
 
     X: Array  # the table without jitter
-    columns: dict[int, Column]  # by position
+    columns: dict[int, ColumnSummary]  # by position
     coded: Array  # the mask of rows with a missing-value code
 
     @classmethod
-    def of(cls, X: Array, observations: Array, positions: Array) -> "Survey":
+    def of(cls, X: Array, observations: Array, positions: Array) -> "TableSummary":
         """Summarise some columns; ``observations`` lists a row each time that it was seen."""
         columns, tidy, coded = {}, X, np.zeros(len(X), dtype=bool)
         rows = observations if len(observations) > len(X) else slice(None)
@@ -107,8 +115,10 @@ def _grid_step(values: Array, gaps: Array, widths: Array) -> float:
     between = np.diff(repeated.clip(-1 / TINY, 1 / TINY))
     between = np.sort(between[between >= widths[0]])
     n_alone = len(widths) - len(between)
-    for candidates in (between, widths) if 0 < n_alone <= RARE * len(values) else (widths,):
-        if len(candidates) and (np.abs(candidates / _usual(candidates) - 1) < 0.01).sum() > 1:
+    for candidates in (
+        (between, widths) if 0 < n_alone <= _MOST_OFF_GRID * len(values) else (widths,)
+    ):
+        if len(candidates) and (np.abs(candidates / _usual(candidates) - 1) < _SAME_STEP).sum() > 1:
             return _usual(candidates)
     return 0.0
 
@@ -119,7 +129,7 @@ def _usual(widths: Array) -> float:
 
 def summarize_column(
     cells: Array, rows: Array | slice = slice(None), residue: float = 0.0
-) -> tuple[Column, Array]:
+) -> tuple[ColumnSummary, Array]:
     """Describe some ``rows`` of a column, and return the whole of it without jitter.
 
     Repeated values that are all within ``residue`` of 0 are 0.
@@ -142,24 +152,28 @@ def _has_jitter(ordered: _Sorted) -> bool:
     gap = np.quantile(values[first[1:]] / 2 - values[last[:-1]] / 2, 0.5, method="lower")
     if len(spans) > _FEW_CLUMPS and np.count_nonzero(spans) > 2:
         return bool(spans.max() < _JITTER * gap)
-    common = (spans > 0) & (last - first + 1 > RARE * len(values))
+    common = (spans > 0) & (last - first + 1 > _LEAST_JITTERED_SHARE * len(values))
     return bool(common.sum() > 1 and spans.max() < _JITTER_OF_FEW * gap)
 
 
-def _summary(ordered: _Sorted) -> Column:
+def _summary(ordered: _Sorted) -> ColumnSummary:
     values, first, last = ordered.values, ordered.first, ordered.last
     gaps = ordered.gaps.copy()
     gaps[last[:-1]] = 0.0
     closed = np.r_[0.0, np.cumsum(gaps)]
     extent, sizes = closed[-1], last - first + 1
     is_one_value = (closed[first] == closed[last]) | (sizes <= 2)
-    is_code = np.repeat(is_one_value & (sizes <= RARE * len(values)), sizes)
+    is_code = np.repeat(is_one_value & (sizes <= _MOST_CODE_SHARE * len(values)), sizes)
     scale = extent * (closed / max(extent, TINY)).std()
-    if len(ordered.widths) + 1 > (1 - RARE) * len(values):
-        return Column(ordered.median, scale, extent, 0.0, values[is_code], values[:0], sizes[:0])
+    if len(ordered.widths) + 1 > _MOST_DISTINCT_IF_LISTED * len(values):
+        return ColumnSummary(
+            ordered.median, scale, extent, 0.0, values[is_code], values[:0], sizes[:0]
+        )
 
     (starts,) = np.nonzero(np.r_[True, ordered.gaps > 0])
     counts, is_plain = np.diff(starts, append=len(values)), ~is_code[starts]
     step = ordered.step or (_usual(ordered.widths) if extent and ordered.has_ties else 0.0)
     distinct = values[starts][is_plain]
-    return Column(ordered.median, scale, extent, step, values[is_code], distinct, counts[is_plain])
+    return ColumnSummary(
+        ordered.median, scale, extent, step, values[is_code], distinct, counts[is_plain]
+    )

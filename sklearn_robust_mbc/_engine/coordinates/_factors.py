@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from ..._support import Array, blocks
-from ._columns import RARE
+from ..._support import Array, blocks, storable
+
+# A row that the directions explain exactly keeps this size, so that its density is finite.
+_LEAST_SIZE = 0.1
 
 
 class Axes(NamedTuple):
@@ -33,6 +35,7 @@ class Parts(NamedTuple):
     n_cells: Array  # (n,)
 
 
+@storable
 class Factors(NamedTuple):
     """The map from ``r`` standardised columns to ``n_factors`` scores and the remainder."""
 
@@ -42,7 +45,7 @@ class Factors(NamedTuple):
     variances: Array  # (d,) of the scores
     n_rows: float  # that the directions were fitted to
     n_factors: int
-    # The weights, means and one covariance of a rough mixture of the scores, for missing cells.
+    # The proportions, means and one covariance of a rough mixture of the scores, for missing cells.
     rough: tuple[Array, Array, Array]
     usual_size: float = 1.0  # the median of ``sizes``
     axes: tuple[Array, ...] = ()  # the fields of ``Axes``
@@ -66,13 +69,13 @@ class Factors(NamedTuple):
         """Return rows in noise units, with missing cells as their likeliest group expects."""
         cells = (Z - self.center[:, None]) / self.noise[:, None]
         cells[missing] = 0.0
-        (rows,), (weights, means, covariance) = np.nonzero(missing.any(axis=0)), self.rough
+        (rows,), (proportions, means, covariance) = np.nonzero(missing.any(axis=0)), self.rough
         precision, lacking = np.linalg.inv(covariance), missing[:, rows]
-        seen = np.eye(len(precision)) - lost_information(self.directions, lacking.T)
+        uncertainties, _ = condition_scores(self.directions, covariance[None], lacking.T)
         pulls = (precision @ means.T) + (cells[:, rows].T @ self.directions)[:, :, None]
-        centers = np.linalg.solve(precision + seen, pulls)  # (n, d, k)
+        centers = uncertainties @ pulls  # (n, d, k)
         misfits = (means @ precision * means).sum(axis=1) - (pulls * centers).sum(axis=1)
-        likeliest = (np.log(weights) - misfits / 2).argmax(axis=1)
+        likeliest = (np.log(proportions) - misfits / 2).argmax(axis=1)
         expected = self.directions @ centers[np.arange(len(rows)), :, likeliest].T
         cells[:, rows] += lacking * expected
         return cells
@@ -129,7 +132,7 @@ class Factors(NamedTuple):
         others = slice(self.n_factors, None)
         squares = parts.squares + (1 / self.variances[others]) @ parts.scores[others] ** 2
         dimensions = np.maximum(parts.n_cells - self.n_factors, 1)
-        return np.maximum(np.cbrt(squares / dimensions), RARE), dimensions
+        return np.maximum(np.cbrt(squares / dimensions), _LEAST_SIZE), dimensions
 
     @property
     def loadings(self) -> Array:
@@ -176,10 +179,17 @@ class Factors(NamedTuple):
         return self.restore_means(working) + np.sqrt(stretch)[:, None] * rest * self.noise
 
 
-def lost_information(directions: Array, missing: Array) -> Array:
-    """Return what the missing cells of each row, (n, r), would have told of the scores."""
-    d = directions.shape[1]
-    lost = np.zeros((len(missing), d, d))
-    for row, lacking in zip(lost, missing, strict=True):
-        row[:] = directions[lacking].T @ directions[lacking]
-    return lost
+def condition_scores(directions: Array, covariances: Array, missing: Array) -> tuple[Array, Array]:
+    """Condition Gaussian scores on the cells that each row has, by Woodbury's identity.
+
+    A row is its scores along the ``directions``, plus noise of variance 1. ``missing`` is
+    (n, r), and the scores' ``covariances`` are (..., 1, d, d). Return their covariances given
+    each row, and the log determinant of the covariance of that row's cells.
+    """
+    identity = np.eye(directions.shape[1])
+    information = np.empty((len(missing), *identity.shape))
+    for of_row, lacking in zip(information, missing, strict=True):
+        of_row[:] = identity - directions[lacking].T @ directions[lacking]
+    growth = identity + covariances @ information
+    uncertainties = np.linalg.solve(growth, np.broadcast_to(covariances, growth.shape))
+    return uncertainties, np.linalg.slogdet(growth)[1]

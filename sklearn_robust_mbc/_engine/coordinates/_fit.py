@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._support import HUGE, Array, name_columns
 from ._categories import CategoryColumns
-from ._columns import RARE, Column, Survey, summarize_column
+from ._columns import ColumnSummary, TableSummary, summarize_column
 from ._map import Coordinates, standardize
 from ._relations import Relations, find_relations
 from ._types import ColumnTypes, straighten, unstraighten
@@ -13,20 +13,22 @@ from ._types import ColumnTypes, straighten, unstraighten
 SINGLE_PRECISION = 2e-7
 # Where all columns are constant, the Gaussians get one axis, this wide relative to its value.
 _WIDTH_OF_CONSTANT = 1e-3
+# A straightened column's rounding step is measured at this quantile, on the side where it is wide.
+_STEP_QUANTILE = 0.1
 
 
 def fit_coordinates(
-    survey: Survey, types: ColumnTypes, observations: Array, mass: Array, shear: bool = True
+    summary: TableSummary, types: ColumnTypes, observations: Array, mass: Array, shear: bool = True
 ) -> tuple[Array, Coordinates, Array]:
     """Return a table without jitter, its coordinates, and the mask of rows with a code.
 
     ``observations`` lists each row's number once for each time that it was observed, and ``shear``
     says whether the covariance model allows columns to be mixed.
     """
-    modelled, _ = types.encode(survey.X)
+    modelled, _ = types.encode(summary.X)
     categories = CategoryColumns.fit(modelled, types.not_gaussian.tolist(), mass)
     positions = np.delete(np.arange(modelled.shape[1]), types.not_gaussian)
-    columns, coded = _modelled_columns(survey, types, modelled, observations, positions)
+    columns, coded = _modelled_columns(summary, types, modelled, observations, positions)
     numbers = categories.numbers(modelled)
 
     coordinates = _column_by_column(columns or [summarize_column(numbers[:, 0])[0]])
@@ -42,36 +44,50 @@ def fit_coordinates(
         # and the noise component none.
         step = np.array([np.sqrt(2 * np.pi)])
         coordinates = coordinates._replace(scale=1 / step, grid=step, extent=1e12 * step)
-    usual_slope = np.average(types.log_slopes(survey.X), weights=mass * ~coded)
+    usual_slope = np.average(types.log_slopes(summary.X), weights=mass * ~coded)
     coordinates = coordinates._replace(
         types=types, categories=categories, usual_slope=float(usual_slope)
     )
-    return survey.X, coordinates, coded
+    return summary.X, coordinates, coded
 
 
 def plain_coordinates(X: Array, observations: Array) -> tuple[Array, Coordinates, Array]:
     """Return the same for numbers that are fitted as they are, with no columns mixed."""
-    survey, types = Survey.of(X, observations, np.arange(X.shape[1])), ColumnTypes.plain(X.shape[1])
-    return fit_coordinates(survey, types, observations, np.ones(len(X)), shear=False)
+    summary, types = (
+        TableSummary.of(X, observations, np.arange(X.shape[1])),
+        ColumnTypes.plain(X.shape[1]),
+    )
+    return fit_coordinates(summary, types, observations, np.ones(len(X)), shear=False)
 
 
 def _modelled_columns(
-    survey: Survey, types: ColumnTypes, modelled: Array, observations: Array, positions: Array
-) -> tuple[list[Column], Array]:
+    summary: TableSummary,
+    types: ColumnTypes,
+    modelled: Array,
+    observations: Array,
+    positions: Array,
+) -> tuple[list[ColumnSummary], Array]:
     """Return the summaries of the Gaussians' columns, and the mask of rows with a code."""
     changed = np.intersect1d(np.r_[types.skewed, types.spiked, types.listed], positions)
-    again = Survey.of(modelled, observations, changed)
-    columns, coded = survey.columns | again.columns, survey.coded | again.coded
+    again = TableSummary.of(modelled, observations, changed)
+    columns, coded = summary.columns | again.columns, summary.coded | again.coded
     for j, origin, width in zip(types.skewed, types.origins, types.widths, strict=True):
         # Straightening widens the rounding step at one end, where a Gaussian could collapse.
-        step = survey.columns[j].step
-        near = unstraighten(np.nanquantile(modelled[:, j], RARE), origin, width)
+        step = summary.columns[j].step
+        near = unstraighten(np.nanquantile(modelled[:, j], _STEP_QUANTILE), origin, width)
         ends = straighten(near + np.array([-step, step]) / 2, origin, width)
         columns[j] = columns[j]._replace(step=float(np.ptp(ends)))
-    return [columns[j] for j in positions], coded & (coded.mean() <= 0.5)  # a fit needs the most
+    return [columns[j] for j in positions], unless_most(coded)
 
 
-def _column_by_column(columns: list[Column]) -> Coordinates:
+def unless_most(coded: Array) -> Array:
+    """Return a mask of rows to set aside, or of none if they are the majority that a fit needs."""
+    if 2 * coded.sum() > len(coded):
+        return np.zeros_like(coded)
+    return coded
+
+
+def _column_by_column(columns: list[ColumnSummary]) -> Coordinates:
     """Return the coordinates that centre and scale each column, and drop the constants."""
     center, scale, extent, grid = np.array([column[:4] for column in columns]).T
     _check_scales(scale)
@@ -108,7 +124,8 @@ def _with_relations(
     residuals = relations.residuals(Z) * scale[targets, None]
     exact = ~(np.abs(residuals[:, ~coded]) > precision[:, None]).any(axis=1)
 
-    sheared, extent, grid = ~exact & shear, plain.extent.copy(), plain.grid.copy()
+    sheared = ~exact if shear else np.zeros_like(exact)
+    extent, grid = plain.extent.copy(), plain.grid.copy()
     for i, j in zip(np.flatnonzero(sheared), targets[sheared], strict=True):
         residual, _ = summarize_column(residuals[i])
         center[j], scale[j] = offsets[i] + residual.center, max(residual.scale, precision[i])

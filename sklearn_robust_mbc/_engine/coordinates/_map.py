@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, blocks
+from ..._support import Array, blocks, storable
 from ._categories import CategoryColumns
 from ._factors import Axes, Factors
 from ._types import ColumnTypes
@@ -13,8 +13,11 @@ from ._types import ColumnTypes
 _FARTHEST = 1e50
 # How far off a row is that breaks a relation or has a stray cell, in deviations per column.
 _OFF_SUPPORT = 200.0
+# A near-copy is out of reach of its missing parts past this many of its residual's deviations.
+_NEAR_COPY_REACH = 200.0
 
 
+@storable
 class Coordinates(NamedTuple):
     """The map from the modelled columns to the coordinates that EM works in.
 
@@ -55,14 +58,14 @@ class Coordinates(NamedTuple):
         return Axes(*(self.factors.axes if self.factors else own))
 
     @property
-    def is_older(self) -> bool:
-        """Whether an earlier release fitted the model, which keeps the answers that it gave."""
-        return False
-
-    @property
     def has_numbers(self) -> bool:
         """Whether the table has a column that is not categorical."""
         return not self.categories.is_categorical.all()
+
+    @property
+    def n_dimensions(self) -> int:
+        """The number of working axes, less the one that stands in where there are no numbers."""
+        return len(self.axes.scale) if self.has_numbers else 0
 
     @property
     def log_jacobian(self) -> float:
@@ -122,7 +125,9 @@ class Coordinates(NamedTuple):
         if self.spans is None:
             return np.zeros(len(X), dtype=bool)
         columns, slopes = self.dependent()
-        noise = np.r_[self.tolerance[: len(self.slopes)], _OFF_SUPPORT * self.scale[self.sheared]]
+        noise = np.r_[
+            self.tolerance[: len(self.slopes)], _NEAR_COPY_REACH * self.scale[self.sheared]
+        ]
         with np.errstate(over="ignore", invalid="ignore"):
             rests = X[:, columns].T - self.dependent_intercepts[:, None] - slopes @ Z
         ends = slopes * self.spans[:, None]

@@ -5,12 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support import Array
-from ._columns import RARE, Column, Survey
+from ._columns import ColumnSummary, TableSummary
 from ._fit import SINGLE_PRECISION
-from ._types import HANDFUL, ColumnTypes, same_value_within
+from ._types import MOST_LISTED_VALUES, ColumnTypes, same_value_within
 
 # Fewer rows may hold just a handful of values by chance.
 _ROWS_FOR_LEVELS = 25
+# Fewer rows may have one common value by chance.
+_ROWS_FOR_SPIKE = 25
+# In fewer rows, two columns of levels may agree by chance.
+_ROWS_FOR_COPIES = 25
+# A spike holds over this share of its column's cells, and over this many.
+_LEAST_SPIKE_SHARE, _LEAST_SPIKE_ROWS = 0.1, 5
 # Where other values are to be expected, a stray lies this many times their range from the known.
 _REACH = 4.0
 # A spike is this many times as common as any other value.
@@ -19,7 +25,7 @@ _SPIKE_HEIGHT = 3
 _MOST_SPIKES_PER_ROW = 10
 
 
-class Declared(NamedTuple):
+class DeclaredTypes(NamedTuple):
     """What is known of the columns before their values are looked at."""
 
     names: Array  # "levels", "date" or "ignored" where the table says so, and otherwise "number"
@@ -34,14 +40,14 @@ class Declared(NamedTuple):
 
 
 def with_few_values(
-    declared: Declared, survey: Survey, has_outliers: bool, has_response: bool
+    declared: DeclaredTypes, summary: TableSummary, has_outliers: bool, has_response: bool
 ) -> ColumnTypes:
     """Return the declared types, with the constants and the columns of a handful of values."""
-    columns = {j: c for j, c in survey.columns.items() if _has_few_values(c, declared.names[j])}
+    columns = {j: c for j, c in summary.columns.items() if _has_few_values(c, declared.names[j])}
     # In few rows any other column may be a flag, but a response with one exception is no line.
     response = len(declared.names) - 1 if has_response else None
-    if response is not None and sorted(survey.columns[response].counts)[:-1] == [1]:
-        columns[response] = survey.columns[response]
+    if response is not None and sorted(summary.columns[response].counts)[:-1] == [1]:
+        columns[response] = summary.columns[response]
     n_rows = max((column.counts.sum() for column in columns.values()), default=0)
     # A new row brings a new value about as often as one of these rows did (Good and Turing).
     n_lone = sum(column.counts.min() == 1 for column in columns.values())
@@ -50,10 +56,11 @@ def with_few_values(
     ranges = [np.ptp(column.values) for column in columns.values() if len(column.values) > 1]
     # In a table of sparse counts, a column is constant by chance.
     of_constants = _REACH * np.median(ranges) if n_lone > 1 and not is_closed else 0.0
-    unit = min(max((column.scale for column in survey.columns.values()), default=0) or 1.0, 1.0)
-    values, reach = np.full((len(columns), HANDFUL), np.nan), np.empty(len(columns))
+    unit = min(max((column.scale for column in summary.columns.values()), default=0) or 1.0, 1.0)
+    values, reach = np.full((len(columns), MOST_LISTED_VALUES), np.nan), np.empty(len(columns))
     for place, (j, column) in enumerate(columns.items()):
-        held = column.values[column.counts > has_outliers]
+        # A value that one row holds may be that row's mistake.
+        held = column.values[column.counts > 1] if has_outliers else column.values
         if len(column.values) == 1:
             held = column.values
             reach[place] = max(of_constants, SINGLE_PRECISION * max(abs(held[0]), unit))
@@ -81,8 +88,8 @@ def with_few_values(
     )
 
 
-def _has_few_values(column: Column, name: str) -> bool:
-    most = HANDFUL if name == "number" and column.counts.sum() >= _ROWS_FOR_LEVELS else 1
+def _has_few_values(column: ColumnSummary, name: str) -> bool:
+    most = MOST_LISTED_VALUES if name == "number" and column.counts.sum() >= _ROWS_FOR_LEVELS else 1
     return 0 < len(column.values) <= most
 
 
@@ -91,19 +98,22 @@ def _renamed(names: Array, columns: Array, name: str) -> Array:
     return np.where(np.isin(np.arange(len(names)), columns) & (names != "date"), name, names)
 
 
-def with_levels_and_spikes(types: ColumnTypes, survey: Survey, may_change: Array) -> ColumnTypes:
+def with_levels_and_spikes(
+    types: ColumnTypes, summary: TableSummary, may_change: Array
+) -> ColumnTypes:
     """Return the types under which a mask of columns is modelled as what each is."""
     spikes: dict[int, tuple[float, float]] = {}
     for j in np.setdiff1d(np.flatnonzero(may_change), types.listed).tolist():
-        spikes |= _spike(j, survey.columns[j], survey.X[:, j])
+        if spike := _spike(summary.columns[j], summary.X[:, j]):
+            spikes[j] = spike
     spiked = np.array(list(spikes), dtype=np.intp)
     places = np.reshape(list(spikes.values()), (-1, 2)).T
-    if (survey.X[:, spiked] == places[0]).sum() > _MOST_SPIKES_PER_ROW * len(survey.X):
+    if (summary.X[:, spiked] == places[0]).sum() > _MOST_SPIKES_PER_ROW * len(summary.X):
         spiked, places = spiked[:0], places[:, :0]
 
     lowest = types.lowest.copy()
     for j in np.flatnonzero(may_change):  # a single negative value is a code
-        cells = survey.X[:, j]
+        cells = summary.X[:, j]
         lowest[j] = -np.inf if ((cells < 0) & (cells > np.nanmin(cells))).any() else 0.0
     lowest[types.listed] = -np.inf
     return types._replace(
@@ -115,20 +125,21 @@ def with_levels_and_spikes(types: ColumnTypes, survey: Survey, may_change: Array
     )
 
 
-def _spike(j: int, column: Column, cells: Array) -> dict[int, tuple[float, float]]:
+def _spike(column: ColumnSummary, cells: Array) -> tuple[float, float] | None:
     """Return a column's spike and its tolerance, if it has one.
 
     It is counted among the distinct rows, since a pile of equal rows is a cluster.
     """
-    if column.counts.sum() < _ROWS_FOR_LEVELS:
-        return {}
+    if column.counts.sum() < _ROWS_FOR_SPIKE:
+        return None
     second, top = column.counts.argsort()[-2:]
     is_tall = column.counts[top] > _SPIKE_HEIGHT * column.counts[second]
     n_rows = np.count_nonzero(cells == column.values[top])
-    if not is_tall or n_rows <= max(RARE * np.count_nonzero(~np.isnan(cells)), HANDFUL):
-        return {}
+    n_cells = np.count_nonzero(~np.isnan(cells))
+    if not is_tall or n_rows <= max(_LEAST_SPIKE_SHARE * n_cells, _LEAST_SPIKE_ROWS):
+        return None
     gaps = np.abs(np.delete(column.values, top) - column.values[top])
-    return {j: (column.values[top], float(same_value_within(gaps)))}
+    return column.values[top], float(same_value_within(gaps))
 
 
 def with_skew(types: ColumnTypes, transforms: dict[int, tuple[float, float]]) -> ColumnTypes:
@@ -141,10 +152,12 @@ def with_skew(types: ColumnTypes, transforms: dict[int, tuple[float, float]]) ->
 
 def with_copies(types: ColumnTypes, X: Array, n_rows: float) -> ColumnTypes:
     """Return the types, with each column of levels that only renames another's as a copy."""
+    if n_rows < _ROWS_FOR_COPIES:
+        return types
     modelled, _ = types.encode(X)
     originals: dict[bytes, tuple[int, Array]] = {}
     copies = []
-    for j in types.not_gaussian.tolist() if n_rows >= _ROWS_FOR_LEVELS else []:
+    for j in types.not_gaussian.tolist():
         cells = np.nan_to_num(modelled[:, j], nan=-1)
         levels, first, numbers = np.unique(cells, return_index=True, return_inverse=True)
         pattern = np.where(cells < 0, -1, first[numbers]).tobytes()

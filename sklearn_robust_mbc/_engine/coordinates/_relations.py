@@ -13,7 +13,10 @@ _MAX_FEATURES_FOR_RELATIONS, _MAX_FEATURES_IF_WIDE = 1000, 200
 _MAX_ROWS = 5000
 # Along an axis with less variance than this, the covariance floor could hide an error.
 _THIN = 1e-4
+# A relation is sought without this share of the rows, among which its errors would be.
 _TRIM, _N_TRIMMINGS = 0.1, 3
+# A total is exact if at most this share of the rows miss it by what rounding would explain.
+_MOST_ROUNDED = 0.01
 # What is left of float32 rounding after a table has been rescaled, in standard deviations.
 _NOISE = 6e-7
 
@@ -86,7 +89,7 @@ def _among_complete_rows(X: Array, center: Array, scale: Array) -> Relations:
     rounding = 0.6 * (loadings @ steps)  # half a step, and the slopes' error
     misses = np.abs(Z[targets] - fitted @ Z)
     is_rounded = (misses > noise[:, None]) & (misses <= (noise + rounding)[:, None])
-    exact = is_rounded.sum(axis=1) <= 1 + _TRIM**2 * len(X)
+    exact = is_rounded.sum(axis=1) <= 1 + _MOST_ROUNDED * len(X)
     precision = noise + np.where(exact, 0.0, rounding)
     return Relations(targets, origin[targets] + fitted[:, p] - slopes @ origin, slopes, precision)
 

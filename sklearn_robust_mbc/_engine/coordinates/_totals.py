@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import HUGE, Array
+from ..._support import HUGE, Array, storable
 from ._map import Coordinates
 
 
+@storable
 class Totals(NamedTuple):
     """Columns that follow from others. A miss is ``X @ slopes.T - intercepts``."""
 

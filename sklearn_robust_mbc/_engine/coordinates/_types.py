@@ -9,15 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import HUGE, Array
+from ..._support import HUGE, Array, storable
 
 # A column with no more values than this has levels.
-HANDFUL = 5
+MOST_LISTED_VALUES = 5
 AT_SPIKE = 1  # the level of a flag that says so
 _UNSEEN = -1.0
 _NONE = np.empty(0, dtype=np.intp)
 
 
+@storable
 class ColumnTypes(NamedTuple):
     """What a fit has found each column to be. The arrays that follow a list have its length."""
 
@@ -26,7 +27,7 @@ class ColumnTypes(NamedTuple):
     lowest: Array  # (p,) the least value that a column can hold
 
     listed: Array = _NONE  # the numeric columns that hold a few values, or one
-    values: Array = np.empty((0, HANDFUL))  # those values in order, padded with NaN
+    values: Array = np.empty((0, MOST_LISTED_VALUES))  # those values in order, padded with NaN
     reach: Array = np.empty(0)  # a cell further than this from them all is a stray
     are_levels: Array = np.empty(0, dtype=bool)  # whether they are modelled as categories
 

@@ -1,6 +1,6 @@
 """Flat components that take up the rows which no Gaussian explains.
 
-With inlier share ``pi`` and flat density ``c``, the *level* is ``log((1 - pi) c / pi)``:
+With inlier share ``pi`` and flat density ``c``, the *threshold* is ``log((1 - pi) c / pi)``:
 the log density of the Gaussian mixture at which a row is as likely noise as not.
 Each row counts as much as its ``mass``.
 """
@@ -9,17 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import LOG_NEGLIGIBLE, TINY_COUNT, Array
-from ._weights import ROUNDING
+from ..._support import LOG_NEGLIGIBLE, ROUNDING, TINY_COUNT, Array
 
-_MAX_LEVEL_STEPS = 100
+_MAX_THRESHOLD_STEPS = 100
 
 
 class Split(NamedTuple):
-    """Each row's inlier probability, the level, and the objective that EM climbs."""
+    """Each row's inlier probability, the threshold, and the objective that EM climbs."""
 
-    weights: Array
-    level: float
+    inclusion: Array
+    threshold: float
     objective: float
 
 
@@ -33,9 +32,9 @@ class Uniform(NamedTuple):
         """Divide the rows between the Gaussians, with weight ``share``, and the noise."""
         n = mass.sum()
         share = min(max(share, 1 - self.most, 1e-3 / n), 1 - 1e-3 / n)
-        level = self.log_density + float(np.log((1 - share) / share))
-        weights, total = _weigh(log_mixture, mass, level)
-        return Split(weights, level, total + n * float(np.log(share)))
+        threshold = self.log_density + float(np.log((1 - share) / share))
+        inclusion, total = _weigh(log_mixture, mass, threshold)
+        return Split(inclusion, threshold, total + n * float(np.log(share)))
 
 
 class Improper(NamedTuple):
@@ -46,27 +45,27 @@ class Improper(NamedTuple):
 
     def split(self, log_mixture: Array, mass: Array, share: float) -> Split:
         """Divide the rows so that the noise gets exactly its share."""
-        # A floor keeps the level, and so the objective, clear of a code such as 1e30.
+        # A floor keeps the threshold, and so the objective, clear of a code such as 1e30.
         log_mixture = np.maximum(log_mixture, -1e6)
         if self.forced is not None:
             log_mixture[self.forced] = np.minimum(
                 log_mixture[~self.forced].min() - 40, log_mixture[self.forced]
             )
         n_noise = self.contamination * mass.sum()
-        level = _solve_level(log_mixture, mass, n_noise)
-        weights, total = _weigh(log_mixture, mass, level)
-        return Split(weights, level, total - n_noise * level)
+        threshold = _solve_threshold(log_mixture, mass, n_noise)
+        inclusion, total = _weigh(log_mixture, mass, threshold)
+        return Split(inclusion, threshold, total - n_noise * threshold)
 
 
-class Level(NamedTuple):
-    """A known level, for judging rows by a fit that was made on others."""
+class KnownThreshold(NamedTuple):
+    """A known threshold, for judging rows by a fit that was made on others."""
 
-    level: float
+    threshold: float
 
     def split(self, log_mixture: Array, mass: Array, share: float) -> Split:
-        """Divide the rows at the level."""
-        weights, total = _weigh(log_mixture, mass, self.level)
-        return Split(weights, self.level, total)
+        """Divide the rows at the threshold."""
+        inclusion, total = _weigh(log_mixture, mass, self.threshold)
+        return Split(inclusion, self.threshold, total)
 
 
 class Capped(NamedTuple):
@@ -78,11 +77,13 @@ class Capped(NamedTuple):
     def split(self, log_mixture: Array, mass: Array, share: float) -> Split:
         """Divide the rows as :class:`Uniform` does, but lower the noise's weight at the cap."""
         found, n = Uniform(self.log_density).split(log_mixture, mass, share), mass.sum()
-        if 1 - found.weights @ mass / n <= self.most:
+        if 1 - found.inclusion @ mass / n <= self.most:
             return found
-        level = _solve_level(log_mixture, mass, self.most * n)
-        weights, total = _weigh(log_mixture, mass, level)
-        return Split(weights, level, total - n * float(np.logaddexp(0, level - self.log_density)))
+        threshold = _solve_threshold(log_mixture, mass, self.most * n)
+        inclusion, total = _weigh(log_mixture, mass, threshold)
+        return Split(
+            inclusion, threshold, total - n * float(np.logaddexp(0, threshold - self.log_density))
+        )
 
 
 class Trim(NamedTuple):
@@ -100,37 +101,39 @@ class Trim(NamedTuple):
         lowest = np.argpartition(ranked, most)[: most + 1]
         lowest = lowest[ranked[lowest].argsort()]
         count = min(mass[lowest].cumsum().searchsorted(n_trimmed, side="right"), most)
-        weights = np.ones(len(ranked))
-        weights[lowest[:count]] = 0.0
-        return Split(weights, float(ranked[lowest[count]]), float(log_mixture @ (weights * mass)))
+        inclusion = np.ones(len(ranked))
+        inclusion[lowest[:count]] = 0.0
+        return Split(
+            inclusion, float(ranked[lowest[count]]), float(log_mixture @ (inclusion * mass))
+        )
 
 
-Background = Uniform | Improper | Level | Capped | Trim
+Background = Uniform | Improper | KnownThreshold | Capped | Trim
 
 
-def _weigh(log_mixture: Array, mass: Array, level: float) -> tuple[Array, float]:
+def _weigh(log_mixture: Array, mass: Array, threshold: float) -> tuple[Array, float]:
     """Return f / (f + L) and the sum of log(f + L)."""
-    clipped = np.maximum(log_mixture, level - 500.0)
-    odds = 1 + np.exp(np.maximum(level - clipped, LOG_NEGLIGIBLE))
+    clipped = np.maximum(log_mixture, threshold - 500.0)
+    odds = 1 + np.exp(np.maximum(threshold - clipped, LOG_NEGLIGIBLE))
     return 1 / odds, float((clipped + np.log(odds)) @ mass)
 
 
-def _solve_level(log_mixture: Array, mass: Array, n_noise: float) -> float:
-    """Return the level at which the noise probabilities sum to ``n_noise``.
+def _solve_threshold(log_mixture: Array, mass: Array, n_noise: float) -> float:
+    """Return the threshold at which the noise probabilities sum to ``n_noise``.
 
     This is equation 11 of Novi Inverardi and Taufer (2020), in logs.
     """
-    # The level lies between the rows that would hold this much if all were heaviest, or lightest.
+    # It lies between the rows that would hold this much if all were heaviest, or lightest.
     ranks = np.array([n_noise / mass.max() - 1, n_noise / mass.min() + 1])
     ranks = ranks.clip(0, len(log_mixture) - 1).astype(np.intp)
     low, high = np.partition(log_mixture, ranks)[ranks] + (-40.0, 40.0)
-    level = (low + high) / 2
-    for _ in range(_MAX_LEVEL_STEPS):  # Newton's method, kept inside the bracket
-        noise = 1 / (1 + np.exp(np.clip(log_mixture - level, LOG_NEGLIGIBLE, -LOG_NEGLIGIBLE)))
+    threshold = (low + high) / 2
+    for _ in range(_MAX_THRESHOLD_STEPS):  # Newton's method, kept inside the bracket
+        noise = 1 / (1 + np.exp(np.clip(log_mixture - threshold, LOG_NEGLIGIBLE, -LOG_NEGLIGIBLE)))
         excess = noise @ mass - n_noise
-        low, high = (low, level) if excess > 0 else (level, high)
+        low, high = (low, threshold) if excess > 0 else (threshold, high)
         step = excess / ((noise * (1 - noise)) @ mass + TINY_COUNT)
         if abs(step) < 1e-7 or high - low < 1e-7:
             break
-        level = level - step if low < level - step < high else (low + high) / 2
-    return float(level)
+        threshold = threshold - step if low < threshold - step < high else (low + high) / 2
+    return float(threshold)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import LOG_NEGLIGIBLE, TINY_COUNT, Array
+from ..._support import LOG_NEGLIGIBLE, TINY_COUNT, Array, storable
 from ._heavy_tails import Tails
 from ._matrices import diagonals, inverse_roots, per_component, squares
 
@@ -21,15 +21,16 @@ def log_sum(terms: Array) -> Array:
     return top + np.log(np.exp(np.maximum(terms - top, LOG_NEGLIGIBLE)).sum(axis=0))
 
 
-def union_moments(weights: Array, means: Array, covariances: Array) -> tuple[Array, Array]:
+def union_moments(proportions: Array, means: Array, covariances: Array) -> tuple[Array, Array]:
     """Return the mean and covariance of a mixture; covariances may be diagonals."""
-    weights = weights / weights.sum()
-    mean = weights @ means
+    shares = proportions / proportions.sum()
+    mean = shares @ means
     offsets = means - mean
-    between = weights @ offsets**2 if covariances.ndim == 2 else offsets.T * weights @ offsets
-    return mean, np.tensordot(weights, covariances, 1) + between
+    between = shares @ offsets**2 if covariances.ndim == 2 else offsets.T * shares @ offsets
+    return mean, np.tensordot(shares, covariances, 1) + between
 
 
+@storable
 class Moments(NamedTuple):
     """Each component's soft size, mean, and scatter about that mean."""
 
@@ -84,10 +85,11 @@ class Moments(NamedTuple):
         return Moments(counts, self.means - share[..., None] * step, self.scatters - lost)
 
 
+@storable
 class Gaussians(NamedTuple):
     """Weighted Gaussian components; ``whiteners`` are inverse Cholesky factors."""
 
-    weights: Array
+    proportions: Array
     means: Array
     covariances: Array
     whiteners: Array
@@ -98,7 +100,7 @@ class Gaussians(NamedTuple):
     @classmethod
     def build(
         cls,
-        weights: Array,
+        proportions: Array,
         means: Array,
         covariances: Array,
         tails: Tails | None = None,
@@ -107,22 +109,26 @@ class Gaussians(NamedTuple):
         """Factorise positive definite covariances."""
         whiteners = covariances**-0.5 if covariances.ndim == 2 else inverse_roots(covariances)
         log_dets = -2 * np.log(diagonals(whiteners)).sum(axis=1)
-        return cls(weights, means, covariances, whiteners, log_dets, tails, log_ratios)
+        return cls(proportions, means, covariances, whiteners, log_dets, tails, log_ratios)
 
     def take(self, components: Array) -> "Gaussians":
         """Return a mask or a list of the components, as a mixture of their own."""
-        if components.dtype == bool and components.all():  # new weights would differ by rounding
+        if (
+            components.dtype == bool and components.all()
+        ):  # new proportions would differ by rounding
             return self
-        weights, means, covariances, whiteners, log_dets = (field[components] for field in self[:5])
-        tails = self.tails and self.tails.take(components)
+        proportions, means, covariances, whiteners, log_dets = (
+            field[components] for field in self[:5]
+        )
+        tails = None if self.tails is None else self.tails.take(components)
         log_ratios = None if self.log_ratios is None else self.log_ratios[components]
-        weights = weights / weights.sum()
-        return Gaussians(weights, means, covariances, whiteners, log_dets, tails, log_ratios)
+        proportions = proportions / proportions.sum()
+        return Gaussians(proportions, means, covariances, whiteners, log_dets, tails, log_ratios)
 
     @property
     def log_peaks(self) -> Array:
         """Each component's weighted log density at its own mean."""
-        return np.log(self.weights) - 0.5 * (self.log_dets + self.means.shape[1] * LOG_2PI)
+        return np.log(self.proportions) - 0.5 * (self.log_dets + self.means.shape[1] * LOG_2PI)
 
     def log_terms(self, distances: Array, n_cells: Array | None = None) -> Array:
         """Return each component's weighted log density at squared distances of shape (k, n)."""
@@ -135,7 +141,7 @@ class Gaussians(NamedTuple):
         """Return a bound on the log density of a row that is past these (k,) squared distances."""
         terms = self.log_terms(distances[:, None])[:, 0]
         if self.log_ratios is not None:  # its levels may give one component all the weight
-            return float((terms - np.log(self.weights)).max())
+            return float((terms - np.log(self.proportions)).max())
         return float(np.logaddexp.reduce(terms))
 
     def whiten(self, vectors: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma, expit, gammaln, logit, polygamma
 
-from ..._support import LOG_NEGLIGIBLE, TINY, TINY_COUNT, Array
+from ..._support import LOG_LARGEST, LOG_NEGLIGIBLE, TINY, TINY_COUNT, Array, storable
 
 # R teigen's bounds: below, there is no variance, and above, the distribution is all but Gaussian.
 _FEWEST_DOF, _MOST_DOF = 2.0, 200.0
@@ -24,6 +24,7 @@ class Update(NamedTuple):
     residual: Array
 
 
+@storable
 class StudentTails(NamedTuple):
     """Multivariate t distributions (Peel and McLachlan, 2000); covariances are scale matrices."""
 
@@ -81,6 +82,7 @@ class StudentTails(NamedTuple):
         return Update(tails, scales, move)
 
 
+@storable
 class ContaminatedTails(NamedTuple):
     """Good rows, and bad ones with an inflated covariance (Punzo and McNicholas, 2016)."""
 
@@ -125,7 +127,7 @@ class ContaminatedTails(NamedTuple):
 
     def update(self, shares: Array, distances: Array, q: Array) -> Update:
         """Take the published steps for the good shares and the inflations."""
-        odds = np.exp(self.log_odds_of_bad(distances, q).clip(LOG_NEGLIGIBLE, 700.0))
+        odds = np.exp(self.log_odds_of_bad(distances, q).clip(LOG_NEGLIGIBLE, LOG_LARGEST))
         good = 1 / (1 + odds)
         bad = odds * good
         weighted, counts = shares * bad, shares.sum(axis=1) + TINY_COUNT
@@ -140,4 +142,3 @@ class ContaminatedTails(NamedTuple):
 
 
 Tails = StudentTails | ContaminatedTails
-TAILS = {kind.__name__: kind for kind in (StudentTails, ContaminatedTails)}

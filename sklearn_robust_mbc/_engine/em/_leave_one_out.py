@@ -42,7 +42,7 @@ def row_batches(rows: Array, moments: Moments) -> Iterator[Array]:
 
 
 def expected_log_likelihood(
-    moments: Moments, prior: Prior | None, weights: Array, means: Array, covariances: Array
+    moments: Moments, prior: Prior | None, proportions: Array, means: Array, covariances: Array
 ) -> Array:
     """Return the complete-data log-likelihood, plus the log prior, of each batch entry."""
     counts, centers, scatters, _ = moments if prior is None else prior.update(moments)
@@ -54,5 +54,5 @@ def expected_log_likelihood(
         whiteners = inverse_roots(covariances)
         log_dets = -2 * np.log(whiteners.diagonal(0, -2, -1)).sum(axis=-1)
         traces = (whiteners @ scatters * whiteners).sum(axis=(-1, -2))
-    constants = np.log(weights) - 0.5 * means.shape[-1] * LOG_2PI
+    constants = np.log(proportions) - 0.5 * means.shape[-1] * LOG_2PI
     return (moments.counts * constants - 0.5 * (counts * log_dets + traces)).sum(axis=-1)

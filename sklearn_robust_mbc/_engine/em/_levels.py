@@ -44,7 +44,7 @@ class LevelIndex(NamedTuple):
     def probabilities(self, gaussians: Gaussians) -> Array:
         """Return each component's probability of each level, shape (k, L)."""
         if gaussians.log_ratios is None:
-            return np.tile(self.frequencies, (len(gaussians.weights), 1))
+            return np.tile(self.frequencies, (len(gaussians.proportions), 1))
         return self.frequencies * np.exp(gaussians.log_ratios)
 
     def divergences(self, gaussians: Gaussians) -> Array:
@@ -115,7 +115,7 @@ class Levels:
             sums -= top
             ratios = np.maximum(sums, LOG_NEGLIGIBLE)
             np.exp(ratios, out=ratios, dtype=np.float32 if in_single else None)
-            log_total = np.log(gaussians.weights @ ratios)
+            log_total = np.log(gaussians.proportions @ ratios)
             sums -= log_total
             self._known = gaussians, sums, top + log_total
         return self._known[1:]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._support import TINY, TINY_COUNT, Array
 from ._anderson import Anderson
-from ._background import Background, Level, Trim, Uniform
+from ._background import Background, KnownThreshold, Trim, Uniform
 from ._gaussians import Gaussians, Moments
 from ._heavy_tails import Tails
 from ._levels import LevelPrior
@@ -72,9 +72,9 @@ class EM(FitState):
         self.rows, self.settings, self.background = rows, settings, background
         self.next_moments, self.next_tails = moments, tails
         self.prior, self.level_prior, self.level_log_likelihood = None, None, 0.0
-        self.weights = np.ones(rows.n_rows) if kept is None else kept.astype(float)
+        self.inclusion = np.ones(rows.n_rows) if kept is None else kept.astype(float)
         self.size = float(self.inlier_mass.sum())
-        self.level = self.objective = self.log_likelihood = -np.inf
+        self.noise_threshold = self.objective = self.log_likelihood = -np.inf
         self.n_iter, self.converged, self.gave_up = 0, False, False
         self._anderson = Anderson()
         self._tails_move = np.empty(0)
@@ -133,12 +133,12 @@ class EM(FitState):
 
     def remove(self, rows: Array, part: float = 1.0) -> None:
         """Take out rows, or a ``part`` of their mass; call :meth:`converge` next."""
-        self.weights[rows] = 1.0 - part
+        self.inclusion[rows] = 1.0 - part
         lost_mass = part * self.rows.mass[rows]
         self.size -= float(lost_mass.sum())
         if self.rows.missing is not None or self.rows.levels is not None:
             self.next_moments = self.rows.moments(
-                self.responsibilities, self.weights, self.gaussians
+                self.responsibilities, self.inclusion, self.gaussians
             )
             return
         before, Z = self.next_moments, self.rows.Z
@@ -151,13 +151,13 @@ class EM(FitState):
         # Subtracting nearly all of a scatter leaves rounding error, so sum it afresh.
         cancelled = diagonals(after.scatters) < 1e-3 * diagonals(before.scatters)
         if cancelled.any() or after.counts.min() < 0.5:
-            after = self.rows.moments(self.responsibilities, self.weights)
+            after = self.rows.moments(self.responsibilities, self.inclusion)
         self.next_moments = after
 
     def __copy__(self) -> "EM":
         other = object.__new__(EM)
-        own = {"_anderson": copy.deepcopy(self._anderson), "weights": copy.copy(self.weights)}
-        vars(other).update(vars(self), **own)
+        own = {"_anderson": copy.deepcopy(self._anderson), "inclusion": copy.copy(self.inclusion)}
+        vars(other).update(vars(self), **own, _comparable=None)
         return other
 
     def without(self, row: int) -> "EM":
@@ -169,14 +169,14 @@ class EM(FitState):
     def keeping(self, inliers: Array) -> "EM":
         """Return the fit as it stands, but with only a mask of ``inliers`` counted as its rows."""
         other = copy.copy(self)
-        other.weights = inliers.astype(float)
+        other.inclusion = inliers.astype(float)
         return other
 
     def take(self, components: Array, kept: Array) -> "EM":
         """Return a run with only some components, unchanged, on the ``kept`` rows."""
         rows = kept if self.background is None else None
         source = self.last_moments.take(components)
-        tails = self.gaussians.tails and self.gaussians.tails.take(components)
+        tails = self.gaussians.take(components).tails
         other = EM(
             self.rows, self.settings, source, kept=rows, background=self.background, tails=tails
         )
@@ -194,7 +194,7 @@ class EM(FitState):
             kept = own.copy()
             kept[own] = self.kept
         else:
-            background = Level(self.level)
+            background = KnownThreshold(self.noise_threshold)
         other = EM(
             rows,
             self.settings,
@@ -213,9 +213,8 @@ class EM(FitState):
         other, log_density = copy.copy(self), self.observed_log_density
         other.gaussians = self.gaussians.take(components)
         other.next_moments = self.next_moments.take(components)
-        other.prior = self.prior and Prior(
-            self.prior.counts[components], self.prior.scatters[components]
-        )
+        if self.prior is not None:
+            other.prior = Prior(self.prior.counts[components], self.prior.scatters[components])
         if len(components) < len(self.counts) or self.next_tails is not None:
             other.gaussians, other.next_tails = other.gaussians._replace(tails=None), None
             log_density = self.rows.posterior(other.gaussians)[1]
@@ -229,10 +228,9 @@ class EM(FitState):
         """Return the fit as it stands but with other covariances, only to be read."""
         if covariances is self.gaussians.covariances:
             return self
-        other, (weights, means, *_, tails, log_ratios) = copy.copy(self), self.gaussians
-        other.gaussians = Gaussians.build(weights, means, covariances, tails, log_ratios)
+        other, (proportions, means, *_, tails, log_ratios) = copy.copy(self), self.gaussians
+        other.gaussians = Gaussians.build(proportions, means, covariances, tails, log_ratios)
         other.responsibilities, other.observed_log_density = self.rows.posterior(other.gaussians)
-        other._comparable = None  # noqa: SLF001, as it is a copy of this object
         return other
 
     def set_background(self, background: Background) -> None:
@@ -321,16 +319,18 @@ class EM(FitState):
             start += field.size
         counts, means, scatters, *level_counts = guesses
         moments = Moments(counts, means, scatters, *(part.clip(0.0) for part in level_counts))
-        return moments, self.next_tails and self.next_tails.unpacked(guess[start:])
+        if self.next_tails is None:
+            return moments, None
+        return moments, self.next_tails.unpacked(guess[start:])
 
     def _estimate(self, source: Moments, tails: Tails | None) -> None:
         """Do the M-step on ``source``, and the E-step as far as the objective."""
         means, self._covariances = self.settings.estimate(source, self.prior, self._covariances)
-        self.last_moments, weights = source, source.counts / source.counts.sum()
+        self.last_moments, proportions = source, source.counts / source.counts.sum()
         log_ratios = None
         if self.level_prior is not None and source.level_counts is not None:
             log_ratios = self.level_prior.log_ratios(source.level_counts)
-        self.gaussians = Gaussians.build(weights, means, self._covariances, tails, log_ratios)
+        self.gaussians = Gaussians.build(proportions, means, self._covariances, tails, log_ratios)
         self.responsibilities, self.observed_log_density = self.rows.posterior(
             self.gaussians, self._in_single
         )
@@ -349,15 +349,21 @@ class EM(FitState):
         share = self.last_moments.counts.sum() / self.size  # of the Gaussians together
         if self.background is None:
             total = float(observed @ self.inlier_mass)
-        elif isinstance(self.background, Uniform | Level):
-            self.weights, self.level, total = self.background.split(observed - offsets, mass, share)
+        elif isinstance(self.background, Uniform | KnownThreshold):
+            self.inclusion, self.noise_threshold, total = self.background.split(
+                observed - offsets, mass, share
+            )
             total += float(np.sum(offsets * mass))
         elif self._is_hard:
             own = np.log(self.responsibilities.max(axis=0))
-            self.weights, self.level, _ = self.background.split(self.log_density + own, mass, share)
+            self.inclusion, self.noise_threshold, _ = self.background.split(
+                self.log_density + own, mass, share
+            )
             total = float((observed + own) @ self.inlier_mass)
         else:  # these have no box to take a marginal of
-            self.weights, self.level, total = self.background.split(self.log_density, mass, share)
+            self.inclusion, self.noise_threshold, total = self.background.split(
+                self.log_density, mass, share
+            )
         self.objective = self.log_likelihood = float(total)
         if self.level_prior is not None:
             self._add_levels(self.level_prior)
@@ -370,9 +376,9 @@ class EM(FitState):
         if self._is_hard:
             shares = (self.labels() == np.arange(len(shares))[:, None]).astype(float)
         if self.gaussians.tails is None:
-            self.next_moments = self.rows.moments(shares, self.weights, self.gaussians)
+            self.next_moments = self.rows.moments(shares, self.inclusion, self.gaussians)
         else:
-            self._rescale(self.gaussians.tails, shares * self.weights)
+            self._rescale(self.gaussians.tails, shares * self.inclusion)
 
     def _add_levels(self, prior: LevelPrior) -> None:
         """Add the levels' terms to the objective. Noise rows have the overall frequencies."""

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ..._support import Array
+from ..._support import Array, storable
 from ._covariance import constrain, depends_on_units
 from ._gaussians import Moments
 from ._matrices import apply_floor, per_component
@@ -15,6 +15,7 @@ def is_wide(n_rows: Any, n_columns: int) -> Any:
     return 2 * n_rows < n_columns * (n_columns + 3)
 
 
+@storable
 class EMSettings(NamedTuple):
     """What stays fixed through a fit, in working coordinates."""
 

@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from ..._support import BLOCK_NUMBERS, TINY, TINY_COUNT, Array
+from ..._support import BLOCK_NUMBERS, TINY, TINY_COUNT, Array, RowWeights
 from ._gaussians import LOG_2PI, Gaussians, Moments, log_sum
 from ._levels import Levels
 from ._matrices import per_component, squares
 from ._patterns import Conditioned, PatternBlock
 from ._rows import WorkingRows
-from ._weights import RowWeights
 
 _MAX_CACHED_NUMBERS = 25_000_000
 _N_KNOTS = 400
@@ -52,14 +51,19 @@ class IncompleteRows(WorkingRows):
         p, self._n_missing = len(Z), missing.mask.sum(axis=0)
         # Where most rows are complete, all take the fast passes, and the others are then redone.
         self._is_mostly_complete = 2 * np.count_nonzero(self._n_missing) < Z.shape[1]
-        reuse &= self._is_mostly_complete
+        reuse = reuse and self._is_mostly_complete
         super().__init__(Z, diagonal, excess=excess, weights=weights, levels=levels, reuse=reuse)
         self.missing, self.n_cells = missing, p - self._n_missing
         self._units = missing.log_scale @ missing.mask
         self.box_offsets = self._units + missing.log_side @ missing.mask
         self.coverage = max(1 - self._n_missing @ self.mass / (p * self.mass.sum() + TINY), 0.1)
-        (slow,) = np.nonzero(self._n_missing >= self._is_mostly_complete)
-        costs = (8 * p + (not diagonal) * self._n_missing[slow] ** 2).cumsum() // BLOCK_NUMBERS
+        slow = (
+            np.flatnonzero(self._n_missing) if self._is_mostly_complete else np.arange(self.n_rows)
+        )
+        numbers = np.full(len(slow), 8 * p)  # in the working arrays of each row
+        if not diagonal:
+            numbers += self._n_missing[slow] ** 2
+        costs = numbers.cumsum() // BLOCK_NUMBERS
         self._parts = [
             (rows, PatternBlock(Z.take(rows, axis=1), missing.mask.take(rows, axis=1), diagonal))
             for rows in np.split(slow, np.flatnonzero(np.diff(costs)) + 1)
@@ -69,7 +73,7 @@ class IncompleteRows(WorkingRows):
     def take(self, rows: Array) -> WorkingRows:
         """Return some of the rows, for a single pass."""
         missing, weights = self.missing.take(rows), self.weights.take(rows)
-        Z, levels = self.Z[:, rows], self.levels and self.levels.take(rows)
+        Z, levels = self.Z[:, rows], self._take_levels(rows)
         others: dict[str, Any] = {"excess": self.excess[rows], "weights": weights, "levels": levels}
         if not missing.mask.any():
             return WorkingRows(Z, self.diagonal, reuse=False, **others)
@@ -80,7 +84,7 @@ class IncompleteRows(WorkingRows):
         if self._is_mostly_complete:
             distances = super().distances(gaussians)
         else:
-            distances = np.empty((len(gaussians.weights), self.n_rows))
+            distances = np.empty((len(gaussians.proportions), self.n_rows))
         for (rows, _), part in zip(self._parts, self._conditioned(gaussians), strict=True):
             distances[:, rows] = part.distances + self.excess[rows]
         return distances
@@ -118,7 +122,7 @@ class IncompleteRows(WorkingRows):
         means = gaussians.means[labels].T
         return means + (Z - means) * np.sqrt(ratios)
 
-    def _numeric_moments(self, shares: Array, near: Gaussians | None) -> Moments:
+    def numeric_moments(self, shares: Array, near: Gaussians | None) -> Moments:
         """Return the moments that are expected under ``near``; without it, a start."""
         if near is None:
             # ``Z`` holds the median in a missing cell. Without its column's variance, which is 1,
@@ -140,7 +144,7 @@ class IncompleteRows(WorkingRows):
         redone = Moments(counts, near.means + shifts, second)
         if not self._is_mostly_complete:
             return redone
-        return redone.pool(super()._numeric_moments(shares * (self._n_missing == 0), near))
+        return redone.pool(super().numeric_moments(shares * (self._n_missing == 0), near))
 
     def unseen_scatter(self, gaussians: Gaussians, shares: Array) -> Array | float:
         """Return the sum of the missing cells' conditional covariances, weighted by ``shares``."""
@@ -148,10 +152,11 @@ class IncompleteRows(WorkingRows):
         shares = shares * self.mass
         return sum(block.unseen(part, shares[:, rows], gaussians) for (rows, block), part in parts)
 
-    def _log_terms(self, gaussians: Gaussians) -> Iterator[tuple[slice, Array]]:
-        terms = np.empty((len(gaussians.weights), self.n_rows))
+    def block_log_terms(self, gaussians: Gaussians) -> Iterator[tuple[slice, Array]]:
+        """Yield each component's weighted log density of the observed cells, by block."""
+        terms = np.empty((len(gaussians.proportions), self.n_rows))
         if self._is_mostly_complete:
-            for block, fast in super()._log_terms(gaussians):
+            for block, fast in super().block_log_terms(gaussians):
                 terms[:, block] = fast
         for (rows, _), part in zip(self._parts, self._conditioned(gaussians), strict=True):
             excess = 0.0 if gaussians.tails is None else self.excess[rows]
@@ -196,8 +201,10 @@ def _last_knot(p: int) -> float:
 def _gains(q: int, p: int) -> Array:
     """Return what a distance on ``q`` cells gains, at knots that are even in its root."""
     knots = np.linspace(0, _last_knot(p), _N_KNOTS + 1) ** 2
-    if q in (0, p):  # a row with no value is as ordinary as can be
-        return np.full(len(knots), chdtri(p, 0.5) * (q == 0))
+    if q == p:
+        return np.zeros(len(knots))
+    if q == 0:  # a row with no value is as ordinary as can be
+        return np.full(len(knots), chdtri(p, 0.5))
     return np.maximum.accumulate(
         np.maximum(chdtri(p, np.maximum(chdtrc(q, knots), TINY)) - knots, 0)
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from ..._support import LOG_NEGLIGIBLE, Array
+from ..._support import LOG_NEGLIGIBLE, Array, storable
 from ._gaussians import Gaussians, Moments
 from ._matrices import apply_floor, inverse_roots, per_component, squares
 
@@ -18,6 +18,7 @@ ROWS_PER_FEATURE = 3
 _LOG_STRENGTHS = np.log(np.r_[1e-8, 1e-6, 1e-4, np.geomspace(1e-3, 10, 13)])
 
 
+@storable
 class Prior(NamedTuple):
     """Extra counts (k,) and scatters, and optionally a mean (p,) to shrink toward."""
 

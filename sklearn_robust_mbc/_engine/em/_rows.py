@@ -12,11 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import BLOCK_NUMBERS, LOG_NEGLIGIBLE, TINY_COUNT, Array, slices
+from ..._support import BLOCK_NUMBERS, LOG_NEGLIGIBLE, TINY_COUNT, Array, RowWeights, slices
 from ._gaussians import Gaussians, Moments
 from ._levels import Levels
 from ._matrices import diagonals, per_component, squares
-from ._weights import RowWeights
 
 _MAX_EXPANDED_FEATURES = 24
 # Squared distance from the centre, in a component's own widths, that costs 7 digits.
@@ -123,7 +122,7 @@ class WorkingRows:
 
     def take(self, rows: Array) -> "WorkingRows":
         """Return some of the rows, for a single pass."""
-        weights, levels = self.weights.take(rows), self.levels and self.levels.take(rows)
+        weights, levels = self.weights.take(rows), self._take_levels(rows)
         return WorkingRows(
             self.Z[:, rows],
             self.diagonal,
@@ -133,10 +132,15 @@ class WorkingRows:
             reuse=False,
         )
 
+    def _take_levels(self, rows: Array) -> Levels | None:
+        return None if self.levels is None else self.levels.take(rows)
+
     @property
     def lacking(self) -> Array:
         """The mask of the missing cells, shape (p, n)."""
-        return np.broadcast_to(self.missing is not None and self.missing.mask, self.Z.shape)
+        if self.missing is None:
+            return np.broadcast_to(False, self.Z.shape)
+        return self.missing.mask
 
     def level_evidence(self, gaussians: Gaussians, in_single: bool = False) -> tuple[Array, Array]:
         """Return ``Levels.evidence``, which is 0 if no level favours a component."""
@@ -166,7 +170,7 @@ class WorkingRows:
 
     def distances(self, gaussians: Gaussians) -> Array:
         """Return the squared Mahalanobis distances, shape (k, n)."""
-        result = np.empty((len(gaussians.weights), self.n_rows))
+        result = np.empty((len(gaussians.proportions), self.n_rows))
         for block, distances in self._quadratic(gaussians, 1.0, np.zeros(len(result))):
             np.maximum(distances, 0.0, out=result[:, block])
         result += self.excess
@@ -197,10 +201,10 @@ class WorkingRows:
         The density is that of the numbers given the levels, which set each row's own weights.
         ``in_single`` takes the exponentials in single precision, which is four times as fast.
         """
-        responsibilities = np.empty((len(gaussians.weights), self.n_rows))
+        responsibilities = np.empty((len(gaussians.proportions), self.n_rows))
         log_density = np.empty(self.n_rows)
         favour, _ = self.level_evidence(gaussians, in_single)
-        for block, terms in self._log_terms(gaussians):
+        for block, terms in self.block_log_terms(gaussians):
             if gaussians.log_ratios is not None:
                 terms += favour[:, block]
             top = terms.max(axis=0)
@@ -217,19 +221,20 @@ class WorkingRows:
         return responsibilities, log_density
 
     def moments(
-        self, responsibilities: Array, weights: Array | float = 1.0, near: Gaussians | None = None
+        self, responsibilities: Array, inclusion: Array | float = 1.0, near: Gaussians | None = None
     ) -> Moments:
-        """Return the moments under ``responsibilities * weights``, and the rows' own mass.
+        """Return the moments under ``responsibilities * inclusion``, and the rows' own mass.
 
         ``near`` holds the components that gave the responsibilities, if any did.
         """
-        shares = responsibilities * (weights * self.mass)
-        moments = self._numeric_moments(shares, near)
+        shares = responsibilities * (inclusion * self.mass)
+        moments = self.numeric_moments(shares, near)
         if self.levels is None:
             return moments
         return moments._replace(level_counts=self.levels.counts(shares))
 
-    def _numeric_moments(self, shares: Array, near: Gaussians | None) -> Moments:
+    def numeric_moments(self, shares: Array, near: Gaussians | None) -> Moments:
+        """Return the moments of the numbers alone, under each component's ``shares`` of mass."""
         if near is None or self._coefficients(near) is None:
             return self._centered_moments(shares)
         sums = np.zeros((len(shares), self.width))
@@ -250,12 +255,14 @@ class WorkingRows:
             return completed.partition_moments(labels)
         return self.moments(labels == np.unique(labels[labels >= 0])[:, None])
 
-    def _log_terms(self, gaussians: Gaussians) -> Iterator[tuple[slice, Array]]:
+    def block_log_terms(self, gaussians: Gaussians) -> Iterator[tuple[slice, Array]]:
         """Yield each component's weighted log density, by block."""
         if gaussians.tails is None:
             yield from self._quadratic(gaussians, -0.5, gaussians.log_peaks)
             return
-        for block, distances in self._quadratic(gaussians, 1.0, np.zeros(len(gaussians.weights))):
+        for block, distances in self._quadratic(
+            gaussians, 1.0, np.zeros(len(gaussians.proportions))
+        ):
             yield block, gaussians.log_terms(np.maximum(distances, 0.0) + self.excess[block])
 
     def _centered_moments(self, responsibilities: Array) -> Moments:

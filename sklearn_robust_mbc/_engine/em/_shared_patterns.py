@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import TINY_COUNT, Array
+from ..._support import TINY_COUNT, Array, RowWeights
 from ._gaussians import Gaussians, Moments
 from ._levels import Levels
 from ._matrices import squares
 from ._missing import IncompleteRows, Missing
 from ._rows import WorkingRows, as_coefficients, can_keep_features, from_sums
-from ._weights import RowWeights
 
 _ROWS_PER_CELL = 3
 
@@ -68,14 +67,15 @@ class PatternedRows(IncompleteRows):
         distances[:, self._rest] = self._other_rows.observed_distances(gaussians)
         return distances
 
-    def _log_terms(self, gaussians: Gaussians) -> Iterator[tuple[slice, Array]]:
+    def block_log_terms(self, gaussians: Gaussians) -> Iterator[tuple[slice, Array]]:
+        """Yield each component's weighted log density of the observed cells, by block."""
         if not self._is_safe(gaussians):
-            return super()._log_terms(gaussians)
+            return super().block_log_terms(gaussians)
         _, _, precisions, log_dets = self._completions(gaussians)
         coefficients = as_coefficients(precisions, gaussians.means) / -2
         coefficients[:, :, 0] += gaussians.log_peaks + log_dets / 2
         terms = self._by_pattern(coefficients)
-        for block, of_rest in self._other_rows._log_terms(gaussians):  # noqa: SLF001, of its own kind
+        for block, of_rest in self._other_rows.block_log_terms(gaussians):
             terms[:, self._rest[block]] = of_rest
         return ((block, terms[:, block]) for block in self._blocks)
 
@@ -88,9 +88,10 @@ class PatternedRows(IncompleteRows):
             start = stop
         return products.take(self._places, axis=1)
 
-    def _numeric_moments(self, shares: Array, near: Gaussians | None) -> Moments:
+    def numeric_moments(self, shares: Array, near: Gaussians | None) -> Moments:
+        """Return the moments that are expected under ``near``; without it, a start."""
         if near is None or not self._is_safe(near):
-            return super()._numeric_moments(shares, near)
+            return super().numeric_moments(shares, near)
         parts = zip(self._members, self._features_of, strict=True)
         sums = np.array([shares.take(rows, axis=1) @ features.T for rows, features in parts])
         counts, means, scatters, _ = from_sums(sums, self.n_features, diagonal=False)
@@ -108,7 +109,7 @@ class PatternedRows(IncompleteRows):
         between = ((shifts - shift) * np.sqrt(counts)[..., None]).swapaxes(0, 1)
         scatters = scatters.sum(axis=0) + between.swapaxes(1, 2) @ between
         scatters[:, some[:, None], some] += np.einsum("ug,ugij->gij", counts, unseen)
-        of_rest = self._other_rows._numeric_moments(shares[:, self._rest], near)  # noqa: SLF001
+        of_rest = self._other_rows.numeric_moments(shares[:, self._rest], near)
         return Moments(total, near.means + shift, scatters).pool(of_rest)
 
 

@@ -31,13 +31,15 @@ class FitState:
         Their mixture's log density on the numbers that each row has, given its levels, likewise.
     level_log_likelihood : float
         The part of the log-likelihood that is the levels' own.
-    weights : ndarray of shape (n,)
+    inclusion : ndarray of shape (n,)
         How much of each row's mass counts: 0 if removed, or its inlier probability under a
         background.
+    noise_threshold : float
+        The log density at which a row is as likely noise as not.
     size : float
         The mass of the rows that have not been removed.
     next_moments : Moments
-        The input of the next M-step: the statistics under the responsibilities and weights.
+        The input of the next M-step: the statistics under the responsibilities and inclusion.
     next_tails : Tails or None
         The heavy tails that the next components will have, if any.
     """
@@ -53,9 +55,9 @@ class FitState:
     next_tails: Tails | None
     responsibilities: Array
     observed_log_density: Array
-    weights: Array
+    inclusion: Array
     size: float
-    level: float
+    noise_threshold: float
     _comparable: Array | None
 
     @property
@@ -91,7 +93,8 @@ class FitState:
             cost = (np.log1p(ratio) + ratio / (1 + ratio)) / np.log(self.size + 1)
             covariance = shared + (covariance - shared) * float(np.minimum(cost, 1).mean())
         tails = 0 if self.next_tails is None else self.next_tails.n_parameters
-        return k * (p + 1) - (self.background is None) + covariance + tails
+        n_proportions = k - 1 if self.background is None else k
+        return n_proportions + k * p + covariance + tails
 
     @property
     def level_counts(self) -> Array:
@@ -121,17 +124,19 @@ class FitState:
     def matrix_support(self) -> Array:
         """The rows from which a full matrix would be known as well as each covariance is."""
         # A diagonal needs one row per variance where a full matrix needs p.
-        return self.support * ((self.rows.n_features + 1) / 2 if self.rows.diagonal else 1)
+        if self.rows.diagonal:
+            return self.support * ((self.rows.n_features + 1) / 2)
+        return self.support
 
     @property
     def kept(self) -> Array:
         """The mask of rows that have not been removed."""
-        return self.weights > 0
+        return self.inclusion > 0
 
     @property
     def left_out(self) -> Array:
         """The mask of rows that are removed, or more likely noise than not."""
-        return self.weights < 0.5
+        return self.inclusion < 0.5
 
     @property
     def memberships(self) -> Array:
@@ -141,7 +146,7 @@ class FitState:
     @property
     def inlier_mass(self) -> Array:
         """How much each row counts in all components together."""
-        return self.weights * self.rows.mass
+        return self.inclusion * self.rows.mass
 
     @property
     def noise_share(self) -> float:
@@ -149,8 +154,8 @@ class FitState:
         return float(1 - self.inlier_mass.sum() / self.rows.mass.sum())
 
     def log_height(self, share: float) -> float:
-        """Return the log of the flat density that gives the level, if its weight is ``share``."""
-        return self.level - float(np.log(share / (1 - share))) if share else -np.inf
+        """Return the log of the flat density that, with this ``share``, gives the threshold."""
+        return self.noise_threshold - float(np.log(share / (1 - share))) if share else -np.inf
 
     def labels(self) -> Array:
         """Return every row's most probable component."""
@@ -178,14 +183,14 @@ class FitState:
         places = np.flatnonzero(shares > _MEMBER)
         components = places // shares.shape[1]  # several times as fast as divmod
         rows = places - components * shares.shape[1]
-        weights = shares.take(places)
+        memberships = shares.take(places)
         if self._is_plain:  # the responsibilities hold the distances, saving a pass
-            distances = self.gaussians.log_peaks.take(components) - np.log(weights)
+            distances = self.gaussians.log_peaks.take(components) - np.log(memberships)
             distances -= self.log_density.take(rows)
         else:
             distances = self.rows.distances(self.gaussians).take(places) / 2
-        weights *= self.inlier_mass.take(rows)
-        return components, rows, weights, 2 * np.maximum(distances, 0.0)
+        memberships *= self.inlier_mass.take(rows)
+        return components, rows, memberships, 2 * np.maximum(distances, 0.0)
 
     @property
     def _is_plain(self) -> bool:

@@ -1,7 +1,7 @@
 """The BIC search, with its starts."""
 
-from ._candidates import CLUMP, prune_components, rough_fit, rough_gain
-from ._grow import best_cut, narrowings
+from ._candidates import prune_components, rough_fit, rough_gain
+from ._grow import best_cut, least_side, narrowings
 from ._level_axes import level_axes
 from ._neighbors import neighbor_distances
 from ._search import BICSearch, SelectedMixture

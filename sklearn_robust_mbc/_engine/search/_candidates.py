@@ -8,8 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..._support import Array
-from .._training_set import FEW_ROWS, TrainingSet
-from ..coordinates import RARE
+from .._training_set import TrainingSet
 from ..em import EM, Moments, Uniform, count_covariance_parameters, diagonals, is_wide
 from ._prune import pruned
 from ._starts import Starts
@@ -20,8 +19,12 @@ SCREEN_ITER = 60
 _HEAT, _LAP = 2, 6
 # No fewer rows are believed to be a cluster beside outliers.
 FEWEST_ROWS = 3
-# A Gaussian this many times narrower than one around it is a clump, and no part of that field.
-CLUMP = 4.5
+# On fewer rows, BIC is too generous to chance clumps, so a parameter costs what it does on these.
+_ROWS_FOR_BIC = 100
+# A component is the fringe of another if it is this much wider, with this share of its rows.
+_FRINGE_WIDTH, _MOST_FRINGE_SHARE = 4.5, 0.1
+# A component's rows are noisier than another's if their remainder is this many deviations higher.
+_NOISIER = 4.5
 # A larger share of rows that are only noisier than the others is a cluster.
 _MOST_NOISIER = 0.25
 
@@ -43,10 +46,10 @@ class Candidate(NamedTuple):
         n_parameters = em.n_parameters
         bic = n_parameters * np.log(em.size) - 2 * em.log_likelihood
         expects_outliers = isinstance(em.background, Uniform) and em.background.most < 1
-        if expects_outliers and em.size < FEW_ROWS:
+        if expects_outliers and em.size < _ROWS_FOR_BIC:
             # Chance clumps are common in few rows, and the noise rows have set their own box.
             n_sides = min(em.size - em.counts.sum(), 2 * em.rows.n_features)
-            bic += n_parameters * np.log(FEW_ROWS / em.size) + 2 * n_sides
+            bic += n_parameters * np.log(_ROWS_FOR_BIC / em.size) + 2 * n_sides
         return cls(
             bool(too_small(em, least_size).any()),
             bic,
@@ -79,21 +82,26 @@ def least_cluster_size(training: TrainingSet, model: str, noise: bool) -> int:
     # Beside outliers a cluster needs twice that, or a few of them would pass for one.
     # In wide data a prior lends what the rows lack.
     least = min(2 * needed, int(training.size) // 8)
-    return max(least, needed * (training.options.prior is None), 2 * FEWEST_ROWS)
+    if training.options.prior is None:
+        least = max(least, needed)
+    return max(least, 2 * FEWEST_ROWS)
 
 
 def too_small(em: EM, least_size: int) -> Array:
     """Return the mask of the components that have too few independent rows to be believed."""
-    weights = em.rows.weights
-    sizes = em.responsibilities @ (em.weights * weights.ties)
+    if len(em.counts) == 1:
+        return np.array([False])
+    sizes = em.responsibilities @ (em.inclusion * em.rows.weights.ties)
     if em.background is not None and em.settings.prior == "pooled":
         # The least size stops a few outliers passing for a cluster beside much larger ones.
         # Components of like size borrow their covariance, and need only be more than chance.
         least_size = min(least_size, max(sizes.max() / 3, FEWEST_ROWS))
     is_small = sizes + 0.5 < least_size  # soft counts fall a little short
     if em.background is not None:
-        is_small |= _is_fringe(em, sizes) | (em.settings.has_factors and _is_only_noisier(em))
-    return is_small & (len(sizes) > 1)
+        is_small |= _is_fringe(em, sizes)
+        if em.settings.has_factors:
+            is_small |= _is_only_noisier(em)
+    return is_small
 
 
 def _is_fringe(em: EM, sizes: Array) -> Array:
@@ -103,7 +111,8 @@ def _is_fringe(em: EM, sizes: Array) -> Array:
     """
     gaussians, p = em.gaussians, em.rows.n_features
     log_widths, is_fringe = gaussians.log_dets / (2 * p), np.zeros(len(sizes), dtype=bool)
-    is_core = (log_widths[:, None] - log_widths > np.log(CLUMP)) & (sizes[:, None] < RARE * sizes)
+    is_core = log_widths[:, None] - log_widths > np.log(_FRINGE_WIDTH)
+    is_core &= sizes[:, None] < _MOST_FRINGE_SHARE * sizes
     for core in np.flatnonzero(is_core.any(axis=0)):
         distances = (gaussians.whiten(gaussians.means[core] - gaussians.means) ** 2).sum(axis=1)
         is_fringe |= is_core[:, core] & (distances < p)
@@ -115,13 +124,13 @@ def _is_only_noisier(em: EM) -> Array:
 
     Those are outliers: they are as far from each other as from the rest.
     """
-    weights, means, variances = *em.gaussians[:2], diagonals(em.gaussians.covariances)
+    proportions, means, variances = *em.gaussians[:2], diagonals(em.gaussians.covariances)
     rises = (means[:, -1:] - means[:, -1]) / np.sqrt(variances[:, -1])
-    is_noisier = (rises > CLUMP) @ weights > 0.5
-    centers = np.r_[means, [weights @ means]][:, :-1]
+    is_noisier = (rises > _NOISIER) @ proportions > 0.5
+    centers = np.r_[means, [proportions @ means]][:, :-1]
     distances = ((means[:, None, :-1] - centers) ** 2 / variances[:, None, :-1]).mean(axis=2)
     np.fill_diagonal(distances, np.inf)
-    return is_noisier & (weights < _MOST_NOISIER) & (distances.min(axis=1) < 1)
+    return is_noisier & (proportions < _MOST_NOISIER) & (distances.min(axis=1) < 1)
 
 
 def race(runs: Iterable[EM], least_size: int, goal: float = np.inf) -> EM:
@@ -191,6 +200,8 @@ def rough_fit(training: TrainingSet, *partitions: Array) -> EM:
 
 def rough_gain(training: TrainingSet, em: EM) -> float:
     """Return the BIC by which a rough fit beats one Gaussian."""
+    if len(em.counts) == 1:
+        return 0.0
     one = em.next_moments.union(range(len(em.counts)))
     alone = training.start(em.settings.model, one, noise=True).converge(max_iter=_LAP, rough=True)
-    return (Candidate.of(alone, 0).bic - Candidate.of(em, 0).bic) * (len(em.counts) > 1)
+    return Candidate.of(alone, 0).bic - Candidate.of(em, 0).bic

@@ -4,12 +4,13 @@ import numpy as np
 from scipy.special import entr
 
 from ..._support import TINY_COUNT, Array
-from ..coordinates import RARE
 from ..em import EM, Moments
 from ._level_axes import level_axes
 
 # The gain per row that cutting a true Gaussian in half appears to have.
 _GAUSSIAN_CUT = -0.5 * np.log(1 - 2 / np.pi) - np.log(2)
+# A cut that is to show two groups in a wide table leaves this share of the rows on each side.
+_LEAST_SIDE_SHARE = 0.1
 
 
 def with_seeds(em: EM, seeds: Array) -> Moments:
@@ -66,14 +67,20 @@ def _cut(
     for half in (side, ~side):
         if goes_on and half.sum() >= 2 * least_size:
             more, inner = _cut(along[:, half], floors, least_size, price, room // 2)
-            gain += max(more - price, 0.0)
-            pieces[half] += (inner + pieces.max()) * (inner > 0) * (more > price)
+            if more > price:
+                gain += more - price
+                pieces[half] += np.where(inner > 0, inner + pieces.max(), 0)
     return gain, pieces
+
+
+def least_side(n_rows: int) -> int:
+    """Return the fewest rows on one side of a cut that shows two groups in a wide table."""
+    return int(_LEAST_SIDE_SHARE * n_rows) + 1
 
 
 def narrowings(along: Array, floors: Array) -> Array:
     """Return the factor by which the best cut across each axis narrows its rows."""
-    return np.exp(_cuts(along, floors, int(RARE * along.shape[1]) + 1)[1])
+    return np.exp(_cuts(along, floors, least_side(along.shape[1]))[1])
 
 
 def best_cut(along: Array, floors: Array, least_size: int) -> tuple[float, Array]:

@@ -62,7 +62,7 @@ class LocalDensity:
         """Return the log of how much denser the ``rows`` are than a fit says."""
         log_gaussians = em.observed_log_density[self.rows]
         share = em.counts.sum() / em.size
-        return self._log_density - np.logaddexp(log_gaussians, em.level) - np.log(share)
+        return self._log_density - np.logaddexp(log_gaussians, em.noise_threshold) - np.log(share)
 
     def least_divergence(self, em: EM) -> float:
         """Return the log-likelihood per row that a perfect fit would gain, less two errors."""

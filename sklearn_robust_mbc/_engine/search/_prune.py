@@ -64,11 +64,11 @@ def _with_free_partners(components: Array, partners: Array) -> Array:
 
 def _log_gains(em: EM, partners: Array) -> Array:
     """Return the log of each union's weighted density over that of the whole fit, shape (k, n)."""
-    rows, unions, weights = em.rows, _unions(em, partners), em.gaussians.weights
+    rows, unions, proportions = em.rows, _unions(em, partners), em.gaussians.proportions
     responsibilities, log_density = rows.posterior(unions)
-    log_density += rows.log_probability_of_levels(unions) + np.log(1 + weights[partners].sum())
+    log_density += rows.log_probability_of_levels(unions) + np.log(1 + proportions[partners].sum())
     log_density -= rows.log_probability_of_levels(em.gaussians)
-    log_density -= np.logaddexp(em.observed_log_density, em.level + rows.box_offsets)
+    log_density -= np.logaddexp(em.observed_log_density, em.noise_threshold + rows.box_offsets)
     return _log(responsibilities) + log_density
 
 
@@ -93,7 +93,7 @@ def _unions(em: EM, partners: Array) -> Gaussians:
     counts, means, scatters, _ = fitted.pool(fitted.take(partners))
     covariances = scatters / per_component(counts, scatters)
     covariances = apply_floor(covariances, TINY_COUNT * em.settings.floor, em.rows.diagonal)
-    log_ratios = em.level_prior and em.level_prior.log_ratios(
-        em.level_counts + em.level_counts[partners]
-    )
+    log_ratios = None
+    if em.level_prior is not None:
+        log_ratios = em.level_prior.log_ratios(em.level_counts + em.level_counts[partners])
     return Gaussians.build(counts / counts.sum(), means, covariances, gaussians.tails, log_ratios)

@@ -5,7 +5,7 @@ missed least. The surplus lets each cluster get a component, so a round trip als
 poor optimum (Figueiredo and Jain, 2002).
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import product
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
-from ..._support import Array
+from ..._support import Array, OnStep
 from .._training_set import TrainingSet
 from ..em import CHEAP_ROWS, EM, MAX_SEARCH_ROWS, Moments
 from ._candidates import (
@@ -32,6 +32,8 @@ from ._starts import Starts
 
 # The steps up that must fail to improve BIC before a trip turns back.
 _PATIENCE = 2
+# The first trip is on a sample, which has at least this many rows for each component asked for.
+_SAMPLE_ROWS_PER_COMPONENT = 50
 
 
 class SelectedMixture(NamedTuple):
@@ -66,7 +68,7 @@ class BICSearch:
         The groups of a former fit, which take the place of Ward's.
     n_jobs : int or None
         Passed to joblib.
-    report : callable
+    on_step : callable
         Receives a line of text for each candidate.
     """
 
@@ -84,20 +86,21 @@ class BICSearch:
         n_init: int,
         seed: int,
         n_jobs: int | None,
-        report: Callable[[str], None],
+        on_step: OnStep,
     ) -> None:
         self._sizes, self._models, self._noise = sizes, models, noise
         self._fewest, self._most = min(sizes or [fewest]), most
-        self._n_jobs, self._report = n_jobs, report
+        self._n_jobs, self._on_step = n_jobs, on_step
         self._travels = not sizes or (isinstance(init, str) and init == "auto")
         self._table_size = training.size
         self._all = self._training = (
             training.sample(MAX_SEARCH_ROWS) if isinstance(init, str) else training
         )
         if training.expects_outliers and not sizes and former is None:
-            self._training = self._all.sample(max(CHEAP_ROWS, 50 * fewest))
+            self._training = self._all.sample(max(CHEAP_ROWS, _SAMPLE_ROWS_PER_COMPONENT * fewest))
         self._groups = self._known_groups(training, former)
-        init = "k-means++" if former is not None and self._travels else init
+        if former is not None and self._travels:
+            init = "k-means++"  # the former groups do what Ward's tree would
         self._starts_on = partial(
             Starts, init=init, n_init=n_init, seed=seed, least_rows=max(sizes or [fewest])
         )
@@ -152,7 +155,9 @@ class BICSearch:
         """
         factors, partitions = training.coordinates.factors, []
         if former is not None:  # its outliers may be a new group
-            partitions += [former + (former.max() < 0), former + 1]
+            if former.max() >= 0:
+                partitions.append(former)
+            partitions.append(former + 1)
         if factors:
             partitions.append(factors.rough_labels(training.Z))
         model, share = self._models[0], self._training.size / training.size
@@ -261,7 +266,7 @@ class BICSearch:
         key = candidate.n_components, candidate.model
         known = self._candidates.get(key, candidate)
         self._candidates[key] = min(known, candidate, key=lambda c: c.rank)
-        self._report(f"{key[0]} components, {key[1]}: BIC {self._user_bic(candidate):.1f}")
+        self._on_step(f"{key[0]} components, {key[1]}: BIC {self._user_bic(candidate):.1f}")
 
     def _allowed(self) -> list[Candidate]:
         """Return the candidates that have a size that was asked for, or lost one on the way."""

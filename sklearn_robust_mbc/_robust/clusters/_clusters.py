@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine import EM, ROUNDING, WorkingRows, union_moments
-from ..._support import TINY, Array
+from ..._engine import EM, WorkingRows, union_moments
+from ..._support import ROUNDING, TINY, Array, storable
 from ._joining import join_gaussians
 
 
+@storable
 class Clusters(NamedTuple):
     """Each Gaussian's cluster, or -1 if that is too small and holds outliers."""
 
     groups: Array
-    weights: Array  # of the Gaussians
+    proportions: Array  # of the Gaussians
 
     @property
     def n_clusters(self) -> int:
@@ -28,7 +29,7 @@ class Clusters(NamedTuple):
     @property
     def leaders(self) -> Array:
         """Each cluster's largest Gaussian."""
-        return np.array([parts[self.weights[parts].argmax()] for parts in self.members])
+        return np.array([parts[self.proportions[parts].argmax()] for parts in self.members])
 
     @property
     def order(self) -> Array:
@@ -41,7 +42,7 @@ class Clusters(NamedTuple):
 
     def mean(self, values: Array) -> Array:
         """Average one row of values per Gaussian over each cluster."""
-        shares_of_cluster = self.weights / self.total(self.weights)[self.groups]
+        shares_of_cluster = self.proportions / self.total(self.proportions)[self.groups]
         return self.total(shares_of_cluster[:, None] * values)
 
     def least(self, values: Array) -> Array:
@@ -50,7 +51,7 @@ class Clusters(NamedTuple):
 
     def union_covariances(self, means: Array, covariances: Array) -> Array:
         """Return each cluster's covariance."""
-        parts = ((self.weights[g], means[g], covariances[g]) for g in self.members)
+        parts = ((self.proportions[g], means[g], covariances[g]) for g in self.members)
         return np.array([union_moments(*part)[1] for part in parts])
 
     def log_odds_of_small(self, rows: WorkingRows, responsibilities: Array) -> Array:
@@ -68,16 +69,16 @@ def find_clusters(
     ``n_clusters`` is a count, ``"auto"``, or None to join nothing. At most ``spare`` rows are
     given up; the second result says whether that has saved a small cluster.
     """
-    weights = em.gaussians.weights
-    groups = np.arange(len(weights))
+    proportions = em.gaussians.proportions
+    groups = np.arange(len(proportions))
     if n_clusters is not None:
         groups = join_gaussians(em, ~outliers, None if isinstance(n_clusters, str) else n_clusters)
     joined = groups.max() + 1 < len(groups)
     if not joined and not least_size:
-        return Clusters(groups, weights), False
+        return Clusters(groups, proportions), False
 
     responsibilities, mass = em.responsibilities[:, ~outliers], em.rows.mass[~outliers]
-    groups, sizes = _without_empty(groups, weights, responsibilities, mass)
+    groups, sizes = _without_empty(groups, proportions, responsibilities, mass)
     largest_first = np.argsort(-sizes, kind="stable")
     smallest_first = largest_first[1:][::-1]  # the largest always stays
     small = smallest_first[sizes[smallest_first] < least_size * (1 - ROUNDING)]
@@ -87,18 +88,18 @@ def find_clusters(
     order = order[~np.isin(order, dropped)]
     numbers = np.full(len(sizes), -1)
     numbers[order] = np.arange(len(order))
-    return Clusters(numbers[groups], weights), len(dropped) < len(small)
+    return Clusters(numbers[groups], proportions), len(dropped) < len(small)
 
 
 def _without_empty(
-    groups: Array, weights: Array, responsibilities: Array, mass: Array
+    groups: Array, proportions: Array, responsibilities: Array, mass: Array
 ) -> tuple[Array, Array]:
     """Return groups that each win a row, and their sizes.
 
     A lone Gaussian may lose all its rows to a union, and then belongs to it.
     """
     while True:
-        labels = Clusters(groups, weights).total(responsibilities).argmax(axis=0)
+        labels = Clusters(groups, proportions).total(responsibilities).argmax(axis=0)
         sizes = np.bincount(labels, mass, groups.max() + 1)
         if sizes.all():
             return groups, sizes
@@ -110,4 +111,5 @@ def _without_empty(
 
 def describe_joining(n_gaussians: int, n_clusters: int) -> str:
     """Return a line for a progress report or a plot."""
-    return f"{n_gaussians} Gaussians became {n_clusters} cluster{'s' * (n_clusters > 1)}"
+    noun = "cluster" if n_clusters == 1 else "clusters"
+    return f"{n_gaussians} Gaussians became {n_clusters} {noun}"

@@ -55,7 +55,7 @@ class _PairTest:
         union, pooled_counts = self._mixture([first + second])
         gains = prior.gains_of_parting(counts)
         best, size = gains.argmax(), em.counts[list(first + second)].sum()
-        if gains[best] <= 0 or told_by_levels(gains, pair.weights * size) > TOLD_APART:
+        if gains[best] <= 0 or told_by_levels(gains, pair.proportions * size) > TOLD_APART:
             return np.inf
 
         shares = em.responsibilities[np.ix_(np.array(first + second), self._rows)].sum(axis=0)
@@ -71,10 +71,10 @@ class _PairTest:
 
     def _mixture(self, groups: list[Group]) -> tuple[Gaussians, Array]:
         """Return a Gaussian for each group, and their counts of the levels."""
-        weights, means, covariances = self._em.gaussians[:3]
+        proportions, means, covariances = self._em.gaussians[:3]
         parts = list(map(list, groups))
-        unions = [union_moments(weights[g], means[g], covariances[g]) for g in parts]
-        totals = np.array([weights[g].sum() for g in parts])
+        unions = [union_moments(proportions[g], means[g], covariances[g]) for g in parts]
+        totals = np.array([proportions[g].sum() for g in parts])
         counts = np.array([self._em.level_counts[g].sum(axis=0) for g in parts])
         means, covariances = map(np.array, zip(*unions, strict=True))
         log_ratios = self._prior.log_ratios(counts)

@@ -7,7 +7,6 @@ from scipy.linalg import eigvalsh
 from scipy.special import entr, ndtr
 
 from ..._engine import (
-    CLUMP,
     EM,
     MAX_SEARCH_ROWS,
     Gaussians,
@@ -28,6 +27,14 @@ _MIXING = 0.06
 _BLUR = 0.15
 # At a bend, each of the two is this many times thinner than the other in some direction.
 _BEND = 2.0
+# A Gaussian this many times narrower than one around it is a clump, and no part of that field.
+_CLUMP = 4.5
+# A column's variance must be this many times smaller for one value to be a pile.
+_PILE = 100
+# A Gaussian counts as having this many rows, or a few rows would neighbour everything.
+_LEAST_ROWS = 9.0
+# A row is part of a link if the two Gaussians have this share of it.
+_LEAST_MEMBERSHIP = 0.005
 # A window holds about this many rows, within these shares of the way between two means.
 _WINDOW_ROWS, _NARROWEST, _WIDEST = 60, 1 / 12, 1 / 3
 # Categorical columns part two Gaussians if they tell this share of which of the two a row is in.
@@ -50,29 +57,33 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     Z, responsibilities = em.completed()[:, rows], em.responsibilities[:, rows]
     means, covariances = em.gaussians.means, em.gaussians.covariances
     floor, whiteners = em.settings.floor, em.gaussians.whiteners
-    is_filled = em.rows.missing is not None and em.rows.missing.mask[:, rows]
     filled_variances = covariances if em.rows.diagonal else 1 / (whiteners**2).sum(axis=1)
     holds_one_value = diagonals(em.next_moments.scatters) <= 2 * floor * em.counts[:, None]
     # A few rows can understate the deviations by two of their relative errors.
-    sizes = np.maximum(responsibilities @ mass, 9.0)  # or a few rows would neighbour everything
+    sizes = np.maximum(responsibilities @ mass, _LEAST_ROWS)
     are_near = separations * (1 - 1 / np.sqrt(np.minimum.outer(sizes, sizes))) < NEAR
     pairs = np.argwhere(np.triu((shared_rows(responsibilities, mass) > _TOUCHING) | are_near, 1))
 
     links = Links(pairs, *np.zeros((2, len(pairs))), *np.zeros((2, len(pairs)), dtype=bool))
     for link, pair in enumerate(pairs):
-        # A filled cell could lie anywhere in its range, or the filled ones would make two peaks.
-        blurs = floor[:, None] + is_filled * filled_variances[pair].mean(axis=0)[:, None]
-        line = _Line.between(
+        blurs = floor[:, None]
+        if em.rows.missing is not None:
+            # A filled cell could lie anywhere in its range, or the filled ones would make peaks.
+            of_filled = filled_variances[pair].mean(axis=0)[:, None]
+            blurs = blurs + np.where(em.rows.missing.mask[:, rows], of_filled, 0.0)
+        projection = _Projection.between(
             Z, responsibilities[pair] * mass, means[pair], covariances[pair], blurs
         )
         log_widths = _log_width_ratios(*covariances[pair])
         is_bend = _is_bend(log_widths)
-        is_clump = max(log_widths[0], -log_widths[-1]) > np.log(CLUMP)  # in every direction
+        is_clump = max(log_widths[0], -log_widths[-1]) > np.log(_CLUMP)  # in every direction
         is_pile = _is_pile(diagonals(covariances[pair]), holds_one_value[pair])
-        height, links.errors[link] = line.valley()
+        height, links.errors[link] = projection.valley()
         told = _told_by_levels(em, pair)
-        links.heights[link] = (0.0 if is_pile else height) - (told > TOLD_APART) * (1 + told)
-        links.are_tiles[link] = is_bend or is_pile or line.is_flat()
+        links.heights[link] = 0.0 if is_pile else height
+        if told > TOLD_APART:  # the levels make a valley that the numbers need not show
+            links.heights[link] -= 1 + told
+        links.are_tiles[link] = is_bend or is_pile or projection.is_flat()
         links.can_join[link] = not is_clump and told <= TOLD_APART
 
     # Groups that differ in many directions can show no valley along one line, and yet not mix.
@@ -175,11 +186,11 @@ def _is_pile(variances: Array, holds_one_value: Array) -> bool:
     A saturated sensor piles up a cluster's tail like that. The pile is no peak with a valley
     before it, for its rows really lie beyond.
     """
-    far_narrower = 100 * variances < variances[::-1]
+    far_narrower = _PILE * variances < variances[::-1]
     return bool((holds_one_value & far_narrower).any())
 
 
-class _Line(NamedTuple):
+class _Projection(NamedTuple):
     """Two Gaussians' rows along the direction that best parts them, with the means at 0 and 1."""
 
     places: Array  # (n,)
@@ -190,11 +201,11 @@ class _Line(NamedTuple):
     @classmethod
     def between(
         cls, Z: Array, memberships: Array, means: Array, covariances: Array, blurs: Array
-    ) -> "_Line":
+    ) -> "_Projection":
         step = means[1:] - means[0]
         direction = _fisher_directions(step, covariances.sum(axis=0, keepdims=True))
         direction /= (direction * step).sum() + TINY
-        (rows,) = np.nonzero(memberships.sum(axis=0) > _TOUCHING)
+        (rows,) = np.nonzero(memberships.sum(axis=0) > _LEAST_MEMBERSHIP)
         places = direction[0] @ (Z[:, rows] - means[0, :, None])
         deviations = _deviations(direction, covariances) + TINY_COUNT
         blur = np.broadcast_to(np.sqrt(direction[0] ** 2 @ blurs) + TINY_COUNT, Z.shape[1])
@@ -202,20 +213,20 @@ class _Line(NamedTuple):
 
     def valley(self) -> tuple[float, float]:
         """Return the link's height and its error, from counts in windows between the two means."""
-        places, weights = self.places, self.memberships.sum(axis=0)
+        places, mass = self.places, self.memberships.sum(axis=0)
         # More rows make the windows narrower, so that they show a narrow gap.
-        at_ends = (np.abs(places - [[0], [1]]) <= _WIDEST / 2) @ weights
+        at_ends = (np.abs(places - [[0], [1]]) <= _WIDEST / 2) @ mass
         width = np.clip(_WIDEST * _WINDOW_ROWS / (at_ends.min() + 1), _NARROWEST, _WIDEST)
         # A core and its halo have one mean, so a window is never narrow against their spread.
         width = max(width, 0.8 * self.deviations.min())
         offsets = places - np.linspace(0, 1, max(round(2 / width) + 1, 5))[:, None]
         # Rows are blurred by their rounding, or a window could fall between two grid points.
         inside = ndtr((offsets + width / 2) / self.blur) - ndtr((offsets - width / 2) / self.blur)
-        counts = inside @ weights + 0.5
+        counts = inside @ mass + 0.5
 
         lowest = 1 + counts[1:-1].argmin()
         lower_end = 0 if counts[0] < counts[-1] else len(counts) - 1
-        in_both = np.minimum(inside[lowest], inside[lower_end]) @ weights
+        in_both = np.minimum(inside[lowest], inside[lower_end]) @ mass
         in_one = counts[lowest] + counts[lower_end] - 2 * in_both
         error = np.sqrt(in_one / counts[lowest] / counts[lower_end])
         return float(np.log(counts[lowest] / counts[lower_end])), float(error)
@@ -225,13 +236,13 @@ class _Line(NamedTuple):
 
         Its sharp ends prove it where the rows between the means are too few to.
         """
-        weights, sizes = self.memberships.sum(axis=0), self.memberships.sum(axis=1) + TINY
+        mass, sizes = self.memberships.sum(axis=0), self.memberships.sum(axis=1) + TINY
         scores = (self.places - [[0], [1]]) / self.deviations[:, None]
         shares = sizes / sizes.sum() / self.deviations / np.sqrt(2 * np.pi)
         of_two = shares @ np.exp(-(scores**2) / 2)
 
-        offsets = self.places - weights @ self.places / sizes.sum()
-        deviation = np.sqrt(weights @ offsets**2 / sizes.sum()) + TINY_COUNT
+        offsets = self.places - mass @ self.places / sizes.sum()
+        deviation = np.sqrt(mass @ offsets**2 / sizes.sum()) + TINY_COUNT
         half_length = deviation * np.sqrt(3 * (1 - _BLUR**2))
         of_one = ndtr((half_length - np.abs(offsets)) / (_BLUR * deviation)) / (2 * half_length)
-        return bool(weights @ (np.log(of_one + TINY_COUNT) - np.log(of_two + TINY_COUNT)) > 0)
+        return bool(mass @ (np.log(of_one + TINY_COUNT) - np.log(of_two + TINY_COUNT)) > 0)

@@ -53,8 +53,8 @@ def fit_pilot(request: FitRequest) -> Pilot:
 
     # 1. Fit the mixture, and keep its noise component only if that holds outliers.
     start = selected.moments
-    found = masked_group(some, selected, request.bound or 0)
-    if found := found or shared_mistake(request, some, selected):
+    found = masked_group(some, selected, request.bound) or shared_mistake(request, some, selected)
+    if found is not None:
         group, start = found
         forced[fitted] = group
         fitted = fitted & ~forced

@@ -49,5 +49,6 @@ def far_components(training: TrainingSet, em: EM, suspects: Array) -> tuple[Arra
     kept = np.isin(labels, np.flatnonzero(~suspects))
     rest = training.em(em.settings.model, others, kept=kept).step()
     significant = discoveries(row_p_values(rest), training.weights)
-    majorities = np.bincount(labels + 1, significant - 0.5, k + 1)[1:]
-    return suspects & (majorities > 0), rest.next_moments
+    n_significant = np.bincount(labels + 1, significant, k + 1)[1:]
+    n_rows = np.bincount(labels + 1, minlength=k + 1)[1:]
+    return suspects & (2 * n_significant > n_rows), rest.next_moments

@@ -3,9 +3,7 @@
 import numpy as np
 
 from ..._engine import (
-    CLUMP,
     EM,
-    RARE,
     Gaussians,
     Moments,
     SelectedMixture,
@@ -19,6 +17,12 @@ from ._masking import far_components
 
 # A larger share of the rows is a cluster. It is a little over 3%, since the counts are soft.
 _MOST_SHARED = 0.035
+# Nor is it a mistake if it has over this share of the rows of the largest component.
+_MOST_OF_LARGEST = 0.1
+# The mistaken column is off by at least this many of its deviations, given the others.
+_LEAST_SHIFT = 4.5
+# A random set of a component's rows has at least this share of its variance in most columns.
+_LEAST_VARIANCE_RATIO = 0.5
 # With fewer columns, too little is left of a row to say where it belongs.
 _FEWEST_COLUMNS = 3
 
@@ -28,7 +32,7 @@ def shared_mistake(
 ) -> tuple[Array, Moments] | None:
     """Return the mask of such rows, and the moments of the other components."""
     counts = selected.moments.counts
-    is_small = (counts <= _MOST_SHARED * training.size) & (counts < RARE * counts.max())
+    is_small = (counts <= _MOST_SHARED * training.size) & (counts < _MOST_OF_LARGEST * counts.max())
     has_columns = len(training.Z) >= _FEWEST_COLUMNS and training.coordinates.factors is None
     if request.sizes or not (has_columns and is_small.any()):
         return None
@@ -36,7 +40,7 @@ def shared_mistake(
     # One that a neighbour could have made is only a piece of a larger shape.
     is_mistake, _ = far_components(training, em, is_small & _differs_in_one_column(em, ~is_small))
     group = np.isin(em.inlier_labels(), np.flatnonzero(is_mistake))
-    is_allowed = 0 < training.weights.mass[group].sum() <= (request.bound or 0)
+    is_allowed = 0 < training.weights.mass[group].sum() <= request.bound
     if not is_allowed or np.count_nonzero(~is_mistake) < request.fewest:
         return None
     return group, selected.moments.take(~is_mistake)
@@ -66,5 +70,7 @@ def _differs_in_one_column(em: EM, is_large: Array) -> Array:
     by_chance = 1 + 2 * p / em.counts
     # A group that is tight in most columns is no random set of rows.
     variances = diagonals(em.next_moments.scatters) / em.counts[:, None] + em.settings.floor
-    is_as_wide = np.median(variances / diagonals(covariances)[:, None], axis=2) > 0.5
-    return ((of_one > CLUMP**2) & (of_others < by_chance) & is_as_wide).any(axis=0)
+    is_as_wide = (
+        np.median(variances / diagonals(covariances)[:, None], axis=2) > _LEAST_VARIANCE_RATIO
+    )
+    return ((of_one > _LEAST_SHIFT**2) & (of_others < by_chance) & is_as_wide).any(axis=0)

@@ -27,8 +27,8 @@ def status_by_noise(em: EM, fitted: Array) -> Array:
     weights = em.rows.weights.take(fitted)
     cutoff = p_values[fitted][discoveries(p_values[fitted], weights)].max(initial=0.0)
     extreme = p_values < bonferroni_level(weights)
-    could_be_noise = log_density < em.level - logit(_PLAUSIBLE_CHANCE)
-    likely_noise = log_density < em.level
+    could_be_noise = log_density < em.noise_threshold - logit(_PLAUSIBLE_CHANCE)
+    likely_noise = log_density < em.noise_threshold
     # An outlier of a narrow cluster can be denser than ordinary rows of a wide one.
     dense = log_density > log_density[~extreme].min(initial=np.inf)
 

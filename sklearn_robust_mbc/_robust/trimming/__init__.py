@@ -1,7 +1,11 @@
 """How many rows to remove: paths, criteria and cuts."""
 
-from ._base import TrimmingEstimator, cut_weight
+from ._base import TrimmingEstimator
 from ._cuts import backtrack, within_noise
 from ._dissimilarity import beta_areas, beta_dissimilarity
-from ._path import Rating, count_steps
+from ._gross import find_start
+from ._options import PathOptions
+from ._path import Curve, Rating, RemovalPath
 from ._shares import ShareSearch, plausible_shares, scan
+from ._snapshots import Snapshots
+from ._stored_path import Fingerprint, StoredPath

@@ -40,17 +40,17 @@ def beta_dissimilarity(em: EM) -> float:
     In a Gaussian cluster of N rows, d² / (N - 1) follows Beta(p/2, (N - p - 1)/2). Each
     cluster contributes the area between that CDF and the weighted empirical one.
     """
-    components, _, weights, distances = em.members()
-    distances, dimensions = _rescale(em, components, weights, distances)
+    components, _, memberships, distances = em.members()
+    distances, dimensions = _rescale(em, components, memberships, distances)
     as_published = em.settings.model == "VVV" and em.prior is None
     sizes = em.counts if as_published else em.matrix_support
-    areas = beta_areas(em, components, weights, distances, dimensions, sizes)
+    areas = beta_areas(em, components, memberships, distances, dimensions, sizes)
     areas = np.minimum(areas / np.maximum(em.counts - 1, 1e-3), 1.0)
     return float(np.sqrt(em.counts @ areas**2 / em.counts.sum()))
 
 
 def beta_areas(
-    em: EM, components: Array, weights: Array, distances: Array, dimensions: Array, sizes: Array
+    em: EM, components: Array, memberships: Array, distances: Array, dimensions: Array, sizes: Array
 ) -> Array:
     """Return each cluster's area between the observed and expected CDFs of its squared distances.
 
@@ -59,19 +59,21 @@ def beta_areas(
     n_bins = _N_FINE_BINS if em.rows.n_rows < _FEW_ROWS else _N_BINS
     ends = _grid_end(np.maximum(dimensions, 1))
     empirical, beyond = _empirical_cdfs(
-        components, weights, distances / ends[components], em.counts, n_bins
+        components, memberships, distances / ends[components], em.counts, n_bins
     )
     gaps = np.abs(empirical - _beta_cdfs(sizes, dimensions, n_bins))
     return (gaps @ _grid(n_bins) * (2 / n_bins) + beyond) * ends * (dimensions > 0)
 
 
-def _rescale(em: EM, components: Array, weights: Array, distances: Array) -> tuple[Array, Array]:
+def _rescale(
+    em: EM, components: Array, memberships: Array, distances: Array
+) -> tuple[Array, Array]:
     """Return distances whose mean is their cluster's dimension, and those dimensions.
 
     Maximum likelihood sees to that. A prior or a floor does not, which is no sign of outliers.
     """
     k, p = len(em.counts), em.rows.n_features
-    means = np.bincount(components, weights * distances, k) / em.counts
+    means = np.bincount(components, memberships * distances, k) / em.counts
     flat = means.min() < p - 0.5
     dimensions = _dimensions(em) if flat else np.full(k, p)
     if flat or em.prior is not None:
@@ -80,7 +82,7 @@ def _rescale(em: EM, components: Array, weights: Array, distances: Array) -> tup
 
 
 def _empirical_cdfs(
-    components: Array, weights: Array, fractions: Array, counts: Array, n_bins: int
+    components: Array, memberships: Array, fractions: Array, counts: Array, n_bins: int
 ) -> tuple[Array, Array]:
     """Return each cluster's CDF on the grid, and the area that it leaves beyond the grid.
 
@@ -88,10 +90,10 @@ def _empirical_cdfs(
     """
     k = len(counts)
     (far,) = np.nonzero(fractions > 1)
-    beyond = np.bincount(components[far], weights[far] * (fractions[far] - 1), k)
+    beyond = np.bincount(components[far], memberships[far] * (fractions[far] - 1), k)
     fractions[far] = 1.0
     places = components * (n_bins + 1) + (np.sqrt(fractions) * n_bins + 0.5).astype(np.intp)
-    mass = np.bincount(places, weights, k * (n_bins + 1)).reshape(k, -1)
+    mass = np.bincount(places, memberships, k * (n_bins + 1)).reshape(k, -1)
     return mass[:, :-1].cumsum(axis=1) / counts[:, None], beyond / counts
 
 

@@ -7,19 +7,21 @@ from numpy.typing import ArrayLike
 
 from ..._engine import (
     MAX_SEARCH_ROWS,
-    ROUNDING,
-    DistinctRows,
     SelectedMixture,
     TrainingSet,
     even_sample,
     neighbor_distances,
 )
-from ..._support import Array, validate_row_values
+from ..._support import ROUNDING, Array
+from ..._table import DistinctRows, validate_row_values
 from ...mixture import FitRequest
 from .._masks import as_mask, most_extreme
 from ..pilot import Status, fit_pilot
+from ._options import PathOptions
 
 _N_REFERENCE_ROWS = 2_000
+# The published rule: the neighbour's rank is one for so many rows, and the limit is this factor.
+_ROWS_PER_NEIGHBOR, _GROSS_FACTOR = 100, 3
 
 
 class PathStart(NamedTuple):
@@ -44,9 +46,17 @@ class PathStart(NamedTuple):
         return bool((lost[1:] > sizes[1:] / 2).any())
 
 
-def find_start(request: FitRequest, gross: str | ArrayLike | None, bound: float) -> PathStart:
+def find_start(request: FitRequest, options: PathOptions) -> PathStart:
     """Apply the ``gross`` parameter, and choose the mixture for the other rows."""
-    n = len(request.X)
+    options.most_removed(request)  # which refuses a count over the bound
+    options.check_work(request, max(request.sizes or [1]))
+    start = _start(request, options.gross)
+    options.check_work(request, len(start.selected.moments.counts))
+    return start
+
+
+def _start(request: FitRequest, gross: str | ArrayLike | None) -> PathStart:
+    n, bound = len(request.X), request.bound
     if gross is None or (isinstance(gross, str) and not bound):
         rows = np.empty(0, dtype=np.intp)
     elif not isinstance(gross, str):
@@ -82,12 +92,14 @@ def gross_by_neighbors(training: TrainingSet, bound: float) -> Array:
     reference = training.Z[:, observations]
     if len(observations) > MAX_SEARCH_ROWS:
         reference = reference[:, even_sample(reference, _N_REFERENCE_ROWS)]
-    rank = min(max(reference.shape[1] // 100, 1) + 1, reference.shape[1])  # one is the row itself
+    rank = min(
+        max(reference.shape[1] // _ROWS_PER_NEIGHBOR, 1) + 1, reference.shape[1]
+    )  # one is the row itself
     distances = neighbor_distances(reference.T, training.Z.T, rank)
     farthest_first = np.argsort(-distances)
     n_removed = training.weights.mass[farthest_first].cumsum().searchsorted(bound, side="right")
     benchmark = distances[farthest_first[n_removed]]
-    return most_extreme(distances > 3 * benchmark, -distances, training.weights, bound)
+    return most_extreme(distances > _GROSS_FACTOR * benchmark, -distances, training.weights, bound)
 
 
 def _checked_mask(gross: ArrayLike, distinct: DistinctRows, bound: float) -> Array:

@@ -5,14 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine import EM, ROUNDING, Moments, TrainingSet
-from ..._support import Array, Report
+from ..._engine import EM, Moments, SelectedMixture
+from ..._support import ROUNDING, Array
+from ...mixture import FitRequest
+from .._findings import Findings
 from .._masks import as_mask
+from ._gross import PathStart
+from ._options import MAX_SINGLE_STEP_VISITS, PathOptions
+from ._snapshots import Snapshots
+from ._stored_path import Fingerprint, StoredPath
 
-# Under step="auto", a path with more row visits than this is walked in batches.
-_MAX_SINGLE_STEP_VISITS = 500_000
-_USUAL_BATCHES = 60
-_MAX_SNAPSHOT_NUMBERS = 10_000_000
+# A batch adds a share to the rows removed so far, which is more where refits are dear.
+_SLOWEST_GROWTH, _FASTEST_GROWTH, _ROWS_FOR_DOUBLING = 0.1, 2.0, 50_000
+# The table is at least this many batches long.
+_FEWEST_BATCHES = 15
+# A cut is refined to one row in so many that are removed, or in so many of the table.
+_STEPS_TO_CUT, _STEPS_IN_TABLE = 200, 5000
 
 
 class Rating(NamedTuple):
@@ -23,121 +31,173 @@ class Rating(NamedTuple):
     stop: bool = False
 
 
+Curve = dict[str, Array]
+
+
 class RemovalPath:
     """The fits along one removal order.
 
     Parameters
     ----------
-    training : TrainingSet
-        The data.
-    model : str
-        The covariance model.
-    gross : ndarray
-        The rows removed before the first fit.
-    bound : float
-        The most mass to remove, that of the gross rows included.
-    most : int
-        The most rows that a rule may cut. Past it, ``step="auto"`` only sketches the curve.
-    step : int or "auto"
-        The rows removed per refit.
+    request : FitRequest
+        The rows and the bound.
+    start : PathStart
+        The gross rows, and the mixture of the rest.
+    options : PathOptions
+        The estimator's parameters.
     rate : callable
         Returns the rating of a converged fit.
-    restart : callable or None
-        Returns the start for a mask of kept rows; None continues from the last fit.
     """
 
     def __init__(
         self,
-        training: TrainingSet,
-        model: str,
-        gross: Array,
-        bound: float,
-        most: int,
-        step: int | str,
+        request: FitRequest,
+        start: PathStart,
+        options: PathOptions,
         rate: Callable[[EM], Rating],
-        restart: Callable[[Array], Moments] | None,
     ) -> None:
-        self._training, self._model, self._rate, self._restart = training, model, rate, restart
-        self._first, self._bound, self._most = len(gross), bound, most
-        n_removable = bound / training.size * training.n_rows - len(gross)
-        is_long = n_removable * training.n_rows > _MAX_SINGLE_STEP_VISITS
-        self._in_batches = step == "auto" and is_long
-        self._sketches = step == "auto"
-        self._step = 1 if isinstance(step, str) else step
-        self.order = gross
-        self._removed_mass = [0.0, *training.weights.mass[gross].cumsum().tolist()]  # by count
-        self.snapshots: dict[int, Moments] = {}
-        self.converged: dict[int, bool] = {}
+        self._request, self._start, self._options, self._rate = request, start, options, rate
+        self._training = training = request.training
+        self._model = start.selected.model
+        self._restart = _restart(request, start.selected, options.init_scheme)
+        self._order = start.gross[
+            : self._training.weights.n_within(start.gross, options.most_removed(request))
+        ]
+        self._n_gross = len(self._order)
+        self._removed_mass = [
+            0.0,
+            *training.weights.mass[self._order].cumsum().tolist(),
+        ]  # by count
+
+        # The most rows that a rule may cut. Past them, step="auto" only sketches the curve. A
+        # given count walks the default's path, so that with_n_outliers gives the same cut.
+        is_capped = options.selection == "backtrack" or not isinstance(options.selection, str)
+        self._most = start.n_plausible if is_capped else training.n_rows
+        n_removable = request.bound / training.size * training.n_rows - self._n_gross
+        is_long = n_removable * training.n_rows > MAX_SINGLE_STEP_VISITS
+        self._in_batches = options.step == "auto" and is_long
+
+        self._snapshots = Snapshots({})
         self._points: dict[int, dict[str, float]] = {}
+        self._converged: dict[int, bool] = {}
 
-    def walk(self, start: Moments, must_stop: Callable[[Array], bool], report: Report) -> None:
-        """Walk from the gross rows to the bound, or until ``must_stop(removed rows)``."""
-        removed = self._first
-        em = self._fit_from(lambda kept: start, removed)
-        while True:
-            rating = self._visit(em, removed)
-            report(f"{self._removed_mass[removed]:.0f} of at most {self._bound:.0f}")
-            rows = self._extend(rating.normality, self._batch(removed))
-            if not len(rows):
-                return
-            if rating.stop or must_stop(self.order[self._first :]):
-                self._extend(rating.normality, self._training.n_rows)
-                return
-            removed += len(rows)
-            if self._restart is None:
-                em.remove(rows)
-                is_sketch = self._is_sketch(removed)
-                rough = self._in_batches or is_sketch
-                em.converge(max_iter=0 if is_sketch else None, rough=rough, renew_prior="once")
-            else:
-                em = self._fit_from(self._restart, removed)
+    def walk(self) -> None:
+        """Rate the fit, remove the least normal rows and refit, up to the bound."""
+        em = self._fit_from(self._start.selected.moments, self._n_gross)
+        with self._request.progress.stage("removing rows") as on_step:
+            while True:
+                n_removed = len(self._order)
+                rating = self._visit(em, n_removed)
+                on_step(f"{self._removed_mass[-1]:.0f} of at most {self._request.bound:.0f}")
+                rows = self._extend(rating.normality, self._batch(n_removed))
+                if not len(rows):
+                    return
+                if rating.stop or self._start.eats_a_cluster(self._order[self._n_gross :]):
+                    self._extend(rating.normality, self._training.n_rows)
+                    return
+                em = self._refit(em, rows)
 
-    def refine(self, chosen: Callable[[dict[str, Array]], int], report: Report) -> None:
+    def cut(self, select: Callable[[Curve], int]) -> int:
+        """Return how many rows to remove, given the rule that picks a point of the curve."""
+
+        def chosen(curve: Curve) -> int:
+            return min(int(curve["_n_rows"][select(curve)]), self._most)
+
+        if isinstance(self._options.selection, str):
+            if self._in_batches:
+                self._refine(chosen)
+            count = chosen(self._curve())
+        else:
+            count = self._training.weights.n_within(
+                self._order, self._options.most_removed(self._request)
+            )
+        self._add(count)
+        return count
+
+    def findings(self, count: int) -> Findings:
+        """Fit the rows that are left after ``count`` removals."""
+        distinct, removed = self._request.distinct, self._order[:count]
+        snapshots = self._snapshots.to_store(count)
+        em, outliers = snapshots.fit(self._training, self._model, removed)
+        binds = False
+        if isinstance(self._options.selection, str):
+            binds = self._start.bound_binds or self._fills_bound(count)
+        so_far = all(converged for at, converged in self._converged.items() if at <= count)
+        converged = self._start.converged and so_far and em.converged
+
+        stored = StoredPath(
+            snapshots, Fingerprint.of(self._training, distinct), self._request.bound
+        )
+        attributes = {
+            "n_gross_": len(distinct.copies(removed[: self._n_gross])),
+            "removal_order_": distinct.copies(self._order),
+            "path_": {name: column for name, column in self._curve().items() if name[0] != "_"},
+            "_cut_weight_": distinct.weight_of(removed),
+            "_path_": stored,
+        }
+        results = self._start.selected.results
+        return Findings(em, outliers, results, binds, converged, attributes=attributes)
+
+    def _refit(self, em: EM, rows: Array) -> EM:
+        """Return the fit without the ``rows`` that have just been removed."""
+        n_removed = len(self._order)
+        if self._restart is not None:
+            return self._fit_from(self._restart(self._kept(n_removed)), n_removed)
+        em.remove(rows)
+        if self._is_sketch(n_removed):
+            return em.converge(max_iter=0, rough=True, renew_prior="once")
+        return em.converge(rough=self._in_batches, renew_prior="once")
+
+    def _refine(self, chosen: Callable[[Curve], int]) -> None:
         """Halve the batches around the minimum and the ``chosen`` count until they are fine.
 
         The sketch stays as it is, since no cut can fall there.
         """
-        while self._in_batches:
-            curve = self.curve()
-            counts, wanted = curve["_n_rows"], set()
-            lowest = min(curve["criterion"].argmin(), counts.searchsorted(self._most))
-            for index in (lowest, counts.searchsorted(chosen(curve))):
-                near = counts[max(index - 1, 0) : index + 2]
-                middles = np.minimum((near[:-1] + near[1:]) // 2, self._most)
-                too_wide = np.diff(near) > self._resolution(counts[index])
-                wanted.update(middles[too_wide & (near[:-1] < self._most)].tolist())
-            if not wanted:
-                return
-            for count in sorted(wanted):
-                self.add(count)
-                report(f"refining at {count}")
+        with self._request.progress.stage("refining the cut") as on_step:
+            while wanted := self._coarse_points(chosen):
+                for count in sorted(wanted):
+                    self._add(count)
+                    on_step(f"at {count}")
 
-    def add(self, count: int) -> None:
+    def _coarse_points(self, chosen: Callable[[Curve], int]) -> set[int]:
+        curve = self._curve()
+        counts, wanted = curve["_n_rows"], set()
+        lowest = min(curve["criterion"].argmin(), counts.searchsorted(self._most))
+        for index in (lowest, counts.searchsorted(chosen(curve))):
+            near = counts[max(index - 1, 0) : index + 2]
+            middles = np.minimum((near[:-1] + near[1:]) // 2, self._most)
+            too_wide = np.diff(near) > self._resolution(counts[index])
+            wanted.update(middles[too_wide & (near[:-1] < self._most)].tolist())
+        return wanted
+
+    def _add(self, count: int) -> None:
         """Evaluate the path at ``count`` removals, if it has not been yet."""
         if count in self._points:
             return
         if self._restart is None:
-            em = start_at(self._training, self._model, self.order, self.snapshots, count)
+            em = self._snapshots.start(self._training, self._model, self._order[:count])
             em.converge(rough=self._in_batches, renew_prior="once" if self._in_batches else "early")
         else:
-            em = self._fit_from(self._restart, count)
+            em = self._fit_from(self._restart(self._kept(count)), count)
         self._visit(em, count)
 
-    def curve(self) -> dict[str, Array]:
+    def _curve(self) -> Curve:
         """Return the measures at every point visited, in order of removal."""
         return as_columns([self._points[count] for count in sorted(self._points)])
 
-    def fills_bound(self, count: int) -> bool:
+    def _fills_bound(self, count: int) -> bool:
         """Say whether ``count`` removals leave no room for another row of the usual mass."""
         usual = min(np.median(self._training.weights.mass), self._removed_mass[count])
-        return count > 0 and self._removed_mass[count] + usual > self._bound * (1 + ROUNDING)
+        return count > 0 and self._removed_mass[count] + usual > self._request.bound * (
+            1 + ROUNDING
+        )
 
     def _extend(self, normality: Array, count: int) -> Array:
         """Add up to ``count`` of the least normal rows to the order; return them."""
         weights = self._training.weights
-        room = self._bound * (1 + ROUNDING) - self._removed_mass[-1]
+        room = self._request.bound * (1 + ROUNDING) - self._removed_mass[-1]
         normality = np.where(weights.mass > room, np.inf, normality)
-        normality[self.order] = np.inf
+        normality[self._order] = np.inf
         if count == 1:
             rows = normality.argmin(axis=0, keepdims=True)
             rows = rows[normality[rows] < np.inf]
@@ -146,13 +206,15 @@ class RemovalPath:
             rows = np.argpartition(normality, count - 1)[:count]
             rows = rows[normality[rows].argsort()]
             rows = weights.first_within(rows[normality[rows] < np.inf], room)
-        self.order = np.concatenate([self.order, rows])
+        self._order = np.concatenate([self._order, rows])
         self._removed_mass += (self._removed_mass[-1] + weights.mass[rows].cumsum()).tolist()
         return rows
 
-    def _fit_from(self, start: Callable[[Array], Moments], removed: int) -> EM:
-        kept = ~as_mask(self.order[:removed], self._training.n_rows)
-        em = self._training.em(self._model, start(kept), kept=kept)
+    def _kept(self, n_removed: int) -> Array:
+        return ~as_mask(self._order[:n_removed], self._training.n_rows)
+
+    def _fit_from(self, start: Moments, n_removed: int) -> EM:
+        em = self._training.em(self._model, start, kept=self._kept(n_removed))
         return em.converge(rough=self._in_batches)
 
     def _visit(self, em: EM, removed: int) -> Rating:
@@ -164,47 +226,48 @@ class RemovalPath:
             **rating.measures,
             "log_likelihood": log_likelihood,
         }
-        self.snapshots[removed], self.converged[removed] = em.next_moments, em.converged
-        if len(self.snapshots) > max(_MAX_SNAPSHOT_NUMBERS // em.next_moments.scatters.size, 4):
-            self.snapshots = dict(sorted(self.snapshots.items())[::2])
+        self._snapshots.add(removed, em.next_moments)
+        self._converged[removed] = em.converged
         return rating
 
     def _resolution(self, removed: int) -> int:
         """Return the finest batch worth a refit: one row, unless the curve is large."""
-        return max(1, min(removed // 200, self._training.n_rows // 5000))
+        return max(1, min(removed // _STEPS_TO_CUT, self._training.n_rows // _STEPS_IN_TABLE))
 
     def _is_sketch(self, removed: int) -> bool:
         """Say whether a point lies past every possible cut, so that it serves only the plot."""
-        return self._sketches and removed > self._most
+        return self._options.step == "auto" and removed > self._most
 
     def _batch(self, removed: int) -> int:
-        size = self._step
-        if self._in_batches or self._is_sketch(removed):
-            n = self._training.n_rows
-            slowest, fastest = (1.0, np.inf) if self._is_sketch(removed) else (0.1, 2.0)
-            growth = min(max(n / 50_000, slowest), fastest)  # refits on many rows are dear
-            size = min(int(growth * (removed - self._first)), n // 15)
-            size = max(size, self._resolution(removed))
-        return size
+        """Return how many rows to remove before the next refit."""
+        if not isinstance(self._options.step, str):
+            return self._options.step
+        n_rows = self._training.n_rows
+        if self._is_sketch(removed):
+            growth = max(n_rows / _ROWS_FOR_DOUBLING, 1.0)
+        elif self._in_batches:
+            growth = min(max(n_rows / _ROWS_FOR_DOUBLING, _SLOWEST_GROWTH), _FASTEST_GROWTH)
+        else:
+            return 1
+        size = min(int(growth * (removed - self._n_gross)), n_rows // _FEWEST_BATCHES)
+        return max(size, self._resolution(removed))
+
+
+def _restart(
+    request: FitRequest, selected: SelectedMixture, init_scheme: str
+) -> Callable[[Array], Moments] | None:
+    """Return what gives the start for a mask of kept rows; None continues from the last fit."""
+    if init_scheme == "update":
+        return None
+    if init_scheme == "reinit":
+        return lambda kept: request.restart(selected, kept)
+    first = selected.partition
+    if first is None:
+        first = request.training.em(selected.model, selected.moments).step().labels()
+    rows = request.training.rows(selected.model)
+    return lambda kept: rows.partition_moments(np.where(kept, first, -1))
 
 
 def as_columns(points: list[dict[str, float]]) -> dict[str, Array]:
     """Return one array for each measure, as in ``cv_results_``."""
     return {name: np.array([point[name] for point in points]) for name in points[0]}
-
-
-def count_steps(n_rows: int, share: float, step: int | str) -> int:
-    """Return about how many fits a path rates, if it may remove this share of the rows."""
-    bound = round(share * n_rows)
-    if not isinstance(step, str):
-        return bound // step + 1
-    return bound + 1 if bound * n_rows <= _MAX_SINGLE_STEP_VISITS else _USUAL_BATCHES
-
-
-def start_at(
-    training: TrainingSet, model: str, order: Array, snapshots: dict[int, Moments], count: int
-) -> EM:
-    """Return a run without ``order[:count]`` that starts from the nearest snapshot."""
-    # A later snapshot is preferred: it has not been bent by rows that are now gone.
-    nearest = min(snapshots, key=lambda at: (at < count, abs(at - count)))
-    return training.em(model, snapshots[nearest], kept=~as_mask(order[:count], training.n_rows))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._engine import EM, Background, Moments, TrainingSet, thinned
-from ..._support import Array, Report
+from ..._support import Array, OnStep
 from ...mixture import FitRequest
 from ..pilot import Pilot, Status
 from ._cuts import backtrack
@@ -21,7 +21,7 @@ def scan(
     values: Array,
     fit: Callable[[float, Moments | None], EM],
     measure: Callable[[EM, float], dict[str, float]],
-    report: Report,
+    on_step: OnStep,
 ) -> tuple[dict[str, Array], list[Moments]]:
     """Fit and measure each of the rising ``values``; return the measures and the fits' moments.
 
@@ -34,7 +34,7 @@ def scan(
         em = fit(value, fits[-1] if fits else None)
         measures.append(measure(em, value))
         fits.append(em.next_moments)
-        report(f"{len(fits)} of {len(values)}")
+        on_step(f"{len(fits)} of {len(values)}")
     return as_columns(measures[::-1]), fits[::-1]
 
 
@@ -45,6 +45,20 @@ class ShareSearch(NamedTuple):
     pilot: Pilot
     background: Callable[[float, Array], Background]  # from a share and the forced rows
     forced: Array  # a mask of rows that are outliers whatever their density
+
+    @classmethod
+    def of(
+        cls,
+        request: FitRequest,
+        pilot: Pilot,
+        background: Callable[[float, Array], Background],
+        forces: bool,
+    ) -> "ShareSearch":
+        """Return a search that ``forces`` the pilot's forced outliers out, or goes by density."""
+        forced = np.zeros(len(request.X), dtype=bool)
+        if forces:
+            forced = pilot.mask(Status.FORCED, request.bound)
+        return cls(request, pilot, background, forced)
 
     def fit(self, share: float, start: Moments) -> EM:
         """Return the fit at one share, which at 0 is a plain mixture."""
@@ -76,8 +90,8 @@ class ShareSearch(NamedTuple):
                 "log_likelihood": growth * float(em.inlier_mass @ log_density),
             }
 
-        with self.request.progress.stage("choosing the contamination") as report:
-            path, fits = scan(shares, fit, measure, report)
+        with self.request.progress.stage("choosing the contamination") as on_step:
+            path, fits = scan(shares, fit, measure, on_step)
         return path, [moments.scaled(growth) for moments in fits]
 
     def most_gaussian(self, shares: Array) -> tuple[dict[str, Array], float, Moments]:

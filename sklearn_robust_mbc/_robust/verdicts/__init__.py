@@ -2,6 +2,7 @@
 
 from ._blame import suspect_cells, wrong_log_density
 from ._boundary import Boundary, offset_for_ratios
+from ._cell_limits import NO_CELL_LIMITS
 from ._conflicts import LevelConflicts
 from ._distances import (
     NEW_ROW_P_VALUE,
@@ -11,7 +12,8 @@ from ._distances import (
     trimming_factor,
 )
 from ._outlier_density import OutlierDensity
-from ._ranking import fit_ranking, ranked
-from ._report import CONTRADICTS, EXTREME, CellLines, is_within, likely_ranges, reasons
+from ._ranking import Ranking, fit_ranking
+from ._report import CONTRADICTS, COVERAGE, CellReport, is_within, likely_ranges, reasons
 from ._row_test import RowTest
 from ._significance import LEAST_TESTS, SIGNIFICANCE, bonferroni_level, discoveries
+from ._statistic import LEAST_LIMIT, HighestTerm, Statistic

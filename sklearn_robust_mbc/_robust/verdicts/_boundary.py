@@ -4,15 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine import EM, ROUNDING, Gaussians, WorkingRows
-from ..._support import TINY, Array
-from ._distances import NEW_ROW_P_VALUE, DistanceDistribution
+from ..._engine import EM, Gaussians, WorkingRows
+from ..._support import ROUNDING, TINY, Array, storable
+from ._distances import DistanceDistribution
 from ._row_test import MARGIN, RowTest
 
 # No cluster reaches further than this many standard deviations, unless its rows do.
 _MAX_REACH = 7.0
+# Whatever a method's own threshold, a cluster claims all but this share of its new rows.
+_MOST_UNCLAIMED = 2e-3
 
 
+@storable
 class Boundary(NamedTuple):
     """Where a fitted model draws the line between inliers and outliers."""
 
@@ -84,7 +87,7 @@ def offset_for_ratios(em: EM, limits: Array) -> float:
 
     It is -1, or lower where small clusters leave new rows further out than old ones.
     """
-    room = DistanceDistribution.of(em).limits(4 * NEW_ROW_P_VALUE) / limits
+    room = DistanceDistribution.of(em).limits(_MOST_UNCLAIMED) / limits
     return -max(1.0, float(np.median(room)))
 
 
@@ -97,7 +100,7 @@ def _cluster_reach(
 ) -> Array:
     """Return the squared distance past which each cluster cannot claim a row."""
     # A cluster reaches nearly all new rows, and all its own inliers.
-    least = distribution.limits(4 * NEW_ROW_P_VALUE)
+    least = distribution.limits(_MOST_UNCLAIMED)
     outer = inliers & (distances > least.min() - 1)
     np.maximum.at(least, labels[outer], distances[outer] * (1 + MARGIN))
     reach = np.maximum(least, _MAX_REACH**2)

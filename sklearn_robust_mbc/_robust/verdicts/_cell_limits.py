@@ -10,6 +10,9 @@ from ..._engine import EM, FARTHEST_CELL, WorkingRows
 from ..._support import HUGE, TINY, Array, blocks
 from ._distances import NEW_ROW_P_VALUE
 
+# Limits that every cell passes, on any number of axes.
+NO_CELL_LIMITS = np.array([[-HUGE], [HUGE]])
+
 
 def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
     """Return the lowest and highest value, shape (2, p), on each working axis.
@@ -18,6 +21,9 @@ def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
     It is at least half of the column's rounding step, in ``steps``.
     """
     rows, means = em.rows, em.gaussians.means
+    # Heavy tails have no limit, and factors have their own, on the cells that they are made of.
+    if em.gaussians.tails is not None or em.settings.has_factors:
+        return np.tile(NO_CELL_LIMITS, rows.n_features)
     limits = np.empty((2, rows.n_features))
     inlier_mass = rows.mass * inliers
     for axes in blocks(rows.n_features, rows.n_rows):
@@ -32,9 +38,7 @@ def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
         deviations = np.sqrt(np.maximum(variances, em.settings.floor[axes]))
         reach = np.maximum(by_chance, FARTHEST_CELL) * np.maximum(deviations, steps[axes] / 2)
         limits[:, axes] = means[:, axes].min(axis=0) - reach, means[:, axes].max(axis=0) + reach
-    # Heavy tails have no limit, and factors have their own, on the cells that they are made of.
-    is_unlimited = em.gaussians.tails is not None or em.settings.has_factors
-    return limits + np.array([[-HUGE], [HUGE]]) * is_unlimited
+    return limits
 
 
 def overshoots(rows: WorkingRows, limits: Array) -> Array:

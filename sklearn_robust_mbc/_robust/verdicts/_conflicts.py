@@ -10,15 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._engine import EM, Gaussians, WorkingRows, log_sum
-from ..._support import TINY, Array
+from ..._support import TINY, Array, storable
 from ._significance import SIGNIFICANCE
 
 # To mend a cell costs less than to lose a row, so it takes less evidence.
 _SIGNIFICANCE_OF_CELL = 0.15
 # At most this is added to a count, so that an absence says little where few were expected.
 _HALF_ROW = 0.5
+# A soft count under this is a single row.
+_ONE_SOFT_ROW = 1.5
 
 
+@storable
 class LevelConflicts(NamedTuple):
     """How often each component holds each level, and how often it would by chance."""
 
@@ -35,12 +38,12 @@ class LevelConflicts(NamedTuple):
         if prior is None or counts is None or not prior.varies.any():
             return None
         # Among many components each level is rare, and yet nearly all of its rows may be in one.
-        n_alone = (counts * (counts < 1 + _HALF_ROW)).sum(axis=0)
+        n_alone = counts.sum(axis=0, where=counts < _ONE_SOFT_ROW)
         n_rows = np.minimum(counts.sum(axis=0), em.counts[:, None]) + TINY
         expected = prior.expected_counts(counts)
         least = np.minimum(expected * np.maximum(n_alone - _HALF_ROW, 1.0) / n_rows, _HALF_ROW)
         # There even the weakest prior would lend too much.
-        lent = prior.pseudo_counts - prior.levels.frequencies * (least < _HALF_ROW)
+        lent = prior.pseudo_counts - np.where(least < _HALF_ROW, prior.levels.frequencies, 0.0)
         limit = float(np.log((prior.varies.sum() + 1) / SIGNIFICANCE))
         return cls(counts + lent + least, expected + least, prior.varies, limit, least)
 
@@ -65,7 +68,7 @@ class LevelConflicts(NamedTuple):
 
     def worst(self, rows: WorkingRows, gaussians: Gaussians, own: Array | float = 0.0) -> Array:
         """Return the highest conflict of any part of each row, which added ``own`` to a count."""
-        levels, weights = rows.levels, gaussians.weights
+        levels, proportions = rows.levels, gaussians.proportions
         assert levels is not None
 
         def log_ratios(column: int) -> Array:
@@ -78,9 +81,9 @@ class LevelConflicts(NamedTuple):
         of_levels = sum(map(log_ratios, columns))
         of_numbers = np.log(rows.posterior(gaussians._replace(log_ratios=None))[0] + TINY)
         whole = log_sum(of_numbers + of_levels)
-        worst = log_sum(np.log(weights)[:, None] + of_levels) - whole
+        worst = log_sum(np.log(proportions)[:, None] + of_levels) - whole
         for column in columns:
             part = log_ratios(column)
             given_the_rest = whole - log_sum(of_numbers + of_levels - part)
-            worst = np.maximum(worst, np.log(weights @ np.exp(part)) - given_the_rest)
+            worst = np.maximum(worst, np.log(proportions @ np.exp(part)) - given_the_rest)
         return worst

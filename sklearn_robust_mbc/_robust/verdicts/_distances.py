@@ -10,16 +10,20 @@ import numpy as np
 from scipy.special import chdtr, chdtri, fdtrc, fdtri
 
 from ..._engine import EM, Gaussians, StudentTails, WorkingRows, left_out_distances, thinned
-from ..._support import Array, blocks
+from ..._support import Array, blocks, storable
 from ._significance import SIGNIFICANCE
 
 # The share of new inliers that a threshold free of other constraints flags.
 NEW_ROW_P_VALUE = 5e-4
+# A distribution is measured on a sample of this many rows.
 _MAX_CALIBRATION_ROWS = 5000
+# A row hardly moves a fit on more rows, so those that look ordinary need not be left out.
+_MAX_ROWS_ALL_TESTED = 5000
 # In one dimension, this many times the median squared distance is passed once in a thousand.
 _FARTHEST_RATIO = 24.0
 
 
+@storable
 class DistanceDistribution(NamedTuple):
     """In each component, the squared distance is ``scale`` times F(``dimension``, ``dof``)."""
 
@@ -42,6 +46,10 @@ class DistanceDistribution(NamedTuple):
         if isinstance(em.gaussians.tails, StudentTails):  # two causes of one kind of tail
             return cls(scale, p, 1 / (1 / dof + 1 / em.gaussians.tails.dofs), is_student=True)
         return cls(scale, p, dof)
+
+    def take(self, components: Array) -> "DistanceDistribution":
+        """Return the distribution in a mask or a list of the components."""
+        return self._replace(scale=self.scale[components], dof=self.dof[components])
 
     def limits(self, p_value: float | Array) -> Array:
         """Return the squared distances that a share ``p_value`` of new rows exceeds."""
@@ -86,11 +94,11 @@ def row_p_values(em: EM, trimmed: float = 0.0, left_out: bool = True) -> Array:
     """
     distribution, n = DistanceDistribution.of(em), em.rows.n_rows
     rows, p_values = np.arange(n), np.ones(n)
-    if n > _MAX_CALIBRATION_ROWS:  # a row hardly moves a fit on so many
+    if n > _MAX_ROWS_ALL_TESTED:
         ceiling = em.gaussians.highest_log_density(0.9 * distribution.limits(SIGNIFICANCE))
         (rows,) = np.nonzero(em.log_density < ceiling)
     shrinkage = trimming_factor(trimmed, distribution.dimension)
-    in_fit = ~em.left_out & left_out
+    in_fit = ~em.left_out if left_out else np.zeros(n, dtype=bool)
     without_one = distribution if is_measured(em) else DistanceDistribution.of(em, less=1.0)
     for block in (rows[some] for some in blocks(len(rows), len(em.counts))):
         if left_out:
@@ -112,7 +120,7 @@ def _measured_distribution(em: EM) -> DistanceDistribution:
     A diagonal model ignores correlations, which make distances vary as if in fewer dimensions.
     """
     p, k = em.rows.n_features, len(em.counts)
-    inliers = em.weights >= em.weights.max() / 2
+    inliers = em.inclusion >= em.inclusion.max() / 2
     rows, (mass, *_) = thinned(em.rows.Z, em.rows.weights, _MAX_CALIBRATION_ROWS, inliers)
     labels = em.responsibilities[:, rows].argmax(axis=0)
     distances = left_out_distances(em, rows)[labels, np.arange(len(rows))]
@@ -127,5 +135,6 @@ def _measured_distribution(em: EM) -> DistanceDistribution:
     excess = max(spread - 2 / p, 0.0) * (1 + 2 * np.sqrt(8 / n))
     dimension = max(2 / (2 / p + excess), 1.0)  # Satterthwaite
     # Factors' covariances leave room for new rows, which the training rows do not fill.
-    means = np.maximum(means, p * em.settings.has_factors)
+    if em.settings.has_factors:
+        means = np.maximum(means, p)
     return DistanceDistribution(means, dimension, np.maximum(sizes * np.sqrt(dimension), 3.0))

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._engine import TrainingSet, WorkingRows
-from ..._support import Array
+from ..._support import Array, storable
 
 
+@storable
 class OutlierDensity(NamedTuple):
     """Per-feature parameters, in working coordinates, where every median is 0."""
 

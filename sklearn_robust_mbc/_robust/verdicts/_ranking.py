@@ -6,7 +6,7 @@ inlier is ranked by both, and gets the score that goes with the worse rank. No l
 wide table, what the factors leave of a row takes the place of that Gaussian.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from ..._engine import (
     EM,
     MAX_SEARCH_ROWS,
     Density,
-    Gaussians,
     TrainingSet,
     Trim,
     WorkingRows,
@@ -23,17 +22,37 @@ from ..._engine import (
     plain_coordinates,
     thinned,
 )
-from ..._support import TINY_COUNT, Array
+from ..._support import TINY_COUNT, Array, storable
 
 _TRIMMED_SHARE = 0.25
 _N_KNOTS = 64
 # Where the density is not that of the given columns, being remote counts as this much rarer.
 _PRECEDENCE = 1 / 3
 
-Ranking = dict[str, Any] | None
+
+@storable
+class Ranking(NamedTuple):
+    """The one Gaussian, and the margin over the threshold that each distance from it allows."""
+
+    bulk: Density
+    columns: Array  # the user's columns that it covers; none if it has the model's coordinates
+    distances: Array  # rising
+    margins: Array
+
+    def applied(self, values: Array, scores: Array, offset: float) -> Array:
+        """Return the scores, with those of remote inliers moved toward the ``offset``."""
+        if len(self.columns):
+            values = values[:, self.columns]
+        distances = self.bulk.map(values, lambda rows: _remoteness(rows, self.bulk))
+        margins = np.interp(distances, self.distances, self.margins)
+        last = self.distances[-1] + TINY_COUNT
+        margins *= last / np.maximum(distances, last)  # they keep falling past the last knot
+        return np.minimum(scores, offset + margins)
 
 
-def fit_ranking(training: TrainingSet, X: Array, em: EM, inliers: Array, margins: Array) -> Ranking:
+def fit_ranking(
+    training: TrainingSet, X: Array, em: EM, inliers: Array, margins: Array
+) -> Ranking | None:
     """Fit the one Gaussian, and pair the inliers' distances with ``margins`` of the same rank.
 
     A margin is a row's score less the threshold, and ``X`` holds the rows as they were given.
@@ -58,13 +77,12 @@ def fit_ranking(training: TrainingSet, X: Array, em: EM, inliers: Array, margins
     density = Density(sample.coordinates, bulk.gaussians)
     distances = _remoteness(bulk.rows, density)
     precedence = _PRECEDENCE if len(columns) or training.coordinates.factors else 1.0
-    return {
-        "bulk": bulk.gaussians[:3],
-        "columns": columns,
-        "density": density.to_builtins() if len(columns) else {},
-        "distances": weights.quantiles(distances[ranked_rows], 1 - shares),
-        "margins": weights.quantiles(margins[rows][ranked_rows], shares * precedence),
-    }
+    return Ranking(
+        density,
+        columns,
+        distances=weights.quantiles(distances[ranked_rows], 1 - shares),
+        margins=weights.quantiles(margins[rows][ranked_rows], shares * precedence),
+    )
 
 
 def _remoteness(rows: WorkingRows, bulk: Density) -> Array:
@@ -78,19 +96,6 @@ def _columns_as_given(training: TrainingSet, X: Array) -> Array:
     """Return the numeric columns if the model has changed some, which can hide a far value."""
     types = training.coordinates.types
     is_changed = len(types.skewed) or len(types.spiked) or types.are_levels.any()
-    is_numeric = ~types.is_categorical & ~np.isnan(X).all(axis=0)
-    return np.flatnonzero(is_numeric & bool(is_changed and not training.coordinates.factors))
-
-
-def ranked(
-    ranking: dict[str, Any], X: Array, density: Density, scores: Array, offset: float
-) -> Array:
-    """Return the scores, with those of remote inliers moved toward the ``offset``."""
-    bulk = density._replace(gaussians=Gaussians.build(*ranking["bulk"]))
-    if ranking["density"]:
-        bulk, X = Density.from_builtins(ranking["density"]), X[:, ranking["columns"]]
-    distances = bulk.map(X, _remoteness)
-    margins = np.interp(distances, ranking["distances"], ranking["margins"])
-    last = ranking["distances"][-1] + TINY_COUNT
-    margins *= last / np.maximum(distances, last)  # they keep falling past the last knot
-    return np.minimum(scores, offset + margins)
+    if not is_changed or training.coordinates.factors is not None:
+        return np.empty(0, dtype=np.intp)
+    return np.flatnonzero(~types.is_categorical & ~np.isnan(X).all(axis=0))

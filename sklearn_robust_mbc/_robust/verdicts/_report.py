@@ -5,17 +5,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from ..._engine import FARTHEST_CELL, HANDFUL, ColumnModel, Density, Totals
-from ..._support import Array, Codec, names_of_columns, names_of_rows, table_like
+from ..._engine import FARTHEST_CELL, ColumnModel, Density, Totals
+from ..._support import Array
+from ..._table import Table, names_of_columns, names_of_rows, table_like
 from ._distances import DistanceDistribution
 
-_COVERAGE = 0.95  # of a report's range, as its docstring promises
+COVERAGE = 0.95  # of a report's range, as its docstring promises
 # A value contradicts its row if it is this many times as far off given the row as it is without.
 _CONTRADICTION = 1.2
+# More lines that miss alike in one column are a pattern, and no longer single cases.
+_MOST_SINGLE_CASES = 5
+# A value of all nines is a missing-value code from this size on.
+_LEAST_CODE = 99
 CONTRADICTS, EXTREME, BREAKS, INVALID = "contradicts row", "extreme", "breaks relation", "invalid"
 
 
-class CellLines(NamedTuple):
+class CellReport(NamedTuple):
     """The lines of a report. Rows and columns are positions, and levels are numbers."""
 
     row: Array
@@ -40,35 +45,37 @@ class CellLines(NamedTuple):
         self.column[i], self.value[i] = j, row[j]
         self.expected[i], self.reason[i] = expected[0], EXTREME
 
-    def worst_first(self, badness: Array) -> "CellLines":
+    def worst_first(self, badness: Array) -> "CellReport":
         """Return the lines by their p-values and then by ``badness``, with the extremes last.
 
         What happens again and again in a column may be its nature, so it follows the single cases.
         """
         order = np.lexsort((-badness, self.p_value, self._recurs(), self.reason == EXTREME))
-        return CellLines(*(field[order] for field in self))
+        return CellReport(*(field[order] for field in self))
 
     def _recurs(self) -> Array:
-        """Say of each line whether over a handful in its column miss by half as much, that way."""
+        """Say of each line whether many in its column miss by half as much, that way."""
         misses = np.where(np.isnan(self.low), 1.0, self.value - self.expected)
         sides, recurs = 2 * self.column + (misses > 0), np.zeros(len(misses), dtype=bool)
         for side in np.unique(sides):
             sizes = np.abs(misses[sides == side])
-            recurs[sides == side] = len(sizes) - np.sort(sizes).searchsorted(sizes / 2) > HANDFUL
+            recurs[sides == side] = (
+                len(sizes) - np.sort(sizes).searchsorted(sizes / 2) > _MOST_SINGLE_CASES
+            )
         return recurs
 
-    def as_table(self, X: Any, codec: Codec) -> Any:
-        """Return the report in the terms and the library of the table ``X``."""
-        of_numbers = codec._replace(levels={})
+    def as_table(self, table: Table) -> Any:
+        """Return the report in the terms and the library of the user's table."""
+        reader = table.reader
         shown = self._replace(
-            row=names_of_rows(X, self.row),
-            column=names_of_columns(X, self.column),
-            value=codec.mixed_cells(self.value, self.column),
-            expected=codec.mixed_cells(self.expected, self.column),
-            low=of_numbers.mixed_cells(self.low, self.column),
-            high=of_numbers.mixed_cells(self.high, self.column),
+            row=names_of_rows(table.given, self.row),
+            column=names_of_columns(table.given, self.column),
+            value=reader.mixed_cells(self.value, self.column),
+            expected=reader.mixed_cells(self.expected, self.column),
+            low=reader.mixed_limits(self.low, self.column),
+            high=reader.mixed_limits(self.high, self.column),
         )
-        return table_like(X, shown._asdict())
+        return table_like(table.given, shown._asdict())
 
 
 def likely_ranges(
@@ -82,10 +89,10 @@ def likely_ranges(
 
     It takes in the ``expected`` value, and allows for estimation error as ``distribution`` does.
     """
-    level = (1 + _COVERAGE) / 2
+    level = (1 + COVERAGE) / 2
     dof = distribution.dof
     widening = (1 + distribution.dimension / dof) * stdtrit(dof, level) / ndtri(level)
-    low, high = ColumnModel(density).ranges(known, cells, _COVERAGE, widening)
+    low, high = ColumnModel(density).ranges(known, cells, COVERAGE, widening)
     return np.array([np.minimum(low[cells], expected), np.maximum(high[cells], expected)])
 
 
@@ -106,7 +113,7 @@ def reasons(density: Density, totals: Totals, X: Array, known: Array, cells: Arr
     is_extreme = np.abs(given_the_row[cells]) <= _CONTRADICTION * np.abs(alone[cells])
 
     is_broken = np.abs(totals.misses(X)) > totals.tolerances + FARTHEST_CELL * totals.spreads
-    is_all_nines = (np.log10(np.abs(X[cells]) + 1) % 1 == 0) & (np.abs(X[cells]) > FARTHEST_CELL)
+    is_all_nines = (np.log10(np.abs(X[cells]) + 1) % 1 == 0) & (np.abs(X[cells]) >= _LEAST_CODE)
     is_code = is_all_nines | (X[cells] < density.coordinates.types.lowest[j])
     return np.select(
         [is_code | model.impossible(X)[cells], (is_broken @ totals.members)[i, j], is_extreme],

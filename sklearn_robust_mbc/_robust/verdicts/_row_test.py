@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._engine import EM, Gaussians, WorkingRows
-from ..._support import Array
+from ..._support import Array, storable
 from ._cell_limits import cell_limits, overshoots
 from ._conflicts import LevelConflicts
 from ._distances import NEW_ROW_P_VALUE
@@ -18,6 +18,7 @@ from ._distances import NEW_ROW_P_VALUE
 MARGIN = 1e-6
 
 
+@storable
 class RowTest(NamedTuple):
     """The limits past which a row is an outlier, whatever a method's own statistic says."""
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..._engine import RowWeights
-from ..._support import Array
+from ..._support import Array, RowWeights
 from .._masks import as_mask
 
 SIGNIFICANCE = 0.05

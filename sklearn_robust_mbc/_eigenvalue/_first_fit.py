@@ -1,0 +1,67 @@
+"""Step 1 of the method: the fit that fixes the memberships."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine import EM, SelectedMixture, TrainingSet
+from .._robust import Status, drop_unused, fit_pilot, rows_to_fit
+from .._support import Array
+from ..mixture import FitRequest
+from ._inflation import FittedStructure
+
+# A row this many standard deviations out would mask every other outlier of its cluster.
+_REMOTE_DISTANCE = 100.0
+
+
+class FirstFit(NamedTuple):
+    """A mixture, and each covariance model fitted to its memberships."""
+
+    selected: SelectedMixture
+    em: EM
+    labels: Array
+    members: Array  # the mask of rows in the covariances
+    forced: Array  # the mask of rows that are outliers whatever their eigenvalue
+    converged: bool
+    structures: list[FittedStructure]
+    usual: FittedStructure  # the one that BIC prefers with all rows
+
+    @classmethod
+    def of(cls, request: FitRequest) -> "FirstFit":
+        """Cluster the rows."""
+        training, (left_out, forced) = request.training, np.zeros((2, len(request.X)), dtype=bool)
+        if isinstance(request.init, str) and request.init == "auto":
+            pilot = fit_pilot(request)
+            selected, em = pilot.selected, pilot.em
+            if request.parameters.prior == "pooled":
+                # Outliers in a covariance mask each other, so the sure ones are judged as new rows.
+                left_out = pilot.mask(Status.SURE, request.bound)
+                forced = pilot.status == Status.FORCED
+        else:
+            kept = rows_to_fit(request) if request.bound else np.ones(len(request.X), dtype=bool)
+            selected = request.search(noise=False, kept=kept)
+            em = training.em(selected.model, selected.moments, kept=kept).converge()
+        converged = selected.converged and em.converged
+
+        is_remote = em.log_density < em.log_density.max() - _REMOTE_DISTANCE**2 / 2
+        members = ~left_out & ~is_remote
+        em, _ = drop_unused(em, ~members, refit=False)
+        labels, structures = em.labels(), []
+        for model in request.models if selected.model in request.models else [selected.model]:
+            moments = training.group_moments(model, np.where(members, labels, -1), em)
+            structures.append(FittedStructure.fit(training.settings(model), moments))
+        usual = min(structures, key=lambda structure: float(structure.bic()))
+        return cls(selected, em, labels, members, forced | is_remote, converged, structures, usual)
+
+    @property
+    def groups(self) -> Array:
+        """The labels of the rows in the covariances, and -1 for the others."""
+        return np.where(self.members, self.labels, -1)
+
+    def refit(self, training: TrainingSet, outliers: Array) -> tuple[EM, Array]:
+        """Return the fit without the outliers, and which cluster of this each Gaussian was."""
+        groups = np.where(outliers, -1, self.labels)
+        start = training.group_moments(self.selected.model, groups, self.em)
+        em = training.em(self.selected.model, start, kept=~outliers).converge()
+        em, survivors = drop_unused(em, outliers)
+        return em, np.unique(groups[~outliers])[survivors]

@@ -1,0 +1,194 @@
+"""The fitted model of a clusterer, which answers for rows that have been read."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._engine import Density, Totals, WorkingRows
+from .._support import Array, storable
+from ..mixture import MixtureModel
+from ._description import Profiles
+from .clusters import Clusters
+from .verdicts import (
+    Boundary,
+    CellReport,
+    DistanceDistribution,
+    OutlierDensity,
+    Ranking,
+    Statistic,
+    is_within,
+    likely_ranges,
+    reasons,
+)
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class ClusterModel(MixtureModel):
+    """Gaussians, the clusters that they form, and the line between inliers and outliers.
+
+    The fields cover all Gaussians, also those that are in no cluster because theirs was too small.
+    ``density``, ``clusters`` and ``distribution`` cover the clusters' Gaussians alone.
+    """
+
+    whole_density: Density
+    whole_clusters: Clusters
+    whole_distribution: DistanceDistribution  # of a new row's distances
+    statistic: Statistic
+    boundary: Boundary
+    outlier_density: OutlierDensity  # what ``score`` gives to outliers
+    outlier_share: float
+    ranking: Ranking | None = None
+
+    @cached_property
+    def density(self) -> Density:  # type: ignore[override]
+        """The Gaussians of the clusters."""
+        coordinates, gaussians = self.whole_density
+        return Density(coordinates, gaussians.take(self._is_in_cluster))
+
+    @property
+    def clusters(self) -> Clusters:
+        """The cluster of each Gaussian in ``density``."""
+        groups, proportions = self.whole_clusters
+        return Clusters(groups[self._is_in_cluster], proportions[self._is_in_cluster])
+
+    @property
+    def distribution(self) -> DistanceDistribution:
+        """The distribution of a new row's distance to each Gaussian in ``density``."""
+        return self.whole_distribution.take(self._is_in_cluster)
+
+    @property
+    def _is_in_cluster(self) -> Array:
+        return self.whole_clusters.groups >= 0
+
+    def covariances(self) -> Array:
+        """Return the clusters' covariances in the user's units."""
+        return self.clusters.union_covariances(*self.density.moments(full=True))
+
+    def level_probabilities(self, columns: list[int]) -> list[Array]:
+        """Return each cluster's probabilities of the levels, in some categorical columns."""
+        return [self.clusters.mean(table) for table in super().level_probabilities(columns)]
+
+    def distance_limits(self) -> Array:
+        """Return about the squared distance at which each cluster's rows become outliers."""
+        limits = self.statistic.distance_limits(self.whole_density, self.boundary.offset)
+        return np.minimum(limits, self.boundary.reach)[self.whole_clusters.leaders]
+
+    def predict(self, values: Array) -> Array:
+        """Return each row's cluster, or -1."""
+
+        def labels(rows: WorkingRows) -> Array:
+            scores, responsibilities = self._judge(rows)
+            clusters = self.whole_clusters.total(responsibilities).argmax(axis=0)
+            return np.where(scores < self.boundary.offset, -1, clusters)
+
+        return self.whole_density.map(values, labels)
+
+    def score_samples(self, values: Array) -> Array:
+        """Return how normal each row is; an outlier is under the boundary's offset."""
+        scores = self.whole_density.map(values, lambda rows: self._judge(rows)[0])
+        if self.ranking is None:
+            return scores
+        return self.ranking.applied(values, scores, self.boundary.offset)
+
+    def _judge(self, rows: WorkingRows) -> tuple[Array, Array]:
+        """Return the rows' scores before their ranking, and the Gaussians' responsibilities."""
+        gaussians, clusters = self.whole_density.gaussians, self.whole_clusters
+        responsibilities, log_density = rows.posterior(gaussians)
+        log_density = rows.comparable(gaussians, log_density)
+        statistic = self.statistic.of_rows(rows, self.whole_density, log_density)
+        scores = self.boundary.scores(rows, gaussians, log_density, statistic)
+        if not self._is_in_cluster.all():
+            odds = clusters.log_odds_of_small(rows, responsibilities)
+            below = self.boundary.below(np.log1p(odds.clip(0)))
+            scores = np.where(odds > 0, np.minimum(scores, below), scores)
+        return scores, responsibilities
+
+    def memberships(self, values: Array) -> Array:
+        """Return each row's membership of the clusters, shape (n, k)."""
+        return self.clusters.total(super().memberships(values).T).T
+
+    def likeliest_gaussians(self, values: Array) -> Array:
+        """Return each row's likeliest Gaussian in ``density``."""
+        gaussians = self.density.gaussians
+        return self.density.map(values, lambda rows: rows.posterior(gaussians)[0].argmax(axis=0))
+
+    def observed_distances(self, values: Array) -> Array:
+        """Return each row's squared distance to each cluster, over the cells that it has."""
+        least, gaussians = self.clusters.least, self.density.gaussians
+        return self.density.map(values, lambda rows: least(rows.observed_distances(gaussians)).T)
+
+    def comparable_distances(self, values: Array) -> Array:
+        """Return the same, but for an incomplete row those of a complete one that is as rare."""
+        least, gaussians = self.clusters.least, self.density.gaussians
+        return self.density.map(values, lambda rows: least(rows.distances(gaussians)).T)
+
+    def log_likelihoods(self, values: Array) -> Array:
+        """Return each row's log density, in the user's units, under clusters and outliers."""
+        coordinates, gaussians = self.density
+
+        def log_density(rows: WorkingRows) -> Array:
+            if_inlier = np.log1p(-self.outlier_share) + rows.joint_log_density(gaussians)
+            if_outlier = np.log(self.outlier_share) + rows.log_frequency
+            if coordinates.has_numbers:
+                return np.logaddexp(if_inlier, if_outlier + self.outlier_density.log_density(rows))
+            return np.logaddexp(if_inlier, if_outlier + np.log(coordinates.scale).sum())
+
+        return self.density.map(values, log_density) + coordinates.log_jacobians(values)
+
+    def clusters_and_p_values(self, values: Array) -> tuple[Array, Array]:
+        """Return each row's likeliest cluster, and the model's chance of a row as extreme."""
+        gaussians, clusters, distribution = self.density.gaussians, self.clusters, self.distribution
+
+        def verdicts(rows: WorkingRows) -> Array:
+            p_values = self._p_values(rows, distribution.of_new_rows(rows, gaussians))
+            responsibilities, _ = rows.posterior(gaussians)
+            return np.c_[clusters.total(responsibilities).argmax(axis=0), p_values]
+
+        cluster, p_value = self.density.map(values, verdicts).reshape(-1, 2).T
+        return cluster.astype(np.intp), p_value.copy()
+
+    def _p_values(self, rows: WorkingRows, by_distance: Array) -> Array:
+        return self.boundary.test.p_values(rows, self.whole_density.gaussians, by_distance)
+
+    def report(self, values: Array, rows: Array) -> CellReport:
+        """Return a line for each of some ``rows``, on its cell most to blame, worst first."""
+        values = values[rows]
+        lines, surprise = self._blame(values, rows)
+        # A row can be far out though each of its cells suits the others.
+        suits_row = is_within(lines.value, np.array([lines.low, lines.high]))
+        if self.density.coordinates.has_numbers:
+            (far,) = np.nonzero(suits_row)
+            for i, g in zip(far.tolist(), self.likeliest_gaussians(values[far]), strict=True):
+                own = self.density._replace(gaussians=self.density.gaussians.take(g[None]))
+                lines.blame_farthest(i, values[i], own, self.distribution.take(g[None]))
+        return lines.worst_first(surprise)
+
+    def _blame(self, values: Array, rows: Array) -> tuple[CellReport, Array]:
+        """Return a line on each row's most surprising cell, and that cell's surprise."""
+        distributions = self.cells.explain(values)
+        columns = distributions.surprise.argmax(axis=1)
+        blamed = columns[:, None] == np.arange(values.shape[1])
+        known, expected = np.where(blamed, np.nan, values), distributions.expected[blamed]
+        low, high = likely_ranges(self.density, self.distribution, known, blamed, expected)
+        why = reasons(self.density, Totals.of(self.density.coordinates), values, known, blamed)
+        clusters, p_values = self.clusters_and_p_values(values)
+        lines = CellReport(
+            rows, columns, values[blamed], expected, low, high, clusters, p_values, why
+        )
+        return lines, distributions.surprise[blamed]
+
+    def profiles(self, values: Array, feature_types: Array) -> Profiles:
+        """Return what sets each cluster's rows apart."""
+        is_categorical = self.density.coordinates.types.is_categorical
+        return Profiles.of(values, self.predict(values), feature_types, is_categorical)
+
+    def density_for_cells(self) -> tuple[Density, float]:
+        """Return the density with the test of levels built in, and that test's limit."""
+        conflicts, (coordinates, gaussians) = self.boundary.test.conflicts, self.density
+        if conflicts is None:
+            return self.density, np.inf
+        log_ratios = conflicts.cell_log_ratios(coordinates.categories.starts)
+        gaussians = gaussians._replace(log_ratios=log_ratios[self._is_in_cluster])
+        return Density(coordinates, gaussians), conflicts.cell_limit

@@ -1,0 +1,24 @@
+"""From the user's table to an array of floats, and back."""
+
+from ._cells import is_null
+from ._checks import validate_row_values
+from ._dates import Clock
+from ._distinct import DistinctRows
+from ._frames import (
+    as_frame,
+    as_output,
+    column_names,
+    names_of_columns,
+    names_of_rows,
+    row_index,
+    table_like,
+    take_rows,
+    whole_columns,
+)
+from ._levels import UNSEEN, level_numbers
+from ._mixin import TableMixin, column_attributes, read_new_rows
+from ._reader import TableReader
+from ._sample_weight import validate_weights, weighted_mean
+from ._table import Table
+from ._training import ColumnChoices, read_training_table
+from ._writing import in_container_of
