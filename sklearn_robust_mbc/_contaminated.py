@@ -105,6 +105,7 @@ class ContaminatedMixture(RobustMixture):
         init: str | ArrayLike = "auto",
         categorical_features: str | ArrayLike | None = "from_dtype",
         ignored_features: ArrayLike | None = None,
+        feature_types: dict[Any, str] | None = None,
         feature_transform: str | None = "auto",
         n_factors: int | str | None = "auto",
         n_init: int = 1,
@@ -127,6 +128,7 @@ class ContaminatedMixture(RobustMixture):
         self.init = init
         self.categorical_features = categorical_features
         self.ignored_features = ignored_features
+        self.feature_types = feature_types
         self.feature_transform = feature_transform
         self.n_factors = n_factors
         self.n_init = n_init

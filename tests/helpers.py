@@ -118,3 +118,17 @@ def stored_fits(package, key, repeats=()):
 def log_likelihoods(model, X):
     """Return the terms of a clusterer's ``score``."""
     return model._model_.log_likelihoods(model._read(X).values)
+
+
+def two_clusters(r, **columns):
+    """Return 300 rows, every second of them in another cluster, with more columns."""
+    group = np.arange(300) % 2
+    return pd.DataFrame({"a": r.normal(6 * group), "b": r.normal(6 * group), **columns})
+
+
+def refunds(r):
+    return (r.random(300) < 0.3) * r.gamma(3, 10, 300)
+
+
+def hours(start):
+    return pd.date_range(start, periods=300, freq="2h")

@@ -1,5 +1,6 @@
 """A transformer that finds the wrong cells of a table, and keeps the rest of their rows."""
 
+from itertools import compress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +16,9 @@ from .._support import (
     ProgressMixin,
     StrOptions,
     check_parameters,
+    name_columns,
     output_library,
+    warn,
     with_callbacks,
 )
 from .._table import (
@@ -34,6 +37,8 @@ from ._start import sparse_cells
 
 # With a larger share of wrong cells, too few rows are clean for a fit that drops whole rows.
 _FEW_WRONG = 0.02
+# Among fewer cells, most can be wrong by chance, and not because their column has moved.
+_CELLS_FOR_MOVED_COLUMN = 10
 
 
 class CellCleaner(
@@ -49,7 +54,7 @@ class CellCleaner(
     ----------
     estimator : estimator, default=None
         A clusterer of this package; by default ``OutlierMBC()``. It is cloned. Its
-        ``ignored_features``, ``categorical_features`` and ``feature_transform`` hold here too.
+        ``feature_types``, and its other parameters on the columns, hold here too.
     replace : {"impute", "nan"}, default="impute"
         ``"impute"`` gives wrong and empty cells their expected values. ``"nan"`` empties the
         wrong cells, and leaves the empty ones.
@@ -160,6 +165,7 @@ class CellCleaner(
     def _cleaned(self, table: Table) -> Any:
         mender = self._model_.for_table(table)
         values, wrong, _ = mender.repair(table.values, imputes=self.replace == "impute")
+        _warn_of_moved_columns(table, wrong)
         cleaned = table.written(values, wrong)
         if isinstance(cleaned, list):  # the next step of a pipeline expects an array
             return np.array(cleaned, dtype=object if table.reader.coded_columns else float)
@@ -255,3 +261,14 @@ def _without(table: Table, cells: Array, distinct: DistinctRows) -> Table:
     for j in table.reader.levels:
         cells[:, j] &= np.isin(table.values[:, j], left[:, j])
     return table.without(cells)
+
+
+def _warn_of_moved_columns(table: Table, wrong: Array) -> None:
+    n_cells = np.count_nonzero(~np.isnan(table.values), axis=0)
+    has_moved = (n_cells >= _CELLS_FOR_MOVED_COLUMN) & (2 * wrong.sum(axis=0) > n_cells)
+    if moved := list(compress(table.reader.labels, has_moved)):
+        warn(
+            f"Most cells of {name_columns(moved)} are taken for wrong, and are replaced. If the "
+            "column has changed since the fit, as by a new unit or a trend, fit the cleaner again, "
+            "or name it in ignored_features."
+        )

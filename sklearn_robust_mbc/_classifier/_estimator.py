@@ -32,6 +32,7 @@ _OF_THE_MIXTURE = (
     "reg_covar",
     "categorical_features",
     "ignored_features",
+    "feature_types",
     "feature_transform",
     "max_iter",
     "tol",
@@ -61,9 +62,9 @@ class OutlierMBCClassifier(
     n_factors : int, "auto" or None, default="auto"
         The number of directions in which the classes differ. ``"auto"`` uses all columns if there
         are three rows for each, and at most 1,000, and otherwise up to 40 directions.
-    prior, reg_covar, categorical_features, ignored_features, feature_transform : object
+    categorical_features, ignored_features, feature_types, feature_transform : object
         As in :class:`OutlierMBC`.
-    max_iter, tol, random_state, n_jobs, verbose : object
+    prior, reg_covar, max_iter, tol, random_state, n_jobs, verbose : object
         As in :class:`OutlierMBC`.
 
     Attributes
@@ -118,6 +119,7 @@ class OutlierMBCClassifier(
         reg_covar: float = 1e-6,
         categorical_features: str | ArrayLike | None = "from_dtype",
         ignored_features: ArrayLike | None = None,
+        feature_types: dict[Any, str] | None = None,
         feature_transform: str | None = "auto",
         max_iter: int = 500,
         tol: float = 1e-7,
@@ -134,6 +136,7 @@ class OutlierMBCClassifier(
         self.reg_covar = reg_covar
         self.categorical_features = categorical_features
         self.ignored_features = ignored_features
+        self.feature_types = feature_types
         self.feature_transform = feature_transform
         self.max_iter = max_iter
         self.tol = tol

@@ -54,7 +54,7 @@ class Clusterer:
             labels[kept] = self.em.labels()[kept]
         elif isinstance(self._method, str):
             Z, mass = self.em.completed()[:, kept], training.weights.mass[kept]
-            if training.levels is not None and not training.coordinates.has_numbers:
+            if training.levels is not None and not training.Z.any():
                 Z = level_axes(Z, training.levels, np.flatnonzero(kept))
             labels[kept] = self._by_centers(Z, mass, len(start.counts))
         else:
@@ -74,9 +74,10 @@ class Clusterer:
         """Return the distinct rows as they were given, but completed if a clusterer needs that."""
         table, X = self._request.table, self._request.X
         is_plain = not table.reader.coded_columns and not table.reader.is_ignored.any()
-        given = X
+        examples = self._request.distinct.examples
+        given = table.dated(X, examples)
         if as_frame(table.given) is not None or not is_plain:
-            given = take_rows(table.given, self._request.distinct.examples)
+            given = take_rows(table.given, examples)
         is_empty = np.isnan(X) & ~table.reader.is_ignored  # a cleaner may have emptied some
         if not is_empty.any():
             return given
@@ -84,7 +85,7 @@ class Clusterer:
             X = ColumnModel(Density(self._request.training.coordinates, self.em.gaussians)).impute(
                 X
             )
-        return in_container_of(given, X, is_empty, table.reader)
+        return in_container_of(given, table.dated(X, examples), is_empty, table.reader)
 
     def _by_centers(self, Z: Array, mass: Array, k: int) -> Array:
         sample = Z[:, even_sample(Z, MAX_SEARCH_ROWS, mass)].T

@@ -85,6 +85,7 @@ class EigenvalueOutlier(RobustMixture):
         init: str | ArrayLike = "auto",
         categorical_features: str | ArrayLike | None = "from_dtype",
         ignored_features: ArrayLike | None = None,
+        feature_types: dict[Any, str] | None = None,
         feature_transform: str | None = "auto",
         n_factors: int | str | None = "auto",
         n_init: int = 1,
@@ -107,6 +108,7 @@ class EigenvalueOutlier(RobustMixture):
         self.init = init
         self.categorical_features = categorical_features
         self.ignored_features = ignored_features
+        self.feature_types = feature_types
         self.feature_transform = feature_transform
         self.n_factors = n_factors
         self.n_init = n_init

@@ -1,6 +1,6 @@
 """The numerical backend: arrays in, arrays out, and no estimator."""
 
-from ._column_types import carried_types, read_types
+from ._column_types import changed_columns, read_types
 from ._conditionals import CellMixtures, ColumnModel
 from ._density import Density
 from ._training_set import FitOptions, TrainingSet, even_sample, thinned
@@ -9,12 +9,16 @@ from .coordinates import (
     CategoryColumns,
     ColumnTypes,
     Coordinates,
+    Copy,
     DeclaredTypes,
     Factors,
     TableSummary,
     Totals,
+    are_all_nines,
     fit_coordinates,
     plain_coordinates,
+    straighten,
+    unstraighten,
 )
 from .em import (
     ALIASES,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._support import TINY, Array, RowWeights, blocks
-from ._skew import best_transform, confirmed_transforms
+from ._skew import Transform, best_transform, confirmed_transforms, covers, likeliest_transform
 from ._training_set import thinned
 from .coordinates import (
     ColumnTypes,
@@ -14,6 +14,7 @@ from .coordinates import (
     TableSummary,
     plain_coordinates,
     standardize,
+    straighten,
     unless_most,
     with_copies,
     with_few_values,
@@ -40,56 +41,81 @@ def read_types(
     has_outliers: bool,
     has_response: bool,
     has_factors: Callable[[int], bool],
+    former: ColumnTypes | None = None,
 ) -> ColumnTypes:
-    """Return the columns' types; in a regression or beside factors, all stay coordinates."""
+    """Return the columns' types; in a regression or beside factors, all stay coordinates.
+
+    A column keeps its transform of a ``former`` fit, if that still covers its values.
+    """
     types = with_few_values(declared, summary, has_outliers, has_response)
     varying = np.setdiff1d(declared.numeric, types.listed[np.isnan(types.values[:, 1])])
-    if (
-        has_factors(len(varying))
-        and _share_with_strays(types, summary, weights) > _MOST_ROWS_WITH_STRAYS
-    ):
-        types = types._replace(reach=np.full(len(types.reach), np.inf))
-    if declared.may_change[varying].any():
+    is_wide = has_factors(len(varying))
+    if is_wide and _share_with_strays(types, summary, weights) > _MOST_ROWS_WITH_STRAYS:
+        types = types._replace(reach=np.where(declared.is_open[types.listed], np.inf, types.reach))
+    for j in np.setdiff1d(declared.stated("skewed") + declared.stated("spiked"), varying).tolist():
+        declared.refuse(int(j), "it holds only one value")
+    is_stated = np.isin(declared.names, ["skewed", "spiked"])
+    if (declared.may_change | is_stated)[varying].any():
         X, sample = _sample(summary, varying, weights)
         free = declared.may_change & np.isin(np.arange(len(types.names)), varying)
-        is_listed = np.isin(varying, types.listed)
-        free[varying] &= ~_in_a_relation(plain_coordinates(X, sample.observations())[1], is_listed)
+        are_flags = types.names[varying] == "levels"
+        free[varying] &= ~_in_a_relation(plain_coordinates(X, sample.observations())[1], are_flags)
         # Factors carry the correlations of many columns, which levels would take for clusters.
-        is_modelled = (
-            not (has_response or has_factors(len(varying))) and len(summary.X) > _MOST_PILES
-        )
-        if is_modelled:
-            types = with_levels_and_spikes(types, summary, free)
+        is_modelled = not (has_response or is_wide) and len(summary.X) > _MOST_PILES
+        modelled = free if is_modelled else np.zeros_like(free)
+        types = with_levels_and_spikes(types, declared, summary, modelled)
+
         X = np.where(np.isnan(types.encode(_widened(X, varying, free))[0][:, varying]), np.nan, X)
-        types = _with_transforms(types, summary, free, varying, X, sample, has_response)
-    return with_copies(types, summary.X, weights.mass.sum())
+        free |= declared.names == "spiked"
+        settled = _stated_transforms(declared, summary, varying, X)
+        if former is not None:
+            settled |= _carried_transforms(former, types, free, varying, X)
+        free[list(settled)] = False
+        found = _found_transforms(types, summary, free, varying, X, sample, has_response, settled)
+        types = with_skew(types, dict(sorted((settled | found).items())))
+    return with_copies(types, summary.X, weights.mass)
 
 
-def carried_types(
-    summary: TableSummary,
-    declared: DeclaredTypes,
-    weights: RowWeights,
-    has_outliers: bool,
-    former: ColumnTypes,
-) -> ColumnTypes:
-    """Return the types of a former fit, for rows that may have other levels."""
-    types = with_few_values(declared, summary, has_outliers, has_response=False)
-    is_free = declared.may_change.copy()
-    is_free[types.listed] = False
-    spiked, skewed = is_free[former.spiked], is_free[former.skewed]
-    were_levels = np.isin(types.listed, former.listed[former.are_levels])
-    is_carried = is_free & np.isin(former.names, ["skewed", "spiked"])
-    types = types._replace(
-        names=np.where(is_carried, former.names, types.names),
-        lowest=np.where(is_free, former.lowest, -np.inf),
-        are_levels=were_levels & ~np.isnan(types.values[:, 1]),
-        spiked=former.spiked[spiked],
-        spikes=former.spikes[:, spiked],
-        skewed=former.skewed[skewed],
-        origins=former.origins[skewed],
-        widths=former.widths[skewed],
+def changed_columns(former: ColumnTypes, types: ColumnTypes) -> Array:
+    """Return the mask of the columns that say nothing of which former cluster a row is in.
+
+    Those are the constants, such as the month, and the columns whose type or spike has changed.
+    """
+    changed = (former.names == "constant") | (types.names == "constant")
+    spikes = np.full((2, len(changed)), np.inf)
+    for of_fit, each in zip(spikes, (former, types), strict=True):
+        of_fit[each.spiked] = each.spikes[0]
+    return (
+        changed
+        | (spikes[0] != spikes[1])
+        | ((former.names == "levels") != (types.names == "levels"))
     )
-    return with_copies(types, summary.X, weights.mass.sum())
+
+
+def _stated_transforms(
+    declared: DeclaredTypes, summary: TableSummary, varying: Array, X: Array
+) -> dict[int, Transform]:
+    """Return the best transform of each column that must have one; ``X`` holds the ``varying``."""
+    transforms = {}
+    for j in declared.stated("skewed"):
+        transform = likeliest_transform(X[:, varying.searchsorted(j)], summary.columns[j].step)
+        if transform is None:
+            declared.refuse(j, "it has too few different values to fit a transform to")
+        transforms[j] = transform
+    return transforms
+
+
+def _carried_transforms(
+    former: ColumnTypes, types: ColumnTypes, free: Array, varying: Array, X: Array
+) -> dict[int, Transform]:
+    """Return a former fit's transforms of the ``free`` columns that have kept their type."""
+    is_alike = free & ~changed_columns(former, types)
+    is_alike[types.listed] = False
+    transforms = {}
+    for j, origin, width in zip(former.skewed.tolist(), former.origins, former.widths, strict=True):
+        if is_alike[j] and covers(X[:, varying.searchsorted(j)], (origin, width)):
+            transforms[j] = origin, width
+    return transforms
 
 
 def _share_with_strays(types: ColumnTypes, summary: TableSummary, weights: RowWeights) -> float:
@@ -117,20 +143,20 @@ def _widened(X: Array, columns: Array, like: Array) -> Array:
     return table
 
 
-def _in_a_relation(coordinates: Coordinates, is_listed: Array) -> Array:
+def _in_a_relation(coordinates: Coordinates, are_flags: Array) -> Array:
     """Return the mask of the totals, near-copies and their parts, which must stay as they are.
 
     Flags that only relate to each other, as dummies do, are free to be levels.
     """
     targets, slopes = coordinates.dependent()
-    members = np.zeros((len(targets), len(is_listed)), dtype=bool)
+    members = np.zeros((len(targets), len(are_flags)), dtype=bool)
     sizes = np.abs(slopes)
     members[:, coordinates.kept] = sizes > _LEAST_PART * sizes.max(axis=1, keepdims=True)
     members[np.arange(len(targets)), targets] = True
-    return (members & ~is_listed).any(axis=1) @ members
+    return (members & ~are_flags).any(axis=1) @ members
 
 
-def _with_transforms(
+def _found_transforms(
     types: ColumnTypes,
     summary: TableSummary,
     free: Array,
@@ -138,8 +164,12 @@ def _with_transforms(
     X: Array,
     weights: RowWeights,
     has_response: bool,
-) -> ColumnTypes:
-    """Straighten those of the ``free`` columns that are skewed; ``X`` holds the ``varying``."""
+    settled: dict[int, Transform],
+) -> dict[int, Transform]:
+    """Return those of the ``free`` columns that are skewed; ``X`` holds the ``varying``."""
+    X = X.copy()
+    for j, transform in settled.items():
+        X[:, varying.searchsorted(j)] = straighten(X[:, varying.searchsorted(j)], *transform)
     observations, tried = weights.observations(), {}
     for place in np.flatnonzero(free[varying] & ~np.isin(varying, types.listed)):
         j, cells = int(varying[place]), X[observations, place]
@@ -156,4 +186,4 @@ def _with_transforms(
         steps = np.array([summary.columns[j].step for j in plain])
         confirmed = confirmed_transforms(X, weights, nominated, steps, has_response)
         transforms |= {plain[place]: transform for place, transform in confirmed.items()}
-    return with_skew(types, dict(sorted(transforms.items())))
+    return transforms

@@ -143,7 +143,7 @@ class ColumnModel:
             expected[place] = self._center + means * self._scale
             spread[place] = deviations * self._scale
             log_density[place] = block.log_density
-            probabilities, log_densities = self._of_levels(block)
+            probabilities, log_densities = self._of_levels(block, X)
             for j, table in probabilities.items():
                 expected[block.rows, j] = table.argmax(axis=1)
                 log_density[block.rows, j] = log_densities.get(j, np.inf)
@@ -184,7 +184,7 @@ class ColumnModel:
             i, j = np.nonzero(cells[np.ix_(block.rows, self.varying)])
             some = CellMixtures(*(part[:, i, j] for part in np.broadcast_arrays(*block.mixtures)))
             some = some._replace(variances=some.variances * widening[:, None] ** 2)
-            probabilities, _ = self._of_levels(block)
+            probabilities, _ = self._of_levels(block, X)
             for end, chance in zip(ends, chances, strict=True):
                 quantiles = self._center[j] + some.quantiles(chance) * self._scale[j]
                 end[block.rows[i], self.varying[j]] = quantiles
@@ -261,7 +261,7 @@ class ColumnModel:
             per_row = self._components.means.size * width + n_levels + 1
             yield from (rows[block] for block in blocks(len(rows), per_row))
 
-    def _of_levels(self, block: _Block) -> tuple[dict[int, Array], dict[int, Array]]:
+    def _of_levels(self, block: _Block, X: Array) -> tuple[dict[int, Array], dict[int, Array]]:
         """Return, by modelled column, the levels' probabilities and each cell's log density."""
         levels, categories, types = block.levels, self._coordinates.categories, self._types
         if levels is None:
@@ -280,7 +280,12 @@ class ColumnModel:
             log_shares = others - log_sum(others)
             probabilities[j] = np.exp(log_shares).T @ table
             log_densities[j] = np.where(levels.codes[place] < 0, np.inf, log_sum(log_shares + own))
-        return types.with_copies(probabilities), log_densities
+        probabilities = types.with_copies(probabilities)
+        if types.copies:
+            cells, _ = types.encode_columns(X[block.rows])
+            for copy in types.copies:
+                probabilities |= copy.told(probabilities, cells)
+        return probabilities, log_densities
 
 
 def _mixed(cells: Array, given: Given, whole: Array) -> tuple[CellMixtures, Array]:

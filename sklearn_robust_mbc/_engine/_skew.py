@@ -35,18 +35,43 @@ def best_transform(cells: Array, groups: Array, step: float, n_tried: int = 1) -
 
     ``step`` is the column's rounding step. Among ``n_tried`` columns, some look skewed by chance.
     """
-    is_used = (
-        ~np.isnan(cells) & (np.bincount(groups, ~np.isnan(cells)) >= _LEAST_GROUP_CELLS)[groups]
-    )
+    n_cells = np.bincount(groups, ~np.isnan(cells))
+    is_used = ~np.isnan(cells) & (n_cells >= _LEAST_GROUP_CELLS)[groups]
     cells, groups = cells[is_used], groups[is_used]
     if len(cells) < _LEAST_CELLS:
         return None
-    low, median, high = np.quantile(cells, [_DECILE, 0.5, 1 - _DECILE])
+    low, median, high = deciles = np.quantile(cells, [_DECILE, 0.5, 1 - _DECILE])
+    if abs(high + low - 2 * median) <= _SYMMETRIC * (high - low):
+        return None
+    transform, gain = _likeliest(cells, groups, step, deciles)
+    return transform if gain > _price(len(cells), n_tried) else None
+
+
+def likeliest_transform(cells: Array, step: float) -> Transform | None:
+    """Return the best transform of a column that must have one, whether it pays or not."""
+    cells = cells[~np.isnan(cells)]
+    deciles = np.quantile(cells, [_DECILE, 0.5, 1 - _DECILE])
+    if deciles[0] == deciles[-1] or len(cells) < _LEAST_GROUP_CELLS:
+        return None
+    return _likeliest(cells, np.zeros(len(cells), dtype=np.intp), step, deciles)[0]
+
+
+def covers(cells: Array, transform: Transform) -> bool:
+    """Say whether the bulk of a column lies on the side of its origin that a transform is for."""
+    steps = (cells[~np.isnan(cells)] - transform[0]) / transform[1]
+    return bool(len(steps) and np.quantile(steps, _DECILE) > 0)
+
+
+def _likeliest(
+    cells: Array, groups: Array, step: float, deciles: Array
+) -> tuple[Transform | None, float]:
+    """Return the best of some transforms, and the log-likelihood that it gains."""
+    low, median, high = deciles
     edge, side = (low, -1) if high - median >= median - low else (high, 1)
     # No origin is so near that one rounding step would span much of the column.
     distances = np.maximum(_DISTANCES * abs(median - edge), step)[:, None]
-    if abs(high + low - 2 * median) <= _SYMMETRIC * (high - low) or not distances.all():
-        return None
+    if not distances.all():
+        return None, 0.0
     origins, widths = edge + side * distances, -side * _WIDTH * distances
 
     standard = ((cells - median) / (high - low)).clip(-HUGE, HUGE)
@@ -59,8 +84,7 @@ def best_transform(cells: Array, groups: Array, step: float, n_tried: int = 1) -
         values, log_slopes, groups, is_central, step / (high - low)
     )
     best = int(np.argmax(straightened))
-    pays = straightened[best] - as_it_is > _price(len(cells), n_tried)
-    return (float(origins[best, 0]), float(widths[best, 0])) if pays else None
+    return (float(origins[best, 0]), float(widths[best, 0])), straightened[best] - as_it_is
 
 
 def _central(cells: Array, groups: Array) -> Array:

@@ -4,7 +4,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from .._support import TINY, Array, RowWeights
+from .._support import TINY, TINY_COUNT, Array, RowWeights
 from ._training_set import TrainingSet, even_sample, thinned
 from .coordinates import Axes, Coordinates, Factors, summarize_column
 from .em import EM, FARTHEST_CELL, ROWS_PER_FEATURE
@@ -49,6 +49,10 @@ def with_factors(
     rough = _rough_mixture(scores, factors.variances, em)
     factors = factors._replace(n_factors=em.rows.n_features, rough=rough)
     factors = _with_axes(factors, Z, missing, weights.observations())
+    # A cell can also be wild along the directions. In a sparse column, one step is the unit.
+    units = np.maximum(coordinates.grid, 1.0)[:, None]
+    peaks = np.abs(Z[:, rows] / units).max(axis=0)[sample.observations()]
+    factors = factors._replace(highest_cells=units * _limit_on_peaks(peaks))
 
     slopes = factors.log_slopes(Z[:, rows], missing[:, rows], coordinates.scale)
     usual_slope = coordinates.usual_slope + np.average(slopes, weights=sample.mass)
@@ -175,9 +179,14 @@ def _with_axes(factors: Factors, Z: Array, missing: Array, observations: Array) 
     parts = factors.parts(Z, missing)
     factors = factors._replace(usual_size=float(np.median(factors.sizes(parts)[0][observations])))
     axes = _axes(factors.unscaled(parts)[:, observations])
-    usual, high = np.quantile(parts.peaks[observations], [0.5, _HIGH_PEAK_QUANTILE]) + TINY
     return factors._replace(
         axes=tuple(axes),
         least_remainder=float(axes.center[-1] - 4 * axes.scale[-1]),
-        highest_peak=float(max(FARTHEST_CELL, high * (high / usual) ** 3)),
+        highest_peak=_limit_on_peaks(parts.peaks[observations]),
     )
+
+
+def _limit_on_peaks(peaks: Array) -> float:
+    """Return the size past which a row's farthest cell is wild; it is more if tails are heavy."""
+    usual, high = np.quantile(peaks, [0.5, _HIGH_PEAK_QUANTILE]) + TINY_COUNT
+    return float(max(FARTHEST_CELL, high * (high / usual) ** 3))

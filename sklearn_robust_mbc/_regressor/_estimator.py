@@ -23,7 +23,15 @@ from .._support import (
     shared_docs,
     with_callbacks,
 )
-from .._table import ColumnChoices, TableMixin, TableReader, column_attributes, read_training_table
+from .._table import (
+    ColumnChoices,
+    Table,
+    TableMixin,
+    TableReader,
+    column_attributes,
+    describe_types,
+    read_training_table,
+)
 from ._dummies import Dummies
 from ._fitting import LineFitter
 from ._joint import fit_joint
@@ -156,6 +164,7 @@ class OutlierMBCRegressor(
         init: str | ArrayLike = "auto",
         categorical_features: str | ArrayLike | None = "from_dtype",
         ignored_features: ArrayLike | None = None,
+        feature_types: dict[Any, str] | None = None,
         feature_transform: str | None = "auto",
         n_init: int = 1,
         max_iter: int = 500,
@@ -178,6 +187,7 @@ class OutlierMBCRegressor(
         self.init = init
         self.categorical_features = categorical_features
         self.ignored_features = ignored_features
+        self.feature_types = feature_types
         self.feature_transform = feature_transform
         self.n_init = n_init
         self.max_iter = max_iter
@@ -214,15 +224,15 @@ class OutlierMBCRegressor(
     def _fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, progress: Progress
     ) -> None:
-        # A row number is a fair covariate: that of a trend.
-        choices = ColumnChoices.of(self)._replace(ignores_row_numbers=False)
+        # A date or a row number is a fair covariate: that of a trend.
+        choices = ColumnChoices.of(self)._replace(ignores_keys=False)
         table = read_training_table(self, X, sample_weight, choices, progress)
-        reader, values, sample_weight = table.reader, table.values, table.sample_weight
+        reader, values = table.reader, table.as_read
         response = self._checked_response(y, values)
         n_levels = {j: len(levels) for j, levels in reader.levels.items()}
         n_levels |= dict.fromkeys(np.flatnonzero(reader.is_ignored).tolist(), 0)
         check_levels({reader.labels[j]: n for j, n in n_levels.items()}, MAX_REGRESSION_LEVELS)
-        distinct = table.distinct_rows(response)
+        distinct = table._replace(values=values).distinct_rows(response)
         dummies = Dummies.of(distinct.reduce(values), n_levels, distinct.weights.mass)
         fitter = LineFitter(values, response, distinct, dummies)
         readmits = isinstance(self.gross, str) and (self.gross, self.selection) == (
@@ -236,15 +246,16 @@ class OutlierMBCRegressor(
         if isinstance(self.init, str) and np.any(np.asarray(n_components) != 1):
             n_components = "auto"  # until its effects are known, a line is several
         for _ in range(_MAX_ROUNDS if len(dummies.columns) else 0):
-            joint = fit_joint(self, joint_rows, dummies, sample_weight, Progress(), n_components)
+            joint = fit_joint(self, table, joint_rows, dummies, Progress(), n_components)
             joint_rows = fitter.model(joint, readmits).joint_table(values, response)
             if joint.model.clusters.n_clusters == 1 or np.array_equal(joint.labels, labels):
                 break
             labels = joint.labels
 
         # 2. Fit the mixture without those effects, and read the lines from it.
-        joint = fit_joint(self, joint_rows, dummies, sample_weight, progress, self.n_components)
+        joint = fit_joint(self, table, joint_rows, dummies, progress, self.n_components)
         self._keep(reader, joint, fitter.model(joint, readmits))
+        progress.note(describe_types(reader, self.feature_types_))
         warn_of_fit(joint)
 
     def _keep(self, reader: TableReader, joint: ClusterFit, model: RegressionModel) -> None:
@@ -276,8 +287,8 @@ class OutlierMBCRegressor(
         ndarray of shape (n_samples,)
             The expected response of a row that is no outlier.
         """
-        values = self._read(X).values
-        return self._model_.predict(values)
+        table = self._read(X)
+        return self._model_.predict(table.as_read, _within_period(table)[0])
 
     def predict_labels(self, X: ArrayLike, y: ArrayLike) -> Array:
         """Return each row's line, or -1 for an outlier.
@@ -294,8 +305,9 @@ class OutlierMBCRegressor(
         ndarray of shape (n_samples,)
             The labels.
         """
-        values = self._read(X).values
-        return self._model_.predict_labels(values, self._checked_response(y, values))
+        table = self._read(X)
+        response = self._checked_response(y, table.as_read)
+        return self._model_.predict_labels(table.as_read, response, *_within_period(table))
 
     def _checked_response(self, y: ArrayLike | None, values: Array) -> Array:
         if y is None:
@@ -307,3 +319,19 @@ class OutlierMBCRegressor(
         response = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y", estimator=self)
         check_consistent_length(values, response)
         return column_or_1d(response, warn=True)
+
+
+def _within_period(table: Table) -> tuple[Array, Array]:
+    """Return the rows with their dates moved into the period of the fit, the gaps unchanged.
+
+    Also return what a trend's standard error grows to over that move, in deviations of its line.
+    """
+    moved, errors = table.as_read.copy(), np.zeros(len(table.values))
+    for timeline in table.reader.timelines:
+        assert table.origins is not None
+        origins = table.origins[:, timeline.lead]
+        shifts = origins - origins.clip(timeline.first, timeline.last)
+        moved[:, timeline.columns] -= shifts[:, None]
+        if timeline.variance:
+            errors += np.abs(shifts) / np.sqrt(timeline.n_rows * timeline.variance)
+    return moved, errors

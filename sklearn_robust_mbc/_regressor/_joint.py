@@ -18,20 +18,15 @@ from ._lines import join_lines, tied_deviance
 
 def fit_joint(
     params: Any,
+    covariates: Table,
     values: Array,
     dummies: Dummies,
-    sample_weight: Array | None,
     progress: Progress,
     n_components: Any,
 ) -> ClusterFit:
     """Run outlierMBC, with the parameters of a regressor, on rows from ``Dummies.joint_table``."""
-    n_levels = np.diff(dummies.starts)
-    counts = n_levels[n_levels > 0]
-    first_dummy = values.shape[1] - 1 - len(counts)
-    levels = {first_dummy + place: np.arange(count) for place, count in enumerate(counts)}
-    types = np.full(values.shape[1], "number", dtype=object)
-    types[list(levels)] = "levels"
-    table = Table(TableReader(types, levels, {}), values, sample_weight=sample_weight)
+    reader = _joint_reader(covariates.reader, dummies)
+    table = Table.of(reader, values, sample_weight=covariates.sample_weight)
 
     def method(request: FitRequest) -> Findings:
         def dissimilarity(em: EM) -> float:
@@ -44,6 +39,18 @@ def fit_joint(
 
     parameters = FitParameters.of(params)._replace(n_components=n_components, has_response=True)
     return fit_clusters(table, parameters, method, progress)
+
+
+def _joint_reader(reader: TableReader, dummies: Dummies) -> TableReader:
+    """Describe the columns of ``Dummies.joint_table``: numbers, dummies, and the response."""
+    others = np.delete(np.arange(len(reader.types)), dummies.columns)
+    n_levels = np.diff(dummies.starts)
+    levels = {len(others) + place: np.arange(n) for place, n in enumerate(n_levels[n_levels > 0])}
+    types = np.array(["number"] * len(others) + ["levels"] * len(levels) + ["number"], dtype=object)
+    stated = [place for place, j in enumerate(others) if j in reader.stated]
+    types[stated] = reader.types[others[stated]]
+    names = [reader.labels[j] for j in (*others, *dummies.columns[n_levels > 0])] + ["y"]
+    return TableReader(types, levels, {}, names, tuple(stated))
 
 
 def lines_of_components(fit: ClusterFit) -> tuple[Array, Moments]:

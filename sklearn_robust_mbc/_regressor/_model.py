@@ -8,6 +8,9 @@ from .._robust import ClusterModel
 from .._support import HUGE, TINY, Array, storable
 from ._dummies import Dummies
 
+# A later row may follow a trend that is this many standard errors from the fitted one.
+_TREND_ERRORS = 3.0
+
 
 @storable
 class RegressionLines(NamedTuple):
@@ -32,20 +35,47 @@ class RegressionModel(NamedTuple):
     mixture: ClusterModel
     owners: Array  # the line of each component of the mixture
 
-    def predict(self, values: Array) -> Array:
-        """Return the expected response."""
-        lines, X = self.lines, self.dummies.others(values)
-        table = self.dummies.joint_table(values, np.nan)
-        shares = self.shares(table)
-        expected = (shares * (X @ lines.slopes.T + lines.intercepts)).sum(axis=1)
+    def predict(self, values: Array, moved: Array) -> Array:
+        """Return the expected response. A row's line is that of its ``moved`` covariates."""
+        table = self.dummies.joint_table(moved, np.nan)
+        shares, X = self.shares(table), self.dummies.others(moved)
+        expected = (shares * (X @ self.lines.slopes.T + self.lines.intercepts)).sum(axis=1)
         incomplete = np.isnan(X).any(axis=1)
         if incomplete.any():
             expected[incomplete] = self.mixture.cells.impute(table[incomplete])[:, -1]
-        return expected + (shares * self.dummies.offsets(values, lines.effects)).sum(axis=1)
+        offsets = self.dummies.offsets(moved, self.lines.effects) + self._rises(values, moved)
+        return expected + (shares * offsets).sum(axis=1)
 
-    def predict_labels(self, values: Array, y: Array) -> Array:
-        """Return each row's line, or -1."""
-        return self.lines_of(self.mixture.predict(self.joint_table(values, y)))
+    def predict_labels(self, values: Array, y: Array, moved: Array, errors: Array) -> Array:
+        """Return each row's line, or -1. A row is judged at its ``moved`` covariates.
+
+        It moves there along the line that suits it best. ``errors`` is how uncertain that move is.
+        """
+        y, (rows,) = y.copy(), np.nonzero(np.nan_to_num(values - moved).any(axis=1))
+        if len(rows):
+            y[rows] = self._moved_responses(values[rows], y[rows], moved[rows], errors[rows])
+        return self.lines_of(self.mixture.predict(self.joint_table(moved, y)))
+
+    def _rises(self, values: Array, moved: Array) -> Array:
+        """Return how much higher each line is at some rows than where they were moved to."""
+        lines, dummies = self.lines, self.dummies
+        of_dummies = dummies.offsets(values, lines.effects) - dummies.offsets(moved, lines.effects)
+        return np.nan_to_num(dummies.others(values - moved)) @ lines.slopes.T + of_dummies
+
+    def _moved_responses(self, values: Array, y: Array, moved: Array, errors: Array) -> Array:
+        lines, table = self.lines, self.dummies.joint_table(moved, np.nan)
+        X = self.mixture.cells.impute(table)[:, : lines.slopes.shape[1]]
+        on_lines = (
+            X @ lines.slopes.T + lines.intercepts + self.dummies.offsets(moved, lines.effects)
+        )
+        misses = y[:, None] - self._rises(values, moved) - on_lines
+        # A row has the benefit of the doubt about the trend, which each line knows from its rows.
+        shares_of_lines = np.bincount(self.owners, self.mixture.clusters.proportions)
+        doubts = _TREND_ERRORS * errors[:, None] * lines.deviations / np.sqrt(shares_of_lines)
+        misses -= misses.clip(-doubts, doubts)
+        misfits = (misses / lines.deviations).clip(-HUGE, HUGE) ** 2
+        log_odds = np.log(self.shares(table) + TINY) - np.log(lines.deviations) - misfits / 2
+        return (on_lines + misses)[np.arange(len(y)), log_odds.argmax(axis=1)]
 
     def lines_of(self, components: Array) -> Array:
         """Return the lines of some components of the mixture, keeping -1."""

@@ -21,6 +21,7 @@ _ROWS_FOR_AN_OUTLIER = 4
 _OF_THE_MIXTURE = (
     "categorical_features",
     "ignored_features",
+    "feature_types",
     "feature_transform",
     "n_factors",
     "prior",

@@ -95,12 +95,17 @@ class RobustMixture(PublishedMixin, FittedClusters):
         """Return what the last fit makes of the rows of the next."""
         reader, model = earlier
         try:
-            values = reader.translated(table.values, table.reader, self)
+            values = reader.translated(table.as_read, table.reader, self)
         except ValueError as error:
             raise ValueError(
                 f"warm_start=True needs the columns of the last fit. {error}\nTo start afresh, "
                 "pass warm_start=False."
             ) from error
-        clusters = model.predict(values)
-        gaussians = np.where(clusters < 0, -1, model.likeliest_gaussians(values))
-        return FormerFit(model.density.coordinates.types, gaussians, clusters)
+        values, _ = reader.timeless(values)
+
+        def labels_without(columns: Array) -> tuple[Array, Array]:
+            known = np.where(columns, np.nan, values)
+            clusters = model.predict(known)
+            return np.where(clusters < 0, -1, model.likeliest_gaussians(known)), clusters
+
+        return FormerFit(model.density.coordinates.types, labels_without)

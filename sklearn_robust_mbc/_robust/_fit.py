@@ -54,7 +54,7 @@ def fit_clusters(
     max_noise_share = max(1 - _LEAST_CLUSTER_SHARE, bound / request.size)
     request = replace(request, bound=bound, max_noise_share=max_noise_share, former=former)
     findings = method(request)
-    return conclude(request, findings, None if former is None else former.clusters)
+    return conclude(request, findings, None if former is None else request.former_labels[1])
 
 
 def asked_bound(request: FitRequest) -> float:
@@ -114,9 +114,7 @@ def _fit_model(
         limits = distribution.limits(NEW_ROW_P_VALUE)[:, None]
         preferred = em.gaussians.log_terms(limits).min() + coordinates.log_jacobian
     statistic = findings.statistic.of_rows(em.rows, density, em.log_density)
-    boundary, scores = Boundary.fit(
-        em, distribution, outliers, statistic, preferred, coordinates.axes.grid
-    )
+    boundary, scores = Boundary.fit(em, distribution, outliers, statistic, preferred, coordinates)
 
     unexplained = outliers if findings.unexplained is None else findings.unexplained
     n_unexplained = training.weights.mass[unexplained | small].sum() + _PSEUDO_OUTLIERS

@@ -139,14 +139,15 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
             feature_names : ndarray of shape (n_features,)
                 The columns' names.
         """
-        values = self._read(X).values
+        table = self._read(X)
+        values = table.values
         distributions = self._model_.cells.explain(values)
         cluster, p_value = self._model_.clusters_and_p_values(values)
         names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(values.shape[1])])
         return Bunch(
             cluster=cluster,
             p_value=p_value,
-            expected=np.where(self.is_categorical_, np.nan, distributions.expected),
+            expected=np.where(self.is_categorical_, np.nan, table.dated(distributions.expected)),
             spread=distributions.spread,
             surprise=distributions.surprise,
             feature_names=np.array(names, dtype=object),
@@ -210,7 +211,7 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
                 From 0 to 1, how well this column alone tells the cluster from the others.
         """
         table = self._read(X)
-        return self._model_.profiles(table.values, self.feature_types_).as_table(table)
+        return self._model_.profiles(table, self.feature_types_).as_table(table)
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Return the mean log of a density that covers clusters and outliers.

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._engine import Density, Totals, WorkingRows
 from .._support import Array, storable
+from .._table import Table
 from ..mixture import MixtureModel
 from ._description import Profiles
 from .clusters import Clusters
@@ -179,10 +180,10 @@ class ClusterModel(MixtureModel):
         )
         return lines, distributions.surprise[blamed]
 
-    def profiles(self, values: Array, feature_types: Array) -> Profiles:
+    def profiles(self, table: Table, feature_types: Array) -> Profiles:
         """Return what sets each cluster's rows apart."""
         is_categorical = self.density.coordinates.types.is_categorical
-        return Profiles.of(values, self.predict(values), feature_types, is_categorical)
+        return Profiles.of(table.as_read, self.predict(table.values), feature_types, is_categorical)
 
     def density_for_cells(self) -> tuple[Density, float]:
         """Return the density with the test of levels built in, and that test's limit."""

@@ -51,6 +51,7 @@ from ._older_models import (
     EndlessNoise,
     Format3Coordinates,
     Format3Model,
+    Format4Copy,
     RankingByCrowding,
     RankingByRadius,
     ShiftingCoordinates,
@@ -61,6 +62,8 @@ from ._older_models import (
 @upgrade_from(4)
 def _from_format_4(state: State, cls: type) -> None:
     """Build the reader and the model of a fitted estimator."""
+    if "ignored_features" in state:
+        state["feature_types"] = None
     if "_clocks_" not in state:  # it is unfitted, or an adapter
         return
     state["_reader_"] = _reader(state)
@@ -68,7 +71,7 @@ def _from_format_4(state: State, cls: type) -> None:
         state["_model_"] = PlainModel(_density(state.pop("_density_")), _noise(state))
     elif issubclass(cls, RobustMixture):
         state["_model_"] = _cluster_model(state, cls)
-        state.setdefault("_fitted_params_", {})
+        state["_fitted_params_"] = {"feature_types": None, **state.get("_fitted_params_", {})}
         if "_fingerprint_" in state:
             state["_path_"] = _stored_path(state)
     elif issubclass(cls, CellCleaner):
@@ -106,7 +109,11 @@ def _density(stored: State) -> Density:
         gaussians = gaussians._replace(tails=kind(*parameters))
 
     fields = dict(stored["coordinates"])
-    fields["types"] = ColumnTypes(**fields["types"])
+    copies = [
+        Format4Copy(column, original, levels, levels.argsort())
+        for column, original, levels in fields["types"].get("copies", ())
+    ]
+    fields["types"] = ColumnTypes(**fields["types"] | {"copies": tuple(copies)})
     fields["categories"] = CategoryColumns(*fields["categories"])
     if fields.get("factors") is not None:
         fields["factors"] = Factors(**fields["factors"])

@@ -8,6 +8,7 @@ import numpy as np
 from .._engine import (
     ColumnModel,
     Coordinates,
+    Copy,
     Density,
     Gaussians,
     TrainingSet,
@@ -43,6 +44,20 @@ class ShiftingCoordinates(Format3Coordinates):
         """Return the working coordinates of numbers, and the mask of missing cells."""
         Z, excess, missing = super().transform(X, has_stray)
         return np.where(excess > 0, Z + _SHIFT, Z), np.zeros_like(excess), missing
+
+
+@storable
+class Format4Copy(Copy):
+    """It and its original expect what the row's other cells suggest, and not each other."""
+
+    @property
+    def has_vote(self) -> bool:
+        """False: where the two differ, the copy is the wrong one."""
+        return False
+
+    def told(self, tables: dict[int, Array], cells: Array) -> dict[int, Array]:
+        """Return no change to the probabilities."""
+        return {}
 
 
 @storable

@@ -58,10 +58,14 @@ categorical_features : "from_dtype", array-like or None, default="from_dtype"
 ignored_features : array-like or None, default=None
     Columns such as keys, by name, by position or as a boolean mask. They are carried along, but
     neither fitted nor judged.
+feature_types : dict, default=None
+    The types of some columns, by name or by position, in place of the guess: ``"number"``,
+    ``"skewed"``, ``"spiked"``, ``"levels"``, ``"date"``, ``"constant"`` or ``"ignored"``. They
+    hold whatever ``feature_transform`` is. A number of the type ``"date"`` is a time that advances.
 feature_transform : "auto" or None, default={feature_transform}
     ``"auto"`` models each numeric column as its type in ``feature_types_`` asks: it straightens
-    a skewed one, sets a spike apart, takes a handful of values for levels, and ignores a row
-    number. None fits the values as they are. All results are in the columns' own units.
+    a skewed one, sets a spike apart, takes a flag for levels, and ignores a running
+    key. None fits the values as they are. All results are in the columns' own units.
 n_init : int, default=1
     The number of starts. Those after the first are seeded by k-means++.
 max_iter : int, default=500
@@ -80,8 +84,8 @@ memory : str, path or joblib.Memory, default=None
     Where to cache the search for the Gaussians, which is most of a fit's time. A grid search
     over ``max_outliers`` then runs it once per fold.
 warm_start : bool, default=False
-    Whether the next fit starts from this one. It then keeps the columns' types and transforms,
-    and each cluster that it finds again keeps its number.""",
+    Whether the next fit starts from this one. It then keeps the columns' transforms, and
+    each cluster that it finds again keeps its number.""",
     "trimming": """
 gross : {{"auto", "knn"}}, None or array-like of bool, default="auto"
     The rows removed before the path starts. ``"auto"`` takes the clear outliers of a

@@ -15,11 +15,11 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def name_columns(names: list[Any]) -> str:
+def name_columns(names: list[Any], most: int = _MAX_NAMED) -> str:
     """Return the first few columns as text for a message."""
     if len(names) == 1:
         return f"column {names[0]!r}"
-    shown = ", ".join(repr(name) for name in names[:_MAX_NAMED])
-    if len(names) > _MAX_NAMED:
-        shown += f" and {len(names) - _MAX_NAMED} more"
+    shown = ", ".join(repr(name) for name in names[:most])
+    if len(names) > most:
+        shown += f" and {len(names) - most} more"
     return f"columns {shown}"

@@ -2,6 +2,7 @@
 
 from ._cells import is_null
 from ._checks import validate_row_values
+from ._choices import ColumnChoices
 from ._dates import Clock
 from ._distinct import DistinctRows
 from ._frames import (
@@ -16,9 +17,9 @@ from ._frames import (
     whole_columns,
 )
 from ._levels import UNSEEN, level_numbers
-from ._mixin import TableMixin, column_attributes, read_new_rows
+from ._mixin import TableMixin, column_attributes, describe_types, read_new_rows
 from ._reader import TableReader
 from ._sample_weight import validate_weights, weighted_mean
 from ._table import Table
-from ._training import ColumnChoices, read_training_table
+from ._training import read_training_table
 from ._writing import in_container_of

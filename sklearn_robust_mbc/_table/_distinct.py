@@ -38,7 +38,7 @@ class DistinctRows(NamedTuple):
         cls, X: Array, sample_weight: Array | None, is_categorical: Array | bool = False
     ) -> "DistinctRows":
         """Merge the equal rows of ``X``, and leave out those of weight 0."""
-        keys = _hashes(X)
+        keys = row_hashes(X)
         if sample_weight is None or (sample_weight == 1).all():
             ordered = np.sort(keys)
             if (ordered[1:] != ordered[:-1]).all():
@@ -99,7 +99,7 @@ class DistinctRows(NamedTuple):
         return totals.round().astype(int) if self.is_whole else totals
 
 
-def _hashes(X: Array) -> Array:
+def row_hashes(X: Array) -> Array:
     """Return 64 bits for each row, which are the same for equal rows."""
     factors = np.random.default_rng(0).integers(2**63, size=X.shape[1], dtype=np.uint64) * 2 + 1
     keys = np.empty(len(X), dtype=np.uint64)
@@ -183,7 +183,7 @@ def _isolated(X: Array) -> Array:
         return np.zeros(len(X), dtype=bool)
     points, on_grid = zip(*map(_grid_points, X.T), strict=True)
     places = np.ascontiguousarray(np.transpose(points))
-    first, groups = _groups(places, np.arange(len(X)), _hashes(places))
+    first, groups = _groups(places, np.arange(len(X)), row_hashes(places))
     alone = np.bincount(groups) == 1
     if any(on_grid):
         tree = KDTree(places[first], balanced_tree=False)

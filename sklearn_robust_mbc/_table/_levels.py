@@ -6,51 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from .._support import Array, InvalidParameterError, warn
+from .._support import Array, warn
 from ._cells import is_null
 
 UNSEEN = -1.0
 # A column with no more levels than this is never taken for identifiers.
 _FEW_LEVELS = 20
-# No more numbers than this may all differ by chance, and are never taken for row numbers.
-_FEW_NUMBERS = 20
+# Numbers are a running key if this many are one step apart. By chance, half as many would be equal.
+_FEWEST_NEIGHBORS = 20
+# A key may be repeated by mistake, once for this many such neighbours.
+_NEIGHBORS_PER_REPEAT = 20
+# A day, a month and a year in either order, with any time after them.
+_WRITTEN_DATE = re.compile(
+    r"\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](\d\d?|[^\W\d]{3,9})[-/. ]\d{4}|\d\d?/\d\d?/\d\d"
+    r"|[^\W\d]{3,9}\.? \d\d?, \d{4})([ T]\d\d?:\d\d.*)?\s*"
+)
 # Digits with any separators, between a sign, a currency or brackets and an exponent or a unit.
 _WRITTEN_NUMBER = re.compile(
     r"[\s$€£(+−-]*[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s?((?!st|nd|rd|th)[^\W\d]{1,3}(/\w+)?)?[\s%$€£)]*"
 )
 _SAMPLED_LEVELS = 1000
-
-
-def named_columns(parameter: str, asked: Any, names: list[Any]) -> Array:
-    """Return the mask that a parameter gives by names, positions or a mask."""
-    entries = [] if asked is None else np.atleast_1d(np.array(asked, dtype=object)).tolist()
-    if entries and all(isinstance(entry, bool | np.bool_) for entry in entries):
-        if len(entries) != len(names):
-            raise ValueError(
-                f"{parameter} is a mask of length {len(entries)}, but X has {len(names)} "
-                "columns. Give one entry per column."
-            )
-        return np.array(entries, dtype=bool)
-    mask = np.zeros(len(names), dtype=bool)
-    for entry in entries:
-        if isinstance(entry, str) and entry not in names:
-            raise ValueError(
-                f"{parameter} names {entry!r}, but X has no column of that name. "
-                "Check the spelling; for an array, give positions."
-            )
-        if not isinstance(entry, str | int | np.integer):
-            raise InvalidParameterError(
-                f"The {parameter!r} parameter must list column names or positions, or be a "
-                f"boolean mask. Got {asked!r} instead."
-            )
-        position = names.index(entry) if isinstance(entry, str) else entry
-        if not 0 <= position < len(names):
-            raise ValueError(
-                f"{parameter} has position {entry}, but X has {len(names)} columns. Give "
-                f"positions from 0 to {len(names) - 1}."
-            )
-        mask[position] = True
-    return mask
 
 
 def find_levels(cells: Array) -> tuple[Array, Array]:
@@ -85,10 +60,17 @@ def _numbered(cells: list[Any], levels: list[Any]) -> Array:
     return np.fromiter(map(numbers.__getitem__, cells), float, len(cells))
 
 
-def warn_if_numbers(levels: Array, name: Any) -> None:
-    """Warn of a text column whose values are mostly numbers, which no guess could parse safely."""
+def warn_if_unparsed(levels: Array, name: Any) -> None:
+    """Warn of text that is mostly dates or numbers, which no guess could parse safely."""
     sample = levels[:: len(levels) // _SAMPLED_LEVELS + 1]
-    if 2 * sum(bool(_WRITTEN_NUMBER.fullmatch(str(level))) for level in sample) > len(sample):
+    dates = [level for level in sample if _WRITTEN_DATE.fullmatch(str(level))]
+    if 2 * len(dates) > len(sample):
+        warn(
+            f"Column {name!r} is mostly dates, but holds them as text such as {str(dates[0])!r}, "
+            "so it is not used as dates. Convert it with to_datetime, or read_csv's parse_dates. "
+            "If it is meant as categories, give it a categorical type."
+        )
+    elif 2 * sum(bool(_WRITTEN_NUMBER.fullmatch(str(level))) for level in sample) > len(sample):
         example = min(levels, key=lambda level: bool(re.fullmatch(r"[-+.\deE ]*", str(level))))
         warn(
             f"Column {name!r} is mostly numbers, but holds text such as {str(example)!r}, so it "
@@ -114,7 +96,15 @@ def are_identifiers(counts: Array) -> bool:
     return bool(np.count_nonzero(counts) > _FEW_LEVELS and 2 * (counts == 1).sum() > counts.sum())
 
 
-def are_row_numbers(cells: Array) -> bool:
-    """Say whether numbers, one for each row, count the rows of this table or of a larger one."""
-    is_in_range = len(cells) > _FEW_NUMBERS and 0 <= cells.min() <= cells.max() < 2 * len(cells)
-    return bool(is_in_range and not (cells % 1).any() and len(np.unique(cells)) == len(cells))
+def are_running_keys(cells: Array) -> bool:
+    """Say whether whole numbers, one for each row, are too close to be all different by chance."""
+    cells = cells[~np.isnan(cells)]
+    if (cells % 1).any():
+        return False
+    gaps = np.diff(np.sort(cells))
+    n_repeats, gaps = int(np.sum(gaps == 0)), gaps[gaps > 0]
+    if not len(gaps):
+        return False
+    step = gaps.min()
+    n_neighbors = int(np.sum(gaps == step))
+    return n_neighbors >= max(_FEWEST_NEIGHBORS, _NEIGHBORS_PER_REPEAT * n_repeats)

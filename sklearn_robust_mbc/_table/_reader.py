@@ -11,6 +11,7 @@ from ._checks import refuse_infinity, refuse_objects
 from ._dates import DATES, INSTANTS, Clock
 from ._levels import level_numbers
 from ._source import Source
+from ._timeline import Timeline
 
 
 @storable
@@ -21,12 +22,14 @@ class TableReader(NamedTuple):
     number of its level, or ``UNSEEN``. A date is a number of days.
     """
 
-    # Each column's type, as far as it is known before the fit: "levels", "date", "ignored" or
-    # "number". The fit may find a number to be of a finer type.
+    # Each column's type, as far as it is known before the fit: from its dtype, or from the user.
+    # The fit may find a "number" to be of a finer type, unless the user has stated it.
     types: Array
     levels: dict[int, Array]  # of each categorical column, by position
     clocks: dict[int, Clock]  # of each column of dates, by position
     names: list[Any] | None = None  # those of a frame
+    stated: tuple[int, ...] = ()  # the columns whose type the user has given
+    timelines: tuple[Timeline, ...] = ()
 
     @property
     def is_categorical(self) -> Array:
@@ -37,6 +40,42 @@ class TableReader(NamedTuple):
     def is_ignored(self) -> Array:
         """The mask of the columns that are only carried along."""
         return self.types == "ignored"
+
+    @property
+    def is_open(self) -> Array:
+        """The mask of the numbers whose type is left to the fit."""
+        is_open = self.types == "number"
+        is_open[[*self.stated, *(timeline.lead for timeline in self.timelines)]] = False
+        return is_open
+
+    def final_types(self, found: Array) -> Array:
+        """Return each column's type, given those that a fit has found for the open ones."""
+        return np.where(self.is_open, found, self.types)
+
+    def timeless(self, values: Array) -> tuple[Array, Array | None]:
+        """Return rows as a model sees them, and the origins that were taken from their dates."""
+        if not self.timelines:
+            return values, None
+        timeless, origins = values.copy(), np.zeros(values.shape)
+        for timeline in self.timelines:
+            origin, timeless[:, timeline.columns] = timeline.split(values)
+            origins[:, timeline.columns] = origin[:, None]
+        return timeless, origins
+
+    def dated_means(self, means: Array) -> Array:
+        """Return a model's means, over the numeric columns, with the dates' origins put back."""
+        means, places = means.copy(), (~self.is_categorical).cumsum() - 1
+        for timeline in self.timelines:
+            means[:, places[timeline.columns]] += timeline.mean
+        return means
+
+    def dated_covariances(self, covariances: Array) -> Array:
+        """Return the same for its covariances, which it changes in place."""
+        places = (~self.is_categorical).cumsum() - 1
+        for timeline in self.timelines:
+            own = places[timeline.columns]
+            covariances[:, own[:, None], own] += timeline.variance
+        return covariances
 
     @property
     def coded_columns(self) -> set[int]:

@@ -11,14 +11,21 @@ from ._writing import in_container_of
 
 
 class Table(NamedTuple):
-    """The rows of one public call."""
+    """The rows of one public call. Never write to its arrays, which may be the user's own."""
 
     reader: TableReader
-    values: Array  # (n, p) as the reader gives them; it may be the user's own array
+    as_read: Array  # (n, p) as the reader gives them
+    values: Array  # the same as a model sees them: each date less its row's origin
+    origins: Array | None  # what has been taken from each cell, if the reader has timelines
     given: Any = None  # the same rows in the user's container
     sample_weight: Array | None = None
     # (2, p) the means and variances of a fit's ignored columns, whose cells are not kept
     ignored_moments: Array | None = None
+
+    @classmethod
+    def of(cls, reader: TableReader, as_read: Array, **others: Any) -> "Table":
+        """Return the table of the floats that a reader has given."""
+        return cls(reader, as_read, *reader.timeless(as_read), **others)
 
     def distinct_rows(self, target: Array | None = None, is_class: bool = False) -> DistinctRows:
         """Merge the equal rows; given a ``target``, only those that have the same one."""
@@ -28,11 +35,15 @@ class Table(NamedTuple):
         return DistinctRows.of(values, self.sample_weight, is_categorical)
 
     def without(self, cells: Array) -> "Table":
-        """Return the table with a mask of its cells empty."""
+        """Return the table in which a model sees a mask of cells as empty."""
         return self._replace(values=np.where(cells, np.nan, self.values))
+
+    def dated(self, values: Array, cells: Any = ...) -> Array:
+        """Return a model's values for the table, or for an index of its cells, as dates again."""
+        return values if self.origins is None else values + self.origins[cells]
 
     def written(self, values: Array, wrong: Array | bool = False) -> Any:
         """Return a copy of the user's table, whose empty and ``wrong`` cells have these values."""
         # An ignored column has no value to give, so it stays as it is.
-        changed = wrong | (np.isnan(self.values) & ~np.isnan(values))
-        return in_container_of(self.given, values, changed, self.reader)
+        changed = wrong | (np.isnan(self.as_read) & ~np.isnan(values))
+        return in_container_of(self.given, self.dated(values), changed, self.reader)

@@ -1,47 +1,23 @@
 """Reading the table of a fit, and settling which of its columns and levels are modelled."""
 
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._support import HUGE, TINY, Array, Progress, check_levels, name_columns
 from ._cells import CATEGORIES, OTHER, TEXT
 from ._checks import refuse_empty_columns, refuse_infinity, refuse_objects
-from ._dates import Clock
+from ._choices import ColumnChoices
+from ._dates import DURATIONS, TIMES, Clock
 from ._distinct import DistinctRows
-from ._levels import (
-    UNSEEN,
-    are_identifiers,
-    are_row_numbers,
-    find_levels,
-    named_columns,
-    warn_if_numbers,
-)
+from ._frames import column_names
+from ._levels import UNSEEN, are_identifiers, are_running_keys, find_levels, warn_if_unparsed
 from ._reader import TableReader
 from ._sample_weight import check_weighted_rows, validate_weights
 from ._source import Source
 from ._table import Table
-
-
-class ColumnChoices(NamedTuple):
-    """What the user has said of the columns."""
-
-    categorical_features: Any
-    ignored_features: Any
-    ignores_row_numbers: bool
-    former_keys: Array | None = None  # the columns that the fit before a warm start ignored
-
-    @classmethod
-    def of(cls, estimator: Any) -> "ColumnChoices":
-        """Return the choices in an estimator's parameters."""
-        guesses = estimator.feature_transform is not None
-        return cls(estimator.categorical_features, estimator.ignored_features, guesses)
-
-    @property
-    def names_columns(self) -> bool:
-        """Whether a column may be something other than its dtype says."""
-        return not isinstance(self.categorical_features, str) or self.ignored_features is not None
+from ._timeline import Timeline, find_timelines, has_mistyped
 
 
 def read_training_table(
@@ -55,10 +31,6 @@ def read_training_table(
     else:
         source.check_names(reset=True)
         reader, values = _read_by_column(source, choices)
-    if choices.former_keys is not None and choices.ignores_row_numbers:
-        reader.types[choices.former_keys[choices.former_keys < len(reader.types)]] = (
-            "ignored"  # the next rows' numbers no longer start at 0
-        )
     names, is_asked = reader.labels, ~reader.is_ignored
     refuse_infinity(estimator, values, names, is_asked)
     refuse_empty_columns(estimator, values, names, is_asked)
@@ -66,7 +38,7 @@ def read_training_table(
     if sample_weight is not None:
         check_weighted_rows(values[:, is_asked], sample_weight, list(compress(names, is_asked)))
 
-    _ignore_keys(reader, values, sample_weight, choices.ignores_row_numbers)
+    keys = _find_keys(reader, values, sample_weight, choices)
     is_ignored = reader.is_ignored
     if is_ignored.all():
         raise ValueError(
@@ -82,20 +54,27 @@ def read_training_table(
         moments[:, j] = _mean_and_variance(values[:, j], sample_weight)
     if is_ignored.any():
         values = np.where(is_ignored, np.nan, values)
-    return Table(reader, values, source.given, sample_weight, moments)
+    reader = reader._replace(timelines=_timelines(reader, values, sample_weight, keys))
+    return Table.of(
+        reader, values, given=source.given, sample_weight=sample_weight, ignored_moments=moments
+    )
 
 
 def _read_by_column(source: Source, choices: ColumnChoices) -> tuple[TableReader, Array]:
     """Return a reader with all levels and dates of a table, and the table's numbers."""
-    names, by_dtype = source.names, isinstance(choices.categorical_features, str)
-    asked = None if by_dtype else choices.categorical_features
-    is_named = named_columns("categorical_features", asked, names)
-    is_ignored = named_columns("ignored_features", choices.ignored_features, names)
+    names, by_dtype = source.names, choices.by_dtype
+    is_named, is_ignored, stated = choices.by_position(names)
     columns = source.columns(is_named)
     kinds = np.array([column.kind for column in columns])
     if unreadable := list(compress(names, (kinds == OTHER) & ~is_ignored)):
         refuse_objects(source.estimator, unreadable)
     has_objects = np.isin(kinds, [TEXT, CATEGORIES, OTHER])
+    for j, name in stated.items():
+        if has_objects[j] and name not in ("levels", "ignored"):
+            raise ValueError(
+                f"feature_types gives column {names[j]!r} the type {name!r}, but it holds "
+                f"{kinds[j]}. Convert it to numbers or dates, or give it the type 'levels'."
+            )
     if not by_dtype and (text := list(compress(names, has_objects & ~is_named & ~is_ignored))):
         raise ValueError(
             f"X has text or categories in {name_columns(text)}, which categorical_features "
@@ -106,39 +85,68 @@ def _read_by_column(source: Source, choices: ColumnChoices) -> tuple[TableReader
     for j in np.flatnonzero(is_named | has_objects).tolist():
         cells = np.full(len(numbers[j]), None) if is_ignored[j] else numbers[j]
         levels[j], numbers[j] = find_levels(cells)
-        if kinds[j] == TEXT and by_dtype:
-            warn_if_numbers(levels[j], names[j])
+        if kinds[j] == TEXT and not is_named[j]:
+            warn_if_unparsed(levels[j], names[j])
     clocks = {j: Clock.of(*column) for j, column in enumerate(columns) if column.is_time}
 
     types = np.full(len(names), "number", dtype=object)
     types[list(levels)] = "levels"
     types[list(clocks)] = "date"
     types[is_ignored] = "ignored"
-    reader = TableReader(types, levels, clocks, None if source.frame is None else names)
+    types[list(stated)] = list(stated.values())
+    reader = TableReader(types, levels, clocks, column_names(source.frame), tuple(stated))
     return reader, source.stacked(numbers, least_rows=2)
 
 
-def _ignore_keys(
-    reader: TableReader, values: Array, sample_weight: Array | None, ignores_row_numbers: bool
-) -> None:
-    """Mark the columns of identifiers and row numbers as ignored, in place.
+def _find_keys(
+    reader: TableReader, values: Array, sample_weight: Array | None, choices: ColumnChoices
+) -> list[int]:
+    """Mark identifiers and running keys as ignored, in place; return the keys that are not.
 
     A level that only rows of weight 0 hold becomes unseen.
     """
-    counters = []
-    if ignores_row_numbers:
-        # Only whole numbers can count rows, which spares most tables a search for equal rows.
+    keys = []
+    if choices.finds_keys:
+        # Only whole numbers are keys, which spares most tables a search for equal rows.
         first = values[0 if sample_weight is None else sample_weight.argmax()]
-        is_whole = np.nan_to_num(first) % 1 == 0
-        counters = np.flatnonzero((reader.types == "number") & is_whole).tolist()
-    if not reader.levels and not counters:
-        return
+        keys = np.flatnonzero(reader.is_open & (np.nan_to_num(first) % 1 == 0)).tolist()
+    if not reader.levels and not keys:
+        return []
     is_read = ~reader.is_ignored
     sizes = _rows_represented(values[:, is_read], sample_weight, reader.is_categorical[is_read])
     _settle_levels(reader, values, sizes)
-    counters = [j for j in counters if are_row_numbers(values[sizes > 0, j])]
-    if len(counters) < np.count_nonzero(~reader.is_ignored):
-        reader.types[counters] = "ignored"
+
+    keys = [j for j in keys if are_running_keys(values[sizes > 0, j])]
+    if not choices.ignores_keys:
+        return keys
+    if len(keys) == np.count_nonzero(~reader.is_ignored):  # they are all that there is to fit
+        return []
+    # One with a far value is checked as a time is, so that its mistake is still found.
+    checked = [j for j in keys if has_mistyped(values[sizes > 0, j])]
+    reader.types[[j for j in keys if j not in checked]] = "ignored"
+    return checked
+
+
+def _timelines(
+    reader: TableReader, values: Array, sample_weight: Array | None, keys: list[int]
+) -> tuple[Timeline, ...]:
+    """Return the timelines of the dates, of the numbers stated to be times, and of keys."""
+    dates, numbers = [], []
+    for j in np.flatnonzero(reader.types == "date").tolist():
+        if j not in reader.clocks:
+            numbers.append(j)
+        elif reader.clocks[j].kind not in (TIMES, DURATIONS):
+            dates.append(j)
+    if not (dates or numbers or keys):
+        return ()
+    mass = np.ones(len(values))
+    if sample_weight is not None:
+        values, mass = values[sample_weight > 0], sample_weight[sample_weight > 0]
+    return (
+        *find_timelines(values, mass, dates, is_in_days=True),
+        *find_timelines(values, mass, numbers, is_in_days=False),
+        *(Timeline.fit(values, mass, j, [], is_in_days=False) for j in keys),
+    )
 
 
 def _settle_levels(reader: TableReader, values: Array, sizes: Array) -> None:
@@ -147,7 +155,7 @@ def _settle_levels(reader: TableReader, values: Array, sizes: Array) -> None:
         (rows,) = np.nonzero(~np.isnan(values[:, j]))
         numbers = values[rows, j].astype(np.intp)
         counts = np.bincount(numbers, sizes[rows], len(levels))
-        if are_identifiers(counts):
+        if are_identifiers(counts) and j not in reader.stated:
             reader.types[j], reader.levels[j], values[:, j] = "ignored", levels[:0], np.nan
         else:
             is_held = counts > 0

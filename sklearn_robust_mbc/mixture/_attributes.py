@@ -39,7 +39,7 @@ def mixture_attributes(
         "covariance_type_": em.settings.model,
         "weights_": em.gaussians.proportions * (1 - noise_share),
         "noise_weight_": noise_share,
-        "means_": density.moments()[0],
+        "means_": request.table.reader.dated_means(density.moments()[0]),
         "n_parameters_": em.n_parameters,
         "n_iter_": max(em.n_iter, 1),
         "converged_": bool(em.converged),

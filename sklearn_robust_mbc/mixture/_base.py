@@ -39,6 +39,7 @@ class MixtureEstimator(TableMixin, ProgressMixin, PicklingMixin, BaseEstimator, 
         "covariance_type": [StrOptions({*MODELS, *ALIASES, "auto"}), "array-like"],
         "categorical_features": [StrOptions({"from_dtype"}), "array-like", None],
         "ignored_features": [str, Integral, "array-like", None],
+        "feature_types": [dict, None],
         "feature_transform": [StrOptions({"auto"}), None],
         "n_factors": [Interval(Integral, 1, None, closed="left"), StrOptions({"auto"}), None],
         "prior": [StrOptions(set(PRIORS)), None],
@@ -56,6 +57,7 @@ class MixtureEstimator(TableMixin, ProgressMixin, PicklingMixin, BaseEstimator, 
     covariance_type: str | Sequence[str]
     categorical_features: str | ArrayLike | None
     ignored_features: ArrayLike | None
+    feature_types: dict[Any, str] | None
     feature_transform: str | None
     n_factors: int | str | None
     prior: str | None
@@ -98,10 +100,7 @@ class MixtureEstimator(TableMixin, ProgressMixin, PicklingMixin, BaseEstimator, 
         """Read the table and fit it; return it, so that nothing need read it again."""
         earlier = self._earlier_fit(X)  # before it is forgotten
         with self._fitting(X, y) as progress:
-            choices = ColumnChoices.of(self)
-            if earlier is not None:
-                choices = choices._replace(former_keys=earlier[1].density.coordinates.types.ignored)
-            table = read_training_table(self, X, sample_weight, choices, progress)
+            table = read_training_table(self, X, sample_weight, ColumnChoices.of(self), progress)
             self._fit(table, progress, earlier)
             progress.note("done")
         return table
@@ -118,7 +117,7 @@ class MixtureEstimator(TableMixin, ProgressMixin, PicklingMixin, BaseEstimator, 
     def covariances_(self) -> Array:
         """The covariances, of shape (n_components, n_numeric, n_numeric)."""
         check_is_fitted(self)
-        return self._model_.covariances()
+        return self._reader_.dated_covariances(self._model_.covariances())
 
     @property
     def category_probabilities_(self) -> list[Array]:

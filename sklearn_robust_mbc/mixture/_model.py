@@ -101,6 +101,6 @@ def _as_users_rows(
     for j, table in density.level_probabilities().items():
         groups = zip(counts, [overall[j][0], *table], strict=True)
         modelled[:, j] = np.concatenate([rng.choice(len(p), n, p=p) for n, p in groups])
-    for copy, original, levels in types.copies:
+    for copy, original, levels, _, _ in types.copies:
         modelled[:, copy] = levels[modelled[:, original].astype(np.intp)]
     return types.decode(modelled)

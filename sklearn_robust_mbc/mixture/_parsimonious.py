@@ -84,6 +84,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         init: str | ArrayLike = "auto",
         categorical_features: str | ArrayLike | None = "from_dtype",
         ignored_features: ArrayLike | None = None,
+        feature_types: dict[Any, str] | None = None,
         feature_transform: str | None = None,
         n_factors: int | str | None = "auto",
         n_init: int = 1,
@@ -101,6 +102,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         self.init = init
         self.categorical_features = categorical_features
         self.ignored_features = ignored_features
+        self.feature_types = feature_types
         self.feature_transform = feature_transform
         self.n_factors = n_factors
         self.n_init = n_init
@@ -249,8 +251,12 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         check_is_fitted(self)
         if n_samples < 1:
             raise ValueError(f"n_samples must be at least 1; got {n_samples}.")
-        values, y = self._model_.sample(n_samples, make_rng(self.random_state))
-        reader = self._reader_
+        reader, rng = self._reader_, make_rng(self.random_state)
+        values, y = self._model_.sample(n_samples, rng)
+        for timeline in reader.timelines:
+            values[:, timeline.columns] += rng.uniform(
+                timeline.first, timeline.last, (n_samples, 1)
+            )
         X = values.astype(object if reader.clocks else float)
         is_coded = np.isin(np.arange(X.shape[1]), list(reader.coded_columns))
         return in_container_of(X, values, np.broadcast_to(is_coded, X.shape), reader), y

@@ -1,6 +1,6 @@
 """One fit: its rows, its checked parameters, and the search that they ask for."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
@@ -21,7 +21,7 @@ from .._engine import (
     TableSummary,
     TrainingSet,
     allows_mixing,
-    carried_types,
+    changed_columns,
     fit_coordinates,
     is_diagonal,
     is_wide,
@@ -40,7 +40,7 @@ from .._support import (
     make_rng,
     most_components,
 )
-from .._table import DistinctRows, Table
+from .._table import DistinctRows, Table, describe_types
 from ._parameters import FitParameters, checked_labels, checked_models, checked_sizes
 
 # So few columns are left as they are, however few the rows.
@@ -48,11 +48,12 @@ _FEW_COLUMNS = 8
 
 
 class FormerFit(NamedTuple):
-    """A fit to start from, and what it makes of the user's new rows; -1 is an outlier."""
+    """A fit to start from."""
 
     types: ColumnTypes
-    gaussians: Array
-    clusters: Array
+    # Gives the Gaussian and the cluster of each of the user's new rows, or -1 for an outlier,
+    # without the cells of a mask of columns.
+    labels_without: Callable[[Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -181,17 +182,17 @@ class FitRequest:
     def _fit_coordinates(self, summary: TableSummary) -> tuple[Coordinates, Array]:
         """Return the working coordinates, and the mask of the rows with a missing-value code."""
         parameters, weights, has_outliers = self.parameters, self.distinct.weights, self.bound > 0
-        if self.former is None:
-            types = read_types(
-                summary,
-                self.declared,
-                weights,
-                has_outliers,
-                parameters.has_response,
-                self._needs_factors,
-            )
-        else:
-            types = carried_types(summary, self.declared, weights, has_outliers, self.former.types)
+        types = read_types(
+            summary,
+            self.declared,
+            weights,
+            has_outliers,
+            parameters.has_response,
+            self._needs_factors,
+            former=None if self.former is None else self.former.types,
+        )
+        if not parameters.has_response:  # the columns of a regression are not the user's
+            self.progress.note(describe_types(self.table.reader, types.names))
         shear = all(map(allows_mixing, self.models)) and parameters.max_eigenvalue_ratio is None
         X, coordinates, coded = fit_coordinates(
             summary, types, weights.observations(), weights.mass, shear
@@ -200,6 +201,14 @@ class FitRequest:
             count = None if isinstance(parameters.n_factors, str) else parameters.n_factors
             coordinates = with_factors(X, coordinates, coded, weights, count)
         return coordinates, coded
+
+    @cached_property
+    def former_labels(self) -> tuple[Array, Array]:
+        """Each row's Gaussian and cluster in the former fit, by the columns that are alike."""
+        assert self.former is not None
+        return self.former.labels_without(
+            changed_columns(self.former.types, self.training.coordinates.types)
+        )
 
     def search(self, noise: bool, kept: Array | None = None) -> SelectedMixture:
         """Choose a mixture for a mask of the rows; by default for all."""
@@ -240,7 +249,7 @@ class FitRequest:
         is_random = self.parameters.n_init > 1 or (isinstance(init, str) and init == "k-means++")
         former = None
         if self.former is not None:
-            former = self.distinct.reduce(self.former.gaussians)[kept]
+            former = self.distinct.reduce(self.former_labels[0])[kept]
         question = {
             "training": training,
             "sizes": sizes,
@@ -262,14 +271,21 @@ class FitRequest:
 
 def _declared_types(table: Table, parameters: FitParameters) -> DeclaredTypes:
     reader, moments = table.reader, table.ignored_moments
-    may_change = np.zeros(len(reader.types), dtype=bool)
-    if parameters.feature_transform is not None:
-        may_change = reader.types == "number"
+    names, is_open = reader.types.copy(), reader.is_open
+    for timeline in reader.timelines:  # the model sees a 0 for the lead, and gaps for the others
+        names[timeline.lead], names[timeline.followers] = "constant", "number"
+        is_open[timeline.followers] = True
+    if parameters.has_response:
+        names[names == "spiked"] = "number"  # a line needs every covariate's value
+    may_change = is_open.copy() if parameters.feature_transform else np.zeros_like(is_open)
     if parameters.has_response:
         may_change[-1] = False
     if moments is None:
-        moments = np.zeros((2, len(reader.types)))
-    return DeclaredTypes(reader.types, reader.is_categorical, moments, may_change)
+        moments = np.zeros((2, len(names)))
+    leads = [timeline.lead for timeline in reader.timelines]
+    return DeclaredTypes(
+        names, reader.is_categorical, moments, is_open, may_change, leads, reader.labels
+    )
 
 
 def _search(

@@ -113,6 +113,7 @@ class ClusterDisplay:
         model, X, names = unwrap(estimator, X)
         fitted, table = read_for(model, X)
         labels, values = fitted.predict(table.values), fitted.cells.impute(table.values)
+        values = np.where(np.isnan(table.as_read), table.dated(values), table.as_read)
         is_numeric, owners = ~model.is_categorical_ & (model.feature_types_ != "ignored"), None
         features = _numeric_features(features, names, is_numeric)
         if is_numeric.any():

@@ -124,6 +124,7 @@ class ExplanationDisplay:
         values, wrong, columns_model = table.values[flagged], wrong[flagged], clusters.cells
         expected = columns_model.explain(np.where(wrong, np.nan, values)).expected
         surprise = columns_model.explain(values).surprise
+        values, expected = table.as_read[flagged], table.dated(expected, flagged)
 
         blame = np.where(wrong, surprise, 0.0)
         worst = np.argsort(-blame.max(axis=1), kind="stable")[:max_rows]

@@ -92,7 +92,7 @@ class ProfileDisplay:
         if not isinstance(model, RobustMixture):
             raise TypeError("ProfileDisplay needs a clusterer, such as OutlierMBC.")
         fitted, table = read_for(model, X)
-        lines = fitted.profiles(table.values, model.feature_types_)
+        lines = fitted.profiles(table, model.feature_types_)
         if not len(lines.cluster):
             raise ValueError("Every row of X is an outlier, so there is no cluster to describe.")
         columns = _most_telling(lines, max_features)

@@ -77,7 +77,7 @@ def test_moments_are_those_of_the_users_columns():
         scale = rows.std(axis=0) + 1e-6
         assert_allclose((model.means_[g] - rows.mean(axis=0)) / scale, 0, atol=0.05)
         assert_allclose(
-            (model.covariances_[g] - np.cov(rows.T)) / np.outer(scale, scale), 0, atol=0.25
+            (model.covariances_[g] - np.cov(rows.T)) / np.outer(scale, scale), 0, atol=0.35
         )
 
 

@@ -12,7 +12,15 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn_robust_mbc import OutlierMBC
 
 from ..designs import curves
-from ..helpers import every_clusterer, every_clusterer_slowly, mixed_table
+from ..helpers import (
+    every_clusterer,
+    every_clusterer_slowly,
+    hours,
+    mixed_table,
+    rate,
+    refunds,
+    two_clusters,
+)
 
 CENTERS = 8 * np.r_[np.eye(4), -np.eye(4)[:1]]
 
@@ -95,3 +103,42 @@ def test_other_columns_leave_the_model_as_it_was(change):
     with pytest.raises(ValueError, match="warm_start=True needs the columns of the last fit"):
         model.fit(change(table))
     assert_array_equal(model.predict(pd.DataFrame(table)), model.labels_)
+
+
+CHANGES = {
+    "month": lambda r: (1, 2),
+    "dates": lambda r: (hours("2024-01"), hours("2024-03")),
+    "no more spike": lambda r: (refunds(r), r.gamma(3, 10, 300)),
+    "a new spike": lambda r: (r.gamma(3, 10, 300), refunds(r)),
+    "a cap that moves": lambda r: [np.minimum(r.normal(10, 3, 300), cap) for cap in (11, 12)],
+    "skewed from now on": lambda r: (r.normal(size=300), r.lognormal(size=300)),
+    "a flag that turns into a count": lambda r: (r.integers(2, size=300), r.integers(5, size=300)),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES.values(), ids=CHANGES)
+def test_the_numbers_outlast_a_change_of_one_column(change):
+    def is_kept(r):
+        first, second = (two_clusters(r, k=cells) for cells in change(r))
+        model = OutlierMBC(warm_start=True).fit(first)
+        before = model.labels_
+        assert model.fit(second).feature_types_[-1] == OutlierMBC().fit(second).feature_types_[-1]
+        return model.previous_labels_.tolist() == [0, 1] and (model.labels_ == before).mean() > 0.95
+
+    assert rate(is_kept) >= 0.8
+
+
+def test_a_refused_fit_leaves_the_former_model():
+    table = mixed_table()[0]
+    model = OutlierMBC(warm_start=True).fit(table)
+    before = pickle.dumps(model.score_samples(table))
+    with pytest.raises(ValueError, match="Negative values"):
+        model.fit(table, sample_weight=-np.ones(len(table)))
+    assert pickle.dumps(model.score_samples(table)) == before
+
+
+def test_only_the_new_ignored_features_are_ignored():
+    table = mixed_table()[0]
+    model = OutlierMBC(warm_start=True, ignored_features=["a"]).fit(table)
+    model.set_params(ignored_features=["b"]).fit(table)
+    assert model.feature_types_.tolist() == ["number", "ignored", "number", "levels"]

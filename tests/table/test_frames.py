@@ -73,7 +73,7 @@ def test_one_instant_is_the_same_in_every_unit_zone_and_container():
     ).dt.round("s")
     table = TABLE.assign(day=days)
     model = OutlierMBC().fit(table)
-    assert model.means_[:, 3].min() == pytest.approx(18262.5, abs=0.1)
+    assert model.means_[0, 3] == pytest.approx(18307.5, abs=0.1)
     moved = table.assign(day=days.dt.tz_convert("America/Lima").dt.as_unit("ms"))
     for other in (moved, pl.from_pandas(moved), pa.Table.from_pandas(moved), moved.astype(object)):
         assert_array_equal(model.score_samples(other), model.score_samples(table))
@@ -105,7 +105,7 @@ def test_an_array_of_dates_and_its_displays():
         .get_text()
         .startswith("1999-01-01 → 20")
     )
-    assert len(ClusterDisplay.from_estimator(model, days).ellipses_) == 2
+    assert len(ClusterDisplay.from_estimator(model, days).ellipses_) == 1
 
 
 @every_library

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support import TINY, Array
+from ._scales import scale_points
 
 # Clumps narrower than this share of the gaps between them are single values with jitter.
 # It takes stronger evidence to say so of a few, which may be far-apart clusters.
@@ -25,6 +26,10 @@ _MOST_DISTINCT_IF_LISTED = 0.9
 _SAME_STEP = 0.01
 # A column has ties if under this share of its values are distinct.
 _MOST_DISTINCT = 0.75
+# A column with no more values than this, which are no scale, has levels.
+MOST_LEVELS = 5
+# Beside such levels, a far value that this many rows share is one more, and no code.
+_ROWS_FOR_FAR_LEVEL = 4
 # What float64 arithmetic leaves where it should give 0.
 _RESIDUE = 1e-14
 
@@ -172,8 +177,24 @@ def _summary(ordered: _Sorted) -> ColumnSummary:
 
     (starts,) = np.nonzero(np.r_[True, ordered.gaps > 0])
     counts, is_plain = np.diff(starts, append=len(values)), ~is_code[starts]
+    is_plain |= _shared_levels(values[starts], counts, is_plain)
+    is_code = np.repeat(~is_plain, counts)
     step = ordered.step or (_usual(ordered.widths) if extent and ordered.has_ties else 0.0)
     distinct = values[starts][is_plain]
     return ColumnSummary(
         ordered.median, scale, extent, step, values[is_code], distinct, counts[is_plain]
     )
+
+
+def _shared_levels(values: Array, counts: Array, is_plain: Array) -> Array:
+    """Return the mask of the far values that are levels like a column's few others."""
+    is_shared = (counts >= _ROWS_FOR_FAR_LEVEL) & (values >= 0) & ~are_all_nines(values)
+    has_levels = np.count_nonzero(is_plain | is_shared) <= MOST_LEVELS
+    if not has_levels or scale_points(values[is_plain], counts[is_plain]) is not None:
+        return np.zeros_like(is_shared)
+    return is_shared
+
+
+def are_all_nines(values: Array) -> Array:
+    """Return the mask of 9, 99, 999 and so on, which often stand for a missing value."""
+    return (np.log10(np.abs(values) + 1) % 1 == 0) & (values != 0)

@@ -51,6 +51,7 @@ class Factors(NamedTuple):
     axes: tuple[Array, ...] = ()  # the fields of ``Axes``
     least_remainder: float = -np.inf  # a row with less is no outlier for it, so it is missing
     highest_peak: float = np.inf  # a row with a larger residual has a wild cell
+    highest_cells: Array | float = np.inf  # (r, 1); so has one with a larger standardised cell
 
     def parts(self, Z: Array, missing: Array) -> Parts:
         """Take standardised rows, shape (r, n), apart."""
@@ -102,7 +103,8 @@ class Factors(NamedTuple):
         unknown = np.tile(parts.n_cells == 0, (len(scale), 1))
         unknown[-1] |= unscaled[-1] < self.least_remainder
         working = np.where(unknown, 0.0, (unscaled - center[:, None]) / scale[:, None])
-        return working, parts.peaks > self.highest_peak, unknown
+        is_wild = (parts.peaks > self.highest_peak) | (np.abs(Z) > self.highest_cells).any(axis=0)
+        return working, is_wild, unknown
 
     def log_slopes(self, Z: Array, missing: Array, scale: Array) -> Array:
         """Return what turns a log density of ``unscaled`` rows into one in the columns' ``scale``.

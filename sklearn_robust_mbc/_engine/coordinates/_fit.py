@@ -77,6 +77,14 @@ def _modelled_columns(
         near = unstraighten(np.nanquantile(modelled[:, j], _STEP_QUANTILE), origin, width)
         ends = straighten(near + np.array([-step, step]) / 2, origin, width)
         columns[j] = columns[j]._replace(step=float(np.ptp(ends)))
+    if types.ends is not None:
+        for j in np.intersect1d(types.listed[np.isfinite(types.ends[0])], positions).tolist():
+            # A scale keeps its step, and is as wide as that though one value hold nearly all cells.
+            step = float(np.nanmin(np.diff(types.values[types.listed == j])))
+            scale = max(columns[j].scale, step / np.sqrt(2 * np.pi))
+            # Its ends are open, so the noise's box takes in the next value too.
+            extent = float(np.ptp(types.ends[:, types.listed == j]))
+            columns[j] = columns[j]._replace(step=step, scale=scale, extent=extent)
     return [columns[j] for j in positions], unless_most(coded)
 
 

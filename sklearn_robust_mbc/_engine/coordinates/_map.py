@@ -210,6 +210,12 @@ class Coordinates(NamedTuple):
             np.arange(len(self.types.names) + len(self.types.spiked)), self.types.not_gaussian
         )
 
+    @property
+    def skewed_axes(self) -> Array:
+        """The kept columns that are straightened, and are no residual of a near-copy."""
+        skewed = self.numeric.searchsorted(self.types.skewed)
+        return np.setdiff1d(np.flatnonzero(np.isin(self.kept, skewed)), self.sheared)
+
     def dependent(self) -> tuple[Array, Array]:
         """Return the columns that move with others, and their slopes."""
         columns = np.r_[self.dropped[: len(self.slopes)], self.kept[self.sheared]]

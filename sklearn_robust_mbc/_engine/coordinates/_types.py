@@ -11,11 +11,43 @@ import numpy as np
 
 from ..._support import HUGE, Array, storable
 
-# A column with no more values than this has levels.
-MOST_LISTED_VALUES = 5
 AT_SPIKE = 1  # the level of a flag that says so
 _UNSEEN = -1.0
+# A cell holds a value if it is within this share of the gap to the next.
+_SAME_VALUE = 0.01
 _NONE = np.empty(0, dtype=np.intp)
+
+
+@storable
+class Copy(NamedTuple):
+    """A modelled column of levels that only repeats another, in all rows or nearly all."""
+
+    column: int
+    original: int
+    levels: Array  # its level for each of the original's
+    originals: Array  # and the other way round, or -1
+    is_checked: bool = True  # whether the two disagree so seldom that it is a mistake
+
+    @property
+    def has_vote(self) -> bool:
+        """Whether, together with other copies, it can show that the original is the wrong one."""
+        return self.is_checked
+
+    def told(self, tables: dict[int, Array], cells: Array) -> dict[int, Array]:
+        """Return the two columns' probabilities, which are certain where the other has a level.
+
+        ``cells`` are the modelled rows before either has been filled from the other.
+        """
+        told = {}
+        for j, other, pairing in (
+            (self.column, self.original, self.levels),
+            (self.original, self.column, self.originals),
+        ):
+            (rows,) = np.nonzero(cells[:, other] >= 0)
+            levels = pairing[cells[rows, other].astype(np.intp)]
+            told[j] = tables[j].copy()
+            told[j][rows[levels >= 0]] = np.eye(tables[j].shape[1])[levels[levels >= 0]]
+        return told
 
 
 @storable
@@ -27,7 +59,7 @@ class ColumnTypes(NamedTuple):
     lowest: Array  # (p,) the least value that a column can hold
 
     listed: Array = _NONE  # the numeric columns that hold a few values, or one
-    values: Array = np.empty((0, MOST_LISTED_VALUES))  # those values in order, padded with NaN
+    values: Array = np.empty((0, 2))  # those values in order, padded with NaN
     reach: Array = np.empty(0)  # a cell further than this from them all is a stray
     are_levels: Array = np.empty(0, dtype=bool)  # whether they are modelled as categories
 
@@ -41,8 +73,11 @@ class ColumnTypes(NamedTuple):
     ignored: Array = _NONE  # the numeric columns that are carried along
     ignored_moments: Array = np.empty((2, 0))  # their means and variances
 
-    # A modelled column of levels that only repeats another; that one; its level for each of those.
-    copies: tuple[tuple[int, int, Array], ...] = ()
+    copies: tuple[Copy, ...] = ()
+
+    # For the listed columns, (2, m): a cell between the ``ends`` is modelled within the ``clips``.
+    ends: Array | None = None
+    clips: Array | None = None
 
     @classmethod
     def plain(cls, n_columns: int) -> "ColumnTypes":
@@ -69,6 +104,14 @@ class ColumnTypes(NamedTuple):
 
     def encode(self, X: Array) -> tuple[Array, Array]:
         """Return the modelled table, and the mask of the stray cells, which cannot be."""
+        modelled, strays = self.encode_columns(X)
+        if self.copies:
+            self._merge_copies(modelled, strays)
+        strays[:, self.spiked] |= strays[:, self.flags]
+        return modelled, strays[:, : len(self.names)]
+
+    def encode_columns(self, X: Array) -> tuple[Array, Array]:
+        """Return the same with each column on its own, the copies and the spikes' flags too."""
         strays = np.zeros((len(X), len(self.names) + len(self.spiked)), dtype=bool)
         if not (len(self.listed) or len(self.spiked) or len(self.skewed) or self.copies):
             return X, strays
@@ -78,15 +121,21 @@ class ColumnTypes(NamedTuple):
         modelled[:, self.skewed] = straighten(X[:, self.skewed], self.origins, self.widths)
         modelled[:, self.spiked] = np.where(at_spike, np.nan, modelled[:, self.spiked])
         modelled[:, self.listed], strays[:, self.listed] = self._encode_listed(X[:, self.listed])
+        return modelled, strays
 
-        for copy, original, levels in self.copies:
+    def _merge_copies(self, modelled: Array, strays: Array) -> None:
+        """Let each copy fill and check its original, and then empty it, in place."""
+        for original in {copy.original for copy in self.copies}:
+            voters = [copy for copy in self.copies if copy.original == original and copy.has_vote]
+            if len(voters) > 1:
+                _outvote(modelled, strays, original, voters)
+        for copy, original, levels, originals, is_checked in self.copies:
             cells, (rows,) = modelled[:, original], np.nonzero(modelled[:, copy] >= 0)
-            implied = levels.argsort()[modelled[rows, copy].astype(np.intp)]
-            strays[rows, copy] |= (cells[rows] >= 0) & (cells[rows] != implied)
-            cells[rows] = np.where(cells[rows] >= 0, cells[rows], implied)
+            own, is_known = modelled[rows, copy].astype(np.intp), cells[rows] >= 0
+            cells[rows] = np.where(is_known, cells[rows], originals[own])
+            if is_checked:
+                strays[rows, copy] |= is_known & (levels[cells[rows].astype(np.intp)] != own)
             modelled[:, copy] = np.nan
-        strays[:, self.spiked] |= strays[:, self.flags]
-        return modelled, strays[:, : len(self.names)]
 
     def _encode_listed(self, cells: Array) -> tuple[Array, Array]:
         """Return the modelled cells of the columns of a few values, and the mask of the strays."""
@@ -95,9 +144,21 @@ class ColumnTypes(NamedTuple):
             misses = np.abs(cells - self.values[np.arange(len(self.listed)), places])
         is_constant = np.isnan(self.values[:, 1])
         modelled = np.where(is_constant, self.values[:, 0], cells)
+        if self.ends is not None and self.clips is not None:
+            is_on_scale = (self.ends[0] <= cells) & (cells <= self.ends[1])
+            modelled = np.where(is_on_scale, modelled.clip(*self.clips), modelled)
+            is_stray = (misses > self.reach) & ~(is_on_scale & self._is_on_grid(cells))
+        else:
+            is_stray = misses > self.reach
         is_seen = misses <= same_value_within(np.diff(self.values))
         modelled = np.where(self.are_levels, np.where(is_seen, places, _UNSEEN), modelled)
-        return np.where(np.isnan(cells), np.nan, modelled), misses > self.reach
+        return np.where(np.isnan(cells), np.nan, modelled), is_stray
+
+    def _is_on_grid(self, cells: Array) -> Array:
+        """Return the mask of the cells that are a whole number of steps from the first value."""
+        steps = np.fmin.reduce(np.diff(self.values), axis=1)
+        places = (cells.clip(-HUGE, HUGE) - self.values[:, 0]) / steps
+        return np.abs(places - places.round()) <= _SAME_VALUE
 
     def _nearest_places(self, cells: Array) -> Array:
         midpoints = self.values[:, 1:] / 2 + self.values[:, :-1] / 2
@@ -122,12 +183,26 @@ class ColumnTypes(NamedTuple):
 
     def with_copies(self, tables: dict[int, Array]) -> dict[int, Array]:
         """Add the copies' probabilities to those of the modelled columns, levels last."""
-        return tables | {j: tables[of][..., levels.argsort()] for j, of, levels in self.copies}
+        of_copies = {
+            copy.column: tables[copy.original] @ np.eye(len(copy.originals))[copy.levels]
+            for copy in self.copies
+        }
+        return tables | of_copies
 
     def log_slopes(self, X: Array) -> Array:
         """Return what turns each row's modelled log density into one in the user's units."""
         slopes = log_slope(X[:, self.skewed], self.origins, self.widths)
         return np.where(np.isnan(self.encode(X)[0][:, self.skewed]), 0.0, slopes).sum(axis=1)
+
+
+def _outvote(modelled: Array, strays: Array, original: int, copies: list[Copy]) -> None:
+    """Take a cell for a stray, and empty it, if several copies all agree on another level."""
+    cells = modelled[:, [copy.column for copy in copies]]
+    (rows,) = np.nonzero((cells >= 0).all(axis=1) & (modelled[:, original] >= 0))
+    own, cells = modelled[rows, original].astype(np.intp), cells[rows].astype(np.intp)
+    votes = np.array([copy.originals[cells[:, place]] for place, copy in enumerate(copies)])
+    outvoted = rows[(votes == votes[0]).all(axis=0) & (copies[0].levels[own] != cells[:, 0])]
+    strays[outvoted, original], modelled[outvoted, original] = True, np.nan
 
 
 def straighten(x: Array, origin: Array | float, width: Array | float) -> Array:
@@ -154,4 +229,4 @@ def log_slope(x: Array, origin: Array | float, width: Array | float) -> Array:
 
 def same_value_within(gaps: Array) -> Array:
     """Return how far from a value a cell still holds it, given gaps on the last axis."""
-    return np.fmin.reduce(gaps, axis=-1) / 100
+    return np.fmin.reduce(gaps, axis=-1) * _SAME_VALUE

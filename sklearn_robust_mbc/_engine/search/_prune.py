@@ -44,6 +44,8 @@ def cores(em: EM, least_size: int) -> Moments:
         n_lacking = max(least_size - is_inner[members].sum(), 0)
         order = np.lexsort(((offsets**2).sum(axis=0), is_inner[members]))
         is_inner[members[order[:n_lacking]]] = True
+    if not is_inner.any():
+        return em.next_moments
     inner = em.rows.partition_moments(np.where(is_inner, labels, -1), Z)
     return inner.scaled(em.counts.sum() / inner.counts.sum())
 

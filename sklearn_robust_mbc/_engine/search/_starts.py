@@ -58,7 +58,9 @@ class Starts:
         if self._given is not None:
             self._n_random = 0
             return
-        if not training.coordinates.has_numbers:
+        if (
+            training.levels is not None and not training.Z.any()
+        ):  # there are only constants beside them
             self._Z = _with_levels(training, self._rows)
         if init == "ward":
             self._trees = [WardTree(self._Z * training.units[:, None], self._rows)]

@@ -31,6 +31,8 @@ _BEND = 2.0
 _CLUMP = 4.5
 # A column's variance must be this many times smaller for one value to be a pile.
 _PILE = 100
+# A column has only a few steps if its rounding is this share of its variance.
+_LEAST_FLOOR_OF_SCALE = 0.02
 # A Gaussian counts as having this many rows, or a few rows would neighbour everything.
 _LEAST_ROWS = 9.0
 # A row is part of a link if the two Gaussians have this share of it.
@@ -59,6 +61,7 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     floor, whiteners = em.settings.floor, em.gaussians.whiteners
     filled_variances = covariances if em.rows.diagonal else 1 / (whiteners**2).sum(axis=1)
     holds_one_value = diagonals(em.next_moments.scatters) <= 2 * floor * em.counts[:, None]
+    is_scale = floor > _LEAST_FLOOR_OF_SCALE
     # A few rows can understate the deviations by two of their relative errors.
     sizes = np.maximum(responsibilities @ mass, _LEAST_ROWS)
     are_near = separations * (1 - 1 / np.sqrt(np.minimum.outer(sizes, sizes))) < NEAR
@@ -83,7 +86,9 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
         links.heights[link] = 0.0 if is_pile else height
         if told > TOLD_APART:  # the levels make a valley that the numbers need not show
             links.heights[link] -= 1 + told
-        links.are_tiles[link] = is_bend or is_pile or projection.is_flat()
+        # A rating's end stands for all values beyond it, so rows pile up there as at a limit.
+        meets_an_end = bool(np.not_equal(*holds_one_value[pair])[is_scale].any())
+        links.are_tiles[link] = is_bend or is_pile or meets_an_end or projection.is_flat()
         links.can_join[link] = not is_clump and told <= TOLD_APART
 
     # Groups that differ in many directions can show no valley along one line, and yet not mix.

@@ -74,7 +74,7 @@ def fit_pilot(request: FitRequest) -> Pilot:
         status = status_by_noise(em, fitted)
 
     # 4. A wild cell, or a level that contradicts its row, need not show in the density.
-    test = RowTest.of(em, ~forced & (status < Status.SURE), training.coordinates.axes.grid)
+    test = RowTest.of(em, ~forced & (status < Status.SURE), training.coordinates)
     status[forced | test.rejects_in_fit(em)] = Status.FORCED
     return Pilot(selected, em, status)
 

@@ -10,6 +10,8 @@ from ..._support import Array
 from ..verdicts import SIGNIFICANCE, bonferroni_level, discoveries, row_p_values
 
 _PLAUSIBLE_CHANCE = 0.1  # of being noise
+# A row is a common value if its copies hold this share of the table, and this many rows' mass.
+_COMMON_SHARE, _COMMON_FACTOR = 0.01, 5
 
 
 class Status(IntEnum):
@@ -34,7 +36,13 @@ def status_by_noise(em: EM, fitted: Array) -> Array:
 
     status = np.full(len(p_values), Status.INLIER)
     # A small table's box is dense enough to claim ordinary rows.
-    status[could_be_noise & (p_values < SIGNIFICANCE)] = Status.PLAUSIBLE
-    status[likely_noise & (p_values <= cutoff)] = Status.SURE
+    is_possible = could_be_noise & (p_values < SIGNIFICANCE)
+    # A common value has the benefit of the doubt, and so has any row that is denser.
+    mass = em.rows.mass
+    is_common = mass > max(_COMMON_SHARE * mass.sum(), _COMMON_FACTOR * np.median(mass))
+    is_sure = likely_noise & (p_values <= cutoff)
+    is_possible &= log_density < log_density[is_possible & is_common & ~is_sure].min(initial=np.inf)
+    status[is_possible] = Status.PLAUSIBLE
+    status[is_sure] = Status.SURE
     status[extreme & dense] = Status.FORCED
     return status

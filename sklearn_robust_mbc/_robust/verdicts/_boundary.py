@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine import EM, Gaussians, WorkingRows
+from ..._engine import EM, Coordinates, Gaussians, WorkingRows
 from ..._support import ROUNDING, TINY, Array, storable
 from ._distances import DistanceDistribution
 from ._row_test import MARGIN, RowTest
@@ -31,13 +31,13 @@ class Boundary(NamedTuple):
         outliers: Array,
         statistic: Array,
         preferred: float,
-        steps: Array,
+        coordinates: Coordinates,
     ) -> tuple["Boundary", Array]:
         """Return the boundary nearest the ``preferred`` offset that keeps the training labels.
 
         Also return the rows' scores under it.
         """
-        test = RowTest.of(em, ~outliers, steps).sparing(em, ~outliers)
+        test = RowTest.of(em, ~outliers, coordinates).sparing(em, ~outliers)
         scores = np.where(test.rejects(em.rows, em.gaussians), -np.inf, statistic)
 
         # These outliers pass any threshold that keeps the inliers, so only the reach can stop them.

@@ -6,7 +6,7 @@ A distance sums over all columns, so in a wide, heavy-tailed table one wild cell
 import numpy as np
 from scipy.special import stdtrit
 
-from ..._engine import EM, FARTHEST_CELL, WorkingRows
+from ..._engine import EM, FARTHEST_CELL, Coordinates, WorkingRows, straighten, unstraighten
 from ..._support import HUGE, TINY, Array, blocks
 from ._distances import NEW_ROW_P_VALUE
 
@@ -14,13 +14,13 @@ from ._distances import NEW_ROW_P_VALUE
 NO_CELL_LIMITS = np.array([[-HUGE], [HUGE]])
 
 
-def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
+def cell_limits(em: EM, inliers: Array, coordinates: Coordinates) -> Array:
     """Return the lowest and highest value, shape (2, p), on each working axis.
 
     A column's spread is measured without its farthest inlier, which could hide behind its own.
-    It is at least half of the column's rounding step, in ``steps``.
+    It is at least half of the column's rounding step.
     """
-    rows, means = em.rows, em.gaussians.means
+    rows, means, steps = em.rows, em.gaussians.means, coordinates.axes.grid
     # Heavy tails have no limit, and factors have their own, on the cells that they are made of.
     if em.gaussians.tails is not None or em.settings.has_factors:
         return np.tile(NO_CELL_LIMITS, rows.n_features)
@@ -38,7 +38,39 @@ def cell_limits(em: EM, inliers: Array, steps: Array) -> Array:
         deviations = np.sqrt(np.maximum(variances, em.settings.floor[axes]))
         reach = np.maximum(by_chance, FARTHEST_CELL) * np.maximum(deviations, steps[axes] / 2)
         limits[:, axes] = means[:, axes].min(axis=0) - reach, means[:, axes].max(axis=0) + reach
+    for axis in coordinates.skewed_axes.tolist():
+        limits[1, axis] = min(limits[1, axis], _limit_of_skewed(em, inliers, coordinates, axis))
     return limits
+
+
+def _limit_of_skewed(em: EM, inliers: Array, coordinates: Coordinates, axis: int) -> float:
+    """Return the limit on the long side of a straightened column.
+
+    A transform pulls a wild cell in. So a cell that is wild in its column's own units stays so,
+    unless the transformed values make it plausible.
+    """
+    (rows,) = np.nonzero(inliers & ~em.rows.lacking[axis])
+    rows = rows[em.rows.Z[axis, rows].argsort()[:-1]]  # without the farthest
+    if len(rows) < 2:
+        return np.inf
+    cells, mass = em.rows.Z[axis, rows], em.rows.mass[rows]
+    center, scale = coordinates.center[axis], coordinates.scale[axis]
+    means = em.gaussians.means[:, axis]
+
+    # The distance along the tail, in the column's own units but for a factor.
+    own = unstraighten(center + scale * cells, 0.0, 1.0)
+    wild = unstraighten(center + scale * means.max(), 0.0, 1.0) + FARTHEST_CELL * _deviation(
+        own, mass
+    )
+    by_chance = -stdtrit(len(rows) - 1, NEW_ROW_P_VALUE)
+    plausible = np.average(cells, weights=mass) + by_chance * _deviation(cells, mass)
+    return float(max((straighten(wild, 0.0, 1.0) - center) / scale, plausible))
+
+
+def _deviation(values: Array, mass: Array) -> float:
+    return float(
+        np.sqrt(np.average((values - np.average(values, weights=mass)) ** 2, weights=mass))
+    )
 
 
 def overshoots(rows: WorkingRows, limits: Array) -> Array:

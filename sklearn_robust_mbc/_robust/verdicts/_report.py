@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from ..._engine import FARTHEST_CELL, ColumnModel, Density, Totals
+from ..._engine import FARTHEST_CELL, ColumnModel, Density, Totals, are_all_nines
 from ..._support import Array
 from ..._table import Table, names_of_columns, names_of_rows, table_like
 from ._distances import DistanceDistribution
@@ -66,14 +66,15 @@ class CellReport(NamedTuple):
 
     def as_table(self, table: Table) -> Any:
         """Return the report in the terms and the library of the user's table."""
-        reader = table.reader
+        reader, cells = table.reader, (self.row, self.column)
+        expected, low, high = table.dated(np.array([self.expected, self.low, self.high]), cells)
         shown = self._replace(
             row=names_of_rows(table.given, self.row),
             column=names_of_columns(table.given, self.column),
-            value=reader.mixed_cells(self.value, self.column),
-            expected=reader.mixed_cells(self.expected, self.column),
-            low=reader.mixed_limits(self.low, self.column),
-            high=reader.mixed_limits(self.high, self.column),
+            value=reader.mixed_cells(table.as_read[cells], self.column),
+            expected=reader.mixed_cells(expected, self.column),
+            low=reader.mixed_limits(low, self.column),
+            high=reader.mixed_limits(high, self.column),
         )
         return table_like(table.given, shown._asdict())
 
@@ -113,7 +114,7 @@ def reasons(density: Density, totals: Totals, X: Array, known: Array, cells: Arr
     is_extreme = np.abs(given_the_row[cells]) <= _CONTRADICTION * np.abs(alone[cells])
 
     is_broken = np.abs(totals.misses(X)) > totals.tolerances + FARTHEST_CELL * totals.spreads
-    is_all_nines = (np.log10(np.abs(X[cells]) + 1) % 1 == 0) & (np.abs(X[cells]) >= _LEAST_CODE)
+    is_all_nines = are_all_nines(X[cells]) & (np.abs(X[cells]) >= _LEAST_CODE)
     is_code = is_all_nines | (X[cells] < density.coordinates.types.lowest[j])
     return np.select(
         [is_code | model.impossible(X)[cells], (is_broken @ totals.members)[i, j], is_extreme],

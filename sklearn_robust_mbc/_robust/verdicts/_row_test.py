@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine import EM, Gaussians, WorkingRows
+from ..._engine import EM, Coordinates, Gaussians, WorkingRows
 from ..._support import Array, storable
 from ._cell_limits import cell_limits, overshoots
 from ._conflicts import LevelConflicts
@@ -26,9 +26,9 @@ class RowTest(NamedTuple):
     conflicts: LevelConflicts | None  # if any level favours a component
 
     @classmethod
-    def of(cls, em: EM, inliers: Array, steps: Array) -> "RowTest":
-        """Return the test that a mask of rows sets; ``steps`` are the axes' rounding steps."""
-        return cls(cell_limits(em, inliers, steps), LevelConflicts.of(em))
+    def of(cls, em: EM, inliers: Array, coordinates: Coordinates) -> "RowTest":
+        """Return the test that a mask of rows sets."""
+        return cls(cell_limits(em, inliers, coordinates), LevelConflicts.of(em))
 
     def sparing(self, em: EM, inliers: Array) -> "RowTest":
         """Return the test with its limits widened until a mask of the fit's rows pass."""

@@ -78,9 +78,7 @@ def test_removing_a_huge_outlier_leaves_exact_moments():
 def test_improper_level_solves_equation_11(share):
     log_f = np.r_[-np.random.RandomState(0).chisquare(3, 95), -50, -400, -5000, -1e5, -1e40]
     split = Improper(share).split(log_f, np.ones(100), 1.0)
-    assert expit(split.noise_threshold - np.maximum(log_f, -1e6)).mean() == pytest.approx(
-        share, rel=1e-6
-    )
+    assert expit(split.threshold - np.maximum(log_f, -1e6)).mean() == pytest.approx(share, rel=1e-6)
     assert split.inclusion.mean() == pytest.approx(1 - share)
 
 
