@@ -8,6 +8,7 @@ from ._cluster_mahalanobis import ClusterMahalanobisOutlier
 from ._contaminated import ContaminatedMixture
 from ._eigenvalue import EigenvalueOutlier
 from ._improper_em import ImproperEM
+from ._novelty import NoveltyDetector
 from ._oclust import OCLUST
 from ._otrimle import OTRIMLE
 from ._outlier_mbc import OutlierMBC
@@ -25,6 +26,7 @@ __all__ = [
     "ContaminatedMixture",
     "EigenvalueOutlier",
     "ImproperEM",
+    "NoveltyDetector",
     "OutlierDetector",
     "OutlierMBC",
     "OutlierMBCClassifier",

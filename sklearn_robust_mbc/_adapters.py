@@ -85,7 +85,8 @@ class OutlierDetector(OutlierMixin, _Adapter):
         A clusterer of this package, or a pipeline that ends in one. It is cloned.
     contamination : "auto" or float, default="auto"
         ``"auto"`` is the estimator's own verdict. A share, above 0 and up to 0.5, sets the
-        threshold so that it flags that much of the training rows.
+        threshold so that it flags that much of the training rows. It may flag far more of new
+        rows; :class:`NoveltyDetector` keeps a rate on those.
 
     Attributes
     ----------
@@ -217,6 +218,30 @@ class OutlierDetector(OutlierMixin, _Adapter):
             Higher is more normal.
         """
         return self._fitted.score_samples(X)
+
+    def report(self, X: ArrayLike, top: int | None = None) -> Any:
+        """List the flagged rows, lowest score first, each with the cell that is most to blame.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+        top : int, default=None
+            List this many rows, whether they are flagged or not.
+
+        Returns
+        -------
+        DataFrame or dict of ndarray
+            As :meth:`OutlierMBC.report`. If the estimator is a pipeline, the lines are about the
+            table that its last step gets.
+        """
+        estimator = self._fitted
+        while hasattr(estimator, "steps"):
+            X = estimator[:-1].transform(X) if len(estimator) > 1 else X
+            estimator = estimator[-1]
+        if top is None:
+            top = int(np.count_nonzero(estimator.score_samples(X) < self.offset_))
+        return estimator.report(X, top=top)
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Return the estimator's score, so that a grid search needs no scorer.

@@ -212,7 +212,7 @@ class CellCleaner(
             cluster
                 The row's likeliest cluster, given its other cells.
             p_value
-                The chance that a right cell is as extreme.
+                The chance, under the model, that a right cell is as extreme.
             reason
                 As in the clusterers' reports. The lines that are only ``"extreme"`` come last.
         """

@@ -48,6 +48,7 @@ from .verdicts import (
     is_measured,
     is_within,
     likely_ranges,
+    lowest_rows,
     offset_for_ratios,
     reasons,
     row_p_values,

@@ -13,6 +13,7 @@ from .._support import Array
 from .._table import weighted_mean
 from ..mixture import MixtureEstimator, ParsimoniousMixture
 from ._model import ClusterModel
+from .verdicts import lowest_rows
 
 
 class FittedClusters(ClusterMixin, MixtureEstimator):
@@ -127,7 +128,8 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
             cluster : ndarray of shape (n_samples,)
                 The likeliest cluster, whether the row is an outlier or not.
             p_value : ndarray of shape (n_samples,)
-                The chance that an ordinary new row is as extreme.
+                The chance, under the model, that an ordinary new row is as extreme. On real
+                tables it is often too small; :class:`NoveltyDetector` measures it.
             expected, spread : ndarray of shape (n_samples, n_features)
                 The mean and standard deviation of each cell, given the row's other cells. A
                 categorical cell has NaN.
@@ -153,18 +155,21 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
             feature_names=np.array(names, dtype=object),
         )
 
-    def report(self, X: ArrayLike) -> Any:
+    def report(self, X: ArrayLike, top: int | None = None) -> Any:
         """List the outliers, worst first, each with the cell that is most to blame.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
             The rows.
+        top : int, default=None
+            List the rows with this many lowest :meth:`score_samples` instead, outliers or not, in
+            the order of that score.
 
         Returns
         -------
         DataFrame or dict of ndarray
-            A frame of the library of ``X``, or for an array a dict. It has a line per outlier:
+            A frame of the library of ``X``, or for an array a dict. It has a line per row:
 
             row, column
                 The index or position of the row, and the name or position of the column.
@@ -182,8 +187,12 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
                 ``expected`` and the range are those of its Gaussian.
         """
         table = self._read(X)
-        (rows,) = np.nonzero(self._model_.predict(table.values) < 0)
-        return self._model_.report(table.values, rows).as_table(table)
+        model, values = self._model_, table.values
+        if top is None:
+            (rows,) = np.nonzero(model.predict(values) < 0)
+            return model.report(values, rows).as_table(table)
+        rows = lowest_rows(model.score_samples(values), top)
+        return model.report(values, rows).in_order_of(rows).as_table(table)
 
     def describe(self, X: ArrayLike) -> Any:
         """Say what sets each cluster apart, in the rows of ``X`` that are no outliers.

@@ -54,6 +54,14 @@ def names_of_columns(X: Any, columns: Array) -> Array:
     return columns if names is None else np.fromiter(names, object)[columns]
 
 
+def cells_of(X: Any, rows: Array, columns: Array) -> list[Any]:
+    """Return some cells of a table, as Python's objects."""
+    frame = as_frame(X)
+    if frame is None:
+        return np.asarray(X, dtype=object)[rows, columns].tolist()
+    return [frame[:, j].item(i) for i, j in zip(rows.tolist(), columns.tolist(), strict=True)]
+
+
 def take_rows(X: Any, rows: Array) -> Any:
     """Return some rows of a table or a vector, in the container that it came in."""
     frame = as_frame(X)

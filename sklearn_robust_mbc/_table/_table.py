@@ -6,6 +6,8 @@ import numpy as np
 
 from .._support import Array
 from ._distinct import DistinctRows
+from ._frames import cells_of
+from ._levels import UNSEEN
 from ._reader import TableReader
 from ._writing import in_container_of
 
@@ -41,6 +43,18 @@ class Table(NamedTuple):
     def dated(self, values: Array, cells: Any = ...) -> Array:
         """Return a model's values for the table, or for an index of its cells, as dates again."""
         return values if self.origins is None else values + self.origins[cells]
+
+    def given_cells(self, rows: Array, columns: Array) -> Array:
+        """Return some cells as the user gave them; as objects if any is a level or a date."""
+        numbers = self.as_read[rows, columns]
+        cells = self.reader.mixed_cells(numbers, columns)
+        # Reading forgets the name of an unseen level, and rounds a date.
+        is_unseen = self.reader.is_categorical[columns] & (numbers == UNSEEN)
+        is_date = np.isin(columns, list(self.reader.clocks)) & ~np.isnan(numbers)
+        (lost,) = np.nonzero(is_unseen | is_date)
+        if len(lost):
+            cells[lost] = cells_of(self.given, rows[lost], columns[lost])
+        return cells
 
     def written(self, values: Array, wrong: Array | bool = False) -> Any:
         """Return a copy of the user's table, whose empty and ``wrong`` cells have these values."""

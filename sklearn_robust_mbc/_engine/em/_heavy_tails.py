@@ -53,9 +53,11 @@ class StudentTails(NamedTuple):
 
     def log_kernel(self, distances: Array, q: Array) -> Array:
         """Return what stands in for a Gaussian's -d / 2."""
-        half, cells = self.dofs[:, None] / 2, np.arange(q.max(initial=0) + 1) / 2
-        constants = gammaln(half + cells) - gammaln(half) - cells * np.log(half)
-        return constants[:, q] - (half + q / 2) * np.log1p(distances / (2 * half))
+        half, counts = self.dofs[:, None] / 2, np.unique(q)
+        constants = gammaln(half + counts / 2) - gammaln(half) - counts / 2 * np.log(half)
+        return constants[:, counts.searchsorted(q)] - (half + q / 2) * np.log1p(
+            distances / (2 * half)
+        )
 
     def update(self, shares: Array, distances: Array, q: Array) -> Update:
         """Take a scoring step on 1 / dof, where EM's own step would creep."""

@@ -13,7 +13,15 @@ from ._distances import (
 )
 from ._outlier_density import OutlierDensity
 from ._ranking import Ranking, fit_ranking
-from ._report import CONTRADICTS, COVERAGE, CellReport, is_within, likely_ranges, reasons
+from ._report import (
+    CONTRADICTS,
+    COVERAGE,
+    CellReport,
+    is_within,
+    likely_ranges,
+    lowest_rows,
+    reasons,
+)
 from ._row_test import RowTest
 from ._significance import LEAST_TESTS, SIGNIFICANCE, bonferroni_level, discoveries
 from ._statistic import LEAST_LIMIT, HighestTerm, Statistic

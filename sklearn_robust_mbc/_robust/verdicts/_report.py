@@ -1,9 +1,11 @@
 """The lines of a report: what each cell should have been, why it is listed, and in what order."""
 
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
+from sklearn.utils import check_scalar
 
 from ..._engine import FARTHEST_CELL, ColumnModel, Density, Totals, are_all_nines
 from ..._support import Array
@@ -53,6 +55,11 @@ class CellReport(NamedTuple):
         order = np.lexsort((-badness, self.p_value, self._recurs(), self.reason == EXTREME))
         return CellReport(*(field[order] for field in self))
 
+    def in_order_of(self, rows: Array) -> "CellReport":
+        """Return the lines, which are one for each of these rows, in their order."""
+        order = self.row.argsort()[rows.argsort().argsort()]
+        return CellReport(*(field[order] for field in self))
+
     def _recurs(self) -> Array:
         """Say of each line whether many in its column miss by half as much, that way."""
         misses = np.where(np.isnan(self.low), 1.0, self.value - self.expected)
@@ -71,12 +78,18 @@ class CellReport(NamedTuple):
         shown = self._replace(
             row=names_of_rows(table.given, self.row),
             column=names_of_columns(table.given, self.column),
-            value=reader.mixed_cells(table.as_read[cells], self.column),
+            value=table.given_cells(*cells),
             expected=reader.mixed_cells(expected, self.column),
             low=reader.mixed_limits(low, self.column),
             high=reader.mixed_limits(high, self.column),
         )
         return table_like(table.given, shown._asdict())
+
+
+def lowest_rows(scores: Array, top: int) -> Array:
+    """Return the positions of the ``top`` lowest scores, the lowest first."""
+    check_scalar(top, "top", Integral, min_val=0)
+    return scores.argsort(kind="stable")[:top]
 
 
 def likely_ranges(

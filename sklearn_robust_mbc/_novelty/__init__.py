@@ -1,0 +1,3 @@
+"""Judges new rows against a reference table, at a false-alarm rate that is measured."""
+
+from ._estimator import NoveltyDetector
