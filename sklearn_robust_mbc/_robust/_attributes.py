@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._engine import EM
-from .._support import ROUNDING, warn
-from .._table import column_attributes
+from .._support import ROUNDING, Array, warn
+from .._table import column_attributes, table_hash
 from ..mixture import ParsimoniousMixture, mixture_attributes, warn_of_weak_fit
 from ._fit import ClusterFit, asked_bound
 from ._model import ClusterModel
-from .clusters import Clusters
+from .clusters import Clusters, join_gaussians
 from .verdicts import fit_ranking
 
 # The default bound rounds down to no row on fewer rows than this, which needs no warning.
@@ -35,24 +35,38 @@ _OF_THE_MIXTURE = (
 def keep_fit(clusterer: Any, fit: ClusterFit) -> Any:
     """Give a clusterer the attributes of a fit, and return it."""
     mixture, model = _as_mixture(clusterer, fit), _with_ranking(fit)
-    clusters = model.whole_clusters
-    shown = Clusters(clusters.groups[clusters.order], mixture.weights_)
+    leaves, joins = model.whole_clusters.order, fit.joins
+    if joins is None:
+        joins, _ = join_gaussians(fit.findings.em, ~fit.findings.outliers)
     clusterer.__dict__.update(
         column_attributes(fit.request.table.reader, model.density.coordinates.types.names),
         **label_attributes(fit),
         **method_attributes(fit),
-        **model.statistic.attributes(model.whole_density, clusters),
-        _model_=model,
+        **cluster_attributes(model, mixture, leaves),
+        linkage_=model.linkage(joins),
+        _leaves_=leaves,  # the model's Gaussians in the order of mixture_
+        _rows_hash_=table_hash(fit.request.table.as_read),
         _fitted_params_=clusterer.get_params(deep=False),  # a later cut must obey the same
         mixture_=mixture,
         covariance_type_=mixture.covariance_type_,
-        component_labels_=shown.groups,
-        n_components_=shown.n_clusters,
-        weights_=shown.total(shown.proportions),
-        means_=shown.mean(mixture.means_),
         previous_labels_=fit.previous_labels,
     )
     return clusterer
+
+
+def cluster_attributes(
+    model: ClusterModel, mixture: ParsimoniousMixture, leaves: Array
+) -> dict[str, Any]:
+    """Return the attributes that depend on how the Gaussians are grouped."""
+    shown = Clusters(model.whole_clusters.groups[leaves], mixture.weights_)
+    return {
+        **model.statistic.attributes(model.whole_density, model.whole_clusters),
+        "_model_": model,
+        "component_labels_": shown.groups,
+        "n_components_": shown.n_clusters,
+        "weights_": shown.total(shown.proportions),
+        "means_": shown.mean(mixture.means_),
+    }
 
 
 def label_attributes(fit: ClusterFit) -> dict[str, Any]:

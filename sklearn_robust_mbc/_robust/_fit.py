@@ -13,7 +13,16 @@ from ..mixture import FitParameters, FitRequest, FormerFit
 from ._findings import Findings, Method
 from ._masks import most_extreme
 from ._model import ClusterModel
-from .clusters import Clusters, describe_joining, find_clusters, former_numbers, kept_numbers
+from .clusters import (
+    Clusters,
+    Join,
+    clusters_of,
+    describe_joining,
+    former_numbers,
+    groups_after,
+    join_gaussians,
+    kept_numbers,
+)
 from .verdicts import NEW_ROW_P_VALUE, Boundary, DistanceDistribution, OutlierDensity
 
 # Half a row is added to the outliers, so that ``score`` has room for one after a clean table.
@@ -33,6 +42,7 @@ class ClusterFit(NamedTuple):
     small: Array  # the mask of the rows whose cluster was under min_cluster_size
     margins: Array  # each distinct row's score less the threshold
     bound_binds: bool
+    joins: list[Join] | None  # the tree, if the clusters needed it
 
 
 def fit_clusters(
@@ -81,7 +91,10 @@ def conclude(request: FitRequest, findings: Findings, former_labels: Array | Non
     # 1. Join the Gaussians into clusters, and give up those that are too small.
     spare = request.bound - mass[outliers].sum()
     least_size = distinct.scale * _as_count(request.parameters.min_cluster_size or 0, distinct)
-    clusters, spared = find_clusters(em, outliers, _joining(request.parameters), least_size, spare)
+    groups, joins = _cut_tree(em, outliers, request.parameters)
+    clusters, spared = clusters_of(
+        groups, em.gaussians.proportions, em.responsibilities, mass * ~outliers, least_size, spare
+    )
     small = _rows_of_small_clusters(em, clusters, outliers, spare)
     labels = np.where(outliers | small, -1, clusters.total(em.responsibilities).argmax(axis=0))
     if clusters.n_clusters != len(clusters.groups):
@@ -100,7 +113,7 @@ def conclude(request: FitRequest, findings: Findings, former_labels: Array | Non
     model, margins = _fit_model(request.training, findings, clusters, small)
     labels = distinct.expand(labels, model.predict(request.table.values[distinct.places < 0]))
     binds = findings.bound_binds or spared
-    return ClusterFit(request, findings, model, labels, previous, small, margins, binds)
+    return ClusterFit(request, findings, model, labels, previous, small, margins, binds, joins)
 
 
 def _fit_model(
@@ -137,17 +150,22 @@ def _as_count(count_or_share: int | float, distinct: DistinctRows) -> float:
     return count_or_share * distinct.total
 
 
-def _joining(parameters: FitParameters) -> int | str | None:
-    """Return ``n_clusters``, but None for ``"auto"`` if the user chose the Gaussians."""
-    if parameters.n_clusters == "auto" and not parameters.is_searched:
-        return None
-    return parameters.n_clusters
+def _cut_tree(
+    em: EM, outliers: Array, parameters: FitParameters
+) -> tuple[Array, list[Join] | None]:
+    """Return each Gaussian's group at the level of ``n_clusters``, and the tree if it was built."""
+    k, n_clusters = len(em.counts), parameters.n_clusters
+    if n_clusters is None or (n_clusters == "auto" and not parameters.is_searched):
+        return np.arange(k), None
+    joins, n_supported = join_gaussians(em, ~outliers)
+    n_joins = n_supported if isinstance(n_clusters, str) else max(k - n_clusters, 0)
+    return groups_after(k, joins[:n_joins]), joins
 
 
 def _joining_note(clusters: Clusters) -> str:
     note = describe_joining(len(clusters.groups), clusters.n_clusters)
     if clusters.n_clusters == 1:
-        note += "; to part them, pass n_clusters=None or a count"
+        note += "; to part them, call with_n_clusters, or pass n_clusters=None"
     return note
 
 

@@ -1,6 +1,6 @@
 """The fitted model of a clusterer, which answers for rows that have been read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from .._support import Array, storable
 from .._table import Table
 from ..mixture import MixtureModel
 from ._description import Profiles
-from .clusters import Clusters
+from .clusters import Clusters, Join, Likeness, as_linkage, clusters_of
 from .verdicts import (
     Boundary,
     CellReport,
@@ -62,6 +62,23 @@ class ClusterModel(MixtureModel):
     @property
     def _is_in_cluster(self) -> Array:
         return self.whole_clusters.groups >= 0
+
+    def linkage(self, joins: list[Join]) -> Array:
+        """Return the tree of the clusters' Gaussians in SciPy's format, given some of its joins."""
+        (coordinates, gaussians), leaves = self.whole_density, self.whole_clusters.order
+        places = {gaussian: place for place, gaussian in enumerate(leaves.tolist())}
+        joins = [(places[a], places[b]) for a, b in joins if a in places and b in places]
+        likeness = Likeness.of(gaussians.take(leaves), coordinates.categories.frequencies)
+        return as_linkage(joins, self.whole_clusters.groups[leaves], likeness)
+
+    def regrouped(self, groups: Array, values: Array, mass: Array) -> tuple["ClusterModel", Array]:
+        """Return the model with other ``groups`` of ``density``, and the rows' likeliest ones."""
+        responsibilities, proportions = super().memberships(values).T, self.clusters.proportions
+        clusters, _ = clusters_of(groups, proportions, responsibilities, mass)
+        whole = self.whole_clusters.groups.copy()
+        whole[self._is_in_cluster] = clusters.groups
+        model = replace(self, whole_clusters=self.whole_clusters._replace(groups=whole))
+        return model, clusters.total(responsibilities).argmax(axis=0)
 
     def covariances(self) -> Array:
         """Return the clusters' covariances in the user's units."""

@@ -70,7 +70,10 @@ def _from_format_4(state: State, cls: type) -> None:
     if issubclass(cls, ParsimoniousMixture):
         state["_model_"] = PlainModel(_density(state.pop("_density_")), _noise(state))
     elif issubclass(cls, RobustMixture):
-        state["_model_"] = _cluster_model(state, cls)
+        state["_model_"] = model = _cluster_model(state, cls)
+        # The links were not stored, so the tree goes by likeness alone.
+        state["linkage_"], state["_leaves_"] = model.linkage([]), model.whole_clusters.order
+        state["_rows_hash_"] = None
         state["_fitted_params_"] = {"feature_types": None, **state.get("_fitted_params_", {})}
         if "_fingerprint_" in state:
             state["_path_"] = _stored_path(state)

@@ -14,8 +14,8 @@ n_components : int, sequence of int or "auto", default="auto"
     "clusters": """
 n_clusters : int, "auto" or None, default="auto"
     How Gaussians are joined into clusters. ``"auto"`` joins those with no valley between
-    them, if the search chose their number. None joins none. An int joins the best
-    connected until at most that many remain, and the search uses at least that many.
+    them, if the search chose their number. None joins none. An int cuts
+    ``linkage_`` at that many clusters, and the search uses at least that many.
 min_cluster_size : int or float, default=None
     A count or a share, of the rows or their weight. Smaller clusters are outliers, the smallest
     first and as far as ``max_outliers`` allows; so are new rows that fall in them. The largest
@@ -109,6 +109,9 @@ mixture_ : ParsimoniousMixture
     The clusters' Gaussians: first the largest of each, in label order, then the rest.
 component_labels_ : ndarray of shape (n_gaussians,)
     The cluster of each Gaussian in ``mixture_``.
+linkage_ : ndarray of shape (n_gaussians - 1, 4)
+    The tree that joins those Gaussians, in SciPy's format. The clusters are one of its levels,
+    and :meth:`with_n_clusters` takes another.
 previous_labels_ : ndarray of shape (n_components,)
     Each cluster's number in the fit that this one started from, or -1.""",
     "mixture_attributes": """

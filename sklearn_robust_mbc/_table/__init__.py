@@ -4,7 +4,7 @@ from ._cells import is_null
 from ._checks import validate_row_values
 from ._choices import ColumnChoices
 from ._dates import Clock
-from ._distinct import DistinctRows, row_hashes
+from ._distinct import DistinctRows, row_hashes, table_hash
 from ._frames import (
     as_frame,
     as_output,

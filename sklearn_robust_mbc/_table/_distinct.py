@@ -99,6 +99,11 @@ class DistinctRows(NamedTuple):
         return totals.round().astype(int) if self.is_whole else totals
 
 
+def table_hash(X: Array) -> int:
+    """Return 64 bits that tell a table from any other, even of the same rows in another order."""
+    return int(row_hashes(X) @ np.arange(1, 2 * len(X), 2, dtype=np.uint64))
+
+
 def row_hashes(X: Array) -> Array:
     """Return 64 bits for each row, which are the same for equal rows."""
     factors = np.random.default_rng(0).integers(2**63, size=X.shape[1], dtype=np.uint64) * 2 + 1

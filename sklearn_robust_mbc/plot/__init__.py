@@ -6,10 +6,12 @@ from ._distances import DistanceDisplay
 from ._explanation import ExplanationDisplay
 from ._path import OutlierPathDisplay
 from ._profile import ProfileDisplay
+from ._tree import ClusterTreeDisplay
 
 __all__ = [
     "BICDisplay",
     "ClusterDisplay",
+    "ClusterTreeDisplay",
     "DistanceDisplay",
     "ExplanationDisplay",
     "OutlierPathDisplay",

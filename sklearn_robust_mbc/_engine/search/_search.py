@@ -28,10 +28,12 @@ from ._candidates import (
 from ._grow import with_cuts, with_seeds
 from ._neighbors import LocalDensity
 from ._prune import cores, pruned
-from ._starts import Starts
+from ._starts import Starts, k_means_partition
 
 # The steps up that must fail to improve BIC before a trip turns back.
 _PATIENCE = 2
+# A given size is approached from above, from up to about this many times as many components.
+_SURPLUS = 2
 # The first trip is on a sample, which has at least this many rows for each component asked for.
 _SAMPLE_ROWS_PER_COMPONENT = 50
 
@@ -44,7 +46,7 @@ class SelectedMixture(NamedTuple):
     results: dict[str, Array]
     partition: Array | None = None  # the start itself, when there was nothing to choose
     converged: bool = True  # false if max_iter stopped the winner's first run
-    larger: tuple[Moments, ...] = ()  # the fits that had a better BIC, but too many components
+    larger: tuple[Moments, ...] = ()  # fits with a better BIC but too many components; best first
 
 
 class BICSearch:
@@ -106,6 +108,23 @@ class BICSearch:
         )
         self._starts = self._starts_on(self._training)
         self._candidates: dict[tuple[int, str], Candidate] = {}
+        self._open_search = None
+        if sizes and max(sizes) > 1 and former is None:
+            self._open_search = partial(
+                BICSearch,
+                training,
+                None,
+                models,
+                noise=noise,
+                fewest=1,
+                most=min(most, _SURPLUS * (max(sizes) + 1)),
+                init=init,
+                former=None,
+                n_init=1,
+                seed=seed,
+                n_jobs=n_jobs,
+                on_step=lambda text: None,
+            )
 
     def run(self) -> SelectedMixture:
         """Return the winner."""
@@ -115,7 +134,10 @@ class BICSearch:
         converged = self._best().converged or self._training.options.max_iter >= SCREEN_ITER
         if self._travels:
             self._descend_from_known_groups()
-            self._travel()
+            if self._open_search is None:
+                self._travel()
+            else:
+                self._approach_given_sizes(self._open_search())
         if self._training is not self._all:
             growth, n_before = self._all.size / self._training.size, self._best().n_components
             self._move_to_all_rows(growth)
@@ -125,6 +147,11 @@ class BICSearch:
                 self._travel()
         best = self._best()
         return self._selected(best.model, best.moments)._replace(converged=converged)
+
+    def met(self) -> tuple[list[Candidate], EM]:
+        """Run the search; return all its candidates, and a run from the best."""
+        self.run()
+        return list(self._candidates.values()), self._run_best()
 
     def _only_choice(self) -> SelectedMixture | None:
         """Return the start itself if there is nothing to choose, so that no iteration is spent."""
@@ -167,9 +194,31 @@ class BICSearch:
         if self._groups:
             self._descend(self._fit(self._models[0], self._groups, lenient=True)[1])
 
+    def _approach_given_sizes(self, open_search: "BICSearch") -> None:
+        """Start from k-means, and from what a search for any number of components finds.
+
+        Ward's groups alone often end in a poor optimum, from which no trip leads out.
+        """
+        model = self._models[0]
+        for size in self._sizes or []:
+            labels = k_means_partition(self._training, size)
+            self._record(fit_partitions(self._training, model, [labels], self._noise))
+        candidates, em = open_search.met()
+        for candidate in candidates:
+            self._record(candidate)
+        self._descend(em)
+        if len(em.counts) < max(self._sizes or []):  # no fit has come from above yet
+            self._travel()
+        else:
+            self._polish()
+
     def _travel(self, growth: float = 1.0) -> None:
         """Go up from the best fit and down again; ``growth`` is the rows over the last trip's."""
         self._descend(self._ascend(self._run_best(), growth))
+        self._polish()
+
+    def _polish(self) -> None:
+        """Restart the best fit from its components' cores, and under the other models."""
         model = self._best().model
         self._fit(model, [cores(self._run_best(), self._least_size(model))])
         self._try_other_models()
@@ -294,7 +343,7 @@ class BICSearch:
         growth = self._table_size / self._training.size
         larger = tuple(
             c.moments.scaled(growth)
-            for (size, name), c in sorted(self._candidates.items())
+            for (size, name), c in sorted(self._candidates.items(), key=lambda item: item[1].rank)
             if size > max(self._sizes or [self._most])
             and name == model
             and c.bic < self._best().bic

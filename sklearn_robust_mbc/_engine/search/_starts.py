@@ -1,11 +1,14 @@
 """Starting partitions: label arrays in which -1 leaves a row out."""
 
+import warnings
+
 import numpy as np
 from scipy.cluster.hierarchy import fcluster
 from scipy.spatial.distance import cdist
-from sklearn.cluster import kmeans_plusplus
+from sklearn.cluster import KMeans, kmeans_plusplus
+from sklearn.exceptions import ConvergenceWarning
 
-from ..._support import Array
+from ..._support import TINY, Array
 from .._training_set import TrainingSet, even_sample
 from ..em import CHEAP_ROWS
 from ._level_axes import level_axes
@@ -14,6 +17,9 @@ from ._ward import ward_linkage
 
 # The share of the most isolated rows that a start leaves out.
 _ISOLATED = 0.1
+# A sample for a start has at least this many rows for each group.
+_ROWS_PER_GROUP = 20
+_N_K_MEANS_STARTS = 3
 
 
 def central_rows(training: TrainingSet, labels: Array, share: float) -> Array:
@@ -26,6 +32,23 @@ def central_rows(training: TrainingSet, labels: Array, share: float) -> Array:
         radii = np.linalg.norm(rows - np.median(rows, axis=1, keepdims=True), axis=0)
         central[members] = radii <= np.quantile(radii, share, method="higher")
     return central
+
+
+def k_means_partition(training: TrainingSet, n_groups: int) -> Array:
+    """Return the groups of k-means on a sample, with standardised columns and levels."""
+    rows = training.weights.observations()
+    rows = rows[even_sample(training.Z[:, rows], max(CHEAP_ROWS, _ROWS_PER_GROUP * n_groups))]
+    Z = training.Z[:, rows]
+    if training.levels is not None:
+        Z = level_axes(Z, training.levels, rows)
+    else:
+        Z = Z / (Z.std(axis=1, keepdims=True) + TINY)
+    k_means = KMeans(min(n_groups, len(rows)), n_init=_N_K_MEANS_STARTS, random_state=0)
+    labels = np.full(training.n_rows, -1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # of equal rows: fewer groups will do
+        labels[rows] = k_means.fit_predict(Z.T)
+    return labels
 
 
 class WardTree:
@@ -102,7 +125,7 @@ def _with_levels(training: TrainingSet, rows: Array) -> Array:
 
 def _core(Z: Array, rows: Array, least_rows: int) -> Array:
     """Return a sample of the ``rows``, less the most isolated as far as ``least_rows`` remain."""
-    rows = rows[even_sample(Z[:, rows], max(CHEAP_ROWS, 20 * least_rows))]
+    rows = rows[even_sample(Z[:, rows], max(CHEAP_ROWS, _ROWS_PER_GROUP * least_rows))]
     sample, rank = Z[:, rows].T, max(len(rows) // 100, 3) + 1
     isolation = neighbor_distances(sample, sample, min(rank, len(rows)))
     # Rounding makes ties on a grid independent of units.

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine import EM, WorkingRows, union_moments
+from ..._engine import WorkingRows, union_moments
 from ..._support import ROUNDING, TINY, Array, storable
-from ._joining import join_gaussians
 
 
 @storable
@@ -61,23 +60,24 @@ class Clusters(NamedTuple):
         return np.where(rows.n_cells > 0, odds, -np.inf)  # a row with no value is no evidence
 
 
-def find_clusters(
-    em: EM, outliers: Array, n_clusters: int | str | None, least_size: float, spare: float
+def clusters_of(
+    groups: Array,
+    proportions: Array,
+    responsibilities: Array,
+    mass: Array,
+    least_size: float = 0.0,
+    spare: float = 0.0,
 ) -> tuple[Clusters, bool]:
-    """Join the Gaussians, and give up the clusters of under ``least_size`` rows.
+    """Number some groups of Gaussians, and give up those of under ``least_size`` rows.
 
-    ``n_clusters`` is a count, ``"auto"``, or None to join nothing. At most ``spare`` rows are
-    given up; the second result says whether that has saved a small cluster.
+    An outlier has no ``mass``. At most ``spare`` rows are given up; the second result says whether
+    that has saved a small cluster.
     """
-    proportions = em.gaussians.proportions
-    groups = np.arange(len(proportions))
-    if n_clusters is not None:
-        groups = join_gaussians(em, ~outliers, None if isinstance(n_clusters, str) else n_clusters)
     joined = groups.max() + 1 < len(groups)
     if not joined and not least_size:
         return Clusters(groups, proportions), False
 
-    responsibilities, mass = em.responsibilities[:, ~outliers], em.rows.mass[~outliers]
+    responsibilities, mass = responsibilities[:, mass > 0], mass[mass > 0]
     groups, sizes = _without_empty(groups, proportions, responsibilities, mass)
     largest_first = np.argsort(-sizes, kind="stable")
     smallest_first = largest_first[1:][::-1]  # the largest always stays

@@ -7,6 +7,7 @@ from ..._engine import EM, ROWS_PER_FEATURE, Gaussians, WorkingRows
 from ..._support import Array
 from ._level_splits import pool_level_splits
 from ._links import Links, find_links, pair_separations
+from ._tree import Join, Likeness
 
 # The true height of a flat link varies this much about 0.
 _FLAT_SPREAD = 0.15
@@ -21,29 +22,27 @@ _ACCEPTED_CHANCE = 0.8
 _LEAST_SADDLE = 0.5
 
 
-def join_gaussians(em: EM, inliers: Array, most: int | None = None) -> Array:
-    """Return each Gaussian's cluster.
-
-    Given ``most``, joining ends at that many clusters, and goes on by the best link until it does.
-    """
+def join_gaussians(em: EM, inliers: Array) -> tuple[list[Join], int]:
+    """Return the joins that make all Gaussians one, in order, and how many the rows support."""
     if em.gaussians.log_ratios is None:
-        return _join_by_links(em, inliers, most)
-    groups, pooled = pool_level_splits(em, inliers, most or 1)
-    return _join_by_links(pooled, inliers, most)[groups]
+        return _join_by_links(em, inliers)
+    pooling, groups, pooled = pool_level_splits(em, inliers)
+    joins, n_supported = _join_by_links(pooled, inliers)
+    joins = [(groups[a][0], groups[b][0]) for a, b in joins]
+    return pooling + joins, len(pooling) + n_supported
 
 
-def _join_by_links(em: EM, inliers: Array, most: int | None) -> Array:
+def _join_by_links(em: EM, inliers: Array) -> tuple[list[Join], int]:
     k, sizes = len(em.counts), em.counts
-    # A cluster's largest Gaussian gives its peak. The highest would cut a curve at each thin piece.
-    leaders = np.arange(k)
-    if k <= (most or 1):
-        return leaders
-    separations = pair_separations(em.gaussians)
-    links = find_links(em, inliers, separations)
+    if k == 1:
+        return [], 0
+    links = find_links(em, inliers, pair_separations(em.gaussians))
     is_flat = links.can_join & (flat_chances(links) > _ACCEPTED_CHANCE)
     peaks, saddles = _peaks_and_saddles(em.gaussians, links)
 
-    for _ in range(k - (most or 1)):
+    # A cluster's largest Gaussian gives its peak. The highest would cut a curve at each thin piece.
+    leaders, joins, n_supported = np.arange(k), [], k - 1
+    for step in range(k - 1):
         first, second = leaders[links.pairs].T
         is_open = first != second
         # The highest saddle, against the lower peak, goes first (Chazal and others, 2013).
@@ -51,13 +50,13 @@ def _join_by_links(em: EM, inliers: Array, most: int | None) -> Array:
         accepted = is_open & is_flat & (ratios + 2 * links.errors > np.log(_LEAST_SADDLE))
         if accepted.any():
             pair = links.pairs[np.where(accepted, ratios, -np.inf).argmax()]
-        elif most is None:
-            break
         else:
-            pair = _best_remaining(em, leaders, links.pairs[is_open], ratios[is_open], separations)
+            n_supported = min(n_supported, step)
+            pair = _best_remaining(em, leaders, links.pairs[is_open], ratios[is_open])
         smaller, larger = sorted(leaders[pair], key=lambda leader: sizes[leader])
         leaders[leaders == smaller] = larger
-    return np.unique(leaders, return_inverse=True)[1]
+        joins.append((int(larger), int(smaller)))
+    return joins, n_supported
 
 
 def flat_chances(links: Links) -> Array:
@@ -88,10 +87,8 @@ def _peaks_and_saddles(gaussians: Gaussians, links: Links) -> tuple[Array, Array
     return logsumexp(terms, axis=0), np.minimum(at_a, at_b) + np.minimum(links.heights, 0.0)
 
 
-def _best_remaining(
-    em: EM, leaders: Array, pairs: Array, ratios: Array, separations: Array
-) -> Array:
-    """Return two Gaussians to join when no link is accepted: the best linked, or the nearest."""
+def _best_remaining(em: EM, leaders: Array, pairs: Array, ratios: Array) -> Array:
+    """Return two Gaussians to join when no link is accepted: the best linked, or most alike."""
     sizes = np.bincount(leaders, em.counts, len(leaders))[leaders]
     # A few rows must not use up one of the clusters, so they go first.
     wanting = sizes < ROWS_PER_FEATURE * (em.rows.n_features + 1)
@@ -100,6 +97,5 @@ def _best_remaining(
     useful = wanting[pairs].any(axis=1)
     if useful.any():
         return pairs[useful][ratios[useful].argmax()]
-    candidates = wanting[:, None] & (leaders[:, None] != leaders)
-    nearest = np.where(candidates, separations, np.inf).argmin()
-    return np.array(np.unravel_index(nearest, separations.shape))
+    frequencies = np.empty(0) if em.rows.levels is None else em.rows.levels.index.frequencies
+    return np.array(Likeness.of(em.gaussians, frequencies).closest(leaders, wanting[:, None]))

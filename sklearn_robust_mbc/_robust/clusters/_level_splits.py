@@ -12,27 +12,30 @@ import numpy as np
 from ..._engine import EM, MAX_SEARCH_ROWS, Gaussians, LevelPrior, Moments, thinned, union_moments
 from ..._support import Array
 from ._links import NEAR, TOLD_APART, pair_separations, told_by_levels
-from ._merging import Group, group_numbers, merge_groups
+from ._merging import Group, merge_groups
+from ._tree import Join
 
 _LEAST_MEMBERSHIP = 1e-3
 
 
-def pool_level_splits(em: EM, inliers: Array, fewest: int) -> tuple[Array, EM]:
-    """Return each Gaussian's group, and a fit with one Gaussian for each group."""
+def pool_level_splits(em: EM, inliers: Array) -> tuple[list[Join], list[Group], EM]:
+    """Return the joins, the groups that they make, and a fit with one Gaussian for each group."""
+    joins: list[Join] = []
     is_near, test = pair_separations(em.gaussians) < NEAR, _PairTest(em, inliers)
 
     def loss(a: Group, b: Group) -> float:
         return test.gain(a, b) if is_near[np.ix_(a, b)].any() else np.inf
 
     def accepts(least: float, before: list[Group], after: list[Group]) -> bool:
-        return least < 0 and len(after) >= fewest
+        if least < 0:
+            joins.append((after[-1][0], after[-1][-1]))
+        return least < 0
 
     groups = sorted(merge_groups(len(em.counts), loss, accepts), key=min)
-    numbers = group_numbers(groups)
-    if len(groups) == len(numbers):
-        return numbers, em
+    if not joins:
+        return joins, groups, em
     moments = reduce(Moments.join, map(em.next_moments.union, groups))
-    return numbers, EM(em.rows, em.settings, moments, kept=inliers).step()
+    return joins, groups, EM(em.rows, em.settings, moments, kept=inliers).step()
 
 
 class _PairTest:

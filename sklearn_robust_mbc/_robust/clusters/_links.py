@@ -61,7 +61,8 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     floor, whiteners = em.settings.floor, em.gaussians.whiteners
     filled_variances = covariances if em.rows.diagonal else 1 / (whiteners**2).sum(axis=1)
     holds_one_value = diagonals(em.next_moments.scatters) <= 2 * floor * em.counts[:, None]
-    is_scale = floor > _LEAST_FLOOR_OF_SCALE
+    # The floor of a factor is its noise, and no rounding.
+    is_scale = (floor > _LEAST_FLOOR_OF_SCALE) & (not em.settings.has_factors)
     # A few rows can understate the deviations by two of their relative errors.
     sizes = np.maximum(responsibilities @ mass, _LEAST_ROWS)
     are_near = separations * (1 - 1 / np.sqrt(np.minimum.outer(sizes, sizes))) < NEAR

@@ -13,6 +13,9 @@ from ..verdicts import discoveries, row_p_values
 
 # A group that shares more of its rows than this with a cluster is part of it.
 _APART = 0.01
+# A group may be as large as the smallest cluster if the best fit has no other surplus. If it has,
+# the count falls short in several places, and a group over this share is one more such cluster.
+_MOST_OF_A_CLUSTER = 1 / 3
 
 
 def masked_group(
@@ -23,10 +26,11 @@ def masked_group(
     The extra components must touch no cluster, and most of their rows must be significant.
     """
     k, model, found = len(selected.moments.counts), selected.model, None
-    for unordered in selected.larger:
+    for place, unordered in enumerate(selected.larger):
         larger = unordered.take(np.argsort(-unordered.counts, kind="stable"))
         # The extra components are few, or the true clusters were cut up as well.
-        if larger.counts[k:].sum() > min(bound + 0.5, larger.counts[k - 1]):
+        most = larger.counts[k - 1] * (_MOST_OF_A_CLUSTER if place else 1.0)
+        if larger.counts[k:].sum() > min(bound + 0.5, most):
             continue
         em = training.start(model, larger, noise=True).step()
         labels = em.inlier_labels()
@@ -34,7 +38,8 @@ def masked_group(
         if not group.any() or shared.max() > _APART:
             continue
         is_far, rest = far_components(training, em, np.arange(len(em.counts)) >= k)
-        if is_far[labels[group]].all():
+        is_largest = found is None or group.sum() > found[0].sum()
+        if is_far[labels[group]].all() and is_largest:
             found = group, rest
     return found
 

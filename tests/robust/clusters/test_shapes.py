@@ -131,7 +131,7 @@ def test_the_breast_cancer_rows_are_two_clusters_in_nearly_every_subsample():
 
 def test_one_cluster_of_several_gaussians_is_said_aloud(capsys):
     OutlierMBC(verbose=1).fit(default_rng(0).uniform(size=(2000, 2)))
-    assert "became 1 cluster; to part them, pass n_clusters" in capsys.readouterr().out
+    assert "became 1 cluster; to part them, call with_n_clusters" in capsys.readouterr().out
 
 
 def test_a_valleys_height_is_that_of_the_density():
