@@ -10,8 +10,6 @@ caught. This page needs pandas and matplotlib.
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from sklearn.model_selection import GridSearchCV, KFold
-from sklearn.pipeline import Pipeline
 
 import sklearn_robust_mbc as mbc
 
@@ -59,20 +57,16 @@ plt.show()
 #
 # Choose among estimators
 # -----------------------
-# ``score`` is a held-out log-likelihood that allows for outliers, so a grid search needs no labels.
-# The table is sorted by species, so the folds must be shuffled. With ``max_outliers=0`` the fit is
-# a plain mixture, which the errors bend.
+# ``compare`` scores held-out rows, so it needs no labels. With ``max_outliers=0`` the fit is a
+# plain mixture, which the errors bend.
 candidates = [
     mbc.OutlierMBC(),
     mbc.ImproperEM(),
     mbc.StudentMixture(),
     mbc.OutlierMBC(max_outliers=0),
 ]
-search = GridSearchCV(
-    Pipeline([("model", model)]), {"model": candidates}, cv=KFold(5, shuffle=True, random_state=0)
-).fit(typed)
-for candidate, score in zip(candidates, search.cv_results_["mean_test_score"], strict=True):
-    print(f"{candidate!s:<28} {score:.2f}")
+result = mbc.metrics.compare(candidates, typed, random_state=0)
+print(result.table[["name", "difference", "standard_error", "tied"]].round(2).to_string())
 
 # %%
 # Higher is better. The three that allow for outliers tie, and all beat the plain mixture.
@@ -84,7 +78,7 @@ new = pd.DataFrame(
     [[47.5, 15.0, 217, 5100], [39.0, np.nan, 190, np.nan], [39.0, 18.3, 190, 3.7]],
     columns=X.columns,
 )
-best = search.best_estimator_[-1]
+best = result.estimators[0]
 print(new.assign(label=best.predict(new), p_value=best.explain(new).p_value.round(3)).to_string())
 
 # %%

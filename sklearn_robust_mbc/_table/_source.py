@@ -3,10 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import issparse
 from sklearn.utils.validation import validate_data
 
 from .._support import Array, with_names
-from ._cells import Cells, array_column, frame_column
+from ._cells import Cells, array_column, frame_column, is_null
 from ._checks import as_array, as_floats, dense_in_memory
 from ._frames import Frame, as_frame
 
@@ -69,3 +70,18 @@ class Source(NamedTuple):
         return as_floats(
             self.estimator, np.array(columns, None if is_plain else object).T, least_rows
         )
+
+
+def empty_cells(X: Any) -> Array:
+    """Return the mask of a table's empty cells. For one that is no table, it has no columns."""
+    if issparse(X):
+        return np.zeros((X.shape[0], 0), dtype=bool)
+    source = Source.of(None, X)
+    if not source.has_columns:
+        return np.zeros((len(X), 0), dtype=bool)
+    columns = (cells.values for cells in source.columns(np.zeros(len(source.names), dtype=bool)))
+    masks = [
+        np.isnan(cells) if cells.dtype.kind == "f" else [is_null(cell) for cell in cells.tolist()]
+        for cells in columns
+    ]
+    return np.array(masks, dtype=bool).T

@@ -1,5 +1,6 @@
 """Measures of a clustering that need no labels."""
 
+from ._compare import compare
 from ._stability import stability
 
-__all__ = ["stability"]
+__all__ = ["compare", "stability"]

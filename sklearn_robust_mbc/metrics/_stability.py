@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse
-from sklearn.base import clone
 from sklearn.metrics.cluster import contingency_matrix
 from sklearn.utils import Bunch, get_tags
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._support import Array, HasMethods, Interval, Progress, make_rng, validate_params
-from .._table import take_rows
+from .._table import dense_in_memory, empty_cells, take_rows
+from ._resampling import draw_seed, seeded, with_every_column
 
 
 @validate_params(
@@ -83,15 +83,16 @@ def stability(
     """
     rng = make_rng(random_state)
     verbose = max(verbose, getattr(estimator, "verbose", 0))
-    X = X.tocsr() if issparse(X) else X  # type: ignore[union-attr]
-    labels = np.asarray(_seeded(estimator, rng).fit_predict(X))
+    X = X.tocsr() if issparse(X) else dense_in_memory(X, "stability")  # type: ignore[union-attr]
+    labels = np.asarray(seeded(estimator, draw_seed(rng)).fit_predict(X))
 
     # Each draw is used with its complement, so that every row is refitted equally often.
     orders = (rng.permutation(len(labels)) for _ in range(n_resamples // 2 + 1))
     halves = [np.sort(half) for order in orders for half in np.array_split(order, 2)]
-    halves = halves[: max(n_resamples, 2)]
+    is_empty = empty_cells(X)
+    halves = [with_every_column(rows, is_empty) for rows in halves[: max(n_resamples, 2)]]
     refits = Parallel(n_jobs, return_as="generator")(
-        [delayed(_refit)(_seeded(estimator, rng), X, rows) for rows in halves]
+        [delayed(_refit)(seeded(estimator, draw_seed(rng)), X, rows) for rows in halves]
     )
 
     clusters = np.unique(labels[labels >= 0])
@@ -106,13 +107,6 @@ def stability(
             n_drawn[rows] += 1
             on_step(f"{done} of {len(halves)}")
     return Bunch(labels=labels, cluster_scores=jaccards / n_matched, row_scores=n_stayed / n_drawn)
-
-
-def _seeded(estimator: Any, rng: np.random.RandomState) -> Any:
-    """Return a clone whose open seeds are drawn from ``rng``."""
-    params = estimator.get_params()
-    seeds = [name for name in params if name.endswith("random_state") and params[name] is None]
-    return clone(estimator).set_params(**dict.fromkeys(seeds, rng.randint(np.iinfo(np.int32).max)))
 
 
 def _refit(estimator: Any, X: Any, rows: Array) -> Array:

@@ -10,5 +10,6 @@ from ._noise import NoiseBox
 from ._parameters import FitParameters
 from ._parsimonious import ParsimoniousMixture
 from ._request import FitRequest, FormerFit
+from ._sharing import sharing_work
 
 __all__ = ["ParsimoniousMixture"]

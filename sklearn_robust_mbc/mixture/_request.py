@@ -2,13 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
-from os import PathLike, fspath
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.utils.validation import check_memory
 
 from .._engine import (
     MOST_DIRECTIONS,
@@ -30,7 +28,6 @@ from .._engine import (
 )
 from .._support import (
     MAX_FULL_FEATURES,
-    VERSION,
     Array,
     OnStep,
     Progress,
@@ -42,6 +39,7 @@ from .._support import (
 )
 from .._table import DistinctRows, Table, describe_types
 from ._parameters import FitParameters, checked_labels, checked_models, checked_sizes
+from ._sharing import remembered
 
 # So few columns are left as they are, however few the rows.
 _FEW_COLUMNS = 8
@@ -175,9 +173,20 @@ class FitRequest:
         summary = TableSummary.of(self.X, weights.observations(), self.declared.numeric)
         coordinates, coded = self.coordinates, summary.coded
         if coordinates is None:
-            coordinates, coded = self._fit_coordinates(summary)
+            answer = partial(self._fit_coordinates, summary)
+            coordinates, coded = remembered(self._of_coordinates, answer, self.parameters.memory)
+            if not self.parameters.has_response:  # the columns of a regression are not the user's
+                self.progress.note(describe_types(self.table.reader, coordinates.types.names))
         options = self.parameters.options
         return TrainingSet(summary.X, coordinates, coded, weights, options, self.max_noise_share)
+
+    @property
+    def _of_coordinates(self) -> tuple[Any, ...]:
+        """All that ``_fit_coordinates`` reads."""
+        parameters, former = self.parameters, None if self.former is None else self.former.types
+        rows = self.X, self.distinct.weights, self.declared, self.bound > 0, former
+        limits = parameters.n_factors, parameters.prior, parameters.max_eigenvalue_ratio
+        return rows, limits, self.models, parameters.has_response
 
     def _fit_coordinates(self, summary: TableSummary) -> tuple[Coordinates, Array]:
         """Return the working coordinates, and the mask of the rows with a missing-value code."""
@@ -191,8 +200,6 @@ class FitRequest:
             self._needs_factors,
             former=None if self.former is None else self.former.types,
         )
-        if not parameters.has_response:  # the columns of a regression are not the user's
-            self.progress.note(describe_types(self.table.reader, types.names))
         shear = all(map(allows_mixing, self.models)) and parameters.max_eigenvalue_ratio is None
         X, coordinates, coded = fit_coordinates(
             summary, types, weights.observations(), weights.mass, shear
@@ -250,8 +257,7 @@ class FitRequest:
         former = None
         if self.former is not None:
             former = self.distinct.reduce(self.former_labels[0])[kept]
-        question = {
-            "training": training,
+        question: dict[str, Any] = {
             "sizes": sizes,
             "models": models,
             "noise": noise,
@@ -262,11 +268,13 @@ class FitRequest:
             "n_init": self.parameters.n_init,
             "seed": self.seed if is_random else 0,
         }
-        search = _search
-        if memory is not None:
-            memory = check_memory(fspath(memory) if isinstance(memory, PathLike) else memory)
-            search = memory.cache(_search, ignore=["n_jobs", "on_step"])
-        return search(question, VERSION, self.parameters.n_jobs, on_step)
+        rows = self._of_coordinates, self.coordinates, kept, training.options, training.noise.most
+        n_jobs = self.parameters.n_jobs
+        return remembered(
+            (rows, question),
+            lambda: BICSearch(training, **question, n_jobs=n_jobs, on_step=on_step).run(),
+            memory,
+        )
 
 
 def _declared_types(table: Table, parameters: FitParameters) -> DeclaredTypes:
@@ -286,10 +294,3 @@ def _declared_types(table: Table, parameters: FitParameters) -> DeclaredTypes:
     return DeclaredTypes(
         names, reader.is_categorical, moments, is_open, may_change, leads, reader.labels
     )
-
-
-def _search(
-    question: dict[str, Any], version: str, n_jobs: int | None, on_step: OnStep
-) -> SelectedMixture:
-    """Run a search. A cache knows it by all that it reads, and by the ``version`` that ran it."""
-    return BICSearch(**question, n_jobs=n_jobs, on_step=on_step).run()

@@ -2,6 +2,7 @@
 
 from ._bic import BICDisplay
 from ._clusters import ClusterDisplay
+from ._comparison import ComparisonDisplay
 from ._distances import DistanceDisplay
 from ._explanation import ExplanationDisplay
 from ._path import OutlierPathDisplay
@@ -12,6 +13,7 @@ __all__ = [
     "BICDisplay",
     "ClusterDisplay",
     "ClusterTreeDisplay",
+    "ComparisonDisplay",
     "DistanceDisplay",
     "ExplanationDisplay",
     "OutlierPathDisplay",

@@ -53,8 +53,9 @@ def test_another_bound_reuses_the_search(method, tmp_path, searches):
 @pytest.mark.slow
 def test_anything_else_is_searched_anew(table, weights, params, tmp_path, searches):
     model = OutlierMBC(n_init=2, random_state=0, memory=tmp_path).fit(TABLE)
+    searches.clear()
     model.set_params(**params).fit(table, sample_weight=weights)
-    assert len(searches) == 2
+    assert searches
 
 
 @pytest.mark.slow

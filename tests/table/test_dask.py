@@ -15,6 +15,7 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import GridSearchCV
 
 from sklearn_robust_mbc import OutlierMBC
+from sklearn_robust_mbc.metrics import compare
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
 from ..helpers import blobs, fitted
@@ -93,3 +94,12 @@ def test_a_collection_of_unknown_length_is_measured_first(monkeypatch):
     for table in (dd.from_array(X, 100), dd.from_array(X, 100).values):
         with pytest.raises(ValueError, match="612 rows and 3 features"):
             OutlierMBC().fit(table)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("backend", ["loky", "dask"])
+def test_a_comparison_is_the_same_on_workers(client, backend):
+    models = [OutlierMBC(), OutlierMBC(3), OutlierMBC(2)]
+    expected = compare(models, X, random_state=0).table["score"]
+    with joblib.parallel_config(backend=backend):
+        assert_allclose(compare(models, X, random_state=0, n_jobs=2).table["score"], expected)

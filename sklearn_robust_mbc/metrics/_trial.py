@@ -1,0 +1,97 @@
+"""Fitting several estimators to the same rows, and scoring those that were held out."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+from sklearn.pipeline import Pipeline
+
+from .._robust import RobustMixture, fit_clusters
+from .._support import Array, Progress, check_parameters
+from .._table import ColumnChoices, read_new_rows, read_training_table, table_hash
+from ..mixture import FitParameters, MixtureEstimator, sharing_work
+
+
+class Trial(NamedTuple):
+    """What one fit gave. A failed one has only its ``error``."""
+
+    estimator: Any = None
+    labels: Array | None = None
+    log_densities: Array | None = None  # of the held-out rows
+    seen_as: int | None = None  # a hash of those rows as the last step read them
+    warnings: tuple[Warning | str, ...] = ()
+    error: Exception | None = None
+
+
+def fit_all(estimators: list[Any], X: Any) -> list[Trial]:
+    """Fit each estimator to all rows."""
+
+    def fit(estimator: Any) -> Trial:
+        return Trial(estimator, np.asarray(estimator.fit_predict(X)))
+
+    with sharing_work():
+        return [_attempt(fit, estimator) for estimator in estimators]
+
+
+def score_fold(estimators: list[Any], training: Any, held_out: Any) -> list[Trial]:
+    """Fit each estimator that has a density to some rows, and score the others."""
+
+    def score(estimator: Any) -> Trial:
+        if not isinstance(last_step(estimator), MixtureEstimator):
+            return Trial()
+        return _with_scorer(estimator).fit(training).predict(held_out)
+
+    with sharing_work():
+        return [_attempt(score, estimator) for estimator in estimators]
+
+
+class _Scorer(BaseEstimator):
+    """Stands in for a mixture at the end of a pipeline, and fits only what its score needs."""
+
+    def __init__(self, estimator: Any) -> None:
+        self.estimator = estimator
+
+    def fit(self, X: Any, y: Any = None) -> "_Scorer":
+        estimator, progress = self.estimator, Progress()
+        if not isinstance(estimator, RobustMixture):
+            self.model_, self.reader_ = estimator.fit(X)._model_, estimator._reader_
+            return self
+        check_parameters(estimator)
+        parameters = FitParameters.of(estimator)
+        if parameters.n_clusters == "auto" and not parameters.min_cluster_size:
+            parameters = parameters._replace(n_clusters=None)  # joining changes no density
+        table = read_training_table(estimator, X, None, ColumnChoices.of(estimator), progress)
+        fit = fit_clusters(table, parameters, estimator._find_outliers, progress)
+        self.model_, self.reader_ = fit.model, table.reader
+        return self
+
+    def predict(self, X: Any) -> Trial:
+        table = read_new_rows(self.estimator, self.reader_, X)
+        log_densities = self.model_.log_likelihoods(table.values)
+        return Trial(log_densities=log_densities, seen_as=table_hash(table.as_read))
+
+
+def _with_scorer(estimator: Any) -> Any:
+    if not isinstance(estimator, Pipeline):
+        return _Scorer(estimator)
+    name, last = estimator.steps[-1]
+    return estimator.set_params(**{name: _with_scorer(last)})
+
+
+def last_step(estimator: Any) -> Any:
+    """Return the estimator at the end of any pipelines."""
+    while isinstance(estimator, Pipeline):
+        estimator = estimator[-1]
+    return estimator
+
+
+def _attempt(run: Any, estimator: Any) -> Trial:
+    """Run a clone, and keep its warnings or its error, which a worker could not show."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            trial = run(clone(estimator))
+        except Exception as error:  # whatever it is, the others are still compared
+            return Trial(error=error)
+    return trial._replace(warnings=tuple(each.message for each in caught))
