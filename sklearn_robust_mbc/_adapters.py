@@ -272,6 +272,9 @@ class OutlierRemover(_Adapter):
 
     Such a pipeline resamples only in ``fit``, so test rows are never dropped.
 
+    It does not look at ``y``, and so misses a broken target. For a numeric one, use
+    :class:`OutlierMBCRegressor`, and for wrong labels :class:`OutlierMBCClassifier`.
+
     Parameters
     ----------
     estimator : estimator

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from numpy.random import default_rng
 from numpy.testing import assert_allclose, assert_array_equal
@@ -14,6 +15,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_robust_mbc import OutlierMBCClassifier
@@ -138,3 +140,62 @@ def test_model_selection():
     search = GridSearchCV(OutlierMBCClassifier(), {"max_outliers": [0, 0.1]}, cv=2).fit(*IRIS)
     assert search.best_score_ > 0.93
     assert CalibratedClassifierCV(OutlierMBCClassifier(), cv=2).fit(*IRIS).score(*IRIS) > 0.95
+
+
+def _two_classes(r, sizes=(100, 100), gap=8.0):
+    y = np.repeat([0, 1], sizes)
+    return r.normal(size=(len(y), 3)) + gap * y[:, None], y
+
+
+def test_nulls_in_an_arrow_dictionary_are_no_label():
+    X, y = _two_classes(np.random.default_rng(0))
+    names = [None if i % 5 == 0 else "ab"[label] for i, label in enumerate(y)]
+    coded = pa.chunked_array(
+        [pa.array(part).dictionary_encode() for part in (names[:150], names[150:])]
+    )
+    model = OutlierMBCClassifier().fit(X, coded)
+    assert model.transduction_.tolist() == ["ab"[label] for label in y]
+
+
+@pytest.mark.parametrize("mark", [-1, None, np.nan])
+@pytest.mark.parametrize("classes", [[0, 1], ["a", "b"]])
+def test_score_leaves_out_unlabelled_rows(mark, classes):
+    X, y = _two_classes(np.random.default_rng(0))
+    y = [classes[label] for label in y]
+    model = OutlierMBCClassifier(outlier_label=-1).fit(X, y)
+    rows = np.array([[0.0] * 3, [8.0] * 3, [8.0] * 3, [99.0] * 3])
+    assert model.score(rows, [classes[0], mark, classes[1], classes[1]]) == pytest.approx(2 / 3)
+    assert model.score(rows, [classes[0], mark, *classes[1:] * 2], [1, 9, 2, 1]) == 0.75
+
+
+def test_a_report_refuses_labels_that_cannot_be_those_of_its_rows():
+    X, y = _two_classes(np.random.default_rng(0))
+    model = OutlierMBCClassifier().fit(X, y)
+    with pytest.raises(ValueError, match="Pass y"):
+        model.report(X[::-1])
+    with pytest.raises(ValueError, match="the type that it had"):
+        model.report(X, y.astype(str))
+    assert len(model.report(X[::-1], y[::-1])["row"]) == 0
+
+
+@pytest.mark.parametrize("decimals", [1, 9])
+def test_balancing_weights_add_no_gaussians(decimals):
+    def n_gaussians(r):
+        X, y = _two_classes(r, (950, 50), gap=3.0)
+        weights = compute_sample_weight("balanced", y)
+        return len(OutlierMBCClassifier().fit(X.round(decimals), y, weights).component_classes_)
+
+    assert rate(n_gaussians) == 2
+
+
+def test_class_weight_scales_the_prior_odds():
+    X, y = _two_classes(np.random.default_rng(0), (950, 50), gap=1.0)
+
+    def odds(class_weight):
+        chances = OutlierMBCClassifier(class_weight=class_weight).fit(X, y).predict_proba(X[:20])
+        return chances[:, 1] / chances[:, 0]
+
+    np.testing.assert_allclose(odds({1: 5}) / odds(None), 5)
+    np.testing.assert_allclose(odds("balanced") / odds(None), 19, rtol=0.3)
+    with pytest.raises(ValueError, match="not negative"):
+        odds({0: -1})

@@ -191,7 +191,7 @@ class CellCleaner(
         return self._cleaned(self._read(X))
 
     def report(self, X: ArrayLike) -> Any:
-        """List the wrong cells, worst first.
+        """List the wrong cells, the largest error first.
 
         Parameters
         ----------
@@ -214,7 +214,7 @@ class CellCleaner(
             p_value
                 The chance, under the model, that a right cell is as extreme.
             reason
-                As in the clusterers' reports. The lines that are only ``"extreme"`` come last.
+                As in the clusterers' reports.
         """
         table = self._read(X)
         return self._model_.for_table(table).report(table.values).as_table(table)

@@ -143,7 +143,7 @@ class Mender:
     def _in_order(
         self, lines: CellReport, known: Array, cells: Array, badness: Array
     ) -> CellReport:
-        return lines.worst_first(badness)
+        return lines.worst_first(self.clusters.density)
 
     def _confirmed(self, values: Array, doubted: Array) -> Array:
         """Return the mask of those doubted cells that the density finds unlikely too."""

@@ -7,21 +7,33 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils import check_consistent_length
+from sklearn.utils import check_consistent_length, compute_class_weight
 
 from .._outlier_mbc import OutlierMBC
 from .._robust import CONTRADICTS, fit_clusters, keep_fit, warn_of_fit
-from .._support import Array, PicklingMixin, Progress, ProgressMixin, shared_docs, with_callbacks
+from .._support import (
+    TINY,
+    Array,
+    PicklingMixin,
+    Progress,
+    ProgressMixin,
+    StrOptions,
+    shared_docs,
+    with_callbacks,
+)
 from .._table import (
     ColumnChoices,
     TableMixin,
     column_attributes,
     names_of_rows,
     read_training_table,
+    table_hash,
     table_like,
+    validate_weights,
+    weighted_mean,
 )
 from ..mixture import FitParameters
-from ._labels import UNLABELED, class_numbers, find_classes
+from ._labels import UNLABELED, class_numbers, find_classes, labeled_rows
 from ._mixture import LEAST_PROBABILITY, fit_classes, n_factors_for_classes
 
 _OF_THE_MIXTURE = (
@@ -54,6 +66,9 @@ class OutlierMBCClassifier(
     ----------
     outlier_label : object, default=None
         What :meth:`predict` gives a row that belongs to no class. By default it gets the likeliest.
+    class_weight : dict, "balanced" or None, default=None
+        A factor on each class's prior probability, as ``{label: weight}``. ``"balanced"`` makes
+        all classes equally likely beforehand. It moves the predictions, and not the Gaussians.
     n_components : int, sequence of int or "auto", default="auto"
         The number of Gaussians in each class, or the numbers to choose from by BIC.
     $max_outliers
@@ -71,6 +86,8 @@ class OutlierMBCClassifier(
     ----------
     classes_ : ndarray of shape (n_classes,)
         The classes.
+    class_weight_ : ndarray of shape (n_classes,)
+        The factors of ``class_weight``.
     transduction_ : ndarray of shape (n_samples,)
         Each training row's label as it was given, or else its likeliest class.
     mislabeled_mask_ : ndarray of shape (n_samples,)
@@ -105,11 +122,13 @@ class OutlierMBCClassifier(
         **{name: OutlierMBC._parameter_constraints[name] for name in _OF_THE_MIXTURE},
         "covariance_type": OutlierMBC._parameter_constraints["covariance_type"][:1],
         "outlier_label": "no_validation",
+        "class_weight": [dict, StrOptions({"balanced"}), None],
     }
 
     def __init__(
         self,
         outlier_label: Any = None,
+        class_weight: dict[Any, float] | str | None = None,
         *,
         n_components: int | Sequence[int] | str = "auto",
         max_outliers: int | float = 0.25,
@@ -128,6 +147,7 @@ class OutlierMBCClassifier(
         verbose: int = 0,
     ) -> None:
         self.outlier_label = outlier_label
+        self.class_weight = class_weight
         self.n_components = n_components
         self.max_outliers = max_outliers
         self.covariance_type = covariance_type
@@ -193,14 +213,33 @@ class OutlierMBCClassifier(
         self._model_, self.component_classes_ = fit.model, fit.findings.classes
         self.__dict__.update(column_attributes(table.reader, self.estimator_.feature_types_))
         self.outlier_mask_, self.n_iter_ = self.estimator_.outlier_mask_, self.estimator_.n_iter_
+        self.class_weight_, self._rows_hash_ = self._class_weights(), table_hash(table.as_read)
 
         probabilities = self._probabilities(table.values)
-        is_unlabeled = self._given_ == UNLABELED
-        numbers = np.where(is_unlabeled, probabilities.argmax(axis=1), self._given_)
+        likeliest = self._weighted(probabilities).argmax(axis=1)
+        numbers = np.where(self._given_ == UNLABELED, likeliest, self._given_)
         self.transduction_ = self.classes_[numbers]
         is_unlikely = _chances(probabilities, self._given_) < LEAST_PROBABILITY
         self.mislabeled_mask_ = is_unlikely & ~self.outlier_mask_
         warn_of_fit(fit)
+
+    def _class_weights(self) -> Array:
+        if self.class_weight == "balanced":
+            owners = np.asarray(self.component_classes_)
+            shares = np.bincount(owners, self._model_.clusters.proportions)
+            return 1 / (len(shares) * shares)
+        weights = compute_class_weight(self.class_weight, classes=self.classes_, y=self.classes_)
+        if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
+            raise ValueError(
+                f"class_weight must be finite, not negative and not all 0; got {self.class_weight}."
+            )
+        return weights
+
+    def _weighted(self, probabilities: Array) -> Array:
+        if (self.class_weight_ == 1).all():
+            return probabilities
+        weighted = (probabilities + TINY) * (self.class_weight_ / self.class_weight_.max())
+        return weighted / weighted.sum(axis=1, keepdims=True)
 
     def _probabilities(self, values: Array) -> Array:
         classes_of_gaussians = np.eye(len(self.classes_))[self.component_classes_]
@@ -219,7 +258,8 @@ class OutlierMBCClassifier(
         ndarray of shape (n_samples, n_classes)
             Each row sums to 1.
         """
-        return self._probabilities(self._read(X).values)
+        values = self._read(X).values
+        return self._weighted(self._probabilities(values))
 
     def predict(self, X: ArrayLike) -> Array:
         """Return each row's likeliest class, or ``outlier_label`` if that is set and it has none.
@@ -235,13 +275,38 @@ class OutlierMBCClassifier(
             The labels.
         """
         values = self._read(X).values
-        numbers = self._probabilities(values).argmax(axis=1)
+        numbers = self._weighted(self._probabilities(values)).argmax(axis=1)
         if self.outlier_label is None:
             return self.classes_[numbers]
         labels = [*self.classes_.tolist(), self.outlier_label]
         are_alike = isinstance(labels[0], str) == isinstance(labels[-1], str)
         numbers[self._model_.predict(values) < 0] = -1
         return np.array(labels, dtype=None if are_alike else object)[numbers]
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return the accuracy on the rows that have a label.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+        y : array-like of shape (n_samples,)
+            Their labels, with -1 or a missing value for a row that has none.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The rows' weights in the mean.
+
+        Returns
+        -------
+        float
+            The share of those rows for which :meth:`predict` gives their label.
+        """
+        predicted = self.predict(X).astype(object)
+        check_consistent_length(predicted, y)
+        rows, labels = labeled_rows(y, self.classes_)
+        if not len(rows):
+            raise ValueError("y has no label, so there is nothing to score. Pass labelled rows.")
+        weights = validate_weights(sample_weight, len(predicted))
+        return weighted_mean(predicted[rows] == labels, None if weights is None else weights[rows])
 
     def score_samples(self, X: ArrayLike) -> Array:
         """Return how well each row suits the classes.
@@ -278,7 +343,14 @@ class OutlierMBCClassifier(
         """
         table = self._read(X)
         probabilities = self._probabilities(table.values)
-        given = self._given_ if y is None else class_numbers(y, self.classes_)
+        given = self._given_
+        if y is not None:
+            labeled_rows(y, self.classes_)  # refuses labels of another type
+            given = class_numbers(y, self.classes_)
+        elif self._rows_hash_ not in (None, table_hash(table.as_read)):
+            raise ValueError(
+                "X is not the training rows in their order, so it has no labels. Pass y."
+            )
         if len(given) != len(probabilities):
             raise ValueError(
                 f"X has {len(probabilities)} rows, but there are {len(given)} labels. Pass y."

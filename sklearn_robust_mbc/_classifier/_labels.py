@@ -17,10 +17,10 @@ def find_classes(y: Any, sample_weight: Array | None) -> Array:
     labels = _as_vector(y)
     if sample_weight is not None:
         labels = labels[sample_weight > 0]
-    labels = labels[~np.array([is_null(label) for label in labels.tolist()], dtype=bool)]
-    is_mark = labels.astype(str).astype(object) == np.array([["-1"], ["-1.0"]], dtype=object)
-    if len(set(labels[~is_mark.any(axis=0)].tolist())) > 1:
-        labels = labels[~is_mark.any(axis=0)]
+    labels = labels[~_are_null(labels)]
+    is_mark = _are_minus_one(labels)
+    if len(set(labels[~is_mark].tolist())) > 1:
+        labels = labels[~is_mark]
     if labels.dtype == object and not any(isinstance(label, str) for label in labels):
         labels = np.array(labels.tolist())  # numbers, which held None beside them
     if len(set(labels.tolist())) < 2:
@@ -41,7 +41,30 @@ def class_numbers(y: Any, classes: Array) -> Array:
     )
 
 
+def labeled_rows(y: Any, classes: Array) -> tuple[Array, Array]:
+    """Return the positions of the rows that have a label, and those labels as objects."""
+    labels, numbers = _as_vector(y, warn=False), class_numbers(y, classes)
+    (rows,) = np.nonzero((numbers != UNLABELED) | ~(_are_null(labels) | _are_minus_one(labels)))
+    are_text = {isinstance(label, str) for label in labels[rows].tolist()}
+    if len(rows) and isinstance(classes.tolist()[0], str) not in are_text:
+        raise ValueError(
+            f"y has labels such as {labels[rows].tolist()[0]!r}, but the classes are such as "
+            f"{classes.tolist()[0]!r}. Give y the type that it had in the fit."
+        )
+    return rows, labels[rows].astype(object)
+
+
+def _are_null(labels: Array) -> Array:
+    return np.array([is_null(label) for label in labels.tolist()], dtype=bool)
+
+
+def _are_minus_one(labels: Array) -> Array:
+    return np.isin(labels.astype(str), ["-1", "-1.0"])
+
+
 def _as_vector(y: Any, warn: bool = True) -> Array:
+    if hasattr(y, "to_pylist") and not hasattr(y, "columns"):  # NumPy loses Arrow's coded nulls
+        y = y.to_pylist()
     # A list's nulls must not become text.
     labels = np.array(y, dtype=object) if isinstance(y, list | tuple) else np.asarray(y)
     return column_or_1d(labels, warn=warn)

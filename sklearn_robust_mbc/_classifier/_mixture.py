@@ -14,11 +14,13 @@ from .._engine import (
     MOST_DIRECTIONS,
     ROWS_PER_FEATURE,
     Moments,
+    SelectedMixture,
     TrainingSet,
     left_out_distances,
 )
 from .._robust import Findings, discoveries, row_p_values
 from .._support import MAX_FULL_FEATURES, Array
+from .._table import DistinctRows
 from ..mixture import FitRequest
 from ._labels import UNLABELED
 
@@ -49,7 +51,7 @@ def fit_classes(request: FitRequest, labels: Array) -> Findings:
 
     # 2. Give each class the Gaussians that BIC prefers for its rows.
     classes = np.where(trusted == UNLABELED, em.labels(), trusted)
-    found = [request.search(noise=True, kept=classes == c) for c in owners]
+    found = [_search_class(request, classes == c) for c in owners]
     start = reduce(Moments.join, (each.moments for each in found))
     owners = owners.repeat([len(each.moments.counts) for each in found])
 
@@ -59,6 +61,21 @@ def fit_classes(request: FitRequest, labels: Array) -> Findings:
     no_search = {name: column[:0] for name, column in found[0].results.items()}
     unconfined = em.with_covariances(em.gaussians.covariances.copy())
     return Findings(unconfined, outliers, no_search, binds, em.converged, classes=owners)
+
+
+def _search_class(request: FitRequest, rows: Array) -> SelectedMixture:
+    """Choose the mixture of one class. Weights that only balance the classes are no evidence."""
+    distinct = request.distinct
+    if distinct.weights.is_plain:
+        return request.search(noise=True, kept=rows)
+    totals = distinct.in_users_weights(distinct.weights.mass[rows])
+    own = DistinctRows.of(
+        request.X[rows], totals.astype(float), request.table.reader.is_categorical
+    )
+    weights = own.weights.take(own.places)
+    found = request.search(noise=True, kept=rows, weights=weights)
+    growth = distinct.weights.mass[rows].sum() / weights.mass.sum()
+    return found._replace(moments=found.moments.scaled(growth))
 
 
 def _settle(

@@ -1,7 +1,7 @@
 """The numerical backend: arrays in, arrays out, and no estimator."""
 
 from ._column_types import changed_columns, read_types
-from ._conditionals import CellMixtures, ColumnModel
+from ._conditionals import CellDistributions, CellMixtures, ColumnModel
 from ._density import Density, to_levels
 from ._training_set import FitOptions, TrainingSet, even_sample, thinned
 from ._wide import MOST_DIRECTIONS, with_factors

@@ -180,6 +180,7 @@ class ColumnModel:
         types, chances = self._types, ((1 - coverage) / 2, (1 + coverage) / 2)
         ends = np.full((2, len(X), X.shape[1] + len(types.spiked)), np.nan)
         ends[:, :, self.constant] = self.constant_values
+        is_certain = np.zeros((len(X), len(types.spiked)), dtype=bool)  # to be at its spike
         for block in self._blocks(X):
             i, j = np.nonzero(cells[np.ix_(block.rows, self.varying)])
             some = CellMixtures(*(part[:, i, j] for part in np.broadcast_arrays(*block.mixtures)))
@@ -190,13 +191,18 @@ class ColumnModel:
                 end[block.rows[i], self.varying[j]] = quantiles
                 for column, table in probabilities.items():
                     end[block.rows, column] = (table.cumsum(axis=1) < chance).sum(axis=1)
+            for place, flag in enumerate(types.flags.tolist()):
+                if flag in probabilities:
+                    is_certain[block.rows, place] = probabilities[flag][:, 1 - AT_SPIKE] == 0
 
         # A spiked cell has the range of its amount, which takes in the spike if that is likely.
         spikes = np.where(ends[1][:, types.flags] == AT_SPIKE, types.spikes[0], np.nan)
         ends[:, :, types.flags] = 1 - AT_SPIKE
         low, high = np.sort([types.decode(end) for end in ends], axis=0)
-        low[:, types.spiked] = np.fmin(low[:, types.spiked], spikes)
-        high[:, types.spiked] = np.fmax(high[:, types.spiked], spikes)
+        for end, widest in ((low, np.fmin), (high, np.fmax)):
+            end[:, types.spiked] = np.where(
+                is_certain, spikes, widest(end[:, types.spiked], spikes)
+            )
         low, high = np.where(cells & ~types.is_categorical, [low, high], np.nan)
         return low, high
 

@@ -188,7 +188,7 @@ class TrainingSet:
     def subset(self, rows: Array, weights: RowWeights | None = None) -> "TrainingSet":
         """Return the same coordinates and settings on a mask or a list of the rows."""
         if rows.dtype == bool:
-            if rows.all():
+            if rows.all() and weights is None:
                 return self
             rows = np.flatnonzero(rows)
         subset = copy.copy(self)

@@ -31,6 +31,7 @@ from .trimming import (
 from .verdicts import (
     CONTRADICTS,
     COVERAGE,
+    EXTREME,
     LEAST_LIMIT,
     LEAST_TESTS,
     NEW_ROW_P_VALUE,

@@ -156,7 +156,7 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
         )
 
     def report(self, X: ArrayLike, top: int | None = None) -> Any:
-        """List the outliers, worst first, each with the cell that is most to blame.
+        """List the outliers, the largest error first, each with the cell that is most to blame.
 
         Parameters
         ----------
@@ -183,7 +183,7 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
                 ``"contradicts row"`` if the rest of the row predicts another value,
                 ``"breaks relation"`` for a total or a copy, ``"invalid"`` for a missing-value
                 code or a stray among a few values, and ``"extreme"`` if the value is only far
-                out. Those come last. If a value suits the rest of its row, which is as far out,
+                out. Mild ones come last. If a value suits the rest of its row, which is as far out,
                 ``expected`` and the range are those of its Gaussian.
         """
         table = self._read(X)

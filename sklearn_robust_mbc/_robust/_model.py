@@ -5,20 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
-from .._engine import Density, Totals, WorkingRows
+from .._engine import CellDistributions, Density, Totals, WorkingRows
 from .._support import Array, storable
 from .._table import Table
 from ..mixture import MixtureModel
 from ._description import Profiles
 from .clusters import Clusters, Join, Likeness, as_linkage, clusters_of
 from .verdicts import (
+    INVALID,
     Boundary,
     CellReport,
     DistanceDistribution,
     OutlierDensity,
     Ranking,
     Statistic,
-    is_within,
     likely_ranges,
     reasons,
 )
@@ -173,29 +173,49 @@ class ClusterModel(MixtureModel):
     def report(self, values: Array, rows: Array) -> CellReport:
         """Return a line for each of some ``rows``, on its cell most to blame, worst first."""
         values = values[rows]
-        lines, surprise = self._blame(values, rows)
+        lines, _ = self._blame(values, rows)
+        # Where an amount and its flag disagree, and the amount is ordinary, the flag is wrong.
+        is_flag = lines.are_within_range & (lines.reason == INVALID)
+        if is_flag.any():
+            flags = self.density.coordinates.types.flag_columns[lines.column]
+            lines = self._lines(values, rows, np.where(is_flag, flags, lines.column))
         # A row can be far out though each of its cells suits the others.
-        suits_row = is_within(lines.value, np.array([lines.low, lines.high]))
-        if self.density.coordinates.has_numbers:
-            (far,) = np.nonzero(suits_row)
-            for i, g in zip(far.tolist(), self.likeliest_gaussians(values[far]), strict=True):
-                own = self.density._replace(gaussians=self.density.gaussians.take(g[None]))
-                lines.blame_farthest(i, values[i], own, self.distribution.take(g[None]))
-        return lines.worst_first(surprise)
+        self._blame_farthest(lines, values, lines.are_within_range & (lines.reason != INVALID))
+        return lines.worst_first(self.density)
+
+    def _blame_farthest(self, lines: CellReport, values: Array, is_chosen: Array) -> None:
+        """Give a mask of the lines to the cells that lie farthest out in their own Gaussians."""
+        if not self.density.coordinates.has_numbers:
+            return
+        (far,) = np.nonzero(is_chosen)
+        for i, g in zip(far.tolist(), self.likeliest_gaussians(values[far]), strict=True):
+            own = self.density._replace(gaussians=self.density.gaussians.take(g[None]))
+            lines.blame_farthest(i, values[i], own, self.distribution.take(g[None]))
 
     def _blame(self, values: Array, rows: Array) -> tuple[CellReport, Array]:
         """Return a line on each row's most surprising cell, and that cell's surprise."""
         distributions = self.cells.explain(values)
-        columns = distributions.surprise.argmax(axis=1)
+        surprise = np.where(np.isnan(values), -1.0, distributions.surprise)
+        lines = self._lines(values, rows, surprise.argmax(axis=1), distributions)
+        return lines, surprise.max(axis=1)
+
+    def _lines(
+        self,
+        values: Array,
+        rows: Array,
+        columns: Array,
+        distributions: CellDistributions | None = None,
+    ) -> CellReport:
+        """Return a line on one cell of each row."""
+        distributions = distributions or self.cells.explain(values)
         blamed = columns[:, None] == np.arange(values.shape[1])
         known, expected = np.where(blamed, np.nan, values), distributions.expected[blamed]
         low, high = likely_ranges(self.density, self.distribution, known, blamed, expected)
         why = reasons(self.density, Totals.of(self.density.coordinates), values, known, blamed)
         clusters, p_values = self.clusters_and_p_values(values)
-        lines = CellReport(
+        return CellReport(
             rows, columns, values[blamed], expected, low, high, clusters, p_values, why
         )
-        return lines, distributions.surprise[blamed]
 
     def profiles(self, table: Table, feature_types: Array) -> Profiles:
         """Return what sets each cluster's rows apart."""

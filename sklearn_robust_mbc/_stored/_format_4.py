@@ -52,6 +52,7 @@ from ._older_models import (
     Format3Coordinates,
     Format3Model,
     Format4Copy,
+    Format4Model,
     RankingByCrowding,
     RankingByRadius,
     ShiftingCoordinates,
@@ -64,6 +65,8 @@ def _from_format_4(state: State, cls: type) -> None:
     """Build the reader and the model of a fitted estimator."""
     if "ignored_features" in state:
         state["feature_types"] = None
+    if issubclass(cls, OutlierMBCClassifier):
+        state["class_weight"] = None
     if "_clocks_" not in state:  # it is unfitted, or an adapter
         return
     state["_reader_"] = _reader(state)
@@ -80,7 +83,8 @@ def _from_format_4(state: State, cls: type) -> None:
     elif issubclass(cls, CellCleaner):
         state["_model_"] = _mender(state)
     elif issubclass(cls, OutlierMBCClassifier):
-        state["_model_"] = state["estimator_"]._model_
+        state["_model_"], state["_rows_hash_"] = state["estimator_"]._model_, None
+        state["class_weight_"] = np.ones(len(state["classes_"]))
     else:
         lines, dummies = (
             RegressionLines(*state.pop("_parameters_")),
@@ -144,7 +148,7 @@ def _cluster_model(state: State, cls: type) -> ClusterModel:
     clusters = Clusters(state.pop("_groups_"), density.gaussians.proportions)
     conflicts = state.pop("_conflicts_")
     test = RowTest(state.pop("_cell_limits_"), LevelConflicts(*conflicts) if conflicts else None)
-    kind = Format3Model if isinstance(density.coordinates, Format3Coordinates) else ClusterModel
+    kind = Format3Model if isinstance(density.coordinates, Format3Coordinates) else Format4Model
     return kind(
         density,
         clusters,

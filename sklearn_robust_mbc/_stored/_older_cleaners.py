@@ -10,7 +10,7 @@ from .._cell_cleaner import BIAS, CellJudge, Mender, Residuals, Verdicts
 from .._robust import CellReport, wrong_log_density
 from .._support import HUGE, Array, storable
 from .._table import level_numbers
-from ._older_models import format_3_report
+from ._older_models import format_3_report, format_4_report
 
 # Format 3 took a cell for wrong from odds of 1 to 2.
 _FORMAT_3_BIAS = float(np.log(2))
@@ -63,6 +63,11 @@ class Format4Mender(Mender):
             (rows,) = np.nonzero(expected[:, j] >= 0)
             expected[rows, j] = numbers[expected[rows, j].astype(np.intp)]
         return expected
+
+    def _in_order(
+        self, lines: CellReport, known: Array, cells: Array, badness: Array
+    ) -> CellReport:
+        return format_4_report(lines, badness)
 
 
 @storable

@@ -17,13 +17,15 @@ from .._engine import (
     union_moments,
     working_rows,
 )
-from .._robust import COVERAGE, CellReport, ClusterModel, Fingerprint
+from .._robust import COVERAGE, EXTREME, CellReport, ClusterModel, Fingerprint
 from .._support import Array, storable
 from .._table import DistinctRows, Table
 from ..mixture import NoiseBox
 
 # What formats 1 and 2 added to each coordinate of a row that breaks a constant or a total.
 _SHIFT = 1e4
+# In format 4, more lines that missed alike in one column were a pattern.
+_MOST_SINGLE_CASES = 5
 _CLIPPED_AT, _CLIPPED_TOLERANCE = 3, 1e-4
 
 
@@ -85,13 +87,36 @@ class Format3Model(ClusterModel):
         return format_3_report(lines, self.cells, known, blamed, surprise)
 
 
+@storable
+@dataclass(frozen=True, eq=False)
+class Format4Model(ClusterModel):
+    """Its report is in the order of the p-values, and not of the errors' sizes."""
+
+    def report(self, values: Array, rows: Array) -> CellReport:
+        """Return a line for each of some rows."""
+        lines, surprise = self._blame(values[rows], rows)
+        self._blame_farthest(lines, values[rows], lines.are_within_range)
+        return format_4_report(lines, surprise)
+
+
+def format_4_report(lines: CellReport, badness: Array) -> CellReport:
+    """Return the single cases, then those that recur in a column, and then the extremes."""
+    misses = np.where(np.isnan(lines.low), 1.0, lines.value - lines.expected)
+    sides, recurs = 2 * lines.column + (misses > 0), np.zeros(len(misses), dtype=bool)
+    for side in np.unique(sides):
+        sizes = np.abs(misses[sides == side])
+        n_alike = len(sizes) - np.sort(sizes).searchsorted(sizes / 2)
+        recurs[sides == side] = n_alike > _MOST_SINGLE_CASES
+    return lines.take(np.lexsort((-badness, lines.p_value, recurs, lines.reason == EXTREME)))
+
+
 def format_3_report(
     lines: CellReport, model: ColumnModel, known: Array, cells: Array, badness: Array
 ) -> CellReport:
     """Return the lines with ranges that ignore estimation error, in the order of their p-values."""
     low, high = model.ranges(known, cells, COVERAGE, widening=np.ones(1))
     order = np.lexsort((-badness, lines.p_value))
-    return CellReport(*(field[order] for field in lines._replace(low=low[cells], high=high[cells])))
+    return lines._replace(low=low[cells], high=high[cells]).take(order)
 
 
 @storable

@@ -7,7 +7,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._support import Array
-from ._dates import as_days, kind_of_time
+from ._dates import DATES, INSTANTS, as_days, kind_of_time
 
 # The kinds of column. Those of dates, times and durations are in ``_dates``.
 EMPTY, NUMBERS, TEXT, CATEGORIES, OTHER = "nothing", "numbers", "text", "categories", "objects"
@@ -18,6 +18,7 @@ class Cells(NamedTuple):
 
     kind: str
     values: Array
+    zone: Any = None  # the time zone of its first cell
 
     @property
     def is_time(self) -> bool:
@@ -30,10 +31,13 @@ def frame_column(column: Any, as_levels: bool) -> Cells:
     dtype = column.dtype
     if column.is_null().all():
         return Cells(EMPTY, np.full(len(column), np.nan))
+    if dtype in (nw.Int64, nw.UInt64) and not as_levels:  # Arrow's own cast refuses to round
+        return Cells(NUMBERS, np.asarray(column.to_numpy(), dtype=float))
     if (dtype.is_numeric() or dtype == nw.Boolean) and not (as_levels and dtype.is_integer()):
         return Cells(NUMBERS, column.cast(nw.Float64).to_numpy())
     if dtype in (nw.Datetime, nw.Duration) and not as_levels:
-        return Cells(str(kind_of_time(column.drop_nulls().item(0))), as_days(column.to_numpy()))
+        first = column.drop_nulls().item(0)
+        return Cells(str(kind_of_time(first)), as_days(column.to_numpy()), _zone(first))
     # Of pandas's objects, narwhals reads only the first few, so their kind is told from the cells.
     cells = _with_nan_for_nulls(np.fromiter(column.to_list(), object, len(column)))
     is_categorical = dtype in (nw.Categorical, nw.Enum)
@@ -64,13 +68,20 @@ def _of_objects(cells: Array, as_levels: bool) -> Cells:
         if not isinstance(cell, Number | np.bool_ | None) or kind_of_time(cell)
     ]
     times = {kind_of_time(cell) for cell in examples}
+    if times == {DATES, INSTANTS}:  # the rarer of the two are written as the others
+        kinds = list(map(kind_of_time, cells))
+        times = {max((DATES, INSTANTS), key=kinds.count)}
     if len(times) == 1 and None not in times and not as_levels:
-        return Cells(str(*times), as_days(cells))
+        return Cells(str(*times), as_days(cells), _zone(examples[0]))
     if not examples:
         return Cells(EMPTY if all(map(is_null, cells)) else NUMBERS, cells)
     return Cells(
         TEXT if any(isinstance(cell, str | bytes) for cell in examples) else CATEGORIES, cells
     )
+
+
+def _zone(cell: Any) -> Any:
+    return getattr(cell, "tzinfo", None)
 
 
 def _are_written_numbers(cells: Array) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support import HUGE, TINY, Array, Progress, check_levels, name_columns
+from .._support import HUGE, TINY, Array, Progress, check_columns, check_levels, name_columns
 from ._cells import CATEGORIES, OTHER, TEXT
 from ._checks import refuse_empty_columns, refuse_infinity, refuse_objects
 from ._choices import ColumnChoices
@@ -25,6 +25,8 @@ def read_training_table(
 ) -> Table:
     """Read the table of a fit, and fit a reader to it."""
     source = Source.of(estimator, X)
+    if source.frame is not None and not choices.names_columns:  # before its columns are read
+        check_columns(sum(dtype.is_numeric() for dtype in source.frame.schema.dtypes()))
     if not source.has_columns or (source.holds_only_numbers and not choices.names_columns):
         values = source.as_numbers(reset=True)
         reader = TableReader(np.full(values.shape[1], "number", dtype=object), {}, {})

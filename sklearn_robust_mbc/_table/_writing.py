@@ -39,7 +39,7 @@ def _number_maker(column: Any) -> Callable[[float], Any]:
         return lambda number: round(Decimal(number), column.dtype.scale)
     if column.dtype == nw.Boolean:
         return _truth
-    return _maker_like([] if column.dtype.is_float() else column.drop_nulls().to_list())
+    return _maker_like([] if column.dtype.is_float() else column.to_list())
 
 
 def _maker_like(cells: list[Any]) -> Callable[[float], Any]:
@@ -69,7 +69,7 @@ def _can_hold(column: Any, cells: list[Any]) -> bool:
     are_numbers = all(isinstance(cell, int | float | Decimal | None) for cell in cells)
     is_for_numbers = column.dtype.is_numeric() or column.dtype == nw.Boolean
     is_typed = column.dtype not in (nw.Unknown, nw.Object) and is_for_numbers == are_numbers
-    return is_typed or not all(map(is_null, column.drop_nulls().to_list()))
+    return is_typed or not all(map(is_null, column.to_list()))
 
 
 def _order(n_rows: int, rows: Array) -> Array:
@@ -85,11 +85,15 @@ def _into_polars(column: Any, rows: Array, cells: list[Any], keeps_type: bool) -
         ordered = np.fromiter([*column.to_list(), *cells], object)[order]
         listed = [None if cell != cell else cell for cell in ordered]
         return polars.Series(listed, dtype=polars.Object if keeps_type else None)
+    if any(isinstance(cell, np.timedelta64) for cell in cells):  # polars takes those only as arrays
+        cells = np.array(cells, dtype="m8[ns]")  # type: ignore[assignment]
     return column.clone().append(polars.Series(cells).cast(column.dtype)).gather(order)
 
 
 def _into_arrow(column: Any, rows: Array, cells: list[Any], keeps_type: bool) -> Any:
     arrow, order = nw.dependencies.get_pyarrow(), _order(len(column), rows)
+    if arrow.types.is_string_view(column.type):  # Arrow cannot take rows of those
+        return _into_arrow(column.cast(arrow.large_string()), rows, cells, True).cast(column.type)
     column = column.combine_chunks()
     if arrow.types.is_dictionary(column.type):
         known = column.dictionary.to_pylist()

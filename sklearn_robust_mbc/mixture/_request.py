@@ -31,6 +31,7 @@ from .._support import (
     Array,
     OnStep,
     Progress,
+    RowWeights,
     check_columns,
     check_missing_cells,
     check_mixture_size,
@@ -217,10 +218,12 @@ class FitRequest:
             changed_columns(self.former.types, self.training.coordinates.types)
         )
 
-    def search(self, noise: bool, kept: Array | None = None) -> SelectedMixture:
-        """Choose a mixture for a mask of the rows; by default for all."""
+    def search(
+        self, noise: bool, kept: Array | None = None, weights: RowWeights | None = None
+    ) -> SelectedMixture:
+        """Choose a mixture for a mask of the rows, by default all, under their own ``weights``."""
         kept = np.ones(len(self.X), dtype=bool) if kept is None else kept
-        training, sizes = self.training.subset(kept), self.sizes
+        training, sizes = self.training.subset(kept, weights), self.sizes
         with self.progress.stage("choosing the mixture") as on_step:
             selected = self._run(
                 training, kept, sizes, self.models, noise, on_step, self.parameters.memory
@@ -268,10 +271,11 @@ class FitRequest:
             "n_init": self.parameters.n_init,
             "seed": self.seed if is_random else 0,
         }
-        rows = self._of_coordinates, self.coordinates, kept, training.options, training.noise.most
+        rows = self._of_coordinates, self.coordinates, kept, training.weights
+        settings = training.options, training.noise.most
         n_jobs = self.parameters.n_jobs
         return remembered(
-            (rows, question),
+            (rows, settings, question),
             lambda: BICSearch(training, **question, n_jobs=n_jobs, on_step=on_step).run(),
             memory,
         )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._cell_cleaner import CellCleaner, Mender
-from .._robust import ClusterModel, RobustMixture, suspect_cells
+from .._robust import CellReport, ClusterModel, RobustMixture, suspect_cells
 from .._support import Array
 from .._table import Table, row_index
 from ._common import axes, pyplot, read_for, unwrap
@@ -89,7 +89,7 @@ class ExplanationDisplay:
     def from_estimator(
         cls, estimator: Any, X: ArrayLike, *, max_rows: int = 20, ax: Any = None, **kwargs: Any
     ) -> "ExplanationDisplay":
-        """Plot the rows that a fitted estimator flags, the most surprising first.
+        """Plot the rows that a fitted estimator flags, in the order of its report.
 
         Parameters
         ----------
@@ -119,17 +119,17 @@ class ExplanationDisplay:
                 "ExplanationDisplay needs a CellCleaner or one of this package's clusterers."
             )
         fitted, table = read_for(model, X)
-        clusters, wrong = _blame(fitted, table)
-        (flagged,) = np.nonzero(wrong.any(axis=1))
+        clusters, lines, wrong = _blame(fitted, table)
+        flagged = np.array(list(dict.fromkeys(lines.row.tolist()))[:max_rows], dtype=np.intp)
         values, wrong, columns_model = table.values[flagged], wrong[flagged], clusters.cells
         expected = columns_model.explain(np.where(wrong, np.nan, values)).expected
+        places, reported = np.nonzero(flagged[:, None] == lines.row)
+        expected[places, lines.column[reported]] = lines.expected[reported]
         surprise = columns_model.explain(values).surprise
         values, expected = table.as_read[flagged], table.dated(expected, flagged)
 
-        blame = np.where(wrong, surprise, 0.0)
-        worst = np.argsort(-blame.max(axis=1), kind="stable")[:max_rows]
-        columns = np.sort(np.argsort(-wrong[worst].sum(axis=0), kind="stable")[:_MAX_COLUMNS])
-        rows, shown, reader = flagged[worst], np.ix_(worst, columns), table.reader
+        columns = np.sort(np.argsort(-wrong.sum(axis=0), kind="stable")[:_MAX_COLUMNS])
+        rows, shown, reader = flagged, np.s_[:, columns], table.reader
         levels = {j: each.tolist() for j, each in reader.levels.items()}
         for j in reader.clocks:  # dates are shown as levels, which are numbered in order
             days, numbers = np.unique([values[:, j], expected[:, j]], return_inverse=True)
@@ -213,16 +213,18 @@ class ExplanationDisplay:
         ax.set(xlabel="Column", ylabel="Row", title="Observed → expected")
 
 
-def _blame(model: Mender | ClusterModel, table: Table) -> tuple[ClusterModel, Array]:
-    """Return the clusters that say what to expect, and the mask of the wrong cells."""
-    values = table.values
+def _blame(model: Mender | ClusterModel, table: Table) -> tuple[ClusterModel, CellReport, Array]:
+    """Return the clusters that say what to expect, the report, and the mask of the wrong cells."""
+    values, wrong = table.values, np.zeros(table.values.shape, dtype=bool)
     if isinstance(model, Mender):
-        return model.clusters, model.for_table(table).repair(values).wrong
-    (outliers,), wrong = np.nonzero(model.predict(values) < 0), np.zeros(values.shape, dtype=bool)
-    wrong[outliers, model.cells.explain(values[outliers]).surprise.argmax(axis=1)] = True
-    rest = np.where(wrong, np.nan, values)[outliers]
-    wrong[outliers] |= suspect_cells(model.cells, rest, _ALSO_WRONG)
-    return model, wrong & ~np.isnan(values)
+        lines = model.for_table(table).report(values)
+        wrong[lines.row, lines.column] = True
+        return model.clusters, lines, wrong
+    lines = model.report(values, np.flatnonzero(model.predict(values) < 0))
+    wrong[lines.row, lines.column] = True
+    rest = np.where(wrong, np.nan, values)[lines.row]
+    wrong[lines.row] |= suspect_cells(model.cells, rest, _ALSO_WRONG)
+    return model, lines, wrong & ~np.isnan(values)
 
 
 def _short(value: float, digits: int) -> str:

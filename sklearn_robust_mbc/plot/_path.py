@@ -121,13 +121,9 @@ class OutlierPathDisplay:
         counts, curve = np.asarray(self.n_outliers), np.asarray(self.criterion)
         best = curve.argmin()
         (self.line_,) = ax.plot(counts, curve, **with_overrides({"color": COLORS[0]}, kwargs))
-        ax.plot(
-            counts[best],
-            curve[best],
-            "o",
-            color=COLORS[1],
-            label=f"Minimum ({_short(counts[best])})",
-        )
+        if best < len(curve) - 1:  # a path that is still falling was cut short of its minimum
+            label = f"Minimum ({_short(counts[best])})"
+            ax.plot(counts[best], curve[best], "o", color=COLORS[1], label=label)
         ax.axvline(
             self.chosen,
             color="black",

@@ -99,7 +99,7 @@ def test_a_collection_of_unknown_length_is_measured_first(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("backend", ["loky", "dask"])
 def test_a_comparison_is_the_same_on_workers(client, backend):
-    models = [OutlierMBC(), OutlierMBC(3), OutlierMBC(2)]
+    models = [OutlierMBC(), OutlierMBC(3), OutlierMBC(4)]
     expected = compare(models, X, random_state=0).table["score"]
     with joblib.parallel_config(backend=backend):
         assert_allclose(compare(models, X, random_state=0, n_jobs=2).table["score"], expected)

@@ -225,6 +225,10 @@ def _spike(column: ColumnSummary, cells: Array) -> tuple[float, float] | None:
         return None
     second, top = column.counts.argsort()[-2:]
     is_tall = column.counts[top] > _SPIKE_HEIGHT * column.counts[second]
+    # At a floor or a cap, it need only tower over the next value; round numbers pile up too.
+    next_to_end = {0: 1, len(column.values) - 1: -2}.get(int(top))
+    if next_to_end is not None:
+        is_tall = column.counts[top] > _SPIKE_HEIGHT * column.counts[next_to_end]
     n_rows = np.count_nonzero(cells == column.values[top])
     n_cells = np.count_nonzero(~np.isnan(cells))
     if not is_tall or n_rows <= max(_LEAST_SPIKE_SHARE * n_cells, _LEAST_SPIKE_ROWS):

@@ -91,6 +91,15 @@ class ColumnTypes(NamedTuple):
         return len(self.names) + np.arange(len(self.spiked))
 
     @property
+    def flag_columns(self) -> Array:
+        """For each column, another that says whether it is at its spike, or else itself."""
+        columns = np.arange(len(self.names))
+        for copy in self.copies:
+            if copy.original < len(columns) <= copy.column:
+                columns[self.spiked[copy.column - len(columns)]] = copy.original
+        return columns
+
+    @property
     def level_values(self) -> dict[int, Array]:
         """The value of each level, for the numeric columns that are modelled as categories."""
         columns, values = self.listed[self.are_levels].tolist(), self.values[self.are_levels]

@@ -16,6 +16,8 @@ from ._ranking import Ranking, fit_ranking
 from ._report import (
     CONTRADICTS,
     COVERAGE,
+    EXTREME,
+    INVALID,
     CellReport,
     is_within,
     likely_ranges,

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 from sklearn.utils import check_scalar
 
-from ..._engine import FARTHEST_CELL, ColumnModel, Density, Totals, are_all_nines
+from ..._engine import FARTHEST_CELL, ColumnModel, Density, Totals, are_all_nines, union_moments
 from ..._support import Array
 from ..._table import Table, names_of_columns, names_of_rows, table_like
 from ._distances import DistanceDistribution
@@ -15,8 +15,10 @@ from ._distances import DistanceDistribution
 COVERAGE = 0.95  # of a report's range, as its docstring promises
 # A value contradicts its row if it is this many times as far off given the row as it is without.
 _CONTRADICTION = 1.2
-# More lines that miss alike in one column are a pattern, and no longer single cases.
-_MOST_SINGLE_CASES = 5
+# A wrong level or a broken constant has no size, and ranks as an error of this many deviations.
+_SIZE_OF_LEVEL = 1.0
+# A value that is only extreme may be true, up to this many deviations beyond its range.
+_LONGEST_TAIL = 3.0
 # A value of all nines is a missing-value code from this size on.
 _LEAST_CODE = 99
 CONTRADICTS, EXTREME, BREAKS, INVALID = "contradicts row", "extreme", "breaks relation", "invalid"
@@ -35,6 +37,11 @@ class CellReport(NamedTuple):
     p_value: Array
     reason: Array
 
+    @property
+    def are_within_range(self) -> Array:
+        """The mask of the lines whose value lies in its own range."""
+        return is_within(self.value, np.array([self.low, self.high]))
+
     def blame_farthest(
         self, i: int, row: Array, gaussian: Density, distribution: DistanceDistribution
     ) -> None:
@@ -47,29 +54,42 @@ class CellReport(NamedTuple):
         self.column[i], self.value[i] = j, row[j]
         self.expected[i], self.reason[i] = expected[0], EXTREME
 
-    def worst_first(self, badness: Array) -> "CellReport":
-        """Return the lines by their p-values and then by ``badness``, with the extremes last.
+    def worst_first(self, density: Density) -> "CellReport":
+        """Return the lines by the size of their errors; last, those that may be a true tail."""
+        as_given, as_modelled = self._misses(density)
+        sizes = np.fmax(as_given, as_modelled)
+        sizes[np.isnan(self.low) | np.isinf(sizes)] = _SIZE_OF_LEVEL
+        may_be_true = (self.reason == EXTREME) & (as_modelled < _LONGEST_TAIL)
+        return self.take(np.lexsort((self.p_value, -sizes, may_be_true)))
 
-        What happens again and again in a column may be its nature, so it follows the single cases.
-        """
-        order = np.lexsort((-badness, self.p_value, self._recurs(), self.reason == EXTREME))
-        return CellReport(*(field[order] for field in self))
+    def take(self, lines: Array) -> "CellReport":
+        """Return some of the lines."""
+        return CellReport(*(field[lines] for field in self))
 
     def in_order_of(self, rows: Array) -> "CellReport":
         """Return the lines, which are one for each of these rows, in their order."""
-        order = self.row.argsort()[rows.argsort().argsort()]
-        return CellReport(*(field[order] for field in self))
+        return self.take(self.row.argsort()[rows.argsort().argsort()])
 
-    def _recurs(self) -> Array:
-        """Say of each line whether many in its column miss by half as much, that way."""
-        misses = np.where(np.isnan(self.low), 1.0, self.value - self.expected)
-        sides, recurs = 2 * self.column + (misses > 0), np.zeros(len(misses), dtype=bool)
-        for side in np.unique(sides):
-            sizes = np.abs(misses[sides == side])
-            recurs[sides == side] = (
-                len(sizes) - np.sort(sizes).searchsorted(sizes / 2) > _MOST_SINGLE_CASES
-            )
-        return recurs
+    def _misses(self, density: Density) -> tuple[Array, Array]:
+        """Return how far each value is outside its range, in its column's standard deviations.
+
+        A skewed column is measured both as given and as straightened, so that a decimal point
+        counts whichever way it has moved.
+        """
+        types, model = density.coordinates.types, ColumnModel(density)
+        means, variances = density.moments()
+        deviations = np.ones(len(types.names))
+        deviations[~types.is_categorical] = np.sqrt(
+            union_moments(density.gaussians.proportions, means, variances)[1]
+        )
+        nearest = self.value.clip(self.low, self.high)
+        with np.errstate(all="ignore"):
+            as_given = np.abs(self.value - nearest) / deviations[self.column]
+
+        cells = self.column[:, None] == np.arange(len(types.names))
+        value, edge = (np.where(cells, each[:, None], np.nan) for each in (self.value, nearest))
+        misses = np.abs(model.standardized(value) - model.standardized(edge))
+        return as_given, np.fmax.reduce(misses, axis=1, initial=0.0)
 
     def as_table(self, table: Table) -> Any:
         """Return the report in the terms and the library of the user's table."""

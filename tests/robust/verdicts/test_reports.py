@@ -47,7 +47,8 @@ def test_reasons_and_their_order(method):
         "invalid",
         "extreme",
     ]
-    assert (lines.reason == "extreme").is_monotonic_increasing
+    assert (lines.row[:5] < 5).sum() >= 4
+    assert (lines.reason[lines.row >= 5] == "extreme").is_monotonic_increasing
 
 
 @both
