@@ -15,9 +15,10 @@ from sklearn.preprocessing import scale
 from sklearn.utils.parallel import Parallel, delayed
 
 from sklearn_robust_mbc import OutlierMBC
+from tests import designs
 from tests.common import CLUSTERERS, ari_and_f1, load, quiet_fit
 
-from . import designs, mclust
+from . import mclust
 from .common import DATA_HELP, SIPU, add_methods_option, anomaly_sets, header, row
 
 # Each method maps (X, number of clusters or None) to labels and to normality scores.

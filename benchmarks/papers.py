@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
+from sklearn.preprocessing import scale
 
 from sklearn_robust_mbc import (
     OCLUST,
@@ -14,12 +15,47 @@ from sklearn_robust_mbc import (
     ImproperEM,
     OutlierMBC,
 )
+from tests import designs
 from tests.common import BUNDLED, ari_and_f1, load, misplaced, outlier_f1, quiet_fit, reference
 
-from . import designs
-from .common import DATA_HELP, SIPU, header, row
+from .common import DATA_HELP, SIPU, header, in_parallel, row
 
 COLUMNS = "study", "measure", "paper", "published call", "defaults"
+# Situation, k, and the paper's p1, p3 and p4 with mclust: for the MCD, and for classical estimates.
+SITUATIONS = (
+    (1, 1, "0.001 / 0.92", "0.001 / 0.91"),
+    (1, 3, "0.000 / 1.00", "0.001 / 0.93"),
+    (1, 4, "0.003 / 0.75", "0.000 / 0.95"),
+    (1, 5, "0.002 / 0.78", "0.001 / 0.92"),
+    (2, 1, "1.00 / 0.001 / 0.88", "0.84 / 0.001 / 0.93"),
+    (2, 3, "1.00 / 0.000 / 1.00", "1.00 / 0.001 / 0.85"),
+    (2, 4, "1.00 / 0.003 / 0.72", "1.00 / 0.001 / 0.82"),
+    (2, 5, "1.00 / 0.003 / 0.72", "1.00 / 0.001 / 0.93"),
+    (3, 1, "0.000 / 0.95", "0.001 / 0.91"),
+    (3, 3, "0.000 / 1.00", "0.000 / 0.98"),
+    (3, 4, "0.001 / 0.91", "0.000 / 1.00"),
+    (3, 5, "0.001 / 0.94", "0.001 / 0.98"),
+    (4, 1, "1.00 / 0.001 / 0.84", "0.60 / 0.004 / 0.94"),
+    (4, 3, "1.00 / 0.000 / 1.00", "1.00 / 0.002 / 0.80"),
+    (4, 4, "1.00 / 0.005 / 0.64", "1.00 / 0.001 / 0.87"),
+    (4, 5, "0.99 / 0.003 / 0.71", "1.00 / 0.001 / 0.89"),
+    (5, 1, "0.001 / 0.90", "0.000 / 0.99"),
+    (5, 3, "0.046 / 0.81", "0.041 / 0.73"),
+    (5, 4, "0.018 / 0.71", "0.044 / 0.75"),
+    (5, 5, "0.001 / 0.83", "0.024 / 0.84"),
+    (6, 1, "0.00 / 0.000 / 0.96", "0.00 / 0.000 / 1.00"),
+    (6, 3, "0.21 / 0.054 / 0.78", "0.17 / 0.047 / 0.75"),
+    (6, 4, "0.99 / 0.026 / 0.80", "0.99 / 0.043 / 0.73"),
+    (6, 5, "0.94 / 0.009 / 0.80", "1.00 / 0.014 / 0.85"),
+    (7, 1, "0.001 / 0.90", "0.000 / 0.97"),
+    (7, 3, "0.034 / 0.86", "0.006 / 0.90"),
+    (7, 4, "0.007 / 0.88", "0.012 / 0.85"),
+    (7, 5, "0.002 / 0.91", "0.013 / 0.89"),
+    (8, 1, "0.00 / 0.001 / 0.90", "0.00 / 0.000 / 0.96"),
+    (8, 3, "0.23 / 0.291 / 0.53", "0.18 / 0.171 / 0.64"),
+    (8, 4, "1.00 / 0.013 / 0.84", "0.99 / 0.009 / 0.88"),
+    (8, 5, "0.94 / 0.007 / 0.92", "0.98 / 0.015 / 0.90"),
+)
 
 
 def references(args):
@@ -78,28 +114,38 @@ def outlier_mbc(args):
 
 
 def oclust(args):
-    header("OCLUST", *COLUMNS)
+    values = range(-15, 21, 5)
+    header("OCLUST, table 3: misplaced / flagged crabs", "the altered length", *values)
+    row("paper", *zip((11, 11, 11, 11, 12, 11, 11, 11), (8, 6, 7, 4, 5, 4, 5, 5), strict=True))
     X, y = load("crabs_blue")
-    cells = []
-    for model in (OCLUST.published(2, max_outliers=10), OCLUST(2)):
+    published = OCLUST.published(2, max_outliers=10, covariance_type="EEV")
+    for name, model, prepare in (
+        ("published call, standardised", published, scale),
+        ("published call, as given", published, np.array),
+        ("defaults", OCLUST(2, covariance_type="EEV"), np.array),
+    ):
         fits = []
-        for X[24, 1] in range(-15, 21, 5):
-            fits.append(quiet_fit(model.set_params(covariance_type="EEV"), X).labels_)
-        cells.append(
-            (sum(labels[24] < 0 for labels in fits), max(misplaced(y, labels) for labels in fits))
-        )
-    row("crabs, 8 values", "altered crab found / most misplaced", (8, 12), *cells)
+        for X[24, 1] in values:
+            fits.append(quiet_fit(model, prepare(X)).labels_)
+        row(name, *((misplaced(y, labels), np.sum(labels < 0)) for labels in fits))
+
+    columns = "paper", "published call, standardised", "published call, as given", "defaults"
+    header("OCLUST, table 4: planted rows found / all flagged / misplaced wines", "stop", *columns)
     X, y = load("wine_noise")
-    fits = [
-        quiet_fit(model, X)
-        for model in (OCLUST.published(3, covariance_type="VVI", max_outliers=100), OCLUST(3))
-    ]
-    row(
-        "wine",
-        "planted rows found / flagged",
-        "12 / 76 (Kuiper: 35)",
-        *((m.outlier_mask_[y < 0].sum(), m.n_outliers_) for m in fits),
-    )
+    for selection, paper in ("minimum", (12, 76, 0)), ("kuiper", (12, 35, 2)):
+        published = OCLUST.published(
+            3, covariance_type="VVI", max_outliers=100, selection=selection, random_state=0
+        )
+        default = (
+            OCLUST(3) if selection == "minimum" else OCLUST(3, selection=selection, random_state=0)
+        )
+        cases = (published, scale(X)), (published, X), (default, X)
+        fits = (quiet_fit(model, rows).labels_ for model, rows in cases)
+        cells = [
+            (np.sum(each[y < 0] < 0), np.sum(each < 0), misplaced(y[y >= 0], each[y >= 0]))
+            for each in fits
+        ]
+        row(selection, paper, *cells)
 
 
 def eigenvalue(args):
@@ -179,28 +225,26 @@ def cluster_mahalanobis(args):
         f"{sum(exact[:-1])} of 18",
         f"{exact[-1]:d} of 1",
     )
-    for situation, k, paper in (
-        (1, 1, "0.91 / 0.92"),
-        (3, 1, "0.91 / 0.95"),
-        (6, 4, "0.99 / 0.99"),
-        (8, 4, "0.99 / 1.00"),
-    ):
-        sets = [designs.mahalanobis_situation(situation, seed) for seed in range(args.draws)]
-
-        def success(model, sets=sets, k=k):
-            masks = [(quiet_fit(model, X).outlier_mask_, y) for X, y in sets]
-            return np.mean([mask[y < 0].all() if k > 1 else not mask.any() for mask, y in masks])
-
-        with_mcd = ClusterMahalanobisOutlier.published(k, disconnected_ratio=0.25)
+    columns = "situation", "k", "estimator", "paper", "published call", "defaults"
+    header("Tables 1 and 2: all found / share swamped / no swamping", *columns)
+    for situation, k, *papers in SITUATIONS:
+        sets = [designs.mahalanobis_situation(situation, seed) for seed in range(args.draws // 2)]
+        # The three true clusters of the later situations are isolated too.
+        ratio = 1 if situation < 5 else 0.25
+        with_mcd = ClusterMahalanobisOutlier.published(k, disconnected_ratio=ratio)
         classical = clone(with_mcd).set_params(scatter="classical", limits="chi2")
-        published = success(classical), success(with_mcd)
-        row(
-            f"situation {situation}, classical / MCD",
-            "all found" if k > 1 else "no false alarm",
-            paper,
-            published,
-            success(ClusterMahalanobisOutlier(k)),
+        *published, default = (
+            in_parallel(_swamping, [(model, *each) for each in sets]).mean(axis=0)
+            for model in (with_mcd, classical, ClusterMahalanobisOutlier(k))
         )
+        row(situation, k, "MCD", papers[0], published[0], "")
+        row(situation, k, "classical", papers[1], published[1], default)
+
+
+def _swamping(model, X, y):
+    flagged = model.fit(X).outlier_mask_
+    found = [flagged[y < 0].all()] if (y < 0).any() else []
+    return [*found, flagged[y >= 0].mean(), not flagged[y >= 0].any()]
 
 
 if __name__ == "__main__":

@@ -1,25 +1,35 @@
-"""Real tables, clusters that are not Gaussian, and groups of anomalies."""
+"""OutlierMBC on every table of each folder, with nothing given, beside the simple peers.
+
+    python -m benchmarks.real --data DIR
+
+`--only methods` runs all nine clusterers and mclust on the numeric tables.
+UMAP is run on the wide tables if umap-learn is installed.
+"""
 
 import argparse
+import warnings
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
 from sklearn.cluster import HDBSCAN, KMeans
+from sklearn.decomposition import PCA
 from sklearn.ensemble import IsolationForest
-from sklearn.metrics import adjusted_rand_score, f1_score
-from sklearn.neighbors import LocalOutlierFactor
+from sklearn.metrics import adjusted_rand_score, roc_auc_score, silhouette_score
 from sklearn.preprocessing import scale
 
 from sklearn_robust_mbc import OutlierMBC
-from tests.common import quiet_fit
 
-from . import designs, mclust
+from . import mclust
 from .accuracy import hdbscan, then_mixture
 from .common import (
     DATA_HELP,
     add_methods_option,
     anomaly_sets,
+    frames,
     header,
     in_parallel,
     real_tables,
@@ -27,11 +37,63 @@ from .common import (
 )
 
 
+def k_means(Z):
+    """Return k-means's labels at the count, from 2 to 15, with the best silhouette."""
+    fits = (KMeans(k, n_init=3, random_state=0).fit_predict(Z) for k in range(2, 16))
+    return max(
+        fits, key=lambda labels: silhouette_score(Z, labels, sample_size=1000, random_state=0)
+    )
+
+
+def clusters(X, y, kind):
+    warnings.simplefilter("ignore")
+    dummies = pd.get_dummies(pd.DataFrame(X)).astype(float)
+    Z = dummies.to_numpy() if kind == "shapes" else scale(dummies.fillna(dummies.mean()))
+    reduced = PCA(20, random_state=0).fit_transform(Z) if kind == "wide" else Z
+    labels = {
+        "OutlierMBC": OutlierMBC().fit_predict(X),
+        "k-means": k_means(Z),
+        "HDBSCAN": HDBSCAN().fit_predict(reduced),
+    }
+    if kind == "wide" and find_spec("umap"):
+        from umap import UMAP
+
+        labels["UMAP, HDBSCAN"] = HDBSCAN(10).fit_predict(
+            UMAP(n_components=5, random_state=0).fit_transform(Z)
+        )
+    return {name: adjusted_rand_score(y[y >= 0], each[y >= 0]) for name, each in labels.items()}
+
+
+def ranking(X, y, _):
+    warnings.simplefilter("ignore")
+    models = {"OutlierMBC": OutlierMBC(), "IsolationForest": IsolationForest(random_state=0)}
+    return {
+        name: roc_auc_score(y, -model.fit(X).score_samples(X)) for name, model in models.items()
+    }
+
+
+def tables(folder, kind):
+    if kind == "anomaly":
+        return anomaly_sets(folder)
+    if kind == "wide":
+        files = {path.stem: np.load(path) for path in sorted(folder.glob("wide/*.npz"))}
+        return {
+            name: (data["X"].astype(float), data["y"].astype(int)) for name, data in files.items()
+        }
+    return {
+        name: (
+            table.drop(columns="label"),
+            table.label.to_numpy() if kind == "shapes" else pd.factorize(table.label)[0],
+        )
+        for name, table in frames(folder, kind).items()
+    }
+
+
 def _ari(run, X, y, k):
     return np.nan if (labels := run(X, k)) is None else adjusted_rand_score(y, labels)
 
 
-def tables(args):
+def all_methods(args):
     # Each maps (X, number of clusters or None) to labels.
     methods = {m.__name__: lambda X, k, m=m: m(k or "auto").fit_predict(X) for m in args.methods}
     if args.peers:
@@ -50,90 +112,28 @@ def tables(args):
                 row(name, *(f"{ari:.2f}" for ari in aris), np.nanmean(aris))
 
 
-def _detectors(args, **parameters):
-    """Return functions from a table to the mask of its flagged rows."""
-    found = {m.__name__: lambda X, m=m: m(**parameters).fit(X).outlier_mask_ for m in args.methods}
-    if args.peers:
-        found["IsolationForest"] = lambda X: IsolationForest(random_state=0).fit_predict(X) < 0
-        found["LocalOutlierFactor"] = lambda X: LocalOutlierFactor().fit_predict(scale(X)) < 0
-    return found
-
-
-def slips(args):
-    columns = ("found", "other rows flagged", "found, worst draw", "others, worst draw")
-    header("Real tables with 2% planted slips", "method", *columns)
-    data, seeds = real_tables(args.data).values(), range(args.seed, args.seed + args.draws)
-    cases = [designs.with_slips(X, seed) for seed in seeds for X, _ in data]
-    for name, detect in _detectors(args).items():
-
-        def shares(X, spoilt, detect=detect):
-            flagged, spoilt = detect(X), spoilt.any(axis=1)
-            return flagged[spoilt].mean(), flagged[~spoilt].mean()
-
-        found, others = in_parallel(shares, cases).reshape(len(seeds), -1, 2).mean(axis=1).T
-        row(name, found.mean(), f"{others.mean():.1%}", found.min(), f"{others.max():.1%}")
-
-
-def anomalies(args):
-    data = anomaly_sets(args.data)
-    header("Real anomalies, F1 with min_cluster_size=0.05", "method", "mean", *data)
-    for name, detect in _detectors(args, min_cluster_size=0.05).items():
-        scores = in_parallel(lambda X, y, detect=detect: f1_score(y, detect(X)), data.values())
-        row(name, scores.mean(), *(f"{score:.2f}" for score in scores))
-
-
-def _shape(name, n, seed):
-    X, y = designs.shaped_clusters(name, n, seed)
-    model = quiet_fit(OutlierMBC(), X)
-    return adjusted_rand_score(y, model.labels_), model.n_components_ == y.max() + 1
-
-
-def _curve(name, noise, n_clusters, seed):
-    X, y = designs.curves(name, noise, seed)
-    labels = quiet_fit(OutlierMBC(n_clusters=n_clusters), X).labels_
-    return adjusted_rand_score(y[y >= 0], labels[y >= 0])
-
-
-def _inlier_ari(run, X, y):
-    return adjusted_rand_score(y[y >= 0], run(X, y.max() + 1)[y >= 0])
-
-
-def outlines(args):
-    methods = {
-        "OutlierMBC": lambda X, k: OutlierMBC().fit_predict(X),
-        "OutlierMBC, n_clusters given": lambda X, k: OutlierMBC(n_clusters=k).fit_predict(X),
-        "HDBSCAN": lambda X, k: HDBSCAN(copy=True).fit_predict(X),
-    }
-    data = real_tables(args.data, "shapes")
-    header("Rings, bands and blobs, ARI without the noise rows", "method", "mean", *data)
-    for name, run in methods.items():
-        aris = in_parallel(partial(_inlier_ari, run), data.values())
-        row(name, aris.mean(), *(f"{ari:.2f}" for ari in aris))
-
-
-def shapes(args):
-    seeds, sizes = range(args.seed, args.seed + args.draws), (2000, 20_000)
-    columns = (f"{n:,} rows: ARI / count right" for n in sizes)
-    header("Separated clusters, OutlierMBC, nothing given", "law", *columns)
-    for name in designs.LAWS:
-        row(name, *(in_parallel(_shape, [(name, n, s) for s in seeds]).mean(axis=0) for n in sizes))
-    header("Curves, ARI on the inliers", "data", "noise", "n_clusters=2", "nothing given")
-    for name in ("moons", "circles"):
-        for noise in (0, 0.05):
-            cases = ([(name, noise, k, seed) for seed in seeds] for k in (2, "auto"))
-            row(name, f"{noise:.0%}", *(in_parallel(_curve, each).mean() for each in cases))
+def main():
+    kinds = ["real", "mixed", "groups", "fresh", "shapes", "wide", "anomaly"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True, help=DATA_HELP)
+    parser.add_argument("--only", nargs="+", choices=[*kinds, "methods"], default=kinds)
+    parser.add_argument("--no-peers", dest="peers", action="store_false", help="of `methods`")
+    add_methods_option(parser)
+    args = parser.parse_args()
+    for kind in args.only:
+        if kind == "methods":
+            all_methods(args)
+            continue
+        found, measure = tables(args.data, kind), ranking if kind == "anomaly" else clusters
+        results = pd.DataFrame(
+            Parallel(-1)(delayed(measure)(*table, kind) for table in found.values()), found
+        )
+        lost = results.index[results.max(axis=1) > results.OutlierMBC + 0.1]
+        print(f"{kind}, {len(results)} tables: {results.mean().round(3).to_dict()}")
+        errors = results.sub(results.OutlierMBC, axis=0).sem().iloc[1:].round(3)
+        print(f"  the standard errors of the differences from ours: {errors.to_dict()}")
+        print(f"  a peer is ahead by over 0.1 on: {', '.join(lost)}", flush=True)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (tables, slips, anomalies, outlines, shapes)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    add_methods_option(parser)
-    parser.add_argument("--data", type=Path, help=DATA_HELP)
-    parser.add_argument("--draws", type=int, default=6, help="draws per design")
-    parser.add_argument("--seed", type=int, default=1000, help="the first seed")
-    parser.add_argument("--no-peers", dest="peers", action="store_false")
-    arguments = parser.parse_args()
-    for part in arguments.only:
-        if arguments.data or part == "shapes":
-            parts[part](arguments)
+    main()

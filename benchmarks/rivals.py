@@ -8,9 +8,9 @@ from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from sklearn_robust_mbc import OutlierMBC
+from tests import designs
 from tests.common import RIVALS, ari_and_f1, load, quiet_fit, reference
 
-from . import designs
 from .accuracy import measure, ours
 from .common import header, row
 

@@ -1,6 +1,10 @@
 """The benchmarks' loaders, on small files that are laid out as the downloads are."""
 
+from importlib import import_module
+from pathlib import Path
+
 import numpy as np
+import pytest
 from numpy.testing import assert_array_equal
 
 from tests.common import load
@@ -46,3 +50,8 @@ def test_downloads_become_tables(tmp_path):
         {"x0": 14, "x1": "A11", "label": "yes"}
     ]
     assert frames(data, "wild")["MASS-npr1"].to_numpy().tolist() == [[8, "a"], [9, "b"]]
+
+
+@pytest.mark.parametrize("script", sorted(path.stem for path in Path(__file__).parent.glob("*.py")))
+def test_every_script_can_be_imported(script):
+    assert import_module(f"benchmarks.{script}").__doc__

@@ -66,16 +66,18 @@ def eigenvalue_table1(seed, correlation, distance, direction):
 
 
 def mahalanobis_situation(number, seed):
-    """Return situation 1, 3, 6 or 8 of Santos-Pereira and Pires."""
+    """Return one of the eight situations of Santos-Pereira and Pires."""
     rng = np.random.RandomState(seed)
-    p = 2 if number in (1, 6) else 4
-    if number in (1, 3):
-        return rng.standard_normal((150, p)), np.zeros(150, dtype=int)
+    p, n_outliers = 2 if number in (1, 2, 5, 6) else 4, 0 if number % 2 else 10
+    if number <= 4:
+        inliers = rng.standard_normal((150, p))
+        outliers = rng.normal(10.51 if p == 2 else 8.59, np.sqrt(0.1), (n_outliers, p))
+        return np.r_[inliers, outliers], np.repeat([0, -1], [150, n_outliers])
     means, variances = np.zeros((4, p)), np.ones((4, p))
     means[:, :2] = [(0, 12), (1.5, 6), (0, 0), (-2, 6)]
     variances[:3, :2], variances[3] = [(1, 0.3), (0.2, 9), (1, 0.3)], 0.01
-    y = np.repeat([0, 1, 2, -1], [50, 50, 50, 10])
-    return means[y] + rng.standard_normal((160, p)) * np.sqrt(variances[y]), y
+    y = np.repeat([0, 1, 2, -1], [50, 50, 50, n_outliers])
+    return means[y] + rng.standard_normal((len(y), p)) * np.sqrt(variances[y]), y
 
 
 def improper_section311(seed):

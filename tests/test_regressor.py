@@ -21,7 +21,7 @@ from sklearn_robust_mbc.plot import ClusterDisplay, OutlierPathDisplay
 
 from .common import load, published_regressor, reference
 from .designs import one_line
-from .helpers import bound_may_bind, with_holes
+from .helpers import bound_may_bind, rate, with_holes
 
 R = reference("lcwm")["datasets"]
 both_sets = pytest.mark.parametrize("name", R)
@@ -239,3 +239,20 @@ def test_skewed_covariates_cost_little_beside_least_squares(law):
         errors.append(((np.array(fits) - [1, -2]) ** 2).sum(axis=1))
     ours, plain = np.sqrt(errors).T
     assert np.median(ours / plain) < 1.05
+
+
+@pytest.mark.parametrize("p", [300, 2000])
+def test_more_covariates_than_rows(p):
+    def outcome(r):
+        factors = r.normal(size=(400, 4))
+        X = 5 + factors @ r.normal(size=(4, p)) + r.normal(size=(400, p))
+        y = 3 * factors[:, 0] + r.normal(0, 0.5, 400)
+        y[:10] += 15
+        X[20, 3] = np.nan
+        model = OutlierMBCRegressor().fit(X[:200], y[:200])
+        lines = X[200:] @ model.coef_[0] + model.intercept_[0]
+        np.testing.assert_allclose(model.predict(X[200:]), lines, atol=1e-9)
+        return model.score(X[200:], y[200:]), model.outlier_mask_[:10].mean(), model.n_outliers_
+
+    r_squared, found, n_flagged = rate(outcome, 3)
+    assert r_squared > 0.95 and found == 1 and n_flagged < 12

@@ -6,7 +6,6 @@ One picture per method, of the quantity that it bases its verdict on.
 """
 
 import matplotlib.pyplot as plt
-import numpy as np
 
 import sklearn_robust_mbc as mbc
 from sklearn_robust_mbc.datasets import make_contaminated_mixture
@@ -34,15 +33,7 @@ for method in (mbc.OutlierMBC, mbc.OCLUST):
 # %%
 # EigenvalueOutlier measures how much each row inflates its cluster's covariance.
 model = mbc.EigenvalueOutlier(3, prior="per_feature").fit(few)
-ax = beside_clusters(model, few)
-clusters = model.predict_proba(few).argmax(axis=1)
-places = clusters + np.random.RandomState(0).uniform(-0.3, 0.3, len(few))
-ax.scatter(places, model.eigenvalues_, s=10, color="#0072B2")
-ax.hlines(
-    model.thresholds_, np.arange(3) - 0.4, np.arange(3) + 0.4, "black", "dashed", label="Threshold"
-)
-ax.set(xlabel="Cluster", xticks=range(3), ylabel="Smallest eigenvalue")
-ax.legend()
+mbc.plot.EigenvalueDisplay.from_estimator(model, few, ax=beside_clusters(model, few))
 
 # %%
 # ImproperEM gives each row a probability of coming from a flat density.

@@ -30,7 +30,7 @@ from .._table import (
     column_attributes,
     read_training_table,
 )
-from ..mixture import FitParameters
+from ..mixture import FitParameters, FormerFit
 from ._judge import CellJudge
 from ._mender import Domains, Mender
 from ._start import sparse_cells
@@ -229,27 +229,28 @@ def _fit_mender(table: Table, clusterer: Any, progress: Progress) -> tuple[Clust
     """Return the clusters of a table without its wrong cells, and the model that mends those."""
     parameters, values, distinct = FitParameters.of(clusterer), table.values, table.distinct_rows()
 
-    def cluster(rows: Table, name: str) -> ClusterFit:
+    def cluster(rows: Table, name: str, former: FormerFit | None = None) -> ClusterFit:
         progress.note(f"clustering {name}")
-        return fit_clusters(rows, parameters, clusterer._find_outliers, progress)
+        return fit_clusters(rows, parameters, clusterer._find_outliers, progress, former=former)
 
     # 1. Fit the table as it is, and judge its cells.
-    first = cluster(table, "the table as it is")
+    last = first = cluster(table, "the table as it is")
     judge = CellJudge.fit(first.model, distinct.reduce(values), distinct.weights)
     wrong = judge.verdicts(values).wrong
 
     # 2. If many are wrong, they have bent that fit. So fit without them, and judge again.
     if (share := judge.wrong_share + judge.slip_share) > _FEW_WRONG:
         doubted = (wrong | sparse_cells(values, distinct, share)) & ~table.reader.is_categorical
-        second = cluster(_without(table, doubted, distinct), "without doubtful cells")
-        judge = CellJudge.fit(second.model, distinct.reduce(values), distinct.weights)
+        last = cluster(_without(table, doubted, distinct), "without doubtful cells")
+        judge = CellJudge.fit(last.model, distinct.reduce(values), distinct.weights)
         wrong = judge.verdicts(values).wrong
 
     # 3. Cluster the rows without their wrong cells.
     progress.note(f"{wrong.sum()} wrong cells in {wrong.any(axis=1).sum()} rows")
-    last = (
-        cluster(_without(table, wrong, distinct), "without wrong cells") if wrong.any() else first
-    )
+    if wrong.any():
+        last = cluster(_without(table, wrong, distinct), "without wrong cells", last.as_start())
+    else:
+        last = first
     domains = Domains.of(distinct.reduce(table.without(wrong).values), list(table.reader.clocks))
     return last, Mender(last.model, judge, domains)
 

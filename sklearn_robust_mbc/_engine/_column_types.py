@@ -42,10 +42,12 @@ def read_types(
     has_response: bool,
     has_factors: Callable[[int], bool],
     former: ColumnTypes | None = None,
+    finds_skew: bool = True,
 ) -> ColumnTypes:
     """Return the columns' types; in a regression or beside factors, all stay coordinates.
 
-    A column keeps its transform of a ``former`` fit, if that still covers its values.
+    A column keeps its transform of a ``former`` fit, if that still covers its values. Unless it
+    ``finds_skew``, a column that had none there gets none.
     """
     types = with_few_values(declared, summary, has_outliers, has_response)
     varying = np.setdiff1d(declared.numeric, types.listed[np.isnan(types.values[:, 1])])
@@ -71,6 +73,8 @@ def read_types(
         if former is not None:
             settled |= _carried_transforms(former, types, free, varying, X)
         free[list(settled)] = False
+        if former is not None and not finds_skew:
+            free &= changed_columns(former, types) | np.isin(np.arange(len(free)), former.skewed)
         found = _found_transforms(types, summary, free, varying, X, sample, has_response, settled)
         types = with_skew(types, dict(sorted((settled | found).items())))
     return with_copies(types, summary.X, weights.mass)

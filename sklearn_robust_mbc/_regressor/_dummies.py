@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .._support import Array, storable
+from ._directions import Directions
 
 
 @storable
@@ -16,6 +17,7 @@ class Dummies(NamedTuple):
     pairs: Array  # (c, 2) the two values of a numeric column, and NaN for a categorical one
     starts: Array  # (c + 1,) where each column's levels start, and where the last ones end
     frequencies: Array  # (L,)
+    directions: Directions | None = None  # of the other covariates, if those are too many
 
     @classmethod
     def of(cls, values: Array, n_levels: dict[int, int], mass: Array) -> "Dummies":
@@ -34,6 +36,7 @@ class Dummies(NamedTuple):
             np.array(pairs).reshape(-1, 2),
             np.cumsum([0, *map(len, frequencies)]),
             np.concatenate([np.empty(0), *frequencies]),
+            Directions.of(np.delete(values, columns, axis=1), mass),
         )
 
     @property
@@ -85,8 +88,13 @@ class Dummies(NamedTuple):
         return added
 
     def others(self, values: Array) -> Array:
-        """Return the covariates that are no dummies."""
-        return np.delete(values, self.columns, axis=1)
+        """Return the covariates that are no dummies, or in a wide table their scores."""
+        X = np.delete(values, self.columns, axis=1)
+        return X if self.directions is None else self.directions.scores(X)
+
+    def slopes_on_others(self, slopes: Array) -> Array:
+        """Return slopes on what ``others`` gives as slopes on the covariates themselves."""
+        return slopes if self.directions is None else slopes @ self.directions.loadings.T
 
     def joint_table(self, values: Array, response: Array | float) -> Array:
         """Return the other covariates, the level numbers of these, and a response."""

@@ -32,6 +32,7 @@ from .._table import (
     describe_types,
     read_training_table,
 )
+from ..mixture import FitParameters
 from ._dummies import Dummies
 from ._fitting import LineFitter
 from ._joint import fit_joint
@@ -242,18 +243,21 @@ class OutlierMBCRegressor(
 
         # 1. Find the dummies' effects: fit the mixture and the lines in turn.
         joint_rows, labels = fitter.first_table(), np.empty(0)
-        n_components = self.n_components
+        n_components, start = self.n_components, None
         if isinstance(self.init, str) and np.any(np.asarray(n_components) != 1):
             n_components = "auto"  # until its effects are known, a line is several
         for _ in range(_MAX_ROUNDS if len(dummies.columns) else 0):
-            joint = fit_joint(self, table, joint_rows, dummies, Progress(), n_components)
+            joint = fit_joint(self, table, joint_rows, dummies, Progress(), n_components, start)
+            start = joint.as_start() if joint.request.parameters.is_searched else None
             joint_rows = fitter.model(joint, readmits).joint_table(values, response)
             if joint.model.clusters.n_clusters == 1 or np.array_equal(joint.labels, labels):
                 break
             labels = joint.labels
 
         # 2. Fit the mixture without those effects, and read the lines from it.
-        joint = fit_joint(self, table, joint_rows, dummies, progress, self.n_components)
+        if not FitParameters.of(self).is_searched:
+            start = None  # a given count needs its own starts
+        joint = fit_joint(self, table, joint_rows, dummies, progress, self.n_components, start)
         self._keep(reader, joint, fitter.model(joint, readmits))
         progress.note(describe_types(reader, self.feature_types_))
         warn_of_fit(joint)
@@ -262,7 +266,8 @@ class OutlierMBCRegressor(
         """Set the fitted attributes."""
         types = np.full(len(reader.types), "levels", dtype=object)
         others = np.delete(np.arange(len(types)), model.dummies.columns)
-        types[others] = joint.model.density.coordinates.types.names[: len(others)]
+        found = joint.model.density.coordinates.types.names[: len(others)]
+        types[others] = found if model.dummies.directions is None else "number"
         of_path = method_attributes(joint)
         del of_path["_path_"]  # a regressor offers no other cut
         self.__dict__.update(column_attributes(reader, types), **label_attributes(joint), **of_path)

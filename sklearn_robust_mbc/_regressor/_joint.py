@@ -10,7 +10,7 @@ from .._outlier_mbc import outlier_mbc
 from .._robust import ClusterFit, Findings, beta_dissimilarity, fit_clusters
 from .._support import Array, Progress
 from .._table import Table, TableReader
-from ..mixture import FitParameters, FitRequest
+from ..mixture import FitParameters, FitRequest, FormerFit
 from ._criterion import response_direction, weighted_dissimilarity
 from ._dummies import Dummies
 from ._lines import join_lines, tied_deviance
@@ -23,6 +23,7 @@ def fit_joint(
     dummies: Dummies,
     progress: Progress,
     n_components: Any,
+    former: FormerFit | None = None,
 ) -> ClusterFit:
     """Run outlierMBC, with the parameters of a regressor, on rows from ``Dummies.joint_table``."""
     reader = _joint_reader(covariates.reader, dummies)
@@ -38,18 +39,24 @@ def fit_joint(
         return outlier_mbc(request, params, dissimilarity)
 
     parameters = FitParameters.of(params)._replace(n_components=n_components, has_response=True)
-    return fit_clusters(table, parameters, method, progress)
+    return fit_clusters(table, parameters, method, progress, former=former)
 
 
 def _joint_reader(reader: TableReader, dummies: Dummies) -> TableReader:
     """Describe the columns of ``Dummies.joint_table``: numbers, dummies, and the response."""
     others = np.delete(np.arange(len(reader.types)), dummies.columns)
+    labels = [reader.labels[j] for j in others]
+    if dummies.directions is not None:
+        labels = [f"direction {place}" for place in range(dummies.directions.loadings.shape[1])]
+        others = others[:0]
     n_levels = np.diff(dummies.starts)
-    levels = {len(others) + place: np.arange(n) for place, n in enumerate(n_levels[n_levels > 0])}
-    types = np.array(["number"] * len(others) + ["levels"] * len(levels) + ["number"], dtype=object)
+    levels = {len(labels) + place: np.arange(n) for place, n in enumerate(n_levels[n_levels > 0])}
+    types = np.array(["number"] * len(labels) + ["levels"] * len(levels) + ["number"], dtype=object)
     stated = [place for place, j in enumerate(others) if j in reader.stated]
     types[stated] = reader.types[others[stated]]
-    names = [reader.labels[j] for j in (*others, *dummies.columns[n_levels > 0])] + ["y"]
+    if dummies.directions is not None:  # a score is never to be straightened
+        stated = list(range(len(labels)))
+    names = [*labels, *(reader.labels[j] for j in dummies.columns[n_levels > 0]), "y"]
     return TableReader(types, levels, {}, names, tuple(stated))
 
 

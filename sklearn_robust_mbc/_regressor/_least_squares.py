@@ -3,13 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, hstack
+from scipy.sparse import csr_array, hstack, issparse
 
 from .._support import HUGE, TINY, TINY_COUNT, Array, RowWeights
 from ._dummies import Dummies
 
 _N_SHRINKAGE_STEPS, _N_ROBUST_STEPS = 5, 25
 _LEAST_PENALTY = 1e-9  # per row; it settles the effects that the rows leave open
+# Up to this many columns, a dense product beats the set-up of a sparse one.
+_MOST_DENSE_COLUMNS = 60
 
 
 class OneLine(NamedTuple):
@@ -38,6 +40,8 @@ class LeastSquares:
         self._level = float(np.median(y))
         self._y, self._dummies = (y - self._level).clip(-HUGE, HUGE), dummies
         self._design = csr_array(hstack([np.c_[np.ones(len(X)), self._standard], indicators]))
+        if self._design.shape[1] <= _MOST_DENSE_COLUMNS:
+            self._design = self._design.toarray()
         self._lacking = indicators[:, len(dummies.frequencies) :]
         self._levels = 1 + X.shape[1] + np.arange(len(dummies.frequencies))
 
@@ -69,8 +73,10 @@ class LeastSquares:
 
     def _solve(self, weights: Array, penalties: Array) -> tuple[Array, Array]:
         """Return the ridge coefficients, and the degrees of freedom that each takes."""
-        weighted = csr_array(self._design * weights[:, None])
-        gram = (self._design.T @ weighted).toarray()
+        weighted = self._design * weights[:, None]
+        gram = self._design.T @ weighted
+        if issparse(gram):
+            gram = gram.toarray()
         ridge = _LEAST_PENALTY * gram.diagonal() + TINY_COUNT
         ridge[0] = TINY_COUNT
         ridge[self._levels] += penalties[self._dummies.owners]

@@ -60,7 +60,10 @@ class RegressionModel(NamedTuple):
         """Return how much higher each line is at some rows than where they were moved to."""
         lines, dummies = self.lines, self.dummies
         of_dummies = dummies.offsets(values, lines.effects) - dummies.offsets(moved, lines.effects)
-        return np.nan_to_num(dummies.others(values - moved)) @ lines.slopes.T + of_dummies
+        return (
+            np.nan_to_num(dummies.others(values) - dummies.others(moved)) @ lines.slopes.T
+            + of_dummies
+        )
 
     def _moved_responses(self, values: Array, y: Array, moved: Array, errors: Array) -> Array:
         lines, table = self.lines, self.dummies.joint_table(moved, np.nan)
@@ -98,7 +101,8 @@ class RegressionModel(NamedTuple):
         """Return the slopes on all numeric columns, the intercepts, and each category's effects."""
         lines, dummies = self.lines, self.dummies
         slopes = np.zeros((len(lines.slopes), len(is_categorical)))
-        slopes[:, np.delete(np.arange(len(is_categorical)), dummies.columns)] = lines.slopes
+        others = np.delete(np.arange(len(is_categorical)), dummies.columns)
+        slopes[:, others] = dummies.slopes_on_others(lines.slopes)
         intercepts, category_effects = lines.intercepts.copy(), []
         by_column = np.split(lines.effects.copy(), dummies.starts[1:-1], axis=1)
         for column, (low, high), effects in zip(

@@ -44,6 +44,13 @@ class ClusterFit(NamedTuple):
     bound_binds: bool
     joins: list[Join] | None  # the tree, if the clusters needed it
 
+    def as_start(self) -> FormerFit:
+        """Return this fit as the start of another to the same rows, with some cells changed."""
+        em, distinct = self.findings.em, self.request.distinct
+        gaussians = distinct.expand(np.where(self.findings.outliers, -1, em.labels()), -1)
+        types = self.model.density.coordinates.types
+        return FormerFit(types, lambda columns: (gaussians, self.labels), is_same_table=True)
+
 
 def fit_clusters(
     table: Table,
@@ -64,7 +71,8 @@ def fit_clusters(
     max_noise_share = max(1 - _LEAST_CLUSTER_SHARE, bound / request.size)
     request = replace(request, bound=bound, max_noise_share=max_noise_share, former=former)
     findings = method(request)
-    return conclude(request, findings, None if former is None else request.former_labels[1])
+    keeps_numbers = former is not None and not former.is_same_table
+    return conclude(request, findings, request.former_labels[1] if keeps_numbers else None)
 
 
 def asked_bound(request: FitRequest) -> float:

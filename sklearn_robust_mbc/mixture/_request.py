@@ -53,6 +53,8 @@ class FormerFit(NamedTuple):
     # Gives the Gaussian and the cluster of each of the user's new rows, or -1 for an outlier,
     # without the cells of a mask of columns.
     labels_without: Callable[[Array], tuple[Array, Array]]
+    # If it was fitted to nearly the same table, its transforms stand, and it lacks no Gaussian.
+    is_same_table: bool = False
 
 
 @dataclass(frozen=True)
@@ -184,7 +186,8 @@ class FitRequest:
     @property
     def _of_coordinates(self) -> tuple[Any, ...]:
         """All that ``_fit_coordinates`` reads."""
-        parameters, former = self.parameters, None if self.former is None else self.former.types
+        parameters = self.parameters
+        former = None if self.former is None else (self.former.types, self.former.is_same_table)
         rows = self.X, self.distinct.weights, self.declared, self.bound > 0, former
         limits = parameters.n_factors, parameters.prior, parameters.max_eigenvalue_ratio
         return rows, limits, self.models, parameters.has_response
@@ -200,6 +203,7 @@ class FitRequest:
             parameters.has_response,
             self._needs_factors,
             former=None if self.former is None else self.former.types,
+            finds_skew=self.former is None or not self.former.is_same_table,
         )
         shear = all(map(allows_mixing, self.models)) and parameters.max_eigenvalue_ratio is None
         X, coordinates, coded = fit_coordinates(
@@ -268,6 +272,7 @@ class FitRequest:
             "most": limit + 1,  # so that a table which needs more is refused, and not cut short
             "init": init,
             "former": former,
+            "ascends": self.former is None or not self.former.is_same_table,
             "n_init": self.parameters.n_init,
             "seed": self.seed if is_random else 0,
         }

@@ -4,6 +4,7 @@ from ._bic import BICDisplay
 from ._clusters import ClusterDisplay
 from ._comparison import ComparisonDisplay
 from ._distances import DistanceDisplay
+from ._eigenvalues import EigenvalueDisplay
 from ._explanation import ExplanationDisplay
 from ._path import OutlierPathDisplay
 from ._profile import ProfileDisplay
@@ -15,6 +16,7 @@ __all__ = [
     "ClusterTreeDisplay",
     "ComparisonDisplay",
     "DistanceDisplay",
+    "EigenvalueDisplay",
     "ExplanationDisplay",
     "OutlierPathDisplay",
     "ProfileDisplay",

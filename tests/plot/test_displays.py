@@ -20,6 +20,7 @@ from sklearn_robust_mbc.plot import (
     BICDisplay,
     ClusterDisplay,
     DistanceDisplay,
+    EigenvalueDisplay,
     ExplanationDisplay,
     OutlierPathDisplay,
 )
@@ -237,3 +238,17 @@ def test_clusters_on_named_features_beside_categories():
     assert_allclose(shown.means, model.means_[:, [2, 0]])
     with pytest.raises(ValueError, match="must be numeric"):
         ClusterDisplay.from_estimator(model, table, features=("colour", "a"))
+
+
+def test_the_eigenvalues_are_drawn_by_cluster():
+    rows, model = blobs()[0], fitted(EigenvalueOutlier)
+    display = EigenvalueDisplay.from_estimator(model, rows)
+    for cluster, line in enumerate(display.lines_):
+        np.testing.assert_array_equal(
+            line.get_ydata(), model.eigenvalues_[model.labels_ == cluster]
+        )
+        assert (line.get_xdata().round() == cluster).all()
+    with pytest.raises(ValueError, match="training rows"):
+        EigenvalueDisplay.from_estimator(model, rows[:5])
+    with pytest.raises(TypeError, match="needs an EigenvalueOutlier"):
+        EigenvalueDisplay.from_estimator(fitted(OutlierMBC), rows)

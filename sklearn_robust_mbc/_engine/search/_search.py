@@ -68,6 +68,8 @@ class BICSearch:
         The starts.
     former : ndarray or None
         The groups of a former fit, which take the place of Ward's.
+    ascends : bool
+        Whether to look for more components than the starts have.
     n_jobs : int or None
         Passed to joblib.
     on_step : callable
@@ -89,10 +91,11 @@ class BICSearch:
         seed: int,
         n_jobs: int | None,
         on_step: OnStep,
+        ascends: bool = True,
     ) -> None:
         self._sizes, self._models, self._noise = sizes, models, noise
         self._fewest, self._most = min(sizes or [fewest]), most
-        self._n_jobs, self._on_step = n_jobs, on_step
+        self._n_jobs, self._on_step, self._ascends = n_jobs, on_step, ascends
         self._travels = not sizes or (isinstance(init, str) and init == "auto")
         self._table_size = training.size
         self._all = self._training = (
@@ -214,7 +217,8 @@ class BICSearch:
 
     def _travel(self, growth: float = 1.0) -> None:
         """Go up from the best fit and down again; ``growth`` is the rows over the last trip's."""
-        self._descend(self._ascend(self._run_best(), growth))
+        if self._ascends:
+            self._descend(self._ascend(self._run_best(), growth))
         self._polish()
 
     def _polish(self) -> None:

@@ -37,8 +37,11 @@ def shared_mistake(
     if request.sizes or not (has_columns and is_small.any()):
         return None
     em = training.start(selected.model, selected.moments, noise=True).step()
+    suspects = is_small & _differs_in_one_column(em, ~is_small)
+    if not suspects.any():
+        return None
     # One that a neighbour could have made is only a piece of a larger shape.
-    is_mistake, _ = far_components(training, em, is_small & _differs_in_one_column(em, ~is_small))
+    is_mistake, _ = far_components(training, em, suspects)
     group = np.isin(em.inlier_labels(), np.flatnonzero(is_mistake))
     is_allowed = 0 < training.weights.mass[group].sum() <= request.bound
     if not is_allowed or np.count_nonzero(~is_mistake) < request.fewest:
