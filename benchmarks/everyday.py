@@ -8,16 +8,20 @@ import importlib.util
 import sys
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 from sklearn.mixture import GaussianMixture
 from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
+import sklearn_robust_mbc as mbc
 from sklearn_robust_mbc import OutlierMBC
-from tests.common import load
+from sklearn_robust_mbc.metrics import compare
+from tests.common import FIVE, load
 
 from .common import (
     DATA_HELP,
@@ -49,12 +53,46 @@ def seconds(function, X):
     return time.process_time() - start
 
 
+def _regress(package, table):
+    """Fit the last measurement on all other columns."""
+    numbers = table.select_dtypes("number")
+    response = numbers.columns[numbers.nunique() > 10][-1]
+    table = table.dropna(subset=response).dropna(axis=1, how="all")
+    package.OutlierMBCRegressor().fit(table.drop(columns=response), table[response])
+
+
 def wild(folder, baseline):
-    header("Default fits of the numeric columns", "tables", "seconds", "the baseline", "ratio")
-    tables = [table.select_dtypes("number") for table in frames(folder, "wild").values()]
-    times = [[seconds(m().fit, X) for m in (OutlierMBC, baseline.OutlierMBC)] for X in tables]
-    ours, theirs = np.sum(times, axis=0)
-    row(len(tables), f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.1f}")
+    tables = list(frames(folder, "wild").values())
+    header(f"Seconds on {len(tables)} random tables", "work", "ours", "the baseline", "ratio")
+    for name, work in (
+        ("OutlierMBC", lambda package, X: package.OutlierMBC().fit(X)),
+        ("CellCleaner", lambda package, X: package.CellCleaner().fit(X)),
+        ("OutlierMBCRegressor", _regress),
+    ):
+        times = [[seconds(partial(work, each), X) for each in (mbc, baseline)] for X in tables]
+        ours, theirs = np.sum(times, axis=0)
+        row(name, f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}")
+
+
+def peers(folder, _):
+    tables = (table.select_dtypes("number") for table in frames(folder, "wild").values())
+    tables = [table.fillna(table.median()).dropna(axis=1).to_numpy(float) for table in tables]
+    header(f"Seconds on the numbers of {len(tables)} random tables", "method", "in all")
+    row("OutlierMBC", f"{sum(seconds(OutlierMBC().fit, X) for X in tables):.1f}")
+    standardized = map(StandardScaler().fit_transform, tables)
+    row("GaussianMixture, 1 to 10", f"{sum(seconds(_bic_loop, X) for X in standardized):.1f}")
+
+
+def comparison(folder, _):
+    header("Seconds for metrics.compare", "table", "OutlierMBC", "the five", "ratio")
+    tables = {"banknotes": load("banknote")[0]}
+    tables |= {name: real_tables(folder)[name][0] for name in ("wine", "penguins", "olive", "wdbc")}
+    five = [method() for method in FIVE]
+    for name, X in tables.items():
+        one, all_five = (
+            seconds(partial(compare, models, random_state=0), X) for models in (five[:1], five)
+        )
+        row(name, f"{one:.1f}", f"{all_five:.1f}", f"{all_five / one:.1f}")
 
 
 def _bic_loop(X):
@@ -121,7 +159,7 @@ def scale(folder, baseline):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (wild, larger, grid, scale)}
+    parts = {part.__name__: part for part in (wild, peers, comparison, larger, grid, scale)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--data", required=True, help=DATA_HELP)

@@ -167,7 +167,7 @@ def use_all(seed):
         OTHERS[seed % len(OTHERS)](method(covariance_type=model), X, new, groups, weights)
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", [*range(36), 76])
 def test_every_method_takes_any_table(seed):
     use_all(seed)
 

@@ -92,6 +92,10 @@ class Mender:
 
         i, j = np.nonzero(wrong)
         (low, high), p_values = self.ranges(values, wrong, expected), verdicts.p_values[all_wrong]
+        # A cell may show as wrong only once its row's empty cells are filled.
+        if (is_inside := is_within(values[wrong], np.array([low, high]))).any():
+            filled = np.where(np.isnan(values), cleaned[rows], values)
+            low, high = np.where(is_inside, self.ranges(filled, wrong, expected), [low, high])
         lines = CellReport(
             rows[i], j, values[wrong], expected, low, high, clusters[i], p_values, why
         )

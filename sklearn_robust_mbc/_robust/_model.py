@@ -116,7 +116,8 @@ class ClusterModel(MixtureModel):
         responsibilities, log_density = rows.posterior(gaussians)
         log_density = rows.comparable(gaussians, log_density)
         statistic = self.statistic.of_rows(rows, self.whole_density, log_density)
-        scores = self.boundary.scores(rows, gaussians, log_density, statistic)
+        worst = self.boundary.test.worst_conflicts(rows, gaussians)
+        scores = self.boundary.scores(rows, gaussians, log_density, statistic, worst)
         if not self._is_in_cluster.all():
             odds = clusters.log_odds_of_small(rows, responsibilities)
             below = self.boundary.below(np.log1p(odds.clip(0)))

@@ -60,6 +60,9 @@ class IncompleteRows(WorkingRows):
         slow = (
             np.flatnonzero(self._n_missing) if self._is_mostly_complete else np.arange(self.n_rows)
         )
+        if not diagonal:  # rows of one pattern share an inverse, if they are in one block
+            patterns = np.packbits(missing.mask[:, slow], axis=0)
+            slow = slow[np.lexsort((*patterns, self._n_missing[slow]))]
         numbers = np.full(len(slow), 8 * p)  # in the working arrays of each row
         if not diagonal:
             numbers += self._n_missing[slow] ** 2

@@ -37,8 +37,10 @@ class Boundary(NamedTuple):
 
         Also return the rows' scores under it.
         """
-        test = RowTest.of(em, ~outliers, coordinates).sparing(em, ~outliers)
-        scores = np.where(test.rejects(em.rows, em.gaussians), -np.inf, statistic)
+        test = RowTest.of(em, ~outliers, coordinates)
+        worst = test.worst_conflicts(em.rows, em.gaussians)
+        test = test.sparing(em, ~outliers, worst)
+        scores = np.where(test.rejects(em.rows, worst), -np.inf, statistic)
 
         # These outliers pass any threshold that keeps the inliers, so only the reach can stop them.
         missed = outliers & (scores >= scores[~outliers].min())
@@ -47,16 +49,22 @@ class Boundary(NamedTuple):
         scores[unreached] = -np.inf
         offset = _choose_offset(scores, outliers, em.rows.mass, preferred)
         boundary = cls(offset, reach, test)
-        return boundary, boundary.scores(em.rows, em.gaussians, em.log_density, statistic.copy())
+        scores = boundary.scores(em.rows, em.gaussians, em.log_density, statistic.copy(), worst)
+        return boundary, scores
 
     def below(self, margins: Array) -> Array:
         """Return the scores of outliers that are these margins, even 0, under the threshold."""
         return self.offset - margins - ROUNDING * (1 + abs(self.offset))
 
     def scores(
-        self, rows: WorkingRows, gaussians: Gaussians, log_density: Array, statistic: Array
+        self,
+        rows: WorkingRows,
+        gaussians: Gaussians,
+        log_density: Array,
+        statistic: Array,
+        worst: Array,
     ) -> Array:
-        """Turn the method's statistic into ``score_samples``."""
+        """Turn the method's statistic and the rows' ``worst`` conflicts into ``score_samples``."""
         # One threshold cannot suit clusters of very different volume, so a row far from
         # all of them is an outlier whatever its statistic.
         passing = statistic >= self.offset
@@ -66,7 +74,7 @@ class Boundary(NamedTuple):
         statistic[beyond] = self.below(1 / (1 + statistic[beyond] - self.offset))
 
         # A conflict takes its share of a row's margin, and past its limit all of it.
-        shares = self.test.conflict_shares(rows, gaussians)
+        shares = self.test.conflict_shares(worst)
         margins = np.maximum(statistic - self.offset, 0.0) * (1 - shares.clip(0.0, 1.0))
         ceilings = np.where(shares > 1, self.below(shares - 1), self.offset + margins)
         return np.minimum(statistic, ceilings)

@@ -30,36 +30,41 @@ class RowTest(NamedTuple):
         """Return the test that a mask of rows sets."""
         return cls(cell_limits(em, inliers, coordinates), LevelConflicts.of(em))
 
-    def sparing(self, em: EM, inliers: Array) -> "RowTest":
+    def sparing(self, em: EM, inliers: Array, worst: Array) -> "RowTest":
         """Return the test with its limits widened until a mask of the fit's rows pass."""
         (low, high), conflicts = self
         low = np.minimum(low, em.rows.Z.min(axis=1, where=inliers, initial=0.0) - MARGIN)
         high = np.maximum(high, em.rows.Z.max(axis=1, where=inliers, initial=0.0) + MARGIN)
         if conflicts:
-            worst = conflicts.worst(em.rows, em.gaussians)[inliers].max()
-            conflicts = conflicts._replace(limit=max(conflicts.limit, worst + MARGIN))
+            conflicts = conflicts._replace(
+                limit=max(conflicts.limit, worst[inliers].max() + MARGIN)
+            )
         return RowTest(np.array([low, high]), conflicts)
 
     def has_wild_cell(self, rows: WorkingRows) -> Array:
         """Return the mask of the rows with a cell outside the limits."""
         return overshoots(rows, self.limits) > 0
 
-    def conflict_shares(
+    def worst_conflicts(
         self, rows: WorkingRows, gaussians: Gaussians, own: Array | float = 0.0
     ) -> Array:
-        """Return each row's worst conflict over the limit; it has added ``own`` to the counts."""
+        """Return each row's worst conflict; the row has added ``own`` to the counts."""
         if self.conflicts is None:
             return np.zeros(rows.n_rows)
-        return self.conflicts.worst(rows, gaussians, own) / self.conflicts.limit
+        return self.conflicts.worst(rows, gaussians, own)
 
-    def rejects(self, rows: WorkingRows, gaussians: Gaussians, own: Array | float = 0.0) -> Array:
+    def conflict_shares(self, worst: Array) -> Array:
+        """Return the rows' ``worst`` conflicts over the limit."""
+        return worst if self.conflicts is None else worst / self.conflicts.limit
+
+    def rejects(self, rows: WorkingRows, worst: Array) -> Array:
         """Return the mask of the rows that are past a limit."""
-        return self.has_wild_cell(rows) | (self.conflict_shares(rows, gaussians, own) > 1)
+        return self.has_wild_cell(rows) | (self.conflict_shares(worst) > 1)
 
     def rejects_in_fit(self, em: EM) -> Array:
         """Return the same for a fit's own rows, none of which vouches for its own levels."""
         own = 0.0 if self.conflicts is None else em.memberships / em.rows.weights.ties
-        return self.rejects(em.rows, em.gaussians, own)
+        return self.rejects(em.rows, self.worst_conflicts(em.rows, em.gaussians, own))
 
     def p_values(self, rows: WorkingRows, gaussians: Gaussians, by_distance: Array) -> Array:
         """Return new rows' p-values: those ``by_distance``, or less for a wild cell or level."""
