@@ -5,7 +5,9 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score, f1_score
+from sklearn.metrics.cluster import contingency_matrix
 
 from sklearn_robust_mbc import (
     OCLUST,
@@ -57,9 +59,9 @@ def ari_and_f1(y, labels):
 
 
 def misplaced(y, labels):
-    """Return how many inliers of a two-cluster fit are in the wrong cluster."""
-    wrong = (labels != y)[labels >= 0]
-    return int(min(wrong.sum(), (~wrong).sum()))
+    """Return how many inliers are in the wrong cluster, under the best matching."""
+    counts = contingency_matrix(y[labels >= 0], labels[labels >= 0])
+    return int(counts.sum() - counts[linear_sum_assignment(counts, maximize=True)].sum())
 
 
 def quiet_fit(model, X):

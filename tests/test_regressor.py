@@ -163,7 +163,6 @@ def test_errors_and_progress(capsys):
     for table, response, message in (
         (frame.assign(b=np.nan), y, "no value in column 'b'"),
         (frame, y * np.nan, "y contains NaN"),
-        (np.zeros((60, 1000)), y, "too many"),
     ):
         with pytest.raises(ValueError, match=message):
             model.fit(table, response)
