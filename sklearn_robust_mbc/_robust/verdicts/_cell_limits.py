@@ -80,5 +80,6 @@ def overshoots(rows: WorkingRows, limits: Array) -> Array:
     axes, wild = np.nonzero(is_outside)
     cells, (low, high) = rows.Z[axes, wild], limits[:, axes]
     worst = np.zeros(rows.n_rows)
-    np.maximum.at(worst, wild, 2 * np.maximum(low - cells, cells - high) / (high - low))
+    with np.errstate(divide="ignore"):  # past limits that coincide, a cell is infinitely far
+        np.maximum.at(worst, wild, 2 * np.maximum(low - cells, cells - high) / (high - low))
     return worst
