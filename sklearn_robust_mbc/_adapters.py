@@ -17,6 +17,7 @@ from ._support import (
     PicklingMixin,
     ProgressMixin,
     StrOptions,
+    last_step,
     register_fit_resample,
     takes_nan,
     with_callbacks,
@@ -134,7 +135,7 @@ class OutlierDetector(OutlierMixin, _Adapter):
         """
         self._forget_fit()
         self._validate_params()
-        last = _last_step(self.estimator)
+        last = last_step(self.estimator)
         if self.contamination == "auto" and not hasattr(last, "decision_function"):
             raise ValueError(
                 f"{type(last).__name__} has no threshold on its scores. Give contamination as a "
@@ -145,7 +146,7 @@ class OutlierDetector(OutlierMixin, _Adapter):
 
     def _read_fit(self, X: ArrayLike, outliers: Array, sample_weight: ArrayLike | None) -> None:
         if isinstance(self.contamination, str):
-            self.offset_ = _last_step(self.estimator_).offset_
+            self.offset_ = last_step(self.estimator_).offset_
         else:
             scores = self.score_samples(X)
             weights = validate_weights(sample_weight, len(scores))
@@ -370,9 +371,3 @@ def _quantile(values: Array, weights: Array | None, share: float) -> float:
     place, fraction = divmod(share * (ends[-1] - 1), 1)
     low, high = values[ends.searchsorted([place, min(place + 1, ends[-1] - 1)], side="right")]
     return float(low + fraction * (high - low))
-
-
-def _last_step(estimator: Any) -> Any:
-    while hasattr(estimator, "steps"):
-        estimator = estimator.steps[-1][1]
-    return estimator

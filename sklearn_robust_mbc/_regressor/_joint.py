@@ -45,17 +45,16 @@ def fit_joint(
 def _joint_reader(reader: TableReader, dummies: Dummies) -> TableReader:
     """Describe the columns of ``Dummies.joint_table``: numbers, dummies, and the response."""
     others = np.delete(np.arange(len(reader.types)), dummies.columns)
-    labels = [reader.labels[j] for j in others]
-    if dummies.directions is not None:
+    if dummies.directions is None:
+        labels = [reader.labels[j] for j in others]
+        stated = {place: reader.types[j] for place, j in enumerate(others) if j in reader.stated}
+    else:  # the scores are stated to be numbers, so that none is straightened
         labels = [f"direction {place}" for place in range(dummies.directions.loadings.shape[1])]
-        others = others[:0]
+        stated = dict.fromkeys(range(len(labels)), "number")
     n_levels = np.diff(dummies.starts)
     levels = {len(labels) + place: np.arange(n) for place, n in enumerate(n_levels[n_levels > 0])}
     types = np.array(["number"] * len(labels) + ["levels"] * len(levels) + ["number"], dtype=object)
-    stated = [place for place, j in enumerate(others) if j in reader.stated]
-    types[stated] = reader.types[others[stated]]
-    if dummies.directions is not None:  # a score is never to be straightened
-        stated = list(range(len(labels)))
+    types[list(stated)] = list(stated.values())
     names = [*labels, *(reader.labels[j] for j in dummies.columns[n_levels > 0]), "y"]
     return TableReader(types, levels, {}, names, tuple(stated))
 

@@ -12,10 +12,19 @@ from sklearn.model_selection import KFold
 from sklearn.utils import Bunch
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._support import ROUNDING, Array, HasMethods, Interval, make_rng, validate_params, warn
+from .._support import (
+    ROUNDING,
+    Array,
+    HasMethods,
+    Interval,
+    last_step,
+    make_rng,
+    validate_params,
+    warn,
+)
 from .._table import dense_in_memory, empty_cells, table_like, take_rows
 from ._resampling import draw_seed, seeded, with_every_column
-from ._trial import Trial, fit_all, last_step, score_fold
+from ._trial import Trial, fit_all, score_fold
 
 # A score ties with the best if it is within this many standard errors of it.
 TIE_ERRORS = 2.0

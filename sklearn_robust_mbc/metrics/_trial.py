@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
 from .._robust import RobustMixture, fit_clusters
-from .._support import Array, Progress, check_parameters
+from .._support import Array, Progress, check_parameters, last_step
 from .._table import ColumnChoices, read_new_rows, read_training_table, table_hash
 from ..mixture import FitParameters, MixtureEstimator, sharing_work
 
@@ -77,13 +77,6 @@ def _with_scorer(estimator: Any) -> Any:
         return _Scorer(estimator)
     name, last = estimator.steps[-1]
     return estimator.set_params(**{name: _with_scorer(last)})
-
-
-def last_step(estimator: Any) -> Any:
-    """Return the estimator at the end of any pipelines."""
-    while isinstance(estimator, Pipeline):
-        estimator = estimator[-1]
-    return estimator
 
 
 def _attempt(run: Any, estimator: Any) -> Trial:

@@ -151,7 +151,7 @@ class BICSearch:
         best = self._best()
         return self._selected(best.model, best.moments)._replace(converged=converged)
 
-    def met(self) -> tuple[list[Candidate], EM]:
+    def run_for_candidates(self) -> tuple[list[Candidate], EM]:
         """Run the search; return all its candidates, and a run from the best."""
         self.run()
         return list(self._candidates.values()), self._run_best()
@@ -206,7 +206,7 @@ class BICSearch:
         for size in self._sizes or []:
             labels = k_means_partition(self._training, size)
             self._record(fit_partitions(self._training, model, [labels], self._noise))
-        candidates, em = open_search.met()
+        candidates, em = open_search.run_for_candidates()
         for candidate in candidates:
             self._record(candidate)
         self._descend(em)

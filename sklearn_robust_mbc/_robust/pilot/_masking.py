@@ -29,7 +29,9 @@ def masked_group(
     for place, unordered in enumerate(selected.larger):
         larger = unordered.take(np.argsort(-unordered.counts, kind="stable"))
         # The extra components are few, or the true clusters were cut up as well.
-        most = larger.counts[k - 1] * (_MOST_OF_A_CLUSTER if place else 1.0)
+        most, is_best = larger.counts[k - 1], place == 0
+        if not is_best:
+            most *= _MOST_OF_A_CLUSTER
         if larger.counts[k:].sum() > min(bound + 0.5, most):
             continue
         em = training.start(model, larger, noise=True).step()
