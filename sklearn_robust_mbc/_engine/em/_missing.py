@@ -138,7 +138,7 @@ class IncompleteRows(WorkingRows):
         counts = np.full(len(shares), TINY_COUNT)
         for (rows, block), part in zip(self._parts, self._conditioned(near), strict=True):
             own = shares.take(rows, axis=1)
-            linear, quadratic = block.sums(part, own, near)
+            linear, quadratic = block.sums(part, own, near, self._least_share)
             counts += own.sum(axis=1)
             first += linear
             second += quadratic

@@ -3,8 +3,11 @@
 With P a component's precision matrix and r a row's residual, zero where it is missing, the
 missing cells m have conditional covariance C = inv(P_mm) and mean -C (P r)_m. So a row costs
 one small inverse, which all rows with the same pattern share (Ghahramani and Jordan, 1994).
+
+The small matrices have the components on their last axis, so that a gather moves a run of numbers.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +18,8 @@ from ._gaussians import Gaussians
 
 # Up to twice this size, eliminating on whole arrays beats a call to LAPACK per matrix.
 _SMALL = 6
+# From this many multiplications a component, it pays to pick out the rows that count in it.
+_LARGE_PRODUCT = 200_000
 
 
 class Conditioned(NamedTuple):
@@ -23,119 +28,129 @@ class Conditioned(NamedTuple):
     residuals: Array  # (k, p, n) completed by the conditional means
     distances: Array  # (k, n) over the observed cells
     log_dets: Array  # (k, n) of the missing cells' conditional covariance
-    covariances: Array | None  # (k, entries) of all patterns; None for a diagonal model
+    covariances: list[Array]  # (m, m, patterns, k) for each band; none for a diagonal model
+
+
+class _Band(NamedTuple):
+    """A run of rows that lack about m cells each, and their s patterns.
+
+    A pattern with fewer is padded to m, with axes past p that have unit precision.
+    """
+
+    rows: slice
+    starts: Array  # (s,) the first row of each pattern
+    lengths: Array  # (s,) its number of rows
+    places: Array  # (m, m, s) in the padded precision matrix, flattened
+    cells: Array  # (m, rows) in the block, flattened; padding is on its spare axis
+    by_place: csr_array  # (p * p, m * m * s) adds up the entries that fall in one place
+
+    @classmethod
+    def of(cls, mask: Array, rows: slice) -> "_Band":
+        """Index some rows of a block's mask."""
+        (p, n), own = mask.shape, mask[:, rows]
+        starts = _run_starts((own[:, 1:] != own[:, :-1]).any(axis=0))
+        lengths, patterns = np.diff(starts, append=own.shape[1]), own[:, starts]
+        sizes = patterns.sum(axis=0)
+        slots = np.arange(max(sizes.max(), 1))[:, None]
+        columns = np.argsort(~patterns, axis=0, kind="stable")[: len(slots)]
+        is_real = slots < sizes
+        axes = np.where(is_real, columns, p + slots)
+        cells = np.minimum(axes, p).repeat(lengths, axis=1) * n + np.arange(rows.start, rows.stop)
+
+        are_real = is_real[:, None] & is_real
+        entries = (columns[:, None] * p + columns)[are_real], np.flatnonzero(are_real)
+        by_place = csr_array((np.ones(are_real.sum()), entries), (p * p, are_real.size))
+        places = axes[:, None] * (2 * p) + axes
+        return cls(rows, starts, lengths, places, cells, by_place)
 
 
 class PatternBlock:
-    """Some rows, with the index arrays that lead from their cells to their patterns."""
+    """Some rows; unless ``diagonal``, they come sorted by their number of missing cells."""
 
     def __init__(self, Z: Array, mask: Array, diagonal: bool) -> None:
-        self.Z, self.mask, (p, n) = Z, mask, mask.shape
-        rows, columns = np.nonzero(mask.T)
-        self.cells = columns * n + rows
-        if diagonal:
-            return
-        packed = np.ascontiguousarray(np.packbits(mask, axis=0).T)
-        keys = packed.view(f"V{packed.shape[1]}").ravel()
-        _, first, self.pattern = np.unique(keys, return_index=True, return_inverse=True)
-        patterns = mask[:, first].T
-        sizes = patterns.sum(axis=1)
-        # Patterns of like size are padded to one, with axes past p that have unit precision.
-        kinds = np.where(sizes <= _SMALL, 0, np.ceil(4 * np.log2(sizes + 1)))
-        self.groups: list[tuple[Array, Array]] = []
-        places: list[Array] = []
-        start, stride, width = np.zeros((3, len(sizes)), dtype=np.intp)
-        for kind in np.unique(kinds):
-            (group,) = np.nonzero(kinds == kind)
-            m = max(sizes[group].max(), 1)
-            axes = np.argsort(~patterns[group], axis=1, kind="stable")[:, :m].T
-            axes = np.where(np.arange(m)[:, None] < sizes[group], axes, p + np.arange(m)[:, None])
-            start[group] = sum(len(done) for done in places) + np.arange(len(group))
-            stride[group], width[group] = len(group), m
-            self.groups.append((group, axes[:, None] * (2 * p) + axes))
-            places.append(self.groups[-1][1].ravel())
-        self.n_patterns, self.by_pattern = len(sizes), self.pattern.argsort(kind="stable")
-        self.pattern_starts = self.pattern[self.by_pattern].searchsorted(np.arange(len(sizes)))
-
-        # One pair for each two missing cells of a row.
-        counts = sizes[self.pattern]
-        slot, each = np.arange(len(rows)) - (counts.cumsum() - counts)[rows], counts[rows]
-        self.by_row, self.by_cell = _sums_of_runs(counts), _sums_of_runs(each)
-        cell = np.repeat(np.arange(len(rows)), each)
-        other, own = np.arange(len(cell)) - (each.cumsum() - each)[cell], self.pattern[rows[cell]]
-        self.partners = cell - slot[cell] + other
-        self.entries = start[own] + (slot[cell] * width[own] + other) * stride[own]
-
-        # Sums over the rows of a pattern, and over the entries that fall in one place.
-        i, j = np.divmod(np.concatenate(places), 2 * p)
-        (real,) = np.nonzero((i < p) & (j < p))
-        self.owners = np.concatenate([np.tile(group, len(at) ** 2) for group, at in self.groups])
-        self.by_place = csr_array(
-            (np.ones(len(real)), (i[real] * p + j[real], real)), (p * p, len(i))
-        )
+        self.Z, self.mask, self.cells = Z, mask, np.flatnonzero(mask)
+        self.bands: list[_Band] = []
+        if not diagonal:
+            sizes = mask.sum(axis=0)
+            kinds = np.where(sizes <= _SMALL, 0, np.ceil(4 * np.log2(sizes + 1)))
+            edges = np.r_[_run_starts(np.diff(kinds) != 0), len(sizes)].tolist()
+            self.bands = [_Band.of(mask, slice(*ends)) for ends in pairwise(edges)]
 
     def condition(self, gaussians: Gaussians, precisions: Array) -> Conditioned:
         """Complete the rows under each component; full ``precisions`` are padded to 2p."""
-        k, p = gaussians.means.shape
-        residuals = self.Z - gaussians.means[:, :, None]
-        flat = residuals.reshape(k, -1)
-        flat[:, self.cells] = 0.0
-        if precisions.ndim == 2:
+        (k, p), n = gaussians.means.shape, self.Z.shape[1]
+        padded_residuals, padded_pulls = np.empty((k, p + 1, n)), np.empty((k, p + 1, n))
+        residuals, flat_residuals = padded_residuals[:, :p], padded_residuals.reshape(k, -1)
+        np.subtract(self.Z, gaussians.means[:, :, None], out=residuals)
+        flat_residuals[:, self.cells] = 0.0
+        if not self.bands:
             distances = (precisions[:, None] @ residuals**2)[:, 0]
-            return Conditioned(residuals, distances, -np.log(precisions) @ self.mask, None)
-        pulls = precisions[:, :p, :p] @ residuals
-        distances = np.einsum("gjn,gjn->gn", residuals, pulls)
-        log_dets, parts = np.empty((k, self.n_patterns)), []
-        for group, places in self.groups:
-            inverses, log_dets[:, group] = _invert(precisions.reshape(k, -1).take(places, axis=1))
-            parts.append(inverses.reshape(k, -1))
-        covariances = np.concatenate(parts, axis=1)
-        # With the components last, each gather moves a whole run of numbers.
-        pulls = pulls.reshape(k, -1).T[self.cells]
-        terms = np.ascontiguousarray(covariances.T).take(self.entries, axis=0)
-        terms *= pulls.take(self.partners, axis=0)
-        shifts = -(self.by_cell @ terms)
-        flat[:, self.cells] = shifts.T
-        distances += (self.by_row @ (shifts * pulls)).T
-        return Conditioned(
-            residuals, np.maximum(distances, 0.0), log_dets.take(self.pattern, axis=1), covariances
-        )
+            return Conditioned(residuals, distances, -np.log(precisions) @ self.mask, [])
 
-    def sums(self, given: Conditioned, shares: Array, near: Gaussians) -> tuple[Array, Array]:
-        """Return the expected sums of the residuals and of their squares."""
-        first = (given.residuals @ shares[:, :, None])[:, :, 0]
-        if given.covariances is None:
-            second = (given.residuals**2 @ shares[:, :, None])[:, :, 0]
+        pulls = np.matmul(precisions[:, :p, :p], residuals, out=padded_pulls[:, :p])
+        padded_pulls[:, p] = 0.0
+        distances = np.einsum("gjn,gjn->gn", residuals, pulls)
+        log_dets, covariances = np.empty_like(distances), []
+        by_entry = np.ascontiguousarray(precisions.reshape(k, -1).T)
+        for band in self.bands:
+            inverses, of_patterns = _invert(by_entry.take(band.places, axis=0))
+            on_missing = padded_pulls.reshape(k, -1).T[band.cells]
+            shifts = np.einsum("ijng,jng->ing", inverses.repeat(band.lengths, axis=2), on_missing)
+            flat_residuals.T[band.cells] = -shifts
+            distances[:, band.rows] -= np.einsum("ing,ing->ng", shifts, on_missing).T
+            log_dets[:, band.rows] = of_patterns.repeat(band.lengths, axis=0).T
+            covariances.append(inverses)
+        return Conditioned(residuals, np.maximum(distances, 0.0), log_dets, covariances)
+
+    def sums(
+        self, given: Conditioned, shares: Array, near: Gaussians, least: float
+    ) -> tuple[Array, Array]:
+        """Return the expected sums of the residuals and of their squares.
+
+        Shares up to ``least`` may be left out.
+        """
+        residuals, (p, n) = given.residuals, self.Z.shape
+        first = (residuals @ shares[:, :, None])[:, :, 0]
+        if not self.bands:
+            second = (residuals**2 @ shares[:, :, None])[:, :, 0]
+        elif p * p * n < _LARGE_PRODUCT:
+            second = (residuals * shares[:, None]) @ residuals.swapaxes(1, 2)
         else:
-            second = (given.residuals * shares[:, None]) @ given.residuals.swapaxes(1, 2)
+            second = np.empty_like(near.covariances)
+            for g, own in enumerate(shares):
+                (members,) = np.nonzero(own > least)
+                weighted = residuals[g].take(members, axis=1) * np.sqrt(own[members])
+                second[g] = weighted @ weighted.T
         return first, second + self.unseen(given, shares, near)
 
     def unseen(self, given: Conditioned, shares: Array, near: Gaussians) -> Array:
         """Return the weighted sum of the missing cells' conditional covariances."""
-        if given.covariances is None:
+        if not self.bands:
             return near.covariances * (shares @ self.mask.T)
-        weights = np.add.reduceat(shares.take(self.by_pattern, axis=1), self.pattern_starts, axis=1)
-        unseen = self.by_place @ (given.covariances * weights.take(self.owners, axis=1)).T
-        return unseen.T.reshape(near.covariances.shape)
+        total = np.zeros_like(near.covariances)
+        for band, covariances in zip(self.bands, given.covariances, strict=True):
+            weights = np.add.reduceat(shares[:, band.rows], band.starts, axis=1).T
+            entries = (covariances * weights).reshape(-1, len(shares))
+            total += (band.by_place @ entries).T.reshape(total.shape)
+        return total
 
 
-def _sums_of_runs(lengths: Array) -> csr_array:
-    """Return the matrix that adds up consecutive runs of these lengths."""
-    total, ends = lengths.sum(), np.r_[0, lengths.cumsum()]
-    return csr_array((np.ones(total), np.arange(total), ends), (len(lengths), total))
+def _run_starts(differs_from_last: Array) -> Array:
+    """Return where each run begins, given a mask over all items but the first."""
+    return np.flatnonzero(np.concatenate([[True], differs_from_last]))
 
 
 def _invert(matrices: Array) -> tuple[Array, Array]:
-    """Return the inverses of positive definite (k, m, m, s), and those inverses' log dets."""
-    m = matrices.shape[1]
+    """Return the inverses of positive definite (m, m, s, k), and those inverses' log dets."""
+    m = len(matrices)
     if m > 2 * _SMALL:
-        stacked = np.moveaxis(matrices, 3, 1)
-        return np.moveaxis(np.linalg.inv(stacked), 1, 3), -np.linalg.slogdet(stacked)[1]
-    product = np.ones_like(matrices[:, 0, 0])
-    for j in range(m):  # the sweep operator
-        inverse, column = 1 / matrices[:, j, j], matrices[:, j].copy()
-        scaled = column * inverse[:, None]
-        matrices -= column[:, :, None] * scaled[:, None]
-        matrices[:, j] = matrices[:, :, j] = scaled
-        matrices[:, j, j], product = -inverse, product * inverse
-    return -matrices, np.log(np.maximum(product, TINY))
+        stacked = matrices.transpose(2, 3, 0, 1)
+        return np.linalg.inv(stacked).transpose(2, 3, 0, 1), -np.linalg.slogdet(stacked)[1]
+    inverses, product = np.zeros(matrices.shape), np.ones(matrices.shape[2:])
+    for j in range(m):  # border the inverse with one more row and column
+        slopes = np.einsum("ijsg,jsg->isg", inverses[:j, :j], matrices[j, :j])
+        variance = 1 / (matrices[j, j] - np.einsum("isg,isg->sg", slopes, matrices[j, :j]))
+        inverses[j, :j] = inverses[:j, j] = -variance * slopes
+        inverses[:j, :j] -= slopes[:, None] * inverses[j, :j]
+        inverses[j, j], product = variance, product * variance
+    return inverses, np.log(np.maximum(product, TINY))

@@ -118,6 +118,7 @@ class WorkingRows:
         if reuse and self._expandable and n * self.width <= _MAX_CACHED_NUMBERS:
             self._cache = [self._expand(block) for block in self._blocks]
         self._has_far_rows = bool(n) and max(Z.max(), -Z.min()) > 1e8
+        self._least_share = _NEGLIGIBLE if self._has_far_rows else _ROUNDING
         self._expanded: tuple[Gaussians | None, Array | None] = None, None
 
     def take(self, rows: Array) -> "WorkingRows":
@@ -274,10 +275,9 @@ class WorkingRows:
             counts += shares.sum(axis=1)
             means += shares @ self.Z[:, block].T
         means /= np.maximum(counts - TINY_COUNT, TINY_COUNT)[:, None]
-        least = _NEGLIGIBLE if self._has_far_rows else _ROUNDING
         for block in self._blocks:
             for g, shares in enumerate(responsibilities[:, block]):
-                (members,) = np.nonzero(shares > least)
+                (members,) = np.nonzero(shares > self._least_share)
                 rows = self.Z[:, block].take(members, axis=1)
                 rows -= means[g, :, None]
                 rows *= np.sqrt(shares[members], dtype=float)
