@@ -130,6 +130,12 @@ class Gaussians(NamedTuple):
         """Each component's weighted log density at its own mean."""
         return np.log(self.proportions) - 0.5 * (self.log_dets + self.means.shape[1] * LOG_2PI)
 
+    @property
+    def precisions(self) -> Array:
+        """The inverses of the covariances, in the same form."""
+        whiteners = self.whiteners
+        return whiteners**2 if whiteners.ndim == 2 else whiteners.swapaxes(1, 2) @ whiteners
+
     def log_terms(self, distances: Array, n_cells: Array | None = None) -> Array:
         """Return each component's weighted log density at squared distances of shape (k, n)."""
         if self.tails is None:

@@ -9,7 +9,7 @@ that a rare level costs a row nothing, and a column that says nothing has ratios
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array
 from scipy.special import gammaln
 
 from ..._support import LOG_NEGLIGIBLE, TINY_COUNT, Array
@@ -33,9 +33,7 @@ class LevelIndex(NamedTuple):
     @property
     def owners(self) -> Array:
         """Each level's column."""
-        return np.repeat(
-            np.arange(len(self.starts)), np.diff(self.starts, append=len(self.frequencies))
-        )
+        return self.starts.searchsorted(np.arange(len(self.frequencies)), side="right") - 1
 
     def by_column(self, values: Array) -> Array:
         """Sum values, with levels on the last axis, over each column."""
@@ -60,6 +58,18 @@ class LevelIndex(NamedTuple):
         return np.array([(own * log).sum(axis=1)[:, None] - own @ log.T for own, log in parts])
 
 
+def _indicators(codes: Array, n_levels: int) -> Array | csc_array:
+    """Return the matrix, shape (L, n), that has a 1 for each level of each row."""
+    n_columns, n = codes.shape
+    if n_levels <= _FEW_LEVELS * n_columns:
+        dense = np.zeros((n_levels + 1, n))  # a missing cell, -1, falls in the spare last line
+        dense[codes, np.arange(n)] = 1.0
+        return dense[:-1]
+    present = codes.T >= 0
+    ends = np.r_[0, present.sum(axis=1).cumsum()]
+    return csc_array((np.ones(ends[-1]), codes.T[present], ends), (n_levels, n))
+
+
 class Levels:
     """The levels that some rows hold.
 
@@ -75,13 +85,7 @@ class Levels:
 
     def __init__(self, codes: Array, log_frequency: Array, index: LevelIndex) -> None:
         self.codes, self.log_frequency, self.index = codes, log_frequency, index
-        present = codes.T >= 0
-        self.n_cells = present.sum(axis=1)
-        cells = np.ones(self.n_cells.sum()), codes.T[present], np.r_[0, self.n_cells.cumsum()]
-        self.indicators = csr_array(cells, (codes.shape[1], len(index.frequencies)))
-        self._by_level = self.indicators.T
-        if len(index.frequencies) <= _FEW_LEVELS * len(codes):
-            self._by_level = self._by_level.toarray(order="C")
+        self._by_level = _indicators(codes, len(index.frequencies))
         self._known: tuple[Gaussians | None, Array, Array] = None, np.empty(0), np.empty(0)
 
     def take(self, rows: Array) -> "Levels":
@@ -199,6 +203,8 @@ def _log_evidence(index: LevelIndex, owners: Array, counts: Array, strengths: Ar
         gammaln(lent[..., levels] + seen) - gammaln(lent)[..., levels] - seen * np.log(frequencies)
     )
     per_component = gammaln(strengths[..., None, :] + index.by_column(counts))
-    ends = owners[levels].searchsorted(np.arange(len(index.starts) + 1))
-    of_cells = np.diff(np.insert(per_cell.cumsum(axis=-1), 0, 0.0, axis=-1)[..., ends])
+    running = np.zeros((*per_cell.shape[:-1], len(levels) + 1))
+    per_cell.cumsum(axis=-1, out=running[..., 1:])
+    at_ends = running[..., owners[levels].searchsorted(np.arange(len(index.starts) + 1))]
+    of_cells = at_ends[..., 1:] - at_ends[..., :-1]
     return of_cells + len(counts) * gammaln(strengths) - per_component.sum(axis=-2)

@@ -23,7 +23,7 @@ def squares(vectors: Array, diagonal: bool) -> Array:
 
 def per_component(values: Array, like: Array) -> Array:
     """Give one value per component the trailing axes of ``like``."""
-    return values.reshape(values.shape + (1,) * (like.ndim - values.ndim))
+    return values[..., None] if like.ndim == values.ndim + 1 else values[..., None, None]
 
 
 def diagonals(moments: Array) -> Array:

@@ -171,12 +171,13 @@ class IncompleteRows(WorkingRows):
         """Return the blocks under the components; both passes of a step share them."""
         if self._known[0] is gaussians:
             return self._known[1]
-        (k, p), whiteners = gaussians.means.shape, gaussians.whiteners
-        precisions = whiteners**2
-        if not self.diagonal:
+        k, p = gaussians.means.shape
+        if self.diagonal:
+            precisions = gaussians.precisions
+        else:
             precisions = np.zeros((k, 2 * p, 2 * p))
             precisions.reshape(k, -1)[:, :: 2 * p + 1] = 1.0
-            precisions[:, :p, :p] = whiteners.swapaxes(1, 2) @ whiteners
+            precisions[:, :p, :p] = gaussians.precisions
         parts = (block.condition(gaussians, precisions) for _, block in self._parts)
         if k * len(self._parts) * BLOCK_NUMBERS // 8 > _MAX_CACHED_NUMBERS:
             return parts

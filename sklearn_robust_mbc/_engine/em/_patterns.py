@@ -39,7 +39,7 @@ class _Band(NamedTuple):
 
     rows: slice
     starts: Array  # (s,) the first row of each pattern
-    lengths: Array  # (s,) its number of rows
+    owners: Array  # (rows,) each row's pattern
     places: Array  # (m, m, s) in the padded precision matrix, flattened
     cells: Array  # (m, rows) in the block, flattened; padding is on its spare axis
     by_place: csr_array  # (p * p, m * m * s) adds up the entries that fall in one place
@@ -49,19 +49,20 @@ class _Band(NamedTuple):
         """Index some rows of a block's mask."""
         (p, n), own = mask.shape, mask[:, rows]
         starts = _run_starts((own[:, 1:] != own[:, :-1]).any(axis=0))
-        lengths, patterns = np.diff(starts, append=own.shape[1]), own[:, starts]
+        owners = starts.searchsorted(np.arange(own.shape[1]), side="right") - 1
+        patterns = own[:, starts]
         sizes = patterns.sum(axis=0)
         slots = np.arange(max(sizes.max(), 1))[:, None]
         columns = np.argsort(~patterns, axis=0, kind="stable")[: len(slots)]
         is_real = slots < sizes
         axes = np.where(is_real, columns, p + slots)
-        cells = np.minimum(axes, p).repeat(lengths, axis=1) * n + np.arange(rows.start, rows.stop)
+        cells = np.minimum(axes, p)[:, owners] * n + np.arange(rows.start, rows.stop)
 
         are_real = is_real[:, None] & is_real
         entries = (columns[:, None] * p + columns)[are_real], np.flatnonzero(are_real)
         by_place = csr_array((np.ones(are_real.sum()), entries), (p * p, are_real.size))
         places = axes[:, None] * (2 * p) + axes
-        return cls(rows, starts, lengths, places, cells, by_place)
+        return cls(rows, starts, owners, places, cells, by_place)
 
 
 class PatternBlock:
@@ -95,10 +96,10 @@ class PatternBlock:
         for band in self.bands:
             inverses, of_patterns = _invert(by_entry.take(band.places, axis=0))
             on_missing = padded_pulls.reshape(k, -1).T[band.cells]
-            shifts = np.einsum("ijng,jng->ing", inverses.repeat(band.lengths, axis=2), on_missing)
+            shifts = np.einsum("ijng,jng->ing", inverses.take(band.owners, axis=2), on_missing)
             flat_residuals.T[band.cells] = -shifts
             distances[:, band.rows] -= np.einsum("ing,ing->ng", shifts, on_missing).T
-            log_dets[:, band.rows] = of_patterns.repeat(band.lengths, axis=0).T
+            log_dets[:, band.rows] = of_patterns[band.owners].T
             covariances.append(inverses)
         return Conditioned(residuals, np.maximum(distances, 0.0), log_dets, covariances)
 
@@ -110,17 +111,19 @@ class PatternBlock:
         Shares up to ``least`` may be left out.
         """
         residuals, (p, n) = given.residuals, self.Z.shape
-        first = (residuals @ shares[:, :, None])[:, :, 0]
-        if not self.bands:
-            second = (residuals**2 @ shares[:, :, None])[:, :, 0]
-        elif p * p * n < _LARGE_PRODUCT:
-            second = (residuals * shares[:, None]) @ residuals.swapaxes(1, 2)
-        else:
-            second = np.empty_like(near.covariances)
+        if self.bands and p * p * n >= _LARGE_PRODUCT:
+            first, second = np.empty_like(near.means), np.empty_like(near.covariances)
             for g, own in enumerate(shares):
                 (members,) = np.nonzero(own > least)
-                weighted = residuals[g].take(members, axis=1) * np.sqrt(own[members])
-                second[g] = weighted @ weighted.T
+                roots = np.sqrt(own[members])
+                weighted = residuals[g].take(members, axis=1) * roots
+                first[g], second[g] = weighted @ roots, weighted @ weighted.T
+        else:
+            first = (residuals @ shares[:, :, None])[:, :, 0]
+            if self.bands:
+                second = (residuals * shares[:, None]) @ residuals.swapaxes(1, 2)
+            else:
+                second = (residuals**2 @ shares[:, :, None])[:, :, 0]
         return first, second + self.unseen(given, shares, near)
 
     def unseen(self, given: Conditioned, shares: Array, near: Gaussians) -> Array:

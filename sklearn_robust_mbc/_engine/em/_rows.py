@@ -49,6 +49,11 @@ def can_keep_features(p: int, n: int) -> bool:
     return p <= _MAX_EXPANDED_FEATURES and n * (p + 1) * (p + 2) // 2 <= _MAX_CACHED_NUMBERS
 
 
+def can_expand(precisions: Array, means: Array) -> bool:
+    """Say whether distances keep their digits as weights on the features."""
+    return bool((diagonals(precisions) * means * means).max() < _MAX_LEVERAGE)
+
+
 def as_coefficients(precisions: Array, means: Array) -> Array:
     """Return squared distances as weights on the features; matrices may have leading axes."""
     if precisions.ndim == means.ndim:
@@ -307,10 +312,8 @@ class WorkingRows:
         known, coefficients = self._expanded
         if known is gaussians:
             return coefficients
-        means, whiteners = gaussians.means, gaussians.whiteners
-        precisions = whiteners**2 if self.diagonal else whiteners.swapaxes(1, 2) @ whiteners
-        is_safe = (diagonals(precisions) * means * means).max() < _MAX_LEVERAGE
-        coefficients = as_coefficients(precisions, means) if is_safe else None
+        means, precisions = gaussians.means, gaussians.precisions
+        coefficients = as_coefficients(precisions, means) if can_expand(precisions, means) else None
         self._expanded = gaussians, coefficients
         return coefficients
 

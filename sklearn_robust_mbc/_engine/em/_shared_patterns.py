@@ -5,7 +5,7 @@ observed one. So each pattern takes the two matrix products that complete rows t
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,19 @@ from ._gaussians import Gaussians, Moments
 from ._levels import Levels
 from ._matrices import squares
 from ._missing import IncompleteRows, Missing
-from ._rows import WorkingRows, as_coefficients, can_keep_features, from_sums
+from ._rows import WorkingRows, as_coefficients, can_expand, can_keep_features, from_sums
 
-_ROWS_PER_CELL = 3
+# A pattern pays for its own matrices from this many rows a column.
+_ROWS_PER_CELL = 10
+
+
+class _Completions(NamedTuple):
+    """By pattern and component, the distribution of the missing cells given the others."""
+
+    slopes: Array
+    covariances: Array
+    precisions: Array  # of the other cells
+    log_dets: Array  # of the covariances
 
 
 class PatternedRows(IncompleteRows):
@@ -32,35 +42,32 @@ class PatternedRows(IncompleteRows):
         self._lacking = missing.mask[:, [rows[0] for rows in self._members]].T
         (self._some,) = np.nonzero(self._lacking.any(axis=0))  # the columns that a pattern lacks
         self._both_held = squares(~self._lacking, False)[:, None]
+        self._both_lacking = squares(self._lacking[:, self._some], False)[:, None]
         (self._rest,) = np.nonzero(patterns < 0)
         self._other_rows = self.take(self._rest)
-        self._maps: tuple[Any, ...] = (None,)
+        self._known_completions: tuple[Gaussians | None, _Completions | None] = None, None
 
-    def _is_safe(self, gaussians: Gaussians) -> bool:
-        return gaussians.tails is None and self._coefficients(gaussians) is not None
+    def _completions(self, gaussians: Gaussians) -> _Completions | None:
+        """Return those of some components, or None if they must go row by row."""
+        if self._known_completions[0] is not gaussians:
+            precisions = gaussians.precisions
+            is_safe = gaussians.tails is None and can_expand(precisions, gaussians.means)
+            self._known_completions = gaussians, self._complete(precisions) if is_safe else None
+        return self._known_completions[1]
 
-    def _completions(self, gaussians: Gaussians) -> tuple[Array, Array, Array, Array]:
-        """Return, by pattern and component, the distribution of the missing cells given the others.
-
-        That is their slopes and their covariance; then come the other cells' precision, and the
-        log determinant of that covariance.
-        """
-        if self._maps[0] is not gaussians:
-            precisions = gaussians.whiteners.swapaxes(1, 2) @ gaussians.whiteners
-            some = self._some
-            both = squares(self._lacking[:, some], False)[:, None]
-            padded = np.where(both, precisions[:, some[:, None], some], np.eye(len(some)))
-            unseen = np.linalg.inv(padded) * both
-            slopes = unseen @ precisions[:, some]
-            seen = (precisions - precisions[:, :, some] @ slopes) * self._both_held
-            self._maps = gaussians, slopes, unseen, seen, -np.linalg.slogdet(padded)[1]
-        return self._maps[1:]
+    def _complete(self, precisions: Array) -> _Completions:
+        some = self._some
+        padded = np.where(self._both_lacking, precisions[:, some[:, None], some], np.eye(len(some)))
+        unseen = np.linalg.inv(padded) * self._both_lacking
+        slopes = unseen @ precisions[:, some]
+        seen = (precisions - precisions[:, :, some] @ slopes) * self._both_held
+        return _Completions(slopes, unseen, seen, -np.linalg.slogdet(padded)[1])
 
     def observed_distances(self, gaussians: Gaussians) -> Array:
         """Return the squared distances over the cells that each row has."""
-        if not self._is_safe(gaussians):
+        if (completions := self._completions(gaussians)) is None:
             return super().observed_distances(gaussians)
-        coefficients = as_coefficients(self._completions(gaussians)[2], gaussians.means)
+        coefficients = as_coefficients(completions.precisions, gaussians.means)
         distances = self._by_pattern(coefficients)
         np.maximum(distances, 0.0, out=distances)
         distances += self.excess
@@ -69,14 +76,15 @@ class PatternedRows(IncompleteRows):
 
     def block_log_terms(self, gaussians: Gaussians) -> Iterator[tuple[slice, Array]]:
         """Yield each component's weighted log density of the observed cells, by block."""
-        if not self._is_safe(gaussians):
+        if (completions := self._completions(gaussians)) is None:
             return super().block_log_terms(gaussians)
-        _, _, precisions, log_dets = self._completions(gaussians)
+        _, _, precisions, log_dets = completions
         coefficients = as_coefficients(precisions, gaussians.means) / -2
         coefficients[:, :, 0] += gaussians.log_peaks + log_dets / 2
         terms = self._by_pattern(coefficients)
-        for block, of_rest in self._other_rows.block_log_terms(gaussians):
-            terms[:, self._rest[block]] = of_rest
+        if len(self._rest):
+            for block, of_rest in self._other_rows.block_log_terms(gaussians):
+                terms[:, self._rest[block]] = of_rest
         return ((block, terms[:, block]) for block in self._blocks)
 
     def _by_pattern(self, coefficients: Array) -> Array:
@@ -90,12 +98,12 @@ class PatternedRows(IncompleteRows):
 
     def numeric_moments(self, shares: Array, near: Gaussians | None) -> Moments:
         """Return the moments that are expected under ``near``; without it, a start."""
-        if near is None or not self._is_safe(near):
+        if near is None or (completions := self._completions(near)) is None:
             return super().numeric_moments(shares, near)
         parts = zip(self._members, self._features_of, strict=True)
         sums = np.array([shares.take(rows, axis=1) @ features.T for rows, features in parts])
         counts, means, scatters, _ = from_sums(sums, self.n_features, diagonal=False)
-        slopes, unseen, _, _ = self._completions(near)
+        slopes, unseen, _, _ = completions
         held, some = ~self._lacking[:, None], self._some
         slopes = slopes * held[:, :, None]
         shifts = (means - near.means) * held
@@ -109,8 +117,10 @@ class PatternedRows(IncompleteRows):
         between = ((shifts - shift) * np.sqrt(counts)[..., None]).swapaxes(0, 1)
         scatters = scatters.sum(axis=0) + between.swapaxes(1, 2) @ between
         scatters[:, some[:, None], some] += np.einsum("ug,ugij->gij", counts, unseen)
-        of_rest = self._other_rows.numeric_moments(shares[:, self._rest], near)
-        return Moments(total, near.means + shift, scatters).pool(of_rest)
+        moments = Moments(total, near.means + shift, scatters)
+        if not len(self._rest):
+            return moments
+        return moments.pool(self._other_rows.numeric_moments(shares[:, self._rest], near))
 
 
 def working_rows(

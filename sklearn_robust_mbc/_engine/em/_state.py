@@ -59,6 +59,7 @@ class FitState:
     size: float
     noise_threshold: float
     _comparable: Array | None
+    _known_cost: tuple[LevelPrior | None, Array | None, float] = None, None, 0.0
 
     @property
     def counts(self) -> Array:
@@ -78,8 +79,16 @@ class FitState:
         if self.level_prior is None:
             return self.n_numeric_parameters
         frequencies, starts = self.level_prior.levels
-        ratios = 2 * self.level_prior.costs(self.level_counts).sum() / np.log(self.size + 1)
+        ratios = 2 * self._cost_of_levels(self.level_prior) / np.log(self.size + 1)
         return self.n_numeric_parameters + len(frequencies) - len(starts) + float(ratios)
+
+    def _cost_of_levels(self, prior: LevelPrior) -> float:
+        """Return the sum of the columns' costs, which a search asks for several times a step."""
+        known_prior, known_counts, cost = self._known_cost
+        if known_prior is not prior or known_counts is not self.level_counts:
+            cost = float(prior.costs(self.level_counts).sum())
+            self._known_cost = prior, self.level_counts, cost
+        return cost
 
     @property
     def n_numeric_parameters(self) -> float:

@@ -1,8 +1,9 @@
 """The BIC search, with its starts."""
 
-from ._candidates import prune_components, rough_fit, rough_gain
+from ._candidates import prune_components
 from ._grow import best_cut, least_side, narrowings
 from ._level_axes import level_axes
 from ._neighbors import neighbor_distances
+from ._rough import rough_fit, rough_gain
 from ._search import BICSearch, SelectedMixture
 from ._starts import central_rows

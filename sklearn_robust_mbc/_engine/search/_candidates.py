@@ -9,14 +9,13 @@ from scipy.spatial.distance import cdist
 
 from ..._support import Array
 from .._training_set import TrainingSet
-from ..em import EM, Moments, Uniform, count_covariance_parameters, diagonals, is_wide
+from ..em import EM, Moments, Uniform, count_covariance_parameters, diagonals
 from ._prune import pruned
-from ._starts import Starts
 
 # Candidates only need ranking; the winner is then converged in full.
 SCREEN_ITER = 60
 # Starts are compared after a heat of so many steps, and the prior is renewed after each lap.
-_HEAT, _LAP = 2, 6
+_HEAT, LAP = 2, 6
 # No fewer rows are believed to be a cluster beside outliers.
 FEWEST_ROWS = 3
 # On fewer rows, BIC is too generous to chance clumps, so a parameter costs what it does on these.
@@ -141,10 +140,10 @@ def race(runs: Iterable[EM], least_size: int, goal: float = np.inf) -> EM:
         run.converge(max_iter=min(_HEAT, run.settings.max_iter), rough=True, goal=to_beat)
         entries = [min([*entries, (Candidate.of(run, least_size).rank, run)], key=itemgetter(0))]
     ((_, leader),) = entries
-    for steps_left in range(min(SCREEN_ITER, leader.settings.max_iter), 0, -_LAP):
+    for steps_left in range(min(SCREEN_ITER, leader.settings.max_iter), 0, -LAP):
         if leader.gave_up:
             break
-        leader.converge(max_iter=min(_LAP, steps_left), rough=True, renew_prior="once", goal=goal)
+        leader.converge(max_iter=min(LAP, steps_left), rough=True, renew_prior="once", goal=goal)
         if leader.converged:
             break
     return leader
@@ -177,31 +176,3 @@ def prune_components(training: TrainingSet, em: EM, fewest: int) -> EM:
             break
         em = run
     return em
-
-
-def rough_fit(training: TrainingSet, *partitions: Array) -> EM:
-    """Return a quick fit with noise, from Ward's groups and any other ``partitions``."""
-    model = "VVI" if is_wide(training.size, len(training.Z)) else "VVV"
-    starts, rows = Starts(training, "auto", n_init=1, seed=0, least_rows=1), training.rows(model)
-
-    def fit(labels: Array, goal: float = np.inf) -> tuple[EM, float]:
-        em = training.start(model, rows.partition_moments(labels), noise=True)
-        em.converge(max_iter=_LAP, rough=True, renew_prior="once", goal=goal)
-        return em, Candidate.of(em, 0).bic
-
-    best, size = fit(starts.partitions(1)[0]), 2
-    while size <= training.size // (2 * FEWEST_ROWS) and size <= 2 * len(best[0].counts) + 1:
-        (labels,) = starts.partitions(size)
-        best, size = min(best, fit(labels, best[1]), key=itemgetter(1)), 2 * size - 1
-    # The starts leave out isolated rows, so a small far group may have fallen to the noise.
-    others = (fit(labels, best[1]) for labels in (1 + best[0].inlier_labels(), *partitions))
-    return min(best, *others, key=itemgetter(1))[0]
-
-
-def rough_gain(training: TrainingSet, em: EM) -> float:
-    """Return the BIC by which a rough fit beats one Gaussian."""
-    if len(em.counts) == 1:
-        return 0.0
-    one = em.next_moments.union(range(len(em.counts)))
-    alone = training.start(em.settings.model, one, noise=True).converge(max_iter=_LAP, rough=True)
-    return Candidate.of(alone, 0).bic - Candidate.of(em, 0).bic

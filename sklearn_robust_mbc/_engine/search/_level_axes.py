@@ -17,14 +17,14 @@ def level_axes(numbers: Array, levels: Levels, rows: Array) -> Array:
     standardised numbers and the levels' indicators, as in factor analysis of mixed data. The
     first is always returned.
     """
-    indicators, n = levels.indicators[rows], len(rows)
-    counts = np.bincount(indicators.indices, minlength=indicators.shape[1])
+    codes, n = levels.codes.take(rows, axis=1), len(rows)
+    counts = np.bincount(codes[codes >= 0], minlength=len(levels.index.frequencies))
     commonest = np.argsort(-counts, kind="stable")[:_MAX_LEVELS]
     used = commonest[counts[commonest] >= _FEWEST_ROWS]
-    owners = levels.index.owners[used]
-    present = levels.codes[:, rows][owners] >= 0
+    in_its_column = codes[levels.index.owners[used]]
+    present = in_its_column >= 0
     shares = (counts[used] / present.sum(axis=1))[:, None]
-    residuals = (indicators[:, used].toarray().T - shares) * present / np.sqrt(shares)
+    residuals = ((in_its_column == used[:, None]) - shares) * present / np.sqrt(shares)
 
     centered = numbers - numbers.mean(axis=1, keepdims=True)
     table = np.r_[centered / np.maximum(centered.std(axis=1, keepdims=True), 1e-6), residuals]

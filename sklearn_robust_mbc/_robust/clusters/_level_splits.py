@@ -54,13 +54,15 @@ class _PairTest:
         It is infinite if no categorical column separates them, or if several do.
         """
         em, prior = self._em, self._prior
-        pair, counts = self._mixture([first, second])
-        union, pooled_counts = self._mixture([first + second])
+        counts = self._level_counts([first, second])
         gains = prior.gains_of_parting(counts)
         best, size = gains.argmax(), em.counts[list(first + second)].sum()
-        if gains[best] <= 0 or told_by_levels(gains, pair.proportions * size) > TOLD_APART:
+        proportions = np.array([em.gaussians.proportions[list(g)].sum() for g in (first, second)])
+        sizes = proportions / proportions.sum() * size
+        if gains[best] <= 0 or told_by_levels(gains, sizes) > TOLD_APART:
             return np.inf
 
+        pair, union = self._mixture([first, second]), self._mixture([first + second])
         shares = em.responsibilities[np.ix_(np.array(first + second), self._rows)].sum(axis=0)
         (members,) = np.nonzero(shares > _LEAST_MEMBERSHIP)
         rows = em.rows.take(self._rows[members])
@@ -69,19 +71,21 @@ class _PairTest:
             for mixture in (pair, union)
         )
         gain = self._growth * (shares * self._mass)[members] @ (apart - together)
-        costs = prior.costs(counts) - prior.costs(pooled_counts)
+        costs = prior.costs(counts) - prior.costs(self._level_counts([first + second]))
         return float(gain - self._price - np.delete(costs, best).sum())
 
-    def _mixture(self, groups: list[Group]) -> tuple[Gaussians, Array]:
-        """Return a Gaussian for each group, and their counts of the levels."""
+    def _level_counts(self, groups: list[Group]) -> Array:
+        return np.array([self._em.level_counts[list(group)].sum(axis=0) for group in groups])
+
+    def _mixture(self, groups: list[Group]) -> Gaussians:
+        """Return a Gaussian for each group."""
         proportions, means, covariances = self._em.gaussians[:3]
         parts = list(map(list, groups))
         unions = [union_moments(proportions[g], means[g], covariances[g]) for g in parts]
         totals = np.array([proportions[g].sum() for g in parts])
-        counts = np.array([self._em.level_counts[g].sum(axis=0) for g in parts])
         means, covariances = map(np.array, zip(*unions, strict=True))
-        log_ratios = self._prior.log_ratios(counts)
-        return Gaussians.build(totals / totals.sum(), means, covariances, None, log_ratios), counts
+        log_ratios = self._prior.log_ratios(self._level_counts(groups))
+        return Gaussians.build(totals / totals.sum(), means, covariances, None, log_ratios)
 
 
 def _without_column(gaussians: Gaussians, prior: LevelPrior, column: np.intp) -> Gaussians:

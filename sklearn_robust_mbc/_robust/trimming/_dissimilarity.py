@@ -30,8 +30,11 @@ def _grid(n_bins: int) -> Array:
 def _distribution_at_knot(n_features: int, knot: int, n_bins: int) -> Array:
     """Return the CDF of the squared distance on the grid, at a knot."""
     dof = np.exp(_KNOT_SPACING * knot)
-    grid = _grid(n_bins) ** 2 * _grid_end(np.array(n_features))
-    return betainc(n_features / 2, dof / 2, np.minimum(grid / (dof + n_features), 1.0))
+    # It is smooth, so a fine grid is filled in from the coarse one.
+    coarse = np.r_[0.0, _grid(_N_BINS), 1.0]
+    squares = coarse**2 * _grid_end(np.array(n_features))
+    exact = betainc(n_features / 2, dof / 2, np.minimum(squares / (dof + n_features), 1.0))
+    return np.interp(_grid(n_bins), coarse, exact)
 
 
 def beta_dissimilarity(em: EM) -> float:
