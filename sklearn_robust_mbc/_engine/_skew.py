@@ -9,7 +9,7 @@ from .._support import HUGE, TINY, Array, RowWeights
 from ._training_set import TrainingSet
 from .coordinates import log_slope, plain_coordinates, straighten
 from .em import EM, LOG_2PI
-from .search import rough_fit
+from .search import rough_fit, rough_refit
 
 Transform = tuple[float, float]  # the origin and the width
 
@@ -128,23 +128,28 @@ def confirmed_transforms(
 ) -> dict[int, Transform]:
     """Return the transforms of the columns of ``X`` that pay within the groups of a mixture.
 
-    The groups are those of the better of two rough fits: to the columns as they are, and with the
-    ``nominated`` transforms.
+    A rough search finds groups with the ``nominated`` transforms. Those are refitted to the columns
+    as they are, and the better of the two fits says which row is in which.
     """
     observations = weights.observations()
 
-    def fit(table: Array) -> tuple[EM, float]:
-        training = TrainingSet.rough(*plain_coordinates(table, observations)[:2], weights)
-        return rough_fit(training), training.coordinates.log_jacobian
+    def training_set(table: Array) -> TrainingSet:
+        return TrainingSet.rough(*plain_coordinates(table, observations)[:2], weights)
 
-    as_it_is, log_jacobian = fit(X)
-    groupings = as_it_is.memberships, as_it_is.inlier_mass[None]
+    plain = training_set(X)
+    if has_response:
+        nominated = _keeping_lines(X, nominated, rough_fit(plain))
+    if not nominated:
+        return {}
     straight, log_slopes = X.copy(), np.zeros(len(X))
     for j, transform in nominated.items():
-        if not (has_response and any(_bends_a_line(X, j, transform, each) for each in groupings)):
-            straight[:, j] = straighten(X[:, j], *transform)
-            log_slopes += np.nan_to_num(log_slope(X[:, j], *transform))
-    straightened, its_log_jacobian = fit(straight)
+        straight[:, j] = straighten(X[:, j], *transform)
+        log_slopes += np.nan_to_num(log_slope(X[:, j], *transform))
+    changed = training_set(straight)
+    straightened = rough_fit(changed)
+    as_it_is = rough_refit(plain, straightened.labels())
+    log_jacobian = plain.coordinates.log_jacobian
+    log_slopes += changed.coordinates.log_jacobian
 
     # Both get the same noise, or the one whose box suits the outliers better would win.
     log_noise = as_it_is.noise_threshold + as_it_is.rows.box_offsets + log_jacobian
@@ -155,12 +160,22 @@ def confirmed_transforms(
 
     (columns,) = np.nonzero(np.nan_to_num(straight - X).any(axis=0))
     price = 2 * len(columns) * _price(len(observations))
-    gain = bic(as_it_is, log_jacobian) - bic(straightened, its_log_jacobian + log_slopes)
+    gain = bic(as_it_is, log_jacobian) - bic(straightened, log_slopes)
     better = straightened if gain > price else as_it_is
     groups, transforms = better.labels()[observations], {}
     for j in columns.tolist():
         transforms[j] = best_transform(X[observations, j], groups, steps[j])
     return {j: transform for j, transform in transforms.items() if transform}
+
+
+def _keeping_lines(X: Array, nominated: dict[int, Transform], em: EM) -> dict[int, Transform]:
+    """Return the transforms that bend no line of the last column, in a fit's groups or overall."""
+    groupings = em.memberships, em.inlier_mass[None]
+    return {
+        j: transform
+        for j, transform in nominated.items()
+        if not any(_bends_a_line(X, j, transform, each) for each in groupings)
+    }
 
 
 def _bends_a_line(X: Array, j: int, transform: Transform, memberships: Array) -> bool:

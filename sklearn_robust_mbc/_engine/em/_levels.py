@@ -86,6 +86,7 @@ class Levels:
     def __init__(self, codes: Array, log_frequency: Array, index: LevelIndex) -> None:
         self.codes, self.log_frequency, self.index = codes, log_frequency, index
         self._by_level = _indicators(codes, len(index.frequencies))
+        self._by_row = self._by_level.T
         self._known: tuple[Gaussians | None, Array, Array] = None, np.empty(0), np.empty(0)
 
     def take(self, rows: Array) -> "Levels":
@@ -94,11 +95,11 @@ class Levels:
 
     def counts(self, memberships: Array) -> Array:
         """Return each component's count of each level, shape (k, L)."""
-        return memberships @ self._by_level.T
+        return (self._by_level @ memberships.T).T
 
     def sums(self, values: Array) -> Array:
         """Return, for values of shape (k, L), the sum over each row's levels, shape (k, n)."""
-        return np.ascontiguousarray(values @ self._by_level)
+        return np.ascontiguousarray((self._by_row @ values.T).T)
 
     def in_column(self, column: int, values: Array) -> Array:
         """Return, for values of shape (k, L), that of each row's level in one column, or 0."""

@@ -272,7 +272,7 @@ class EM(FitState):
 
     def _learn_overlap(self) -> None:
         """Give a new run the responsibilities that its prior needs, without moving its start."""
-        if self._covariances is not None:
+        if self._covariances is not None or len(self.counts) == 1:
             return
         self._in_single = True
         self._renew_prior()
@@ -353,7 +353,7 @@ class EM(FitState):
             self.inclusion, self.noise_threshold, total = self.background.split(
                 observed - offsets, mass, share
             )
-            total += float(np.sum(offsets * mass))
+            total += float((offsets * mass).sum())
         elif self._is_hard:
             own = np.log(self.responsibilities.max(axis=0))
             self.inclusion, self.noise_threshold, _ = self.background.split(

@@ -98,8 +98,8 @@ def pooled_prior(moments: Moments, floor: Array, overlap: Array | float) -> Prio
     dof = np.maximum(counts - 1, 1e-3)[:, None]
     strengths = np.maximum(counts, 1.0)[:, None] * np.exp(_LOG_STRENGTHS)
     shapes = (strengths[..., None] + offsets + 2) / 2
-    gammas = (gammaln(shapes + dof[..., None] / 2) - gammaln(shapes)).mean(axis=2)
-    misfit = np.log1p(np.maximum(spectra, 0.0)[:, None, :] / strengths[..., None]).mean(axis=2)
+    gammas = (gammaln(shapes + dof[..., None] / 2) - gammaln(shapes)).sum(axis=2) / len(offsets)
+    misfit = np.log1p(np.maximum(spectra, 0.0)[:, None, :] / strengths[..., None]).sum(axis=2) / p
     evidence = gammas - dof / 2 * np.log(strengths) - (shapes[..., -1] + dof / 2) * misfit
     # Averaging over the candidates keeps the strength continuous in the data.
     belief = np.exp(
@@ -113,5 +113,7 @@ def pooled_prior(moments: Moments, floor: Array, overlap: Array | float) -> Prio
 
 def _support(covariance: Array, dof: float) -> Array:
     """Blend in the diagonal where the rows are too few."""
-    trust = np.clip(dof / (ROWS_PER_FEATURE * len(covariance)), 0.0, 1.0)
+    trust = max(dof, 0.0) / (ROWS_PER_FEATURE * len(covariance))
+    if trust >= 1:
+        return covariance
     return trust * covariance + (1 - trust) * np.diag(covariance.diagonal())

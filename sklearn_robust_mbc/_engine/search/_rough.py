@@ -8,6 +8,7 @@ from ..._support import Array
 from .._training_set import TrainingSet
 from ..em import EM, Moments, is_wide
 from ._candidates import FEWEST_ROWS, LAP, Candidate
+from ._grow import with_cuts
 from ._starts import Starts
 
 
@@ -28,9 +29,18 @@ def rough_fit(training: TrainingSet, *partitions: Array) -> EM:
     while size <= training.size // (2 * FEWEST_ROWS) and size <= 2 * len(best.em.counts) + 1:
         best, size = better(best, *starts.partitions(size)), 2 * size - 1
     # The starts leave out isolated rows, so a small far group may have fallen to the noise.
-    for labels in (1 + best.em.inlier_labels(), *partitions):
+    if training.weights.mass @ best.em.left_out >= FEWEST_ROWS:
+        best = better(best, 1 + best.em.inlier_labels())
+    for labels in partitions:
         best = better(best, labels)
     return best.em
+
+
+def rough_refit(training: TrainingSet, labels: Array) -> EM:
+    """Return a quick fit from the groups of another, which may have missed one."""
+    first = _run(training, _moments(training, labels))
+    cut = _run(training, with_cuts(first.em, 1, 2 * FEWEST_ROWS, np.inf), first.bic)
+    return cut.em if cut.bic < first.bic else first.em
 
 
 def rough_gain(training: TrainingSet, em: EM) -> float:
