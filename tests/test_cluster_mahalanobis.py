@@ -164,6 +164,24 @@ def test_simulated_limits_become_the_asymptotic_ones():
     assert_allclose(simulated_limits(0.1, sizes, 2, True), chi2_limits(0.1, sizes, 2), rtol=2e-3)
 
 
+@pytest.mark.parametrize("scatter", ["classical", "mcd"])
+def test_one_published_cluster_holds_three_clean_groups(scatter):
+    model = ClusterMahalanobisOutlier.published(1, scatter=scatter)
+    sets = (mahalanobis_situation(5, seed)[0] for seed in range(10))
+    assert np.mean([model.fit(X).outlier_mask_.mean() for X in sets]) < 0.01  # paper: 0.001
+
+
+def test_only_the_pilot_finds_a_group_that_has_no_cluster_to_spare():
+    sets = [mahalanobis_situation(6, seed) for seed in range(10)]
+
+    def found(**params):
+        model = ClusterMahalanobisOutlier.published(3, scatter="classical", **params)
+        return np.mean([model.fit(X).outlier_mask_[y < 0].all() for X, y in sets])
+
+    assert found() <= 0.6  # paper: 0.17
+    assert found(gross="auto") >= 0.9
+
+
 def test_the_papers_rule_has_no_bound():
     X = np.random.default_rng(0).normal(size=(160, 2)) + 30 * (np.arange(160) >= 100)[:, None]
     assert ClusterMahalanobisOutlier.published(2).fit(X).outlier_mask_[100:].all()

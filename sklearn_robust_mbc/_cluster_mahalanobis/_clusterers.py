@@ -9,7 +9,7 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances_argmin
 
 from .._engine import MAX_SEARCH_ROWS, ColumnModel, Density, Moments, even_sample, level_axes
-from .._robust import Status, fit_pilot
+from .._robust import Status, fit_pilot, plain_pilot
 from .._support import Array, takes_nan
 from .._table import as_frame, in_container_of, take_rows
 from ..mixture import FitRequest
@@ -22,12 +22,12 @@ class Clusterer:
     A pilot mixture settles the covariance model, and the number of clusters if unknown.
     """
 
-    def __init__(self, request: FitRequest, method: Any) -> None:
+    def __init__(self, request: FitRequest, method: Any, gross: str | None) -> None:
         self._request, self._method = request, method
         for name, value in ({} if isinstance(method, str) else method.get_params()).items():
             if name.split("__")[-1] == "n_clusters" and isinstance(value, Integral):
                 request.check_size(int(value))
-        pilot = fit_pilot(request)
+        pilot = fit_pilot(request) if gross else plain_pilot(request)
         self.selected, self.em = pilot.selected, pilot.em
         self.pilot_converged = pilot.converged
         no_rows = np.zeros(len(request.X), dtype=bool)

@@ -44,6 +44,9 @@ class ClusterMahalanobisOutlier(RobustMixture):
     disconnected_ratio : float, default=0.25
         A disconnected cluster smaller than this share of the largest is outlying. 0 keeps
         all clusters, and 1 keeps no disconnected one but the largest.
+    gross : "auto" or None, default="auto"
+        ``"auto"`` keeps the clear outliers of a mixture with a uniform component out of the
+        clusters, where they would hide each other. None clusters all rows, as the paper does.
     $covariance_type
     $mixture
     $memory
@@ -82,12 +85,14 @@ class ClusterMahalanobisOutlier(RobustMixture):
         "scatter": [StrOptions({"classical", "mcd"})],
         "limits": [StrOptions({"auto", "chi2", "simulated"})],
         "disconnected_ratio": [Interval(Real, 0, 1, closed="both")],
+        "gross": [StrOptions({"auto"}), None],
     }
 
     _published: ClassVar[dict[str, Any]] = {
         "max_outliers": 1.0,
         "scatter": "mcd",
         "disconnected_ratio": 1,
+        "gross": None,
         "prior": None,
     }
 
@@ -103,6 +108,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         scatter: str = "classical",
         limits: str = "auto",
         disconnected_ratio: float = 0.25,
+        gross: str | None = "auto",
         covariance_type: str | Sequence[str] = "VVV",
         prior: str | None = "pooled",
         reg_covar: float = 1e-6,
@@ -130,6 +136,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         self.scatter = scatter
         self.limits = limits
         self.disconnected_ratio = disconnected_ratio
+        self.gross = gross
         self.covariance_type = covariance_type
         self.prior = prior
         self.reg_covar = reg_covar
@@ -151,7 +158,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
     def _find_outliers(self, request: FitRequest) -> Findings:
         if self.scatter == "mcd" or self.limits == "simulated":
             check_simulation(request.n_numeric)
-        clusterer = Clusterer(request, self.clusterer)
+        clusterer = Clusterer(request, self.clusterer, self.gross)
         training, model, bound = request.training, clusterer.selected.model, request.bound
         rule = LimitRule(training, model, self.scatter, self.limits, self.alpha)
 

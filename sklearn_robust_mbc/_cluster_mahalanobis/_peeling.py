@@ -18,9 +18,7 @@ def peel(request: FitRequest, clusterer: Clusterer, rule: LimitRule) -> tuple[Ar
     A row beyond the limits is tested again in each round. A banned one is not.
     """
     training, previous, n_changed = request.training, None, len(request.X)
-    banned = training.coded & clusterer.sure
-    if request.parameters.prior == "pooled":  # the paper's rule has only distances to go by
-        banned |= clusterer.forced
+    banned = (training.coded & clusterer.sure) | clusterer.forced
     is_inside = ~banned
     dimension = 1 if is_diagonal(rule.model) else len(training.Z)
     with request.progress.stage("removing rows") as on_step:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine import EM, SelectedMixture, TrainingSet
-from .._robust import Status, drop_unused, fit_pilot, rows_to_fit
+from .._robust import Status, drop_unused, fit_pilot, plain_pilot
 from .._support import Array
 from ..mixture import FitRequest
 from ._inflation import FittedStructure
@@ -32,16 +32,13 @@ class FirstFit(NamedTuple):
         training, (left_out, forced) = request.training, np.zeros((2, len(request.X)), dtype=bool)
         if isinstance(request.init, str) and request.init == "auto":
             pilot = fit_pilot(request)
-            selected, em = pilot.selected, pilot.em
             if request.parameters.prior == "pooled":
                 # Outliers in a covariance mask each other, so the sure ones are judged as new rows.
                 left_out = pilot.mask(Status.SURE, request.bound)
                 forced = pilot.status == Status.FORCED
         else:
-            kept = rows_to_fit(request) if request.bound else np.ones(len(request.X), dtype=bool)
-            selected = request.search(noise=False, kept=kept)
-            em = training.em(selected.model, selected.moments, kept=kept).converge()
-        converged = selected.converged and em.converged
+            pilot = plain_pilot(request)
+        selected, em, converged = pilot.selected, pilot.em, pilot.converged
 
         is_remote = em.log_density < em.log_density.max() - _REMOTE_DISTANCE**2 / 2
         members = ~left_out & ~is_remote

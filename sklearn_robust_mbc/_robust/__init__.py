@@ -9,7 +9,7 @@ from ._heavy_fit import fit_with_tails
 from ._masks import drop_unused, outlier_mask, renumber
 from ._model import ClusterModel
 from .clusters import Clusters, Group, describe_joining, group_numbers, merge_groups
-from .pilot import Pilot, Status, bic_prefers_noise, fit_pilot, rows_to_fit
+from .pilot import Pilot, Status, bic_prefers_noise, fit_pilot, plain_pilot, rows_to_fit
 from .trimming import (
     Curve,
     Fingerprint,

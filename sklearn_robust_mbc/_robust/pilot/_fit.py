@@ -79,6 +79,14 @@ def fit_pilot(request: FitRequest) -> Pilot:
     return Pilot(selected, em, status)
 
 
+def plain_pilot(request: FitRequest) -> Pilot:
+    """Choose a mixture without noise, whose only outliers are the rows that may not shape it."""
+    fitted = rows_to_fit(request) if request.bound else np.ones(len(request.X), dtype=bool)
+    selected = request.search(noise=False, kept=fitted)
+    em = request.training.em(selected.model, selected.moments, kept=fitted).converge()
+    return Pilot(selected, em, np.where(fitted, Status.INLIER, Status.SURE))
+
+
 def rows_to_fit(request: FitRequest) -> Array:
     """Return the mask of rows that may shape a pilot fit: those without a missing-value code."""
     plain = ~request.training.coded
