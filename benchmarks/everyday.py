@@ -15,7 +15,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from sklearn.mixture import GaussianMixture
 from sklearn.model_selection import GridSearchCV, KFold
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import scale as scale_columns
 from threadpoolctl import threadpool_limits
 
 import sklearn_robust_mbc as mbc
@@ -23,6 +23,7 @@ from sklearn_robust_mbc import OutlierMBC
 from sklearn_robust_mbc.metrics import compare
 from tests.common import FIVE, load
 
+from . import mclust
 from .common import (
     DATA_HELP,
     anomaly_sets,
@@ -77,10 +78,17 @@ def wild(folder, baseline):
 def peers(folder, _):
     tables = (table.select_dtypes("number") for table in frames(folder, "wild").values())
     tables = [table.fillna(table.median()).dropna(axis=1).to_numpy(float) for table in tables]
-    header(f"Seconds on the numbers of {len(tables)} random tables", "method", "in all")
-    row("OutlierMBC", f"{sum(seconds(OutlierMBC().fit, X) for X in tables):.1f}")
-    standardized = map(StandardScaler().fit_transform, tables)
-    row("GaussianMixture, 1 to 10", f"{sum(seconds(_bic_loop, X) for X in standardized):.1f}")
+    timers = {
+        "OutlierMBC": lambda X: seconds(OutlierMBC().fit, X),
+        "GaussianMixture, 1 to 10": lambda X: seconds(_bic_loop, scale_columns(X)),
+    }
+    if mclust.available():
+        timers["mclust, VVV, 1 to 9"] = lambda X: mclust.seconds(scale_columns(X), '"VVV"')
+        timers["mclust, its defaults"] = lambda X: mclust.seconds(scale_columns(X))
+    times = np.array([[timer(X) for timer in timers.values()] for X in tables])
+    header(f"Seconds on the numbers of {len(tables)} random tables", "method", "in all", "median")
+    for name, each in zip(timers, times.T, strict=True):
+        row(name, f"{each.sum():.1f}", f"{np.median(each):.2f}")
 
 
 def comparison(folder, _):

@@ -35,6 +35,15 @@ def bic_search(X):
     return _run(X, _SEARCH)
 
 
+def seconds(X, models="NULL", most=10):
+    """Return the processor seconds of ``Mclust``, or ``most`` if it is stopped after so many."""
+    code = f"cat(system.time(Mclust(X, modelNames = {models}, verbose = FALSE))[[1]])"
+    try:
+        return _run(X, code, timeout=most).item()
+    except subprocess.TimeoutExpired:
+        return most
+
+
 def with_noise(X, n_components=None):
     """Return the labels of ``Mclust`` with a noise component, -1 for noise."""
     settings = f"G <- {n_components or '1:9'}; k <- {max(len(X) // 100, 3) + 1}\n"

@@ -255,3 +255,13 @@ def test_more_covariates_than_rows(p):
 
     r_squared, found, n_flagged = rate(outcome, 3)
     assert r_squared > 0.95 and found == 1 and n_flagged < 12
+
+
+def test_sparse_least_squares_gives_the_dense_lines(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"x": rng.normal(size=300), "shop": rng.choice(list("abcdefgh"), 300)})
+    y = 2 * X.x + X.shop.map(ord) % 3 + rng.normal(0, 0.3, 300)
+    X.loc[::17, "shop"] = None
+    dense = OutlierMBCRegressor().fit(X, y)
+    monkeypatch.setattr("sklearn_robust_mbc._regressor._least_squares._MOST_DENSE_COLUMNS", 0)
+    assert_allclose(OutlierMBCRegressor().fit(X, y).predict(X), dense.predict(X), atol=1e-6)

@@ -29,10 +29,12 @@ def test_likelihood_is_that_of_the_observed_cells_and_never_falls(model):
 
 
 @pytest.mark.parametrize(
-    ("model", "p", "share"), [("VVV", 3, 0.3), ("VVI", 3, 0.3), ("VVV", 16, 0.5)]
+    ("model", "p", "share"), [("VVV", 3, 0.3), ("VVI", 3, 0.3), ("VVV", 16, 0.5), ("VVV", 24, 0.5)]
 )
 @pytest.mark.parametrize("cached", [True, False])
-def test_expected_moments_match_a_loop_over_rows(model, p, share, cached, monkeypatch):
+@pytest.mark.parametrize("large", [0, np.inf])
+def test_expected_moments_match_a_loop_over_rows(model, p, share, cached, large, monkeypatch):
+    monkeypatch.setattr("sklearn_robust_mbc._engine.em._patterns._LARGE_PRODUCT", large)
     monkeypatch.setattr("sklearn_robust_mbc._engine.em._missing.BLOCK_NUMBERS", 1000)
     monkeypatch.setattr("sklearn_robust_mbc._engine.em._missing._MAX_CACHED_NUMBERS", cached * 1e9)
     X, y = blobs(150, p, 0, separation=3)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import beta
 
 from sklearn_robust_mbc._robust import backtrack, beta_dissimilarity, within_noise
-from sklearn_robust_mbc._robust.trimming._dissimilarity import _beta_cdfs, _grid
+from sklearn_robust_mbc._robust.trimming._dissimilarity import _beta_cdfs, _grid, _grid_end
 from sklearn_robust_mbc._robust.verdicts._boundary import _choose_offset
 
 from ...helpers import blobs, start_em
@@ -51,3 +51,11 @@ def test_within_noise():
 def test_an_offset_among_overlapping_scores_has_the_fewest_disagreements():
     outliers = np.array([1, 0, 1, 1, 1, 0, 0, 1, 0], dtype=bool)
     assert 4 < _choose_offset(np.arange(9.0), outliers, np.ones(9), preferred=0.0) < 5
+
+
+@pytest.mark.parametrize("p", [1, 2, 6, 20])
+@pytest.mark.parametrize("spare", [8, 60, 380])
+def test_the_tabulated_beta_distribution_is_the_exact_one(p, spare):
+    n, squares = p + 1 + spare, _grid(4096) ** 2 * _grid_end(np.array(p))
+    exact = beta.cdf(squares / (n - 1), p / 2, spare / 2)
+    assert_allclose(_beta_cdfs(np.array([n]), np.array([p]), 4096)[0], exact, atol=2e-3)

@@ -1,0 +1,1 @@
+"""The five papers' studies, and the R packages' results, beside our figures."""
