@@ -31,7 +31,7 @@ from .._table import (
     read_training_table,
 )
 from ..mixture import FitParameters, FormerFit
-from ._judge import CellJudge
+from ._judge import CellJudge, Verdicts
 from ._mender import Domains, Mender
 from ._start import sparse_cells
 
@@ -154,11 +154,12 @@ class CellCleaner(
             progress.verbose = max(progress.verbose, clusterer.verbose)
             choices = ColumnChoices.of(clusterer)
             table = read_training_table(self, X, sample_weight, choices, progress)
-            fit, self._model_ = _fit_mender(table, clusterer, progress)
+            fit, self._model_, verdicts = _fit_mender(table, clusterer, progress)
 
             self.estimator_ = keep_fit(clusterer, fit)
             self.__dict__.update(column_attributes(table.reader, clusterer.feature_types_))
-            self.cell_mask_ = self._model_.for_table(table).repair(table.values).wrong
+            mender = self._model_.for_table(table)
+            self.cell_mask_ = mender.repair(table.values, found=verdicts).wrong
             warn_of_fit(fit)
         return table
 
@@ -225,8 +226,10 @@ class CellCleaner(
         return tags
 
 
-def _fit_mender(table: Table, clusterer: Any, progress: Progress) -> tuple[ClusterFit, Mender]:
-    """Return the clusters of a table without its wrong cells, and the model that mends those."""
+def _fit_mender(
+    table: Table, clusterer: Any, progress: Progress
+) -> tuple[ClusterFit, Mender, Verdicts]:
+    """Return the clusters of a table without its wrong cells, their mender, and its verdicts."""
     parameters, values, distinct = FitParameters.of(clusterer), table.values, table.distinct_rows()
 
     def cluster(rows: Table, name: str, former: FormerFit | None = None) -> ClusterFit:
@@ -236,23 +239,25 @@ def _fit_mender(table: Table, clusterer: Any, progress: Progress) -> tuple[Clust
     # 1. Fit the table as it is, and judge its cells.
     last = first = cluster(table, "the table as it is")
     judge = CellJudge.fit(first.model, distinct.reduce(values), distinct.weights)
-    wrong = judge.verdicts(values).wrong
+    verdicts = judge.verdicts(values)
 
     # 2. If many are wrong, they have bent that fit. So fit without them, and judge again.
     if (share := judge.wrong_share + judge.slip_share) > _FEW_WRONG:
-        doubted = (wrong | sparse_cells(values, distinct, share)) & ~table.reader.is_categorical
+        doubted = verdicts.wrong | sparse_cells(values, distinct, share)
+        doubted &= ~table.reader.is_categorical
         last = cluster(_without(table, doubted, distinct), "without doubtful cells")
         judge = CellJudge.fit(last.model, distinct.reduce(values), distinct.weights)
-        wrong = judge.verdicts(values).wrong
+        verdicts = judge.verdicts(values)
 
     # 3. Cluster the rows without their wrong cells.
+    wrong = verdicts.wrong
     progress.note(f"{wrong.sum()} wrong cells in {wrong.any(axis=1).sum()} rows")
     if wrong.any():
         last = cluster(_without(table, wrong, distinct), "without wrong cells", last.as_start())
     else:
         last = first
     domains = Domains.of(distinct.reduce(table.without(wrong).values), list(table.reader.clocks))
-    return last, Mender(last.model, judge, domains)
+    return last, Mender(last.model, judge, domains), verdicts
 
 
 def _without(table: Table, cells: Array, distinct: DistinctRows) -> Table:

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import gammaln, logit, stdtr
 
 from .._engine import FARTHEST_CELL, CellMixtures, ColumnModel, Density, Totals, log_sum, thinned
@@ -220,11 +221,12 @@ def _fit_distributions(residuals: Residuals, mass: Array) -> _Fit:
 
     # A tail must show among the nearer cells, or a mistake that many share would pass for one.
     near_mass = mass * (np.abs(scores) < FARTHEST_CELL)
+    by_side = csr_array((near_mass, (sides, np.arange(len(sides)))), (2 * n_columns, len(sides)))
 
     shares = np.full(2, _FIRST_SHARE)
     for _ in range(_N_ROUNDS):
-        log_likelihoods = np.log((1 - shares.sum()) * right + shares @ wrong + TINY) * near_mass
-        totals = np.array([np.bincount(sides, each, 2 * n_columns) for each in log_likelihoods])
+        log_likelihoods = np.log((1 - shares.sum()) * right + (shares @ wrong + TINY))
+        totals = (by_side @ log_likelihoods.T).T
         # A light tail is likelier beforehand, so that one wrong cell does not pass for a heavy one.
         distributions = (totals + np.log(_DOFS)[:, None] / 2).argmax(axis=0)
         if_wrong = shares[:, None] * wrong

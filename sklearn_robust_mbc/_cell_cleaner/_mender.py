@@ -58,14 +58,18 @@ class Mender:
         is_whole = self.domains.is_whole | whole_columns(table.given, table.values.shape[1])
         return replace(self, domains=self.domains._replace(is_whole=is_whole))
 
-    def repair(self, values: Array, imputes: bool = True) -> Repairs:
-        """Mend rows: fill in their wrong and empty cells, or else empty the wrong ones."""
+    def repair(self, values: Array, imputes: bool = True, found: Verdicts | None = None) -> Repairs:
+        """Mend rows: fill in their wrong and empty cells, or else empty the wrong ones.
+
+        ``found`` holds the judge's verdicts on the ``values``, if they are known.
+        """
         values, rows = values.copy(), np.arange(len(values))
         wrong, verdicts = np.zeros(values.shape, dtype=bool), Verdicts.none(values.shape)
         is_given = ~np.isnan(values)  # what is filled in may be mended, but was not wrong
-        for _ in range(self.max_rounds):
+        for turn in range(self.max_rounds):
             before = values[rows]
-            found = self.judge.verdicts(before)
+            if turn or found is None:
+                found = self.judge.verdicts(before)
             cells = self._confirmed(before, found.wrong)
             for known, new in zip(verdicts, found, strict=True):
                 known[rows] = np.where(cells & ~wrong[rows], new, known[rows])

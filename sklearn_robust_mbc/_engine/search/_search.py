@@ -286,7 +286,8 @@ class BICSearch:
         """Rate the sample's candidates on all rows, up to the size of the best."""
         best = self._best()
         on_sample = [c for c in self._candidates.values() if c.n_components <= best.n_components]
-        self._training, self._candidates, self._starts = self._all, {}, self._starts_on(self._all)
+        self._training, self._candidates = self._all, {}
+        self._starts = self._starts_on(self._all, known=self._starts.tree)
         for candidate in on_sample:
             em = self._run(candidate.model, candidate.moments.scaled(growth))
             em.converge(max_iter=0, rough=True, renew_prior="once")

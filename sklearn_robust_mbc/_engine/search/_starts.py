@@ -1,6 +1,7 @@
 """Starting partitions: label arrays in which -1 leaves a row out."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster
@@ -51,53 +52,72 @@ def k_means_partition(training: TrainingSet, n_groups: int) -> Array:
     return labels
 
 
-class WardTree:
-    """Ward's hierarchy on some rows of a table, to be cut at any number of groups."""
+class WardTree(NamedTuple):
+    """Ward's hierarchy on the ``core`` of a sample, to be cut at any number of groups."""
 
-    def __init__(self, Z: Array, rows: Array) -> None:
-        self._rows, self._n_rows = rows, Z.shape[1]
-        self._linkage = ward_linkage(Z[:, rows].T) if len(rows) > 1 else None
+    sample: Array  # (p, m)
+    core: Array  # places in the sample
+    linkage: Array | None
+
+    @classmethod
+    def of(cls, sample: Array, core: Array) -> "WardTree":
+        """Build the hierarchy."""
+        return cls(sample, core, ward_linkage(sample[:, core].T) if len(core) > 1 else None)
 
     def cut(self, n_groups: int) -> Array:
-        """Return labels for the whole table; ties may give fewer groups than asked."""
-        labels = np.full(self._n_rows, -1)
-        labels[self._rows] = 0
-        if n_groups > 1 and self._linkage is not None:
-            labels[self._rows] = fcluster(self._linkage, n_groups, "maxclust") - 1
-        return labels
+        """Return labels for the core; ties may give fewer groups than asked."""
+        if n_groups == 1 or self.linkage is None:
+            return np.zeros(len(self.core), dtype=np.intp)
+        return fcluster(self.linkage, n_groups, "maxclust") - 1
 
 
 class Starts:
-    """The starting partitions of one search, for any number of components."""
+    """The starting partitions of one search, for any number of components.
+
+    The ``known`` tree of an earlier pass is used again, if this pass draws the same sample.
+    """
 
     def __init__(
-        self, training: TrainingSet, init: str | Array, n_init: int, seed: int, least_rows: int
+        self,
+        training: TrainingSet,
+        init: str | Array,
+        n_init: int,
+        seed: int,
+        least_rows: int,
+        known: WardTree | None = None,
     ) -> None:
         self._Z, self._seed = training.Z, seed
         self._tried: set[int] = set()
         self._given = None if isinstance(init, str) else init
         self._rows = training.weights.observations()
-        self._trees: list[WardTree] = []
+        self.tree: WardTree | None = None
         if self._given is not None:
             self._n_random = 0
             return
-        if (
-            training.levels is not None and not training.Z.any()
-        ):  # there are only constants beside them
+        has_only_levels = training.levels is not None and not training.Z.any()
+        if has_only_levels:
             self._Z = _with_levels(training, self._rows)
         if init == "ward":
-            self._trees = [WardTree(self._Z * training.units[:, None], self._rows)]
+            sample = self._Z[:, self._rows] * training.units[:, None]
+            self.tree = WardTree.of(sample, np.arange(len(self._rows)))
         elif init == "auto":
-            self._rows = _core(self._Z, self._rows, least_rows)
-            self._trees = [WardTree(self._Z, self._rows)]
-        self._n_random = n_init - 1 if self._trees else n_init
+            size = max(CHEAP_ROWS, _ROWS_PER_GROUP * least_rows)
+            rows = self._rows[even_sample(self._Z[:, self._rows], size)]
+            sample = self._Z[:, rows]
+            if known is None or not np.array_equal(known.sample, sample):
+                known = WardTree.of(sample, _core(sample, least_rows))
+            self.tree, self._rows = known, rows[known.core]
+        self._n_random = n_init if self.tree is None else n_init - 1
 
     def partitions(self, n_groups: int) -> list[Array]:
         """Return the partitions to try."""
         if self._given is not None:
             return [self._given]
-        partitions = [tree.cut(n_groups) for tree in self._trees]
-        return partitions + [self._seeded(n_groups, attempt) for attempt in range(self._n_random)]
+        groups = [] if self.tree is None else [self.tree.cut(n_groups)]
+        groups += [self._seeded(n_groups, attempt) for attempt in range(self._n_random)]
+        partitions = np.full((len(groups), self._Z.shape[1]), -1)
+        partitions[:, self._rows] = groups
+        return list(partitions)
 
     def new_partitions(self, n_groups: int) -> list[Array]:
         """Return those partitions the first time that they are asked for, and then none."""
@@ -109,9 +129,7 @@ class Starts:
         rows = self._Z[:, self._rows].T
         state = np.random.RandomState([self._seed, n_groups, attempt])
         centers, _ = kmeans_plusplus(rows, min(n_groups, len(rows)), random_state=state)
-        labels = np.full(self._Z.shape[1], -1)
-        labels[self._rows] = cdist(rows, centers).argmin(axis=1)
-        return labels
+        return cdist(rows, centers).argmin(axis=1)
 
 
 def _with_levels(training: TrainingSet, rows: Array) -> Array:
@@ -123,11 +141,10 @@ def _with_levels(training: TrainingSet, rows: Array) -> Array:
     return table
 
 
-def _core(Z: Array, rows: Array, least_rows: int) -> Array:
-    """Return a sample of the ``rows``, less the most isolated as far as ``least_rows`` remain."""
-    rows = rows[even_sample(Z[:, rows], max(CHEAP_ROWS, _ROWS_PER_GROUP * least_rows))]
-    sample, rank = Z[:, rows].T, max(len(rows) // 100, 3) + 1
-    isolation = neighbor_distances(sample, sample, min(rank, len(rows)))
+def _core(sample: Array, least_rows: int) -> Array:
+    """Return the places in a sample but the most isolated, as far as ``least_rows`` remain."""
+    rows, n = sample.T, sample.shape[1]
+    isolation = neighbor_distances(rows, rows, min(max(n // 100, 3) + 1, n))
     # Rounding makes ties on a grid independent of units.
     order = np.argsort(np.minimum(isolation, 1e30).astype(np.float32), kind="stable")
-    return rows[np.sort(order[: max(round((1 - _ISOLATED) * len(rows)), least_rows)])]
+    return np.sort(order[: max(round((1 - _ISOLATED) * n), least_rows)])
