@@ -182,6 +182,17 @@ def test_only_the_pilot_finds_a_group_that_has_no_cluster_to_spare():
     assert found(gross="auto") >= 0.9
 
 
+@pytest.mark.parametrize("clusterer", ["k-means", "pam"])
+def test_the_published_call_clusters_the_columns_as_given(clusterer):
+    rng, y = np.random.default_rng(0), np.arange(200) % 2
+    X = np.c_[rng.uniform(0, 1000, 200), y + rng.normal(0, 0.05, 200)]
+    settings = {"clusterer": clusterer, "max_outliers": 0, "random_state": 0}
+    as_given = ClusterMahalanobisOutlier.published(2, **settings).fit_predict(X)
+    assert adjusted_rand_score(X[:, 0] > 500, as_given) > 0.6
+    scaled = ClusterMahalanobisOutlier.published(2, standardize=True, **settings).fit_predict(X)
+    assert adjusted_rand_score(y, scaled) == 1
+
+
 def test_the_papers_rule_has_no_bound():
     X = np.random.default_rng(0).normal(size=(160, 2)) + 30 * (np.arange(160) >= 100)[:, None]
     assert ClusterMahalanobisOutlier.published(2).fit(X).outlier_mask_[100:].all()

@@ -45,7 +45,9 @@ def _sipu(args):
         if (data := load(name, args.data)) is None:
             continue
         (X, y), (k, bound) = data, SIPU[name]
-        cases = (OCLUST.published(k, max_outliers=bound), scale(X), y), (OCLUST(k), X, y)
+        # So many fresh starts are over our size limit, and the paper's gross rule is set by eye.
+        published = OCLUST.published(k, max_outliers=bound, gross="knn", init_scheme="update")
+        cases = (published, scale(X), y), (OCLUST(k), X, y)
         scores = in_parallel(_scores, cases)
         row(name, paper, *("{:.2f} / {:.2f} / {:.0f} / {:.2f} / {:.2f}".format(*s) for s in scores))
 

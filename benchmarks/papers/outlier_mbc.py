@@ -11,6 +11,8 @@ from tests.common import ari_and_f1, load, quiet_fit, reference
 from ..common import SIPU, header, in_parallel, row
 
 SELECTIONS = "minimum", "backtrack"
+# The paper starts afresh after each row on two sets. So many starts are over our size limit.
+RESTARTS = {"init_scheme": "reinit", "step": 3}
 TABLE_4 = "0.96 / 0.94 / 4.5 / 8.0 / 96.5", "0.96 / 0.92 / 3.1 / 11.8 / 91.4"
 # Each set's ARI, F1 and false alarms, by the minimum and by backtracking.
 TABLES_5_TO_7 = {
@@ -81,9 +83,9 @@ def _sipu(args):
     for name, papers in TABLES_5_TO_7.items():
         if (data := load(name, args.data)) is None:
             continue
-        (k, bound), scheme = SIPU[name], "reinit" if name in ("s3", "s4") else "update"
+        (k, bound), scheme = SIPU[name], RESTARTS if name in ("s3", "s4") else {}
         models = [
-            OutlierMBC.published(k, max_outliers=bound, selection=cut, init_scheme=scheme)
+            OutlierMBC.published(k, max_outliers=bound, selection=cut, **scheme)
             for cut in SELECTIONS
         ]
         scores = in_parallel(_scores, [(model, *data) for model in (*models, OutlierMBC(k))])

@@ -22,8 +22,10 @@ class Clusterer:
     A pilot mixture settles the covariance model, and the number of clusters if unknown.
     """
 
-    def __init__(self, request: FitRequest, method: Any, gross: str | None) -> None:
-        self._request, self._method = request, method
+    def __init__(
+        self, request: FitRequest, method: Any, gross: str | None, standardize: bool
+    ) -> None:
+        self._request, self._method, self._standardize = request, method, standardize
         for name, value in ({} if isinstance(method, str) else method.get_params()).items():
             if name.split("__")[-1] == "n_clusters" and isinstance(value, Integral):
                 request.check_size(int(value))
@@ -56,6 +58,8 @@ class Clusterer:
             Z, mass = self.em.completed()[:, kept], training.weights.mass[kept]
             if training.levels is not None and not training.Z.any():
                 Z = level_axes(Z, training.levels, np.flatnonzero(kept))
+            elif not self._standardize:
+                Z = Z * training.units[:, None]
             labels[kept] = self._by_centers(Z, mass, len(start.counts))
         else:
             clusterer = clone(self._method)

@@ -33,8 +33,10 @@ class ClusterMahalanobisOutlier(RobustMixture):
     alpha : float, default=0.1
         The chance of any false alarm in a whole table of clean Gaussian clusters.
     clusterer : {"gmm", "k-means", "pam"} or estimator, default="gmm"
-        How to cluster. k-means and PAM see standardised columns. An estimator with
-        ``fit_predict`` is cloned, sees ``X`` as given and sets its own number of clusters.
+        How to cluster. An estimator with ``fit_predict`` is cloned, sees ``X`` as given and
+        sets its own number of clusters.
+    standardize : bool, default=True
+        Whether ``"k-means"`` and ``"pam"`` see standardised columns. In the paper they do not.
     scatter : {"classical", "mcd"}, default="classical"
         Each cluster's mean and covariance: the usual ones, or the reweighted minimum
         covariance determinant with 25% breakdown.
@@ -82,6 +84,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         **RobustMixture._parameter_constraints,
         "alpha": [Interval(Real, 0, 1, closed="neither")],
         "clusterer": [StrOptions({"gmm", "k-means", "pam"}), HasMethods("fit_predict")],
+        "standardize": ["boolean"],
         "scatter": [StrOptions({"classical", "mcd"})],
         "limits": [StrOptions({"auto", "chi2", "simulated"})],
         "disconnected_ratio": [Interval(Real, 0, 1, closed="both")],
@@ -90,6 +93,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
 
     _published: ClassVar[dict[str, Any]] = {
         "max_outliers": 1.0,
+        "standardize": False,
         "scatter": "mcd",
         "disconnected_ratio": 1,
         "gross": None,
@@ -105,6 +109,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         max_outliers: int | float = 0.25,
         alpha: float = 0.1,
         clusterer: Any = "gmm",
+        standardize: bool = True,
         scatter: str = "classical",
         limits: str = "auto",
         disconnected_ratio: float = 0.25,
@@ -133,6 +138,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         self.max_outliers = max_outliers
         self.alpha = alpha
         self.clusterer = clusterer
+        self.standardize = standardize
         self.scatter = scatter
         self.limits = limits
         self.disconnected_ratio = disconnected_ratio
@@ -158,7 +164,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
     def _find_outliers(self, request: FitRequest) -> Findings:
         if self.scatter == "mcd" or self.limits == "simulated":
             check_simulation(request.n_numeric)
-        clusterer = Clusterer(request, self.clusterer, self.gross)
+        clusterer = Clusterer(request, self.clusterer, self.gross, self.standardize)
         training, model, bound = request.training, clusterer.selected.model, request.bound
         rule = LimitRule(training, model, self.scatter, self.limits, self.alpha)
 

@@ -68,7 +68,7 @@ def _from_format_4(state: State, cls: type) -> None:
     if issubclass(cls, OutlierMBCClassifier):
         state["class_weight"] = None
     if issubclass(cls, ClusterMahalanobisOutlier):
-        state["gross"] = "auto"
+        state.update(gross="auto", standardize=True)
     if "_clocks_" not in state:  # it is unfitted, or an adapter
         return
     state["_reader_"] = _reader(state)
@@ -79,7 +79,9 @@ def _from_format_4(state: State, cls: type) -> None:
         # The links were not stored, so the tree goes by likeness alone.
         state["linkage_"], state["_leaves_"] = model.linkage([]), model.whole_clusters.order
         state["_rows_hash_"] = None
-        added = {name: state[name] for name in ("feature_types", "gross") if name in state}
+        added = {
+            name: state[name] for name in ("feature_types", "gross", "standardize") if name in state
+        }
         state["_fitted_params_"] = added | state.get("_fitted_params_", {})
         if "_fingerprint_" in state:
             state["_path_"] = _stored_path(state)
