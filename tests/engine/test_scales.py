@@ -95,6 +95,19 @@ def test_a_near_copy_makes_no_clusters_and_is_checked_if_it_seldom_differs(n_wro
     )
 
 
+@pytest.mark.parametrize("lacking", ["city", "code"])
+@pytest.mark.parametrize("n_copies", [1, 2])
+def test_a_level_that_its_copy_leaves_empty_is_not_wrong(lacking, n_copies):
+    table = cities(default_rng(1))  # as when read_csv takes the code "NA" for an empty cell
+    if n_copies == 2:
+        table["lower"] = table.city.str.lower()
+    table.loc[table.city == "Oslo", lacking] = None
+    cleaner = CellCleaner().fit(table)
+    assert cleaner.cell_mask_.sum() <= 1
+    assert cleaner.estimator_.n_components_ == 2
+    assert cleaner.transform(table).where(table.notna()).iloc[:, 2:].equals(table.iloc[:, 2:])
+
+
 def test_a_column_and_its_copy_fill_each_other():
     right = cities(default_rng(1))
     table = right.copy()

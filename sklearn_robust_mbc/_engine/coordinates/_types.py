@@ -143,7 +143,9 @@ class ColumnTypes(NamedTuple):
             own, is_known = modelled[rows, copy].astype(np.intp), cells[rows] >= 0
             cells[rows] = np.where(is_known, cells[rows], originals[own])
             if is_checked:
-                strays[rows, copy] |= is_known & (levels[cells[rows].astype(np.intp)] != own)
+                # A level that was seen only beside empty cells contradicts nothing.
+                can_differ = is_known & (originals[own] >= 0)
+                strays[rows, copy] |= can_differ & (levels[cells[rows].astype(np.intp)] != own)
             modelled[:, copy] = np.nan
 
     def _encode_listed(self, cells: Array) -> tuple[Array, Array]:
@@ -210,7 +212,8 @@ def _outvote(modelled: Array, strays: Array, original: int, copies: list[Copy]) 
     (rows,) = np.nonzero((cells >= 0).all(axis=1) & (modelled[:, original] >= 0))
     own, cells = modelled[rows, original].astype(np.intp), cells[rows].astype(np.intp)
     votes = np.array([copy.originals[cells[:, place]] for place, copy in enumerate(copies)])
-    outvoted = rows[(votes == votes[0]).all(axis=0) & (copies[0].levels[own] != cells[:, 0])]
+    are_agreed = (votes == votes[0]).all(axis=0) & (votes[0] >= 0)
+    outvoted = rows[are_agreed & (copies[0].levels[own] != cells[:, 0])]
     strays[outvoted, original], modelled[outvoted, original] = True, np.nan
 
 
