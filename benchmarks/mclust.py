@@ -36,8 +36,8 @@ def bic_search(X):
 
 
 def seconds(X, models="NULL", most=10):
-    """Return the processor seconds of ``Mclust``, or ``most`` if it is stopped after so many."""
-    code = f"cat(system.time(Mclust(X, modelNames = {models}, verbose = FALSE))[[1]])"
+    """Return the processor seconds until ``Mclust`` ends or fails, up to ``most``."""
+    code = f"cat(system.time(try(Mclust(X, modelNames = {models}, verbose = FALSE)))[[1]])"
     try:
         return _run(X, code, timeout=most).item()
     except subprocess.TimeoutExpired:
