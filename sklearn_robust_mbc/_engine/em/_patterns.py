@@ -80,6 +80,7 @@ class PatternBlock:
     def condition(self, gaussians: Gaussians, precisions: Array) -> Conditioned:
         """Complete the rows under each component; full ``precisions`` are padded to 2p."""
         (k, p), n = gaussians.means.shape, self.Z.shape[1]
+        # A pattern's padding reads from one spare axis, and writes to it.
         padded_residuals, padded_pulls = np.empty((k, p + 1, n)), np.empty((k, p + 1, n))
         residuals, flat_residuals = padded_residuals[:, :p], padded_residuals.reshape(k, -1)
         np.subtract(self.Z, gaussians.means[:, :, None], out=residuals)
@@ -111,19 +112,13 @@ class PatternBlock:
         Shares up to ``least`` may be left out.
         """
         residuals, (p, n) = given.residuals, self.Z.shape
-        if self.bands and p * p * n >= _LARGE_PRODUCT:
-            first, second = np.empty_like(near.means), np.empty_like(near.covariances)
-            for g, own in enumerate(shares):
-                (members,) = np.nonzero(own > least)
-                roots = np.sqrt(own[members])
-                weighted = residuals[g].take(members, axis=1) * roots
-                first[g], second[g] = weighted @ roots, weighted @ weighted.T
+        if not self.bands:
+            first, second = _times(residuals, shares), _times(residuals**2, shares)
+        elif p * p * n < _LARGE_PRODUCT:
+            first = _times(residuals, shares)
+            second = (residuals * shares[:, None]) @ residuals.swapaxes(1, 2)
         else:
-            first = (residuals @ shares[:, :, None])[:, :, 0]
-            if self.bands:
-                second = (residuals * shares[:, None]) @ residuals.swapaxes(1, 2)
-            else:
-                second = (residuals**2 @ shares[:, :, None])[:, :, 0]
+            first, second = _sums_over_members(residuals, shares, least)
         return first, second + self.unseen(given, shares, near)
 
     def unseen(self, given: Conditioned, shares: Array, near: Gaussians) -> Array:
@@ -138,6 +133,22 @@ class PatternBlock:
         return total
 
 
+def _times(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[:, :, None])[:, :, 0]
+
+
+def _sums_over_members(residuals: Array, shares: Array, least: float) -> tuple[Array, Array]:
+    """Sum each component's residuals and their squares, over the rows that count in it."""
+    k, p, _ = residuals.shape
+    first, second = np.empty((k, p)), np.empty((k, p, p))
+    for g, own in enumerate(shares):
+        (members,) = np.nonzero(own > least)
+        roots = np.sqrt(own[members])
+        weighted = residuals[g].take(members, axis=1) * roots
+        first[g], second[g] = weighted @ roots, weighted @ weighted.T
+    return first, second
+
+
 def _run_starts(differs_from_last: Array) -> Array:
     """Return where each run begins, given a mask over all items but the first."""
     return np.flatnonzero(np.concatenate([[True], differs_from_last]))
@@ -149,11 +160,12 @@ def _invert(matrices: Array) -> tuple[Array, Array]:
     if m > 2 * _SMALL:
         stacked = matrices.transpose(2, 3, 0, 1)
         return np.linalg.inv(stacked).transpose(2, 3, 0, 1), -np.linalg.slogdet(stacked)[1]
-    inverses, product = np.zeros(matrices.shape), np.ones(matrices.shape[2:])
-    for j in range(m):  # border the inverse with one more row and column
-        slopes = np.einsum("ijsg,jsg->isg", inverses[:j, :j], matrices[j, :j])
-        variance = 1 / (matrices[j, j] - np.einsum("isg,isg->sg", slopes, matrices[j, :j]))
-        inverses[j, :j] = inverses[:j, j] = -variance * slopes
-        inverses[:j, :j] -= slopes[:, None] * inverses[j, :j]
-        inverses[j, j], product = variance, product * variance
-    return inverses, np.log(np.maximum(product, TINY))
+    # The sweep operator. Bordering takes fewer products, but loses twice as many digits.
+    product, update = np.ones(matrices.shape[2:]), np.empty_like(matrices)
+    for j in range(m):
+        inverse, column = 1 / matrices[j, j], matrices[j].copy()
+        scaled = column * inverse
+        matrices -= np.multiply(column[:, None], scaled, out=update)
+        matrices[j] = matrices[:, j] = scaled
+        matrices[j, j], product = -inverse, product * inverse
+    return np.negative(matrices, out=update), np.log(np.maximum(product, TINY))

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import chi2, multivariate_normal
 
 from sklearn_robust_mbc._engine.em._missing import IncompleteRows, equivalent_distances
+from sklearn_robust_mbc._engine.em._patterns import _invert
 from sklearn_robust_mbc._engine.em._shared_patterns import PatternedRows
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
@@ -51,6 +52,16 @@ def test_expected_moments_match_a_loop_over_rows(model, p, share, cached, large,
     assert_allclose(
         em.next_moments.scatters[1], scatter.diagonal() if model == "VVI" else scatter, atol=1e-8
     )
+
+
+@pytest.mark.parametrize("m", [3, 8, 14])
+def test_inverses_keep_their_digits_beside_a_tight_relation(m):
+    slopes, tightness = np.random.default_rng(0).normal(size=(m, 50, 2)), 1e8
+    identity, outer = np.eye(m)[:, :, None, None], slopes[:, None] * slopes
+    lengths = (slopes**2).sum(axis=0)
+    inverses, log_dets = _invert(identity + tightness * outer)
+    assert_allclose(inverses, identity - outer / (1 / tightness + lengths), atol=1e-5)
+    assert_allclose(log_dets, -np.log1p(tightness * lengths), atol=1e-5)
 
 
 def test_a_monotone_pattern_has_andersons_closed_form():
