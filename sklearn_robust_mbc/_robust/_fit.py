@@ -104,7 +104,7 @@ def conclude(request: FitRequest, findings: Findings, former_labels: Array | Non
         groups, em.gaussians.proportions, em.responsibilities, mass * ~outliers, least_size, spare
     )
     small = _rows_of_small_clusters(em, clusters, outliers, spare)
-    labels = np.where(outliers | small, -1, clusters.total(em.responsibilities).argmax(axis=0))
+    labels = np.where(outliers | small, -1, clusters.likeliest(em.responsibilities))
     if clusters.n_clusters != len(clusters.groups):
         request.progress.note(_joining_note(clusters))
 

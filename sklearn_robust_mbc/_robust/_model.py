@@ -78,7 +78,7 @@ class ClusterModel(MixtureModel):
         whole = self.whole_clusters.groups.copy()
         whole[self._is_in_cluster] = clusters.groups
         model = replace(self, whole_clusters=self.whole_clusters._replace(groups=whole))
-        return model, clusters.total(responsibilities).argmax(axis=0)
+        return model, clusters.likeliest(responsibilities)
 
     def covariances(self) -> Array:
         """Return the clusters' covariances in the user's units."""
@@ -98,7 +98,7 @@ class ClusterModel(MixtureModel):
 
         def labels(rows: WorkingRows) -> Array:
             scores, responsibilities = self._judge(rows)
-            clusters = self.whole_clusters.total(responsibilities).argmax(axis=0)
+            clusters = self.whole_clusters.likeliest(responsibilities)
             return np.where(scores < self.boundary.offset, -1, clusters)
 
         return self.whole_density.map(values, labels)
@@ -163,7 +163,7 @@ class ClusterModel(MixtureModel):
         def verdicts(rows: WorkingRows) -> Array:
             p_values = self._p_values(rows, distribution.of_new_rows(rows, gaussians))
             responsibilities, _ = rows.posterior(gaussians)
-            return np.c_[clusters.total(responsibilities).argmax(axis=0), p_values]
+            return np.c_[clusters.likeliest(responsibilities), p_values]
 
         cluster, p_value = self.density.map(values, verdicts).reshape(-1, 2).T
         return cluster.astype(np.intp), p_value.copy()

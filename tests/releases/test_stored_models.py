@@ -60,7 +60,7 @@ def assert_same_answers(model, answers, case):
         else:
             # A frame has an exact total. Inverting its covariance leaves four digits, and the
             # release's own further ones differ between processors.
-            rtol = 1e-4 if key.endswith("-frame.surprise") else 1e-9
+            rtol = 1e-4 if key.endswith(("-frame.surprise", "Cleaner-frame.report")) else 1e-9
             assert_allclose(found, answers[key], rtol=rtol, atol=1e-9, err_msg=key)
 
 

@@ -231,6 +231,14 @@ def test_a_row_with_no_value_is_in_no_small_cluster():
     assert_array_equal(model.predict([[np.nan, np.nan], [30, np.nan]]), [0, -1])
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_row_with_no_value_goes_to_the_first_of_equal_clusters(seed):
+    squares = np.random.default_rng(seed).uniform(size=(1000, 2))
+    model = OutlierMBC().fit(squares + 3 * (np.arange(1000) % 2)[:, None])
+    assert_allclose(model.weights_, [0.5, 0.5], rtol=1e-12)
+    assert_array_equal(model.predict([[np.nan, np.nan]]), [0])
+
+
 @pytest.mark.parametrize("noise", [0, 1e-3])
 def test_a_total_that_its_missing_parts_cannot_make_up(noise):
     r = np.random.default_rng(0)

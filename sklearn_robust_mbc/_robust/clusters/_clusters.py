@@ -39,6 +39,12 @@ class Clusters(NamedTuple):
         """Sum one row of values per Gaussian over each cluster."""
         return (self.groups == np.arange(self.n_clusters)[:, None]).astype(float) @ values
 
+    def likeliest(self, responsibilities: Array) -> Array:
+        """Return each row's likeliest cluster, and the first of several that are as likely."""
+        # An empty row goes by size alone. Between equal sizes, rounding differs by processor.
+        totals = self.total(responsibilities)
+        return (totals >= totals.max(axis=0) * (1 - ROUNDING)).argmax(axis=0)
+
     def mean(self, values: Array) -> Array:
         """Average one row of values per Gaussian over each cluster."""
         shares_of_cluster = self.proportions / self.total(self.proportions)[self.groups]
@@ -99,7 +105,7 @@ def _without_empty(
     A lone Gaussian may lose all its rows to a union, and then belongs to it.
     """
     while True:
-        labels = Clusters(groups, proportions).total(responsibilities).argmax(axis=0)
+        labels = Clusters(groups, proportions).likeliest(responsibilities)
         sizes = np.bincount(labels, mass, groups.max() + 1)
         if sizes.all():
             return groups, sizes
