@@ -50,7 +50,7 @@ def labelled_table(source, name):
     X = table.loc[labels.index, features]
     for column in _columns(table, recipe.codes):
         X[column] = "v" + X[column].astype("string")
-    return X.assign(label=np.unique(labels, return_inverse=True)[1])
+    return X.copy().assign(label=np.unique(labels, return_inverse=True)[1])
 
 
 def read_suite(path):

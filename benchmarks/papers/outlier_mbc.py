@@ -44,9 +44,12 @@ def references(args):
             expected["n_components"], max_outliers=expected["max_outliers"]
         )
         curve = quiet_fit(model, data[0]).path_["criterion"]
+        if set(model.removal_order_[: model.n_gross_]) != set(expected["gross"]):
+            row(name, False, "are these the rows that R saw?", "", "")
+            continue
         row(
             name,
-            set(model.removal_order_[: model.n_gross_]) == set(expected["gross"]),
+            True,
             f"{np.median(np.abs(curve / expected['dissimilarity'] - 1)):.2%}",
             (expected["n_outliers_minimum"], model.n_gross_ + curve.argmin()),
             (expected["n_outliers_backtrack"], model.n_outliers_),
