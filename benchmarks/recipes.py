@@ -50,7 +50,8 @@ def labelled_table(source, name):
     X = table.loc[labels.index, features]
     for column in _columns(table, recipe.codes):
         X[column] = "v" + X[column].astype("string")
-    return X.copy().assign(label=np.unique(labels, return_inverse=True)[1])
+    X = X.copy()  # joins the columns, or pandas warns that a wide table is fragmented
+    return X.assign(label=np.unique(labels, return_inverse=True)[1])
 
 
 def read_suite(path):

@@ -26,6 +26,7 @@ from .record import (
 
 FORMATS = sorted(Path(__file__).parent.glob("format_*"))
 STORED = [path for folder in FORMATS for path in sorted(folder.glob("*-*.pickle"))]
+P_VALUE_COLUMN = 7  # of a cleaner's report
 
 
 def each(paths):
@@ -46,6 +47,17 @@ def released(folder, part):
     return json.loads((folder / "interface.json").read_text())[part]
 
 
+def assert_same_numbers(found, stored, key):
+    # A frame has an exact total. Inverting its covariance leaves four digits, and the release's
+    # own further ones differ between processors.
+    has_four_digits = np.full(stored.shape, key.endswith("-frame.surprise"))
+    if key == "CellCleaner-frame.report":
+        has_four_digits[:, P_VALUE_COLUMN] = True
+    assert_allclose(found, stored, rtol=1e-4, atol=1e-9, err_msg=key)
+    exact = ~has_four_digits
+    assert_allclose(np.asarray(found)[exact], stored[exact], rtol=1e-9, atol=1e-9, err_msg=key)
+
+
 def assert_same_answers(model, answers, case):
     """Compare with all that the release answered. A report may have gained columns since."""
     now = answers_of(model, answers, case)
@@ -58,10 +70,7 @@ def assert_same_answers(model, answers, case):
         if key.endswith(".text"):
             assert_array_equal(found, answers[key], err_msg=key)
         else:
-            # A frame has an exact total. Inverting its covariance leaves four digits, and the
-            # release's own further ones differ between processors.
-            rtol = 1e-4 if key.endswith(("-frame.surprise", "Cleaner-frame.report")) else 1e-9
-            assert_allclose(found, answers[key], rtol=rtol, atol=1e-9, err_msg=key)
+            assert_same_numbers(found, answers[key], key)
 
 
 @each(STORED)

@@ -16,8 +16,10 @@ from scipy.sparse import csr_array
 from ..._support import TINY, Array
 from ._gaussians import Gaussians
 
-# Up to twice this size, eliminating on whole arrays beats a call to LAPACK per matrix.
-_SMALL = 6
+# Rows with up to this many missing cells share one band, as padding them costs little.
+_MOST_IN_FIRST_BAND = 6
+# Up to this size, sweeping whole arrays beats a call to LAPACK per matrix.
+_LARGEST_SWEPT = 12
 # From this many multiplications a component, it pays to pick out the rows that count in it.
 _LARGE_PRODUCT = 200_000
 
@@ -73,7 +75,7 @@ class PatternBlock:
         self.bands: list[_Band] = []
         if not diagonal:
             sizes = mask.sum(axis=0)
-            kinds = np.where(sizes <= _SMALL, 0, np.ceil(4 * np.log2(sizes + 1)))
+            kinds = np.where(sizes <= _MOST_IN_FIRST_BAND, 0, np.ceil(4 * np.log2(sizes + 1)))
             edges = np.r_[_run_starts(np.diff(kinds) != 0), len(sizes)].tolist()
             self.bands = [_Band.of(mask, slice(*ends)) for ends in pairwise(edges)]
 
@@ -134,6 +136,7 @@ class PatternBlock:
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
+    """Multiply each component's matrix by its vector."""
     return (matrices @ vectors[:, :, None])[:, :, 0]
 
 
@@ -155,9 +158,12 @@ def _run_starts(differs_from_last: Array) -> Array:
 
 
 def _invert(matrices: Array) -> tuple[Array, Array]:
-    """Return the inverses of positive definite (m, m, s, k), and those inverses' log dets."""
+    """Return the inverses of positive definite (m, m, s, k), and those inverses' log dets.
+
+    The ``matrices`` may be overwritten.
+    """
     m = len(matrices)
-    if m > 2 * _SMALL:
+    if m > _LARGEST_SWEPT:
         stacked = matrices.transpose(2, 3, 0, 1)
         return np.linalg.inv(stacked).transpose(2, 3, 0, 1), -np.linalg.slogdet(stacked)[1]
     # The sweep operator. Bordering takes fewer products, but loses twice as many digits.
