@@ -2,8 +2,8 @@
 
 Run it with that release on the path, and name its format version::
 
-    git worktree add ../release c6e9262
-    PYTHONPATH=../release python tests/releases/record.py tests/releases/format_4
+    git worktree add ../release 78c58ca
+    PYTHONPATH=../release python tests/releases/record.py tests/releases/format_5
 """
 
 import inspect
@@ -41,6 +41,7 @@ METHODS = [
     "bic",
     "impute",
     "transform",
+    "p_values",
     "report",
     "describe",
 ]
@@ -108,6 +109,16 @@ def tables():
 
     found["X.warm"], found["new.warm"] = X[:, :3], new[:, :3]
     found["before.warm"] = X[::2, :3] + 0.1
+
+    # More covariates than rows, which move together.
+    broad = rng.standard_normal((80, 3)) @ rng.standard_normal((3, 110))
+    broad = (broad + 0.3 * rng.standard_normal(broad.shape)).round(1)
+    found["X.broad"], found["new.broad"] = broad[:60], broad[60:]
+
+    # Invoice numbers, of which one is mistyped.
+    for name, rows in (("X", X[:, :3]), ("new", new[:, :3])):
+        found[f"{name}.key"] = np.c_[rows, 5000 + np.arange(len(rows))]
+    found["X.key"][12, 3] = 50_120
     return found
 
 
@@ -137,7 +148,8 @@ def arguments_of(found, name, case):
         return rows, classes_of(found, name, case)
     if "Regressor" not in case:
         return (rows,)
-    return rows, found[name][:, :3] @ [1, -2, 0.5] + np.cos(np.arange(len(rows)))
+    causes = rows if case.endswith("-broad") else found[name]
+    return rows, causes[:, :3] @ [1, -2, 0.5] + np.cos(np.arange(len(rows)))
 
 
 def classes_of(found, name, case):
@@ -187,49 +199,40 @@ def labels_at_another_cut(model, found, case):
 
 
 def estimators():
-    mixture = package.mixture.ParsimoniousMixture
-    for kind in ("full", "diagonal", "frame", "missing"):
-        model = "diag" if kind == "diagonal" else "full"
-        for name in CLUSTERERS:
-            yield f"{name}-{kind}", getattr(package, name)(covariance_type=model)
-        yield f"ParsimoniousMixture-{kind}", mixture(2, covariance_type=model)
-        for adapter in (package.OutlierDetector, package.OutlierRemover):
-            yield f"{adapter.__name__}-{kind}", adapter(package.OutlierMBC(covariance_type=model))
-    for kind in ("full", "frame", "missing"):
-        yield f"OutlierMBCRegressor-{kind}", package.OutlierMBCRegressor()
-    for name in CLUSTERERS:
-        yield f"{name}-joined", getattr(package, name)(min_cluster_size=30)
-    yield "OutlierMBC-binary", package.OutlierMBC()
-    yield "OutlierMBC-wide", package.OutlierMBC()
-    yield "ParsimoniousMixture-noise", mixture(noise=True)
-    yield "EigenvalueOutlier-prior", package.EigenvalueOutlier(2, prior="per_feature")
-    yield "EigenvalueOutlier-oriented", package.EigenvalueOutlier(2, covariance_type="VEV")
-    yield "ImproperEM-share", package.ImproperEM(2, contamination=0.05)
-    yield "ClusterMahalanobisOutlier-mcd", package.ClusterMahalanobisOutlier(2, scatter="mcd")
-    yield "StudentMixture-published", package.StudentMixture(2, noise=False)
-    yield "OutlierDetector-share", package.OutlierDetector(package.OutlierMBC(), 0.1)
-    for kind in ("categories", "weights"):
-        for name in [*CLUSTERERS, "OutlierMBCRegressor"]:
-            yield f"{name}-{kind}", getattr(package, name)()
-        yield f"ParsimoniousMixture-{kind}", mixture(2)
-    yield "OutlierMBC-skewed", package.OutlierMBC()
+    for kind in ("full", "frame", "dates", "key", "copies", "wide", "recut", "regrouped"):
+        yield f"OutlierMBC-{kind}", package.OutlierMBC()
+    yield "OutlierMBC-joined", package.OutlierMBC(min_cluster_size=30)
     yield "OutlierMBC-published", package.OutlierMBC.published(2, max_outliers=20)
-    for kind in ("full", "frame", "missing", "binary", "joined", "wide", "categories", "weights"):
+    yield "OCLUST-weights", package.OCLUST()
+    yield "EigenvalueOutlier-ratings", package.EigenvalueOutlier()
+    yield "ImproperEM-warm", package.ImproperEM(warm_start=True)
+    yield "ClusterMahalanobisOutlier-mcd", package.ClusterMahalanobisOutlier.published(2)
+    yield "TCLUST-missing", package.TCLUST()
+    yield "OTRIMLE-categories", package.OTRIMLE()
+    yield "StudentMixture-spiked", package.StudentMixture()
+    yield "ContaminatedMixture-prior", package.ContaminatedMixture(2, prior="mclust")
+    yield "ParsimoniousMixture-copies", package.mixture.ParsimoniousMixture(2, noise=True)
+    yield "OutlierDetector-share", package.OutlierDetector(package.OutlierMBC(), 0.1)
+    for kind in ("categories", "dates", "spiked"):
+        yield f"NoveltyDetector-{kind}", package.NoveltyDetector(random_state=0)
+    for kind in ("frame", "copies", "scattered"):
         yield f"CellCleaner-{kind}", package.CellCleaner()
-    yield "CellCleaner-scattered", package.CellCleaner()
-    yield "CellCleaner-skewed", package.CellCleaner()
-    yield "CellCleaner-nan", package.CellCleaner(package.TCLUST(2), replace="nan")
-    for kind in ("dates", "spiked", "ratings", "copies"):
-        for name in ("OutlierMBC", "EigenvalueOutlier", "CellCleaner", "OutlierMBCRegressor"):
-            yield f"{name}-{kind}", getattr(package, name)()
-        yield f"ParsimoniousMixture-{kind}", mixture(2, feature_transform="auto", prior="pooled")
-    for kind in ("full", "frame", "categories", "weights", "wide", "dates", "spiked", "ratings"):
-        yield f"OutlierMBCClassifier-{kind}", package.OutlierMBCClassifier(outlier_label=-1)
-    for name in ("OCLUST", "EigenvalueOutlier", "ClusterMahalanobisOutlier", "StudentMixture"):
-        yield f"{name}-wide", getattr(package, name)()
-    for name in ("OutlierMBC", "ImproperEM"):
-        yield f"{name}-warm", getattr(package, name)(warm_start=True)
-    yield "OutlierMBC-ignored", package.OutlierMBC(ignored_features=[1])
+    yield "OutlierMBCClassifier-categories", package.OutlierMBCClassifier(-1, "balanced")
+    for kind in ("dates", "broad"):
+        yield f"OutlierMBCRegressor-{kind}", package.OutlierMBCRegressor()
+
+
+def fitted(model, found, case):
+    """Return the model of a case, as it is stored."""
+    rows = rows_of(found, "X", case)
+    if case.endswith("-warm"):
+        model.fit(found["before.warm"])
+    model.fit(*arguments_of(found, "X", case), **weights_of(found, case))
+    if case.endswith("-recut"):
+        return model.with_n_outliers(rows, 4)
+    if case.endswith("-regrouped"):
+        return model.with_n_clusters(rows, 1)
+    return model
 
 
 def public(thing):
@@ -261,10 +264,8 @@ def record(folder):
     found, attributes = tables(), {}
     answers = dict(found)
     folder.mkdir(exist_ok=True)
-    for case, model in estimators():
-        if case.endswith("-warm"):
-            model.fit(found["before.warm"])
-        model.fit(*arguments_of(found, "X", case), **weights_of(found, case))
+    for case, estimator in estimators():
+        model = fitted(estimator, found, case)
         (folder / f"{case}.pickle").write_bytes(pickle.dumps(model, 4))
         attributes[case] = [n for n in public(model) if n.endswith("_") and hasattr(model, n)]
         answers.update(answers_of(model, found, case))
