@@ -365,7 +365,8 @@ def _quantile(values: Array, weights: Array | None, share: float) -> float:
     if weights is None:
         return float(np.quantile(values, share))
     order = values.argsort()
-    values, ends = values[order], weights[order].cumsum()
+    values = values[order]
+    ends = weights[order].cumsum()
     if (weights % 1).any():
         return float(values[ends.searchsorted(share * ends[-1], side="right")])
     place, fraction = divmod(share * (ends[-1] - 1), 1)

@@ -14,12 +14,13 @@ from ._engine import EM, ContaminatedTails, Density, Gaussians, Moments, Trainin
 from ._robust import (
     LEAST_LIMIT,
     NEW_ROW_P_VALUE,
-    Clusters,
+    ClusterFit,
+    ClusterModel,
     DistanceDistribution,
     Findings,
     Pilot,
     RobustMixture,
-    RowAttribute,
+    RowValues,
     Statistic,
     Status,
     drop_unused,
@@ -141,12 +142,16 @@ class ContaminatedMixture(RobustMixture):
         self.verbose = verbose
 
     def _find_outliers(self, request: FitRequest) -> Findings:
-        training, bound, vetted = request.training, request.bound, self.prior == "pooled"
+        training = request.training
+        bound = request.bound
+        vetted = self.prior == "pooled"
         pilot = fit_pilot(request)
-        n_sure = pilot.mass(Status.SURE)
-        known, most = np.zeros(len(request.X), dtype=bool), bound
+        n_clear = pilot.mass(Status.CLEAR)
+        known = np.zeros(len(request.X), dtype=bool)
+        most = bound
         if vetted:
-            known, most = pilot.mask(Status.FORCED, bound), min(n_sure, bound)
+            known = pilot.mask(Status.FORCED, bound)
+            most = min(n_clear, bound)
 
         # 1. Fit the good and the bad rows of each cluster.
         with request.progress.stage("fitting the tails"):
@@ -156,7 +161,9 @@ class ContaminatedMixture(RobustMixture):
                 lambda some, share: self._first_fit(some, pilot, share, bound, known),
             )
         # 2. A row is an outlier if it is more likely bad than good in its own cluster.
-        tails, labels, distances = em.gaussians.tails, em.labels(), em.own_distances()
+        tails = em.gaussians.tails
+        labels = em.labels()
+        distances = em.own_distances()
         assert isinstance(tails, ContaminatedTails)
         cells = np.array([em.rows.n_features])
         base = tails.log_odds_of_bad(np.zeros((len(em.counts), 1)), cells)[:, 0]
@@ -166,9 +173,7 @@ class ContaminatedMixture(RobustMixture):
         flagged = known | (odds > 0)
         outliers = outlier_mask(training, flagged, -distances / limits[labels], most)
         of_new_rows = partial(_chances_of_bad, em.gaussians)
-        probabilities = RowAttribute(
-            "outlier_proba_", np.where(known, 1.0, expit(odds)), of_new_rows, 1.0
-        )
+        probabilities = RowValues(np.where(known, 1.0, expit(odds)), of_new_rows, 1.0)
 
         # 3. A cluster without bad rows has no limit of its own, and a new row needs one.
         em = em.keeping(~outliers)
@@ -180,22 +185,36 @@ class ContaminatedMixture(RobustMixture):
             em,
             outliers,
             pilot.selected.results,
-            bound_binds=n_sure > bound or (most == bound and (flagged != outliers).any()),
+            bound_binds=n_clear > bound or (most == bound and (flagged != outliers).any()),
             converged=converged and pilot.converged,
             statistic=OwnRatio(limits),
             offset=offset_for_ratios(em, limits) if vetted else -1.0,
-            attributes={"objective_": objective},
-            row_attribute=probabilities,
+            details=objective,
+            row_values=probabilities,
             unexplained=known,
         )
+
+    def _set_fit(self, fit: ClusterFit) -> None:
+        super()._set_fit(fit)
+        self.objective_ = fit.users_total(fit.findings.details)
+        self.outlier_proba_ = fit.users_row_values()
+
+    def _set_clusters(self, model: ClusterModel) -> None:
+        super()._set_clusters(model)
+        tails = model.whole_density.gaussians.tails
+        assert isinstance(tails, ContaminatedTails)
+        self.good_shares_ = tails.good_shares[model.whole_clusters.leaders]
+        self.inflations_ = tails.inflations[model.whole_clusters.leaders]
 
     def _first_fit(
         self, some: TrainingSet, pilot: Pilot, share: float, bound: float, known: Array
     ) -> EM:
         """Return the best fit on ``some`` rows, which are this ``share`` of all."""
-        model, first, least = pilot.selected.model, pilot.em, self.min_good_share
+        model = pilot.selected.model
+        first = pilot.em
+        least = self.min_good_share
         k, p = first.next_moments.means.shape
-        if not bound or (self.prior == "pooled" and pilot.mass(Status.SURE) > bound):
+        if not bound or (self.prior == "pooled" and pilot.mass(Status.CLEAR) > bound):
             least = max(least, 1 - bound / first.rows.mass.sum())
 
         def run(moments: Moments, good: Array, inflations: Array) -> EM:
@@ -206,7 +225,7 @@ class ContaminatedMixture(RobustMixture):
         if not bound:  # an inflation of 1 is a plain Gaussian
             return run(first.next_moments, np.ones(k), np.ones(k))
         # The pilot's outliers are the first bad rows; a cluster with none starts, and stays, plain.
-        bad = np.flatnonzero((pilot.status >= Status.SURE) & ~known)
+        bad = np.flatnonzero((pilot.status >= Status.CLEAR) & ~known)
         distances = first.rows.take(bad).distances(first.gaussians)
         owners = distances.argmin(axis=0)
         mass = first.rows.mass[bad]
@@ -236,12 +255,6 @@ class OwnRatio(Statistic):
     def distance_limits(self, density: Density, offset: float) -> Array:
         """Return the squared distance from each component at which the statistic is ``offset``."""
         return -offset * self.limits
-
-    def attributes(self, density: Density, clusters: Clusters) -> dict[str, Array]:
-        """Return the tails of each cluster's largest component."""
-        assert isinstance(density.gaussians.tails, ContaminatedTails)
-        tails = density.gaussians.tails.take(clusters.leaders)
-        return {"good_shares_": tails.good_shares, "inflations_": tails.inflations}
 
 
 def _chances_of_bad(gaussians: Gaussians, rows: WorkingRows) -> Array:

@@ -10,15 +10,17 @@ from scipy.special import expit
 
 from ._engine import EM, Improper, Moments
 from ._robust import (
+    ClusterFit,
+    Curve,
     Findings,
     RobustMixture,
     ShareSearch,
     Status,
     drop_unused,
     fit_pilot,
-    noise_attribute,
+    noise_probabilities,
     outlier_mask,
-    plausible_shares,
+    possible_shares,
 )
 from ._support import LOG_LARGEST, ROUNDING, Array, Interval, StrOptions, shared_docs
 from .mixture import FitRequest
@@ -149,13 +151,17 @@ class ImproperEM(RobustMixture):
         self.verbose = verbose
 
     def _find_outliers(self, request: FitRequest) -> Findings:
-        training, bound, most = request.training, request.bound, request.bound / request.size
-        pilot, log_jacobian = fit_pilot(request), training.coordinates.log_jacobian
+        training = request.training
+        bound = request.bound
+        most = request.bound / request.size
+        pilot = fit_pilot(request)
+        log_jacobian = training.coordinates.log_jacobian
         search = ShareSearch.of(request, pilot, Improper, forces=self.contamination == "auto")
 
         # 1. Settle the share of outliers, or where I-EM3 starts from.
-        asked, start, attributes = self._choose_share(search, most)
-        share, n_updates = min(asked, most), 0
+        asked, start, path = self._choose_share(search, most)
+        share = min(asked, most)
+        n_updates = 0
         # 2. Run EM, solving for the flat density at each step.
         if self.contamination == "update" and bound:
             em = training.em(pilot.selected.model, start, background=Improper(share)).step()
@@ -173,22 +179,31 @@ class ImproperEM(RobustMixture):
             em,
             outliers,
             pilot.selected.results,
-            bound_binds=self._binds(asked, most, pilot.mass(Status.SURE) > bound),
+            bound_binds=self._binds(asked, most, pilot.mass(Status.CLEAR) > bound),
             converged=pilot.converged and em.converged and n_updates <= self.max_iter,
             offset=None if em.background is None else em.noise_threshold + log_jacobian,
-            attributes=attributes | {"contamination_": share, "improper_density_": float(height)},
-            row_attribute=noise_attribute(em, search.forced),
+            details=(path, share, height),
+            row_values=noise_probabilities(em, search.forced),
             n_iter=min(n_updates, self.max_iter) if n_updates else None,
         )
 
+    def _set_fit(self, fit: ClusterFit) -> None:
+        super()._set_fit(fit)
+        path, share, height = fit.findings.details
+        if path is not None:
+            self.path_ = fit.users_path(path)
+        self.contamination_ = share
+        self.improper_density_ = float(height)
+        self.outlier_proba_ = fit.users_row_values()
+
     def _choose_share(
         self, search: ShareSearch, most: float
-    ) -> tuple[float, Moments, dict[str, Any]]:
+    ) -> tuple[float, Moments, Curve | None]:
         """Return the share of outliers, the moments to start from, and any ``path_``."""
         if self.contamination == "auto":
-            shares = plausible_shares(search.pilot, search.request.bound)
+            shares = possible_shares(search.pilot, search.request.bound)
             path, share, start = search.most_gaussian(shares)
-            return share, start, {"path_": path}
+            return share, start, path
         if self.contamination == "min_density":
             shares = _SHARES[most >= _SHARES] if most >= _SHARES[0] else np.array([most])
             log_jacobian = search.request.training.coordinates.log_jacobian
@@ -196,14 +211,14 @@ class ImproperEM(RobustMixture):
                 shares, lambda em, share: {"criterion": em.log_height(share) + log_jacobian}
             )
             best = _first_dip(path["criterion"])
-            return float(shares[best]), fits[best], {"path_": path}
+            return float(shares[best]), fits[best], path
         given = self.initial_contamination if self.contamination == "update" else self.contamination
-        return float(given), search.pilot.em.next_moments, {}
+        return float(given), search.pilot.em.next_moments, None
 
-    def _binds(self, share: float, most: float, spares_sure_outliers: bool) -> bool:
+    def _binds(self, share: float, most: float, spares_clear_outliers: bool) -> bool:
         """Say whether the bound has cut a given share, or stopped the search for one."""
         if isinstance(self.contamination, str):
-            return share >= most * (1 - ROUNDING) or spares_sure_outliers
+            return share >= most * (1 - ROUNDING) or spares_clear_outliers
         return share > most * (1 + ROUNDING)
 
     def _update_share(
@@ -214,10 +229,12 @@ class ImproperEM(RobustMixture):
         The flat density is solved so that the mean posterior equals the share. So the
         share can only move if the new clusters meet the previous flat density.
         """
-        n, mass = request.size, em.rows.mass
+        n = request.size
+        mass = em.rows.mass
         with request.progress.stage("updating the contamination") as on_step:
             for n_iter in range(1, self.max_iter + 1):
-                previous_threshold, previous_share = em.noise_threshold, share
+                previous_threshold = em.noise_threshold
+                previous_share = share
                 em.step()
                 mean_posterior = expit(previous_threshold - em.log_density) @ mass / n
                 share = float(np.clip(mean_posterior, 0.5 / n, most))

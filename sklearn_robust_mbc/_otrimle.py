@@ -10,6 +10,7 @@ from scipy.special import chdtr
 
 from ._engine import EM, Capped, Improper, Moments
 from ._robust import (
+    ClusterFit,
     Curve,
     Findings,
     HighestTerm,
@@ -18,9 +19,9 @@ from ._robust import (
     ShareSearch,
     drop_unused,
     fit_pilot,
-    noise_attribute,
+    noise_probabilities,
     outlier_mask,
-    plausible_shares,
+    possible_shares,
     scan,
 )
 from ._support import TINY, Array, Interval, InvalidParameterError, StrOptions, shared_docs
@@ -161,8 +162,10 @@ class OTRIMLE(RobustMixture):
 
     def _find_outliers(self, request: FitRequest) -> Findings:
         grid = None if isinstance(self.log_density, str) else _checked_grid(self.log_density)
-        training, bound = request.training, request.bound
-        pilot, log_jacobian = fit_pilot(request), training.coordinates.log_jacobian
+        training = request.training
+        bound = request.bound
+        pilot = fit_pilot(request)
+        log_jacobian = training.coordinates.log_jacobian
         search = ShareSearch.of(request, pilot, Improper, forces=grid is None)
 
         # 1. Fit at each height, and keep the fit that is most Gaussian.
@@ -177,7 +180,7 @@ class OTRIMLE(RobustMixture):
         flagged = search.forced | (highest_terms < em.noise_threshold)
         outliers = outlier_mask(training, flagged, em.log_density, bound)
 
-        probabilities = noise_attribute(em, search.forced)
+        probabilities = noise_probabilities(em, search.forced)
         is_capped = float(probabilities.values @ em.rows.mass) > bound - _AT_THE_CAP
         objective = _improper_log_likelihood(em, height) + request.size * log_jacobian
         offset = em.noise_threshold + log_jacobian if outliers.any() else None
@@ -190,13 +193,21 @@ class OTRIMLE(RobustMixture):
             converged=pilot.converged and em.converged,
             statistic=HighestTerm(),
             offset=offset,
-            attributes={"path_": path, "log_density_": float(log_density), "objective_": objective},
-            row_attribute=probabilities,
+            details=(path, log_density, objective),
+            row_values=probabilities,
         )
+
+    def _set_fit(self, fit: ClusterFit) -> None:
+        super()._set_fit(fit)
+        path, log_density, objective = fit.findings.details
+        self.path_ = fit.users_path(path)
+        self.log_density_ = float(log_density)
+        self.objective_ = fit.users_total(objective)
+        self.outlier_proba_ = fit.users_row_values()
 
     def _tune_share(self, search: ShareSearch) -> tuple[EM, float, Curve]:
         """Try plausible shares of noise; return the best fit, and the height that it implies."""
-        shares = plausible_shares(search.pilot, search.request.bound)
+        shares = possible_shares(search.pilot, search.request.bound)
         log_jacobian = search.request.training.coordinates.log_jacobian
 
         def rate(em: EM, share: float) -> dict[str, float]:
@@ -212,8 +223,11 @@ class OTRIMLE(RobustMixture):
         self, request: FitRequest, pilot: Pilot, heights: Array
     ) -> tuple[EM, float, Curve]:
         """Fit every height from the same start, as published; return the best, and its height."""
-        training, n, bound = request.training, request.size, request.bound
-        log_jacobian, cap = training.coordinates.log_jacobian, bound / n
+        training = request.training
+        n = request.size
+        bound = request.bound
+        log_jacobian = training.coordinates.log_jacobian
+        cap = bound / n
         if bound and not isinstance(self.max_outliers, Integral):
             cap = min(self.max_outliers, (bound + 1) / n)
         start = training.leaving_noise(pilot.selected.moments)

@@ -11,7 +11,6 @@ from scipy.special import chdtri
 
 from ._engine import (
     EM,
-    MAX_SEARCH_ROWS,
     Density,
     Moments,
     StudentTails,
@@ -21,7 +20,8 @@ from ._engine import (
 )
 from ._robust import (
     NO_CELL_LIMITS,
-    Clusters,
+    ClusterFit,
+    ClusterModel,
     Findings,
     LevelConflicts,
     Pilot,
@@ -41,9 +41,12 @@ from ._robust import (
 from ._support import HUGE, Array, Interval, StrOptions, shared_docs, storable
 from .mixture import FitRequest
 
+# The fits with and without noise are compared on this many rows.
+_MAX_RIVAL_ROWS = 10_000
 _FIRST_DOF = 50.0  # R teigen's start
 # Plain steps only choose the optimum, so they stop early: at this gain in log-likelihood per row.
-_MAX_PLAIN_STEPS, _SETTLED = 200, 1e-5
+_MAX_PLAIN_STEPS = 200
+_SETTLED = 1e-5
 _RIVAL_STEPS = 15  # a fit that is only compared starts close, and needs few
 
 
@@ -165,11 +168,13 @@ class StudentMixture(RobustMixture):
         self.verbose = verbose
 
     def _find_outliers(self, request: FitRequest) -> Findings:
-        training, bound, pilot = request.training, request.bound, fit_pilot(request)
+        training = request.training
+        bound = request.bound
+        pilot = fit_pilot(request)
         # Where the pilot needed no noise component, its tests decide.
         noise = bool(self.noise and bound and pilot.em.background is not None)
         by_tests = self.noise and not noise
-        known = pilot.mask(Status.SURE, bound)
+        known = pilot.mask(Status.CLEAR, bound)
         if not by_tests:
             known &= ~rows_to_fit(request)
 
@@ -179,11 +184,15 @@ class StudentMixture(RobustMixture):
         )
         # 2. Judge each row by the noise component, or by its distance.
         if self.noise:
-            statistic, offset, scores = StudentDensity(), None, em.log_density
+            statistic = StudentDensity()
+            offset = None
+            scores = em.log_density
             flagged = known | _are_noise(training, em, pilot)
         else:
             limit = float(chdtri(em.rows.n_features, self.alpha))
-            statistic, offset, scores = StudentDistance(limit), -1.0, -em.own_distances()
+            statistic = StudentDistance(limit)
+            offset = -1.0
+            scores = -em.own_distances()
             flagged = known | (-scores > limit)
         outliers = outlier_mask(training, flagged, scores, bound)
 
@@ -193,20 +202,29 @@ class StudentMixture(RobustMixture):
             outliers,
             pilot.selected.results,
             bound_binds=(flagged != outliers).any()
-            or (by_tests and pilot.mass(Status.SURE) > bound),
+            or (by_tests and pilot.mass(Status.CLEAR) > bound),
             converged=converged and pilot.converged,
             statistic=statistic,
             offset=offset,
-            attributes={"objective_": objective},
+            details=objective,
             # Without noise, the t distributions cover the outliers too.
             unexplained=outliers if self.noise else np.zeros_like(outliers),
         )
+
+    def _set_fit(self, fit: ClusterFit) -> None:
+        super()._set_fit(fit)
+        self.objective_ = fit.users_total(fit.findings.details)
+
+    def _set_clusters(self, model: ClusterModel) -> None:
+        super()._set_clusters(model)
+        self.dofs_ = _dofs(model.whole_density)[model.whole_clusters.leaders]
 
     def _first_fit(
         self, request: FitRequest, some: TrainingSet, pilot: Pilot, share: float, noise: bool
     ) -> EM:
         """Return a fit on ``some`` rows, which are this ``share`` of all."""
-        model, from_labels = pilot.selected.model, not isinstance(self.init, str)
+        model = pilot.selected.model
+        from_labels = not isinstance(self.init, str)
         start = (pilot.selected.moments if from_labels else pilot.em.next_moments).scaled(share)
         if isinstance(self.dof, str):
             tails = StudentTails(np.full(len(start.counts), _FIRST_DOF), self.dof)
@@ -230,14 +248,11 @@ class StudentDensity(Statistic):
 
     def distance_limits(self, density: Density, offset: float) -> Array:
         """Return the squared distance from each component at which the statistic is ``offset``."""
-        (coordinates, gaussians), dofs = density, _dofs(density)
+        coordinates, gaussians = density
+        dofs = _dofs(density)
         peaks = gaussians.log_terms(np.zeros((len(dofs), 1)))[:, 0] + coordinates.log_jacobian
         falls = 2 * (peaks - offset) / (dofs + coordinates.n_dimensions)
         return dofs * np.expm1(falls.clip(0.0, np.log(HUGE)))
-
-    def attributes(self, density: Density, clusters: Clusters) -> dict[str, Array]:
-        """Return the degrees of freedom of each cluster's largest component."""
-        return {"dofs_": _dofs(density)[clusters.leaders]}
 
 
 @storable
@@ -275,7 +290,8 @@ def _plain_steps(em: EM) -> tuple[Moments, StudentTails]:
     """Return where unaccelerated ECM leads, as faster steps can leap to another optimum."""
     for _ in range(min(_MAX_PLAIN_STEPS, em.settings.max_iter)):
         before = em.objective
-        if abs(em.step().objective - before) < _SETTLED * em.size:
+        em.step()
+        if abs(em.objective - before) < _SETTLED * em.size:
             break
     assert isinstance(em.next_tails, StudentTails)
     return em.next_moments, em.next_tails._replace(creeps=False)
@@ -289,7 +305,7 @@ def _needs_noise(training: TrainingSet, em: EM) -> bool:
     if em.background is None:
         return False
     plain_rows = training.subset(~training.coded)
-    some = plain_rows.sample(MAX_SEARCH_ROWS)
+    some = plain_rows.sample(_MAX_RIVAL_ROWS)
     start = em.next_moments.scaled(some.size / plain_rows.size)
 
     def fit(noise: bool) -> EM:

@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._engine import EM, MAX_SEARCH_ROWS, Moments, Trim
+from ._engine import EM, Moments, Trim
 from ._robust import (
+    ClusterFit,
     Findings,
     HighestTerm,
     RobustMixture,
@@ -18,14 +19,17 @@ from ._robust import (
     drop_unused,
     fit_pilot,
     outlier_mask,
-    plausible_shares,
+    possible_shares,
 )
 from ._support import ROUNDING, Interval, RealNotInt, StrOptions, shared_docs
 from ._table import DistinctRows
 from .mixture import FitRequest
 
+# In a large table, the random starts are tried on this many rows.
+_MAX_START_ROWS = 10_000
 # Each of n_init stands for this many random starts, which are cheap and mostly poor.
-_DRAWS, _FIRST_STEPS = 4, 3
+_DRAWS = 4
+_FIRST_STEPS = 3
 
 
 @shared_docs
@@ -146,13 +150,17 @@ class TCLUST(RobustMixture):
         self.verbose = verbose
 
     def _find_outliers(self, request: FitRequest) -> Findings:
-        training, bound, n = request.training, request.bound, request.size
-        pilot, is_auto = fit_pilot(request), self.contamination == "auto"
+        training = request.training
+        bound = request.bound
+        n = request.size
+        pilot = fit_pilot(request)
+        is_auto = self.contamination == "auto"
         search = ShareSearch.of(request, pilot, Trim, forces=is_auto)
 
         # 1. Settle how many rows to trim.
         if is_auto:
-            asked, shares = pilot.mass(Status.SURE), plausible_shares(pilot, bound)
+            asked = pilot.mass(Status.CLEAR)
+            shares = possible_shares(pilot, bound)
         else:
             asked = self._asked_mass(request.distinct)
             shares = np.array([min(asked, bound) / n])
@@ -176,8 +184,15 @@ class TCLUST(RobustMixture):
             bound_binds=asked > bound * (1 + ROUNDING) or (is_auto and isclose(share * n, bound)),
             converged=pilot.converged and em.converged,
             statistic=HighestTerm(),
-            attributes={"path_": path, "contamination_": share, "objective_": objective},
+            details=(path, share, objective),
         )
+
+    def _set_fit(self, fit: ClusterFit) -> None:
+        super()._set_fit(fit)
+        path, share, objective = fit.findings.details
+        self.path_ = fit.users_path(path)
+        self.contamination_ = share
+        self.objective_ = fit.users_total(objective)
 
     def _asked_mass(self, distinct: DistinctRows) -> float:
         """Return ``contamination`` as a mass; a whole number of rows kept is rounded down."""
@@ -190,19 +205,22 @@ class TCLUST(RobustMixture):
 
     def _best_start(self, request: FitRequest, model: str, trim: Trim, start: Moments) -> Moments:
         """Return the best of the published random starts, and of restarts near the leader."""
-        training, rng = request.training, np.random.RandomState(request.seed)
+        training = request.training
+        rng = np.random.RandomState(request.seed)
         if training.is_large:
-            training = training.sample(MAX_SEARCH_ROWS)
+            training = training.sample(_MAX_START_ROWS)
             trim = trim._replace(forced=None)
         p, n = training.Z.shape
-        k, rows = len(start.counts), training.rows(model)
+        k = len(start.counts)
+        rows = training.rows(model)
 
         def run(moments: Moments, steps: int | None = None) -> EM:
             em = training.em(model, moments, background=trim)
             return em.converge(max_iter=steps, renew_prior="once")
 
         def draw() -> EM:
-            labels, size = np.full(n, -1), min(k * (p + 1), n)
+            labels = np.full(n, -1)
+            size = min(k * (p + 1), n)
             labels[rng.choice(n, size, replace=False)] = np.arange(size) % k
             return run(rows.partition_moments(labels), _FIRST_STEPS)
 

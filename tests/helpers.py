@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal, multivariate_t
 from sklearn.metrics import adjusted_rand_score
 
-from sklearn_robust_mbc._engine import MODELS, FitOptions, TrainingSet
-from sklearn_robust_mbc._engine.coordinates import plain_coordinates
+from sklearn_robust_mbc._columns import plain_coordinates
+from sklearn_robust_mbc._engine import MODELS, FitOptions, TrainingSet, select_mixture
 from sklearn_robust_mbc._support import RowWeights
 from sklearn_robust_mbc.datasets import make_contaminated_mixture
 
@@ -132,3 +132,13 @@ def refunds(r):
 
 def hours(start):
     return pd.date_range(start, periods=300, freq="2h")
+
+
+def count_searches(monkeypatch):
+    """Return a list that gains an entry for each search that is really run."""
+    calls = []
+    monkeypatch.setattr(
+        "sklearn_robust_mbc.mixture._request.select_mixture",
+        lambda *given: calls.append(1) or select_mixture(*given),
+    )
+    return calls

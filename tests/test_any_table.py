@@ -27,6 +27,8 @@ from sklearn_robust_mbc import (
 
 from .common import CLUSTERERS
 
+pytestmark = pytest.mark.thorough
+
 START = pd.Timestamp("2024-03-01")
 COLUMNS = {
     "number": lambda r, g: r.normal(5 * g),

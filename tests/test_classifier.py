@@ -18,10 +18,10 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sklearn_robust_mbc import OutlierMBCClassifier
+from sklearn_robust_mbc import OutlierMBC, OutlierMBCClassifier
 
 from .engine.test_wide import topics
-from .helpers import bound_may_bind, mixed_table, rate, with_holes
+from .helpers import blobs, bound_may_bind, mixed_table, rate, with_holes
 
 IRIS = load_iris(return_X_y=True)
 
@@ -199,3 +199,12 @@ def test_class_weight_scales_the_prior_odds():
     np.testing.assert_allclose(odds("balanced") / odds(None), 19, rtol=0.3)
     with pytest.raises(ValueError, match="not negative"):
         odds({0: -1})
+
+
+def test_its_clusterer_is_whole_and_says_why_it_has_no_other_cut():
+    X, y = blobs(300)
+    inner = OutlierMBCClassifier().fit(X, y.clip(0)).estimator_
+    assert vars(inner).keys() == vars(OutlierMBC().fit(X)).keys()
+    assert sorted(inner.removal_order_) == np.flatnonzero(inner.outlier_mask_).tolist()
+    with pytest.raises(ValueError, match="no path to cut"):
+        inner.with_n_outliers(X, 1)

@@ -27,6 +27,8 @@ from .common import CLUSTERERS, load
 from .designs import student_clusters
 from .helpers import blobs, bound_may_bind, every_clusterer_slowly
 
+pytestmark = pytest.mark.thorough
+
 X, Y = blobs()
 NAMES = ["a", "b", "c"]
 both_frames = pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])

@@ -55,6 +55,7 @@ DRAWS = {
 
 
 @pytest.mark.parametrize("name", DRAWS)
+@pytest.mark.thorough
 def test_ordinary_rows_are_flagged_at_the_rate(name):
     def alarms(r):
         p_values = detector().fit(DRAWS[name](r, 300)).p_values(DRAWS[name](r, 1000))

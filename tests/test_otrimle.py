@@ -42,6 +42,7 @@ def test_a_fixed_height(X, entry, fit):
 
 @bound_may_bind
 @stored_fits("otrimle", "otrimle_default")
+@pytest.mark.thorough
 def test_rs_grid_gives_rs_height(X, entry, fit):
     grid = [-np.inf if value is None else value for value in fit["grid"]["logicd"]]
     model = published(X, fit["init_labels"])

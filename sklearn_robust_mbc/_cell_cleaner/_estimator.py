@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
 
+from .._columns import ColumnChoices, read_training_table
 from .._outlier_mbc import OutlierMBC
-from .._robust import ClusterFit, RobustMixture, fit_clusters, keep_fit, warn_of_fit
+from .._robust import ClusterFit, RobustMixture, warn_of_fit
 from .._support import (
     Array,
     PicklingMixin,
@@ -21,16 +22,8 @@ from .._support import (
     warn,
     with_callbacks,
 )
-from .._table import (
-    ColumnChoices,
-    DistinctRows,
-    Table,
-    TableMixin,
-    as_output,
-    column_attributes,
-    read_training_table,
-)
-from ..mixture import FitParameters, FormerFit
+from .._table import DistinctRows, Table, TableMixin, as_output
+from ..mixture import Start
 from ._judge import CellJudge, Verdicts
 from ._mender import Domains, Mender
 from ._start import sparse_cells
@@ -156,8 +149,9 @@ class CellCleaner(
             table = read_training_table(self, X, sample_weight, choices, progress)
             fit, self._model_, verdicts = _fit_mender(table, clusterer, progress)
 
-            self.estimator_ = keep_fit(clusterer, fit)
-            self.__dict__.update(column_attributes(table.reader, clusterer.feature_types_))
+            clusterer._set_fit(fit.with_ranking())
+            self.estimator_ = clusterer
+            self._set_columns(table.reader, clusterer.feature_types_)
             mender = self._model_.for_table(table)
             self.cell_mask_ = mender.repair(table.values, found=verdicts).wrong
             warn_of_fit(fit)
@@ -230,14 +224,16 @@ def _fit_mender(
     table: Table, clusterer: Any, progress: Progress
 ) -> tuple[ClusterFit, Mender, Verdicts]:
     """Return the clusters of a table without its wrong cells, their mender, and its verdicts."""
-    parameters, values, distinct = FitParameters.of(clusterer), table.values, table.distinct_rows()
+    values = table.values
+    distinct = table.distinct_rows()
 
-    def cluster(rows: Table, name: str, former: FormerFit | None = None) -> ClusterFit:
+    def cluster(rows: Table, name: str, start: Start | None = None) -> ClusterFit:
         progress.note(f"clustering {name}")
-        return fit_clusters(rows, parameters, clusterer._find_outliers, progress, former=former)
+        return clusterer._fit_rows(rows, progress, start)
 
     # 1. Fit the table as it is, and judge its cells.
-    last = first = cluster(table, "the table as it is")
+    first = cluster(table, "the table as it is")
+    last = first
     judge = CellJudge.fit(first.model, distinct.reduce(values), distinct.weights)
     verdicts = judge.verdicts(values)
 

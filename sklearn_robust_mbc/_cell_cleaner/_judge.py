@@ -15,10 +15,12 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import gammaln, logit, stdtr
 
-from .._engine import FARTHEST_CELL, CellMixtures, ColumnModel, Density, Totals, log_sum, thinned
+from .._engine import CellMixtures, ColumnModel, Density, Totals, log_sum, thinned
 from .._robust import ClusterModel, suspect_cells, wrong_log_density
 from .._support import HUGE, TINY, Array, RowWeights, storable
 
+# Only cells within this many deviations shape a tail, or a common mistake would pass for one.
+_FARTHEST_TAIL = 10.0
 # The distributions that a side of a column chooses from.
 _DOFS, _SCALES = map(np.ravel, np.meshgrid(np.geomspace(1, 50, 9), np.geomspace(0.7, 1.5, 5)))
 # This t finds the component that a cell belongs to, before its column has one.
@@ -33,9 +35,11 @@ _ROW_DOFS = 5.0, HUGE
 # A number is suspected if it is this much likelier as a wrong one, in logs.
 _SUSPICION = 1.0
 # The share of wrong cells and the distributions are estimated in turn, from this start.
-_FIRST_SHARE, _N_ROUNDS = 0.01, 10
+_FIRST_SHARE = 0.01
+_N_ROUNDS = 10
 # That holds each cell under every distribution, so a sample bounds the memory.
-_MAX_CELLS, _LEAST_SAMPLE_ROWS = 100_000, 1000
+_MAX_CELLS = 100_000
+_LEAST_SAMPLE_ROWS = 1000
 
 
 class Verdicts(NamedTuple):
@@ -84,22 +88,23 @@ class CellJudge:
     # (2, 2, p) the degrees of freedom and the scales, of each column's two sides
     distributions: Array
     wrong_share: float
-    slip_share: float = 0.0
-    row_dof: float = HUGE  # the fewer, the more a row's other cells say of its spread
+    slip_share: float
+    row_dof: float  # the fewer, the more a row's other cells say of its spread
 
     @classmethod
-    def fit(cls, clusters: ClusterModel, X: Array, weights: RowWeights) -> "CellJudge":
+    def fit(cls, model: ClusterModel, X: Array, weights: RowWeights) -> "CellJudge":
         """Estimate the distributions and the share of wrong cells, on a table's distinct rows."""
-        density, level_limit = clusters.density_for_cells()
+        density, level_limit = model.density_for_cells()
         types = density.coordinates.types
         (numeric,) = np.nonzero(~types.is_categorical & (types.names != "ignored"))
         totals = Totals.of(density.coordinates).with_rare_parts(X, numeric)
-        cells, X = ColumnModel(density), totals.without_kept(X)
+        cells = ColumnModel(density)
+        X = totals.without_kept(X)
 
         places = np.nan_to_num(cells.standardized(X)).T
         rows, weights = thinned(places, weights, max(_MAX_CELLS // X.shape[1], _LEAST_SAMPLE_ROWS))
         residuals = _residuals(cells, level_limit, X[rows])
-        # Where many cells are wrong, a row with several is no wider for that.
+        # Several odd cells may show a wide row, or only that errors are common. Try both.
         fits = {
             dof: _fit_distributions(_widened(residuals, dof), weights.mass) for dof in _ROW_DOFS
         }
@@ -162,11 +167,13 @@ def _residuals(model: ColumnModel, level_limit: float, X: Array) -> Residuals:
 
 
 def _add_numbers(residuals: Residuals, model: ColumnModel, X: Array) -> None:
-    visible, cells = np.where(residuals.suspected, np.nan, X), model.standardized(X)
+    visible = np.where(residuals.suspected, np.nan, X)
+    cells = model.standardized(X)
     cells[model.impossible(X)[:, model.varying]] = np.nan
     moved = [model.times(X, factor) for factor in _SLIPS]
     for rows, mixtures in model.mixtures(visible):
-        is_empty, place = np.isnan(cells[rows]), np.ix_(rows, model.varying)
+        is_empty = np.isnan(cells[rows])
+        place = np.ix_(rows, model.varying)
         scores, terms = _under_each(np.nan_to_num(cells[rows]), mixtures)
         best = np.take_along_axis(scores, terms.argmax(axis=0)[None], axis=0)[0]
         if_right = log_sum(terms) - _log_student(best, _FIRST_DOF)
@@ -212,15 +219,16 @@ def _fit_distributions(residuals: Residuals, mass: Array) -> _Fit:
     """Return the likeliest t for each side of each column, and the shares of wrong numbers."""
     n_columns = residuals.scores.shape[1]
     i, j = np.nonzero(~np.isnan(residuals.scores))
-    scores, mass = residuals.scores[i, j], mass[i]
+    scores = residuals.scores[i, j]
+    mass = mass[i]
     sides = (scores > 0) * n_columns + j
     if_right = _log_student(scores, _DOFS[:, None], _SCALES[:, None])
     if_wrong = np.array([residuals.offsets[i, j], residuals.slips[i, j]])
     top = np.maximum(if_right.max(axis=0), if_wrong.max(axis=0))
-    right, wrong = np.exp(if_right - top), np.exp(if_wrong - top)
+    right = np.exp(if_right - top)
+    wrong = np.exp(if_wrong - top)
 
-    # A tail must show among the nearer cells, or a mistake that many share would pass for one.
-    near_mass = mass * (np.abs(scores) < FARTHEST_CELL)
+    near_mass = mass * (np.abs(scores) < _FARTHEST_TAIL)
     by_side = csr_array((near_mass, (sides, np.arange(len(sides)))), (2 * n_columns, len(sides)))
 
     shares = np.full(2, _FIRST_SHARE)

@@ -28,7 +28,8 @@ class Domains(NamedTuple):
         # Zeros are not counted, or a mostly zero measurement would pass for a count.
         is_whole = (values % 1 > 0).sum(axis=0) <= _MOST_MISSED * (np.abs(values) > 0).sum(axis=0)
         is_whole[dates] = False  # their clock rounds them, and later ones will come
-        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        low = np.fmin.reduce(values)
+        high = np.fmax.reduce(values)
         is_bounded = is_whole & ~np.isnan(low)
         floor = np.where(low >= 0, 0.0, -np.inf)
         return cls(is_whole, np.where(is_bounded, low, floor), np.where(is_bounded, high, np.inf))
@@ -39,7 +40,7 @@ class Repairs(NamedTuple):
 
     values: Array
     wrong: Array
-    verdicts: Verdicts  # those by which each wrong cell was found
+    p_values: Array  # those by which each wrong cell was found
 
 
 @storable
@@ -47,7 +48,7 @@ class Repairs(NamedTuple):
 class Mender:
     """The fitted model of a cleaner: a judge of cells, and clusters without the wrong ones."""
 
-    clusters: ClusterModel
+    model: ClusterModel
     judge: CellJudge
     domains: Domains
     # A mended cell can show up another, but seldom twice.
@@ -63,16 +64,17 @@ class Mender:
 
         ``found`` holds the judge's verdicts on the ``values``, if they are known.
         """
-        values, rows = values.copy(), np.arange(len(values))
-        wrong, verdicts = np.zeros(values.shape, dtype=bool), Verdicts.none(values.shape)
+        rows = np.arange(len(values))
+        values = values.copy()
+        wrong = np.zeros(values.shape, dtype=bool)
+        p_values = np.ones(values.shape)
         is_given = ~np.isnan(values)  # what is filled in may be mended, but was not wrong
         for turn in range(self.max_rounds):
             before = values[rows]
             if turn or found is None:
                 found = self.judge.verdicts(before)
             cells = self._confirmed(before, found.wrong)
-            for known, new in zip(verdicts, found, strict=True):
-                known[rows] = np.where(cells & ~wrong[rows], new, known[rows])
+            p_values[rows] = np.where(cells & ~wrong[rows], found.p_values, p_values[rows])
             wrong[rows] |= cells & is_given[rows]
 
             after = self.filled(before, cells) if imputes else np.where(cells, np.nan, before)
@@ -81,29 +83,33 @@ class Mender:
             rows = rows[changed.any(axis=1)]
             if not len(rows):
                 break
-        return Repairs(values, wrong, verdicts)
+        return Repairs(values, wrong, p_values)
 
     def report(self, values: Array) -> CellReport:
         """Return a line for each wrong cell, worst first."""
-        cleaned, all_wrong, verdicts = self.repair(values)
+        cleaned, all_wrong, all_p_values = self.repair(values)
         (rows,) = np.nonzero(all_wrong.any(axis=1))
-        wrong, values, expected = all_wrong[rows], values[rows], cleaned[all_wrong]
+        wrong = all_wrong[rows]
+        values = values[rows]
+        expected = cleaned[all_wrong]
         known = self.known(values, wrong)
-        clusters, _ = self.clusters.clusters_and_p_values(self._without(values, wrong))
+        clusters, _ = self.model.clusters_and_p_values(self._without(values, wrong))
         why = reasons(
-            self.clusters.density, self.judge.totals, self._without(values, False), known, wrong
+            self.model.density, self.judge.totals, self._without(values, False), known, wrong
         )
 
         i, j = np.nonzero(wrong)
-        (low, high), p_values = self.ranges(values, wrong, expected), verdicts.p_values[all_wrong]
+        low, high = self.ranges(values, wrong, expected)
+        p_values = all_p_values[all_wrong]
         # A cell may show as wrong only once its row's empty cells are filled.
-        if (is_inside := is_within(values[wrong], np.array([low, high]))).any():
+        is_inside = is_within(values[wrong], np.array([low, high]))
+        if is_inside.any():
             filled = np.where(np.isnan(values), cleaned[rows], values)
             low, high = np.where(is_inside, self.ranges(filled, wrong, expected), [low, high])
         lines = CellReport(
             rows[i], j, values[wrong], expected, low, high, clusters[i], p_values, why
         )
-        return self._in_order(lines, known, wrong, verdicts.log_odds[all_wrong])
+        return lines.worst_first(self.model.density)
 
     def known(self, values: Array, cells: Array) -> Array:
         """Return what is left to go by without a mask of cells."""
@@ -114,14 +120,14 @@ class Mender:
 
     def filled(self, values: Array, cells: Array) -> Array:
         """Return rows with a mask of cells, and the empty ones, at values that can be expected."""
-        (is_whole, low, high), totals = self.domains, self.judge.totals
+        is_whole, low, high = self.domains
+        totals = self.judge.totals
         is_empty = cells | np.isnan(values)
-        (rows,), filled = np.nonzero(is_empty.any(axis=1)), values.copy()
+        (rows,) = np.nonzero(is_empty.any(axis=1))
+        filled = values.copy()
         expected = self._expected(self.known(values[rows], cells[rows]))
         possible = np.where(is_whole, expected.clip(low, high).round(), expected.clip(low, high))
-        possible = np.where(
-            self.clusters.density.coordinates.types.is_categorical, expected, possible
-        )
+        possible = np.where(self.model.density.coordinates.types.is_categorical, expected, possible)
         filled[rows] = np.where(is_empty[rows], possible, values[rows])
         # Rounding the parts must not break their total.
         for i, j in enumerate(totals.columns):
@@ -134,8 +140,8 @@ class Mender:
     def ranges(self, values: Array, cells: Array, expected: Array) -> Array:
         """Return the ranges of a mask of cells, given the others."""
         return likely_ranges(
-            self.clusters.density,
-            self.clusters.distribution,
+            self.model.density,
+            self.model.distribution,
             self.known(values, cells),
             cells,
             expected,
@@ -146,18 +152,15 @@ class Mender:
         return np.where(cells, np.nan, values)
 
     def _expected(self, known: Array) -> Array:
-        return self.clusters.cells.impute(known)
-
-    def _in_order(
-        self, lines: CellReport, known: Array, cells: Array, badness: Array
-    ) -> CellReport:
-        return lines.worst_first(self.clusters.density)
+        return self.model.cells.impute(known)
 
     def _confirmed(self, values: Array, doubted: Array) -> Array:
         """Return the mask of those doubted cells that the density finds unlikely too."""
-        doubted, (rows,) = doubted.copy(), np.nonzero(doubted.any(axis=1))
+        (rows,) = np.nonzero(doubted.any(axis=1))
+        doubted = doubted.copy()
         while len(rows):
-            some, cells = values[rows], doubted[rows]
+            some = values[rows]
+            cells = doubted[rows]
             expected = self.filled(some, cells)[cells]
             is_likely = is_within(some[cells], self.ranges(some, cells, expected))
             cleared = cells.copy()

@@ -14,7 +14,8 @@ def sparse_cells(X: Array, distinct: DistinctRows, wrong_share: float) -> Array:
 
     Those have under half of ``wrong_share`` of the column within half a standard deviation.
     """
-    sparse, observations = np.zeros(X.shape, dtype=bool), distinct.weights.observations()
+    sparse = np.zeros(X.shape, dtype=bool)
+    observations = distinct.weights.observations()
     for j, column in enumerate(distinct.reduce(X)[observations].T):
         ordered = np.sort(column[~np.isnan(column)])
         if np.count_nonzero(np.diff(ordered)) < 2:  # the rarer of two values is no error

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import check_consistent_length, compute_class_weight
 
+from .._columns import ColumnChoices, read_training_table
 from .._outlier_mbc import OutlierMBC
-from .._robust import CONTRADICTS, fit_clusters, keep_fit, warn_of_fit
+from .._robust import CONTRADICTS, fit_clusters, warn_of_fit
 from .._support import (
     TINY,
     Array,
@@ -22,17 +23,15 @@ from .._support import (
     with_callbacks,
 )
 from .._table import (
-    ColumnChoices,
+    RowsHash,
     TableMixin,
-    column_attributes,
     names_of_rows,
-    read_training_table,
     table_hash,
     table_like,
     validate_weights,
     weighted_mean,
 )
-from ..mixture import FitParameters
+from ..mixture import FitParameters, plan_fit
 from ._labels import UNLABELED, class_numbers, find_classes, labeled_rows
 from ._mixture import LEAST_PROBABILITY, fit_classes, n_factors_for_classes
 
@@ -200,21 +199,25 @@ class OutlierMBCClassifier(
         self._given_ = class_numbers(y, self.classes_)
 
         distinct = table.distinct_rows(self._given_, is_class=True)
-        parameters = FitParameters.of(self)._replace(has_classes=True)
+        parameters = FitParameters.of(self)
         if self.n_factors == "auto":
             n_numeric = int(np.sum(~table.reader.is_categorical & ~table.reader.is_ignored))
             n_factors = n_factors_for_classes(len(distinct.examples), n_numeric)
             parameters = parameters._replace(n_factors=n_factors)
-        method = partial(fit_classes, labels=self._given_)
-        fit = fit_clusters(table, parameters, method, progress, distinct=distinct)
+        plan = plan_fit(table, parameters, distinct)
+        fit = fit_clusters(plan, partial(fit_classes, labels=self._given_), progress)
 
+        owners, removal = fit.findings.details
         shared = {name: getattr(self, name) for name in (*_OF_THE_MIXTURE, "covariance_type")}
-        self.estimator_ = keep_fit(OutlierMBC(**shared), fit)
-        self._model_, self.component_classes_ = fit.model, fit.findings.classes
-        self.__dict__.update(column_attributes(table.reader, self.estimator_.feature_types_))
-        self.outlier_mask_, self.n_iter_ = self.estimator_.outlier_mask_, self.estimator_.n_iter_
-        self.class_weight_, self._rows_hash_ = self._class_weights(), table_hash(table.as_read)
-
+        self.estimator_ = OutlierMBC(**shared)
+        self.estimator_._set_fit(fit._replace(findings=fit.findings._replace(details=removal)))
+        self._set_columns(table.reader, self.estimator_.feature_types_)
+        self._model_ = fit.model
+        self._rows_hash_ = RowsHash(table_hash(table.as_read))
+        self.component_classes_ = owners
+        self.outlier_mask_ = self.estimator_.outlier_mask_
+        self.n_iter_ = self.estimator_.n_iter_
+        self.class_weight_ = self._class_weights()
         probabilities = self._probabilities(table.values)
         likeliest = self._weighted(probabilities).argmax(axis=1)
         numbers = np.where(self._given_ == UNLABELED, likeliest, self._given_)
@@ -225,8 +228,7 @@ class OutlierMBCClassifier(
 
     def _class_weights(self) -> Array:
         if self.class_weight == "balanced":
-            owners = np.asarray(self.component_classes_)
-            shares = np.bincount(owners, self._model_.clusters.proportions)
+            shares = np.bincount(self.component_classes_, self._model_.clusters.proportions)
             return 1 / (len(shares) * shares)
         weights = compute_class_weight(self.class_weight, classes=self.classes_, y=self.classes_)
         if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
@@ -347,7 +349,7 @@ class OutlierMBCClassifier(
         if y is not None:
             labeled_rows(y, self.classes_)  # refuses labels of another type
             given = class_numbers(y, self.classes_)
-        elif self._rows_hash_ not in (None, table_hash(table.as_read)):
+        elif not self._rows_hash_.matches(table.as_read):
             raise ValueError(
                 "X is not the training rows in their order, so it has no labels. Pass y."
             )

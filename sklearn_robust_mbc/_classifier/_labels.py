@@ -43,7 +43,8 @@ def class_numbers(y: Any, classes: Array) -> Array:
 
 def labeled_rows(y: Any, classes: Array) -> tuple[Array, Array]:
     """Return the positions of the rows that have a label, and those labels as objects."""
-    labels, numbers = _as_vector(y, warn=False), class_numbers(y, classes)
+    labels = _as_vector(y, warn=False)
+    numbers = class_numbers(y, classes)
     (rows,) = np.nonzero((numbers != UNLABELED) | ~(_are_null(labels) | _are_minus_one(labels)))
     are_text = {isinstance(label, str) for label in labels[rows].tolist()}
     if len(rows) and isinstance(classes.tolist()[0], str) not in are_text:

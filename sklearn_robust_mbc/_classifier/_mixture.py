@@ -9,21 +9,24 @@ from functools import reduce
 import numpy as np
 from scipy.special import softmax
 
+from .._columns import MOST_DIRECTIONS
 from .._engine import (
     EM,
-    MOST_DIRECTIONS,
-    ROWS_PER_FEATURE,
     Moments,
     SelectedMixture,
     TrainingSet,
     left_out_distances,
 )
-from .._robust import Findings, discoveries, row_p_values
+from .._robust import Findings, Removal, beta_dissimilarity, discoveries, row_p_values
 from .._support import MAX_FULL_FEATURES, Array
 from .._table import DistinctRows
 from ..mixture import FitRequest
 from ._labels import UNLABELED
 
+# With labels, this many rows for each column support them all.
+_ROWS_PER_COLUMN = 3
+# Otherwise there is one factor for this many rows.
+_ROWS_PER_FACTOR = 6
 # A label is plainly wrong if the rest of its row gives it less than this probability.
 LEAST_PROBABILITY = 0.02
 _N_ROUNDS = 3
@@ -34,15 +37,18 @@ def n_factors_for_classes(n_rows: int, n_numeric: int) -> int | None:
 
     Fewer rows then support all columns than in a search for clusters.
     """
-    if n_numeric <= min(n_rows / ROWS_PER_FEATURE, MAX_FULL_FEATURES):
+    if n_numeric <= min(n_rows / _ROWS_PER_COLUMN, MAX_FULL_FEATURES):
         return None
-    return min(MOST_DIRECTIONS, n_rows // (2 * ROWS_PER_FEATURE) + 1)
+    return min(MOST_DIRECTIONS, n_rows // _ROWS_PER_FACTOR + 1)
 
 
 def fit_classes(request: FitRequest, labels: Array) -> Findings:
     """Fit the Gaussians of all classes, given the class number of each of the user's rows."""
-    training, given, bound = request.training, request.distinct.reduce(labels), request.bound
-    model, owners = request.models[0], np.arange(given.max() + 1)
+    training = request.training
+    given = request.distinct.reduce(labels)
+    bound = request.bound
+    model = request.models[0]
+    owners = np.arange(given.max() + 1)
 
     # 1. Fit one Gaussian to each class, with one covariance, which few labels can support.
     tied = "EEI" if training.rows(model).diagonal else "EEE"
@@ -60,7 +66,21 @@ def fit_classes(request: FitRequest, labels: Array) -> Findings:
     binds = bool(outliers.any() and training.weights.mass[outliers].sum() + 1 > bound)
     no_search = {name: column[:0] for name, column in found[0].results.items()}
     unconfined = em.with_covariances(em.gaussians.covariances.copy())
-    return Findings(unconfined, outliers, no_search, binds, em.converged, classes=owners)
+    details = owners, _as_removal(request, unconfined, outliers)
+    return Findings(unconfined, outliers, no_search, binds, em.converged, details=details)
+
+
+def _as_removal(request: FitRequest, em: EM, outliers: Array) -> Removal:
+    """Return the outliers as the gross rows of a path that has only its first point."""
+    (rows,) = np.nonzero(outliers)
+    order = request.distinct.copies(rows[em.log_density[rows].argsort()])
+    log_likelihood = em.log_likelihood + em.size * request.training.coordinates.log_jacobian
+    point = {
+        "n_outliers": np.array([request.training.weights.mass[rows].sum()]),
+        "criterion": np.array([beta_dissimilarity(em)]),
+        "log_likelihood": np.array([log_likelihood]),
+    }
+    return Removal(len(order), order, point, request.distinct.weight_of(rows), stored=None)
 
 
 def _search_class(request: FitRequest, rows: Array) -> SelectedMixture:

@@ -8,12 +8,22 @@ from sklearn.base import clone
 from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances_argmin
 
-from .._engine import MAX_SEARCH_ROWS, ColumnModel, Density, Moments, even_sample, level_axes
+from .._engine import ColumnModel, Density, Moments, even_sample, level_axes
 from .._robust import Status, fit_pilot, plain_pilot
 from .._support import Array, takes_nan
 from .._table import as_frame, in_container_of, take_rows
-from ..mixture import FitRequest
+from ..mixture import FitPlan, FitRequest
 from ._pam import pam
+
+# k-means and PAM find their centres on this many rows.
+_MAX_CENTER_ROWS = 10_000
+
+
+def check_count(plan: FitPlan, method: Any) -> None:
+    """Refuse a clusterer of the user's own that asks for too many clusters."""
+    for name, value in ({} if isinstance(method, str) else method.get_params()).items():
+        if name.split("__")[-1] == "n_clusters" and isinstance(value, Integral):
+            plan.check_size(int(value))
 
 
 class Clusterer:
@@ -25,18 +35,18 @@ class Clusterer:
     def __init__(
         self, request: FitRequest, method: Any, gross: str | None, standardize: bool
     ) -> None:
-        self._request, self._method, self._standardize = request, method, standardize
-        for name, value in ({} if isinstance(method, str) else method.get_params()).items():
-            if name.split("__")[-1] == "n_clusters" and isinstance(value, Integral):
-                request.check_size(int(value))
+        self._request = request
+        self._method = method
+        self._standardize = standardize
         pilot = fit_pilot(request) if gross else plain_pilot(request)
-        self.selected, self.em = pilot.selected, pilot.em
+        self.selected = pilot.selected
+        self.em = pilot.em
         self.pilot_converged = pilot.converged
         no_rows = np.zeros(len(request.X), dtype=bool)
-        self.sure = pilot.status >= Status.SURE if request.bound else no_rows
+        self.clear = pilot.status >= Status.CLEAR if request.bound else no_rows
         self.forced = pilot.mask(Status.FORCED, request.bound)
-        # The mixture leaves its sure outliers unclustered, or they would mask each other.
-        self.unclustered = self.sure if method == "gmm" else no_rows
+        # The mixture leaves its clear outliers unclustered, or they would mask each other.
+        self.unclustered = self.clear if method == "gmm" else no_rows
 
     def labels(self, kept: Array, previous: Moments | None = None) -> Array:
         """Return labels for the ``kept`` rows, and -1 for the rest and for any noise.
@@ -44,7 +54,8 @@ class Clusterer:
         ``previous`` holds the last round's clusters. One that has been removed whole is
         not sought again, which would only split another.
         """
-        start, training = previous or self.em.next_moments, self._request.training
+        start = previous or self.em.next_moments
+        training = self._request.training
         labels = np.full(len(kept), -1)
         if self._method == "gmm":
             kept = kept & ~self.unclustered if (kept & ~self.unclustered).any() else kept
@@ -55,7 +66,8 @@ class Clusterer:
             self.em = em.converge(rough=large, renew_prior="once" if large else "early")
             labels[kept] = self.em.labels()[kept]
         elif isinstance(self._method, str):
-            Z, mass = self.em.completed()[:, kept], training.weights.mass[kept]
+            Z = self.em.completed()[:, kept]
+            mass = training.weights.mass[kept]
             if training.levels is not None and not training.Z.any():
                 Z = level_axes(Z, training.levels, np.flatnonzero(kept))
             elif not self._standardize:
@@ -76,7 +88,8 @@ class Clusterer:
 
     def _given(self, clusterer: Any) -> Any:
         """Return the distinct rows as they were given, but completed if a clusterer needs that."""
-        table, X = self._request.table, self._request.X
+        table = self._request.table
+        X = self._request.X
         is_plain = not table.reader.coded_columns and not table.reader.is_ignored.any()
         examples = self._request.distinct.examples
         given = table.dated(X, examples)
@@ -92,7 +105,7 @@ class Clusterer:
         return in_container_of(given, table.dated(X, examples), is_empty, table.reader)
 
     def _by_centers(self, Z: Array, mass: Array, k: int) -> Array:
-        sample = Z[:, even_sample(Z, MAX_SEARCH_ROWS, mass)].T
+        sample = Z[:, even_sample(Z, _MAX_CENTER_ROWS, mass)].T
         k = min(k, len(np.unique(sample, axis=0)))
         if self._method == "pam":
             centers = pam(sample, k, np.random.RandomState(self._request.seed))

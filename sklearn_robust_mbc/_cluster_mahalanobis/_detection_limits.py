@@ -33,7 +33,8 @@ def beta_limits(p_values: Array, support: Array, p: int) -> Array:
 
 def simulated_limits(alpha: float, sizes: Array, p: int, robust: bool) -> Array:
     """Return the limits as quantiles of the largest distance in simulated clusters."""
-    chance, least = -np.expm1(np.log1p(-alpha) / len(sizes)), 2 * p + 2
+    chance = -np.expm1(np.log1p(-alpha) / len(sizes))
+    least = 2 * p + 2
 
     def log_excess(knot: int) -> float:
         n = round(least * _KNOT_RATIO**knot)

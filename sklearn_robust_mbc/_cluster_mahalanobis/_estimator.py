@@ -7,10 +7,17 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._robust import Findings, RobustMixture, drop_unused, offset_for_ratios, outlier_mask
+from .._robust import (
+    ClusterModel,
+    Findings,
+    RobustMixture,
+    drop_unused,
+    offset_for_ratios,
+    outlier_mask,
+)
 from .._support import HasMethods, Interval, StrOptions, check_simulation, shared_docs
-from ..mixture import FitRequest
-from ._clusterers import Clusterer
+from ..mixture import FitPlan, FitRequest
+from ._clusterers import Clusterer, check_count
 from ._peeling import peel
 from ._rule import LimitRule
 from ._statistic import LeastRatio, are_disconnected, distances_between
@@ -161,18 +168,24 @@ class ClusterMahalanobisOutlier(RobustMixture):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _find_outliers(self, request: FitRequest) -> Findings:
+    def _check_work(self, plan: FitPlan) -> None:
         if self.scatter == "mcd" or self.limits == "simulated":
-            check_simulation(request.n_numeric)
+            check_simulation(plan.n_numeric)
+        check_count(plan, self.clusterer)
+
+    def _find_outliers(self, request: FitRequest) -> Findings:
         clusterer = Clusterer(request, self.clusterer, self.gross, self.standardize)
-        training, model, bound = request.training, clusterer.selected.model, request.bound
+        training = request.training
+        model = clusterer.selected.model
+        bound = request.bound
         rule = LimitRule(training, model, self.scatter, self.limits, self.alpha)
 
         # 1 to 3. Cluster, remove the rows beyond every limit, and repeat.
         groups, is_inside = peel(request, clusterer, rule)
         # 4. Small clusters that touch no other are outlying whole.
         em, limits = rule.estimate(groups, clusterer.em)
-        distances, sizes = em.rows.distances(em.gaussians), em.last_moments.counts.round()
+        distances = em.rows.distances(em.gaussians)
+        sizes = em.last_moments.counts.round()
         between = distances_between(distances, groups)  # D
         least_size = self.disconnected_ratio * sizes.max() if bound else 0.0
         outlying = are_disconnected(between <= limits) & (sizes < least_size)
@@ -196,3 +209,11 @@ class ClusterMahalanobisOutlier(RobustMixture):
             offset=offset_for_ratios(em, statistic.limits),
             n_iter=max(clusterer.em.n_iter, 1),
         )
+
+    def _set_clusters(self, model: ClusterModel) -> None:
+        super()._set_clusters(model)
+        assert isinstance(model.statistic, LeastRatio)
+        self.limits_ = model.statistic.limits[model.whole_clusters.leaders]
+        distances, ratios = model.statistic.between_clusters(model.whole_clusters)
+        self.cluster_distances_ = distances
+        self.disconnected_ = are_disconnected(ratios <= 1)

@@ -60,13 +60,15 @@ def _estimate(samples: Array, chosen: Array, floor: Array) -> tuple[Array, Array
 
 def _concentrate(samples: Array, chosen: Array, size: int, floor: Array) -> tuple[Array, Array]:
     """Refit to the ``size`` nearest rows until they stop changing."""
-    chosen, moving = chosen.copy(), np.arange(len(samples))
+    chosen = chosen.copy()
+    moving = np.arange(len(samples))
     for _ in range(_MAX_STEPS):
         active = samples[moving]
         distances = squared_distances(active, *_estimate(active, chosen[moving], floor))
         nearest = _nearest(distances, size)
         changed = (nearest != chosen[moving]).any(axis=1)
-        chosen[moving], moving = nearest, moving[changed]
+        chosen[moving] = nearest
+        moving = moving[changed]
         if not len(moving):
             break
     return _estimate(samples, chosen, floor)

@@ -21,7 +21,8 @@ def pam(rows: Array, k: int, rng: np.random.RandomState) -> Array:
 
 def medoids(distances: Array, k: int) -> Array:
     """Build ``k`` medoids greedily, then make the best swap until none helps."""
-    chosen, nearest = np.empty(k, dtype=np.intp), np.full(len(distances), np.inf)
+    chosen = np.empty(k, dtype=np.intp)
+    nearest = np.full(len(distances), np.inf)
     for slot in range(k):
         chosen[slot] = np.minimum(distances, nearest).sum(axis=1).argmin()
         nearest = np.minimum(nearest, distances[chosen[slot]])

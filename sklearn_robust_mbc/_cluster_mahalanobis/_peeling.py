@@ -17,8 +17,10 @@ def peel(request: FitRequest, clusterer: Clusterer, rule: LimitRule) -> tuple[Ar
 
     A row beyond the limits is tested again in each round. A banned one is not.
     """
-    training, previous, n_changed = request.training, None, len(request.X)
-    banned = (training.coded & clusterer.sure) | clusterer.forced
+    training = request.training
+    previous = None
+    n_changed = len(request.X)
+    banned = (training.coded & clusterer.clear) | clusterer.forced
     is_inside = ~banned
     dimension = 1 if is_diagonal(rule.model) else len(training.Z)
     with request.progress.stage("removing rows") as on_step:
@@ -31,7 +33,8 @@ def peel(request: FitRequest, clusterer: Clusterer, rule: LimitRule) -> tuple[Ar
             if not request.bound:
                 break
             em, limits = rule.estimate(groups, clusterer.em)
-            was_inside, previous = is_inside, em.last_moments
+            was_inside = is_inside
+            previous = em.last_moments
             is_inside = rule.within(em, limits, groups >= 0) & ~banned
             on_step(f"{training.weights.mass[~is_inside].sum():.0f} of at most {request.bound:.0f}")
             # Step 3. Among many rows, a few may change sides for ever, so that ends it too.

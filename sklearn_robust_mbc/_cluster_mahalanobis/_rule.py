@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import EM, MAX_SEARCH_ROWS, Moments, TrainingSet, even_sample
+from .._engine import EM, Moments, TrainingSet, even_sample
 from .._robust import LEAST_TESTS, DistanceDistribution, is_measured
 from .._support import Array
 from ._detection_limits import beta_limits, chi2_limits, error_rates, simulated_limits
 from ._mcd import reweighted_mcd
+
+# The MCD takes no weights, so heavy rows are repeated, up to this many rows in all.
+_MOST_REPEATS = 10_000
 
 
 class LimitRule(NamedTuple):
@@ -25,8 +28,10 @@ class LimitRule(NamedTuple):
 
         Missing cells are as the fit ``near`` expects them.
         """
-        moments, p = self.training.group_moments(self.model, groups, near), len(self.training.Z)
-        sizes, robust = moments.counts, self.scatter == "mcd"
+        moments = self.training.group_moments(self.model, groups, near)
+        p = len(self.training.Z)
+        sizes = moments.counts
+        robust = self.scatter == "mcd"
         if robust:
             self._make_robust(moments, groups, near.completed())
         settings = self.training.settings(self.model)
@@ -66,8 +71,9 @@ class LimitRule(NamedTuple):
         completed = self.training.rows(self.model).partition_moments(groups, Z)
         lacking = moments.scatters - completed.scatters
         for g in np.flatnonzero(moments.counts >= 2 * len(Z) + 2):
-            rows, mass = Z[:, groups == g], self.training.weights.mass[groups == g]
-            rows = rows[:, even_sample(rows, max(len(mass), MAX_SEARCH_ROWS), mass)]
+            rows = Z[:, groups == g]
+            mass = self.training.weights.mass[groups == g]
+            rows = rows[:, even_sample(rows, max(len(mass), _MOST_REPEATS), mass)]
             (mean,), (covariance,) = reweighted_mcd(rows.T[None], floor)
             moments.means[g] = mean
             moments.scatters[g] = lacking[g] + moments.counts[g] * (

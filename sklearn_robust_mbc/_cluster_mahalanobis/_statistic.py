@@ -33,17 +33,16 @@ class LeastRatio(Statistic):
         """Return the squared distance from each Gaussian at which the statistic is ``offset``."""
         return -offset * self.limits
 
-    def attributes(self, density: Density, clusters: Clusters) -> dict[str, Array]:
-        """Return the limits and the distances by cluster; each outlying Gaussian is one more."""
+    def between_clusters(self, clusters: Clusters) -> tuple[Array, Array]:
+        """Return the D table by cluster, and the same in units of the limits.
+
+        Each outlying Gaussian counts as one more cluster.
+        """
         groups = np.r_[clusters.groups, np.full(len(self.outlying_limits), -1)]
         groups[groups < 0] = clusters.n_clusters + np.arange((groups < 0).sum())
         least = Clusters(groups, np.ones(len(groups))).least
         ratios = self.between / np.r_[self.limits, self.outlying_limits]
-        return {
-            "limits_": self.limits[clusters.leaders],
-            "cluster_distances_": least(least(self.between).T).T,
-            "disconnected_": are_disconnected(least(least(ratios).T).T <= 1),
-        }
+        return least(least(self.between).T).T, least(least(ratios).T).T
 
 
 def distances_between(distances: Array, groups: Array) -> Array:

@@ -7,7 +7,15 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._robust import Findings, RobustMixture, RowAttribute, offset_for_ratios, outlier_mask
+from .._robust import (
+    ClusterFit,
+    ClusterModel,
+    Findings,
+    RobustMixture,
+    RowValues,
+    offset_for_ratios,
+    outlier_mask,
+)
 from .._support import Interval, shared_docs
 from ..mixture import FitRequest
 from ._first_fit import FirstFit
@@ -124,7 +132,8 @@ class EigenvalueOutlier(RobustMixture):
         training = request.training
         # 1. Cluster once, and hold the memberships fixed.
         first = FirstFit.of(request)
-        labels, usual = first.labels, first.usual
+        labels = first.labels
+        usual = first.usual
 
         # 2. Compare each row's cluster covariance without the row and with it.
         with request.progress.stage("leaving out each row"):
@@ -146,8 +155,8 @@ class EigenvalueOutlier(RobustMixture):
         outliers = outlier_mask(training, flagged, -distances / limits[labels], request.bound)
 
         # 4. Cluster the rows that are left.
-        em, clusters = first.refit(training, outliers)
-        statistic = Inflation.of(first, training.coordinates, clusters, thresholds)
+        em, places = first.refit(training, outliers)
+        statistic = Inflation.of(first, training.coordinates, places, thresholds)
         return Findings(
             em,
             outliers,
@@ -156,5 +165,14 @@ class EigenvalueOutlier(RobustMixture):
             converged=first.converged and em.converged,
             statistic=statistic,
             offset=offset_for_ratios(em, statistic.limits),
-            row_attribute=RowAttribute("eigenvalues_", eigenvalues, statistic.eigenvalues),
+            row_values=RowValues(eigenvalues, statistic.eigenvalues),
         )
+
+    def _set_fit(self, fit: ClusterFit) -> None:
+        super()._set_fit(fit)
+        self.eigenvalues_ = fit.users_row_values()
+
+    def _set_clusters(self, model: ClusterModel) -> None:
+        super()._set_clusters(model)
+        assert isinstance(model.statistic, Inflation)
+        self.thresholds_ = model.statistic.thresholds[model.whole_clusters.leaders]

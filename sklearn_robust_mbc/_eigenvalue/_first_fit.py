@@ -29,21 +29,26 @@ class FirstFit(NamedTuple):
     @classmethod
     def of(cls, request: FitRequest) -> "FirstFit":
         """Cluster the rows."""
-        training, (left_out, forced) = request.training, np.zeros((2, len(request.X)), dtype=bool)
+        training = request.training
+        left_out = np.zeros(len(request.X), dtype=bool)
+        forced = np.zeros_like(left_out)
         if isinstance(request.init, str) and request.init == "auto":
             pilot = fit_pilot(request)
             if request.parameters.prior == "pooled":
-                # Outliers in a covariance mask each other, so the sure ones are judged as new rows.
-                left_out = pilot.mask(Status.SURE, request.bound)
+                # Outliers in a covariance mask each other, so clear ones are judged as new rows.
+                left_out = pilot.mask(Status.CLEAR, request.bound)
                 forced = pilot.status == Status.FORCED
         else:
             pilot = plain_pilot(request)
-        selected, em, converged = pilot.selected, pilot.em, pilot.converged
+        selected = pilot.selected
+        em = pilot.em
+        converged = pilot.converged
 
         is_remote = em.log_density < em.log_density.max() - _REMOTE_DISTANCE**2 / 2
         members = ~left_out & ~is_remote
         em, _ = drop_unused(em, ~members, refit=False)
-        labels, structures = em.labels(), []
+        labels = em.labels()
+        structures = []
         for model in request.models if selected.model in request.models else [selected.model]:
             moments = training.group_moments(model, np.where(members, labels, -1), em)
             structures.append(FittedStructure.fit(training.settings(model), moments))

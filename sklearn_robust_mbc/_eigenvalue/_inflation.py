@@ -37,7 +37,8 @@ class FittedStructure(NamedTuple):
     @classmethod
     def fit(cls, settings: EMSettings, moments: Moments) -> "FittedStructure":
         """Do the M-step."""
-        prior, proportions = settings.make_prior(moments), moments.counts / moments.counts.sum()
+        prior = settings.make_prior(moments)
+        proportions = moments.counts / moments.counts.sum()
         return cls(
             settings,
             moments,
@@ -88,7 +89,8 @@ class FittedStructure(NamedTuple):
         """
         if self.settings.model not in _CLOSED_FORM:
             return self.eigenvalues_by_m_step(Z, labels, sign)
-        model, gaussians = self.settings.model, self.gaussians
+        model = self.settings.model
+        gaussians = self.gaussians
         if model[1:] in ("EI", "VI"):
             gaps = (Z.T - gaussians.means[labels]) * gaussians.whiteners[labels]
             stretch = np.abs(gaps).max(axis=1, initial=0.0) ** 2
@@ -115,7 +117,8 @@ class FittedStructure(NamedTuple):
 
     def _line(self, sign: int) -> tuple[Array, Array]:
         """Return how (changed variance) / (present variance) depends on squared distance."""
-        counts, totals = self.moments.counts, self.totals
+        counts = self.moments.counts
+        totals = self.totals
         if self.prior is not None and self.prior.mean is not None:
             counts = counts + MEAN_SHRINKAGE
         divisors = np.maximum(totals + sign, 1e-6)
@@ -123,17 +126,20 @@ class FittedStructure(NamedTuple):
 
     def eigenvalues_by_m_step(self, Z: Array, labels: Array, sign: int) -> Array:
         """Return :meth:`eigenvalues` for any model, from a batch of M-steps."""
-        result, covariances = np.empty(len(labels)), self.gaussians.covariances
+        result = np.empty(len(labels))
+        covariances = self.gaussians.covariances
         for rows in row_batches(np.arange(len(labels)), self.moments):
             own = labels[rows]
             moments = self.changed(Z[:, rows], own, sign)
             changed = self.settings.estimate(moments, self.prior, covariances)[1]
-            changed, whiteners = changed[np.arange(len(rows)), own], self.gaussians.whiteners[own]
+            changed = changed[np.arange(len(rows)), own]
+            whiteners = self.gaussians.whiteners[own]
             if self.moments.diagonal:
                 spectra = changed * whiteners**2
             else:
                 spectra = np.linalg.eigvalsh(whiteners @ changed @ whiteners.swapaxes(1, 2))
-            least, most = np.maximum(spectra.min(axis=1), 0), spectra.max(axis=1)
+            least = np.maximum(spectra.min(axis=1), 0)
+            most = spectra.max(axis=1)
             result[rows] = least if sign < 0 else 1 / most
         return result
 
@@ -142,7 +148,8 @@ def leave_one_out_eigenvalues(
     structures: Sequence[FittedStructure], Z: Array, labels: Array
 ) -> Array:
     """Return each row's eigenvalue under the structure that BIC prefers without it."""
-    winners, result = choose_structures(structures, Z, labels), np.empty(len(labels))
+    winners = choose_structures(structures, Z, labels)
+    result = np.empty(len(labels))
     for index, structure in enumerate(structures):
         (rows,) = np.nonzero(winners == index)
         result[rows] = structure.eigenvalues(Z.take(rows, axis=1), labels[rows], -1)

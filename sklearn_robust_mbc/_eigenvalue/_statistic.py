@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from .._engine import Coordinates, Density, Gaussians, WorkingRows, working_rows
-from .._robust import Clusters, Statistic
+from .._robust import Statistic
 from .._support import Array, storable
 from ._first_fit import FirstFit
 from ._inflation import FittedStructure
@@ -16,25 +16,24 @@ class Inflation(Statistic):
 
     structure: FittedStructure
     gaussians: Gaussians  # those of the first fit that the final one has kept
-    clusters: Array  # their numbers in ``structure``
+    places: Array  # their numbers in ``structure``
     limits: Array  # their thresholds, as squared distances
     thresholds: Array
 
     @classmethod
     def of(
-        cls, first: FirstFit, coordinates: Coordinates, clusters: Array, thresholds: Array
+        cls, first: FirstFit, coordinates: Coordinates, places: Array, thresholds: Array
     ) -> "Inflation":
-        """Return the statistic for some ``clusters`` of the first fit."""
+        """Return the statistic for the Gaussians at some ``places`` of the first fit."""
         limits = first.usual.distance_limits(thresholds)
-        structure, gaussians = first.usual.for_new_rows(coordinates), first.em.gaussians
-        return cls(
-            structure, gaussians.take(clusters), clusters, limits[clusters], thresholds[clusters]
-        )
+        structure = first.usual.for_new_rows(coordinates)
+        gaussians = first.em.gaussians
+        return cls(structure, gaussians.take(places), places, limits[places], thresholds[places])
 
     def of_rows(self, rows: WorkingRows, density: Density, log_density: Array) -> Array:
         """Return the statistic of some rows."""
         labels, eigenvalues = self._joined(rows)
-        distances = self.structure.implied_distances(eigenvalues, self.clusters[labels], 1)
+        distances = self.structure.implied_distances(eigenvalues, self.places[labels], 1)
         return -distances / self.limits[labels]
 
     def eigenvalues(self, rows: WorkingRows) -> Array:
@@ -45,14 +44,11 @@ class Inflation(Statistic):
         """Return the squared distance from each Gaussian at which the statistic is ``offset``."""
         return -offset * self.limits
 
-    def attributes(self, density: Density, clusters: Clusters) -> dict[str, Array]:
-        """Return the threshold of each cluster's largest Gaussian."""
-        return {"thresholds_": self.thresholds[clusters.leaders]}
-
     def _joined(self, rows: WorkingRows) -> tuple[Array, Array]:
         """Return the Gaussian that each row would join in the fit, and its eigenvalue there."""
-        labels, structure = rows.posterior(self.gaussians)[0].argmax(axis=0), self.structure
-        joined = self.clusters[labels]
+        labels = rows.posterior(self.gaussians)[0].argmax(axis=0)
+        structure = self.structure
+        joined = self.places[labels]
         if structure.moments.diagonal != rows.diagonal:
             rows = working_rows(rows.Z, not rows.diagonal, rows.excess, rows.missing, reuse=False)
         return labels, structure.eigenvalues(rows.stand_ins(structure.gaussians, joined), joined, 1)

@@ -11,7 +11,8 @@ def cluster_thresholds(
     structure: FittedStructure, eigenvalues: Array, groups: Array, trim: int, n_sigma: float
 ) -> Array:
     """Return each cluster's threshold; ``groups`` labels the rows behind the covariances."""
-    sizes, p = structure.moments.counts.round(), structure.moments.means.shape[1]
+    sizes = structure.moments.counts.round()
+    p = structure.moments.means.shape[1]
     pooled = structure.settings.prior == "pooled"
     # Borrowed rows damp every eigenvalue, and the jumps between thresholds with them.
     supports = structure.totals if pooled else sizes
@@ -38,12 +39,13 @@ def _gaussian_limits(totals: Array, p: int, diagonal: bool, n_sigma: float) -> A
 
 def _threshold(eigenvalues: Array, trim: int, n_sigma: float, support: float) -> float:
     """Return one cluster's cut-off, from five ever more trimmed sets of eigenvalues."""
-    ordered, size = np.sort(eigenvalues), len(eigenvalues)
+    ordered = np.sort(eigenvalues)
+    size = len(eigenvalues)
     if size < 3:
         return 0.0
     starts = np.linspace(1, min(trim, size - 2), 5).round().astype(int) - 1
     cuts = np.array([ordered[t:].mean() - n_sigma * ordered[t:].std(ddof=1) for t in starts])
-    # A jump means that the step trimmed an outlier; as a difference, it allows cuts below 0.
+    # A jump means that the step trimmed an outlier. A ratio would fail for cuts below 0.
     (jumps,) = np.nonzero(np.diff(cuts) > np.abs(cuts[:-1]) / support)
     cut = cuts[jumps[-1] + 1] if len(jumps) else cuts[0]
     # Identical rows have no spread, and must not all sit on the threshold.

@@ -1,35 +1,29 @@
 """The numerical backend: arrays in, arrays out, and no estimator."""
 
-from ._column_types import changed_columns, read_types
 from ._conditionals import CellDistributions, CellMixtures, ColumnModel
 from ._density import Density, to_levels
-from ._training_set import FitOptions, TrainingSet, even_sample, thinned
-from ._wide import MOST_DIRECTIONS, with_factors
+from ._training_set import FitOptions, TrainingSet, even_sample, thinned, unless_most
 from .coordinates import (
+    Axes,
     CategoryColumns,
     ColumnTypes,
     Coordinates,
     Copy,
-    DeclaredTypes,
     Factors,
-    TableSummary,
     Totals,
-    are_all_nines,
-    fit_coordinates,
-    plain_coordinates,
+    log_slope,
+    same_value_within,
+    standardize,
     straighten,
     unstraighten,
 )
 from .em import (
     ALIASES,
     EM,
-    FARTHEST_CELL,
     LOG_2PI,
-    MAX_SEARCH_ROWS,
     MEAN_SHRINKAGE,
     MODELS,
     PRIORS,
-    ROWS_PER_FEATURE,
     Background,
     Capped,
     ContaminatedTails,
@@ -62,10 +56,17 @@ from .em import (
     working_rows,
 )
 from .search import (
-    BICSearch,
+    SearchPlan,
     SelectedMixture,
+    best_cut,
     central_rows,
+    least_side,
     level_axes,
+    narrowings,
     neighbor_distances,
     prune_components,
+    rough_fit,
+    rough_gain,
+    rough_refit,
+    select_mixture,
 )

@@ -14,7 +14,8 @@ from .coordinates import AT_SPIKE, log_slope, unstraighten
 from .em import LOG_2PI, Levels, diagonals, log_sum
 
 # In standard deviations of a column: a dropped one's least noise, and the farthest value.
-_NUGGET, _FARTHEST = 1e-6, 1e4
+_NUGGET = 1e-6
+_FARTHEST = 1e4
 _N_BISECTIONS = 50  # each gives a quantile one bit of a float's 53
 
 
@@ -54,14 +55,17 @@ class CellMixtures(NamedTuple):
 
     def quantiles(self, chance: float) -> Array:
         """Return the value that each cell stays under with this probability."""
-        shares, deviations = np.exp(self.log_shares), np.sqrt(self.variances)
+        shares = np.exp(self.log_shares)
+        deviations = np.sqrt(self.variances)
         means, spreads = self.moments()
         reach = spreads / np.sqrt(min(chance, 1 - chance))  # Chebyshev's inequality
-        low, high = means - reach, means + reach
+        low = means - reach
+        high = means + reach
         for _ in range(_N_BISECTIONS):
             middle = (low + high) / 2
             is_under = (shares * ndtr((middle - self.centers) / deviations)).sum(axis=0) < chance
-            low, high = np.where(is_under, middle, low), np.where(is_under, high, middle)
+            low = np.where(is_under, middle, low)
+            high = np.where(is_under, high, middle)
         return (low + high) / 2
 
 
@@ -87,19 +91,24 @@ class ColumnModel:
     """
 
     def __init__(self, density: Density) -> None:
-        self._coordinates, self._gaussians = coordinates, gaussians = density
+        coordinates, gaussians = density
+        self._coordinates = coordinates
+        self._gaussians = gaussians
         self._types = coordinates.types
         # Constants are independent of the rest, so they stay out of the matrices.
-        numeric, constant = coordinates.numeric, coordinates.dropped[len(coordinates.slopes) :]
+        numeric = coordinates.numeric
+        constant = coordinates.dropped[len(coordinates.slopes) :]
         varying = np.setdiff1d(np.arange(len(numeric)), constant)
-        self.constant, self.varying = numeric[constant], numeric[varying]
+        self.constant = numeric[constant]
+        self.varying = numeric[varying]
         self.categorical = np.setdiff1d(
             np.array(list(density.level_probabilities()), dtype=np.intp), self._types.flags
         )
 
         means = coordinates.restore_means(gaussians.means)[:, varying]
         covariances = coordinates.restore_covariances(gaussians.covariances, full=False)
-        proportions, variances = gaussians.proportions, diagonals(covariances)[:, varying]
+        proportions = gaussians.proportions
+        variances = diagonals(covariances)[:, varying]
         self._center = proportions @ means
         self._scale = np.sqrt(proportions @ (variances + (means - self._center) ** 2))
         self._components = self._standardized_components(means, covariances, varying)
@@ -107,7 +116,9 @@ class ColumnModel:
     def _standardized_components(
         self, means: Array, covariances: Array, varying: Array
     ) -> Diagonal | Full | LowRank:
-        coordinates, factors, scale = self._coordinates, self._coordinates.factors, self._scale
+        coordinates = self._coordinates
+        factors = self._coordinates.factors
+        scale = self._scale
         means = (means - self._center) / scale
         if covariances.ndim > 2:
             covariances = covariances[:, varying[:, None], varying] / np.outer(scale, scale)
@@ -134,9 +145,11 @@ class ColumnModel:
 
     def explain(self, X: Array) -> CellDistributions:
         """Return the distribution of each cell, given the others of its row."""
-        types, shape = self._types, (len(X), X.shape[1] + len(self._types.spiked))
+        types = self._types
+        shape = (len(X), X.shape[1] + len(self._types.spiked))
         expected, spread, log_density = (np.full(shape, each) for each in (np.nan, np.nan, np.inf))
-        expected[:, self.constant], spread[:, self.constant] = self.constant_values, 0.0
+        expected[:, self.constant] = self.constant_values
+        spread[:, self.constant] = 0.0
         for block in self._blocks(X):
             place = np.ix_(block.rows, self.varying)
             means, deviations = block.mixtures.moments()
@@ -150,7 +163,8 @@ class ColumnModel:
             for j, values in types.level_values.items():
                 spread[block.rows, j] = np.sqrt(level_moments(probabilities[j], values)[1])
 
-        centers, deviations = expected[:, types.skewed], spread[:, types.skewed]
+        centers = expected[:, types.skewed]
+        deviations = spread[:, types.skewed]
         ends = unstraighten(
             np.array([centers - deviations, centers + deviations]), types.origins, types.widths
         )
@@ -177,7 +191,8 @@ class ColumnModel:
 
         Each component's deviations count ``widening`` times. Other cells and categories get NaN.
         """
-        types, chances = self._types, ((1 - coverage) / 2, (1 + coverage) / 2)
+        types = self._types
+        chances = ((1 - coverage) / 2, (1 + coverage) / 2)
         ends = np.full((2, len(X), X.shape[1] + len(types.spiked)), np.nan)
         ends[:, :, self.constant] = self.constant_values
         is_certain = np.zeros((len(X), len(types.spiked)), dtype=bool)  # to be at its spike
@@ -215,7 +230,8 @@ class ColumnModel:
 
         The slope is 0 for a cell that is missing or 0, or that would be at its spike.
         """
-        types, moved = self._types, X.clip(-HUGE, HUGE)
+        types = self._types
+        moved = X.clip(-HUGE, HUGE)
         moved[:, self.varying] *= factor
         slopes = np.full(X.shape, np.log(factor))
         for table, sign in ((moved, 1), (X, -1)):
@@ -238,7 +254,8 @@ class ColumnModel:
 
     def impossible(self, X: Array) -> Array:
         """Return the mask of the stray cells, and of those that break a constant."""
-        coordinates, (modelled, broken) = self._coordinates, self._types.encode(X)
+        coordinates = self._coordinates
+        modelled, broken = self._types.encode(X)
         tolerance = coordinates.tolerance[len(coordinates.slopes) :]
         with np.errstate(over="ignore"):
             misses = np.abs(modelled[:, self.constant] - self.constant_values)
@@ -246,11 +263,13 @@ class ColumnModel:
         return broken
 
     def _blocks(self, X: Array) -> Iterator[_Block]:
-        categories, gaussians = self._coordinates.categories, self._gaussians
+        categories = self._coordinates.categories
+        gaussians = self._gaussians
         n_levels = len(categories.frequencies)
         X, _ = self._types.encode(X)
         for rows in self._chunks(np.isnan(X)[:, self.varying].sum(axis=1), n_levels):
-            cells, levels = self._standardized(X[rows]), to_levels(categories, X[rows])
+            cells = self._standardized(X[rows])
+            levels = to_levels(categories, X[rows])
             given = self._components.condition(cells)
             log_terms = (
                 np.log(gaussians.proportions)[:, None] - (given.distances + given.log_dets) / 2
@@ -269,7 +288,9 @@ class ColumnModel:
 
     def _of_levels(self, block: _Block, X: Array) -> tuple[dict[int, Array], dict[int, Array]]:
         """Return, by modelled column, the levels' probabilities and each cell's log density."""
-        levels, categories, types = block.levels, self._coordinates.categories, self._types
+        levels = block.levels
+        categories = self._coordinates.categories
+        types = self._types
         if levels is None:
             return {}, {}
         tables = levels.index.probabilities(self._gaussians)
@@ -279,9 +300,11 @@ class ColumnModel:
         flags = types.flags[np.isin(types.spiked, self.varying)]
         wholes = dict(zip(flags, np.moveaxis(without_amounts, 2, 0), strict=True))
 
-        probabilities, log_densities = {}, {}
+        probabilities = {}
+        log_densities = {}
         for place, table in enumerate(np.split(tables, levels.index.starts[1:], axis=1)):
-            j, own = int(categories.columns[place]), levels.in_column(place, log_ratios)
+            j = int(categories.columns[place])
+            own = levels.in_column(place, log_ratios)
             others = wholes.get(j, block.log_terms) - own
             log_shares = others - log_sum(others)
             probabilities[j] = np.exp(log_shares).T @ table
@@ -299,7 +322,8 @@ def _mixed(cells: Array, given: Given, whole: Array) -> tuple[CellMixtures, Arra
 
     ``whole`` is each component's weighted log density of the whole row.
     """
-    centers, variances = given.centers, given.variances
+    centers = given.centers
+    variances = given.variances
     lacking = np.isnan(cells)
     own = -((cells - centers) ** 2 / variances + np.log(variances) + LOG_2PI) / 2
     own[:, lacking] = 0.0

@@ -35,7 +35,8 @@ class Diagonal(NamedTuple):
 
     def condition(self, cells: Array) -> Given:
         """Condition some rows."""
-        means, variances = self.means[:, None], self.variances[:, None]
+        means = self.means[:, None]
+        variances = self.variances[:, None]
         terms = (cells - means) ** 2 / variances
         log_dets = np.log(self.variances) @ ~np.isnan(cells.T)
         centers = np.broadcast_to(means, terms.shape)
@@ -57,8 +58,10 @@ class Full(NamedTuple):
         """Condition some rows."""
         if np.isnan(cells[0]).any():
             return self._condition_incomplete(cells)
-        residuals, precisions = cells - self.means[:, None], np.linalg.inv(self.covariances)
-        pulls, variances = residuals @ precisions, 1 / diagonals(precisions)[:, None]
+        residuals = cells - self.means[:, None]
+        precisions = np.linalg.inv(self.covariances)
+        pulls = residuals @ precisions
+        variances = 1 / diagonals(precisions)[:, None]
         distances = (residuals * pulls).sum(axis=2)
         log_dets = np.linalg.slogdet(self.covariances)[1][:, None]
         return Given(cells - pulls * variances, variances, distances, log_dets)
@@ -69,13 +72,15 @@ class Full(NamedTuple):
         In a component's own metric, a row is free to move along its missing cells' axes, so those
         are projected out. Unlike a formula on precisions, that stays exact beside a total.
         """
-        whiteners, lacking = inverse_roots(self.covariances), np.isnan(cells)
+        whiteners = inverse_roots(self.covariances)
+        lacking = np.isnan(cells)
         rows = np.arange(len(cells))[:, None]
         columns = np.nonzero(lacking)[1].reshape(len(cells), -1)
         patterns, which = np.unique(columns, axis=0, return_inverse=True)
         which = which.ravel()
         free, sizes = np.linalg.qr(whiteners[:, :, patterns].swapaxes(1, 2))  # (k, patterns, p, m)
-        inverses, basis = np.linalg.inv(sizes), free[:, which]
+        inverses = np.linalg.inv(sizes)
+        basis = free[:, which]
 
         residuals = np.where(lacking, 0.0, cells - self.means[:, None])
         whitened = residuals @ whiteners.swapaxes(1, 2)
@@ -107,7 +112,9 @@ class LowRank(NamedTuple):
 
     def condition(self, cells: Array) -> Given:
         """Condition some rows."""
-        directions, signals, lacking = self.directions, self.signals[:, None], np.isnan(cells)
+        directions = self.directions
+        signals = self.signals[:, None]
+        lacking = np.isnan(cells)
         patterns = lacking if lacking[0].any() else lacking[:1]
         uncertainties, log_dets = condition_scores(directions, signals, patterns)
         leverages = (directions @ uncertainties * directions).sum(axis=3)

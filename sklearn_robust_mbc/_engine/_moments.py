@@ -23,7 +23,9 @@ def user_moments(
     ``probabilities`` are those of each modelled column's levels. Unless ``full``, only the
     covariances' diagonals are returned.
     """
-    types, numeric, k = coordinates.types, coordinates.numeric, len(gaussians.proportions)
+    types = coordinates.types
+    numeric = coordinates.numeric
+    k = len(gaussians.proportions)
     modelled = coordinates.restore_covariances(gaussians.covariances, full)
     means, variances = np.zeros((2, k, len(types.names)))
     means[:, numeric] = coordinates.restore_means(gaussians.means)[:, : len(numeric)]
@@ -35,7 +37,8 @@ def user_moments(
 
     _unstraighten(types, means, variances, matrices)
     for j, flag, spike in zip(types.spiked, types.flags, types.spikes[0], strict=True):
-        share, step = 1 - probabilities[flag][:, AT_SPIKE], means[:, j] - spike
+        share = 1 - probabilities[flag][:, AT_SPIKE]
+        step = means[:, j] - spike
         means[:, j] = spike + share * step
         variances[:, j] = share * (variances[:, j] + (1 - share) * step**2)
         matrices[:, j : j + 1] *= share[:, None, None]
@@ -63,10 +66,12 @@ def _unstraighten(types: ColumnTypes, means: Array, variances: Array, matrices: 
     Each is a series in the Hermite polynomials of its Gaussian, whose terms of degree m have the
     m-th power of the Gaussians' correlation (Mehler's formula).
     """
-    columns, deviations = types.skewed, np.sqrt(variances[:, types.skewed]) + TINY
+    columns = types.skewed
+    deviations = np.sqrt(variances[:, types.skewed]) + TINY
     straight = means[:, columns] + _NODES[:, None, None] * deviations
     terms = np.tensordot(_PROJECTIONS, unstraighten(straight, types.origins, types.widths), 1)
-    means[:, columns], variances[:, columns] = terms[0], (terms[1:] ** 2).sum(axis=0)
+    means[:, columns] = terms[0]
+    variances[:, columns] = (terms[1:] ** 2).sum(axis=0)
     if not matrices.size:
         return
     correlations = matrices[:, columns[:, None], columns] / (squares(deviations, False) + TINY)

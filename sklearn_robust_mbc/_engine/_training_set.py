@@ -8,10 +8,9 @@ from scipy.special import ndtri
 
 from .._support import ROUNDING, TINY_COUNT, Array, RowWeights
 from ._density import to_working
-from .coordinates import Coordinates, unless_most
+from .coordinates import Coordinates
 from .em import (
     EM,
-    MAX_SEARCH_ROWS,
     Background,
     EMSettings,
     Gaussians,
@@ -23,6 +22,8 @@ from .em import (
     working_rows,
 )
 
+# Past this many rows a step of EM is dear, so fits that are not the last stay rough.
+_LARGE_TABLE = 10_000
 # Fewer rows span too tight a box for the noise component to take it as it is.
 _ROWS_FOR_BOX = 100
 _N_FILLING_STEPS = 6
@@ -69,6 +70,13 @@ def thinned(
     return rows[places], weights.take(places).scaled(hits / weights.mass[places])
 
 
+def unless_most(coded: Array) -> Array:
+    """Return a mask of rows to set aside, or of none if they are the majority that a fit needs."""
+    if 2 * coded.sum() > len(coded):
+        return np.zeros_like(coded)
+    return coded
+
+
 class FitOptions(NamedTuple):
     """The estimator's parameters that every run of EM obeys."""
 
@@ -85,7 +93,7 @@ class TrainingSet:
     Parameters
     ----------
     X, coordinates, coded
-        What ``fit_coordinates`` returns.
+        The rows, their working coordinates, and the mask of those with a missing-value code.
     weights : RowWeights
         How much each row counts.
     options : FitOptions
@@ -122,7 +130,9 @@ class TrainingSet:
         options: FitOptions,
         max_noise_share: float = 1.0,
     ) -> None:
-        self.coordinates, self.weights, self.options = coordinates, weights, options
+        self.coordinates = coordinates
+        self.weights = weights
+        self.options = options
         self.Z, self.excess, self.missing, self.levels = to_working(coordinates, X)
         self.coded = unless_most(coded | (self.excess > 0))
         self.noise = Uniform(-self._log_box_volume(max_noise_share < 1), max_noise_share)
@@ -149,9 +159,8 @@ class TrainingSet:
         # Few rows span so small a box that it would be denser than their own Gaussians. So it
         # keeps its gaps, and gets the sides that more rows would have given it.
         sides = np.maximum(np.ptp(self.Z[:, ~self.coded], axis=1), sides)
-        span, usual_span = ndtri(
-            0.625 / (np.array([max(self.size, 2), _ROWS_FOR_BOX]) + 0.25)
-        )  # Blom
+        sizes = np.array([max(self.size, 2), _ROWS_FOR_BOX])
+        span, usual_span = ndtri(0.625 / (sizes + 0.25))  # Blom's expected least of so many rows
         return float(np.log((sides + grid) * usual_span / span).sum())
 
     def __getstate__(self) -> dict[str, object]:
@@ -177,8 +186,8 @@ class TrainingSet:
 
     @property
     def is_large(self) -> bool:
-        """Whether there are more rows than a search sees, so that interim fits should be rough."""
-        return self.size > MAX_SEARCH_ROWS * (1 + ROUNDING)
+        """Whether there are so many rows that interim fits should be rough."""
+        return self.size > _LARGE_TABLE * (1 + ROUNDING)
 
     @property
     def expects_outliers(self) -> bool:
@@ -192,7 +201,8 @@ class TrainingSet:
                 return self
             rows = np.flatnonzero(rows)
         subset = copy.copy(self)
-        subset.Z, subset.coded = self.Z.take(rows, axis=1), self.coded[rows]
+        subset.Z = self.Z.take(rows, axis=1)
+        subset.coded = self.coded[rows]
         subset.weights = weights or self.weights.take(rows)
         subset.excess = self.excess[rows]
         if self.missing is not None:
@@ -270,7 +280,8 @@ class TrainingSet:
 
     def group_moments(self, model: str, groups: Array, em: EM) -> Moments:
         """Return the moments of fixed groups, with missing cells as a fit ``em`` suggests."""
-        rows, settings = self.rows(model), self.settings(model)
+        rows = self.rows(model)
+        settings = self.settings(model)
         if self.missing is None:
             return rows.partition_moments(groups)
         members = (groups == np.unique(groups[groups >= 0])[:, None]).astype(float)

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OutlierMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
+from .._columns import ColumnChoices, read_training_table
 from .._outlier_mbc import OutlierMBC
-from .._robust import RobustMixture, fit_clusters, keep_fit, lowest_rows, warn_of_fit
+from .._robust import RobustMixture, lowest_rows, warn_of_fit
 from .._support import (
     ROUNDING,
     Array,
@@ -22,8 +23,7 @@ from .._support import (
     warn,
     with_callbacks,
 )
-from .._table import ColumnChoices, Table, TableMixin, column_attributes, read_training_table
-from ..mixture import FitParameters
+from .._table import Table, TableMixin
 from ._reference import fit_reference
 
 
@@ -153,15 +153,15 @@ class NoveltyDetector(TableMixin, OutlierMixin, ProgressMixin, PicklingMixin, Ba
             progress.verbose = max(progress.verbose, clusterer.verbose)
             choices = ColumnChoices.of(clusterer)
             table = read_training_table(self, X, sample_weight, choices, progress)
-            parameters = FitParameters.of(clusterer)
-            fit = fit_clusters(table, parameters, clusterer._find_outliers, progress)
+            fit = clusterer._fit_rows(table, progress)
 
             progress.note("scoring held-out rows")
             rng = make_rng(self.random_state)
             self._model_ = fit_reference(fit, self.false_alarm_rate, rng, self.n_jobs)
             self._fitted_rate_ = self.false_alarm_rate
-            self.estimator_ = keep_fit(clusterer, fit)
-            self.__dict__.update(column_attributes(table.reader, clusterer.feature_types_))
+            clusterer._set_fit(fit.with_ranking())
+            self.estimator_ = clusterer
+            self._set_columns(table.reader, clusterer.feature_types_)
             warn_of_fit(fit)
             self._warn_of_small_reference()
         return table

@@ -38,7 +38,9 @@ def fit_firsts(
 
     Also return ``log_chance`` for each row of the sample, were it left out of the reference.
     """
-    known, chances, events = {}, [], []
+    known = {}
+    chances = []
+    events = []
     for j in columns:
         levels, counts = np.unique(values[values[:, j] >= 0, j], return_counts=True)
         is_single = np.isin(values[:, j], levels[counts == 1])

@@ -41,9 +41,12 @@ class Member(NamedTuple):
     @classmethod
     def fit(cls, Z: Array, levels: Levels | None, mass: Array) -> "Member":
         """Fit rows that are in random order; ``Z`` has shape (p, n)."""
-        p, weights = len(Z), RowWeights(mass / mass.mean(), np.ones(len(mass)))
+        p = len(Z)
+        weights = RowWeights(mass / mass.mean(), np.ones(len(mass)))
         center = np.average(Z, axis=1, weights=mass)
-        Z, axes, noise = Z - center[:, None], None, 1.0
+        Z = Z - center[:, None]
+        axes = None
+        noise = 1.0
         if p > _MOST_COLUMNS_FOR_ALL_AXES:
             axes, noise = _leading_directions(Z, weights.mass)
             Z = axes @ Z
@@ -57,7 +60,8 @@ class Member(NamedTuple):
 
     def log_density(self, Z: Array, levels: Levels | None) -> Array:
         """Return each row's log density, but for a constant."""
-        gaussians, p = self.gaussians, len(Z)
+        gaussians = self.gaussians
+        p = len(Z)
         centered = Z - self.center[:, None]
         coordinates = centered if self.axes is None else self.axes @ centered
         remainders: Array | float = 0.0

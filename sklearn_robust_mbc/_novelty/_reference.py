@@ -13,7 +13,8 @@ from ._firsts import Firsts, fit_firsts
 from ._views import Views
 
 # The p-values are measured on this many rows, or on enough to hold some alarms at the rate.
-_LEAST_SAMPLE, _ALARMS_IN_SAMPLE = 20_000, 10
+_LEAST_SAMPLE = 20_000
+_ALARMS_IN_SAMPLE = 10
 # If a smaller share of the rows repeat, a row that equals one of them is taken to be that row.
 _RARE_REPEATS = 0.1
 _BLOCK_ROWS = 8192  # that are scored at a time
@@ -23,7 +24,7 @@ _BLOCK_ROWS = 8192  # that are scored at a time
 class Reference(NamedTuple):
     """What ordinary rows look like, and how those of the reference scored when held out."""
 
-    clusters: ClusterModel
+    model: ClusterModel
     ensembles: list[Ensemble]  # one for each view
     firsts: Firsts
     of_density: Calibration
@@ -44,19 +45,21 @@ class Reference(NamedTuple):
 
     def report(self, values: Array, rows: Array, p_values: Array) -> CellReport:
         """Return a line for each of some rows, in their order, with these p-values."""
-        lines = self.clusters.report(values, rows).in_order_of(rows)._replace(p_value=p_values)
+        lines = self.model.report(values, rows).in_order_of(rows)._replace(p_value=p_values)
         if not len(rows):
             return lines
         # The clusterer makes nothing of a new level, so it cannot blame one.
         values = values[rows]
-        log_chances, (of_density, _) = self.firsts.of_cells(values), self._evidence(values)
-        is_new, columns = log_chances.min(axis=1) < of_density, log_chances.argmin(axis=1)
+        log_chances = self.firsts.of_cells(values)
+        of_density, _ = self._evidence(values)
+        is_new = log_chances.min(axis=1) < of_density
+        columns = log_chances.argmin(axis=1)
         cells = np.arange(len(rows)), columns
         return lines._replace(
             column=np.where(is_new, columns, lines.column),
             value=np.where(is_new, values[cells], lines.value),
             expected=np.where(
-                is_new, self.clusters.cells.explain(values).expected[cells], lines.expected
+                is_new, self.model.cells.explain(values).expected[cells], lines.expected
             ),
             low=np.where(is_new, np.nan, lines.low),
             high=np.where(is_new, np.nan, lines.high),
@@ -65,7 +68,7 @@ class Reference(NamedTuple):
 
     def _evidence(self, values: Array) -> Array:
         """Return the log p-values of the rows' density, and the log chances of their firsts."""
-        views = Views.of(self.clusters, values)
+        views = Views.of(self.model, values)
         log_density = np.zeros(len(values))
         for ensemble, numbers in zip(self.ensembles, views.numbers, strict=True):
             log_density += ensemble.log_densities(numbers, views.levels).mean(axis=0)
@@ -79,7 +82,8 @@ def fit_reference(
     """Fit the ensembles to the inliers of a fit, and measure their scores on held-out rows."""
     values, mass, repeats = _observations(fit)
     sample = rng.permutation(len(values))[: max(_LEAST_SAMPLE, int(_ALARMS_IN_SAMPLE / rate))]
-    views, sample_mass = Views.of(fit.model, values[sample]), mass[sample]
+    views = Views.of(fit.model, values[sample])
+    sample_mass = mass[sample]
 
     fits = [fit_ensemble(numbers, views, sample_mass, rng, n_jobs) for numbers in views.numbers]
     log_density = np.mean([held_out for _, held_out in fits], axis=0)
@@ -91,7 +95,8 @@ def fit_reference(
 
     hashes, known = np.unique(row_hashes(values[sample]), return_index=True)
     if repeats >= _RARE_REPEATS:
-        hashes, known = hashes[:0], known[:0]
+        hashes = hashes[:0]
+        known = known[:0]
     return Reference(
         fit.model,
         [ensemble for ensemble, _ in fits],
@@ -110,7 +115,8 @@ def _observations(fit: ClusterFit) -> tuple[Array, Array, float]:
     They are in the order of their hashes, so that the order of the user's rows changes nothing.
     """
     distinct = fit.request.distinct
-    values, is_inlier = distinct.reduce(fit.request.table.values), distinct.reduce(fit.labels) >= 0
+    values = distinct.reduce(fit.request.table.values)
+    is_inlier = distinct.reduce(fit.labels) >= 0
     rows = distinct.weights.observations()
     rows = rows[is_inlier[rows]]
     if len(rows) < 2:

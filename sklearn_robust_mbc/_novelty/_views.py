@@ -21,10 +21,10 @@ class Views(NamedTuple):
     is_impossible: Array  # whether the row breaks a total or a constant, or has a stray cell
 
     @classmethod
-    def of(cls, clusters: ClusterModel, values: Array) -> "Views":
+    def of(cls, model: ClusterModel, values: Array) -> "Views":
         """Return the views of rows that have been read."""
-        coordinates = clusters.density.coordinates
-        filled = clusters.cells.impute(values) if np.isnan(values).any() else values
+        coordinates = model.density.coordinates
+        filled = model.cells.impute(values) if np.isnan(values).any() else values
         modelled, strays = coordinates.types.encode(filled)
         working, breaks, _ = coordinates.standardized(coordinates.categories.numbers(modelled))
 

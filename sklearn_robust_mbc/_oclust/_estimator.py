@@ -19,7 +19,7 @@ from .._robust import (
     within_noise,
 )
 from .._support import Interval, StrOptions, check_refits, check_simulated_values, shared_docs
-from ..mixture import FitRequest
+from ..mixture import FitPlan, FitRequest
 from ._reference import MAX_KUIPER_ROWS, ReferenceDistribution, kl_divergence, kuiper_p_value
 from ._subset_likelihood import downdated_differences, refitted_differences
 
@@ -163,10 +163,9 @@ class OCLUST(TrimmingEstimator):
 
     def _find_outliers(self, request: FitRequest) -> Findings:
         options = PathOptions.of(self)
-        self._check_work(request, options, max(request.sizes or [1]))
         # 1. Set any gross outliers aside, and fit a mixture to the rest.
         start = find_start(request, options)
-        self._check_work(request, options, len(start.selected.moments.counts))
+        self._check_ratings(request, len(start.selected.moments.counts))
         # 2. Measure the divergence, remove the row whose absence gains most, and refit.
         path = RemovalPath(request, start, options, lambda em: self._rate(request, em))
         path.walk()
@@ -187,7 +186,8 @@ class OCLUST(TrimmingEstimator):
         shift = 0.5 * em.rows.n_features * np.log1p(-1 / max(request.size, 2))
         reference = ReferenceDistribution.of(em)
         reference = reference._replace(shifts=reference.shifts + shift)
-        observed, mass = rises[kept] + shift, em.rows.mass[kept]
+        observed = rises[kept] + shift
+        mass = em.rows.mass[kept]
         divergence, noise = kl_divergence(observed, mass, reference)
         measures = {"criterion": divergence, "_noise": noise}
         if self.selection != "kuiper":
@@ -204,9 +204,14 @@ class OCLUST(TrimmingEstimator):
             return int(curve["criterion"].argmin())
         return within_noise(curve["criterion"], curve["_noise"])
 
-    def _check_work(self, request: FitRequest, options: PathOptions, n_components: int) -> None:
+    def _check_work(self, plan: FitPlan) -> None:
+        self._check_ratings(plan, max(plan.sizes or [1]))
+        super()._check_work(plan)
+
+    def _check_ratings(self, plan: FitPlan, n_components: int) -> None:
         """Refuse refits and simulations that would take hours, or that cannot decide."""
-        n_rows, n_steps = len(request.X), options.count_steps(request)
+        n_rows = len(plan.X)
+        n_steps = PathOptions.of(self).count_steps(plan)
         if self.subset_likelihood == "refit":
             setting = "subset_likelihood='refit'"
             check_refits(n_rows * n_steps, n_rows * n_components, setting, "'downdate'")

@@ -26,13 +26,15 @@ class ReferenceDistribution(NamedTuple):
     @classmethod
     def of(cls, em: EM) -> "ReferenceDistribution":
         """Return the distribution for the kept rows; clusters too small to have one are skipped."""
-        p, counts = em.rows.n_features, em.counts
+        p = em.rows.n_features
+        counts = em.counts
         hard = np.bincount(em.labels(), em.inlier_mass, len(counts))
         sizes = hard.copy()
         if em.prior is not None or em.rows.diagonal:
             sizes += em.matrix_support - counts
         usable = (sizes > p + 1) & (hard > 0)
-        sizes, proportions = sizes[usable], hard[usable] / hard.sum()
+        sizes = sizes[usable]
+        proportions = hard[usable] / hard.sum()
         shifts = -np.log(proportions) + 0.5 * (p * LOG_2PI + em.gaussians.log_dets[usable])
         return cls(proportions, shifts, (sizes - 1) ** 2 / (2 * sizes), (sizes - p - 1) / 2, p)
 
@@ -56,10 +58,12 @@ def kl_divergence(
     ends = np.array([min(0, lowest - 1), max(100, edges.max())])
     cdf = distribution.cdf(np.concatenate([bins + lowest - 1, bins + lowest, ends]))
     chances = cdf[len(bins) : -2] - cdf[: len(bins)]
-    observed, chances = counts[bins][chances > 0], chances[chances > 0]
+    observed = counts[bins][chances > 0]
+    chances = chances[chances > 0]
     if not len(chances):
         return 0.0, 0.0
-    shares, expected = observed / observed.sum(), chances / (cdf[-1] - cdf[-2])
+    shares = observed / observed.sum()
+    expected = chances / (cdf[-1] - cdf[-2])
     return float(shares @ np.log(shares / expected)), len(chances) / (2 * observed.sum())
 
 
@@ -72,11 +76,13 @@ def kuiper_p_value(
 ) -> float:
     """Return the Monte Carlo p-value of Kuiper's test of the differences."""
     order = differences.argsort()
-    ordered, mass = differences[order], mass[order]
+    ordered = differences[order]
+    mass = mass[order]
     knots = np.unique(np.r_[ordered[:: len(ordered) // _MAX_EXACT_CDF + 1], ordered[-1]])
     observed = _kuiper_statistic(np.interp(ordered, knots, distribution.cdf(knots)), mass)
     # Under any continuous distribution the statistic is that of a uniform sample.
-    size, exceeding = int(np.clip(round(mass.sum()), 1, MAX_KUIPER_ROWS)), 0
+    size = int(np.clip(round(mass.sum()), 1, MAX_KUIPER_ROWS))
+    exceeding = 0
     for done in range(0, n_simulations, _SAMPLES_AT_ONCE):
         samples = rng.random_sample((min(_SAMPLES_AT_ONCE, n_simulations - done), size))
         exceeding += (_kuiper_statistic(np.sort(samples, axis=1), np.ones(size)) > observed).sum()

@@ -31,13 +31,13 @@ def downdated_differences(em: EM) -> Array:
 def _rank_one_gains(em: EM) -> Array:
     """Return what the other rows gain, in closed form: each covariance loses rank one."""
     components, rows, memberships, distances = em.members()
-    p, n, counts = em.rows.n_features, em.size, em.counts[components]
+    p = em.rows.n_features
+    n = em.size
+    counts = em.counts[components]
     memberships = memberships / np.maximum(em.rows.mass, 1.0)[rows]
     totals = counts if em.prior is None else counts + em.prior.counts[components]
-    left, rest = (
-        np.maximum(counts - memberships, TINY_COUNT),
-        np.maximum(totals - memberships, TINY_COUNT),
-    )
+    left = np.maximum(counts - memberships, TINY_COUNT)
+    rest = np.maximum(totals - memberships, TINY_COUNT)
     pull = memberships * distances
     shrink = np.maximum(1 - pull * counts / (left * totals), TINY_COUNT)
     log_det = p * np.log(totals / rest) + np.log(shrink)

@@ -10,7 +10,8 @@ from .._support import TINY_COUNT, Array
 def response_direction(coordinates: Coordinates) -> Array | None:
     """Return how the working coordinates move with the last column; None if it cannot move."""
     last = len(coordinates.kept) + len(coordinates.dropped) - 1
-    slopes, sheared = coordinates.slopes, coordinates.sheared
+    slopes = coordinates.slopes
+    sheared = coordinates.sheared
     tied = (np.abs(slopes[:, -1]) > coordinates.tolerance[: len(slopes)]).any()
     if coordinates.kept[-1] != last or tied or len(coordinates.kept) == 1:
         return None
@@ -27,7 +28,9 @@ def weighted_dissimilarity(em: EM, direction: Array, covariate_weight: float) ->
     second over N (1 - leverage) follows Beta(1/2, (N - p - 2)/2).
     """
     components, rows, memberships, joint = em.members()
-    gaussians, counts, p = em.gaussians, em.counts, em.rows.n_features - 1
+    gaussians = em.gaussians
+    counts = em.counts
+    p = em.rows.n_features - 1
     along = gaussians.whiteners @ direction
     along /= np.linalg.norm(along, axis=1, keepdims=True)
     scores = (along[:, None] @ gaussians.whiteners)[:, 0]  # from a row to its residual
@@ -36,7 +39,8 @@ def weighted_dissimilarity(em: EM, direction: Array, covariate_weight: float) ->
     residuals = (of_rows[components, rows] - of_means[components]) ** 2
     covariates = np.maximum(joint - residuals, 0.0)
 
-    sizes, k = counts, len(counts)
+    sizes = counts
+    k = len(counts)
     if em.prior is not None:  # it shifts the mean distance, which is no sign of outliers
         sizes = em.support
         for values, mean in ((covariates, p), (residuals, 1)):

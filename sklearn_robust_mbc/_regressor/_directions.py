@@ -9,7 +9,8 @@ from .._support import HUGE, MAX_FULL_FEATURES, Array, storable
 
 # So few covariates are fitted as they are, however few the rows.
 _FEW_COVARIATES = 100
-_MOST_DIRECTIONS, _ROWS_PER_DIRECTION = 20, 10
+_MOST_DIRECTIONS = 20
+_ROWS_PER_DIRECTION = 10
 # A cell shapes the directions as if it were no further out than this many deviations.
 _FARTHEST_CELL = 3.0
 _MAD_OF_GAUSSIAN = 0.6745

@@ -22,7 +22,9 @@ class Dummies(NamedTuple):
     @classmethod
     def of(cls, values: Array, n_levels: dict[int, int], mass: Array) -> "Dummies":
         """Find the columns of two values, beside the categorical ones with ``n_levels``."""
-        columns, pairs, frequencies = [], [], []
+        columns = []
+        pairs = []
+        frequencies = []
         for j, column in enumerate(values.T):
             present = ~np.isnan(column)
             distinct, numbers = np.unique(column[present], return_inverse=True)
@@ -51,7 +53,8 @@ class Dummies(NamedTuple):
 
     def codes(self, values: Array) -> Array:
         """Return each cell's level within its column, shape (n, c); NaN if missing or unseen."""
-        cells, (low, high) = values[:, self.columns], self.pairs.T
+        cells = values[:, self.columns]
+        low, high = self.pairs.T
         places = np.where(self.is_numeric, (cells - low) / (high - low), cells)
         nearest = places.round()
         is_in_range = (nearest >= 0) & (nearest < np.diff(self.starts))
@@ -59,7 +62,8 @@ class Dummies(NamedTuple):
 
     def indicators(self, values: Array) -> csr_array:
         """Return the dummies: one for each level, and then one for each column's missing cells."""
-        codes, n_levels = self.codes(values), len(self.frequencies)
+        codes = self.codes(values)
+        n_levels = len(self.frequencies)
         n, c = codes.shape
         places = np.where(np.isnan(codes), n_levels + np.arange(c), codes + self.starts[:-1])
         cells = np.ones(n * c), places.ravel().astype(np.intp), c * np.arange(n + 1)
@@ -71,7 +75,9 @@ class Dummies(NamedTuple):
         # A third value of a numeric column lies on the line through the two.
         off_level = np.isnan(self.codes(values)) & ~np.isnan(values[:, self.columns])
         for place in np.flatnonzero(self.is_numeric & off_level.any(axis=0)):
-            (low, high), start, rows = self.pairs[place], self.starts[place], off_level[:, place]
+            low, high = self.pairs[place]
+            start = self.starts[place]
+            rows = off_level[:, place]
             shares = (values[rows, self.columns[place], None] - low) / (high - low)
             offsets[rows] += (1 - shares) * effects[:, start] + shares * effects[:, start + 1]
         return offsets

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import check_array, check_consistent_length, column_or_1d
 
+from .._columns import ColumnChoices, describe_types, read_training_table
 from .._outlier_mbc import OutlierMBC
-from .._robust import ClusterFit, label_attributes, method_attributes, warn_of_fit
+from .._robust import ClusterFit, Removal, warn_of_fit
 from .._support import (
     MAX_REGRESSION_LEVELS,
     Array,
@@ -23,15 +24,7 @@ from .._support import (
     shared_docs,
     with_callbacks,
 )
-from .._table import (
-    ColumnChoices,
-    Table,
-    TableMixin,
-    TableReader,
-    column_attributes,
-    describe_types,
-    read_training_table,
-)
+from .._table import Table, TableMixin, TableReader
 from ..mixture import FitParameters
 from ._dummies import Dummies
 from ._fitting import LineFitter
@@ -226,9 +219,12 @@ class OutlierMBCRegressor(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, progress: Progress
     ) -> None:
         # A date or a row number is a fair covariate: that of a trend.
-        choices = ColumnChoices.of(self)._replace(ignores_keys=False)
+        choices = ColumnChoices.of(self)
+        if choices.key_type == "ignored":
+            choices = choices._replace(key_type="date")
         table = read_training_table(self, X, sample_weight, choices, progress)
-        reader, values = table.reader, table.as_read
+        reader = table.reader
+        values = table.as_read
         response = self._checked_response(y, values)
         n_levels = {j: len(levels) for j, levels in reader.levels.items()}
         n_levels |= dict.fromkeys(np.flatnonzero(reader.is_ignored).tolist(), 0)
@@ -236,14 +232,14 @@ class OutlierMBCRegressor(
         distinct = table._replace(values=values).distinct_rows(response)
         dummies = Dummies.of(distinct.reduce(values), n_levels, distinct.weights.mass)
         fitter = LineFitter(values, response, distinct, dummies)
-        readmits = isinstance(self.gross, str) and (self.gross, self.selection) == (
-            "auto",
-            "backtrack",
-        )
+        readmits = isinstance(self.gross, str) and self.gross == "auto"
+        readmits = readmits and self.selection == "backtrack"
 
         # 1. Find the dummies' effects: fit the mixture and the lines in turn.
-        joint_rows, labels = fitter.first_table(), np.empty(0)
-        n_components, start = self.n_components, None
+        joint_rows = fitter.first_table()
+        labels = np.empty(0)
+        n_components = self.n_components
+        start = None
         if isinstance(self.init, str) and np.any(np.asarray(n_components) != 1):
             n_components = "auto"  # until its effects are known, a line is several
         for _ in range(_MAX_ROUNDS if len(dummies.columns) else 0):
@@ -258,21 +254,28 @@ class OutlierMBCRegressor(
         if not FitParameters.of(self).is_searched:
             start = None  # a given count needs its own starts
         joint = fit_joint(self, table, joint_rows, dummies, progress, self.n_components, start)
-        self._keep(reader, joint, fitter.model(joint, readmits))
+        self._set_fit(reader, joint, fitter.model(joint, readmits))
         progress.note(describe_types(reader, self.feature_types_))
         warn_of_fit(joint)
 
-    def _keep(self, reader: TableReader, joint: ClusterFit, model: RegressionModel) -> None:
+    def _set_fit(self, reader: TableReader, joint: ClusterFit, model: RegressionModel) -> None:
         """Set the fitted attributes."""
         types = np.full(len(reader.types), "levels", dtype=object)
         others = np.delete(np.arange(len(types)), model.dummies.columns)
         found = joint.model.density.coordinates.types.names[: len(others)]
         types[others] = found if model.dummies.directions is None else "number"
-        of_path = method_attributes(joint)
-        del of_path["_path_"]  # a regressor offers no other cut
-        self.__dict__.update(column_attributes(reader, types), **label_attributes(joint), **of_path)
-
-        self._model_, self.labels_ = model, model.lines_of(joint.labels)
+        self._set_columns(reader, types)
+        self._model_ = model
+        self.labels_ = model.lines_of(joint.labels)
+        self.outlier_mask_ = joint.labels < 0
+        self.n_outliers_ = int(self.outlier_mask_.sum())
+        self.n_iter_ = joint.n_iter
+        self.converged_ = bool(joint.findings.converged)
+        removal: Removal = joint.findings.details
+        self.n_gross_ = removal.n_gross
+        self.removal_order_ = removal.order
+        self.path_ = joint.users_path(removal.curve)
+        self._cut_weight_ = removal.cut_weight
         coefficients = model.coefficients(reader.is_categorical)
         self.coef_, self.intercept_, self.category_effects_ = coefficients
         self.n_components_ = len(self.coef_)
@@ -331,7 +334,8 @@ def _within_period(table: Table) -> tuple[Array, Array]:
 
     Also return what a trend's standard error grows to over that move, in deviations of its line.
     """
-    moved, errors = table.as_read.copy(), np.zeros(len(table.values))
+    moved = table.as_read.copy()
+    errors = np.zeros(len(table.values))
     for timeline in table.reader.timelines:
         assert table.origins is not None
         origins = table.origins[:, timeline.lead]

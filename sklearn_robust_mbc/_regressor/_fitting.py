@@ -23,13 +23,18 @@ class LineFitter:
     """Holds the rows of one fit: the checked covariates and the response."""
 
     def __init__(self, values: Array, y: Array, distinct: DistinctRows, dummies: Dummies) -> None:
-        self._all_values, self._all_y = values, y
-        self._values, self._y = distinct.reduce(values), distinct.reduce(y)
-        self._distinct, self._dummies = distinct, dummies
+        self._all_values = values
+        self._all_y = y
+        self._values = distinct.reduce(values)
+        self._y = distinct.reduce(y)
+        self._distinct = distinct
+        self._dummies = dummies
 
     def first_table(self) -> Array:
         """Return the rows for a first mixture, without the dummies' effects on one robust line."""
-        values, y, dummies = self._all_values, self._all_y, self._dummies
+        values = self._all_values
+        y = self._all_y
+        dummies = self._dummies
         if not len(dummies.columns):
             return dummies.joint_table(values, y)
         X = dummies.others(values)
@@ -43,10 +48,13 @@ class LineFitter:
 
         If it ``readmits``, an outlier that lies on a line helps to fit it, unlike in the paper.
         """
-        mixture, table = joint.model, self._distinct.reduce(joint.request.table.values)
+        mixture = joint.model
+        table = self._distinct.reduce(joint.request.table.values)
         owners, moments = lines_of_components(joint)
-        mass, outliers = self._distinct.weights.mass, self._distinct.reduce(joint.labels) < 0
-        X, spare = self._dummies.others(self._values), np.zeros(len(mass))
+        mass = self._distinct.weights.mass
+        outliers = self._distinct.reduce(joint.labels) < 0
+        X = self._dummies.others(self._values)
+        spare = np.zeros(len(mass))
         if readmits:
             spare = np.where(outliers & ~np.isnan(self._values).any(axis=1), mass, 0.0)
         # The lines of a straightened covariate are in its own units, so they need the rows.
@@ -60,7 +68,8 @@ class LineFitter:
         memberships = shares.T * (mass * ~outliers)
         if joint.request.parameters.is_searched:
             groups = _join_lines(solver, memberships)
-            owners, memberships = groups[owners], np.eye(groups.max() + 1)[groups].T @ memberships
+            owners = groups[owners]
+            memberships = np.eye(groups.max() + 1)[groups].T @ memberships
         lines = self._readmitting(
             lambda more: _stacked([solver.fit(weights) for weights in memberships + more]), X, spare
         )

@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import EM, ROWS_PER_FEATURE, Moments
+from .._engine import EM, Moments
 from .._outlier_mbc import outlier_mbc
-from .._robust import ClusterFit, Findings, beta_dissimilarity, fit_clusters
+from .._robust import ClusterFit, Findings, PathOptions, beta_dissimilarity, fit_clusters
 from .._support import Array, Progress
 from .._table import Table, TableReader
-from ..mixture import FitParameters, FitRequest, FormerFit
+from ..mixture import FitParameters, FitRequest, Start, column_policy, plan_fit
 from ._criterion import response_direction, weighted_dissimilarity
 from ._dummies import Dummies
 from ._lines import join_lines, tied_deviance
+
+# A line with fewer rows for each of its columns borrows from the others.
+_ROWS_PER_SLOPE = 3
 
 
 def fit_joint(
@@ -23,7 +26,7 @@ def fit_joint(
     dummies: Dummies,
     progress: Progress,
     n_components: Any,
-    former: FormerFit | None = None,
+    start: Start | None = None,
 ) -> ClusterFit:
     """Run outlierMBC, with the parameters of a regressor, on rows from ``Dummies.joint_table``."""
     reader = _joint_reader(covariates.reader, dummies)
@@ -38,8 +41,14 @@ def fit_joint(
 
         return outlier_mbc(request, params, dissimilarity)
 
-    parameters = FitParameters.of(params)._replace(n_components=n_components, has_response=True)
-    return fit_clusters(table, parameters, method, progress, former=former)
+    parameters = FitParameters.of(params)._replace(n_components=n_components)
+    # A line needs every covariate's value, so none is set apart.
+    policy = column_policy(parameters)._replace(
+        sets_values_apart=False, predicted=values.shape[1] - 1
+    )
+    plan = plan_fit(table, parameters, policy=policy)
+    PathOptions.of(params).check_work(plan, max(plan.sizes or [1]))
+    return fit_clusters(plan, method, progress, start)
 
 
 def _joint_reader(reader: TableReader, dummies: Dummies) -> TableReader:
@@ -55,6 +64,7 @@ def _joint_reader(reader: TableReader, dummies: Dummies) -> TableReader:
     levels = {len(labels) + place: np.arange(n) for place, n in enumerate(n_levels[n_levels > 0])}
     types = np.array(["number"] * len(labels) + ["levels"] * len(levels) + ["number"], dtype=object)
     types[list(stated)] = list(stated.values())
+    types[types == "spiked"] = "number"
     names = [*labels, *(reader.labels[j] for j in dummies.columns[n_levels > 0]), "y"]
     return TableReader(types, levels, {}, names, tuple(stated))
 
@@ -64,11 +74,12 @@ def lines_of_components(fit: ClusterFit) -> tuple[Array, Moments]:
 
     If the search has chosen the components, those that share a line count as one.
     """
-    em, coordinates = fit.findings.em, fit.request.training.coordinates
+    em = fit.findings.em
+    coordinates = fit.request.training.coordinates
     counts, means, scatters, _ = em.next_moments
     if len(counts) > 1:
         # The prior would pull the lines toward each other, so it serves only those short of rows.
-        is_short = counts < ROWS_PER_FEATURE * em.rows.n_features
+        is_short = counts < _ROWS_PER_SLOPE * em.rows.n_features
         with_prior = counts[:, None, None] * em.gaussians.covariances
         scatters = np.where(is_short[:, None, None], with_prior, scatters)
     moments = Moments(
@@ -76,7 +87,8 @@ def lines_of_components(fit: ClusterFit) -> tuple[Array, Moments]:
     )
     if not fit.request.parameters.is_searched:
         return np.arange(len(counts)), moments
-    direction, deviance = response_direction(coordinates), None
+    direction = response_direction(coordinates)
+    deviance = None
     if direction is not None:
         deviance = partial(tied_deviance, em, Moments(counts, means, scatters), direction)
     return join_lines(moments, deviance)

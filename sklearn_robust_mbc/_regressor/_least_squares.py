@@ -8,7 +8,8 @@ from scipy.sparse import csr_array, hstack, issparse
 from .._support import HUGE, TINY, TINY_COUNT, Array, RowWeights
 from ._dummies import Dummies
 
-_N_SHRINKAGE_STEPS, _N_ROBUST_STEPS = 5, 25
+_N_SHRINKAGE_STEPS = 5
+_N_ROBUST_STEPS = 25
 _LEAST_PENALTY = 1e-9  # per row; it settles the effects that the rows leave open
 # Up to this many columns, a dense product beats the set-up of a sparse one.
 _MOST_DENSE_COLUMNS = 60
@@ -38,7 +39,8 @@ class LeastSquares:
         self._scale = np.where(usual > 0, usual, deviations.max(axis=0, initial=0.0) + TINY)
         self._standard = ((X - self._center) / self._scale).clip(-1e50, 1e50)
         self._level = float(np.median(y))
-        self._y, self._dummies = (y - self._level).clip(-HUGE, HUGE), dummies
+        self._y = (y - self._level).clip(-HUGE, HUGE)
+        self._dummies = dummies
         self._design = csr_array(hstack([np.c_[np.ones(len(X)), self._standard], indicators]))
         if self._design.shape[1] <= _MOST_DENSE_COLUMNS:
             self._design = self._design.toarray()
@@ -47,7 +49,8 @@ class LeastSquares:
 
     def fit(self, weights: Array) -> OneLine:
         """Return the weighted least-squares line."""
-        penalties, reliability = np.zeros(len(self._dummies.columns)), np.ones(len(weights))
+        penalties = np.zeros(len(self._dummies.columns))
+        reliability = np.ones(len(weights))
         for _ in range(_N_SHRINKAGE_STEPS):
             coefficients, dofs = self._solve(weights * reliability, penalties)
             squares = (weights * reliability) @ (self._y - self._design @ coefficients) ** 2
@@ -63,7 +66,8 @@ class LeastSquares:
         """Return the line through the rows that lie near that of least absolute deviations."""
         reach = np.abs(self._standard).max(axis=1, initial=0.0)
         trust = rows.mass / np.maximum(reach / 3, 1.0) ** 2
-        no_penalties, sizes = np.zeros(len(self._dummies.columns)), np.abs(self._y)
+        no_penalties = np.zeros(len(self._dummies.columns))
+        sizes = np.abs(self._y)
         for _ in range(_N_ROBUST_STEPS):
             median, upper = rows.quantiles(sizes, np.array([0.5, 0.99]))
             median = max(median, 1e-6 * upper, 1e-100)

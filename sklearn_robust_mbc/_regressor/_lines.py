@@ -58,7 +58,8 @@ def tied_deviance(em: EM, moments: Moments, direction: Array, groups: list[Group
     axes = np.c_[null_space(direction[None]), direction / np.linalg.norm(direction)]
     turned = Moments(moments.counts, moments.means @ axes, axes.T @ moments.scatters @ axes)
     # The floor goes on first, as it would tilt a line through rounded covariates.
-    floor, means = em.settings.floor, turned.means.copy()
+    floor = em.settings.floor
+    means = turned.means.copy()
     covariances = apply_floor(moments.scatters / moments.counts[:, None, None], floor, False)
     covariances = axes.T @ covariances @ axes
     for parts in map(list, groups):

@@ -38,7 +38,8 @@ class RegressionModel(NamedTuple):
     def predict(self, values: Array, moved: Array) -> Array:
         """Return the expected response. A row's line is that of its ``moved`` covariates."""
         table = self.dummies.joint_table(moved, np.nan)
-        shares, X = self.shares(table), self.dummies.others(moved)
+        shares = self.shares(table)
+        X = self.dummies.others(moved)
         expected = (shares * (X @ self.lines.slopes.T + self.lines.intercepts)).sum(axis=1)
         incomplete = np.isnan(X).any(axis=1)
         if incomplete.any():
@@ -51,14 +52,16 @@ class RegressionModel(NamedTuple):
 
         It moves there along the line that suits it best. ``errors`` is how uncertain that move is.
         """
-        y, (rows,) = y.copy(), np.nonzero(np.nan_to_num(values - moved).any(axis=1))
+        y = y.copy()
+        (rows,) = np.nonzero(np.nan_to_num(values - moved).any(axis=1))
         if len(rows):
             y[rows] = self._moved_responses(values[rows], y[rows], moved[rows], errors[rows])
         return self.lines_of(self.mixture.predict(self.joint_table(moved, y)))
 
     def _rises(self, values: Array, moved: Array) -> Array:
         """Return how much higher each line is at some rows than where they were moved to."""
-        lines, dummies = self.lines, self.dummies
+        lines = self.lines
+        dummies = self.dummies
         of_dummies = dummies.offsets(values, lines.effects) - dummies.offsets(moved, lines.effects)
         return (
             np.nan_to_num(dummies.others(values) - dummies.others(moved)) @ lines.slopes.T
@@ -66,7 +69,8 @@ class RegressionModel(NamedTuple):
         )
 
     def _moved_responses(self, values: Array, y: Array, moved: Array, errors: Array) -> Array:
-        lines, table = self.lines, self.dummies.joint_table(moved, np.nan)
+        lines = self.lines
+        table = self.dummies.joint_table(moved, np.nan)
         X = self.mixture.cells.impute(table)[:, : lines.slopes.shape[1]]
         on_lines = (
             X @ lines.slopes.T + lines.intercepts + self.dummies.offsets(moved, lines.effects)
@@ -99,11 +103,13 @@ class RegressionModel(NamedTuple):
 
     def coefficients(self, is_categorical: Array) -> tuple[Array, Array, list[Array]]:
         """Return the slopes on all numeric columns, the intercepts, and each category's effects."""
-        lines, dummies = self.lines, self.dummies
+        lines = self.lines
+        dummies = self.dummies
         slopes = np.zeros((len(lines.slopes), len(is_categorical)))
         others = np.delete(np.arange(len(is_categorical)), dummies.columns)
         slopes[:, others] = dummies.slopes_on_others(lines.slopes)
-        intercepts, category_effects = lines.intercepts.copy(), []
+        intercepts = lines.intercepts.copy()
+        category_effects = []
         by_column = np.split(lines.effects.copy(), dummies.starts[1:-1], axis=1)
         for column, (low, high), effects in zip(
             dummies.columns, dummies.pairs, by_column, strict=False

@@ -1,13 +1,13 @@
 """What the methods share: the base class, and a folder for each step of a fit."""
 
-from ._attributes import keep_fit, label_attributes, method_attributes, warn_of_fit
 from ._base import RobustMixture
 from ._description import Profiles
-from ._findings import Findings, RowAttribute, noise_attribute
+from ._findings import Findings, RowValues, noise_probabilities
 from ._fit import ClusterFit, fit_clusters
 from ._heavy_fit import fit_with_tails
 from ._masks import drop_unused, outlier_mask, renumber
 from ._model import ClusterModel
+from ._warnings import warn_of_fit
 from .clusters import Clusters, Group, describe_joining, group_numbers, merge_groups
 from .pilot import Pilot, Status, bic_prefers_noise, fit_pilot, plain_pilot, rows_to_fit
 from .trimming import (
@@ -15,6 +15,7 @@ from .trimming import (
     Fingerprint,
     PathOptions,
     Rating,
+    Removal,
     RemovalPath,
     ShareSearch,
     Snapshots,
@@ -24,7 +25,7 @@ from .trimming import (
     beta_areas,
     beta_dissimilarity,
     find_start,
-    plausible_shares,
+    possible_shares,
     scan,
     within_noise,
 )

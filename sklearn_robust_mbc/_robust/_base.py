@@ -10,15 +10,38 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
+from .._columns import FormerColumns
 from .._support import Array, HasMethods, Interval, Progress, PublishedMixin, RealNotInt, StrOptions
-from .._table import Table, TableReader, table_hash, validate_weights
-from ..mixture import FitParameters, FitRequest, FormerFit, MixtureEstimator
-from ._attributes import cluster_attributes, keep_fit, warn_of_fit
+from .._table import RowsHash, Table, TableReader, table_hash, validate_weights
+from ..mixture import (
+    FitParameters,
+    FitPlan,
+    FitRequest,
+    MixtureEstimator,
+    ParsimoniousMixture,
+    Start,
+    plan_fit,
+)
 from ._findings import Findings
-from ._fit import fit_clusters
+from ._fit import ClusterFit, fit_clusters
 from ._fitted import FittedClusters
 from ._model import ClusterModel
-from .clusters import groups_after, joins_of
+from ._warnings import warn_of_fit
+from .clusters import Clusters, groups_after, join_gaussians, joins_of
+
+# The parameters that ``mixture_`` takes from its clusterer.
+_OF_THE_MIXTURE = (
+    "categorical_features",
+    "ignored_features",
+    "feature_types",
+    "feature_transform",
+    "n_factors",
+    "prior",
+    "reg_covar",
+    "max_iter",
+    "tol",
+    "random_state",
+)
 
 Self = TypeVar("Self", bound="RobustMixture")
 
@@ -49,11 +72,6 @@ class RobustMixture(PublishedMixin, FittedClusters):
         "warm_start": ["boolean"],
     }
 
-    objective_: float
-    linkage_: Array
-    _leaves_: Array
-    _rows_hash_: int | None
-    path_: dict[str, Array]
     max_outliers: int | float
     n_clusters: int | str | None
     min_cluster_size: int | float | None
@@ -64,12 +82,58 @@ class RobustMixture(PublishedMixin, FittedClusters):
     def _find_outliers(self, request: FitRequest) -> Findings:
         """Run the method's algorithm on arrays. It sets no attribute."""
 
+    def _check_work(self, plan: FitPlan) -> None:
+        """Refuse a fit that the method could not finish, before any of its work is done."""
+
     def _fit(self, table: Table, progress: Progress, earlier: _EarlierFit | None) -> None:
-        former = None if earlier is None else self._former_fit(table, earlier)
-        parameters = FitParameters.of(self)
-        fit = fit_clusters(table, parameters, self._find_outliers, progress, former=former)
-        keep_fit(self, fit)
+        start = None if earlier is None else self._warm_start(table, earlier)
+        fit = self._fit_rows(table, progress, start)
+        self._set_fit(fit.with_ranking())
         warn_of_fit(fit)
+
+    def _fit_rows(self, table: Table, progress: Progress, start: Start | None = None) -> ClusterFit:
+        """Fit a table that has been read. It sets no attribute."""
+        plan = plan_fit(table, FitParameters.of(self))
+        self._check_work(plan)
+        return fit_clusters(plan, self._find_outliers, progress, start)
+
+    def _set_fit(self, fit: ClusterFit) -> None:
+        """Set the attributes of a fit. A method adds its own."""
+        table = fit.request.table
+        findings = fit.findings
+        self._set_columns(table.reader, fit.model.density.coordinates.types.names)
+        self._rows_hash_ = RowsHash(table_hash(table.as_read))
+        self._fitted_params_ = self.get_params(deep=False)  # a later cut must obey the same
+        self.labels_ = fit.labels
+        self.outlier_mask_ = fit.labels < 0
+        self.n_outliers_ = int(self.outlier_mask_.sum())
+        self.previous_labels_ = fit.previous_labels
+        self.n_iter_ = fit.n_iter
+        self.converged_ = bool(findings.converged)
+
+        em = fit.run_of_clusters()
+        self.covariance_type_ = em.settings.model
+        shared = {name: getattr(self, name) for name in _OF_THE_MIXTURE}
+        self.mixture_ = ParsimoniousMixture(
+            len(em.counts), covariance_type=em.settings.model, **shared
+        )
+        self.mixture_._set_fit(fit.request, em, findings.bic_results, noise=None)
+
+        joins = fit.joins
+        if joins is None:
+            joins, _ = join_gaussians(findings.em, ~findings.outliers)
+        self.linkage_ = fit.model.linkage(joins)
+        self._leaves_ = fit.model.whole_clusters.order  # the Gaussians in the order of mixture_
+        self._set_clusters(fit.model)
+
+    def _set_clusters(self, model: ClusterModel) -> None:
+        """Set the attributes that have an entry for each cluster. A method adds its own."""
+        shown = Clusters(model.whole_clusters.groups[self._leaves_], self.mixture_.weights_)
+        self._model_ = model
+        self.component_labels_ = shown.groups
+        self.n_components_ = shown.n_clusters
+        self.weights_ = shown.total(shown.proportions)
+        self.means_ = shown.mean(self.mixture_.means_)
 
     def fit_predict(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None, **kwargs: Any
@@ -122,36 +186,38 @@ class RobustMixture(PublishedMixin, FittedClusters):
                 f"The fit has {n_gaussians} Gaussians, which cannot make {k} clusters. Refit with "
                 f"n_clusters={k}, which fits at least that many."
             )
-        is_known = self._rows_hash_ in (None, table_hash(table.as_read))
-        if len(table.values) != len(self.labels_) or not is_known:
+        if len(table.values) != len(self.labels_) or not self._rows_hash_.matches(table.as_read):
             raise ValueError(
                 f"with_n_clusters needs the {len(self.labels_)} training rows in their order, but "
                 "X differs from them. Pass those, and then predict other rows."
             )
-        weights, is_inlier = validate_weights(sample_weight, len(self.labels_)), self.labels_ >= 0
-        mass = is_inlier * (1.0 if weights is None else weights)
+        weights = validate_weights(sample_weight, len(self.labels_))
+        other = copy.deepcopy(self)
+        other._cut_tree(table, int(k), weights)  # noqa: SLF001
+        return other
+
+    def _cut_tree(self, table: Table, k: int, weights: Array | None) -> None:
+        """Group the Gaussians into ``k`` clusters, and label the training ``table`` anew."""
+        self.n_clusters = k
+        self._fitted_params_["n_clusters"] = k
+        if k == self.n_components_:
+            return
         # The model has the Gaussians in another order than the tree.
         places = self._leaves_.argsort().argsort()
         joins = [(places[a], places[b]) for a, b in joins_of(self.linkage_)]
-        groups = groups_after(n_gaussians, joins[: n_gaussians - k])
-
-        other = copy.deepcopy(self).set_params(n_clusters=int(k))
-        other.__dict__.update(_fitted_params_=self._fitted_params_ | {"n_clusters": int(k)})
-        if k != self.n_components_:
-            model, labels = self._model_.regrouped(groups, table.values, mass)
-            other.__dict__.update(
-                cluster_attributes(model, other.mixture_, self._leaves_),
-                labels_=np.where(is_inlier, labels, -1),
-                previous_labels_=np.full(model.clusters.n_clusters, -1),
-            )
-        return other
+        groups = groups_after(len(places), joins[: len(places) - k])
+        mass = ~self.outlier_mask_ * (1.0 if weights is None else weights)
+        model, labels = self._model_.regrouped(groups, table.values, mass)
+        self._set_clusters(model)
+        self.labels_ = np.where(self.outlier_mask_, -1, labels)
+        self.previous_labels_ = np.full(self.n_components_, -1)
 
     def _earlier_fit(self, X: ArrayLike) -> _EarlierFit | None:
         if not (self.warm_start and hasattr(self, "labels_")):
             return None
         return _EarlierFit(self._reader_, self._model_)
 
-    def _former_fit(self, table: Table, earlier: _EarlierFit) -> FormerFit:
+    def _warm_start(self, table: Table, earlier: _EarlierFit) -> Start:
         """Return what the last fit makes of the rows of the next."""
         reader, model = earlier
         try:
@@ -168,4 +234,6 @@ class RobustMixture(PublishedMixin, FittedClusters):
             clusters = model.predict(known)
             return np.where(clusters < 0, -1, model.likeliest_gaussians(known)), clusters
 
-        return FormerFit(model.density.coordinates.types, labels_without)
+        types = model.density.coordinates.types
+        none = np.zeros(len(types.names), dtype=bool)  # new rows may be skewed anywhere
+        return Start(FormerColumns(types, unskewed=none), labels_without)

@@ -27,14 +27,19 @@ class Profiles(NamedTuple):
     @classmethod
     def of(cls, values: Array, labels: Array, types: Array, is_categorical: Array) -> "Profiles":
         """Describe the rows that are no outliers, each cluster's most telling columns first."""
-        values, labels, lines = values[labels >= 0], labels[labels >= 0], []
+        values = values[labels >= 0]
+        labels = labels[labels >= 0]
+        lines = []
         clusters, sizes = np.unique(labels, return_counts=True)
         for j in np.flatnonzero(types != "ignored"):
             is_known = ~np.isnan(values[:, j])
             if is_categorical[j]:
                 is_known &= values[:, j] != UNSEEN
-            cells, owners, has_levels = values[is_known, j], labels[is_known], types[j] == "levels"
-            bins, overall = _bins(cells, has_levels), _summary(cells, has_levels)[0]
+            cells = values[is_known, j]
+            owners = labels[is_known]
+            has_levels = types[j] == "levels"
+            bins = _bins(cells, has_levels)
+            overall = _summary(cells, has_levels)[0]
             for g, size in zip(clusters, sizes, strict=True):
                 summary = _summary(cells[owners == g], has_levels)
                 lines.append((g, size, j, *summary, overall, _explained(bins, owners == g)))
@@ -79,7 +84,8 @@ def _explained(bins: Array, is_member: Array) -> float:
 
     It is the adjusted R², less two standard errors, which is under 0 for an unrelated column.
     """
-    sizes, n_members = np.bincount(bins), np.count_nonzero(is_member)
+    sizes = np.bincount(bins)
+    n_members = np.count_nonzero(is_member)
     if not (0 < n_members < len(bins) and 1 < len(sizes) < len(bins)):
         return -1.0
     dof = len(bins) - len(sizes)

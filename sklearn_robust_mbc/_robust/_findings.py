@@ -12,10 +12,9 @@ from ..mixture import FitRequest
 from .verdicts import Statistic
 
 
-class RowAttribute(NamedTuple):
-    """A method's own attribute with a value for each row."""
+class RowValues(NamedTuple):
+    """A method's own figure for each row."""
 
-    name: str
     values: Array  # of the distinct rows
     of_new_rows: Callable[[WorkingRows], Array]  # for the rows of weight 0
     if_small: float | None = None  # what the rows of a cluster under min_cluster_size get
@@ -31,23 +30,22 @@ class Findings(NamedTuple):
     converged: bool  # whether every run that the answer depends on did
     statistic: Statistic = Statistic()
     offset: float | None = None  # the method's own threshold on its statistic, if any
-    attributes: dict[str, Any] | None = None  # its own fitted attributes
-    row_attribute: RowAttribute | None = None
+    details: Any = None  # what the method's own estimator shows besides
+    row_values: RowValues | None = None
     n_iter: int | None = None  # if the method counts its steps otherwise than ``em`` does
     # The mask of rows that the fitted density does not cover; by default the outliers.
     unexplained: Array | None = None
-    classes: Array | None = None  # the class of each Gaussian, if the rows had classes
 
 
 Method = Callable[[FitRequest], Findings]
 
 
-def noise_attribute(em: EM, forced: Array) -> RowAttribute:
-    """Return ``outlier_proba_`` under a fit with a noise component; ``forced`` rows have 1."""
+def noise_probabilities(em: EM, forced: Array) -> RowValues:
+    """Return each row's probability of being noise; ``forced`` rows have 1."""
 
     def of_new_rows(rows: WorkingRows) -> Array:
         _, log_density = rows.posterior(em.gaussians)
         return expit(em.noise_threshold - rows.comparable(em.gaussians, log_density))
 
     values = np.where(forced, 1.0, expit(em.noise_threshold - em.log_density))
-    return RowAttribute("outlier_proba_", values, of_new_rows, if_small=1.0)
+    return RowValues(values, of_new_rows, if_small=1.0)

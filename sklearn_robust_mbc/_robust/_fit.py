@@ -1,15 +1,22 @@
 """The one function that fits arrays: from a table that has been read, to a model."""
 
 from dataclasses import replace
-from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 
+from .._columns import FormerColumns, changed_columns
 from .._engine import EM, Density, TrainingSet
-from .._support import ROUNDING, Array, Progress
-from .._table import DistinctRows, Table
-from ..mixture import FitParameters, FitRequest, FormerFit
+from .._support import Array, Progress
+from ..mixture import (
+    FitParameters,
+    FitPlan,
+    FitRequest,
+    Start,
+    columns_of,
+    summarize,
+    training_set,
+)
 from ._findings import Findings, Method
 from ._masks import most_extreme
 from ._model import ClusterModel
@@ -23,12 +30,10 @@ from .clusters import (
     join_gaussians,
     kept_numbers,
 )
-from .verdicts import NEW_ROW_P_VALUE, Boundary, DistanceDistribution, OutlierDensity
+from .verdicts import NEW_ROW_P_VALUE, Boundary, DistanceDistribution, OutlierDensity, fit_ranking
 
 # Half a row is added to the outliers, so that ``score`` has room for one after a clean table.
 _PSEUDO_OUTLIERS = 0.5
-# The clusters must keep this share of the rows, or featureless data would be all noise.
-_LEAST_CLUSTER_SHARE = 0.5
 
 
 class ClusterFit(NamedTuple):
@@ -44,61 +49,96 @@ class ClusterFit(NamedTuple):
     bound_binds: bool
     joins: list[Join] | None  # the tree, if the clusters needed it
 
-    def as_start(self) -> FormerFit:
+    @property
+    def n_iter(self) -> int:
+        """The number of steps of the final run."""
+        return self.findings.n_iter or max(self.findings.em.n_iter, 1)
+
+    def users_row_values(self) -> Array:
+        """Return the method's own figure for each of the user's rows."""
+        assert self.findings.row_values is not None
+        values, of_new_rows, if_small = self.findings.row_values
+        if if_small is not None:
+            values = np.where(self.small, if_small, values)
+        distinct = self.request.distinct
+        unused = self.request.table.values[distinct.places < 0]
+        return distinct.expand(values, self.model.density.map(unused, of_new_rows))
+
+    def users_total(self, total: float) -> float:
+        """Return a sum over the distinct rows on the scale of the user's weights."""
+        return total / self.request.distinct.scale
+
+    def users_path(self, path: dict[str, Array]) -> dict[str, Array]:
+        """Return a method's path on that scale."""
+        distinct = self.request.distinct
+        return path | {
+            "n_outliers": distinct.in_users_weights(path["n_outliers"]),
+            "log_likelihood": path["log_likelihood"] / distinct.scale,
+        }
+
+    def run_of_clusters(self) -> EM:
+        """Return the final run with only the clusters' Gaussians and rows, the leaders first."""
+        inliers = ~self.findings.outliers & ~self.small
+        em = self.findings.em.view(self.model.whole_clusters.order, inliers)
+        em.n_iter = self.n_iter
+        em.converged = self.findings.converged
+        return em
+
+    def as_start(self) -> Start:
         """Return this fit as the start of another to the same rows, with some cells changed."""
-        em, distinct = self.findings.em, self.request.distinct
-        gaussians = distinct.expand(np.where(self.findings.outliers, -1, em.labels()), -1)
+        findings = self.findings
+        gaussians = np.where(findings.outliers, -1, findings.em.labels())
+        gaussians = self.request.distinct.expand(gaussians, -1)
+        no_clusters = np.full(len(gaussians), -1)  # the user has seen none of their numbers
         types = self.model.density.coordinates.types
-        return FormerFit(types, lambda columns: (gaussians, self.labels), is_same_table=True)
+        unskewed = ~np.isin(np.arange(len(types.names)), types.skewed)
+        return Start(FormerColumns(types, unskewed), lambda _: (gaussians, no_clusters), n_trips=0)
+
+    def with_ranking(self) -> "ClusterFit":
+        """Return the fit with the order of its inliers, which only ``score_samples`` needs."""
+        request = self.request
+        if not request.parameters.is_searched:
+            return self
+        inliers = ~self.findings.outliers
+        ranking = fit_ranking(request.training, request.X, self.findings.em, inliers, self.margins)
+        return self._replace(model=replace(self.model, ranking=ranking))
 
 
 def fit_clusters(
-    table: Table,
-    parameters: FitParameters,
-    method: Method,
-    progress: Progress,
-    *,
-    distinct: DistinctRows | None = None,
-    former: FormerFit | None = None,
+    plan: FitPlan, method: Method, progress: Progress, start: Start | None = None
 ) -> ClusterFit:
-    """Find a table's clusters and outliers by a ``method``.
+    """Find the clusters and the outliers of a plan's rows, by a ``method``."""
+    # 1. Give each column its type, and choose the working coordinates.
+    summary = summarize(plan)
+    columns = columns_of(plan, summary, progress, None if start is None else start.columns)
 
-    ``distinct`` says which rows are equal, if more than their cells tell them apart. ``former`` is
-    the fit to start from.
-    """
-    request = FitRequest.of(table, parameters, progress, distinct)
-    bound = min(asked_bound(request), most_outliers(request))
-    max_noise_share = max(1 - _LEAST_CLUSTER_SHARE, bound / request.size)
-    request = replace(request, bound=bound, max_noise_share=max_noise_share, former=former)
+    # 2. Put the rows in those coordinates.
+    request = FitRequest.of(plan, training_set(plan, summary, columns), progress)
+
+    # 3. See what the fit to start from makes of them.
+    former_labels = None
+    if start is not None:
+        changed = changed_columns(start.columns.types, columns.coordinates.types)
+        gaussians, former_labels = start.labels_without(changed)
+        request = replace(request, groups=plan.distinct.reduce(gaussians), n_trips=start.n_trips)
+
+    # 4. Let the method search for the Gaussians, and decide on the outliers.
     findings = method(request)
-    keeps_numbers = former is not None and not former.is_same_table
-    return conclude(request, findings, request.former_labels[1] if keeps_numbers else None)
 
-
-def asked_bound(request: FitRequest) -> float:
-    """Return ``max_outliers`` as a mass."""
-    distinct = request.distinct
-    count = _as_count(request.parameters.max_outliers, distinct)
-    if distinct.is_whole:
-        count = int(count + ROUNDING)
-    return float(count * distinct.scale)
-
-
-def most_outliers(request: FitRequest) -> float:
-    """Return the greatest mass of outliers that leaves enough rows to fit."""
-    n, p, k = request.size, request.n_numeric, min(request.sizes or [1])
-    n_needed = max(min(k * (p + 2), n // 2), k)
-    return max(n - n_needed, 0.0)
+    # 5. Join the Gaussians into clusters, and draw the line for new rows.
+    return conclude(request, findings, former_labels)
 
 
 def conclude(request: FitRequest, findings: Findings, former_labels: Array | None) -> ClusterFit:
     """Turn a method's findings into clusters, labels, and a model for new rows."""
-    distinct, em, outliers = request.distinct, findings.em, findings.outliers
+    distinct = request.distinct
+    em = findings.em
+    outliers = findings.outliers
     mass = distinct.weights.mass
 
-    # 1. Join the Gaussians into clusters, and give up those that are too small.
+    # Join the Gaussians into clusters, and give up those that are too small.
     spare = request.bound - mass[outliers].sum()
-    least_size = distinct.scale * _as_count(request.parameters.min_cluster_size or 0, distinct)
+    least_size = distinct.scale * distinct.as_count(request.parameters.min_cluster_size or 0)
     groups, joins = _cut_tree(em, outliers, request.parameters)
     clusters, spared = clusters_of(
         groups, em.gaussians.proportions, em.responsibilities, mass * ~outliers, least_size, spare
@@ -108,15 +148,16 @@ def conclude(request: FitRequest, findings: Findings, former_labels: Array | Non
     if clusters.n_clusters != len(clusters.groups):
         request.progress.note(_joining_note(clusters))
 
-    # 2. Give them the numbers that they had in a former fit.
+    # Give them the numbers that they had in a former fit.
     previous = np.full(clusters.n_clusters, -1)
     if former_labels is not None:
         former = former_numbers(labels, distinct.reduce(former_labels), mass, clusters.n_clusters)
         numbers = np.r_[kept_numbers(former), -1]
-        labels, previous = numbers[labels], former[numbers[:-1].argsort()]
+        labels = numbers[labels]
+        previous = former[numbers[:-1].argsort()]
         clusters = clusters._replace(groups=numbers[clusters.groups])
 
-    # 3. Draw the line for new rows. A row of weight 0 is one of those.
+    # Draw the line for new rows. A row of weight 0 is one of those.
     findings = findings._replace(em=request.training.for_new_rows(em))
     model, margins = _fit_model(request.training, findings, clusters, small)
     labels = distinct.expand(labels, model.predict(request.table.values[distinct.places < 0]))
@@ -128,8 +169,11 @@ def _fit_model(
     training: TrainingSet, findings: Findings, clusters: Clusters, small: Array
 ) -> tuple[ClusterModel, Array]:
     """Return the model that judges new rows as these were judged, and these rows' margins."""
-    em, outliers, coordinates = findings.em, findings.outliers, training.coordinates
-    density, distribution = Density(coordinates, em.gaussians), DistanceDistribution.of(em)
+    em = findings.em
+    outliers = findings.outliers
+    coordinates = training.coordinates
+    density = Density(coordinates, em.gaussians)
+    distribution = DistanceDistribution.of(em)
     preferred = findings.offset
     if preferred is None:
         limits = distribution.limits(NEW_ROW_P_VALUE)[:, None]
@@ -151,18 +195,12 @@ def _fit_model(
     return model, scores - boundary.offset
 
 
-def _as_count(count_or_share: int | float, distinct: DistinctRows) -> float:
-    """Return a count or a share of the rows in the user's weights."""
-    if isinstance(count_or_share, Integral):
-        return int(count_or_share)
-    return count_or_share * distinct.total
-
-
 def _cut_tree(
     em: EM, outliers: Array, parameters: FitParameters
 ) -> tuple[Array, list[Join] | None]:
     """Return each Gaussian's group at the level of ``n_clusters``, and the tree if it was built."""
-    k, n_clusters = len(em.counts), parameters.n_clusters
+    k = len(em.counts)
+    n_clusters = parameters.n_clusters
     if n_clusters is None or (n_clusters == "auto" and not parameters.is_searched):
         return np.arange(k), None
     joins, n_supported = join_gaussians(em, ~outliers)

@@ -19,14 +19,8 @@ from .verdicts import lowest_rows
 class FittedClusters(ClusterMixin, MixtureEstimator):
     """The methods that read a fit: each reads its table once, and asks the model."""
 
-    component_labels_: Array
-    labels_: Array
-    n_outliers_: int
-    mixture_: ParsimoniousMixture
-    previous_labels_: Array
-    covariance_type_: str
     _model_: ClusterModel
-    _fitted_params_: dict[str, Any]
+    mixture_: ParsimoniousMixture
 
     @property
     def offset_(self) -> float:
@@ -187,7 +181,8 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
                 ``expected`` and the range are those of its Gaussian.
         """
         table = self._read(X)
-        model, values = self._model_, table.values
+        model = self._model_
+        values = table.values
         if top is None:
             (rows,) = np.nonzero(model.predict(values) < 0)
             return model.report(values, rows).as_table(table)

@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._engine import EM, MAX_SEARCH_ROWS, TrainingSet
+from .._engine import EM, TrainingSet
 from .._support import Array
 
+# The slow steps are taken on this many rows.
+_MAX_TAIL_ROWS = 10_000
 _STEPS_ON_ALL = 10  # the sample has done the slow part, and each of these is dear
 
 
@@ -26,12 +28,14 @@ def fit_with_tails(
     all rows then take a few steps.
     """
     rest = training.subset(~known)
-    sample = rest.sample(MAX_SEARCH_ROWS)
+    sample = rest.sample(_MAX_TAIL_ROWS)
     share = sample.size / rest.size
     em = fit(sample, share)
-    model, converged = em.settings.model, em.converged
+    model = em.settings.model
+    converged = em.converged
     if rest.is_large:
-        moments, noise = em.next_moments.scaled(1 / share), em.background is not None
+        moments = em.next_moments.scaled(1 / share)
+        noise = em.background is not None
         em = rest.start(model, moments, noise, em.next_tails)
         em.converge(max_iter=_STEPS_ON_ALL, rough=True, renew_prior="once")
     log_likelihood = em.log_likelihood + rest.size * training.coordinates.log_jacobian

@@ -31,7 +31,8 @@ def drop_unused(em: EM, outliers: Array, refit: bool = True) -> tuple[EM, Array]
         used = np.bincount(em.labels()[~outliers], minlength=len(survivors)) > 0
         if used.all():
             return em, survivors
-        em, survivors = em.take(used, ~outliers), survivors[used]
+        em = em.take(used, ~outliers)
+        survivors = survivors[used]
         if refit:
             em.converge(renew_prior="once")
 

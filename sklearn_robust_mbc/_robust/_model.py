@@ -65,7 +65,8 @@ class ClusterModel(MixtureModel):
 
     def linkage(self, joins: list[Join]) -> Array:
         """Return the tree of the clusters' Gaussians in SciPy's format, given some of its joins."""
-        (coordinates, gaussians), leaves = self.whole_density, self.whole_clusters.order
+        coordinates, gaussians = self.whole_density
+        leaves = self.whole_clusters.order
         places = {gaussian: place for place, gaussian in enumerate(leaves.tolist())}
         joins = [(places[a], places[b]) for a, b in joins if a in places and b in places]
         likeness = Likeness.of(gaussians.take(leaves), coordinates.categories.frequencies)
@@ -73,7 +74,8 @@ class ClusterModel(MixtureModel):
 
     def regrouped(self, groups: Array, values: Array, mass: Array) -> tuple["ClusterModel", Array]:
         """Return the model with other ``groups`` of ``density``, and the rows' likeliest ones."""
-        responsibilities, proportions = super().memberships(values).T, self.clusters.proportions
+        responsibilities = super().memberships(values).T
+        proportions = self.clusters.proportions
         clusters, _ = clusters_of(groups, proportions, responsibilities, mass)
         whole = self.whole_clusters.groups.copy()
         whole[self._is_in_cluster] = clusters.groups
@@ -112,7 +114,8 @@ class ClusterModel(MixtureModel):
 
     def _judge(self, rows: WorkingRows) -> tuple[Array, Array]:
         """Return the rows' scores before their ranking, and the Gaussians' responsibilities."""
-        gaussians, clusters = self.whole_density.gaussians, self.whole_clusters
+        gaussians = self.whole_density.gaussians
+        clusters = self.whole_clusters
         responsibilities, log_density = rows.posterior(gaussians)
         log_density = rows.comparable(gaussians, log_density)
         statistic = self.statistic.of_rows(rows, self.whole_density, log_density)
@@ -135,12 +138,14 @@ class ClusterModel(MixtureModel):
 
     def observed_distances(self, values: Array) -> Array:
         """Return each row's squared distance to each cluster, over the cells that it has."""
-        least, gaussians = self.clusters.least, self.density.gaussians
+        least = self.clusters.least
+        gaussians = self.density.gaussians
         return self.density.map(values, lambda rows: least(rows.observed_distances(gaussians)).T)
 
     def comparable_distances(self, values: Array) -> Array:
         """Return the same, but for an incomplete row those of a complete one that is as rare."""
-        least, gaussians = self.clusters.least, self.density.gaussians
+        least = self.clusters.least
+        gaussians = self.density.gaussians
         return self.density.map(values, lambda rows: least(rows.distances(gaussians)).T)
 
     def log_likelihoods(self, values: Array) -> Array:
@@ -158,7 +163,9 @@ class ClusterModel(MixtureModel):
 
     def clusters_and_p_values(self, values: Array) -> tuple[Array, Array]:
         """Return each row's likeliest cluster, and the model's chance of a row as extreme."""
-        gaussians, clusters, distribution = self.density.gaussians, self.clusters, self.distribution
+        gaussians = self.density.gaussians
+        clusters = self.clusters
+        distribution = self.distribution
 
         def verdicts(rows: WorkingRows) -> Array:
             p_values = self._p_values(rows, distribution.of_new_rows(rows, gaussians))
@@ -174,7 +181,7 @@ class ClusterModel(MixtureModel):
     def report(self, values: Array, rows: Array) -> CellReport:
         """Return a line for each of some ``rows``, on its cell most to blame, worst first."""
         values = values[rows]
-        lines, _ = self._blame(values, rows)
+        lines = self._blame(values, rows)
         # Where an amount and its flag disagree, and the amount is ordinary, the flag is wrong.
         is_flag = lines.are_within_range & (lines.reason == INVALID)
         if is_flag.any():
@@ -193,12 +200,11 @@ class ClusterModel(MixtureModel):
             own = self.density._replace(gaussians=self.density.gaussians.take(g[None]))
             lines.blame_farthest(i, values[i], own, self.distribution.take(g[None]))
 
-    def _blame(self, values: Array, rows: Array) -> tuple[CellReport, Array]:
-        """Return a line on each row's most surprising cell, and that cell's surprise."""
+    def _blame(self, values: Array, rows: Array) -> CellReport:
+        """Return a line on each row's most surprising cell."""
         distributions = self.cells.explain(values)
         surprise = np.where(np.isnan(values), -1.0, distributions.surprise)
-        lines = self._lines(values, rows, surprise.argmax(axis=1), distributions)
-        return lines, surprise.max(axis=1)
+        return self._lines(values, rows, surprise.argmax(axis=1), distributions)
 
     def _lines(
         self,
@@ -210,7 +216,8 @@ class ClusterModel(MixtureModel):
         """Return a line on one cell of each row."""
         distributions = distributions or self.cells.explain(values)
         blamed = columns[:, None] == np.arange(values.shape[1])
-        known, expected = np.where(blamed, np.nan, values), distributions.expected[blamed]
+        known = np.where(blamed, np.nan, values)
+        expected = distributions.expected[blamed]
         low, high = likely_ranges(self.density, self.distribution, known, blamed, expected)
         why = reasons(self.density, Totals.of(self.density.coordinates), values, known, blamed)
         clusters, p_values = self.clusters_and_p_values(values)
@@ -225,7 +232,8 @@ class ClusterModel(MixtureModel):
 
     def density_for_cells(self) -> tuple[Density, float]:
         """Return the density with the test of levels built in, and that test's limit."""
-        conflicts, (coordinates, gaussians) = self.boundary.test.conflicts, self.density
+        conflicts = self.boundary.test.conflicts
+        coordinates, gaussians = self.density
         if conflicts is None:
             return self.density, np.inf
         log_ratios = conflicts.cell_log_ratios(coordinates.categories.starts)

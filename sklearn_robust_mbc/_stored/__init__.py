@@ -3,4 +3,4 @@
 Importing it registers a step from each format to the next. ``tests/releases`` holds models in all.
 """
 
-from . import _format_4, _formats
+from . import _format_4, _format_5, _formats

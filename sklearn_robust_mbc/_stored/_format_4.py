@@ -41,7 +41,7 @@ from .._robust import (
     StoredPath,
 )
 from .._student import StudentDensity, StudentDistance, StudentMixture
-from .._support import Array, State, upgrade_from
+from .._support import HUGE, Array, State, upgrade_from
 from .._table import Clock, TableReader, level_numbers
 from .._tclust import TCLUST
 from ..mixture import NoiseBox, ParsimoniousMixture, PlainModel
@@ -75,9 +75,11 @@ def _from_format_4(state: State, cls: type) -> None:
     if issubclass(cls, ParsimoniousMixture):
         state["_model_"] = PlainModel(_density(state.pop("_density_")), _noise(state))
     elif issubclass(cls, RobustMixture):
-        state["_model_"] = model = _cluster_model(state, cls)
+        model = _cluster_model(state, cls)
+        state["_model_"] = model
         # The links were not stored, so the tree goes by likeness alone.
-        state["linkage_"], state["_leaves_"] = model.linkage([]), model.whole_clusters.order
+        state["linkage_"] = model.linkage([])
+        state["_leaves_"] = model.whole_clusters.order
         state["_rows_hash_"] = None
         added = {
             name: state[name] for name in ("feature_types", "gross", "standardize") if name in state
@@ -88,13 +90,12 @@ def _from_format_4(state: State, cls: type) -> None:
     elif issubclass(cls, CellCleaner):
         state["_model_"] = _mender(state)
     elif issubclass(cls, OutlierMBCClassifier):
-        state["_model_"], state["_rows_hash_"] = state["estimator_"]._model_, None
+        state["_model_"] = state["estimator_"]._model_
+        state["_rows_hash_"] = None
         state["class_weight_"] = np.ones(len(state["classes_"]))
     else:
-        lines, dummies = (
-            RegressionLines(*state.pop("_parameters_")),
-            Dummies(*state.pop("_dummies_")),
-        )
+        lines = RegressionLines(*state.pop("_parameters_"))
+        dummies = Dummies(*state.pop("_dummies_"))
         mixture = state.pop("_joint_")._model_
         state["_model_"] = RegressionModel(lines, dummies, mixture, state.pop("_lines_"))
 
@@ -122,10 +123,10 @@ def _density(stored: State) -> Density:
 
     fields = dict(stored["coordinates"])
     copies = [
-        Format4Copy(column, original, levels, levels.argsort())
+        Format4Copy(column, original, levels, levels.argsort(), is_checked=True)
         for column, original, levels in fields["types"].get("copies", ())
     ]
-    fields["types"] = ColumnTypes(**fields["types"] | {"copies": tuple(copies)})
+    fields["types"] = ColumnTypes(**fields["types"] | {"copies": tuple(copies), "ends": None})
     fields["categories"] = CategoryColumns(*fields["categories"])
     if fields.get("factors") is not None:
         fields["factors"] = Factors(**fields["factors"])
@@ -152,7 +153,7 @@ def _cluster_model(state: State, cls: type) -> ClusterModel:
         density = state["mixture_"]._model_.density
     clusters = Clusters(state.pop("_groups_"), density.gaussians.proportions)
     conflicts = state.pop("_conflicts_")
-    test = RowTest(state.pop("_cell_limits_"), LevelConflicts(*conflicts) if conflicts else None)
+    test = RowTest(state.pop("_cell_limits_"), _conflicts(*conflicts) if conflicts else None)
     kind = Format3Model if isinstance(density.coordinates, Format3Coordinates) else Format4Model
     return kind(
         density,
@@ -166,12 +167,19 @@ def _cluster_model(state: State, cls: type) -> ClusterModel:
     )
 
 
+def _conflicts(
+    observed: Array, expected: Array, varies: Array, limit: float, least: Any = 0.5
+) -> LevelConflicts:
+    return LevelConflicts(observed, expected, varies, limit, least)
+
+
 def _statistic(state: State, cls: type, groups: Array) -> Statistic:
     """Return the method's statistic. Of what was stored by cluster, each Gaussian gets its own."""
     if issubclass(cls, EigenvalueOutlier):
         return _inflation(state.pop("_first_fit_"), state["thresholds_"][groups])
     if issubclass(cls, ClusterMahalanobisOutlier):
-        limits, table = state.pop("_limits_"), state["cluster_distances_"]
+        limits = state.pop("_limits_")
+        table = state["cluster_distances_"]
         places = groups.copy()  # in that table, where each small Gaussian follows the clusters
         places[groups < 0] = groups.max() + 1 + np.arange((groups < 0).sum())
         outlying = np.arange(places.max() + 1, len(table))
@@ -205,7 +213,8 @@ def _ranking(stored: State | None, density: Density) -> Any:
     if "usual_crowding" in stored:
         return RankingByCrowding(density, stored["usual_crowding"])
     if stored.get("density"):
-        bulk, columns = _density(stored["density"]), stored["columns"]
+        bulk = _density(stored["density"])
+        columns = stored["columns"]
     else:
         bulk = density._replace(gaussians=Gaussians.build(*stored["bulk"]))
         columns = np.empty(0, dtype=np.intp)
@@ -228,9 +237,11 @@ def _stored_path(state: State) -> StoredPath:
 def _mender(state: State) -> Mender:
     density, level_limit, *fields = state.pop("_judge_")
     shared = _density(density), level_limit, Totals(*state.pop("_totals_"))
-    clusterer, domains = state["estimator_"], Domains(*state.pop("_domains_"))
+    clusterer = state["estimator_"]
+    domains = Domains(*state.pop("_domains_"))
     # The clusterer read the table without its wrong cells, and may have lost a level with them.
-    levels, own_levels = state["_reader_"].levels, clusterer._reader_.levels
+    levels = state["_reader_"].levels
+    own_levels = clusterer._reader_.levels
     numbers = {
         j: level_numbers(own, levels[j], j)
         for j, own in own_levels.items()
@@ -238,6 +249,6 @@ def _mender(state: State) -> Mender:
     }
     if isinstance(fields[-1], tuple):  # format 3
         distributions, wrong_share, exceptions = fields
-        judge = Format3Judge(*shared, distributions, wrong_share, exceptions=exceptions)
+        judge = Format3Judge(*shared, distributions, wrong_share, 0.0, HUGE, exceptions)
         return Format3Mender(clusterer._model_, judge, domains, numbers)
     return Format4Mender(clusterer._model_, CellJudge(*shared, *fields), domains, numbers)

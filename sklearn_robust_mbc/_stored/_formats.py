@@ -54,7 +54,8 @@ def _from_format_1(state: State, cls: type) -> None:
 
 def _coordinates_from_format_1(frame: State) -> State:
     derived = frame["slopes"].any(axis=1)  # these now come first, and constants have no slopes
-    order, none = np.argsort(~derived, kind="stable"), np.empty(0, dtype=int)
+    order = np.argsort(~derived, kind="stable")
+    none = np.empty(0, dtype=int)
     return {
         **frame,
         **{name: frame[name][order] for name in ("dropped", "intercept", "tolerance")},
@@ -77,7 +78,8 @@ def _from_format_2(state: State, cls: type) -> None:
         state["is_categorical_"] = np.zeros(state["n_features_in_"], dtype=bool)
         state["categories_"] = []
     if "coef_" in state:  # a fitted regressor, which had no dummies
-        k, none = len(state["coef_"]), np.empty(0, dtype=int)
+        k = len(state["coef_"])
+        none = np.empty(0, dtype=int)
         state["category_effects_"] = []
         state["_parameters_"] = state["intercept_"], state["coef_"], np.empty((k, 0)), np.ones(k)
         state["_dummies_"] = none, np.empty((0, 2)), np.zeros(1, dtype=int), np.empty(0)
@@ -87,7 +89,8 @@ def _from_format_2(state: State, cls: type) -> None:
         state["_density_"] = {**state["_density_"], "log_ratios": None}
     if "_boundary_" in state:  # a fitted clusterer
         boundary = state.pop("_boundary_")
-        state["_reach_"], state["_ranking_"] = boundary["reach"], None
+        state["_reach_"] = boundary["reach"]
+        state["_ranking_"] = None
         state["_conflicts_"] = state["_cell_limits_"] = None
         state["_law_"] = (*state["_law_"], False)
         for name in ("usual_crowding", "bulk_radius"):
@@ -117,12 +120,15 @@ def _from_format_3(state: State, cls: type) -> None:
         density, level_limit, exceptions, places, wrong_share = state["_judge_"]
         dofs = np.tile([1, 1.5, 2, 3, 5, 10, 50], 5)[places]
         scales = np.repeat(np.sqrt([0.5, 0.75, 1, 1.5, 2.2]), 7)[places]
-        distributions, density = np.array([dofs, scales]), _density_from_format_3(density)
+        distributions = np.array([dofs, scales])
+        density = _density_from_format_3(density)
         state["_judge_"] = density, level_limit, distributions, wrong_share, tuple(exceptions)
-        none, no_slopes = np.empty(0), np.empty((0, state["n_features_in_"]))
+        none = np.empty(0)
+        no_slopes = np.empty((0, state["n_features_in_"]))
         state["_totals_"] = none.astype(int), no_slopes, none, none, none, no_slopes > 0
     if "is_categorical_" in state:
-        state["_clocks_"], state["_column_names_"] = {}, None
+        state["_clocks_"] = {}
+        state["_column_names_"] = None
         state["feature_types_"] = _feature_types(state)
     if "_fingerprint_" in state and "bound" not in state["_fingerprint_"]:  # fitted before format 3
         bound = len(state["removal_order_"])
@@ -143,11 +149,13 @@ def _density_from_format_3(density: State) -> State:
     """Give the columns their types, under which they are fitted as they are."""
     coordinates = {"categories": None, "shift": 0.0, **density["coordinates"]}
     if coordinates["categories"] is None:
-        p, none = len(coordinates["kept"]) + len(coordinates["dropped"]), np.empty(0, dtype=int)
+        p = len(coordinates["kept"]) + len(coordinates["dropped"])
+        none = np.empty(0, dtype=int)
         coordinates["categories"] = np.zeros(p, dtype=bool), none, none, np.empty(0), np.empty(0)
     is_categorical = coordinates["categories"][0]
     numeric = np.flatnonzero(~is_categorical)
-    flags, pairs = numeric[coordinates.pop("flags")], coordinates.pop("levels")
+    flags = numeric[coordinates.pop("flags")]
+    pairs = coordinates.pop("levels")
     names = np.where(is_categorical, "levels", "number").astype(object)
     names[flags] = "levels"
     names[numeric[coordinates["dropped"][len(coordinates["slopes"]) :]]] = "constant"

@@ -7,10 +7,9 @@ import numpy as np
 from scipy.special import stdtr
 
 from .._cell_cleaner import BIAS, CellJudge, Mender, Residuals, Verdicts
-from .._robust import CellReport, wrong_log_density
+from .._robust import COVERAGE, CellReport, wrong_log_density
 from .._support import HUGE, Array, storable
 from .._table import level_numbers
-from ._older_models import format_3_report, format_4_report
 
 # Format 3 took a cell for wrong from odds of 1 to 2.
 _FORMAT_3_BIAS = float(np.log(2))
@@ -24,7 +23,8 @@ class Format3Judge(CellJudge):
     exceptions: tuple[Array, ...] = ()  # their shares and sizes
 
     def _residuals(self, X: Array) -> Residuals:
-        residuals = suspected, scores, offsets, _ = super()._residuals(X)
+        residuals = super()._residuals(X)
+        suspected, scores, offsets, _ = residuals
         columns = zip(
             self.cells.constant, self.cells.constant_values, *self.exceptions, strict=True
         )
@@ -36,7 +36,8 @@ class Format3Judge(CellJudge):
         return residuals
 
     def _weighed(self, residuals: Residuals) -> Verdicts:
-        (log_odds, p_values), scores = super()._weighed(residuals), residuals.scores
+        log_odds, p_values = super()._weighed(residuals)
+        scores = residuals.scores
         i, j = np.nonzero(residuals.suspected & ~np.isnan(scores))
         dofs, scales = self.distributions[:, (scores[i, j] > 0).astype(np.intp), j]
         p_values[i, j] = 2 * stdtr(dofs, -np.abs(scores[i, j]) / scales)
@@ -64,23 +65,22 @@ class Format4Mender(Mender):
             expected[rows, j] = numbers[expected[rows, j].astype(np.intp)]
         return expected
 
-    def _in_order(
-        self, lines: CellReport, known: Array, cells: Array, badness: Array
-    ) -> CellReport:
-        return format_4_report(lines, badness)
-
 
 @storable
 @dataclass(frozen=True, eq=False)
 class Format3Mender(Format4Mender):
-    """It takes the judge's first word, and its report is in the order of the p-values."""
+    """It takes the judge's first word, and its ranges ignore estimation error."""
 
     max_rounds: ClassVar[int] = 1
 
     def _confirmed(self, values: Array, doubted: Array) -> Array:
         return doubted
 
-    def _in_order(
-        self, lines: CellReport, known: Array, cells: Array, badness: Array
-    ) -> CellReport:
-        return format_3_report(lines, self.clusters.cells, known, cells, badness)
+    def report(self, values: Array) -> CellReport:
+        """Return a line for each wrong cell."""
+        lines = super().report(values)
+        cells = lines.row, lines.column
+        wrong = np.zeros(values.shape, dtype=bool)
+        wrong[cells] = True
+        low, high = self.model.cells.ranges(self.known(values, wrong), wrong, COVERAGE, np.ones(1))
+        return lines._replace(low=low[cells], high=high[cells])

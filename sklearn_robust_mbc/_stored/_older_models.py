@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine import (
-    ColumnModel,
     Coordinates,
     Copy,
     Density,
@@ -17,16 +16,15 @@ from .._engine import (
     union_moments,
     working_rows,
 )
-from .._robust import COVERAGE, EXTREME, CellReport, ClusterModel, Fingerprint
+from .._robust import COVERAGE, CellReport, ClusterModel, Fingerprint
 from .._support import Array, storable
-from .._table import DistinctRows, Table
+from .._table import DistinctRows, RowsHash, Table
 from ..mixture import NoiseBox
 
 # What formats 1 and 2 added to each coordinate of a row that breaks a constant or a total.
 _SHIFT = 1e4
-# In format 4, more lines that missed alike in one column were a pattern.
-_MOST_SINGLE_CASES = 5
-_CLIPPED_AT, _CLIPPED_TOLERANCE = 3, 1e-4
+_CLIPPED_AT = 3
+_CLIPPED_TOLERANCE = 1e-4
 
 
 @storable
@@ -74,49 +72,39 @@ class EndlessNoise(NoiseBox):
 @storable
 @dataclass(frozen=True, eq=False)
 class Format3Model(ClusterModel):
-    """Its p-values go by the distance alone, and its report is in their order."""
+    """Its p-values go by the distance alone, and its ranges ignore estimation error."""
 
     def _p_values(self, rows: WorkingRows, by_distance: Array) -> Array:
         return by_distance
 
     def report(self, values: Array, rows: Array) -> CellReport:
         """Return a line for each of some rows."""
-        lines, surprise = self._blame(values[rows], rows)
+        lines = self._blame(values[rows], rows)
         blamed = lines.column[:, None] == np.arange(values.shape[1])
         known = np.where(blamed, np.nan, values[rows])
-        return format_3_report(lines, self.cells, known, blamed, surprise)
+        low, high = self.cells.ranges(known, blamed, COVERAGE, widening=np.ones(1))
+        return lines._replace(low=low[blamed], high=high[blamed]).worst_first(self.density)
 
 
 @storable
 @dataclass(frozen=True, eq=False)
 class Format4Model(ClusterModel):
-    """Its report is in the order of the p-values, and not of the errors' sizes."""
+    """It never blames a flag for its amount."""
 
     def report(self, values: Array, rows: Array) -> CellReport:
         """Return a line for each of some rows."""
-        lines, surprise = self._blame(values[rows], rows)
+        lines = self._blame(values[rows], rows)
         self._blame_farthest(lines, values[rows], lines.are_within_range)
-        return format_4_report(lines, surprise)
+        return lines.worst_first(self.density)
 
 
-def format_4_report(lines: CellReport, badness: Array) -> CellReport:
-    """Return the single cases, then those that recur in a column, and then the extremes."""
-    misses = np.where(np.isnan(lines.low), 1.0, lines.value - lines.expected)
-    sides, recurs = 2 * lines.column + (misses > 0), np.zeros(len(misses), dtype=bool)
-    for side in np.unique(sides):
-        sizes = np.abs(misses[sides == side])
-        n_alike = len(sizes) - np.sort(sizes).searchsorted(sizes / 2)
-        recurs[sides == side] = n_alike > _MOST_SINGLE_CASES
-    return lines.take(np.lexsort((-badness, lines.p_value, recurs, lines.reason == EXTREME)))
+@storable
+class UnknownRows(RowsHash):
+    """Formats 1 to 4 kept no hash of the training rows, so any are taken for them."""
 
-
-def format_3_report(
-    lines: CellReport, model: ColumnModel, known: Array, cells: Array, badness: Array
-) -> CellReport:
-    """Return the lines with ranges that ignore estimation error, in the order of their p-values."""
-    low, high = model.ranges(known, cells, COVERAGE, widening=np.ones(1))
-    order = np.lexsort((-badness, lines.p_value))
-    return lines._replace(low=low[cells], high=high[cells]).take(order)
+    def matches(self, X: Array) -> bool:
+        """Return true."""
+        return True
 
 
 @storable

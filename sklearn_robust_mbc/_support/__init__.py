@@ -27,7 +27,7 @@ from ._numerics import (
     blocks,
     slices,
 )
-from ._pickling import PicklingMixin, State, storable, upgrade_from
+from ._pickling import KIND_KEY, PicklingMixin, State, storable, upgrade_from
 from ._pipelines import last_step
 from ._progress import OnStep, Progress, ProgressMixin
 from ._published import PublishedMixin

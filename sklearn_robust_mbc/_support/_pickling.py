@@ -12,8 +12,9 @@ Record = TypeVar("Record", bound=type)
 State = dict[str, Any]
 Upgrade = Callable[[State, type], None]
 
-_FORMAT = 5
-_FORMAT_KEY, _KIND_KEY = "_format_version", "__record__"
+_FORMAT = 6
+_FORMAT_KEY = "_format_version"
+KIND_KEY = "__record__"
 _KINDS: dict[str, Any] = {}
 _UPGRADES: dict[int, Upgrade] = {}
 
@@ -45,10 +46,10 @@ class PicklingMixin:
                 f"sklearn-robust-mbc, and this one reads up to format {_FORMAT}. "
                 "Upgrade the package."
             )
-        state = _converted(state, _from_builtins)
         for step in range(version, _FORMAT):
+            state = _converted(state, _to_builtins)  # a step may have built records
             _UPGRADES[step](state, type(self))
-        super().__setstate__(state)  # type: ignore[misc]
+        super().__setstate__(_converted(state, _from_builtins))  # type: ignore[misc]
 
 
 def _converted(state: State, convert: Callable[[Any], Any]) -> State:
@@ -64,14 +65,14 @@ def _to_builtins(value: Any) -> Any:
     if _KINDS.get(kind.__name__) is kind:
         names = [field.name for field in fields(value)] if is_dataclass(value) else value._fields
         stored = {name: _to_builtins(getattr(value, name)) for name in names}
-        return {_KIND_KEY: kind.__name__, **stored}
+        return {KIND_KEY: kind.__name__, **stored}
     return _with_items(value, _to_builtins)
 
 
 def _from_builtins(value: Any) -> Any:
     value = _with_items(value, _from_builtins)
-    if type(value) is dict and _KIND_KEY in value:
-        return _KINDS[value.pop(_KIND_KEY)](**value)
+    if type(value) is dict and KIND_KEY in value:
+        return _KINDS[value.pop(KIND_KEY)](**value)
     return value
 
 

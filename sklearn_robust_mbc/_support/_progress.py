@@ -48,11 +48,13 @@ class Progress:
     def __init__(
         self, estimator: Any = None, context: Any = None, *, name: str = "", verbose: int = 0
     ) -> None:
-        self._estimator, self._name = estimator, name or type(estimator).__name__
+        self._estimator = estimator
+        self._name = name or type(estimator).__name__
         self.verbose = int(getattr(estimator, "verbose", verbose))
         self._context = context
         self._started = time.monotonic()
-        self._printed, self._asked_to_stop = 0.0, False
+        self._printed = 0.0
+        self._asked_to_stop = False
 
     @contextmanager
     def fitting(self, X: Any, y: Any) -> Iterator[None]:

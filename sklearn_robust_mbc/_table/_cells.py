@@ -10,7 +10,11 @@ from .._support import Array
 from ._dates import DATES, INSTANTS, as_days, kind_of_time
 
 # The kinds of column. Those of dates, times and durations are in ``_dates``.
-EMPTY, NUMBERS, TEXT, CATEGORIES, OTHER = "nothing", "numbers", "text", "categories", "objects"
+EMPTY = "nothing"
+NUMBERS = "numbers"
+TEXT = "text"
+CATEGORIES = "categories"
+OTHER = "objects"
 
 
 class Cells(NamedTuple):

@@ -8,9 +8,11 @@ import numpy as np
 
 from .._support import Array, storable
 
-_EPOCH, _DAY = datetime.fromtimestamp(0, timezone.utc), timedelta(days=1)
+_EPOCH = datetime.fromtimestamp(0, timezone.utc)
+_DAY = timedelta(days=1)
 _NAIVE_EPOCH = _EPOCH.replace(tzinfo=None)
-_EARLIEST, _LATEST = datetime.min - _NAIVE_EPOCH + 3 * _DAY, datetime.max - _NAIVE_EPOCH - 3 * _DAY
+_EARLIEST = datetime.min - _NAIVE_EPOCH + 3 * _DAY
+_LATEST = datetime.max - _NAIVE_EPOCH - 3 * _DAY
 _NANOSECONDS_PER_DAY = 86_400 * 10**9
 # Up to this many nanoseconds, a number of days still tells each one.
 _LARGEST_EXACT = 2**50
@@ -20,7 +22,8 @@ _SAMPLED_CELLS = 1000
 _STEPS = [
     timedelta(**{unit: 1}) for unit in ("days", "hours", "minutes", "seconds", "milliseconds")
 ]
-_FINEST, _NEARLY_ALL = timedelta(microseconds=1), 0.95
+_FINEST = timedelta(microseconds=1)
+_NEARLY_ALL = 0.95
 
 DATES = "dates"
 INSTANTS = "dates with times"
@@ -40,7 +43,8 @@ class Clock(NamedTuple):
     @classmethod
     def of(cls, kind: str, days: Array, zone: tzinfo | None = None) -> "Clock":
         """Return the clock of a column, given its kind, its cells and their time zone."""
-        days, clock = days[~np.isnan(days)], cls(kind, _FINEST, zone)
+        days = days[~np.isnan(days)]
+        clock = cls(kind, _FINEST, zone)
         ticks = np.round(days * _NANOSECONDS_PER_DAY)
         if kind == DURATIONS and (ticks[np.abs(ticks) < _LARGEST_EXACT] % 1000).any():
             return clock._replace(step=timedelta())
@@ -58,9 +62,11 @@ class Clock(NamedTuple):
         if not self.step:
             nanoseconds = np.clip(days * _NANOSECONDS_PER_DAY, -(2**62), 2**62)
             return np.timedelta64(round(nanoseconds), "ns")
-        least, most = _EARLIEST, _LATEST
+        least = _EARLIEST
+        most = _LATEST
         if self.kind == TIMES:
-            least, most = timedelta(), _DAY - self.step
+            least = timedelta()
+            most = _DAY - self.step
         days = min(max(days, least / _DAY), most / _DAY)
         if self.kind == ZONED:
             return self._zoned(days)

@@ -1,18 +1,20 @@
 """A table as its distinct rows and their weights, so that weights and copies cannot disagree."""
 
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._support import ROUNDING, TINY, Array, RowWeights, blocks
+from .._support import ROUNDING, TINY, Array, RowWeights, blocks, storable
 
 # A row with this share of all weight is a cluster of equal observations.
 _PILE = 0.1
 # This share of the rows may be repeated outliers or piles, far heavier than all others.
 _HEAVIEST = 0.05
 # It takes this many single observations, and this share of all, to show that ties are copies.
-_FEWEST_SINGLES, _LEAST_SINGLES = 10, 0.1
+_FEWEST_SINGLES = 10
+_LEAST_SINGLES = 0.1
 # A row is among the lightest if it weighs under this many times the least.
 _LIGHT = 3
 _ADJACENT = 1.5  # in grid steps
@@ -65,13 +67,20 @@ class DistinctRows(NamedTuple):
         total = float(self.weights.mass.sum() / self.scale)
         return round(total) if self.is_whole else total
 
+    def as_count(self, count_or_share: int | float) -> float:
+        """Return a count, or a share of the rows, in the user's weights."""
+        if isinstance(count_or_share, Integral):
+            return int(count_or_share)
+        return count_or_share * self.total
+
     def reduce(self, X: Array) -> Array:
         """Return the distinct rows of the user's table."""
         return X if self.is_as_given else X[self.examples]
 
     def highest(self, values: Array) -> Array:
         """Return, for each distinct row, the highest of one value per row of the user's."""
-        highest, used = values[self.examples], self.places >= 0
+        highest = values[self.examples]
+        used = self.places >= 0
         np.maximum.at(highest, self.places[used], values[used])
         return highest
 
@@ -97,6 +106,17 @@ class DistinctRows(NamedTuple):
         """Return sums of ``weights.mass`` as sums of the user's weights."""
         totals = masses / self.scale
         return totals.round().astype(int) if self.is_whole else totals
+
+
+@storable
+class RowsHash(NamedTuple):
+    """What lets an estimator know its training table again, without keeping it."""
+
+    bits: int
+
+    def matches(self, X: Array) -> bool:
+        """Say whether these are the same rows, in the same order."""
+        return self.bits == table_hash(X)
 
 
 def table_hash(X: Array) -> int:
@@ -133,7 +153,8 @@ def _groups(X: Array, rows: Array, keys: Array) -> tuple[Array, Array]:
     groups = distinct_keys.searchsorted(keys)
     examples = np.empty(len(distinct_keys), dtype=np.intp)
     examples[groups] = rows
-    bits, parts = _bits(X[examples]), blocks(len(rows), X.shape[1])
+    bits = _bits(X[examples])
+    parts = blocks(len(rows), X.shape[1])
     if all(np.array_equal(_bits(X[rows[block]]), bits[groups[block]]) for block in parts):
         return examples, groups
     # Two different rows share a hash.
@@ -152,7 +173,8 @@ def _evidence(
     """
     if (totals == 1).all():
         return RowWeights.ones(len(X)), 1.0
-    isolated, enough = _isolated(X[:, is_numeric]), max(_FEWEST_SINGLES, _LEAST_SINGLES * len(X))
+    isolated = _isolated(X[:, is_numeric])
+    enough = max(_FEWEST_SINGLES, _LEAST_SINGLES * len(X))
     singles = isolated if isolated.sum() >= enough else _lightest(X, totals)
     if singles.sum() >= enough:
         scale = _kish_factor(totals[singles])

@@ -83,7 +83,8 @@ def table_like(X: Any, columns: dict[str, Array]) -> Any:
     frame = as_frame(X)
     if frame is None:
         return columns
-    backend, series = frame.implementation, {}
+    backend = frame.implementation
+    series = {}
     for name, cells in columns.items():
         kinds = set(map(kind_of_time, cells))
         are_dates = cells.dtype == object and len(kinds) == 1 and None not in kinds

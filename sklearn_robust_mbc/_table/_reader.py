@@ -56,7 +56,8 @@ class TableReader(NamedTuple):
         """Return rows as a model sees them, and the origins that were taken from their dates."""
         if not self.timelines:
             return values, None
-        timeless, origins = values.copy(), np.zeros(values.shape)
+        timeless = values.copy()
+        origins = np.zeros(values.shape)
         for timeline in self.timelines:
             origin, timeless[:, timeline.columns] = timeline.split(values)
             origins[:, timeline.columns] = origin[:, None]
@@ -64,7 +65,8 @@ class TableReader(NamedTuple):
 
     def dated_means(self, means: Array) -> Array:
         """Return a model's means, over the numeric columns, with the dates' origins put back."""
-        means, places = means.copy(), (~self.is_categorical).cumsum() - 1
+        means = means.copy()
+        places = (~self.is_categorical).cumsum() - 1
         for timeline in self.timelines:
             means[:, places[timeline.columns]] += timeline.mean
         return means
@@ -113,7 +115,8 @@ class TableReader(NamedTuple):
         translated = np.full(values.shape, np.nan)
         for j in np.flatnonzero(~other.is_ignored).tolist():
             if j in other.levels:
-                levels, is_seen = other.levels[j], values[:, j] >= 0
+                levels = other.levels[j]
+                is_seen = values[:, j] >= 0
                 kind = CATEGORIES if levels.dtype == object else NUMBERS
                 numbers = self._numbers(j, Cells(kind, levels), estimator)
                 translated[is_seen, j] = numbers[values[is_seen, j].astype(np.intp)]

@@ -29,11 +29,18 @@ class Table(NamedTuple):
         """Return the table of the floats that a reader has given."""
         return cls(reader, as_read, *reader.timeless(as_read), **others)
 
+    def read_by(self, reader: TableReader, as_read: Array) -> "Table":
+        """Return the same rows as another reader gives them."""
+        values, origins = reader.timeless(as_read)
+        return self._replace(reader=reader, as_read=as_read, values=values, origins=origins)
+
     def distinct_rows(self, target: Array | None = None, is_class: bool = False) -> DistinctRows:
         """Merge the equal rows; given a ``target``, only those that have the same one."""
-        values, is_categorical = self.values, self.reader.is_categorical
+        values = self.values
+        is_categorical = self.reader.is_categorical
         if target is not None:
-            values, is_categorical = np.c_[values, target], np.r_[is_categorical, is_class]
+            values = np.c_[values, target]
+            is_categorical = np.r_[is_categorical, is_class]
         return DistinctRows.of(values, self.sample_weight, is_categorical)
 
     def without(self, cells: Array) -> "Table":

@@ -23,7 +23,8 @@ def in_container_of(X: Any, values: Array, changed: Array, reader: TableReader) 
         return _array_like(X, values, changed, reader)
     replacements = []
     for j in np.flatnonzero(changed.any(axis=0)).tolist():
-        column, (rows,) = frame.get_column(frame.columns[j]), np.nonzero(changed[:, j])
+        column = frame.get_column(frame.columns[j])
+        (rows,) = np.nonzero(changed[:, j])
         cells = reader.cells(j, values[rows, j], _number_maker(column))
         write = _WRITERS.get(str(column.implementation), _into_pandas)
         native = write(column.to_native(), rows, cells, _can_hold(column, cells))
@@ -80,7 +81,8 @@ def _order(n_rows: int, rows: Array) -> Array:
 
 
 def _into_polars(column: Any, rows: Array, cells: list[Any], keeps_type: bool) -> Any:
-    polars, order = nw.dependencies.get_polars(), _order(len(column), rows)
+    polars = nw.dependencies.get_polars()
+    order = _order(len(column), rows)
     if column.dtype == polars.Object or not keeps_type:
         ordered = np.fromiter([*column.to_list(), *cells], object)[order]
         listed = [None if cell != cell else cell for cell in ordered]
@@ -91,7 +93,8 @@ def _into_polars(column: Any, rows: Array, cells: list[Any], keeps_type: bool) -
 
 
 def _into_arrow(column: Any, rows: Array, cells: list[Any], keeps_type: bool) -> Any:
-    arrow, order = nw.dependencies.get_pyarrow(), _order(len(column), rows)
+    arrow = nw.dependencies.get_pyarrow()
+    order = _order(len(column), rows)
     if arrow.types.is_string_view(column.type):  # Arrow cannot take rows of those
         return _into_arrow(column.cast(arrow.large_string()), rows, cells, True).cast(column.type)
     column = column.combine_chunks()
@@ -114,7 +117,8 @@ def _into_arrow(column: Any, rows: Array, cells: list[Any], keeps_type: bool) ->
 
 
 def _into_pandas(column: Any, rows: Array, cells: list[Any], keeps_type: bool) -> Any:
-    pandas, dtype = nw.dependencies.get_pandas(), column.dtype
+    pandas = nw.dependencies.get_pandas()
+    dtype = column.dtype
     if hasattr(column, "cat"):
         lacking = [cell for cell in dict.fromkeys(cells) if cell not in [*dtype.categories, None]]
         dtype = column.cat.add_categories(lacking).dtype

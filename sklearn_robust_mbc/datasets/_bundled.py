@@ -95,14 +95,17 @@ def _bundle(
     columns: dict[str, Array], groups: list[str], text: str, return_X_y: bool, as_frame: bool
 ) -> Any:
     target = columns.pop("label").astype(int)
-    names, data, frame = list(columns), np.column_stack(list(columns.values())), None
+    names = list(columns)
+    data = np.column_stack(list(columns.values()))
+    frame = None
     if as_frame:
         try:
             import pandas as pd
         except ImportError as error:
             raise ImportError("as_frame=True needs pandas: pip install pandas") from error
         frame = pd.DataFrame(columns).assign(target=target)
-        data, target = frame[names], frame["target"]
+        data = frame[names]
+        target = frame["target"]
     if return_X_y:
         return data, target
     return Bunch(

@@ -125,7 +125,8 @@ def _sizes(n_samples: int | ArrayLike, weights: ArrayLike | None, k: int) -> Arr
     if np.ndim(n_samples):
         if weights is not None:
             raise ValueError("Give cluster sizes in n_samples or in weights, not in both.")
-        weights, n_samples = _with_shape(n_samples, (k,), "n_samples"), np.sum(n_samples)
+        weights = _with_shape(n_samples, (k,), "n_samples")
+        n_samples = np.sum(n_samples)
     shares = np.ones(k) if weights is None else _with_shape(weights, (k,), "weights")
     if shares.min() < 0 or not shares.any():
         raise ValueError("Cluster sizes and weights must be non-negative, and not all zero.")
@@ -158,7 +159,8 @@ def _uniform_outliers(
     limit: float,
     rng: np.random.RandomState,
 ) -> Array:
-    low, high = inliers.min(axis=0), inliers.max(axis=0)
+    low = inliers.min(axis=0)
+    high = inliers.max(axis=0)
     margin = (box_scale - 1) * (high - low) / 2
     outliers = inliers[:0]
     for _ in range(_MAX_ROUNDS):

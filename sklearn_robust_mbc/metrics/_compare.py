@@ -126,7 +126,7 @@ def compare(
         if whole.error is None and all(trial.log_densities is not None for trial in own):
             log_densities[place] = np.concatenate([trial.log_densities for trial in own])
             views[names[place]] = tuple(trial.seen_as for trial in own)
-    differences = errors = np.full(len(models), np.nan)
+    differences, errors = np.full((2, len(models)), np.nan)
     if views and _are_comparable(views):
         differences, errors = _behind_best(log_densities, folds)
     order = np.argsort(-differences, kind="stable")
@@ -179,7 +179,8 @@ def _named(estimators: Sequence[Any] | Mapping[str, Any]) -> tuple[list[str], li
 
 def _folds(X: Any, splitter: Any) -> list[tuple[Array, Array]]:
     """Return each fold's training rows and held-out rows."""
-    is_empty, folds = empty_cells(X), []
+    is_empty = empty_cells(X)
+    folds = []
     for training, held_out in splitter.split(is_empty):
         training = with_every_column(training, is_empty)
         folds.append((training, np.setdiff1d(held_out, training)))

@@ -119,7 +119,8 @@ def _refit(estimator: Any, X: Any, rows: Array) -> Array:
 
 def _compare(labels: Array, again: Array) -> tuple[Array, Array, Array]:
     """Return the clusters in ``labels``, their best Jaccard indices, and which rows stayed."""
-    (before, places), after = np.unique(labels, return_inverse=True), np.unique(again)
+    before, places = np.unique(labels, return_inverse=True)
+    after = np.unique(again)
     both = contingency_matrix(labels, again)
     either = both.sum(axis=1, keepdims=True) + both.sum(axis=0) - both
     indices = both / either * (after >= 0)  # the outliers are no cluster's match

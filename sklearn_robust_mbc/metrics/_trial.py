@@ -7,10 +7,11 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
-from .._robust import RobustMixture, fit_clusters
+from .._columns import ColumnChoices, read_training_table
+from .._robust import RobustMixture
 from .._support import Array, Progress, check_parameters, last_step
-from .._table import ColumnChoices, read_new_rows, read_training_table, table_hash
-from ..mixture import FitParameters, MixtureEstimator, sharing_work
+from .._table import read_new_rows, table_hash
+from ..mixture import MixtureEstimator, sharing_work
 
 
 class Trial(NamedTuple):
@@ -53,17 +54,19 @@ class _Scorer(BaseEstimator):
         self.estimator = estimator
 
     def fit(self, X: Any, y: Any = None) -> "_Scorer":
-        estimator, progress = self.estimator, Progress()
+        estimator = self.estimator
+        progress = Progress()
         if not isinstance(estimator, RobustMixture):
-            self.model_, self.reader_ = estimator.fit(X)._model_, estimator._reader_
+            self.model_ = estimator.fit(X)._model_
+            self.reader_ = estimator._reader_
             return self
         check_parameters(estimator)
-        parameters = FitParameters.of(estimator)
-        if parameters.n_clusters == "auto" and not parameters.min_cluster_size:
-            parameters = parameters._replace(n_clusters=None)  # joining changes no density
+        if estimator.n_clusters == "auto" and not estimator.min_cluster_size:
+            estimator.set_params(n_clusters=None)  # joining changes no density
         table = read_training_table(estimator, X, None, ColumnChoices.of(estimator), progress)
-        fit = fit_clusters(table, parameters, estimator._find_outliers, progress)
-        self.model_, self.reader_ = fit.model, table.reader
+        fit = estimator._fit_rows(table, progress)
+        self.model_ = fit.model
+        self.reader_ = table.reader
         return self
 
     def predict(self, X: Any) -> Trial:

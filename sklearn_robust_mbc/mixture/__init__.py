@@ -3,13 +3,14 @@
 Only ``ParsimoniousMixture`` is public; the other names serve this package's estimators.
 """
 
-from ._attributes import mixture_attributes, warn_of_weak_fit
 from ._base import MixtureEstimator
 from ._model import MixtureModel, PlainModel
 from ._noise import NoiseBox
 from ._parameters import FitParameters
 from ._parsimonious import ParsimoniousMixture
-from ._request import FitRequest, FormerFit
+from ._plan import FitPlan, column_policy, plan_fit
+from ._request import FitRequest, Start, columns_of, summarize, training_set
 from ._sharing import sharing_work
+from ._warnings import warn_of_weak_fit
 
 __all__ = ["ParsimoniousMixture"]

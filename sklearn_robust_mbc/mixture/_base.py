@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from .._columns import ColumnChoices, read_training_table
 from .._engine import ALIASES, MODELS, PRIORS
 from .._support import (
     Array,
@@ -19,7 +20,7 @@ from .._support import (
     StrOptions,
     with_callbacks,
 )
-from .._table import ColumnChoices, Table, TableMixin, read_training_table
+from .._table import Table, TableMixin
 from ._model import MixtureModel
 
 _MAX_LISTED_ENTRIES = 1_000_000

@@ -92,7 +92,8 @@ def _as_users_rows(
 ) -> Array:
     """Give working rows their levels and units; ``counts`` are the noise's and each Gaussian's."""
     coordinates, gaussians = density
-    types, factors = coordinates.types, coordinates.factors
+    types = coordinates.types
+    factors = coordinates.factors
     modelled = np.full((len(rows), len(types.names) + len(types.spiked)), np.nan)
     numbers = coordinates.restore_rows(factors.draw(rows, rng) if factors else rows)
     modelled[:, coordinates.numeric] = numbers[:, : len(coordinates.numeric)]

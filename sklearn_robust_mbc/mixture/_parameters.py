@@ -28,12 +28,10 @@ class FitParameters(NamedTuple):
     init: str | ArrayLike = "auto"
     n_init: int = 1
     max_eigenvalue_ratio: float | None = None
-    max_outliers: int | float = 0
+    max_outliers: int | float | None = None  # None if a noise component only fits the density
     n_clusters: int | str | None = None
     min_cluster_size: int | float | None = None
     memory: Any = None
-    has_response: bool = False  # whether the last column is that of a regression
-    has_classes: bool = False  # whether known classes take the place of clusters
 
     @classmethod
     def of(cls, estimator: Any) -> "FitParameters":
@@ -45,8 +43,7 @@ class FitParameters(NamedTuple):
     @property
     def is_searched(self) -> bool:
         """Whether the number of Gaussians and their grouping are wholly left to the fit."""
-        is_open = isinstance(self.n_components, str) and isinstance(self.init, str)
-        return is_open and not self.has_classes
+        return isinstance(self.n_components, str) and isinstance(self.init, str)
 
     @property
     def options(self) -> FitOptions:

@@ -8,14 +8,16 @@ from numpy.typing import ArrayLike
 from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
+from .._engine import EM, Density
 from .._support import Array, Progress, make_rng, shared_docs
 from .._table import Table, in_container_of, weighted_mean
-from ._attributes import mixture_attributes, warn_of_weak_fit
 from ._base import MixtureEstimator
 from ._model import PlainModel
 from ._noise import NoiseBox
 from ._parameters import FitParameters
-from ._request import FitRequest
+from ._plan import plan_fit
+from ._request import FitRequest, columns_of, summarize, training_set
+from ._warnings import warn_of_weak_fit
 
 # A component with fewer rows than this is dropped.
 _EMPTY = 1e-3
@@ -113,8 +115,11 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         self.verbose = verbose
 
     def _fit(self, table: Table, progress: Progress, earlier: None) -> None:
-        request = FitRequest.of(table, FitParameters.of(self), progress)
-        selected, training = request.search(self.noise), request.training
+        plan = plan_fit(table, FitParameters.of(self))
+        summary = summarize(plan)
+        training = training_set(plan, summary, columns_of(plan, summary, progress))
+        request = FitRequest.of(plan, training, progress)
+        selected = request.search(self.noise)
         tol = self.tol if self.prior is None else self.tol / _PRECISION_UNDER_PRIOR
         with progress.stage("converging"):
             em = training.start(selected.model, selected.moments, self.noise).converge(tol=tol)
@@ -125,8 +130,29 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
 
         noise = NoiseBox.of(training, em.noise_threshold) if self.noise else None
         em = training.for_new_rows(em)
-        self.__dict__.update(mixture_attributes(request, em, selected.results, noise))
+        self._set_fit(request, em, selected.results, noise)
         warn_of_weak_fit(request.parameters, em, em.converged)
+
+    def _set_fit(
+        self, request: FitRequest, em: EM, bic_results: dict[str, Array], noise: NoiseBox | None
+    ) -> None:
+        """Set the attributes of a finished run."""
+        reader = request.table.reader
+        coordinates = request.training.coordinates
+        self._set_columns(reader, coordinates.types.names)
+        self._model_ = PlainModel(Density(coordinates, em.gaussians), noise)
+        self.n_components_ = len(em.counts)
+        self.covariance_type_ = em.settings.model
+        self.noise_weight_ = 0.0 if noise is None else noise.share
+        self.weights_ = em.gaussians.proportions * (1 - self.noise_weight_)
+        self.means_ = reader.dated_means(self._model_.density.moments()[0])
+        self.n_parameters_ = em.n_parameters
+        self.n_iter_ = max(em.n_iter, 1)
+        self.converged_ = bool(em.converged)
+        self.lower_bound_ = em.log_likelihood / em.size + coordinates.log_jacobian
+        self.bic_results_ = bic_results
+        if not len(bic_results["bic"]):  # there was no search
+            self.bic_results_ = _only_candidate(em, self.lower_bound_ * em.size)
 
     def fit_predict(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
@@ -251,7 +277,8 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         check_is_fitted(self)
         if n_samples < 1:
             raise ValueError(f"n_samples must be at least 1; got {n_samples}.")
-        reader, rng = self._reader_, make_rng(self.random_state)
+        reader = self._reader_
+        rng = make_rng(self.random_state)
         values, y = self._model_.sample(n_samples, rng)
         for timeline in reader.timelines:
             values[:, timeline.columns] += rng.uniform(
@@ -260,3 +287,16 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         X = values.astype(object if reader.clocks else float)
         is_coded = np.isin(np.arange(X.shape[1]), list(reader.coded_columns))
         return in_container_of(X, values, np.broadcast_to(is_coded, X.shape), reader), y
+
+
+def _only_candidate(em: EM, log_likelihood: float) -> dict[str, Array]:
+    """Return a BIC table whose one line is a finished run."""
+    line = {
+        "n_components": len(em.counts),
+        "covariance_type": em.settings.model,
+        "bic": em.n_parameters * np.log(em.size) - 2 * log_likelihood,
+        "log_likelihood": log_likelihood,
+        "n_parameters": em.n_parameters,
+        "degenerate": False,
+    }
+    return {name: np.array([value]) for name, value in line.items()}

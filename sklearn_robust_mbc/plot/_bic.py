@@ -117,5 +117,6 @@ class BICDisplay:
         if self.n_clusters and self.n_gaussians and self.n_clusters < self.n_gaussians:
             ax.set_title(describe_joining(self.n_gaussians, self.n_clusters))
         ax.legend(ncols=1 + len(self.lines_) // 6, fontsize="small")
-        self.ax_, self.figure_ = ax, ax.figure
+        self.ax_ = ax
+        self.figure_ = ax.figure
         return self

@@ -112,12 +112,15 @@ class ClusterDisplay:
         """
         model, X, names = unwrap(estimator, X)
         fitted, table = read_for(model, X)
-        labels, values = fitted.predict(table.values), fitted.cells.impute(table.values)
+        labels = fitted.predict(table.values)
+        values = fitted.cells.impute(table.values)
         values = np.where(np.isnan(table.as_read), table.dated(values), table.as_read)
-        is_numeric, owners = ~model.is_categorical_ & (model.feature_types_ != "ignored"), None
+        is_numeric = ~model.is_categorical_ & (model.feature_types_ != "ignored")
+        owners = None
         features = _numeric_features(features, names, is_numeric)
         if is_numeric.any():
-            values, names = values[:, is_numeric], list(compress(names, is_numeric))
+            values = values[:, is_numeric]
+            names = list(compress(names, is_numeric))
         else:
             encoder = OneHotEncoder(sparse_output=False, max_categories=_MAX_LEVELS)
             values = encoder.fit_transform(values)
@@ -130,8 +133,10 @@ class ClusterDisplay:
                 [np.cov(rows.T) if len(rows) > 1 else np.zeros((2, 2)) for rows in groups]
             )
         elif len(names) == 1:
-            points, names = np.c_[values, np.arange(len(values))], [names[0], "Row"]
-            means, covariances = np.empty((0, 2)), np.empty((0, 2, 2))
+            points = np.c_[values, np.arange(len(values))]
+            names = [names[0], "Row"]
+            means = np.empty((0, 2))
+            covariances = np.empty((0, 2, 2))
         else:
             mixture = getattr(model, "mixture_", model)
             owners = getattr(model, "component_labels_", None)
@@ -139,7 +144,8 @@ class ClusterDisplay:
             means = mixture.means_[:, shown]
             covariances = mixture.covariances_[:, shown][:, :, shown]
             center, view, names = _view(mixture.weights_, means, covariances, features, names)
-            points, means = (values - center) @ view, (means - center) @ view
+            points = (values - center) @ view
+            means = (means - center) @ view
             covariances = view.T @ covariances @ view
         display = cls(
             points=points,
@@ -172,7 +178,8 @@ class ClusterDisplay:
             range(len(means)) if self.component_labels is None else self.component_labels, dtype=int
         )
         n_clusters = max(owners.max(initial=-1), labels.max()) + 1
-        self.scatters_, self.ellipses_ = [], []
+        self.scatters_ = []
+        self.ellipses_ = []
         for g in range(n_clusters):
             label = f"Cluster {g}" if n_clusters <= MAX_LEGEND_ENTRIES else None
             options = with_overrides(
@@ -219,7 +226,8 @@ class ClusterDisplay:
             handletextpad=0,
             columnspacing=0.5,
         )
-        self.ax_, self.figure_ = ax, ax.figure
+        self.ax_ = ax
+        self.figure_ = ax.figure
         return self
 
 

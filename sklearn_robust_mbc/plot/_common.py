@@ -31,7 +31,8 @@ def with_overrides(
     from matplotlib.lines import Line2D
 
     artist = PathCollection if scatter else Line2D
-    defaults, kwargs = normalize_kwargs(defaults, artist), normalize_kwargs(kwargs, artist)
+    defaults = normalize_kwargs(defaults, artist)
+    kwargs = normalize_kwargs(kwargs, artist)
     if scatter and kwargs.keys() & {"c", "facecolor"}:
         del defaults["color"]
     return defaults | kwargs
@@ -107,7 +108,8 @@ def _transformed(steps: list[tuple[str, Any]], X: Any, names: Any) -> tuple[Any,
         if isinstance(step, Pipeline):
             X, names = _transformed(step.steps, X, names)
         elif hasattr(step, "transform"):  # unlike "passthrough", or a sampler
-            X, names = step.transform(X), getattr(step, "feature_names_in_", names)
+            X = step.transform(X)
+            names = getattr(step, "feature_names_in_", names)
             try:
                 names = column_names(X) or step.get_feature_names_out(names)
             except (AttributeError, ValueError):  # names are a nicety

@@ -65,7 +65,8 @@ class ComparisonDisplay:
             size = 10, 1.5 + _INCHES_PER_LINE * len(names)
             ax = pyplot().subplots(1, 2, figsize=size, layout="constrained")[1]
         elif not np.ndim(ax):
-            whole, ax = ax, ax.get_subplotspec().subgridspec(1, 2).subplots()
+            whole = ax
+            ax = ax.get_subplotspec().subgridspec(1, 2).subplots()
             whole.remove()
         self._draw_differences(ax[0], kwargs)
         self._draw_flags(ax[1], [self.result.names.index(name) for name in names])
@@ -73,7 +74,8 @@ class ComparisonDisplay:
         ax[1].set_yticks(range(len(names)), [""] * len(names))
         for each in ax:
             each.set_ylim(len(names) - 0.5, -0.5)
-        self.ax_, self.figure_ = np.asarray(ax), ax[0].figure
+        self.ax_ = np.asarray(ax)
+        self.figure_ = ax[0].figure
         return self
 
     def _draw_differences(self, ax: Any, kwargs: dict[str, Any]) -> None:
@@ -90,7 +92,8 @@ class ComparisonDisplay:
         ax.set(xlabel="Held-out score less the best", title="Tied (dots) or worse (crosses)")
 
     def _draw_flags(self, ax: Any, order: list[int]) -> None:
-        flags, votes = self.result.labels[:, order] == -1, self.result.votes
+        flags = self.result.labels[:, order] == -1
+        votes = self.result.votes
         rows = np.lexsort((*~flags.T[::-1], -votes))[: np.count_nonzero(votes)]
         for line, is_flagged in enumerate(flags[rows].T):
             # Each run of flagged rows is one bar.

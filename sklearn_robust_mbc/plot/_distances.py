@@ -82,7 +82,8 @@ class DistanceDisplay:
         if not hasattr(model, "mahalanobis"):
             raise TypeError("DistanceDisplay needs one of this package's clusterers.")
         fitted, table = read_for(model, X)
-        labels, distances = fitted.predict(table.values), fitted.comparable_distances(table.values)
+        labels = fitted.predict(table.values)
+        distances = fitted.comparable_distances(table.values)
         own = np.where(labels < 0, distances.min(axis=1), distances[np.arange(len(labels)), labels])
         return cls(
             distances=own,
@@ -107,13 +108,17 @@ class DistanceDisplay:
             This display.
         """
         ax = axes(ax)
-        self.ax_, self.figure_, self.lines_ = ax, ax.figure, []
+        self.ax_ = ax
+        self.figure_ = ax.figure
+        self.lines_ = []
         ax.set(xlabel="Quantile of the reference distribution", ylabel="Mahalanobis distance")
         if not self.n_features:
             ax.text(0.5, 0.5, "No numeric columns", ha="center", transform=ax.transAxes)
             return self
-        radii, thresholds = np.sqrt(self.distances), np.sqrt(self.thresholds)
-        labels, edge = np.asarray(self.labels), 1.0
+        radii = np.sqrt(self.distances)
+        thresholds = np.sqrt(self.thresholds)
+        labels = np.asarray(self.labels)
+        edge = 1.0
         for g, threshold in enumerate(thresholds):
             observed = np.sort(radii[labels == g])
             expected = _reference_quantiles(len(observed), self.n_features)
@@ -124,7 +129,8 @@ class DistanceDisplay:
             self.lines_ += ax.plot(expected, observed, **options)
             ax.axhline(threshold, color=style(g)["color"], linestyle="--", linewidth=1)
             edge = max(edge, 1.05 * expected.max(initial=0.0))
-        far, diagonal = radii[labels < 0], np.linspace(0, edge)
+        far = radii[labels < 0]
+        diagonal = np.linspace(0, edge)
         ax.plot(np.full(len(far), edge), far, "kx", markersize=4, label=f"Outliers ({len(far)})")
         ax.plot(diagonal, diagonal, color="gray", linewidth=1, label="Reference distribution")
         ax.plot([], [], "k--", linewidth=1, label="Thresholds")

@@ -110,10 +110,13 @@ class EigenvalueDisplay:
             This display.
         """
         ax = axes(ax)
-        eigenvalues, clusters = np.asarray(self.eigenvalues), np.asarray(self.clusters)
-        is_outlier, thresholds = np.asarray(self.is_outlier, bool), np.asarray(self.thresholds)
+        eigenvalues = np.asarray(self.eigenvalues)
+        clusters = np.asarray(self.clusters)
+        is_outlier = np.asarray(self.is_outlier, bool)
+        thresholds = np.asarray(self.thresholds)
         places = clusters + np.random.default_rng(0).uniform(-1, 1, len(clusters)) * _HALF_WIDTH
-        numbers, self.lines_ = np.arange(len(thresholds)), []
+        numbers = np.arange(len(thresholds))
+        self.lines_ = []
         for g in numbers.tolist():
             rows = (clusters == g) & ~is_outlier
             options = with_overrides({**style(g), "linestyle": "", "markersize": 3}, kwargs)
@@ -125,5 +128,6 @@ class EigenvalueDisplay:
         whole_ticks(ax)
         ax.set(xlabel="Cluster", ylabel="Smallest eigenvalue")
         ax.legend(fontsize="small")
-        self.ax_, self.figure_ = ax, ax.figure
+        self.ax_ = ax
+        self.figure_ = ax.figure
         return self

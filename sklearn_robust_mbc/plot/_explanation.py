@@ -121,15 +121,20 @@ class ExplanationDisplay:
         fitted, table = read_for(model, X)
         clusters, lines, wrong = _blame(fitted, table)
         flagged = np.array(list(dict.fromkeys(lines.row.tolist()))[:max_rows], dtype=np.intp)
-        values, wrong, columns_model = table.values[flagged], wrong[flagged], clusters.cells
+        values = table.values[flagged]
+        wrong = wrong[flagged]
+        columns_model = clusters.cells
         expected = columns_model.explain(np.where(wrong, np.nan, values)).expected
         places, reported = np.nonzero(flagged[:, None] == lines.row)
         expected[places, lines.column[reported]] = lines.expected[reported]
         surprise = columns_model.explain(values).surprise
-        values, expected = table.as_read[flagged], table.dated(expected, flagged)
+        values = table.as_read[flagged]
+        expected = table.dated(expected, flagged)
 
         columns = np.sort(np.argsort(-wrong.sum(axis=0), kind="stable")[:_MAX_COLUMNS])
-        rows, shown, reader = flagged, np.s_[:, columns], table.reader
+        rows = flagged
+        shown = np.s_[:, columns]
+        reader = table.reader
         levels = {j: each.tolist() for j, each in reader.levels.items()}
         for j in reader.clocks:  # dates are shown as levels, which are numbered in order
             days, numbers = np.unique([values[:, j], expected[:, j]], return_inverse=True)
@@ -165,7 +170,9 @@ class ExplanationDisplay:
         observed, expected, surprise = (
             np.asarray(part, dtype=float) for part in (self.observed, self.expected, self.surprise)
         )
-        (n, p), levels, empty = surprise.shape, self.levels or {}, np.isnan(observed)
+        n, p = surprise.shape
+        levels = self.levels or {}
+        empty = np.isnan(observed)
         wrong = ~empty & (surprise >= _WORST * surprise.max(axis=1, keepdims=True))
         if self.wrong is not None:
             wrong = np.asarray(self.wrong, dtype=bool)
@@ -202,7 +209,8 @@ class ExplanationDisplay:
         if not n:
             ax.text(0.5, 0.5, "No outliers", transform=ax.transAxes, **centered)
         self._label_axes(ax)
-        self.ax_, self.figure_ = ax, ax.figure
+        self.ax_ = ax
+        self.figure_ = ax.figure
         return self
 
     def _label_axes(self, ax: Any) -> None:
@@ -213,13 +221,15 @@ class ExplanationDisplay:
         ax.set(xlabel="Column", ylabel="Row", title="Observed → expected")
 
 
-def _blame(model: Mender | ClusterModel, table: Table) -> tuple[ClusterModel, CellReport, Array]:
+def _blame(fitted: Mender | ClusterModel, table: Table) -> tuple[ClusterModel, CellReport, Array]:
     """Return the clusters that say what to expect, the report, and the mask of the wrong cells."""
-    values, wrong = table.values, np.zeros(table.values.shape, dtype=bool)
-    if isinstance(model, Mender):
-        lines = model.for_table(table).report(values)
+    values = table.values
+    wrong = np.zeros(table.values.shape, dtype=bool)
+    if isinstance(fitted, Mender):
+        lines = fitted.for_table(table).report(values)
         wrong[lines.row, lines.column] = True
-        return model.clusters, lines, wrong
+        return fitted.model, lines, wrong
+    model = fitted
     lines = model.report(values, np.flatnonzero(model.predict(values) < 0))
     wrong[lines.row, lines.column] = True
     rest = np.where(wrong, np.nan, values)[lines.row]

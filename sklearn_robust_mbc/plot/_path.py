@@ -118,7 +118,8 @@ class OutlierPathDisplay:
             This display.
         """
         ax = axes(ax)
-        counts, curve = np.asarray(self.n_outliers), np.asarray(self.criterion)
+        counts = np.asarray(self.n_outliers)
+        curve = np.asarray(self.criterion)
         best = curve.argmin()
         (self.line_,) = ax.plot(counts, curve, **with_overrides({"color": COLORS[0]}, kwargs))
         if best < len(curve) - 1:  # a path that is still falling was cut short of its minimum
@@ -136,7 +137,8 @@ class OutlierPathDisplay:
         whole_ticks(ax)
         ax.set(xlabel="Number of rows removed", ylabel=self.criterion_name)
         ax.legend()
-        self.ax_, self.figure_ = ax, ax.figure
+        self.ax_ = ax
+        self.figure_ = ax.figure
         return self
 
 
@@ -145,7 +147,8 @@ def _chosen_cut(model: Any) -> float:
     if hasattr(model, "removal_order_"):
         return cut_weight(model)
     name = "contamination" if hasattr(model, "contamination_") else "log_density"
-    tried, taken = model.path_[name].clip(-1e300), max(getattr(model, f"{name}_"), -1e300)
+    tried = model.path_[name].clip(-1e300)
+    taken = max(getattr(model, f"{name}_"), -1e300)
     return model.path_["n_outliers"][np.abs(tried - taken).argmin()]
 
 

@@ -8,7 +8,8 @@ from .._robust import Profiles, RobustMixture
 from .._support import Array
 from ._common import COLORS, axes, pyplot, read_for, unwrap
 
-_LONGEST_NAME, _LONGEST_VALUE = 28, 10
+_LONGEST_NAME = 28
+_LONGEST_VALUE = 10
 _KINDS = {"higher": COLORS[5], "lower": COLORS[0], "a level, or no shift": COLORS[2]}
 
 
@@ -129,7 +130,9 @@ class ProfileDisplay:
         """
         from matplotlib.colors import to_rgba_array
 
-        (n_columns, n_clusters), is_new, ax = self.typical.shape, ax is None, axes(ax)
+        n_columns, n_clusters = self.typical.shape
+        is_new = ax is None
+        ax = axes(ax)
         if is_new:
             ax.figure.set_size_inches(max(2.5 + 0.8 * n_clusters, 6), 1.8 + 0.33 * n_columns)
         higher, lower, other = _KINDS.values()
@@ -145,7 +148,8 @@ class ProfileDisplay:
         ax.set_xlabel("Cluster (rows)")
         keys = [pyplot().Rectangle((0, 0), 1, 1, color=each, alpha=0.6) for each in _KINDS.values()]
         ax.legend(keys, _KINDS, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-        self.ax_, self.figure_ = ax, ax.figure
+        self.ax_ = ax
+        self.figure_ = ax.figure
         return self
 
 

@@ -101,7 +101,8 @@ class ClusterTreeDisplay:
         ClusterTreeDisplay
             This display.
         """
-        k, is_own_figure = len(self.shares), ax is None
+        k = len(self.shares)
+        is_own_figure = ax is None
         ax = axes(ax)
         if is_own_figure:
             ax.figure.set_figheight(max(ax.figure.get_figheight(), 1 + _INCHES_PER_LEAF * k))
@@ -110,7 +111,8 @@ class ClusterTreeDisplay:
 
         # Level i lies between the heights of two joins, and has k - i clusters.
         heights = np.r_[0.0, self.linkage[:, 2], 1 + 2 * _LEAST_LABEL_GAP]
-        middles, n_clusters = (heights[:-1] + heights[1:]) / 2, int(self.clusters.max()) + 1
+        middles = (heights[:-1] + heights[1:]) / 2
+        n_clusters = int(self.clusters.max()) + 1
         self.cut_ = ax.axvline(middles[k - n_clusters], color="black", linestyle="--", linewidth=1)
         shown = [k - n_clusters]
         for level in reversed(range(k)):
@@ -124,12 +126,15 @@ class ClusterTreeDisplay:
         ax.set_yticks(range(k), names, fontsize="small")
         ax.set(xlim=(0, heights[-1]), ylim=(k - 0.3, -0.7), ylabel="Gaussian: its cluster (share)")
         ax.set_xlabel("Spread of the Gaussians within clusters, relative to all")
-        self.ax_, self.figure_ = ax, ax.figure
+        self.ax_ = ax
+        self.figure_ = ax.figure
         return self
 
     def _draw_branches(self, ax: Any, order: Array, kwargs: dict[str, Any]) -> None:
         """Draw a line from each node to its parent, as wide as its share."""
-        places, shares, clusters = [*order.argsort()], [*self.shares], [*self.clusters]
+        places = [*order.argsort()]
+        shares = [*self.shares]
+        clusters = [*self.clusters]
         heights = np.r_[np.zeros(len(order)), self.linkage[:, 2]]
         ends = {len(heights) - 1: (1 + 2 * _LEAST_LABEL_GAP, None)}
         for node, (a, b) in enumerate(self.linkage[:, :2].astype(int).tolist(), len(order)):

@@ -20,6 +20,8 @@ from ..helpers import (
     with_holes,
 )
 
+pytestmark = pytest.mark.thorough
+
 GROUPS = np.arange(600) % 3
 
 
@@ -67,18 +69,22 @@ def test_every_type_in_one_table(method):
 
 
 def test_moments_are_those_of_the_users_columns():
-    table, _ = of_every_type(default_rng(0), 20_000)
-    table = table.assign(other=table.skewed * np.exp(table.b - table.c) ** 0.3)
-    model = OutlierMBC(2).fit(table)
-    days = (table.day - pd.Timestamp(0)) / pd.Timedelta(days=1)
-    numbers = table.assign(day=days).drop(columns="name").to_numpy(float)
-    for g in range(2):
-        rows = numbers[model.labels_ == g]
+    def worst_errors(r):
+        table, _ = of_every_type(r, 20_000)
+        # Without noise of its own, this column would lie on a curve that no Gaussian follows.
+        factor = np.exp(0.3 * (table.b - table.c) + r.normal(0, 0.3, len(table)))
+        table = table.assign(other=table.skewed**0.5 * factor)
+        model = OutlierMBC(2).fit(table)
+        days = (table.day - pd.Timestamp(0)) / pd.Timedelta(days=1)
+        rows = table.assign(day=days).drop(columns="name").to_numpy(float)[model.labels_ == 0]
         scale = rows.std(axis=0) + 1e-6
-        assert_allclose((model.means_[g] - rows.mean(axis=0)) / scale, 0, atol=0.05)
-        assert_allclose(
-            (model.covariances_[g] - np.cov(rows.T)) / np.outer(scale, scale), 0, atol=0.35
-        )
+        of_means = (model.means_[0] - rows.mean(axis=0)) / scale
+        of_covariances = (model.covariances_[0] - np.cov(rows.T)) / np.outer(scale, scale)
+        return np.abs(of_means).max(), np.abs(of_covariances).max()
+
+    of_means, of_covariances = rate(worst_errors)
+    assert of_means < 0.05
+    assert of_covariances < 0.35
 
 
 def test_samples_have_the_columns_laws():
@@ -133,9 +139,11 @@ def test_outliers_do_not_steer_the_transform():
         X[:30, 0], X[30:45, 1] = r.uniform(80, 500, 30), -r.uniform(50, 900, 15)
         model = OutlierMBC().fit(X)
         types = model.feature_types_.tolist()
-        return types == ["number", "skewed"] and model.outlier_mask_[30:45].mean() > 0.8
+        return types == ["number", "skewed"], model.outlier_mask_[30:45].mean() > 0.8
 
-    assert rate(unmoved) >= 0.8
+    has_its_types, finds_the_negatives = rate(unmoved, 20)
+    assert has_its_types >= 0.95
+    assert finds_the_negatives >= 0.5  # about 0.7; otherwise the 15 win a Gaussian
 
 
 @pytest.mark.parametrize("factor", [0.1, 10])

@@ -8,6 +8,8 @@ from sklearn_robust_mbc import CellCleaner, OutlierMBC
 
 from ..helpers import rate, two_clusters
 
+pytestmark = pytest.mark.thorough
+
 
 def survey(r, points):
     opinions = 0.9 * r.normal(size=(500, 1)) + 0.6 * r.normal(size=(500, 10))

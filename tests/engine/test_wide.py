@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import adjusted_rand_score
 
 from sklearn_robust_mbc import TCLUST, CellCleaner, OutlierMBC
+from sklearn_robust_mbc._columns._factors import _best_rough_fit, _rough_mixture
 from sklearn_robust_mbc._engine._conditioning import Full, LowRank
-from sklearn_robust_mbc._engine._wide import _best_rough_fit, _rough_mixture
 from sklearn_robust_mbc._support import RowWeights
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
@@ -24,6 +24,8 @@ from ..helpers import (
     rate,
     with_holes,
 )
+
+pytestmark = pytest.mark.thorough
 
 
 def topics(r, n=120, p=300, k=4, n_new=300):

@@ -17,12 +17,11 @@ from sklearn_robust_mbc import (
     ImproperEM,
     OutlierMBC,
 )
-from sklearn_robust_mbc._engine import BICSearch
 from sklearn_robust_mbc.datasets import load_banknote, load_penguins
 from sklearn_robust_mbc.metrics import compare
 from sklearn_robust_mbc.plot import ComparisonDisplay
 
-from ..helpers import blobs, mixed_table, rate
+from ..helpers import blobs, count_searches, mixed_table, rate
 
 FIVE = OutlierMBC, OCLUST, EigenvalueOutlier, ImproperEM, ClusterMahalanobisOutlier
 X = blobs(300)[0]
@@ -56,8 +55,7 @@ def test_it_agrees_with_separate_fits_and_the_corrected_t_test():
 
 
 def test_the_five_share_one_search(monkeypatch):
-    run, calls = BICSearch.run, []
-    monkeypatch.setattr(BICSearch, "run", lambda self: calls.append(1) or run(self))
+    calls = count_searches(monkeypatch)
     result = compare([method() for method in FIVE], X, cv=2, random_state=0)
     assert len(calls) == 3
     for method, fitted in zip(FIVE, result.estimators, strict=True):

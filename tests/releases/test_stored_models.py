@@ -58,6 +58,13 @@ def assert_same_numbers(found, stored, key):
     assert_allclose(np.asarray(found)[exact], stored[exact], rtol=1e-9, atol=1e-9, err_msg=key)
 
 
+def in_order_of_cells(answers, case):
+    """Return the answers with a report's lines by row and column, as its order may change."""
+    parts = [key for key in (f"{case}.report", f"{case}.report.text") if key in answers]
+    order = np.lexsort([answers[key][:, j] for j in (1, 0) for key in parts])
+    return answers | {key: answers[key][order] for key in parts}
+
+
 def assert_same_answers(model, answers, case):
     """Compare with all that the release answered. A report may have gained columns since."""
     now = answers_of(model, answers, case)
@@ -65,6 +72,8 @@ def assert_same_answers(model, answers, case):
     if case.startswith("OutlierRemover"):  # it has no method for new rows, so its clusterer answers
         return assert_same_answers(model.estimator_, answers, case.replace("Remover", "MBC"))
     assert stored, f"{case} has no stored answers"
+    if f"{case}.report" in stored:
+        now, answers = in_order_of_cells(now, case), in_order_of_cells(answers, case)
     for key in stored:
         found = now[key][:, : answers[key].shape[1]] if ".report" in key else now[key]
         if key.endswith(".text"):
@@ -90,6 +99,7 @@ def test_a_model_without_stored_answers_fails(case):
 
 
 @each(STORED)
+@pytest.mark.thorough
 def test_a_stored_model_is_a_whole_estimator(path):
     model, answers = opened(path)
     arguments, weights = arguments_of(answers, "X", path.stem), weights_of(answers, path.stem)
@@ -105,6 +115,7 @@ def test_a_stored_model_is_a_whole_estimator(path):
 
 
 @each([path for path in STORED if path.stem.endswith("-frame")])
+@pytest.mark.thorough
 def test_a_stored_model_refits_as_a_new_one_does(path):
     model, answers = opened(path)
     arguments = arguments_of(answers, "X", path.stem)
@@ -162,6 +173,7 @@ def test_a_later_format_is_refused():
 
 
 @each([path for path in STORED if path.stem.split("-")[0] in CLUSTERERS])
+@pytest.mark.thorough
 def test_a_stored_model_takes_missing_cells_and_explains(path):
     model, answers = opened(path)
     for name in answers:

@@ -19,7 +19,7 @@ from sklearn_robust_mbc import OutlierDetector, OutlierMBC
 from sklearn_robust_mbc._support import Progress
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
-from ..common import CLUSTERERS, ari_and_f1
+from ..common import FIVE, RIVALS, ari_and_f1
 from ..designs import random_mixture
 from ..helpers import (
     assert_same_partition,
@@ -34,15 +34,17 @@ from ..helpers import (
 
 
 @bound_may_bind
-@parametrize_with_checks([ParsimoniousMixture(), OutlierMBC(), OutlierDetector(OutlierMBC(), 0.1)])
+@parametrize_with_checks([method() for method in FIVE])
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
 
 @pytest.mark.slow
 @bound_may_bind
-@parametrize_with_checks([method() for method in CLUSTERERS if method is not OutlierMBC])
-def test_scikit_learn_checks_on_the_other_clusterers(estimator, check):
+@parametrize_with_checks(
+    [*(method() for method in RIVALS), ParsimoniousMixture(), OutlierDetector(OutlierMBC(), 0.1)]
+)
+def test_scikit_learn_checks_on_the_others(estimator, check):
     check(estimator)
 
 

@@ -23,6 +23,8 @@ from ..helpers import (
     seeds,
 )
 
+pytestmark = pytest.mark.thorough
+
 methods = st.sampled_from(CLUSTERERS)
 
 

@@ -6,9 +6,8 @@ from numpy.testing import assert_array_equal
 from sklearn.model_selection import GridSearchCV
 
 from sklearn_robust_mbc import OutlierMBC
-from sklearn_robust_mbc._engine import BICSearch
 
-from ..helpers import blobs, every_clusterer_slowly, fitted, mixed_table
+from ..helpers import blobs, count_searches, every_clusterer_slowly, fitted, mixed_table
 
 X = blobs()[0]
 TABLE = mixed_table(200)[0]
@@ -17,9 +16,7 @@ TABLE = mixed_table(200)[0]
 @pytest.fixture
 def searches(monkeypatch):
     """A list that gains an entry for each search that is really run."""
-    run, calls = BICSearch.run, []
-    monkeypatch.setattr(BICSearch, "run", lambda self: calls.append(1) or run(self))
-    return calls
+    return count_searches(monkeypatch)
 
 
 @every_clusterer_slowly

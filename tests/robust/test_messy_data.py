@@ -17,6 +17,8 @@ from sklearn_robust_mbc import OutlierDetector, OutlierMBC
 from ..common import CLUSTERERS
 from ..helpers import assert_same_partition, blobs, every_clusterer, every_clusterer_slowly, fitted
 
+pytestmark = pytest.mark.thorough
+
 X, Y = blobs()
 N = len(X)
 RNG = np.random.RandomState(0)

@@ -34,6 +34,8 @@ from ..helpers import (
     with_holes,
 )
 
+pytestmark = pytest.mark.thorough
+
 X, Y = blobs()
 HOLES = with_holes(X)
 

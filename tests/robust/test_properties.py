@@ -12,6 +12,8 @@ from sklearn_robust_mbc.mixture import ParsimoniousMixture
 from ..common import CLUSTERERS
 from ..helpers import blobs, bound_may_bind, seeds
 
+pytestmark = pytest.mark.thorough
+
 cells = st.one_of(
     st.floats(allow_nan=False, allow_infinity=False),
     st.floats(-10, 10),

@@ -16,6 +16,8 @@ from sklearn_robust_mbc import (
 
 from ..helpers import bound_may_bind, rate
 
+pytestmark = pytest.mark.thorough
+
 
 def outliers(X, *args, **parameters):
     return np.flatnonzero(OutlierMBC(*args, **parameters).fit(X).outlier_mask_)

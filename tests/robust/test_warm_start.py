@@ -22,6 +22,8 @@ from ..helpers import (
     two_clusters,
 )
 
+pytestmark = pytest.mark.thorough
+
 CENTERS = 8 * np.r_[np.eye(4), -np.eye(4)[:1]]
 
 

@@ -121,7 +121,7 @@ def test_other_columns_at_predict_time(method):
     ],
 )
 def test_limits_are_checked_before_any_work(model, shape, cure, monkeypatch):
-    monkeypatch.setattr("sklearn_robust_mbc.mixture._request.fit_coordinates", None)
+    monkeypatch.setattr("sklearn_robust_mbc.mixture._request.fit_columns", None)
     with pytest.raises(ValueError, match=cure):
         model.fit(np.arange(np.prod(shape)).reshape(shape))
 

@@ -21,6 +21,8 @@ from sklearn_robust_mbc.plot import ClusterDisplay, ExplanationDisplay
 
 from ..helpers import two_blobs
 
+pytestmark = pytest.mark.thorough
+
 TABLE, GROUPS = two_blobs(default_rng(0), 200)
 LIBRARIES = {"pandas": pd.DataFrame, "polars": pl.DataFrame, "arrow": pa.table}
 every_library = pytest.mark.parametrize("library", LIBRARIES)

@@ -27,6 +27,7 @@ from sklearn_robust_mbc import (
     OutlierMBCRegressor,
     OutlierRemover,
 )
+from sklearn_robust_mbc._columns import plain_coordinates
 from sklearn_robust_mbc._engine import (
     Capped,
     FitOptions,
@@ -35,7 +36,6 @@ from sklearn_robust_mbc._engine import (
     TrainingSet,
     Trim,
     Uniform,
-    plain_coordinates,
 )
 from sklearn_robust_mbc._robust import beta_dissimilarity
 from sklearn_robust_mbc._support import RowWeights
@@ -52,6 +52,8 @@ from ..helpers import (
     seeds,
     with_holes,
 )
+
+pytestmark = pytest.mark.thorough
 
 X, Y = blobs(300, n_outliers=6)
 COPIES = default_rng(0).integers(0, 4, len(X))

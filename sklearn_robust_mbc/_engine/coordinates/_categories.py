@@ -32,7 +32,8 @@ class CategoryColumns(NamedTuple):
     @classmethod
     def fit(cls, X: Array, positions: list[int], mass: Array) -> "CategoryColumns":
         """Count the levels of some columns. Some row must hold each level."""
-        columns, counts = [], []
+        columns = []
+        counts = []
         for j in positions:
             present = X[:, j] >= 0
             if present.any():
@@ -61,7 +62,8 @@ class CategoryColumns(NamedTuple):
         Also return the log probability of each row's cells, were the columns independent.
         """
         cells = X[:, self.columns].T
-        is_seen, is_unseen = cells >= 0, cells < 0
+        is_seen = cells >= 0
+        is_unseen = cells < 0
         codes = np.where(is_seen, cells + self.starts[:, None], -1).astype(np.int32)
         log_frequency = (np.log(self.frequencies)[codes] * is_seen).sum(axis=0)
         log_frequency += np.log1p(-self.unseen_shares) @ is_seen

@@ -63,15 +63,18 @@ class Factors(NamedTuple):
         scores = self.directions.T @ cells
         cells -= self.directions @ scores
         cells[missing] = 0.0
-        squares, peaks = np.einsum("jn,jn->n", cells, cells), np.abs(cells).max(axis=0)
+        squares = np.einsum("jn,jn->n", cells, cells)
+        peaks = np.abs(cells).max(axis=0)
         return Parts(scores, squares, peaks, len(Z) - missing.sum(axis=0))
 
     def completed(self, Z: Array, missing: Array) -> Array:
         """Return rows in noise units, with missing cells as their likeliest group expects."""
         cells = (Z - self.center[:, None]) / self.noise[:, None]
         cells[missing] = 0.0
-        (rows,), (proportions, means, covariance) = np.nonzero(missing.any(axis=0)), self.rough
-        precision, lacking = np.linalg.inv(covariance), missing[:, rows]
+        (rows,) = np.nonzero(missing.any(axis=0))
+        proportions, means, covariance = self.rough
+        precision = np.linalg.inv(covariance)
+        lacking = missing[:, rows]
         uncertainties, _ = condition_scores(self.directions, covariance[None], lacking.T)
         pulls = (precision @ means.T) + (cells[:, rows].T @ self.directions)[:, :, None]
         centers = uncertainties @ pulls  # (n, d, k)
@@ -83,7 +86,8 @@ class Factors(NamedTuple):
 
     def rough_labels(self, Z: Array) -> Array:
         """Return the nearest group of the rough mixture, for rows in working coordinates."""
-        q, (_, means, covariance) = self.n_factors, self.rough
+        q = self.n_factors
+        _, means, covariance = self.rough
         scores = (self.axes[0] + Z.T * self.axes[1])[:, :q]
         pulls = np.linalg.solve(covariance[:q, :q], means[:, :q].T)
         return (scores @ pulls - (means[:, :q].T * pulls).sum(axis=0) / 2).argmax(axis=1)
@@ -98,7 +102,8 @@ class Factors(NamedTuple):
 
     def transform(self, Z: Array, missing: Array) -> tuple[Array, Array, Array]:
         """Return working coordinates, the mask of rows with a wild cell, and the missing axes."""
-        parts, (center, scale, _, _) = self.parts(Z, missing), self.axes
+        parts = self.parts(Z, missing)
+        center, scale, _, _ = self.axes
         unscaled = self.unscaled(parts)
         unknown = np.tile(parts.n_cells == 0, (len(scale), 1))
         unknown[-1] |= unscaled[-1] < self.least_remainder
@@ -111,7 +116,8 @@ class Factors(NamedTuple):
 
         The residual is uniform on the sphere that has its size.
         """
-        parts, log_units = self.parts(Z, missing), np.log(self.noise * scale)
+        parts = self.parts(Z, missing)
+        log_units = np.log(self.noise * scale)
         sizes, dimensions = self.sizes(parts)
         sizes = np.maximum(sizes, self.least_remainder / self.remainder_unit)
         slopes = gammaln(dimensions / 2) - dimensions / 2 * np.log(np.pi * dimensions * sizes**3)
@@ -148,7 +154,8 @@ class Factors(NamedTuple):
 
     def signals(self, covariances: Array) -> Array:
         """Return working covariances as those of all scores less the noise, shape (k, d, d)."""
-        q, scale = self.n_factors, self.axes[1][:-1]
+        q = self.n_factors
+        scale = self.axes[1][:-1]
         if covariances.ndim == 2:
             covariances = covariances[:, :, None] * np.eye(q + 1)
         totals = np.tile(np.diag(self.variances), (len(covariances), 1, 1))

@@ -47,7 +47,9 @@ class Coordinates(NamedTuple):
     def along(cls, axes: Axes) -> "Coordinates":
         """Return the coordinates that only centre and scale each column."""
         r = len(axes.scale)
-        kept, none, no_slopes = np.arange(r), np.empty(0), np.empty((0, r))
+        kept = np.arange(r)
+        none = np.empty(0)
+        no_slopes = np.empty((0, r))
         columns = ColumnTypes.plain(r), CategoryColumns.none(r)
         return cls(kept, *axes, kept[:0], none, no_slopes, none, kept[:0], no_slopes, *columns)
 
@@ -131,7 +133,8 @@ class Coordinates(NamedTuple):
         with np.errstate(over="ignore", invalid="ignore"):
             rests = X[:, columns].T - self.dependent_intercepts[:, None] - slopes @ Z
         ends = slopes * self.spans[:, None]
-        least, most = ends.min(axis=0) @ missing, ends.max(axis=0) @ missing
+        least = ends.min(axis=0) @ missing
+        most = ends.max(axis=0) @ missing
         outside = (rests < least - noise[:, None]) | (rests > most + noise[:, None])
         return (outside & (most - least > noise[:, None])).any(axis=0)
 
@@ -184,9 +187,11 @@ class Coordinates(NamedTuple):
 
         Unless ``full``, the diagonals will do.
         """
-        p, (columns, slopes) = len(self.kept) + len(self.dropped), self.dependent()
+        p = len(self.kept) + len(self.dropped)
+        columns, slopes = self.dependent()
         if self.factors:
-            loadings, noise = self.factors.loadings, self.factors.noise**2
+            loadings = self.factors.loadings
+            noise = self.factors.noise**2
             halves = loadings @ self.factors.signals(covariances)
             if full or len(columns):
                 covariances = halves @ loadings.T + np.diag(noise)

@@ -22,8 +22,10 @@ class Totals(NamedTuple):
     @classmethod
     def of(cls, coordinates: Coordinates) -> "Totals":
         """Return the relations of a fit among the columns that it has not transformed."""
-        (targets, loadings), types = coordinates.dependent(), coordinates.types
-        columns, n_exact = coordinates.numeric[targets], len(coordinates.slopes)
+        targets, loadings = coordinates.dependent()
+        types = coordinates.types
+        columns = coordinates.numeric[targets]
+        n_exact = len(coordinates.slopes)
         spreads = np.r_[np.zeros(n_exact), coordinates.scale[coordinates.sheared]]
         of_rounding = coordinates.grid[coordinates.sheared] * spreads[n_exact:]
         tolerances = np.r_[coordinates.tolerance[:n_exact], of_rounding]
@@ -40,7 +42,8 @@ class Totals(NamedTuple):
 
     def with_rare_parts(self, X: Array, candidates: Array) -> "Totals":
         """Add the parts that are nearly always at one value, and so took no part in the fit."""
-        slopes, intercepts = self.slopes.copy(), self.intercepts.copy()
+        slopes = self.slopes.copy()
+        intercepts = self.intercepts.copy()
         for i, misses in enumerate(self.misses(X).T):
             for j in candidates[slopes[i, candidates] == 0]:
                 usual = np.nanmedian(X[:, j])
@@ -49,7 +52,8 @@ class Totals(NamedTuple):
                 mended = misses + slope * (X[:, j] - usual)
                 n_kept = (np.abs([misses[rows], mended[rows]]) <= self.tolerances[i]).sum(axis=1)
                 if n_kept[1] - n_kept[0] > len(rows) / 2:
-                    slopes[i, j], misses = slope, mended
+                    slopes[i, j] = slope
+                    misses = mended
                     intercepts[i] += slope * usual
         return self._replace(slopes=slopes, intercepts=intercepts, rare_parts=slopes != self.slopes)
 

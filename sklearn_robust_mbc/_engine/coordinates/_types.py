@@ -26,7 +26,7 @@ class Copy(NamedTuple):
     original: int
     levels: Array  # its level for each of the original's
     originals: Array  # and the other way round, or -1
-    is_checked: bool = True  # whether the two disagree so seldom that it is a mistake
+    is_checked: bool  # whether the two disagree so seldom that it is a mistake
 
     @property
     def has_vote(self) -> bool:
@@ -76,8 +76,8 @@ class ColumnTypes(NamedTuple):
     copies: tuple[Copy, ...] = ()
 
     # For the listed columns, (2, m): a cell between the ``ends`` is modelled within the ``clips``.
-    ends: Array | None = None
-    clips: Array | None = None
+    ends: Array = np.empty((2, 0))
+    clips: Array = np.empty((2, 0))
 
     @classmethod
     def plain(cls, n_columns: int) -> "ColumnTypes":
@@ -102,7 +102,8 @@ class ColumnTypes(NamedTuple):
     @property
     def level_values(self) -> dict[int, Array]:
         """The value of each level, for the numeric columns that are modelled as categories."""
-        columns, values = self.listed[self.are_levels].tolist(), self.values[self.are_levels]
+        columns = self.listed[self.are_levels].tolist()
+        values = self.values[self.are_levels]
         return {j: each[~np.isnan(each)] for j, each in zip(columns, values, strict=True)}
 
     @property
@@ -139,8 +140,10 @@ class ColumnTypes(NamedTuple):
             if len(voters) > 1:
                 _outvote(modelled, strays, original, voters)
         for copy, original, levels, originals, is_checked in self.copies:
-            cells, (rows,) = modelled[:, original], np.nonzero(modelled[:, copy] >= 0)
-            own, is_known = modelled[rows, copy].astype(np.intp), cells[rows] >= 0
+            cells = modelled[:, original]
+            (rows,) = np.nonzero(modelled[:, copy] >= 0)
+            own = modelled[rows, copy].astype(np.intp)
+            is_known = cells[rows] >= 0
             cells[rows] = np.where(is_known, cells[rows], originals[own])
             if is_checked:
                 # A level that was seen only beside empty cells contradicts nothing.
@@ -155,12 +158,9 @@ class ColumnTypes(NamedTuple):
             misses = np.abs(cells - self.values[np.arange(len(self.listed)), places])
         is_constant = np.isnan(self.values[:, 1])
         modelled = np.where(is_constant, self.values[:, 0], cells)
-        if self.ends is not None and self.clips is not None:
-            is_on_scale = (self.ends[0] <= cells) & (cells <= self.ends[1])
-            modelled = np.where(is_on_scale, modelled.clip(*self.clips), modelled)
-            is_stray = (misses > self.reach) & ~(is_on_scale & self._is_on_grid(cells))
-        else:
-            is_stray = misses > self.reach
+        is_on_scale = (self.ends[0] <= cells) & (cells <= self.ends[1])
+        modelled = np.where(is_on_scale, modelled.clip(*self.clips), modelled)
+        is_stray = (misses > self.reach) & ~(is_on_scale & self._is_on_grid(cells))
         is_seen = misses <= same_value_within(np.diff(self.values))
         modelled = np.where(self.are_levels, np.where(is_seen, places, _UNSEEN), modelled)
         return np.where(np.isnan(cells), np.nan, modelled), is_stray
@@ -188,7 +188,8 @@ class ColumnTypes(NamedTuple):
 
     def nearest_values(self, X: Array) -> Array:
         """Return complete rows with each column of a few values at the nearest of them."""
-        X, places = X.copy(), self._nearest_places(X[:, self.listed])
+        places = self._nearest_places(X[:, self.listed])
+        X = X.copy()
         X[:, self.listed] = self.values[np.arange(len(self.listed)), places]
         return X
 
@@ -210,11 +211,13 @@ def _outvote(modelled: Array, strays: Array, original: int, copies: list[Copy]) 
     """Take a cell for a stray, and empty it, if several copies all agree on another level."""
     cells = modelled[:, [copy.column for copy in copies]]
     (rows,) = np.nonzero((cells >= 0).all(axis=1) & (modelled[:, original] >= 0))
-    own, cells = modelled[rows, original].astype(np.intp), cells[rows].astype(np.intp)
+    own = modelled[rows, original].astype(np.intp)
+    cells = cells[rows].astype(np.intp)
     votes = np.array([copy.originals[cells[:, place]] for place, copy in enumerate(copies)])
     are_agreed = (votes == votes[0]).all(axis=0) & (votes[0] >= 0)
     outvoted = rows[are_agreed & (copies[0].levels[own] != cells[:, 0])]
-    strays[outvoted, original], modelled[outvoted, original] = True, np.nan
+    strays[outvoted, original] = True
+    modelled[outvoted, original] = np.nan
 
 
 def straighten(x: Array, origin: Array | float, width: Array | float) -> Array:

@@ -9,14 +9,14 @@ from ._covariance import (
     is_diagonal,
     resolve_models,
 )
-from ._gaussians import FARTHEST_CELL, LOG_2PI, Gaussians, Moments, log_sum, union_moments
+from ._gaussians import LOG_2PI, Gaussians, Moments, log_sum, union_moments
 from ._heavy_tails import ContaminatedTails, StudentTails, Tails
 from ._leave_one_out import expected_log_likelihood, left_out_distances, row_batches
 from ._levels import LevelIndex, LevelPrior, Levels
-from ._loop import CHEAP_ROWS, EM, MAX_SEARCH_ROWS
+from ._loop import EM
 from ._m_step import EMSettings, is_wide
 from ._matrices import apply_floor, diagonals, inverse_roots, per_component, squares
 from ._missing import Missing
-from ._priors import MEAN_SHRINKAGE, PRIORS, ROWS_PER_FEATURE, Prior
+from ._priors import MEAN_SHRINKAGE, PRIORS, Prior
 from ._rows import WorkingRows
 from ._shared_patterns import working_rows

@@ -26,11 +26,13 @@ class Anderson:
 
     def forget(self) -> None:
         """Drop the memory."""
-        self._last, self._n_steps = None, 0
+        self._last = None
+        self._n_steps = 0
 
     def extrapolate(self, image: Array, residual: Array) -> Array | None:
         """Return a better point than ``image``, or None without enough history."""
-        last, self._last = self._last, (image, residual)
+        last = self._last
+        self._last = (image, residual)
         if last is not None:
             if not self._n_steps:
                 self._images, self._residuals = np.empty((2, _MEMORY, len(image)))
@@ -38,7 +40,8 @@ class Anderson:
             size = np.sqrt(change @ change)
             if size > 0:
                 slot = self._n_steps % _MEMORY
-                self._images[slot], self._residuals[slot] = (image - last[0]) / size, change / size
+                self._images[slot] = (image - last[0]) / size
+                self._residuals[slot] = change / size
                 self._n_steps += 1
         if not self._n_steps:
             return None

@@ -76,7 +76,8 @@ class Capped(NamedTuple):
 
     def split(self, log_mixture: Array, mass: Array, share: float) -> Split:
         """Divide the rows as :class:`Uniform` does, but lower the noise's weight at the cap."""
-        found, n = Uniform(self.log_density).split(log_mixture, mass, share), mass.sum()
+        found = Uniform(self.log_density).split(log_mixture, mass, share)
+        n = mass.sum()
         if 1 - found.inclusion @ mass / n <= self.most:
             return found
         threshold = _solve_threshold(log_mixture, mass, self.most * n)

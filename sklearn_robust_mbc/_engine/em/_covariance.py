@@ -103,7 +103,8 @@ def _pool(values: Array, shares: Array) -> Array:
 
 def _constrain_spectra(model: str, spectra: Array, shares: Array) -> Array:
     """Apply the volume and shape letters to variances along known axes."""
-    volume, shape = model[0], model[1]
+    volume = model[0]
+    shape = model[1]
     result = spectra.mean(axis=-1, keepdims=True) if shape == "I" else spectra
     if volume == "E" and shape == "V":
         volumes = np.exp(np.log(spectra).mean(axis=-1, keepdims=True))
@@ -114,7 +115,8 @@ def _constrain_spectra(model: str, spectra: Array, shares: Array) -> Array:
         volumes = np.exp(np.log(spectra).mean(axis=-1, keepdims=True))
         for _ in range(_MAX_SWEEPS):
             common = _pool(spectra / volumes, shares)
-            volumes, before = (spectra / common).mean(axis=-1, keepdims=True), volumes
+            before = volumes
+            volumes = (spectra / common).mean(axis=-1, keepdims=True)
             if np.abs(volumes / before - 1).max() < _TOL**0.75:
                 break
         result = volumes * common
@@ -132,7 +134,8 @@ def _constrain_matrices(model: str, samples: Array, shares: Array) -> Array:
     for _ in range(_MAX_SWEEPS):
         common = _pool(samples / volumes, shares)
         traces = (np.linalg.inv(common) * samples).sum(axis=(-1, -2), keepdims=True)
-        volumes, before = traces / p, volumes
+        before = volumes
+        volumes = traces / p
         if np.abs(volumes / before - 1).max() < _TOL**0.75:
             break
     return volumes * common
@@ -175,7 +178,9 @@ def _common_orientation(
         better = trial_loss <= loss
         stride = np.where(better, np.minimum(2 * stride, 1.0), stride / 2)
         if better.all():
-            axes, (turned, spectra), loss = trial, outcome, trial_loss
+            axes = trial
+            turned, spectra = outcome
+            loss = trial_loss
         else:
             axes = np.where(better[..., None, None], trial, axes)
             turned, spectra, loss = evaluate(axes)

@@ -11,8 +11,6 @@ from ._heavy_tails import Tails
 from ._matrices import diagonals, inverse_roots, per_component, squares
 
 LOG_2PI = float(np.log(2 * np.pi))
-# A cell this many deviations out makes an outlier, however many ordinary cells its row has.
-FARTHEST_CELL = 10.0
 
 
 def log_sum(terms: Array) -> Array:
@@ -63,7 +61,8 @@ class Moments(NamedTuple):
     def pool(self, other: "Moments") -> "Moments":
         """Return the moments of the union of each component with its counterpart."""
         counts = self.counts + other.counts
-        step, share = other.means - self.means, other.counts / counts
+        step = other.means - self.means
+        share = other.counts / counts
         between = squares(step, self.diagonal)
         between *= per_component(self.counts * share, between)
         means = self.means + share[:, None] * step
@@ -79,7 +78,8 @@ class Moments(NamedTuple):
     def without(self, rows: Array, weights: Array) -> "Moments":
         """Return the moments of the numbers less a row (p,) with weights (k,), or a batch."""
         counts = np.maximum(self.counts - weights, TINY_COUNT)
-        step, share = rows[..., None, :] - self.means, weights / counts
+        step = rows[..., None, :] - self.means
+        share = weights / counts
         lost = squares(step, self.diagonal)
         lost *= per_component(self.counts * share, lost)
         return Moments(counts, self.means - share[..., None] * step, self.scatters - lost)
@@ -113,10 +113,8 @@ class Gaussians(NamedTuple):
 
     def take(self, components: Array) -> "Gaussians":
         """Return a mask or a list of the components, as a mixture of their own."""
-        if (
-            components.dtype == bool and components.all()
-        ):  # new proportions would differ by rounding
-            return self
+        if components.dtype == bool and components.all():
+            return self  # new proportions would differ by rounding
         proportions, means, covariances, whiteners, log_dets = (
             field[components] for field in self[:5]
         )

@@ -12,7 +12,8 @@ from scipy.special import digamma, expit, gammaln, logit, polygamma
 from ..._support import LOG_LARGEST, LOG_NEGLIGIBLE, TINY, TINY_COUNT, Array, storable
 
 # R teigen's bounds: below, there is no variance, and above, the distribution is all but Gaussian.
-_FEWEST_DOF, _MOST_DOF = 2.0, 200.0
+_FEWEST_DOF = 2.0
+_MOST_DOF = 200.0
 _MOST_GOOD = 1 - 1e-9  # keeps the log of the bad share finite
 
 
@@ -53,7 +54,8 @@ class StudentTails(NamedTuple):
 
     def log_kernel(self, distances: Array, q: Array) -> Array:
         """Return what stands in for a Gaussian's -d / 2."""
-        half, counts = self.dofs[:, None] / 2, np.unique(q)
+        half = self.dofs[:, None] / 2
+        counts = np.unique(q)
         constants = gammaln(half + counts / 2) - gammaln(half) - counts / 2 * np.log(half)
         return constants[:, counts.searchsorted(q)] - (half + q / 2) * np.log1p(
             distances / (2 * half)
@@ -61,7 +63,8 @@ class StudentTails(NamedTuple):
 
     def update(self, shares: Array, distances: Array, q: Array) -> Update:
         """Take a scoring step on 1 / dof, where EM's own step would creep."""
-        dofs, cells = self.dofs[:, None], np.arange(q.max(initial=0) + 1)
+        dofs = self.dofs[:, None]
+        cells = np.arange(q.max(initial=0) + 1)
         scales = (dofs + q) / (dofs + distances)
         if self.rule == "fixed":
             return Update(self, scales, np.zeros(len(dofs)))
@@ -72,7 +75,8 @@ class StudentTails(NamedTuple):
         expected = (polygamma(1, dofs / 2) - polygamma(1, (dofs + p) / 2)) / 4
         expected -= p * (dofs + p + 4) / (2 * dofs * (dofs + p) * (dofs + p + 2))
         # The slopes' own spread damps the step where rows are wilder than the distribution.
-        slope, information = weighted.sum(axis=1), np.einsum("gn,gn->g", weighted, slopes)
+        slope = weighted.sum(axis=1)
+        information = np.einsum("gn,gn->g", weighted, slopes)
         information = np.maximum(information, expected[:, 0] * shares.sum(axis=1)) + 1e-30
         if self.creeps:  # EM reckons with the information that known scales would give
             information = (polygamma(1, self.dofs / 2) - 2 / self.dofs) / 4 * shares.sum(axis=1)
@@ -99,7 +103,8 @@ class ContaminatedTails(NamedTuple):
 
     def take(self, components: Array) -> "ContaminatedTails":
         """Return the tails of some components."""
-        good_shares, inflations = self.good_shares[components], self.inflations[components]
+        good_shares = self.good_shares[components]
+        inflations = self.inflations[components]
         return ContaminatedTails(good_shares, inflations, self.least_good)
 
     def packed(self) -> Array:
@@ -121,7 +126,8 @@ class ContaminatedTails(NamedTuple):
 
     def log_kernel(self, distances: Array, q: Array) -> Array:
         """Return what stands in for a Gaussian's -d / 2."""
-        shares, inflations = self.good_shares[:, None], self.inflations[:, None]
+        shares = self.good_shares[:, None]
+        inflations = self.inflations[:, None]
         good = np.log(shares) - distances / 2
         bad = np.log1p(-shares) - q / 2 * np.log(inflations) - distances / (2 * inflations)
         gap = np.maximum(-np.abs(good - bad), LOG_NEGLIGIBLE)
@@ -132,7 +138,8 @@ class ContaminatedTails(NamedTuple):
         odds = np.exp(self.log_odds_of_bad(distances, q).clip(LOG_NEGLIGIBLE, LOG_LARGEST))
         good = 1 / (1 + odds)
         bad = odds * good
-        weighted, counts = shares * bad, shares.sum(axis=1) + TINY_COUNT
+        weighted = shares * bad
+        counts = shares.sum(axis=1) + TINY_COUNT
         n_bad = weighted.sum(axis=1) + 1e-200
         cells = weighted @ np.broadcast_to(q, bad.shape[1]).astype(float) + 1e-200
         inflations = np.einsum("gn,gn->g", weighted, distances) / cells

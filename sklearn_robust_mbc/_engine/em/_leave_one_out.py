@@ -13,11 +13,13 @@ from ._state import FitState
 
 def left_out_distances(em: FitState, rows: Array) -> Array:
     """Return the squared distances, shape (k, len(rows)), of rows to fits that lack them."""
-    some, gaussians = em.rows.take(rows), em.gaussians
+    some = em.rows.take(rows)
+    gaussians = em.gaussians
     distances = some.distances(gaussians)
     # A row leaves with all its copies, but without the rows that rounding has tied it to.
     shares = em.responsibilities[:, rows] * (em.inlier_mass[rows] / some.weights.ties)
-    counts, support = em.counts[:, None], em.support[:, None]
+    counts = em.counts[:, None]
+    support = em.support[:, None]
     if em.settings.model[1] == "I":  # every column adds to the one variance
         support = support * em.rows.n_features
     recoil = counts / np.maximum(counts - shares, 0.5)  # how the mean moves away from the row
@@ -49,7 +51,8 @@ def expected_log_likelihood(
     offsets = squares(centers - means, moments.diagonal)
     scatters = scatters + per_component(moments.counts, offsets) * offsets
     if moments.diagonal:
-        log_dets, traces = np.log(covariances).sum(axis=-1), (scatters / covariances).sum(axis=-1)
+        log_dets = np.log(covariances).sum(axis=-1)
+        traces = (scatters / covariances).sum(axis=-1)
     else:
         whiteners = inverse_roots(covariances)
         log_dets = -2 * np.log(whiteners.diagonal(0, -2, -1)).sum(axis=-1)

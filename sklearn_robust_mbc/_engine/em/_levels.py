@@ -84,7 +84,9 @@ class Levels:
     """
 
     def __init__(self, codes: Array, log_frequency: Array, index: LevelIndex) -> None:
-        self.codes, self.log_frequency, self.index = codes, log_frequency, index
+        self.codes = codes
+        self.log_frequency = log_frequency
+        self.index = index
         self._by_level = _indicators(codes, len(index.frequencies))
         self._by_row = self._by_level.T
         self._known: tuple[Gaussians | None, Array, Array] = None, np.empty(0), np.empty(0)
@@ -186,7 +188,8 @@ class LevelPrior(NamedTuple):
 
     def move(self, before: Array, after: Array) -> Array:
         """Return the change between two sets of counts, in standard errors."""
-        totals_before, totals = self.levels.by_column(before), self.levels.by_column(after)
+        totals_before = self.levels.by_column(before)
+        totals = self.levels.by_column(after)
         growth = ((totals + TINY_COUNT) / (totals_before + TINY_COUNT))[:, self.owners]
         errors = np.sqrt(after + self.pseudo_counts + 1.0)
         return ((after - before * growth) / errors * self.varies[self.owners]).ravel()
@@ -198,7 +201,8 @@ def _log_evidence(index: LevelIndex, owners: Array, counts: Array, strengths: Ar
     ``strengths`` has one for each column on its last axis.
     """
     levels, components = np.nonzero(counts.T > _NEGLIGIBLE_COUNT)
-    seen, frequencies = counts[components, levels], index.frequencies[levels]
+    seen = counts[components, levels]
+    frequencies = index.frequencies[levels]
     lent = strengths[..., owners] * index.frequencies
     per_cell = (
         gammaln(lent[..., levels] + seen) - gammaln(lent)[..., levels] - seen * np.log(frequencies)

@@ -19,14 +19,14 @@ from ._state import FitState
 
 # A rough fit stops when a step would gain this share of a component's price.
 _ROUGH = 1e-2
-# On this many rows steps are cheap: a search begins on so many, and a rough fit stops later.
-CHEAP_ROWS = 2_500
+# That price is spread over the rows, which count as no fewer and no more than these.
+_ROUGH_ROWS = 2_500, 10_000
 # A run gives up if this many steps like its next one would not reach its goal.
 _HORIZON = 10
 # The rounding error of float32. A tolerance per row under it needs double precision.
 _SINGLE_PRECISION = 6e-8
-# A search sees no more rows. This also bounds Ward's method, which may hold all distances.
-MAX_SEARCH_ROWS = 10_000
+# Past this many rows, the tolerance of the whole table is far above that error.
+_ROWS_FOR_SINGLE_PRECISION = 10_000
 # The steps after which a run from a distant start renews its prior.
 _EARLY_STEPS = 2
 
@@ -69,13 +69,20 @@ class EM(FitState):
         background: Background | None = None,
         tails: Tails | None = None,
     ) -> None:
-        self.rows, self.settings, self.background = rows, settings, background
-        self.next_moments, self.next_tails = moments, tails
-        self.prior, self.level_prior, self.level_log_likelihood = None, None, 0.0
+        self.rows = rows
+        self.settings = settings
+        self.background = background
+        self.next_moments = moments
+        self.next_tails = tails
+        self.prior = None
+        self.level_prior = None
+        self.level_log_likelihood = 0.0
         self.inclusion = np.ones(rows.n_rows) if kept is None else kept.astype(float)
         self.size = float(self.inlier_mass.sum())
         self.noise_threshold = self.objective = self.log_likelihood = -np.inf
-        self.n_iter, self.converged, self.gave_up = 0, False, False
+        self.n_iter = 0
+        self.converged = False
+        self.gave_up = False
         self._anderson = Anderson()
         self._tails_move = np.empty(0)
         self._covariances: Array | None = None  # of the last M-step
@@ -123,12 +130,15 @@ class EM(FitState):
             return self._iterate(tol, max_iter, rough, goal=goal)
         if renew_prior == "until_stable":
             for _ in range(0, max_iter, _EARLY_STEPS):
-                if not self._iterate(tol, _EARLY_STEPS, rough=True).n_iter:
+                self._iterate(tol, _EARLY_STEPS, rough=True)
+                if not self.n_iter:
                     break
 
-        spent = self._iterate(tol, min(max_iter, _EARLY_STEPS), rough, goal=goal).n_iter
+        self._iterate(tol, min(max_iter, _EARLY_STEPS), rough, goal=goal)
+        spent = self.n_iter
         if max_iter > _EARLY_STEPS and not self.gave_up:
-            self._iterate(tol, max_iter - spent, rough, goal=goal).n_iter += spent
+            self._iterate(tol, max_iter - spent, rough, goal=goal)
+            self.n_iter += spent
         return self
 
     def remove(self, rows: Array, part: float = 1.0) -> None:
@@ -141,7 +151,8 @@ class EM(FitState):
                 self.responsibilities, self.inclusion, self.gaussians
             )
             return
-        before, Z = self.next_moments, self.rows.Z
+        before = self.next_moments
+        Z = self.rows.Z
         if len(rows) == 1:
             after = before.without(Z[:, rows[0]], lost_mass * self.responsibilities[:, rows[0]])
         else:
@@ -181,7 +192,8 @@ class EM(FitState):
             self.rows, self.settings, source, kept=rows, background=self.background, tails=tails
         )
         other.step()
-        other.n_iter, other.converged = self.n_iter, self.converged
+        other.n_iter = self.n_iter
+        other.converged = self.converged
         return other
 
     def on_more_rows(self, rows: WorkingRows, own: Array) -> "EM":
@@ -189,7 +201,8 @@ class EM(FitState):
 
         The other rows get densities and memberships, but have not shaped the components.
         """
-        kept, background = None, None
+        kept = None
+        background = None
         if self.background is None:
             kept = own.copy()
             kept[own] = self.kept
@@ -203,23 +216,28 @@ class EM(FitState):
             background=background,
             tails=self.gaussians.tails,
         )
-        other.prior, other.level_prior = self.prior, self.level_prior
+        other.prior = self.prior
+        other.level_prior = self.level_prior
         other.converge(max_iter=0, renew_prior="never")
-        other.n_iter, other.converged = self.n_iter, self.converged
+        other.n_iter = self.n_iter
+        other.converged = self.converged
         return other
 
     def view(self, components: Array, inliers: Array) -> "EM":
         """Return some components as they stand, as plain Gaussians, only to be read."""
-        other, log_density = copy.copy(self), self.observed_log_density
+        other = copy.copy(self)
+        log_density = self.observed_log_density
         other.gaussians = self.gaussians.take(components)
         other.next_moments = self.next_moments.take(components)
         if self.prior is not None:
             other.prior = Prior(self.prior.counts[components], self.prior.scatters[components])
         if len(components) < len(self.counts) or self.next_tails is not None:
-            other.gaussians, other.next_tails = other.gaussians._replace(tails=None), None
+            other.gaussians = other.gaussians._replace(tails=None)
+            other.next_tails = None
             log_density = self.rows.posterior(other.gaussians)[1]
         mass = self.rows.mass[inliers]
-        other.background, other.size = None, float(mass.sum())
+        other.background = None
+        other.size = float(mass.sum())
         log_density = log_density + self.rows.log_probability_of_levels(other.gaussians)
         other.log_likelihood = float(log_density[inliers] @ mass)
         return other
@@ -228,7 +246,8 @@ class EM(FitState):
         """Return the fit as it stands but with other covariances, only to be read."""
         if covariances is self.gaussians.covariances:
             return self
-        other, (proportions, means, *_, tails, log_ratios) = copy.copy(self), self.gaussians
+        other = copy.copy(self)
+        proportions, means, *_, tails, log_ratios = self.gaussians
         other.gaussians = Gaussians.build(proportions, means, covariances, tails, log_ratios)
         other.responsibilities, other.observed_log_density = self.rows.posterior(other.gaussians)
         return other
@@ -249,10 +268,10 @@ class EM(FitState):
     ) -> "EM":
         """Take one step, and up to ``max_iter`` more, all under one prior."""
         if rough:
-            n_rows = min(max(self.size, CHEAP_ROWS), MAX_SEARCH_ROWS)
+            n_rows = min(max(self.size, _ROUGH_ROWS[0]), _ROUGH_ROWS[1])
             tol = max(tol, _ROUGH * self.rows.width * np.log(self.size + 1) / n_rows)
-        # Single precision blurs the objective by far less than a large table's tolerance.
-        self._in_single = rough or (self.size > MAX_SEARCH_ROWS and tol > _SINGLE_PRECISION)
+        is_coarse = self.size > _ROWS_FOR_SINGLE_PRECISION and tol > _SINGLE_PRECISION
+        self._in_single = rough or is_coarse
         if renew_prior:
             self._renew_prior()
         self._anderson.interrupt()
@@ -293,7 +312,9 @@ class EM(FitState):
 
     def _advance(self, residual: Array) -> None:
         """Take an accelerated step, or a plain one if that would lower the objective."""
-        moments, tails, objective = self.next_moments, self.next_tails, self.objective
+        moments = self.next_moments
+        tails = self.next_tails
+        objective = self.objective
         guess = None if self._is_hard else self._extrapolate(residual)
         if guess is not None:
             self._estimate(*guess)
@@ -313,7 +334,8 @@ class EM(FitState):
         guess = self._anderson.extrapolate(np.concatenate(parts), residual)
         if guess is None or not guess[: len(self.counts)].min() > 0:
             return None
-        guesses, start = [], 0
+        guesses = []
+        start = 0
         for field in fields:
             guesses.append(guess[start : start + field.size].reshape(field.shape))
             start += field.size
@@ -326,7 +348,8 @@ class EM(FitState):
     def _estimate(self, source: Moments, tails: Tails | None) -> None:
         """Do the M-step on ``source``, and the E-step as far as the objective."""
         means, self._covariances = self.settings.estimate(source, self.prior, self._covariances)
-        self.last_moments, proportions = source, source.counts / source.counts.sum()
+        self.last_moments = source
+        proportions = source.counts / source.counts.sum()
         log_ratios = None
         if self.level_prior is not None and source.level_counts is not None:
             log_ratios = self.level_prior.log_ratios(source.level_counts)
@@ -344,7 +367,8 @@ class EM(FitState):
 
     def _weigh(self) -> None:
         """Find the rows' weights and the objective."""
-        observed, offsets = self.observed_log_density, self.rows.box_offsets
+        observed = self.observed_log_density
+        offsets = self.rows.box_offsets
         mass = self.rows.mass
         share = self.last_moments.counts.sum() / self.size  # of the Gaussians together
         if self.background is None:
@@ -393,10 +417,12 @@ class EM(FitState):
 
     def _rescale(self, tails: Tails, shares: Array) -> None:
         """Find the next tails, and the moments in which each row has its own scale."""
-        rows, gaussians = self.rows, self.gaussians
+        rows = self.rows
+        gaussians = self.gaussians
         memberships = shares * rows.mass
         update = tails.update(memberships, rows.observed_distances(gaussians), rows.n_cells)
-        self.next_tails, self._tails_move = update.tails, update.residual
+        self.next_tails = update.tails
+        self._tails_move = update.residual
         scaled = shares * update.scales
         _, means, scatters, _ = rows.moments(scaled, near=gaussians)
         # A row's scale cancels in the spread of its missing cells.
@@ -410,7 +436,8 @@ class EM(FitState):
 
         Half its squared length is the gain in log-likelihood that the next step promises.
         """
-        (counts, means, scatters, _), source = self.next_moments, self.last_moments
+        counts, means, scatters, _ = self.next_moments
+        source = self.last_moments
         roots = np.sqrt(counts + 1.0)
         growth = counts - source.counts
         shift = self.gaussians.whiten(means - source.means) * (counts / roots)[:, None]

@@ -48,12 +48,14 @@ class IncompleteRows(WorkingRows):
         levels: Levels | None = None,
         reuse: bool = True,
     ) -> None:
-        p, self._n_missing = len(Z), missing.mask.sum(axis=0)
+        p = len(Z)
+        self._n_missing = missing.mask.sum(axis=0)
         # Where most rows are complete, all take the fast passes, and the others are then redone.
         self._is_mostly_complete = 2 * np.count_nonzero(self._n_missing) < Z.shape[1]
         reuse = reuse and self._is_mostly_complete
         super().__init__(Z, diagonal, excess=excess, weights=weights, levels=levels, reuse=reuse)
-        self.missing, self.n_cells = missing, p - self._n_missing
+        self.missing = missing
+        self.n_cells = p - self._n_missing
         self._units = missing.log_scale @ missing.mask
         self.box_offsets = self._units + missing.log_side @ missing.mask
         self.coverage = max(1 - self._n_missing @ self.mass / (p * self.mass.sum() + TINY), 0.1)
@@ -75,8 +77,10 @@ class IncompleteRows(WorkingRows):
 
     def take(self, rows: Array) -> WorkingRows:
         """Return some of the rows, for a single pass."""
-        missing, weights = self.missing.take(rows), self.weights.take(rows)
-        Z, levels = self.Z[:, rows], self._take_levels(rows)
+        missing = self.missing.take(rows)
+        weights = self.weights.take(rows)
+        Z = self.Z[:, rows]
+        levels = self._take_levels(rows)
         others: dict[str, Any] = {"excess": self.excess[rows], "weights": weights, "levels": levels}
         if not missing.mask.any():
             return WorkingRows(Z, self.diagonal, reuse=False, **others)
@@ -134,7 +138,8 @@ class IncompleteRows(WorkingRows):
             unseen = shares @ self.missing.mask.T.astype(float)
             unseen = unseen if self.diagonal else unseen[:, :, None] * np.eye(self.n_features)
             return Moments(counts, means, scatters + unseen)
-        first, second = np.zeros_like(near.means), np.zeros_like(near.covariances)
+        first = np.zeros_like(near.means)
+        second = np.zeros_like(near.covariances)
         counts = np.full(len(shares), TINY_COUNT)
         for (rows, block), part in zip(self._parts, self._conditioned(near), strict=True):
             own = shares.take(rows, axis=1)

@@ -49,7 +49,8 @@ class _Band(NamedTuple):
     @classmethod
     def of(cls, mask: Array, rows: slice) -> "_Band":
         """Index some rows of a block's mask."""
-        (p, n), own = mask.shape, mask[:, rows]
+        p, n = mask.shape
+        own = mask[:, rows]
         starts = _run_starts((own[:, 1:] != own[:, :-1]).any(axis=0))
         owners = starts.searchsorted(np.arange(own.shape[1]), side="right") - 1
         patterns = own[:, starts]
@@ -71,7 +72,9 @@ class PatternBlock:
     """Some rows; unless ``diagonal``, they come sorted by their number of missing cells."""
 
     def __init__(self, Z: Array, mask: Array, diagonal: bool) -> None:
-        self.Z, self.mask, self.cells = Z, mask, np.flatnonzero(mask)
+        self.Z = Z
+        self.mask = mask
+        self.cells = np.flatnonzero(mask)
         self.bands: list[_Band] = []
         if not diagonal:
             sizes = mask.sum(axis=0)
@@ -81,10 +84,13 @@ class PatternBlock:
 
     def condition(self, gaussians: Gaussians, precisions: Array) -> Conditioned:
         """Complete the rows under each component; full ``precisions`` are padded to 2p."""
-        (k, p), n = gaussians.means.shape, self.Z.shape[1]
+        k, p = gaussians.means.shape
+        n = self.Z.shape[1]
         # A pattern's padding reads from one spare axis, and writes to it.
-        padded_residuals, padded_pulls = np.empty((k, p + 1, n)), np.empty((k, p + 1, n))
-        residuals, flat_residuals = padded_residuals[:, :p], padded_residuals.reshape(k, -1)
+        padded_residuals = np.empty((k, p + 1, n))
+        padded_pulls = np.empty((k, p + 1, n))
+        residuals = padded_residuals[:, :p]
+        flat_residuals = padded_residuals.reshape(k, -1)
         np.subtract(self.Z, gaussians.means[:, :, None], out=residuals)
         flat_residuals[:, self.cells] = 0.0
         if not self.bands:
@@ -94,7 +100,8 @@ class PatternBlock:
         pulls = np.matmul(precisions[:, :p, :p], residuals, out=padded_pulls[:, :p])
         padded_pulls[:, p] = 0.0
         distances = np.einsum("gjn,gjn->gn", residuals, pulls)
-        log_dets, covariances = np.empty_like(distances), []
+        log_dets = np.empty_like(distances)
+        covariances = []
         by_entry = np.ascontiguousarray(precisions.reshape(k, -1).T)
         for band in self.bands:
             inverses, of_patterns = _invert(by_entry.take(band.places, axis=0))
@@ -113,9 +120,11 @@ class PatternBlock:
 
         Shares up to ``least`` may be left out.
         """
-        residuals, (p, n) = given.residuals, self.Z.shape
+        residuals = given.residuals
+        p, n = self.Z.shape
         if not self.bands:
-            first, second = _times(residuals, shares), _times(residuals**2, shares)
+            first = _times(residuals, shares)
+            second = _times(residuals**2, shares)
         elif p * p * n < _LARGE_PRODUCT:
             first = _times(residuals, shares)
             second = (residuals * shares[:, None]) @ residuals.swapaxes(1, 2)
@@ -143,12 +152,14 @@ def _times(matrices: Array, vectors: Array) -> Array:
 def _sums_over_members(residuals: Array, shares: Array, least: float) -> tuple[Array, Array]:
     """Sum each component's residuals and their squares, over the rows that count in it."""
     k, p, _ = residuals.shape
-    first, second = np.empty((k, p)), np.empty((k, p, p))
+    first = np.empty((k, p))
+    second = np.empty((k, p, p))
     for g, own in enumerate(shares):
         (members,) = np.nonzero(own > least)
         roots = np.sqrt(own[members])
         weighted = residuals[g].take(members, axis=1) * roots
-        first[g], second[g] = weighted @ roots, weighted @ weighted.T
+        first[g] = weighted @ roots
+        second[g] = weighted @ weighted.T
     return first, second
 
 
@@ -167,11 +178,14 @@ def _invert(matrices: Array) -> tuple[Array, Array]:
         stacked = matrices.transpose(2, 3, 0, 1)
         return np.linalg.inv(stacked).transpose(2, 3, 0, 1), -np.linalg.slogdet(stacked)[1]
     # The sweep operator. Bordering takes fewer products, but loses twice as many digits.
-    product, update = np.ones(matrices.shape[2:]), np.empty_like(matrices)
+    product = np.ones(matrices.shape[2:])
+    update = np.empty_like(matrices)
     for j in range(m):
-        inverse, column = 1 / matrices[j, j], matrices[j].copy()
+        inverse = 1 / matrices[j, j]
+        column = matrices[j].copy()
         scaled = column * inverse
         matrices -= np.multiply(column[:, None], scaled, out=update)
         matrices[j] = matrices[:, j] = scaled
-        matrices[j, j], product = -inverse, product * inverse
+        matrices[j, j] = -inverse
+        product = product * inverse
     return np.negative(matrices, out=update), np.log(np.maximum(product, TINY))

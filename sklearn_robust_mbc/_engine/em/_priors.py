@@ -30,7 +30,8 @@ class Prior(NamedTuple):
         """Return the posterior-mode moments; ``moments`` may carry batch axes."""
         counts, means, scatters, _ = moments
         if self.mean is not None:
-            step, pull = self.mean - means, MEAN_SHRINKAGE / (counts + MEAN_SHRINKAGE)
+            step = self.mean - means
+            pull = MEAN_SHRINKAGE / (counts + MEAN_SHRINKAGE)
             means = means + pull[..., None] * step
             between = squares(step, moments.diagonal)
             scatters = scatters + per_component(counts * pull, scatters) * between

@@ -24,9 +24,11 @@ def limit_spectra(spectra: Array, counts: Array, ratio: float) -> Array:
     """
     if spectra.max() <= ratio * spectra.min():
         return spectra
-    values, weights = spectra.ravel(), np.repeat(counts, spectra.shape[1])
+    values = spectra.ravel()
+    weights = np.repeat(counts, spectra.shape[1])
     order = values.argsort()
-    values, weights = values[order], weights[order]
+    values = values[order]
+    weights = weights[order]
     ends = np.sort(np.r_[values, values / ratio])
     n_low = values.searchsorted(ends)  # raised to m, just under each end
     n_high = len(values) - (values / ratio).searchsorted(ends)  # lowered to ratio * m

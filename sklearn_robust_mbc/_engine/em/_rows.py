@@ -57,7 +57,8 @@ def can_expand(precisions: Array, means: Array) -> bool:
 def as_coefficients(precisions: Array, means: Array) -> Array:
     """Return squared distances as weights on the features; matrices may have leading axes."""
     if precisions.ndim == means.ndim:
-        quadratic, linear = precisions, precisions * means
+        quadratic = precisions
+        linear = precisions * means
     else:
         places, multiplicity, _ = _pairs(means.shape[1])
         quadratic = precisions.reshape(*precisions.shape[:-2], -1).take(places, -1) * multiplicity
@@ -68,7 +69,8 @@ def as_coefficients(precisions: Array, means: Array) -> Array:
 
 def from_sums(sums: Array, p: int, diagonal: bool) -> Moments:
     """Return the moments that the sums of the features, on the last axis, stand for."""
-    counts, raw = sums[..., 0] + TINY_COUNT, sums[..., p + 1 :]
+    counts = sums[..., 0] + TINY_COUNT
+    raw = sums[..., p + 1 :]
     means = sums[..., 1 : p + 1] / counts[..., None]
     raw = raw if diagonal else raw.take(_pairs(p)[2], -1)
     return Moments(counts, means, raw - per_component(counts, raw) * squares(means, diagonal))
@@ -108,8 +110,12 @@ class WorkingRows:
         levels: Levels | None = None,
         reuse: bool = True,
     ) -> None:
-        self.Z, self.diagonal, self.levels = Z, diagonal, levels
-        self.n_features, self.n_rows = p, n = Z.shape
+        self.Z = Z
+        self.diagonal = diagonal
+        self.levels = levels
+        p, n = Z.shape
+        self.n_features = p
+        self.n_rows = n
         self.excess = np.broadcast_to(excess, n)
         self.weights = weights or RowWeights.ones(n)
         self.mass = self.weights.mass
@@ -128,7 +134,8 @@ class WorkingRows:
 
     def take(self, rows: Array) -> "WorkingRows":
         """Return some of the rows, for a single pass."""
-        weights, levels = self.weights.take(rows), self._take_levels(rows)
+        weights = self.weights.take(rows)
+        levels = self._take_levels(rows)
         return WorkingRows(
             self.Z[:, rows],
             self.diagonal,
@@ -272,8 +279,10 @@ class WorkingRows:
             yield block, gaussians.log_terms(np.maximum(distances, 0.0) + self.excess[block])
 
     def _centered_moments(self, responsibilities: Array) -> Moments:
-        k, p = len(responsibilities), self.n_features
-        counts, means = np.full(k, TINY_COUNT), np.zeros((k, p))
+        k = len(responsibilities)
+        p = self.n_features
+        counts = np.full(k, TINY_COUNT)
+        means = np.zeros((k, p))
         scatters = np.zeros((k, p) if self.diagonal else (k, p, p))
         for block in self._blocks:
             shares = responsibilities[:, block]
@@ -290,9 +299,11 @@ class WorkingRows:
         return Moments(counts, means, scatters)
 
     def _expand(self, block: slice | Array) -> Array:
-        Z, p = self.Z[:, block], self.n_features
+        Z = self.Z[:, block]
+        p = self.n_features
         features = np.empty((self.width, Z.shape[1]))
-        features[0], features[1 : p + 1] = 1.0, Z
+        features[0] = 1.0
+        features[1 : p + 1] = Z
         if self.diagonal:
             np.multiply(Z, Z, out=features[p + 1 :])
             return features
@@ -312,7 +323,8 @@ class WorkingRows:
         known, coefficients = self._expanded
         if known is gaussians:
             return coefficients
-        means, precisions = gaussians.means, gaussians.precisions
+        means = gaussians.means
+        precisions = gaussians.precisions
         coefficients = as_coefficients(precisions, means) if can_expand(precisions, means) else None
         self._expanded = gaussians, coefficients
         return coefficients

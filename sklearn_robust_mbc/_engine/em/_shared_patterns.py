@@ -89,7 +89,8 @@ class PatternedRows(IncompleteRows):
 
     def _by_pattern(self, coefficients: Array) -> Array:
         """Return each pattern's coefficients times its rows' features, and 0 for other rows."""
-        products, start = np.zeros((coefficients.shape[1], self.n_rows)), 0
+        products = np.zeros((coefficients.shape[1], self.n_rows))
+        start = 0
         for own, features in zip(coefficients, self._features_of, strict=True):
             stop = start + features.shape[1]
             np.matmul(own, features, out=products[:, start:stop])
@@ -104,7 +105,8 @@ class PatternedRows(IncompleteRows):
         sums = np.array([shares.take(rows, axis=1) @ features.T for rows, features in parts])
         counts, means, scatters, _ = from_sums(sums, self.n_features, diagonal=False)
         slopes, unseen, _, _ = completions
-        held, some = ~self._lacking[:, None], self._some
+        held = ~self._lacking[:, None]
+        some = self._some
         slopes = slopes * held[:, :, None]
         shifts = (means - near.means) * held
         shifts[..., some] -= (slopes @ shifts[..., None])[..., 0]

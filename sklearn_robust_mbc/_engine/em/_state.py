@@ -122,7 +122,8 @@ class FitState:
     @property
     def support(self) -> Array:
         """The rows behind each covariance: the component's own and those it borrows."""
-        counts, model = self.counts, self.settings.model
+        counts = self.counts
+        model = self.settings.model
         if self.prior is not None:
             counts = np.minimum(counts + self.prior.counts, counts.sum())
         if "V" not in model:

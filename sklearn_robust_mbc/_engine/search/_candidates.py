@@ -15,13 +15,15 @@ from ._prune import pruned
 # Candidates only need ranking; the winner is then converged in full.
 SCREEN_ITER = 60
 # Starts are compared after a heat of so many steps, and the prior is renewed after each lap.
-_HEAT, LAP = 2, 6
+_HEAT = 2
+LAP = 6
 # No fewer rows are believed to be a cluster beside outliers.
 FEWEST_ROWS = 3
 # On fewer rows, BIC is too generous to chance clumps, so a parameter costs what it does on these.
 _ROWS_FOR_BIC = 100
 # A component is the fringe of another if it is this much wider, with this share of its rows.
-_FRINGE_WIDTH, _MOST_FRINGE_SHARE = 4.5, 0.1
+_FRINGE_WIDTH = 4.5
+_MOST_FRINGE_SHARE = 0.1
 # A component's rows are noisier than another's if their remainder is this many deviations higher.
 _NOISIER = 4.5
 # A larger share of rows that are only noisier than the others is a cluster.
@@ -108,8 +110,10 @@ def _is_fringe(em: EM, sizes: Array) -> Array:
 
     Those are its outliers. The noise, which spans the whole table, can be too thin to take them.
     """
-    gaussians, p = em.gaussians, em.rows.n_features
-    log_widths, is_fringe = gaussians.log_dets / (2 * p), np.zeros(len(sizes), dtype=bool)
+    gaussians = em.gaussians
+    p = em.rows.n_features
+    log_widths = gaussians.log_dets / (2 * p)
+    is_fringe = np.zeros(len(sizes), dtype=bool)
     is_core = log_widths[:, None] - log_widths > np.log(_FRINGE_WIDTH)
     is_core &= sizes[:, None] < _MOST_FRINGE_SHARE * sizes
     for core in np.flatnonzero(is_core.any(axis=0)):
@@ -123,7 +127,8 @@ def _is_only_noisier(em: EM) -> Array:
 
     Those are outliers: they are as far from each other as from the rest.
     """
-    proportions, means, variances = *em.gaussians[:2], diagonals(em.gaussians.covariances)
+    proportions, means = em.gaussians[:2]
+    variances = diagonals(em.gaussians.covariances)
     rises = (means[:, -1:] - means[:, -1]) / np.sqrt(variances[:, -1])
     is_noisier = (rises > _NOISIER) @ proportions > 0.5
     centers = np.r_[means, [proportions @ means]][:, :-1]
@@ -162,10 +167,12 @@ def fit_partitions(
 
 def prune_components(training: TrainingSet, em: EM, fewest: int) -> EM:
     """Return a fit with heavy tails, less the components that only stood in for those tails."""
-    noise, model = em.background is not None, em.settings.model
+    noise = em.background is not None
+    model = em.settings.model
     least = least_cluster_size(training, model, noise=True)
     while len(em.counts) > fewest:
-        tails, bic = em.gaussians.tails, Candidate.of(em, least).bic
+        tails = em.gaussians.tails
+        bic = Candidate.of(em, least).bic
         assert tails is not None
         runs = []
         for start in pruned(em, too_small(em, least), len(em.counts) - 1):

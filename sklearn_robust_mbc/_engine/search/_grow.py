@@ -20,28 +20,34 @@ def with_seeds(em: EM, seeds: Array) -> Moments:
 
 def with_cuts(em: EM, n_cuts: int, least_size: int, price: float) -> Moments:
     """Return a start with ``n_cuts`` components cut, and any other cut that gains its ``price``."""
-    Z, observations, k = em.completed(), em.rows.weights.observations(), len(em.counts)
+    Z = em.completed()
+    observations = em.rows.weights.observations()
+    k = len(em.counts)
     owners = em.inlier_labels()[observations]
     members = [observations[owners == g] for g in range(k)]
-    gains, pieces = np.full(k, -np.inf), {}
+    gains = np.full(k, -np.inf)
+    pieces = {}
     for g in np.flatnonzero([len(rows) > 1 for rows in members]).tolist():
         along, floors = _along_axes(em, g, Z[:, members[g]], members[g])
         least = min(least_size, len(members[g]) // 4 + 1)
         gains[g], pieces[g] = _cut(along, floors, least, price, len(members[g]))
 
-    parts, whole = np.full(em.rows.n_rows, -1), np.ones(k, dtype=bool)
+    parts = np.full(em.rows.n_rows, -1)
+    whole = np.ones(k, dtype=bool)
     # Any cut of a Gaussian appears to lose some likelihood, so that is allowed for.
     promise = gains - _GAUSSIAN_CUT * np.array([len(rows) for rows in members])
     chosen = np.argsort(-promise, kind="stable")[: min(n_cuts, len(pieces))]
     for g in np.union1d(chosen, np.flatnonzero(gains > price)):
-        parts[members[g]], whole[g] = parts.max() + 1 + pieces[g], False
+        parts[members[g]] = parts.max() + 1 + pieces[g]
+        whole[g] = False
     return em.next_moments.take(whole).join(em.rows.partition_moments(parts, Z))
 
 
 def _along_axes(em: EM, g: int, Z: Array, members: Array) -> tuple[Array, Array]:
     """Return a component's rows on the axes across which it might be cut, and their floors."""
     # Principal axes of equal spread can point anywhere, so the columns are tried too.
-    axes, floors = [Z], [em.settings.floor]
+    axes = [Z]
+    floors = [em.settings.floor]
     if not em.rows.diagonal:
         directions = np.linalg.eigh(em.gaussians.covariances[g])[1].T
         axes.append(directions @ Z)
@@ -62,7 +68,7 @@ def _cut(
     """
     gain, side = best_cut(along, floors, least_size)
     pieces = side.astype(np.intp)
-    # A flat stretch gains 0, so below this the rows are more like one Gaussian.
+    # Cutting uniform rows gains 0, and a Gaussian less. Go on only if they are nearer to uniform.
     goes_on = room >= 2 * least_size and gain > len(side) * _GAUSSIAN_CUT / 2
     for half in (side, ~side):
         if goes_on and half.sum() >= 2 * least_size:
@@ -92,14 +98,17 @@ def best_cut(along: Array, floors: Array, least_size: int) -> tuple[float, Array
 
 def _cuts(along: Array, floors: Array, least_size: int) -> tuple[Array, Array, Array]:
     """Return what each axis's best cut gains per row, how much it narrows them, and its place."""
-    n, axes = along.shape[1], np.arange(len(along))
+    n = along.shape[1]
+    axes = np.arange(len(along))
     least_size = min(least_size, n // 2)
-    ordered, left = np.sort(along, axis=1), np.arange(least_size, n - least_size + 1)
+    ordered = np.sort(along, axis=1)
+    left = np.arange(least_size, n - least_size + 1)
     centered = ordered - ordered.mean(axis=1, keepdims=True)
     between = centered.cumsum(axis=1)[:, left - 1] ** 2 * (n / (left * (n - left)))
     # No cut narrows a piece below its rounding, or each grid point would get a component.
     scatters = np.einsum("jn,jn->j", centered, centered) + n * floors
-    explained, n_left = between.max(axis=1) / (scatters + TINY_COUNT), left[between.argmax(axis=1)]
+    explained = between.max(axis=1) / (scatters + TINY_COUNT)
+    n_left = left[between.argmax(axis=1)]
     narrowed = -0.5 * np.log(np.maximum(1 - explained, TINY_COUNT))
     cost_of_labels = entr(n_left / n) + entr(1 - n_left / n)
     return narrowed - cost_of_labels, narrowed, ordered[axes, n_left - 1]

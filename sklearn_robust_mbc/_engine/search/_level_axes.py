@@ -6,7 +6,8 @@ from ..._support import Array
 from ..em import Levels
 
 # Only the commonest levels are used, which bounds the work whatever the number of levels.
-_MAX_LEVELS, _FEWEST_ROWS = 100, 3
+_MAX_LEVELS = 100
+_FEWEST_ROWS = 3
 _MAX_AXES = 10
 
 
@@ -17,7 +18,8 @@ def level_axes(numbers: Array, levels: Levels, rows: Array) -> Array:
     standardised numbers and the levels' indicators, as in factor analysis of mixed data. The
     first is always returned.
     """
-    codes, n = levels.codes.take(rows, axis=1), len(rows)
+    codes = levels.codes.take(rows, axis=1)
+    n = len(rows)
     counts = np.bincount(codes[codes >= 0], minlength=len(levels.index.frequencies))
     commonest = np.argsort(-counts, kind="stable")[:_MAX_LEVELS]
     used = commonest[counts[commonest] >= _FEWEST_ROWS]

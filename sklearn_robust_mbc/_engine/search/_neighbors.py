@@ -73,7 +73,8 @@ class LocalDensity:
 
     def seeds(self, em: EM, n_seeds: int, size: int) -> Array:
         """Return labels for groups of ``size`` rows around those that a fit explains least."""
-        labels, excess = np.full(em.rows.n_rows, -1), self.excess(em)
+        labels = np.full(em.rows.n_rows, -1)
+        excess = self.excess(em)
         probes = self._usable.searchsorted(self.rows)
         for seed in range(min(n_seeds, len(probes))):
             distances = ((self._Z - self._Z[probes[excess.argmax()]]) ** 2).sum(axis=1)

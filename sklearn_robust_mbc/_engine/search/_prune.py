@@ -12,8 +12,11 @@ def pruned(em: EM, too_small: Array, fewest: int) -> list[Moments]:
     In one, the rows of a lost component go to whatever else explains them. In the other they
     stay together, and join its nearest neighbour.
     """
-    moments, everyone, partners = em.next_moments, np.arange(len(em.counts)), _nearest(em)
-    shares, room = em.memberships / em.rows.mass, len(everyone) - fewest
+    moments = em.next_moments
+    everyone = np.arange(len(em.counts))
+    partners = _nearest(em)
+    shares = em.memberships / em.rows.mass
+    room = len(everyone) - fewest
 
     def cheapest(log_ratios: Array) -> Array:
         """Choose the components to lose, given how each loss changes the rows' densities."""
@@ -34,10 +37,11 @@ def pruned(em: EM, too_small: Array, fewest: int) -> list[Moments]:
 
 def cores(em: EM, least_size: int) -> Moments:
     """Return a start from each component's inner rows, which sheds those that have stretched it."""
-    Z, labels = em.completed(), em.labels()
+    Z = em.completed()
+    labels = em.labels()
     is_inner = em.own_distances() <= em.rows.n_features
-    # A core that is too small to be believed would stay so. Among so few rows, strays hide in the
-    # covariance, so the median says which are inner.
+    # Fill each core up to the least size, with the rows nearest to its median. Its covariance
+    # cannot choose them, as in so few rows it has been stretched by the strays.
     for g in np.unique(labels[~em.left_out]):
         (members,) = np.nonzero((labels == g) & ~em.left_out)
         offsets = Z[:, members] - np.median(Z[:, members], axis=1, keepdims=True)
@@ -56,7 +60,8 @@ def _log(shares: Array) -> Array:
 
 def _with_free_partners(components: Array, partners: Array) -> Array:
     """Pass over each component that an earlier one needs, so that their losses add up."""
-    taken, chosen = np.zeros(len(partners), dtype=bool), []
+    taken = np.zeros(len(partners), dtype=bool)
+    chosen = []
     for g in components:
         if not taken[[g, partners[g]]].any():
             taken[[g, partners[g]]] = True
@@ -66,7 +71,9 @@ def _with_free_partners(components: Array, partners: Array) -> Array:
 
 def _log_gains(em: EM, partners: Array) -> Array:
     """Return the log of each union's weighted density over that of the whole fit, shape (k, n)."""
-    rows, unions, proportions = em.rows, _unions(em, partners), em.gaussians.proportions
+    rows = em.rows
+    unions = _unions(em, partners)
+    proportions = em.gaussians.proportions
     responsibilities, log_density = rows.posterior(unions)
     log_density += rows.log_probability_of_levels(unions) + np.log(1 + proportions[partners].sum())
     log_density -= rows.log_probability_of_levels(em.gaussians)
@@ -89,7 +96,8 @@ def _nearest(em: EM) -> Array:
 
 def _unions(em: EM, partners: Array) -> Gaussians:
     """Return the Gaussian that has the moments of each component and its partner together."""
-    gaussians, counts = em.gaussians, em.counts
+    gaussians = em.gaussians
+    counts = em.counts
     scatters = per_component(counts, gaussians.covariances) * gaussians.covariances
     fitted = em.next_moments._replace(means=gaussians.means, scatters=scatters)
     counts, means, scatters, _ = fitted.pool(fitted.take(partners))

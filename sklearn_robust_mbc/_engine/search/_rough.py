@@ -25,9 +25,11 @@ def rough_fit(training: TrainingSet, *partitions: Array) -> EM:
         run = _run(training, _moments(training, labels), best.bic)
         return run if run.bic < best.bic else best
 
-    best, size = _run(training, _moments(training, starts.partitions(1)[0])), 2
+    best = _run(training, _moments(training, starts.partitions(1)[0]))
+    size = 2
     while size <= training.size // (2 * FEWEST_ROWS) and size <= 2 * len(best.em.counts) + 1:
-        best, size = better(best, *starts.partitions(size)), 2 * size - 1
+        best = better(best, *starts.partitions(size))
+        size = 2 * size - 1
     # The starts leave out isolated rows, so a small far group may have fallen to the noise.
     if training.weights.mass @ best.em.left_out >= FEWEST_ROWS:
         best = better(best, 1 + best.em.inlier_labels())

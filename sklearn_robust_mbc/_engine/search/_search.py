@@ -6,7 +6,6 @@ poor optimum (Figueiredo and Jain, 2002).
 """
 
 from collections.abc import Iterable, Sequence
-from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from ..._support import Array, OnStep
 from .._training_set import TrainingSet
-from ..em import CHEAP_ROWS, EM, MAX_SEARCH_ROWS, Moments
+from ..em import EM, Moments
 from ._candidates import (
     FEWEST_ROWS,
     SCREEN_ITER,
@@ -28,203 +27,145 @@ from ._candidates import (
 from ._grow import with_cuts, with_seeds
 from ._neighbors import LocalDensity
 from ._prune import cores, pruned
-from ._starts import Starts, k_means_partition
+from ._starts import Starts, WardTree, k_means_partition
 
 # The steps up that must fail to improve BIC before a trip turns back.
 _PATIENCE = 2
-# A given size is approached from above, from up to about this many times as many components.
-_SURPLUS = 2
-# The first trip is on a sample, which has at least this many rows for each component asked for.
-_SAMPLE_ROWS_PER_COMPONENT = 50
+# Each step up cuts one component, and one more for every so many.
+_COMPONENTS_PER_CUT = 4
 
 
-class SelectedMixture(NamedTuple):
-    """The outcome of a search: where to start EM on all rows, and the BIC table."""
+class SearchPlan(NamedTuple):
+    """What a search chooses among, and where it starts."""
 
-    model: str
-    moments: Moments
-    results: dict[str, Array]
-    partition: Array | None = None  # the start itself, when there was nothing to choose
-    converged: bool = True  # false if max_iter stopped the winner's first run
-    larger: tuple[Moments, ...] = ()  # fits with a better BIC but too many components; best first
+    sizes: Sequence[int] | None  # the numbers of components to try; None leaves them open
+    models: Sequence[str]
+    noise: bool  # whether each candidate has a noise component
+    fewest: int  # the least and the most components, whatever BIC says
+    most: int
+    init: str | Array
+    n_init: int = 1
+    seed: int = 0
+    groups: Array | None = None  # each row's group in a former fit, in place of Ward's groups
+    n_trips: int = 1  # how often the search goes up from its best fit, and down again
+
+    @property
+    def travels(self) -> bool:
+        """Whether the search may leave the optima that its starts lead to."""
+        return not self.sizes or (isinstance(self.init, str) and self.init == "auto")
 
 
 class BICSearch:
-    """Find the best mixture for a training set.
+    """The candidates for one set of rows, and the moves that find more of them.
 
     Parameters
     ----------
     training : TrainingSet
-        The data. Past ``MAX_SEARCH_ROWS`` rows the search sees a sample.
-    sizes : sequence of int, or None
-        The numbers of components to try; None leaves them open.
-    models : sequence of str
-        The covariance models to try.
-    noise : bool
-        Whether each candidate has a noise component.
-    fewest, most : int
-        The least and the most components, whatever BIC says.
-    init, n_init, seed
-        The starts.
-    former : ndarray or None
-        The groups of a former fit, which take the place of Ward's.
-    ascends : bool
-        Whether to look for more components than the starts have.
+        The rows.
+    plan : SearchPlan
+        The sizes, the models and the starts.
     n_jobs : int or None
         Passed to joblib.
     on_step : callable
         Receives a line of text for each candidate.
+    tree : WardTree or None
+        That of an earlier search, which is used again if this one draws the same sample.
+
+    Attributes
+    ----------
+    converged : bool
+        False if ``max_iter`` stopped the first run of the best start.
     """
 
     def __init__(
         self,
         training: TrainingSet,
-        sizes: Sequence[int] | None,
-        models: Sequence[str],
-        *,
-        noise: bool,
-        fewest: int,
-        most: int,
-        init: str | Array,
-        former: Array | None,
-        n_init: int,
-        seed: int,
+        plan: SearchPlan,
         n_jobs: int | None,
         on_step: OnStep,
-        ascends: bool = True,
+        tree: WardTree | None = None,
     ) -> None:
-        self._sizes, self._models, self._noise = sizes, models, noise
-        self._fewest, self._most = min(sizes or [fewest]), most
-        self._n_jobs, self._on_step, self._ascends = n_jobs, on_step, ascends
-        self._travels = not sizes or (isinstance(init, str) and init == "auto")
-        self._table_size = training.size
-        self._all = self._training = (
-            training.sample(MAX_SEARCH_ROWS) if isinstance(init, str) else training
-        )
-        if training.expects_outliers and not sizes and former is None:
-            self._training = self._all.sample(max(CHEAP_ROWS, _SAMPLE_ROWS_PER_COMPONENT * fewest))
-        self._groups = self._known_groups(training, former)
-        if former is not None and self._travels:
-            init = "k-means++"  # the former groups do what Ward's tree would
-        self._starts_on = partial(
-            Starts, init=init, n_init=n_init, seed=seed, least_rows=max(sizes or [fewest])
-        )
-        self._starts = self._starts_on(self._training)
+        self.training = training
+        self.converged = True
+        self._plan = plan
+        self._fewest = min(plan.sizes or [plan.fewest])
+        self._n_jobs = n_jobs
+        self._on_step = on_step
         self._candidates: dict[tuple[int, str], Candidate] = {}
-        self._open_search = None
-        if sizes and max(sizes) > 1 and former is None:
-            self._open_search = partial(
-                BICSearch,
-                training,
-                None,
-                models,
-                noise=noise,
-                fewest=1,
-                most=min(most, _SURPLUS * (max(sizes) + 1)),
-                init=init,
-                former=None,
-                n_init=1,
-                seed=seed,
-                n_jobs=n_jobs,
-                on_step=lambda text: None,
-            )
+        init = "k-means++" if plan.groups is not None and plan.travels else plan.init
+        least_rows = max(plan.sizes or [plan.fewest])
+        self.starts = Starts(training, init, plan.n_init, plan.seed, least_rows, tree)
 
-    def run(self) -> SelectedMixture:
-        """Return the winner."""
-        if only := self._only_choice():
-            return only
-        self._screen(self._sizes or [self._fewest], self._models)
-        converged = self._best().converged or self._training.options.max_iter >= SCREEN_ITER
-        if self._travels:
-            self._descend_from_known_groups()
-            if self._open_search is None:
-                self._travel()
-            else:
-                self._approach_given_sizes(self._open_search())
-        if self._training is not self._all:
-            growth, n_before = self._all.size / self._training.size, self._best().n_components
-            self._move_to_all_rows(growth)
-            self._travel(growth)
-            # The sample was too small for so many, so this was their first trip.
-            if self._best().n_components > 2 * n_before:
-                self._travel()
-        best = self._best()
-        return self._selected(best.model, best.moments)._replace(converged=converged)
+    @property
+    def candidates(self) -> list[Candidate]:
+        """The best fit so far of each size and model, in the order in which they were met."""
+        return list(self._candidates.values())
 
-    def run_for_candidates(self) -> tuple[list[Candidate], EM]:
-        """Run the search; return all its candidates, and a run from the best."""
-        self.run()
-        return list(self._candidates.values()), self._run_best()
+    def fit_starts(self) -> None:
+        """Fit each model at each given size, or at the least, from the starts."""
+        self._screen(self._plan.sizes or [self._fewest], self._plan.models)
+        self.converged = self.best().converged or self.training.options.max_iter >= SCREEN_ITER
 
-    def _only_choice(self) -> SelectedMixture | None:
-        """Return the start itself if there is nothing to choose, so that no iteration is spent."""
-        partitions = [] if self._travels else self._starts.partitions(self._fewest)
-        if len(partitions) * len(self._sizes or []) * len(self._models) != 1:
-            return None
-        (model,), (partition,) = self._models, partitions
-        selected = self._selected(model, self._training.rows(model).partition_moments(partition))
-        if self._training.size < self._table_size:
-            return selected
-        return selected._replace(partition=partition)
+    def descend_from(self, starts: list[Moments]) -> None:
+        """Fit the best of some starts, and merge its components."""
+        _, em = self._fit(self._plan.models[0], starts, lenient=True)
+        self._descend(em)
+
+    def approach_sizes(self, of_any_size: "BICSearch") -> None:
+        """Start from k-means, and from what a search of the same rows for any size has found.
+
+        Ward's groups alone often end in a poor optimum, from which no trip leads out.
+        """
+        sizes, models, noise = self._plan[:3]
+        for size in sizes or []:
+            labels = k_means_partition(self.training, size)
+            self._record(fit_partitions(self.training, models[0], [labels], noise))
+        for candidate in of_any_size.candidates:
+            self._record(candidate)
+        em = of_any_size.run_best()
+        self._descend(em)
+        if len(em.counts) < max(sizes or []):  # no fit has come from above yet
+            self.travel()
+        else:
+            self._polish()
+
+    def continue_from(self, on_sample: "BICSearch") -> None:
+        """Rate a sample's candidates on these rows, up to the size of its best, and go on."""
+        growth = self.training.size / on_sample.training.size
+        best = on_sample.best()
+        self.converged = on_sample.converged
+        for candidate in on_sample.candidates:
+            if candidate.n_components <= best.n_components:
+                em = self._run(candidate.model, candidate.moments.scaled(growth))
+                em.converge(max_iter=0, rough=True, renew_prior="once")
+                self._record(Candidate.of(em, self._least_size(candidate.model)))
+        self._fit(best.model, [best.moments.scaled(growth)])
+        self.travel(growth)
+        # The sample was too small for so many components, so they have had only one trip.
+        if self.best().n_components > 2 * best.n_components:
+            self.travel()
+
+    def travel(self, growth: float = 1.0) -> None:
+        """Go up from the best fit and down again; ``growth`` is the rows over the last trip's."""
+        for _ in range(self._plan.n_trips):
+            self._descend(self._ascend(self.run_best(), growth))
+        self._polish()
 
     def _screen(self, sizes: Iterable[int], models: Sequence[str]) -> None:
         """Fit these models at these sizes from the starts, as far as they have not been."""
         wanted = [key for key in product(sizes, models) if key not in self._candidates]
-        partitions = {size: self._starts.partitions(size) for size, _ in wanted}
+        partitions = {size: self.starts.partitions(size) for size, _ in wanted}
         results = Parallel(self._n_jobs, return_as="generator")(
-            delayed(fit_partitions)(self._training, model, partitions[size], self._noise)
+            delayed(fit_partitions)(self.training, model, partitions[size], self._plan.noise)
             for size, model in wanted
         )
         for candidate in results:
             self._record(candidate)
 
-    def _known_groups(self, training: TrainingSet, former: Array | None) -> list[Moments]:
-        """Return starts from a former fit, and from the groups that factors were chosen for.
-
-        Among many axes, clusters pay only once nearly all are found, so the way up can miss them.
-        """
-        factors, partitions = training.coordinates.factors, []
-        if former is not None:  # its outliers may be a new group
-            if former.max() >= 0:
-                partitions.append(former)
-            partitions.append(former + 1)
-        if factors:
-            partitions.append(factors.rough_labels(training.Z))
-        model, share = self._models[0], self._training.size / training.size
-        return [training.rows(model).partition_moments(each).scaled(share) for each in partitions]
-
-    def _descend_from_known_groups(self) -> None:
-        if self._groups:
-            self._descend(self._fit(self._models[0], self._groups, lenient=True)[1])
-
-    def _approach_given_sizes(self, open_search: "BICSearch") -> None:
-        """Start from k-means, and from what a search for any number of components finds.
-
-        Ward's groups alone often end in a poor optimum, from which no trip leads out.
-        """
-        model = self._models[0]
-        for size in self._sizes or []:
-            labels = k_means_partition(self._training, size)
-            self._record(fit_partitions(self._training, model, [labels], self._noise))
-        candidates, em = open_search.run_for_candidates()
-        for candidate in candidates:
-            self._record(candidate)
-        self._descend(em)
-        if len(em.counts) < max(self._sizes or []):  # no fit has come from above yet
-            self._travel()
-        else:
-            self._polish()
-
-    def _travel(self, growth: float = 1.0) -> None:
-        """Go up from the best fit and down again; ``growth`` is the rows over the last trip's."""
-        if self._ascends:
-            self._descend(self._ascend(self._run_best(), growth))
-        self._polish()
-
     def _polish(self) -> None:
         """Restart the best fit from its components' cores, and under the other models."""
-        model = self._best().model
-        self._fit(model, [cores(self._run_best(), self._least_size(model))])
+        model = self.best().model
+        self._fit(model, [cores(self.run_best(), self._least_size(model))])
         self._try_other_models()
 
     def _ascend(self, em: EM, growth: float) -> EM:
@@ -232,23 +173,31 @@ class BICSearch:
 
         Return the largest fit whose surplus components earn half of their price, or the first.
         """
-        model, least = em.settings.model, self._least_size(em.settings.model)
-        local = LocalDensity(self._training)
-        # A prior may lend a piece its covariance. A given size needs only a small surplus.
-        price_of_cut = np.inf if self._sizes else (em.rows.n_features + 1) * np.log(em.size) / 2
-        lowest, top, size, n_failures = self._best(), em, len(em.counts), 0
-        while size < min(self._training.size // FEWEST_ROWS, self._most):
-            n_cuts = size // 4 + 1
+        model = em.settings.model
+        least = self._least_size(em.settings.model)
+        local = LocalDensity(self.training)
+        # A further cut pays only for its mean and share, as a prior may lend it a covariance.
+        # A given size needs few components beyond it, so it gets no further cuts.
+        price_of_cut = (
+            np.inf if self._plan.sizes else (em.rows.n_features + 1) * np.log(em.size) / 2
+        )
+        lowest = self.best()
+        top = em
+        size = len(em.counts)
+        n_failures = 0
+        while size < min(self.training.size // FEWEST_ROWS, self._plan.most):
+            n_cuts = size // _COMPONENTS_PER_CUT + 1
             if n_failures >= _PATIENCE:
                 # Many touching clusters look flat until nearly each has its Gaussian.
                 perfect = Candidate.of(em, least).bic - 2 * em.size * local.least_divergence(em)
-                if self._sizes or perfect + size * em.price / 2 > lowest.bic:
+                if self._plan.sizes or perfect + size * em.price / 2 > lowest.bic:
                     break
                 n_cuts = size
             size += n_cuts
             starts = [with_cuts(em, n_cuts, least, price_of_cut)]
-            starts += map(em.rows.partition_moments, self._starts.new_partitions(size))
-            # Without a prior a seed would find chance clumps, and later it would win by its price.
+            starts += map(em.rows.partition_moments, self.starts.new_partitions(size))
+            # Seeds find chance clumps unless there is a prior. After a failed step they would beat
+            # the cuts only by being smaller, and so cheaper in BIC.
             if em.settings.prior and not n_failures:
                 starts.append(with_seeds(em, local.seeds(em, n_cuts, least)))
             found, em = self._fit(model, starts, lenient=True)
@@ -258,54 +207,46 @@ class BICSearch:
                 top = em
             # More rows always pay for a finer shape, so they must gain as much for each row.
             wanted = em.price * (0.5 + surplus * (growth - 1))
-            is_gain = surplus > 0 and found.bic < lowest.bic - wanted and not self._sizes
+            is_gain = surplus > 0 and found.bic < lowest.bic - wanted and not self._plan.sizes
             n_failures = 0 if is_gain else n_failures + 1
-            lowest, size = min(lowest, found, key=lambda c: c.bic), max(size, found.n_components)
+            lowest = min(lowest, found, key=lambda c: c.bic)
+            size = max(size, found.n_components)
         return top
 
     def _descend(self, em: EM) -> None:
         """Merge components until fewer remain than the best fit has."""
-        model, fewest = em.settings.model, self._fewest
+        model = em.settings.model
+        fewest = self._fewest
         while len(em.counts) > fewest and (
-            len(em.counts) >= self._best().n_components or self._best().degenerate
+            len(em.counts) >= self.best().n_components or self.best().degenerate
         ):
-            below = [size for size in self._sizes or [] if size < len(em.counts)]
+            below = [size for size in self._plan.sizes or [] if size < len(em.counts)]
             starts = pruned(em, too_small(em, self._least_size(model)), max([fewest, *below]))
             _, em = self._fit(model, starts)
 
     def _try_other_models(self) -> None:
         """Fit the other covariance models at the sizes so far, and from the best fit's groups."""
-        best, sizes = self._best(), sorted({c.n_components for c in self._allowed()})
-        others = [model for model in self._models if model != best.model]
+        best = self.best()
+        sizes = sorted({c.n_components for c in self._allowed()})
+        others = [model for model in self._plan.models if model != best.model]
         self._screen(sizes, others)
         for model in others:
-            labels = self._run_best().inlier_labels()
-            self._fit(model, [self._training.rows(model).partition_moments(labels)])
-
-    def _move_to_all_rows(self, growth: float) -> None:
-        """Rate the sample's candidates on all rows, up to the size of the best."""
-        best = self._best()
-        on_sample = [c for c in self._candidates.values() if c.n_components <= best.n_components]
-        self._training, self._candidates = self._all, {}
-        self._starts = self._starts_on(self._all, known=self._starts.tree)
-        for candidate in on_sample:
-            em = self._run(candidate.model, candidate.moments.scaled(growth))
-            em.converge(max_iter=0, rough=True, renew_prior="once")
-            self._record(Candidate.of(em, self._least_size(candidate.model)))
-        self._fit(best.model, [best.moments.scaled(growth)])
+            labels = self.run_best().inlier_labels()
+            self._fit(model, [self.training.rows(model).partition_moments(labels)])
 
     def _run(self, model: str, start: Moments) -> EM:
-        return self._training.start(model, start, self._noise)
+        return self.training.start(model, start, self._plan.noise)
 
-    def _run_best(self) -> EM:
-        best = self._best()
+    def run_best(self) -> EM:
+        """Return a run that has taken one step from the best candidate."""
+        best = self.best()
         return self._run(best.model, best.moments).step()
 
     def _fit(
         self, model: str, starts: Iterable[Moments], lenient: bool = False
     ) -> tuple[Candidate, EM]:
         """Record the best fit that some starts lead to; if ``lenient``, it may be degenerate."""
-        best = self._best()
+        best = self.best()
         runs = (self._run(model, start) for start in starts)
         goal = np.inf if best.degenerate else best.bic
         em = race(runs, 0 if lenient else self._least_size(model), goal)
@@ -314,7 +255,7 @@ class BICSearch:
         return found, em
 
     def _least_size(self, model: str) -> int:
-        return least_cluster_size(self._training, model, self._noise)
+        return least_cluster_size(self.training, model, self._plan.noise)
 
     def _record(self, candidate: Candidate) -> None:
         key = candidate.n_components, candidate.model
@@ -324,20 +265,22 @@ class BICSearch:
 
     def _allowed(self) -> list[Candidate]:
         """Return the candidates that have a size that was asked for, or lost one on the way."""
-        sizes = self._sizes or range(self._fewest, self._most + 1)
+        sizes = self._plan.sizes or range(self._fewest, self._plan.most + 1)
         candidates = [self._candidates[key] for key in sorted(self._candidates)]
         return [c for c in candidates if c.n_components in sizes] or candidates[:1]
 
-    def _best(self) -> Candidate:
-        return min(self._allowed(), key=lambda c: (c.rank, self._models.index(c.model)))
+    def best(self) -> Candidate:
+        """Return the candidate that leads, among those of a size that was asked for."""
+        return min(self._allowed(), key=lambda c: (c.rank, self._plan.models.index(c.model)))
 
     def _user_bic(self, candidate: Candidate) -> float:
-        return candidate.bic - 2 * self._training.size * self._training.coordinates.log_jacobian
+        return candidate.bic - 2 * self.training.size * self.training.coordinates.log_jacobian
 
-    def _selected(self, model: str, moments: Moments) -> SelectedMixture:
+    def results(self) -> dict[str, Array]:
+        """Return the BIC table, in the user's units."""
         rows = self._allowed()
-        shift = self._training.size * self._training.coordinates.log_jacobian
-        results = {
+        shift = self.training.size * self.training.coordinates.log_jacobian
+        return {
             "n_components": np.array([c.n_components for c in rows], dtype=int),
             "covariance_type": np.array([c.model for c in rows], dtype="U3"),
             "bic": np.array([self._user_bic(c) for c in rows]),
@@ -345,15 +288,3 @@ class BICSearch:
             "n_parameters": np.array([c.n_parameters for c in rows]),
             "degenerate": np.array([c.degenerate for c in rows], dtype=bool),
         }
-        growth = self._table_size / self._training.size
-        larger = tuple(
-            c.moments.scaled(growth)
-            for (size, name), c in sorted(self._candidates.items(), key=lambda item: item[1].rank)
-            if size > max(self._sizes or [self._most])
-            and name == model
-            and c.bic < self._best().bic
-        )
-        if self._travels:
-            largest_first = np.argsort(-moments.counts.round(), kind="stable")
-            moments = moments.take(largest_first)
-        return SelectedMixture(model, moments.scaled(growth), results, larger=larger)

@@ -11,11 +11,12 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ..._support import TINY, Array
 from .._training_set import TrainingSet, even_sample
-from ..em import CHEAP_ROWS
 from ._level_axes import level_axes
 from ._neighbors import neighbor_distances
 from ._ward import ward_linkage
 
+# k-means and Ward's tree see this many rows, unless there are many groups.
+_START_ROWS = 2_500
 # The share of the most isolated rows that a start leaves out.
 _ISOLATED = 0.1
 # A sample for a start has at least this many rows for each group.
@@ -38,7 +39,7 @@ def central_rows(training: TrainingSet, labels: Array, share: float) -> Array:
 def k_means_partition(training: TrainingSet, n_groups: int) -> Array:
     """Return the groups of k-means on a sample, with standardised columns and levels."""
     rows = training.weights.observations()
-    rows = rows[even_sample(training.Z[:, rows], max(CHEAP_ROWS, _ROWS_PER_GROUP * n_groups))]
+    rows = rows[even_sample(training.Z[:, rows], max(_START_ROWS, _ROWS_PER_GROUP * n_groups))]
     Z = training.Z[:, rows]
     if training.levels is not None:
         Z = level_axes(Z, training.levels, rows)
@@ -86,7 +87,8 @@ class Starts:
         least_rows: int,
         known: WardTree | None = None,
     ) -> None:
-        self._Z, self._seed = training.Z, seed
+        self._Z = training.Z
+        self._seed = seed
         self._tried: set[int] = set()
         self._given = None if isinstance(init, str) else init
         self._rows = training.weights.observations()
@@ -101,12 +103,13 @@ class Starts:
             sample = self._Z[:, self._rows] * training.units[:, None]
             self.tree = WardTree.of(sample, np.arange(len(self._rows)))
         elif init == "auto":
-            size = max(CHEAP_ROWS, _ROWS_PER_GROUP * least_rows)
+            size = max(_START_ROWS, _ROWS_PER_GROUP * least_rows)
             rows = self._rows[even_sample(self._Z[:, self._rows], size)]
             sample = self._Z[:, rows]
             if known is None or not np.array_equal(known.sample, sample):
                 known = WardTree.of(sample, _core(sample, least_rows))
-            self.tree, self._rows = known, rows[known.core]
+            self.tree = known
+            self._rows = rows[known.core]
         self._n_random = n_init if self.tree is None else n_init - 1
 
     def partitions(self, n_groups: int) -> list[Array]:
@@ -143,7 +146,8 @@ def _with_levels(training: TrainingSet, rows: Array) -> Array:
 
 def _core(sample: Array, least_rows: int) -> Array:
     """Return the places in a sample but the most isolated, as far as ``least_rows`` remain."""
-    rows, n = sample.T, sample.shape[1]
+    rows = sample.T
+    n = sample.shape[1]
     isolation = neighbor_distances(rows, rows, min(max(n // 100, 3) + 1, n))
     # Rounding makes ties on a grid independent of units.
     order = np.argsort(np.minimum(isolation, 1e30).astype(np.float32), kind="stable")

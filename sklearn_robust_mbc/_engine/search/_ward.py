@@ -28,8 +28,12 @@ def _by_mutual_neighbors(rows: Array) -> Array | None:
     merging one pair at a time. Many ties slow it down; it then returns None.
     """
     n = len(rows)
-    centers, sizes, names, merges = rows, np.ones(n), np.arange(n), []
-    work, next_name = 0, n
+    centers = rows
+    sizes = np.ones(n)
+    names = np.arange(n)
+    merges = []
+    work = 0
+    next_name = n
     while len(names) > 1:
         work += len(names)
         partners, costs = _nearest(centers, sizes)
@@ -42,7 +46,8 @@ def _by_mutual_neighbors(rows: Array) -> Array | None:
         merges.append(np.c_[names[a], names[b], np.sqrt(2 * costs[a]), joint])
         rest = np.delete(everyone, np.r_[a, b])
         middles = centers[a] + (sizes[b] / joint)[:, None] * (centers[b] - centers[a])
-        centers, sizes = np.r_[centers[rest], middles], np.r_[sizes[rest], joint]
+        centers = np.r_[centers[rest], middles]
+        sizes = np.r_[sizes[rest], joint]
         names = np.r_[names[rest], next_name + np.arange(len(a))]
         next_name += len(a)
 
@@ -62,11 +67,13 @@ def _nearest(centers: Array, sizes: Array) -> tuple[Array, Array]:
     costs = distances**2 / (1 / sizes[:, None] + 1 / sizes[near])
     costs[near == everyone[:, None]] = np.inf
     best = costs.argmin(axis=1)
-    partners, lowest = near[everyone, best], costs[everyone, best]
+    partners = near[everyone, best]
+    lowest = costs[everyone, best]
     # A small cluster beyond the neighbours could still be cheaper.
     (unsure,) = np.nonzero(lowest > distances[:, -1] ** 2 / (1 / sizes + 1 / sizes.min()))
     for block in (unsure[some] for some in blocks(len(unsure), len(sizes))):
         costs = cdist(centers[block], centers, "sqeuclidean") / (1 / sizes[block, None] + 1 / sizes)
         costs[np.arange(len(block)), block] = np.inf
-        partners[block], lowest[block] = costs.argmin(axis=1), costs.min(axis=1)
+        partners[block] = costs.argmin(axis=1)
+        lowest[block] = costs.min(axis=1)
     return partners, lowest

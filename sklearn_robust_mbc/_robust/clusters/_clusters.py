@@ -41,7 +41,7 @@ class Clusters(NamedTuple):
 
     def likeliest(self, responsibilities: Array) -> Array:
         """Return each row's likeliest cluster, and the first of several that are as likely."""
-        # An empty row goes by size alone. Between equal sizes, rounding differs by processor.
+        # Ties, as for an empty row between equal clusters, must not be left to rounding.
         totals = self.total(responsibilities)
         return (totals >= totals.max(axis=0) * (1 - ROUNDING)).argmax(axis=0)
 
@@ -83,7 +83,8 @@ def clusters_of(
     if not joined and not least_size:
         return Clusters(groups, proportions), False
 
-    responsibilities, mass = responsibilities[:, mass > 0], mass[mass > 0]
+    responsibilities = responsibilities[:, mass > 0]
+    mass = mass[mass > 0]
     groups, sizes = _without_empty(groups, proportions, responsibilities, mass)
     largest_first = np.argsort(-sizes, kind="stable")
     smallest_first = largest_first[1:][::-1]  # the largest always stays

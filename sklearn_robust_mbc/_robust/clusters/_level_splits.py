@@ -9,19 +9,22 @@ from functools import reduce
 
 import numpy as np
 
-from ..._engine import EM, MAX_SEARCH_ROWS, Gaussians, LevelPrior, Moments, thinned, union_moments
+from ..._engine import EM, Gaussians, LevelPrior, Moments, thinned, union_moments
 from ..._support import Array
 from ._links import NEAR, TOLD_APART, pair_separations, told_by_levels
 from ._merging import Group, merge_groups
 from ._tree import Join
 
+# Every near pair is tested, so each test sees a sample.
+_MAX_TESTED_ROWS = 10_000
 _LEAST_MEMBERSHIP = 1e-3
 
 
 def pool_level_splits(em: EM, inliers: Array) -> tuple[list[Join], list[Group], EM]:
     """Return the joins, the groups that they make, and a fit with one Gaussian for each group."""
     joins: list[Join] = []
-    is_near, test = pair_separations(em.gaussians) < NEAR, _PairTest(em, inliers)
+    is_near = pair_separations(em.gaussians) < NEAR
+    test = _PairTest(em, inliers)
 
     def loss(a: Group, b: Group) -> float:
         return test.gain(a, b) if is_near[np.ix_(a, b)].any() else np.inf
@@ -43,8 +46,11 @@ class _PairTest:
 
     def __init__(self, em: EM, inliers: Array) -> None:
         assert em.level_prior is not None
-        self._em, self._prior = em, em.level_prior
-        self._rows, (self._mass, *_) = thinned(em.rows.Z, em.rows.weights, MAX_SEARCH_ROWS, inliers)
+        self._em = em
+        self._prior = em.level_prior
+        self._rows, (self._mass, *_) = thinned(
+            em.rows.Z, em.rows.weights, _MAX_TESTED_ROWS, inliers
+        )
         self._growth = em.rows.mass[inliers].sum() / self._mass.sum()
         self._price = em.n_numeric_parameters / len(em.counts) * np.log(em.size + 1) / 2
 
@@ -53,16 +59,19 @@ class _PairTest:
 
         It is infinite if no categorical column separates them, or if several do.
         """
-        em, prior = self._em, self._prior
+        em = self._em
+        prior = self._prior
         counts = self._level_counts([first, second])
         gains = prior.gains_of_parting(counts)
-        best, size = gains.argmax(), em.counts[list(first + second)].sum()
+        best = gains.argmax()
+        size = em.counts[list(first + second)].sum()
         proportions = np.array([em.gaussians.proportions[list(g)].sum() for g in (first, second)])
         sizes = proportions / proportions.sum() * size
         if gains[best] <= 0 or told_by_levels(gains, sizes) > TOLD_APART:
             return np.inf
 
-        pair, union = self._mixture([first, second]), self._mixture([first + second])
+        pair = self._mixture([first, second])
+        union = self._mixture([first + second])
         shares = em.responsibilities[np.ix_(np.array(first + second), self._rows)].sum(axis=0)
         (members,) = np.nonzero(shares > _LEAST_MEMBERSHIP)
         rows = em.rows.take(self._rows[members])

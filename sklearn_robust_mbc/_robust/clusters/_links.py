@@ -8,7 +8,6 @@ from scipy.special import entr, ndtr
 
 from ..._engine import (
     EM,
-    MAX_SEARCH_ROWS,
     Gaussians,
     diagonals,
     is_wide,
@@ -17,9 +16,11 @@ from ..._engine import (
 )
 from ..._support import TINY, TINY_COUNT, Array
 
-# Two Gaussians are neighbours if they share this much of the smaller one's rows,
+# Valleys are measured on a sample, as each link costs a pass over it.
+_MAX_LINK_ROWS = 10_000
+# Two Gaussians are neighbours if they share this much of the smaller one's rows.
 _TOUCHING = 0.005
-# or are this near, in the sum of their deviations. Tiles of a flat mass lie 1.73 apart.
+# They also are if they are this near, in the sum of their deviations; tiles lie 1.73 apart.
 NEAR = 2.3
 # The tiles of one mass share about a tenth of their rows, in any number of dimensions.
 _MIXING = 0.06
@@ -38,7 +39,9 @@ _LEAST_ROWS = 9.0
 # A row is part of a link if the two Gaussians have this share of it.
 _LEAST_MEMBERSHIP = 0.005
 # A window holds about this many rows, within these shares of the way between two means.
-_WINDOW_ROWS, _NARROWEST, _WIDEST = 60, 1 / 12, 1 / 3
+_WINDOW_ROWS = 60
+_NARROWEST = 1 / 12
+_WIDEST = 1 / 3
 # Categorical columns part two Gaussians if they tell this share of which of the two a row is in.
 TOLD_APART = 0.25
 
@@ -55,10 +58,13 @@ class Links(NamedTuple):
 
 def find_links(em: EM, inliers: Array, separations: Array) -> Links:
     """Measure the valley between each two neighbours, on the rows of a mask."""
-    rows, (mass, *_) = thinned(em.rows.Z, em.rows.weights, MAX_SEARCH_ROWS, inliers)
-    Z, responsibilities = em.completed()[:, rows], em.responsibilities[:, rows]
-    means, covariances = em.gaussians.means, em.gaussians.covariances
-    floor, whiteners = em.settings.floor, em.gaussians.whiteners
+    rows, (mass, *_) = thinned(em.rows.Z, em.rows.weights, _MAX_LINK_ROWS, inliers)
+    Z = em.completed()[:, rows]
+    responsibilities = em.responsibilities[:, rows]
+    means = em.gaussians.means
+    covariances = em.gaussians.covariances
+    floor = em.settings.floor
+    whiteners = em.gaussians.whiteners
     filled_variances = covariances if em.rows.diagonal else 1 / (whiteners**2).sum(axis=1)
     holds_one_value = diagonals(em.next_moments.scatters) <= 2 * floor * em.counts[:, None]
     # The floor of a factor is its noise, and no rounding.
@@ -92,11 +98,11 @@ def find_links(em: EM, inliers: Array, separations: Array) -> Links:
         links.are_tiles[link] = is_bend or is_pile or meets_an_end or projection.is_flat()
         links.can_join[link] = not is_clump and told <= TOLD_APART
 
-    # Groups that differ in many directions can show no valley along one line, and yet not mix.
-    # Nor do the pieces of a thin curve mix, but most of those look like tiles.
+    # In many dimensions, separate groups may show no valley along one line. So a pair must also
+    # share rows, unless it or most other pairs look like pieces of one curve.
     mixing = shared_rows(responsibilities, mass, benefit=1.0)[tuple(pairs.T)] > _MIXING
     is_tiled = 2 * links.are_tiles.sum() > len(pairs)
-    # A Gaussian with fewer rows than parameters shares none, though it be another's tail.
+    # Small Gaussians overfit their rows, so measure their overlap by leave-one-out distances.
     favour, _ = em.rows.level_evidence(em.gaussians)
     distances = left_out_distances(em, rows) - 2 * favour[:, rows]
     runs_on = np.less([_separation(distances[pair], responsibilities[pair]) for pair in pairs], 1)
@@ -132,10 +138,12 @@ def pair_separations(gaussians: Gaussians) -> Array:
 
     Both are taken along the direction in which the pair overlaps least.
     """
-    means, covariances = gaussians.means, gaussians.covariances
+    means = gaussians.means
+    covariances = gaussians.covariances
     separations = np.zeros((len(means), len(means)))
     for a in range(len(means) - 1):
-        steps, others = means[a + 1 :] - means[a], covariances[a + 1 :]
+        steps = means[a + 1 :] - means[a]
+        others = covariances[a + 1 :]
         directions = _fisher_directions(steps, covariances[a] + others)
         deviations = _deviations(directions, covariances[[a]]) + _deviations(directions, others)
         separations[a, a + 1 :] = (directions * steps).sum(axis=1) / (deviations + TINY)
@@ -189,8 +197,8 @@ def told_by_levels(gains: Array, sizes: Array) -> float:
 def _is_pile(variances: Array, holds_one_value: Array) -> bool:
     """Say whether one of two Gaussians holds a single value in a column where the other varies.
 
-    A saturated sensor piles up a cluster's tail like that. The pile is no peak with a valley
-    before it, for its rows really lie beyond.
+    A saturated sensor piles up a cluster's tail like that. The true values lie beyond the
+    limit, so the dip before the pile does not separate two clusters.
     """
     far_narrower = _PILE * variances < variances[::-1]
     return bool((holds_one_value & far_narrower).any())
@@ -219,11 +227,12 @@ class _Projection(NamedTuple):
 
     def valley(self) -> tuple[float, float]:
         """Return the link's height and its error, from counts in windows between the two means."""
-        places, mass = self.places, self.memberships.sum(axis=0)
+        places = self.places
+        mass = self.memberships.sum(axis=0)
         # More rows make the windows narrower, so that they show a narrow gap.
         at_ends = (np.abs(places - [[0], [1]]) <= _WIDEST / 2) @ mass
         width = np.clip(_WIDEST * _WINDOW_ROWS / (at_ends.min() + 1), _NARROWEST, _WIDEST)
-        # A core and its halo have one mean, so a window is never narrow against their spread.
+        # Two Gaussians can have nearly one mean, so the window is also kept near their width.
         width = max(width, 0.8 * self.deviations.min())
         offsets = places - np.linspace(0, 1, max(round(2 / width) + 1, 5))[:, None]
         # Rows are blurred by their rounding, or a window could fall between two grid points.
@@ -242,7 +251,8 @@ class _Projection(NamedTuple):
 
         Its sharp ends prove it where the rows between the means are too few to.
         """
-        mass, sizes = self.memberships.sum(axis=0), self.memberships.sum(axis=1) + TINY
+        mass = self.memberships.sum(axis=0)
+        sizes = self.memberships.sum(axis=1) + TINY
         scores = (self.places - [[0], [1]]) / self.deviations[:, None]
         shares = sizes / sizes.sum() / self.deviations / np.sqrt(2 * np.pi)
         of_two = shares @ np.exp(-(scores**2) / 2)

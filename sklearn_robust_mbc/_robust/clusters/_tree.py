@@ -61,7 +61,8 @@ def as_linkage(joins: list[Join], clusters: Array, likeness: Likeness) -> Array:
     of the share of the scatter between the Gaussians that lies within clusters by then.
     """
     k = len(clusters)
-    nodes, lines = np.arange(k), []
+    nodes = np.arange(k)
+    lines = []
 
     def join(a: int, b: int) -> None:
         if nodes[a] != nodes[b]:
@@ -86,7 +87,8 @@ def as_linkage(joins: list[Join], clusters: Array, likeness: Likeness) -> Array:
 
 def joins_of(linkage: Array) -> list[Join]:
     """Return the joins of a tree in SciPy's format, in order."""
-    leaves, joins = list(range(len(linkage) + 1)), []
+    leaves = list(range(len(linkage) + 1))
+    joins = []
     for first, second in linkage[:, :2].astype(int).tolist():
         joins.append((leaves[first], leaves[second]))
         leaves.append(leaves[first])

@@ -32,23 +32,25 @@ class Pilot(NamedTuple):
         return float(self.em.rows.mass[self.status >= least].sum())
 
     def worst_first(self, least: Status, bound: float) -> Array:
-        """Return those rows up to a mass of ``bound``: the sure ones first, and then by density."""
+        """Return those rows up to a mass of ``bound``: the clear ones first, then by density."""
         (rows,) = np.nonzero(self.status >= least)
-        in_doubt = self.status[rows] < Status.SURE
+        in_doubt = self.status[rows] < Status.CLEAR
         rows = rows[np.lexsort((self.em.log_density[rows], in_doubt))]
         return self.em.rows.weights.first_within(rows, bound)
 
     def mask(self, least: Status, bound: float) -> Array:
         """Return the mask of those rows, as far as they are among the worst within ``bound``."""
-        worst = self.worst_first(Status.PLAUSIBLE, bound)
+        worst = self.worst_first(Status.POSSIBLE, bound)
         return as_mask(worst, len(self.status)) & (self.status >= least)
 
 
 def fit_pilot(request: FitRequest) -> Pilot:
     """Choose a mixture with a noise component, and judge all rows by it."""
-    training, fitted = request.training, rows_to_fit(request)
+    training = request.training
+    fitted = rows_to_fit(request)
     selected = request.search(noise=True, kept=fitted)
-    some, model = training.subset(fitted), selected.model
+    some = training.subset(fitted)
+    model = selected.model
     forced = np.zeros(training.n_rows, dtype=bool)
 
     # 1. Fit the mixture, and keep its noise component only if that holds outliers.
@@ -74,7 +76,7 @@ def fit_pilot(request: FitRequest) -> Pilot:
         status = status_by_noise(em, fitted)
 
     # 4. A wild cell, or a level that contradicts its row, need not show in the density.
-    test = RowTest.of(em, ~forced & (status < Status.SURE), training.coordinates)
+    test = RowTest.of(em, ~forced & (status < Status.CLEAR), training.coordinates)
     status[forced | test.rejects_in_fit(em)] = Status.FORCED
     return Pilot(selected, em, status)
 
@@ -84,7 +86,7 @@ def plain_pilot(request: FitRequest) -> Pilot:
     fitted = rows_to_fit(request) if request.bound else np.ones(len(request.X), dtype=bool)
     selected = request.search(noise=False, kept=fitted)
     em = request.training.em(selected.model, selected.moments, kept=fitted).converge()
-    return Pilot(selected, em, np.where(fitted, Status.INLIER, Status.SURE))
+    return Pilot(selected, em, np.where(fitted, Status.INLIER, Status.CLEAR))
 
 
 def rows_to_fit(request: FitRequest) -> Array:
@@ -104,11 +106,11 @@ def _with_or_without_noise(training: TrainingSet, first: EM) -> tuple[EM, Array]
     """
     plain, p_values = retest(training, first, training.size / 2)
     significant = discoveries(p_values, training.weights, training.size / 2)
-    # A box says little in so many dimensions.
+    # In a wide table the noise's box is so thin that its share means nothing.
     is_wide = first.settings.is_wide(training.size) and not first.rows.diagonal
     if is_wide or not needs_noise(first, plain, significant):
         em = training.em(first.settings.model, plain.next_moments, kept=~significant)
         return em.converge(rough=training.is_large), significant
-    # As in status_by_noise, but for rows that mask each other until all are left out.
+    # Force out the significant rows that are denser than some inlier, as noise would miss them.
     dense = plain.log_density > plain.log_density[~significant].min()
     return first, significant & dense & (p_values < bonferroni_level(training.weights))

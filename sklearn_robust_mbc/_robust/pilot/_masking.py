@@ -13,8 +13,8 @@ from ..verdicts import discoveries, row_p_values
 
 # A group that shares more of its rows than this with a cluster is part of it.
 _APART = 0.01
-# A group may be as large as the smallest cluster if the best fit has no other surplus. If it has,
-# the count falls short in several places, and a group over this share is one more such cluster.
+# If the fit with the best BIC has still more Gaussians, the given count is simply too low. Then a
+# group is outlying only if it has under this share of the smallest cluster's rows.
 _MOST_OF_A_CLUSTER = 1 / 3
 
 
@@ -25,18 +25,22 @@ def masked_group(
 
     The extra components must touch no cluster, and most of their rows must be significant.
     """
-    k, model, found = len(selected.moments.counts), selected.model, None
+    k = len(selected.moments.counts)
+    model = selected.model
+    found = None
     for place, unordered in enumerate(selected.larger):
         larger = unordered.take(np.argsort(-unordered.counts, kind="stable"))
-        # The extra components are few, or the true clusters were cut up as well.
-        most, is_best = larger.counts[k - 1], place == 0
+        # The extra components must be small, or they may be pieces of true clusters.
+        most = larger.counts[k - 1]
+        is_best = place == 0
         if not is_best:
             most *= _MOST_OF_A_CLUSTER
         if larger.counts[k:].sum() > min(bound + 0.5, most):
             continue
         em = training.start(model, larger, noise=True).step()
         labels = em.inlier_labels()
-        group, shared = labels >= k, shared_rows(em.responsibilities, em.inlier_mass)[k:, :k]
+        group = labels >= k
+        shared = shared_rows(em.responsibilities, em.inlier_mass)[k:, :k]
         if not group.any() or shared.max() > _APART:
             continue
         is_far, rest = far_components(training, em, np.arange(len(em.counts)) >= k)
@@ -51,7 +55,8 @@ def far_components(training: TrainingSet, em: EM, suspects: Array) -> tuple[Arra
 
     Also return the moments of those others, fitted without the suspects' rows.
     """
-    labels, k = em.inlier_labels(), len(suspects)
+    labels = em.inlier_labels()
+    k = len(suspects)
     others = em.last_moments.take(~suspects)
     kept = np.isin(labels, np.flatnonzero(~suspects))
     rest = training.em(em.settings.model, others, kept=kept).step()

@@ -40,7 +40,7 @@ def shared_mistake(
     suspects = is_small & _differs_in_one_column(em, ~is_small)
     if not suspects.any():
         return None
-    # One that a neighbour could have made is only a piece of a larger shape.
+    # A suspect that lies within reach of another component is a piece of its shape.
     is_mistake, _ = far_components(training, em, suspects)
     group = np.isin(em.inlier_labels(), np.flatnonzero(is_mistake))
     is_allowed = 0 < training.weights.mass[group].sum() <= request.bound
@@ -51,11 +51,13 @@ def shared_mistake(
 
 def _differs_in_one_column(em: EM, is_large: Array) -> Array:
     """Return the mask of the components that differ from the large ones in only one column."""
-    gaussians, p = em.gaussians, em.rows.n_features
+    gaussians = em.gaussians
+    p = em.rows.n_features
     # The rows may come from one large component, or from all.
     large = gaussians.take(is_large)
     mean, covariance = union_moments(*large[:3])
-    means, covariances = np.r_[large.means, [mean]], np.r_[large.covariances, [covariance]]
+    means = np.r_[large.means, [mean]]
+    covariances = np.r_[large.covariances, [covariance]]
     whiteners = Gaussians.build(np.ones(len(means)), means, covariances).whiteners
 
     steps = gaussians.means - means[:, None]  # (large, k, p)

@@ -2,10 +2,18 @@
 
 import numpy as np
 
-from ..._engine import EM, MAX_SEARCH_ROWS, TrainingSet, Uniform
+from ..._engine import EM, TrainingSet, Uniform
 from ..._support import Array
 from ..verdicts import discoveries, is_measured, row_p_values
 
+# The covariances are corrected for at most this share of rows that were left out.
+_MOST_TRIMMED = 0.5
+# Fewer rows leave too little to measure a distribution on, once one is left out.
+_FEWEST_TO_SPARE_ONE = 5
+# Noise within this share of the most that it may take shows a flat table, and no outliers.
+_NEAR_THE_CAP = 0.01
+# Among more rows, those in doubt are too few to move the estimates, so one test will do.
+_MAX_RETESTED_ROWS = 10_000
 _MAX_ROUNDS = 10
 
 
@@ -17,16 +25,18 @@ def retest(training: TrainingSet, em: EM, most: float) -> tuple[EM, Array]:
     """
     for turn in range(_MAX_ROUNDS):
         left_out = em.left_out
-        # One row left out is an exact test; several were picked for lying outside the rest.
-        trimmed = min(training.weights.share(left_out), 0.5) if left_out.sum() > 1 else 0.0
+        # Leaving out the farthest rows shrinks the covariances. For one row the test is exact.
+        trimmed = (
+            min(training.weights.share(left_out), _MOST_TRIMMED) if left_out.sum() > 1 else 0.0
+        )
         p_values = row_p_values(em, trimmed)
         significant = discoveries(p_values, training.weights, most)
-        # A measured distribution must not rest on the worst row.
-        if turn == 0 and not significant.any() and is_measured(em) and training.n_rows > 4:
+        # A distribution that is measured on the rows could hide the worst, so retest without it.
+        can_spare_one = training.n_rows >= _FEWEST_TO_SPARE_ONE
+        if turn == 0 and not significant.any() and is_measured(em) and can_spare_one:
             significant[p_values.argmin()] = True
         settled = em.background is None and (significant == left_out).all()
-        # On many rows, those in doubt are too few to move the estimates.
-        if settled or training.n_rows > MAX_SEARCH_ROWS:
+        if settled or training.n_rows > _MAX_RETESTED_ROWS:
             break
         moments = em.rows.moments(em.responsibilities, 1.0 - significant, em.gaussians)
         em = training.em(em.settings.model, moments, kept=~significant).step()
@@ -38,12 +48,13 @@ def needs_noise(noisy: EM, plain: EM, significant: Array) -> bool:
 
     It is preferred if half of its noise rows are significant, or if BIC prefers it.
     """
-    noise, mass = noisy.background, noisy.rows.mass
+    noise = noisy.background
+    mass = noisy.rows.mass
     assert isinstance(noise, Uniform)
     n_confirmed = mass[significant & noisy.left_out].sum()
     if n_confirmed and 2 * n_confirmed >= mass[noisy.left_out].sum():
         return True
-    if noisy.noise_share >= noise.most - 0.01:  # it would take more than it may: the table is flat
+    if noisy.noise_share >= noise.most - _NEAR_THE_CAP:
         return False
     offsets = noisy.rows.box_offsets
     inlier_share = noisy.rows.weights.share(~significant)

@@ -8,13 +8,23 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support import ROUNDING, Array, Interval, Progress, StrOptions
+from ..._columns import Columns
+from ..._support import ROUNDING, Interval, Progress, StrOptions
 from ..._table import Table, validate_weights
-from ...mixture import FitParameters, FitRequest, warn_of_weak_fit
-from .._attributes import keep_fit
+from ...mixture import (
+    FitParameters,
+    FitPlan,
+    FitRequest,
+    plan_fit,
+    summarize,
+    training_set,
+    warn_of_weak_fit,
+)
 from .._base import RobustMixture
 from .._findings import Findings
-from .._fit import conclude
+from .._fit import ClusterFit, conclude
+from ._options import PathOptions
+from ._path import Removal
 from ._stored_path import StoredPath
 
 Self = TypeVar("Self", bound="TrimmingEstimator")
@@ -34,9 +44,18 @@ class TrimmingEstimator(RobustMixture):
     gross: str | ArrayLike | None
     init_scheme: str
     step: int | str
-    n_gross_: int
-    removal_order_: Array
-    _path_: StoredPath
+
+    def _check_work(self, plan: FitPlan) -> None:
+        PathOptions.of(self).check_work(plan, max(plan.sizes or [1]))
+
+    def _set_fit(self, fit: ClusterFit) -> None:
+        super()._set_fit(fit)
+        removal: Removal = fit.findings.details
+        self.n_gross_ = removal.n_gross
+        self.removal_order_ = removal.order
+        self.path_ = fit.users_path(removal.curve)
+        self._cut_weight_ = removal.cut_weight
+        self._path_ = removal.stored
 
     def with_n_outliers(
         self: Self, X: ArrayLike, n: int, sample_weight: ArrayLike | None = None
@@ -62,8 +81,20 @@ class TrimmingEstimator(RobustMixture):
         table = self._read(X)
         table = table._replace(sample_weight=validate_weights(sample_weight, len(table.values)))
         other = copy.deepcopy(self).set_params(**copy.deepcopy(self._fitted_params_))
-        request = self._request_again(table, FitParameters.of(other))
-        distinct, bound = request.distinct, request.bound
+        other._cut_path(table, n)  # noqa: SLF001
+        return other
+
+    def _cut_path(self, table: Table, n: int) -> None:
+        """Fit the training ``table`` without the first rows of the path, up to a weight of n."""
+        stored = self._path_
+        if stored is None:
+            raise ValueError(
+                "These Gaussians are a classifier's, whose outliers were removed all at once, so "
+                "there is no path to cut. Refit the classifier with another max_outliers."
+            )
+        request = self._request_again(table, stored)
+        distinct = request.distinct
+        bound = request.bound
         if not isinstance(n, Integral) or not 0 <= n * distinct.scale <= bound * (1 + ROUNDING):
             raise ValueError(
                 f"n must be a whole number from 0 to {bound / distinct.scale:.10g}, the bound of "
@@ -73,30 +104,32 @@ class TrimmingEstimator(RobustMixture):
         order = with_copies[np.diff(with_copies, prepend=-1) != 0]
         removed = order[: distinct.weights.n_within(order, n * distinct.scale)]
 
-        em, outliers = self._path_.snapshots.fit(request.training, self.covariance_type_, removed)
-        attributes = {
-            "n_gross_": min(self.n_gross_, len(distinct.copies(removed))),
-            "_cut_weight_": distinct.weight_of(removed),
-        }
+        em, outliers = stored.snapshots.fit(request.training, self.covariance_type_, removed)
+        n_gross = min(self.n_gross_, len(distinct.copies(removed)))
+        path = self.path_
+        removal = Removal(n_gross, self.removal_order_, path, distinct.weight_of(removed), stored)
         results = self.mixture_.bic_results_
-        findings = Findings(em, outliers, results, False, em.converged, attributes=attributes)
+        findings = Findings(em, outliers, results, False, em.converged, details=removal)
+
         # The numbers that a warm start has kept stay, and still name those of the fit before it.
         is_warm = self.previous_labels_.max() >= 0
         fit = conclude(request, findings, self.labels_ if is_warm else None)
         previous = np.r_[self.previous_labels_, -1][fit.previous_labels]
-        keep_fit(other, fit._replace(previous_labels=previous))
+        self._set_fit(fit._replace(previous_labels=previous).with_ranking())
+        self.path_ = path  # it was on the scale of the user's weights already
+        self.selection = int(n)
         warn_of_weak_fit(request.parameters, em, em.converged)
-        return other.set_params(selection=int(n))
 
-    def _request_again(self, table: Table, parameters: FitParameters) -> FitRequest:
+    def _request_again(self, table: Table, stored: StoredPath) -> FitRequest:
         """Return the request of the fit, given its table; refuse any other."""
-        fingerprint = self._path_.fingerprint
         if len(table.values) == len(self.labels_):
-            request = FitRequest.of(table, parameters, Progress(), fingerprint.distinct_rows(table))
-            coordinates = self._model_.density.coordinates
-            request = replace(request, bound=self._path_.bound, coordinates=coordinates)
-            if fingerprint.matches(request.training, request.distinct):
-                return request
+            distinct = stored.fingerprint.distinct_rows(table)
+            plan = replace(plan_fit(table, FitParameters.of(self), distinct), bound=stored.bound)
+            summary = summarize(plan)
+            columns = Columns(self._model_.density.coordinates, summary.coded)
+            training = training_set(plan, summary, columns)
+            if stored.fingerprint.matches(training, distinct):
+                return FitRequest.of(plan, training, Progress())
         raise ValueError(
             f"with_n_outliers needs the {len(self.labels_)} training rows, in their order and "
             "with their weights, but X differs from them. To use other rows, call fit."

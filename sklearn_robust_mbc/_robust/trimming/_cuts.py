@@ -13,7 +13,8 @@ def backtrack(
     The rises are shares of the minimum, and the step rise is per row removed.
     """
     index = int(curve.argmin())
-    lowest, gaps = curve[index], np.diff(n_outliers)
+    lowest = curve[index]
+    gaps = np.diff(n_outliers)
     while (
         index
         and curve[index - 1] < (1 + max_total_rise) * lowest

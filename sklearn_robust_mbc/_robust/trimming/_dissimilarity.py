@@ -9,7 +9,9 @@ from ..._engine import EM
 from ..._support import TINY_COUNT, Array
 
 # The steps of a small sample's CDF are tall, and need the finer grid.
-_N_BINS, _N_FINE_BINS, _FEW_ROWS = 512, 4096, 400
+_N_BINS = 512
+_N_FINE_BINS = 4096
+_FEW_ROWS = 400
 # The distribution is tabulated at degrees of freedom this far apart in logs, and interpolated.
 _KNOT_SPACING = 0.1
 _NO_SPREAD = 0.05
@@ -75,7 +77,8 @@ def _rescale(
 
     Maximum likelihood sees to that. A prior or a floor does not, which is no sign of outliers.
     """
-    k, p = len(em.counts), em.rows.n_features
+    k = len(em.counts)
+    p = em.rows.n_features
     means = np.bincount(components, memberships * distances, k) / em.counts
     flat = means.min() < p - 0.5
     dimensions = _dimensions(em) if flat else np.full(k, p)
@@ -108,7 +111,8 @@ def _beta_cdfs(sizes: Array, dimensions: Array, n_bins: int) -> Array:
     distributions = np.array(
         [_distribution_at_knot(p, knot + end, n_bins) for p, knot in pairs for end in (0, 1)]
     )
-    below, above = distributions[::2], distributions[1::2]
+    below = distributions[::2]
+    above = distributions[1::2]
     return below + (position - knots)[:, None] * (above - below)
 
 

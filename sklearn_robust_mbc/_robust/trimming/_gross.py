@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._engine import (
-    MAX_SEARCH_ROWS,
     SelectedMixture,
     TrainingSet,
     even_sample,
@@ -19,9 +18,12 @@ from .._masks import as_mask, most_extreme
 from ..pilot import Status, fit_pilot
 from ._options import PathOptions
 
+# In a larger table, neighbours are sought among a sample of the reference size.
+_MAX_EXACT_ROWS = 10_000
 _N_REFERENCE_ROWS = 2_000
 # The published rule: the neighbour's rank is one for so many rows, and the limit is this factor.
-_ROWS_PER_NEIGHBOR, _GROSS_FACTOR = 100, 3
+_ROWS_PER_NEIGHBOR = 100
+_GROSS_FACTOR = 3
 
 
 class PathStart(NamedTuple):
@@ -29,34 +31,33 @@ class PathStart(NamedTuple):
 
     gross: Array
     selected: SelectedMixture
-    n_plausible: int  # backtracking never removes more rows than this
+    n_possible: int  # backtracking never removes more rows than this
     converged: bool
-    bound_binds: bool = False  # whether the bound has spared a sure outlier
-    clusters: Array | None = None  # the pilot's labels, -1 for plausible outliers
+    bound_binds: bool = False  # whether the bound has spared a clear outlier
+    labels: Array | None = None  # the pilot's, -1 for possible outliers
 
     def eats_a_cluster(self, removed: Array) -> bool:
         """Say whether the path has removed over half of one of the pilot's clusters.
 
         The criterion would have a false minimum once that cluster is gone.
         """
-        if self.clusters is None:
+        if self.labels is None:
             return False
-        sizes = np.bincount(self.clusters + 1)
-        lost = np.bincount(self.clusters[removed] + 1, minlength=len(sizes))
+        sizes = np.bincount(self.labels + 1)
+        lost = np.bincount(self.labels[removed] + 1, minlength=len(sizes))
         return bool((lost[1:] > sizes[1:] / 2).any())
 
 
 def find_start(request: FitRequest, options: PathOptions) -> PathStart:
     """Apply the ``gross`` parameter, and choose the mixture for the other rows."""
-    options.most_removed(request)  # which refuses a count over the bound
-    options.check_work(request, max(request.sizes or [1]))
     start = _start(request, options.gross)
     options.check_work(request, len(start.selected.moments.counts))
     return start
 
 
 def _start(request: FitRequest, gross: str | ArrayLike | None) -> PathStart:
-    n, bound = len(request.X), request.bound
+    n = len(request.X)
+    bound = request.bound
     if gross is None or (isinstance(gross, str) and not bound):
         rows = np.empty(0, dtype=np.intp)
     elif not isinstance(gross, str):
@@ -71,14 +72,14 @@ def _start(request: FitRequest, gross: str | ArrayLike | None) -> PathStart:
 
 def _start_from_pilot(request: FitRequest, bound: float) -> PathStart:
     pilot = fit_pilot(request)
-    plausible = pilot.mask(Status.PLAUSIBLE, bound)
+    possible = pilot.mask(Status.POSSIBLE, bound)
     return PathStart(
-        gross=pilot.worst_first(Status.SURE, bound),
+        gross=pilot.worst_first(Status.CLEAR, bound),
         selected=pilot.selected._replace(moments=pilot.em.next_moments),
-        n_plausible=int(plausible.sum()),
+        n_possible=int(possible.sum()),
         converged=pilot.converged,
-        bound_binds=pilot.mass(Status.SURE) > bound * (1 + ROUNDING),
-        clusters=np.where(plausible, -1, pilot.em.labels()),
+        bound_binds=pilot.mass(Status.CLEAR) > bound * (1 + ROUNDING),
+        labels=np.where(possible, -1, pilot.em.labels()),
     )
 
 
@@ -90,11 +91,10 @@ def gross_by_neighbors(training: TrainingSet, bound: float) -> Array:
     """
     observations = training.weights.observations()
     reference = training.Z[:, observations]
-    if len(observations) > MAX_SEARCH_ROWS:
+    if len(observations) > _MAX_EXACT_ROWS:
         reference = reference[:, even_sample(reference, _N_REFERENCE_ROWS)]
-    rank = min(
-        max(reference.shape[1] // _ROWS_PER_NEIGHBOR, 1) + 1, reference.shape[1]
-    )  # one is the row itself
+    rank = max(reference.shape[1] // _ROWS_PER_NEIGHBOR, 1) + 1  # one is the row itself
+    rank = min(rank, reference.shape[1])
     distances = neighbor_distances(reference.T, training.Z.T, rank)
     farthest_first = np.argsort(-distances)
     n_removed = training.weights.mass[farthest_first].cumsum().searchsorted(bound, side="right")

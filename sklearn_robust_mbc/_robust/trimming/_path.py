@@ -16,11 +16,14 @@ from ._snapshots import Snapshots
 from ._stored_path import Fingerprint, StoredPath
 
 # A batch adds a share to the rows removed so far, which is more where refits are dear.
-_SLOWEST_GROWTH, _FASTEST_GROWTH, _ROWS_FOR_DOUBLING = 0.1, 2.0, 50_000
+_SLOWEST_GROWTH = 0.1
+_FASTEST_GROWTH = 2.0
+_ROWS_FOR_DOUBLING = 50_000
 # The table is at least this many batches long.
 _FEWEST_BATCHES = 15
 # A cut is refined to one row in so many that are removed, or in so many of the table.
-_STEPS_TO_CUT, _STEPS_IN_TABLE = 200, 5000
+_STEPS_TO_CUT = 200
+_STEPS_IN_TABLE = 5000
 
 
 class Rating(NamedTuple):
@@ -32,6 +35,16 @@ class Rating(NamedTuple):
 
 
 Curve = dict[str, Array]
+
+
+class Removal(NamedTuple):
+    """Which of the user's rows a path has removed, and in what order."""
+
+    n_gross: int
+    order: Array
+    curve: Curve
+    cut_weight: float  # of the rows before the cut
+    stored: StoredPath | None  # what another cut needs, if there can be one
 
 
 class RemovalPath:
@@ -56,23 +69,25 @@ class RemovalPath:
         options: PathOptions,
         rate: Callable[[EM], Rating],
     ) -> None:
-        self._request, self._start, self._options, self._rate = request, start, options, rate
-        self._training = training = request.training
+        self._request = request
+        self._start = start
+        self._options = options
+        self._rate = rate
+        training = request.training
+        self._training = training
         self._model = start.selected.model
         self._restart = _restart(request, start.selected, options.init_scheme)
         self._order = start.gross[
             : self._training.weights.n_within(start.gross, options.most_removed(request))
         ]
         self._n_gross = len(self._order)
-        self._removed_mass = [
-            0.0,
-            *training.weights.mass[self._order].cumsum().tolist(),
-        ]  # by count
+        # The mass that is gone after each number of removals.
+        self._removed_mass = [0.0, *training.weights.mass[self._order].cumsum().tolist()]
 
         # The most rows that a rule may cut. Past them, step="auto" only sketches the curve. A
         # given count walks the default's path, so that with_n_outliers gives the same cut.
         is_capped = options.selection == "backtrack" or not isinstance(options.selection, str)
-        self._most = start.n_plausible if is_capped else training.n_rows
+        self._most = start.n_possible if is_capped else training.n_rows
         n_removable = request.bound / training.size * training.n_rows - self._n_gross
         is_long = n_removable * training.n_rows > MAX_SINGLE_STEP_VISITS
         self._in_batches = options.step == "auto" and is_long
@@ -116,7 +131,8 @@ class RemovalPath:
 
     def findings(self, count: int) -> Findings:
         """Fit the rows that are left after ``count`` removals."""
-        distinct, removed = self._request.distinct, self._order[:count]
+        distinct = self._request.distinct
+        removed = self._order[:count]
         snapshots = self._snapshots.to_store(count)
         em, outliers = snapshots.fit(self._training, self._model, removed)
         binds = False
@@ -128,15 +144,15 @@ class RemovalPath:
         stored = StoredPath(
             snapshots, Fingerprint.of(self._training, distinct), self._request.bound
         )
-        attributes = {
-            "n_gross_": len(distinct.copies(removed[: self._n_gross])),
-            "removal_order_": distinct.copies(self._order),
-            "path_": {name: column for name, column in self._curve().items() if name[0] != "_"},
-            "_cut_weight_": distinct.weight_of(removed),
-            "_path_": stored,
-        }
+        removal = Removal(
+            n_gross=len(distinct.copies(removed[: self._n_gross])),
+            order=distinct.copies(self._order),
+            curve={name: column for name, column in self._curve().items() if name[0] != "_"},
+            cut_weight=distinct.weight_of(removed),
+            stored=stored,
+        )
         results = self._start.selected.results
-        return Findings(em, outliers, results, binds, converged, attributes=attributes)
+        return Findings(em, outliers, results, binds, converged, details=removal)
 
     def _refit(self, em: EM, rows: Array) -> EM:
         """Return the fit without the ``rows`` that have just been removed."""
@@ -161,7 +177,8 @@ class RemovalPath:
 
     def _coarse_points(self, chosen: Callable[[Curve], int]) -> set[int]:
         curve = self._curve()
-        counts, wanted = curve["_n_rows"], set()
+        counts = curve["_n_rows"]
+        wanted = set()
         lowest = min(curve["criterion"].argmin(), counts.searchsorted(self._most))
         for index in (lowest, counts.searchsorted(chosen(curve))):
             near = counts[max(index - 1, 0) : index + 2]

@@ -68,10 +68,13 @@ class ShareSearch(NamedTuple):
         self, shares: Array, rate: Callable[[EM, float], dict[str, float]]
     ) -> tuple[dict[str, Array], list[Moments]]:
         """Fit and rate each of the rising ``shares``; return the path and the fits' moments."""
-        training, forced, n = self.request.training, self.forced, self.request.size
+        training = self.request.training
+        forced = self.forced
+        n = self.request.size
         if training.n_rows > _MAX_ROWS:
             rows, weights = thinned(training.Z, training.weights, _MAX_ROWS)
-            training, forced = training.subset(rows, weights), forced[rows]
+            training = training.subset(rows, weights)
+            forced = forced[rows]
         growth = n / training.size
         first = self.pilot.em.next_moments.scaled(1 / growth)
 
@@ -105,9 +108,10 @@ class ShareSearch(NamedTuple):
         return training.em(self.pilot.selected.model, start, background=background)
 
 
-def plausible_shares(pilot: Pilot, bound: float) -> Array:
-    """Return shares that run from the pilot's sure outliers to its plausible ones."""
-    rows, mass = pilot.worst_first(Status.PLAUSIBLE, bound), pilot.em.rows.mass
-    n_sure = (pilot.status[rows] >= Status.SURE).sum()
-    counts = np.unique(np.linspace(n_sure, len(rows), _N_SHARES).round()).astype(np.intp)
+def possible_shares(pilot: Pilot, bound: float) -> Array:
+    """Return shares that run from the pilot's clear outliers to its possible ones."""
+    rows = pilot.worst_first(Status.POSSIBLE, bound)
+    mass = pilot.em.rows.mass
+    n_clear = (pilot.status[rows] >= Status.CLEAR).sum()
+    counts = np.unique(np.linspace(n_clear, len(rows), _N_SHARES).round()).astype(np.intp)
     return np.r_[0.0, mass[rows].cumsum()][counts] / mass.sum()

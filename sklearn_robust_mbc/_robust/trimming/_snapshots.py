@@ -6,7 +6,8 @@ from ..._engine import EM, Moments, TrainingSet
 from ..._support import Array, storable
 from .._masks import as_mask, drop_unused
 
-_MAX_NUMBERS, _FEWEST = 10_000_000, 4
+_MAX_NUMBERS = 10_000_000
+_FEWEST = 4
 # A fitted estimator keeps about this many, beside that of its own cut.
 _N_STORED = 8
 

@@ -6,10 +6,12 @@ A distance sums over all columns, so in a wide, heavy-tailed table one wild cell
 import numpy as np
 from scipy.special import stdtrit
 
-from ..._engine import EM, FARTHEST_CELL, Coordinates, WorkingRows, straighten, unstraighten
+from ..._engine import EM, Coordinates, WorkingRows, straighten, unstraighten
 from ..._support import HUGE, TINY, Array, blocks
 from ._distances import NEW_ROW_P_VALUE
 
+# A cell this many deviations out makes an outlier, however many ordinary cells its row has.
+_FARTHEST_CELL = 10.0
 # Limits that every cell passes, on any number of axes.
 NO_CELL_LIMITS = np.array([[-HUGE], [HUGE]])
 
@@ -20,7 +22,9 @@ def cell_limits(em: EM, inliers: Array, coordinates: Coordinates) -> Array:
     A column's spread is measured without its farthest inlier, which could hide behind its own.
     It is at least half of the column's rounding step.
     """
-    rows, means, steps = em.rows, em.gaussians.means, coordinates.axes.grid
+    rows = em.rows
+    means = em.gaussians.means
+    steps = coordinates.axes.grid
     # Heavy tails have no limit, and factors have their own, on the cells that they are made of.
     if em.gaussians.tails is not None or em.settings.has_factors:
         return np.tile(NO_CELL_LIMITS, rows.n_features)
@@ -30,13 +34,14 @@ def cell_limits(em: EM, inliers: Array, coordinates: Coordinates) -> Array:
         Z = np.where(inliers, rows.Z[axes], 0.0)  # the median is 0
         mass = np.where(rows.lacking[axes], 0.0, inlier_mass)
         mass[np.arange(len(Z)), np.abs(Z).argmax(axis=1)] = 0.0
-        totals, counts = mass.sum(axis=1) + TINY, np.count_nonzero(mass, axis=1)
+        totals = mass.sum(axis=1) + TINY
+        counts = np.count_nonzero(mass, axis=1)
         mass *= Z
         variances = np.einsum("jn,jn->j", mass, Z) / totals - (mass.sum(axis=1) / totals) ** 2
         # Few rows say little of a spread.
         by_chance = -stdtrit(np.maximum(counts - 1, 0.5), NEW_ROW_P_VALUE / (2 * rows.n_features))
         deviations = np.sqrt(np.maximum(variances, em.settings.floor[axes]))
-        reach = np.maximum(by_chance, FARTHEST_CELL) * np.maximum(deviations, steps[axes] / 2)
+        reach = np.maximum(by_chance, _FARTHEST_CELL) * np.maximum(deviations, steps[axes] / 2)
         limits[:, axes] = means[:, axes].min(axis=0) - reach, means[:, axes].max(axis=0) + reach
     for axis in coordinates.skewed_axes.tolist():
         limits[1, axis] = min(limits[1, axis], _limit_of_skewed(em, inliers, coordinates, axis))
@@ -53,13 +58,15 @@ def _limit_of_skewed(em: EM, inliers: Array, coordinates: Coordinates, axis: int
     rows = rows[em.rows.Z[axis, rows].argsort()[:-1]]  # without the farthest
     if len(rows) < 2:
         return np.inf
-    cells, mass = em.rows.Z[axis, rows], em.rows.mass[rows]
-    center, scale = coordinates.center[axis], coordinates.scale[axis]
+    cells = em.rows.Z[axis, rows]
+    mass = em.rows.mass[rows]
+    center = coordinates.center[axis]
+    scale = coordinates.scale[axis]
     means = em.gaussians.means[:, axis]
 
     # The distance along the tail, in the column's own units but for a factor.
     own = unstraighten(center + scale * cells, 0.0, 1.0)
-    wild = unstraighten(center + scale * means.max(), 0.0, 1.0) + FARTHEST_CELL * _deviation(
+    wild = unstraighten(center + scale * means.max(), 0.0, 1.0) + _FARTHEST_CELL * _deviation(
         own, mass
     )
     by_chance = -stdtrit(len(rows) - 1, NEW_ROW_P_VALUE)
@@ -78,7 +85,8 @@ def overshoots(rows: WorkingRows, limits: Array) -> Array:
     low, high = limits[:, :, None]
     is_outside = ((low > rows.Z) | (high < rows.Z)) & ~rows.lacking
     axes, wild = np.nonzero(is_outside)
-    cells, (low, high) = rows.Z[axes, wild], limits[:, axes]
+    cells = rows.Z[axes, wild]
+    low, high = limits[:, axes]
     worst = np.zeros(rows.n_rows)
     with np.errstate(divide="ignore"):  # past limits that coincide, a cell is infinitely far
         np.maximum.at(worst, wild, 2 * np.maximum(low - cells, cells - high) / (high - low))

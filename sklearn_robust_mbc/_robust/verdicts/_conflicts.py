@@ -11,8 +11,9 @@ import numpy as np
 
 from ..._engine import EM, Gaussians, WorkingRows, log_sum
 from ..._support import TINY, Array, storable
-from ._significance import SIGNIFICANCE
 
+# At most this share of ordinary rows has a conflict past the limit.
+_SIGNIFICANCE_OF_ROW = 0.05
 # To mend a cell costs less than to lose a row, so it takes less evidence.
 _SIGNIFICANCE_OF_CELL = 0.15
 # At most this is added to a count, so that an absence says little where few were expected.
@@ -29,22 +30,23 @@ class LevelConflicts(NamedTuple):
     expected: Array  # (k, L)
     varies: Array  # (c,) the columns that differ between the components
     limit: float  # the most conflict that an inlier has
-    least: Array | float = _HALF_ROW  # (k, L) what has been added to both counts
+    least: Array  # (k, L) what has been added to both counts
 
     @classmethod
     def of(cls, em: EM) -> "LevelConflicts | None":
         """Return the counts of a fit, or None if no level favours a component."""
-        prior, counts = em.level_prior, em.next_moments.level_counts
+        prior = em.level_prior
+        counts = em.next_moments.level_counts
         if prior is None or counts is None or not prior.varies.any():
             return None
-        # Among many components each level is rare, and yet nearly all of its rows may be in one.
+        # Half a row would hide the conflicts of a level that is rare everywhere, so add less.
         n_alone = counts.sum(axis=0, where=counts < _ONE_SOFT_ROW)
         n_rows = np.minimum(counts.sum(axis=0), em.counts[:, None]) + TINY
         expected = prior.expected_counts(counts)
         least = np.minimum(expected * np.maximum(n_alone - _HALF_ROW, 1.0) / n_rows, _HALF_ROW)
-        # There even the weakest prior would lend too much.
+        # For such a level, the prior's own counts are lowered too.
         lent = prior.pseudo_counts - np.where(least < _HALF_ROW, prior.levels.frequencies, 0.0)
-        limit = float(np.log((prior.varies.sum() + 1) / SIGNIFICANCE))
+        limit = float(np.log((prior.varies.sum() + 1) / _SIGNIFICANCE_OF_ROW))
         return cls(counts + lent + least, expected + least, prior.varies, limit, least)
 
     @property
@@ -68,12 +70,13 @@ class LevelConflicts(NamedTuple):
 
     def worst(self, rows: WorkingRows, gaussians: Gaussians, own: Array | float = 0.0) -> Array:
         """Return the highest conflict of any part of each row, which added ``own`` to a count."""
-        levels, proportions = rows.levels, gaussians.proportions
+        levels = rows.levels
+        proportions = gaussians.proportions
         assert levels is not None
 
         def log_ratios(column: int) -> Array:
             codes = levels.codes[column]
-            least = np.broadcast_to(self.least, self.observed.shape)[:, codes]
+            least = self.least[:, codes]
             others = np.maximum(self.observed[:, codes] - own, least)
             return np.log(others / self.expected[:, codes]) * (codes >= 0)
 

@@ -92,8 +92,10 @@ def row_p_values(em: EM, trimmed: float = 0.0, left_out: bool = True) -> Array:
     clusters' own tails, the covariances would be too small by a known factor. Without
     ``left_out``, a row has the benefit of its own pull on the fit.
     """
-    distribution, n = DistanceDistribution.of(em), em.rows.n_rows
-    rows, p_values = np.arange(n), np.ones(n)
+    distribution = DistanceDistribution.of(em)
+    n = em.rows.n_rows
+    rows = np.arange(n)
+    p_values = np.ones(n)
     if n > _MAX_ROWS_ALL_TESTED:
         ceiling = em.gaussians.highest_log_density(0.9 * distribution.limits(SIGNIFICANCE))
         (rows,) = np.nonzero(em.log_density < ceiling)
@@ -119,7 +121,8 @@ def _measured_distribution(em: EM) -> DistanceDistribution:
 
     A diagonal model ignores correlations, which make distances vary as if in fewer dimensions.
     """
-    p, k = em.rows.n_features, len(em.counts)
+    p = em.rows.n_features
+    k = len(em.counts)
     inliers = em.inclusion >= em.inclusion.max() / 2
     rows, (mass, *_) = thinned(em.rows.Z, em.rows.weights, _MAX_CALIBRATION_ROWS, inliers)
     labels = em.responsibilities[:, rows].argmax(axis=0)
@@ -127,7 +130,8 @@ def _measured_distribution(em: EM) -> DistanceDistribution:
     # Rows too far for even the heaviest tail, that of one dimension, must not set the scale.
     medians = [np.median(distances[labels == g]) if g in labels else 0.0 for g in range(k)]
     mass = np.where(distances <= _FARTHEST_RATIO * np.maximum(medians, p)[labels], mass, 0.0)
-    n, sizes = mass.sum(), np.bincount(labels, mass, k)
+    n = mass.sum()
+    sizes = np.bincount(labels, mass, k)
     # One row's worth of the nominal mean serves a component of equal rows, or of none.
     means = (np.bincount(labels, mass * distances, k) + p) / (sizes + 1)
     spread = ((distances / means[labels] - 1) ** 2) @ mass / max(n - k, 1)

@@ -24,7 +24,8 @@ class OutlierDensity(NamedTuple):
     def fit(cls, training: TrainingSet) -> "OutlierDensity":
         """Measure the box and the interquartile ranges, without missing-value codes."""
         observations = training.weights.observations()
-        rows, summaries = observations[~training.coded[observations]], []
+        rows = observations[~training.coded[observations]]
+        summaries = []
         for axis in range(len(training.Z)):
             ordered = np.sort(training.observed(axis, rows))
             summaries.append(ordered[[0, len(ordered) // 4, 3 * len(ordered) // 4, -1]])
@@ -35,10 +36,13 @@ class OutlierDensity(NamedTuple):
 
     def log_density(self, rows: WorkingRows) -> Array:
         """Return the log density of the numbers that each row has."""
-        Z, missing = rows.Z, rows.missing
+        Z = rows.Z
+        missing = rows.missing
         inside = (self.low[:, None] <= Z) & (self.high[:, None] >= Z)
-        sides, widths = np.log(self.high - self.low), np.log(np.pi * self.width)
-        uniform, cauchy = -sides.sum(), -widths.sum()
+        sides = np.log(self.high - self.low)
+        widths = np.log(np.pi * self.width)
+        uniform = -sides.sum()
+        cauchy = -widths.sum()
         if missing is not None:  # their coordinates are 0, so they add no Cauchy tail term
             inside |= missing.mask
             uniform = uniform + (sides + missing.log_scale) @ missing.mask

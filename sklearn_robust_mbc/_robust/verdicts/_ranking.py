@@ -10,20 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._columns import plain_coordinates
 from ..._engine import (
     EM,
-    MAX_SEARCH_ROWS,
     Density,
     TrainingSet,
     Trim,
     WorkingRows,
     central_rows,
     is_wide,
-    plain_coordinates,
     thinned,
 )
 from ..._support import TINY_COUNT, Array, storable
 
+# One Gaussian gains nothing from more rows.
+_MAX_BULK_ROWS = 10_000
 _TRIMMED_SHARE = 0.25
 _N_KNOTS = 64
 # Where the density is not that of the given columns, being remote counts as this much rarer.
@@ -57,9 +58,11 @@ def fit_ranking(
 
     A margin is a row's score less the threshold, and ``X`` holds the rows as they were given.
     """
-    rows, weights = thinned(training.Z, training.weights, MAX_SEARCH_ROWS)
-    sample, model = training.subset(rows, weights), em.settings.model
-    ranked_rows, columns = inliers[rows] & (margins[rows] > 0), _columns_as_given(training, X[rows])
+    rows, weights = thinned(training.Z, training.weights, _MAX_BULK_ROWS)
+    sample = training.subset(rows, weights)
+    model = em.settings.model
+    ranked_rows = inliers[rows] & (margins[rows] > 0)
+    columns = _columns_as_given(training, X[rows])
     if not ranked_rows.any() or (len(em.counts) == 1 and not len(columns)):
         return None
     if len(columns):

@@ -7,11 +7,14 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 from sklearn.utils import check_scalar
 
-from ..._engine import FARTHEST_CELL, ColumnModel, Density, Totals, are_all_nines, union_moments
+from ..._columns import are_all_nines
+from ..._engine import ColumnModel, Density, Totals, union_moments
 from ..._support import Array
 from ..._table import Table, names_of_columns, names_of_rows, table_like
 from ._distances import DistanceDistribution
 
+# A near-copy is broken if it is off by this many of its usual deviations.
+_BROKEN_NEAR_COPY = 10.0
 COVERAGE = 0.95  # of a report's range, as its docstring promises
 # A value contradicts its row if it is this many times as far off given the row as it is without.
 _CONTRADICTION = 1.2
@@ -21,7 +24,10 @@ _SIZE_OF_LEVEL = 1.0
 _LONGEST_TAIL = 3.0
 # A value of all nines is a missing-value code from this size on.
 _LEAST_CODE = 99
-CONTRADICTS, EXTREME, BREAKS, INVALID = "contradicts row", "extreme", "breaks relation", "invalid"
+CONTRADICTS = "contradicts row"
+EXTREME = "extreme"
+BREAKS = "breaks relation"
+INVALID = "invalid"
 
 
 class CellReport(NamedTuple):
@@ -46,13 +52,17 @@ class CellReport(NamedTuple):
         self, i: int, row: Array, gaussian: Density, distribution: DistanceDistribution
     ) -> None:
         """Make line ``i`` that of the cell which lies farthest out in the row's own Gaussian."""
-        nothing, model = np.full((1, len(row)), np.nan), ColumnModel(gaussian)
+        nothing = np.full((1, len(row)), np.nan)
+        model = ColumnModel(gaussian)
         j = model.varying[np.abs(np.nan_to_num(model.standardized(row[None]))).argmax()]
-        expected, cell = model.explain(nothing).expected[:, j], np.arange(len(row))[None] == j
+        expected = model.explain(nothing).expected[:, j]
+        cell = np.arange(len(row))[None] == j
         ranges = likely_ranges(gaussian, distribution, nothing, cell, expected)
         self.low[i], self.high[i] = ranges[:, 0]
-        self.column[i], self.value[i] = j, row[j]
-        self.expected[i], self.reason[i] = expected[0], EXTREME
+        self.column[i] = j
+        self.value[i] = row[j]
+        self.expected[i] = expected[0]
+        self.reason[i] = EXTREME
 
     def worst_first(self, density: Density) -> "CellReport":
         """Return the lines by the size of their errors; last, those that may be a true tail."""
@@ -76,7 +86,8 @@ class CellReport(NamedTuple):
         A skewed column is measured both as given and as straightened, so that a decimal point
         counts whichever way it has moved.
         """
-        types, model = density.coordinates.types, ColumnModel(density)
+        types = density.coordinates.types
+        model = ColumnModel(density)
         means, variances = density.moments()
         deviations = np.ones(len(types.names))
         deviations[~types.is_categorical] = np.sqrt(
@@ -93,7 +104,8 @@ class CellReport(NamedTuple):
 
     def as_table(self, table: Table) -> Any:
         """Return the report in the terms and the library of the user's table."""
-        reader, cells = table.reader, (self.row, self.column)
+        reader = table.reader
+        cells = (self.row, self.column)
         expected, low, high = table.dated(np.array([self.expected, self.low, self.high]), cells)
         shown = self._replace(
             row=names_of_rows(table.given, self.row),
@@ -137,16 +149,18 @@ def is_within(values: Array, ranges: Array) -> Array:
 
 def reasons(density: Density, totals: Totals, X: Array, known: Array, cells: Array) -> Array:
     """Return why each of a mask of cells is odd, given the ``known`` cells of its row."""
-    model, (i, j) = ColumnModel(density), np.nonzero(cells)
+    model = ColumnModel(density)
+    i, j = np.nonzero(cells)
     alone = np.full(X.shape, np.nan)
     alone[:, model.varying] = model.standardized(X)
     given_the_row = np.full(X.shape, np.nan)
     for rows, mixtures in model.mixtures(known):
-        place, (centers, spreads) = np.ix_(rows, model.varying), mixtures.moments()
+        place = np.ix_(rows, model.varying)
+        centers, spreads = mixtures.moments()
         given_the_row[place] = (alone[place] - centers) / spreads
     is_extreme = np.abs(given_the_row[cells]) <= _CONTRADICTION * np.abs(alone[cells])
 
-    is_broken = np.abs(totals.misses(X)) > totals.tolerances + FARTHEST_CELL * totals.spreads
+    is_broken = np.abs(totals.misses(X)) > totals.tolerances + _BROKEN_NEAR_COPY * totals.spreads
     is_all_nines = are_all_nines(X[cells]) & (np.abs(X[cells]) >= _LEAST_CODE)
     is_code = is_all_nines | (X[cells] < density.coordinates.types.lowest[j])
     return np.select(

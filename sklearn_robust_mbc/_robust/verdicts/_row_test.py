@@ -68,7 +68,7 @@ class RowTest(NamedTuple):
 
     def p_values(self, rows: WorkingRows, gaussians: Gaussians, by_distance: Array) -> Array:
         """Return new rows' p-values: those ``by_distance``, or less for a wild cell or level."""
-        # No tail is known so far out, so it falls only as Chebyshev's bound does.
+        # Beyond a cell's limit the tail is unknown, so the p-value falls as Chebyshev's bound does.
         beyond = overshoots(rows, self.limits)
         of_cells = np.where(beyond > 0, NEW_ROW_P_VALUE / (1 + beyond) ** 2, 1.0)
         of_levels = self.conflicts.p_values(rows, gaussians) if self.conflicts else 1.0

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._engine import Density, WorkingRows
 from ..._support import Array, storable
-from ..clusters import Clusters
 
 # A limit on the squared distance is at least this, so that it can divide.
 LEAST_LIMIT = 1e-6
@@ -25,10 +24,6 @@ class Statistic:
         """Return the squared distance from each Gaussian at which the statistic is ``offset``."""
         peaks = density.gaussians.log_peaks + density.coordinates.log_jacobian
         return np.maximum(2 * (peaks - offset), 0.0)
-
-    def attributes(self, density: Density, clusters: Clusters) -> dict[str, Array]:
-        """Return the method's own attributes that have an entry for each cluster."""
-        return {}
 
 
 @storable

@@ -1,11 +1,14 @@
 """A given count reaches the fits that are easy to get."""
 
 import numpy as np
+import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from sklearn_robust_mbc import OutlierMBC
 
 from ...helpers import rate
+
+pytestmark = pytest.mark.thorough
 
 
 def _sizes_and_shapes(r):

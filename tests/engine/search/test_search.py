@@ -14,6 +14,8 @@ from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
 from ...helpers import blobs, bound_may_bind, first_then_slowly, rate, start_em
 
+pytestmark = pytest.mark.thorough
+
 
 def test_any_count_is_reached():
     def is_right(r):

@@ -17,6 +17,8 @@ from sklearn_robust_mbc._robust.clusters._links import Links, find_links, pair_s
 from ...designs import curves, gaussian_table
 from ...helpers import first_then_slowly, rate, start_em, training_set
 
+pytestmark = pytest.mark.thorough
+
 seeds_and_sizes = first_then_slowly(("seed", "size"), [(0, 1), (3, 0.5), (4, 3)])
 
 

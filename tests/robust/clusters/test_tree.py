@@ -12,6 +12,8 @@ from sklearn_robust_mbc.plot import ClusterTreeDisplay
 
 from ...helpers import assert_same_partition, blobs, every_clusterer, fitted
 
+pytestmark = pytest.mark.thorough
+
 TABLES = {
     "moons": make_moons(600, noise=0.06, random_state=0)[0],
     "penguins": load_penguins(as_frame=True, categories=True).data,

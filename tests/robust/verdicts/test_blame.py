@@ -10,6 +10,8 @@ from sklearn_robust_mbc.plot import ExplanationDisplay, OutlierPathDisplay
 
 from ...helpers import rate, refunds, two_clusters
 
+pytestmark = pytest.mark.thorough
+
 both = pytest.mark.parametrize("method", [OutlierMBC, CellCleaner])
 
 

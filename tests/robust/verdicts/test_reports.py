@@ -17,6 +17,8 @@ from sklearn_robust_mbc._robust.pilot._masking import far_components
 
 from ...helpers import first_then_slowly, rate, start_em, training_set
 
+pytestmark = pytest.mark.thorough
+
 both = pytest.mark.parametrize("method", [OutlierMBC, CellCleaner])
 
 

@@ -15,8 +15,8 @@ class ColumnChoices(NamedTuple):
     categorical_features: Any
     ignored_features: Any
     feature_types: dict[Any, str] | None
-    finds_keys: bool  # whether numbers that run on, such as a row number, are looked for
-    ignores_keys: bool = True  # if not, they are taken for a time
+    # The type of numbers that run on, such as a row number: "ignored", "date" or "number".
+    key_type: str
 
     @classmethod
     def of(cls, estimator: Any) -> "ColumnChoices":
@@ -25,7 +25,7 @@ class ColumnChoices(NamedTuple):
             estimator.categorical_features,
             estimator.ignored_features,
             estimator.feature_types,
-            finds_keys=estimator.feature_transform is not None,
+            key_type="number" if estimator.feature_transform is None else "ignored",
         )
 
     @property
@@ -56,7 +56,9 @@ class ColumnChoices(NamedTuple):
                     f"Column {names[j]!r} is named twice in feature_types, categorical_features "
                     "and ignored_features. Give it one type."
                 )
-            stated[j], is_categorical[j], is_ignored[j] = name, name == "levels", name == "ignored"
+            stated[j] = name
+            is_categorical[j] = name == "levels"
+            is_ignored[j] = name == "ignored"
         return is_categorical, is_ignored, stated
 
 

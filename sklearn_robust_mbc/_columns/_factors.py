@@ -4,14 +4,32 @@ from operator import itemgetter
 
 import numpy as np
 
+from .._engine import (
+    EM,
+    Axes,
+    Coordinates,
+    Factors,
+    TrainingSet,
+    best_cut,
+    even_sample,
+    least_side,
+    narrowings,
+    rough_fit,
+    rough_gain,
+    thinned,
+)
 from .._support import TINY, TINY_COUNT, Array, RowWeights
-from ._training_set import TrainingSet, even_sample, thinned
-from .coordinates import Axes, Coordinates, Factors, summarize_column
-from .em import EM, FARTHEST_CELL, ROWS_PER_FEATURE
-from .search import best_cut, least_side, narrowings, rough_fit, rough_gain
+from ._summary import summarize_column
 
+# Uncorrelated columns need no factors if each has this many rows.
+_ROWS_PER_PLAIN_COLUMN = 3
+# A score that the rough fit has not seen counts as at most this many deviations out.
+_FARTHEST_SCORE = 10.0
+# A row's largest residual is wild from this many deviations on, or more if tails are heavy.
+_WILD_PEAK = 10.0
 # More rows hardly move the directions, and more directions hardly help to predict a cell.
-_SAMPLE_ROWS, MOST_DIRECTIONS = 2000, 40
+_SAMPLE_ROWS = 2000
+MOST_DIRECTIONS = 40
 _N_POWER_STEPS = 3
 # Missing cells are filled from the directions, and those fitted again, this many times.
 _N_REFILLS = 3
@@ -63,10 +81,12 @@ def _fit_directions(
     Z: Array, missing: Array, weights: RowWeights, grid: Array, least: int | None
 ) -> Factors:
     """Return the principal axes that vary more than by chance, and each column's noise."""
-    floors, n_rows = grid**2 / (2 * np.pi), weights.mass.sum()
-    # A column that holds two groups has no more variance for it, so it is stretched to show them.
+    floors = grid**2 / (2 * np.pi)
+    n_rows = weights.mass.sum()
+    # Standardising hides a column that holds two groups from the principal axes, so stretch it.
     stretch = np.maximum(narrowings(Z[:, weights.observations()], floors) / 2, 1.0)
-    factors, filled = None, Z
+    factors = None
+    filled = Z
     n_refills = _N_REFILLS if missing.any() else 0
     for _ in range(1 + n_refills):
         if factors:
@@ -113,8 +133,10 @@ def _principal_axes(rows: Array, n_rows: float, least: int | None) -> Array:
         axes = np.linalg.qr(rows @ (rows.T @ axes))[0]
     turn, lengths, _ = np.linalg.svd(axes.T @ rows, full_matrices=False)
 
-    counts, scatters = np.arange(1, most + 1), lengths[:most] ** 2
-    across, down = r - counts, np.maximum(n_rows - 1 - counts, 1.0)
+    counts = np.arange(1, most + 1)
+    scatters = lengths[:most] ** 2
+    across = r - counts
+    down = np.maximum(n_rows - 1 - counts, 1.0)
     noise = (np.vdot(rows, rows) - scatters.cumsum()) / (across * down)
     is_real = scatters > noise * (np.sqrt(across) + np.sqrt(down)) ** 2  # Marchenko and Pastur
     return axes @ turn[:, : min(max(counts[is_real].max(initial=2), least or 1), most)]
@@ -133,8 +155,9 @@ def _noise(residuals: Array, n_cells: Array, axes: Array, floors: Array) -> Arra
 
 def _finds_nothing(factors: Factors) -> bool:
     """Say whether no direction stands out among few columns, as among principal components."""
-    r, n_rows = len(factors.noise), factors.n_rows
-    is_affordable = r <= min(n_rows / ROWS_PER_FEATURE, _MOST_PLAIN_COLUMNS)
+    r = len(factors.noise)
+    n_rows = factors.n_rows
+    is_affordable = r <= min(n_rows / _ROWS_PER_PLAIN_COLUMN, _MOST_PLAIN_COLUMNS)
     return is_affordable and factors.variances[0] < 2 * (1 + np.sqrt(r / n_rows)) ** 2
 
 
@@ -158,9 +181,10 @@ def _best_rough_fit(scores: Array, sizes: Array, weights: RowWeights, start: Arr
 def _rough_mixture(scores: Array, variances: Array, em: EM) -> tuple[Array, Array, Array]:
     """Return the weights, means and pooled covariance of a fit's groups, on all the scores."""
     # The fit has not seen the later scores, so a wild one there is held back.
-    reach = FARTHEST_CELL * np.sqrt(variances[:, None])
+    reach = _FARTHEST_SCORE * np.sqrt(variances[:, None])
     reach[: em.rows.n_features] = np.inf
-    scores, shares = scores.clip(-reach, reach), em.memberships + TINY
+    scores = scores.clip(-reach, reach)
+    shares = em.memberships + TINY
     counts = shares.sum(axis=1)
     means = shares @ scores.T / counts[:, None]
     offsets = (scores - means[em.labels()].T) * np.sqrt(em.inlier_mass / counts.sum())
@@ -189,4 +213,4 @@ def _with_axes(factors: Factors, Z: Array, missing: Array, observations: Array) 
 def _limit_on_peaks(peaks: Array) -> float:
     """Return the size past which a row's farthest cell is wild; it is more if tails are heavy."""
     usual, high = np.quantile(peaks, [0.5, _HIGH_PEAK_QUANTILE]) + TINY_COUNT
-    return float(max(FARTHEST_CELL, high * (high / usual) ** 3))
+    return float(max(_WILD_PEAK, high * (high / usual) ** 3))

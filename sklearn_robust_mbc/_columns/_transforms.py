@@ -5,11 +5,9 @@ A column may look skewed only because it holds several groups, so its margin mer
 
 import numpy as np
 
+from .._engine import EM, LOG_2PI, TrainingSet, log_slope, rough_fit, rough_refit, straighten
 from .._support import HUGE, TINY, Array, RowWeights
-from ._training_set import TrainingSet
-from .coordinates import log_slope, plain_coordinates, straighten
-from .em import EM, LOG_2PI
-from .search import rough_fit, rough_refit
+from ._coordinates import plain_coordinates
 
 Transform = tuple[float, float]  # the origin and the width
 
@@ -19,7 +17,8 @@ _DISTANCES = np.geomspace(0.02, 4, 12)
 # A column's sides end at this quantile and its opposite, as does the centre that a fit starts from.
 _DECILE = 0.1
 # On fewer cells in a group, or in all groups together, some origin would suit them by chance.
-_LEAST_GROUP_CELLS, _LEAST_CELLS = 12, 24
+_LEAST_GROUP_CELLS = 12
+_LEAST_CELLS = 24
 # The width is this share of that distance, so that the bulk is on the logarithmic stretch.
 _WIDTH = 0.25
 # A transform must gain this much log-likelihood per row, besides BIC's price for it.
@@ -27,7 +26,8 @@ _LEAST_GAIN = 0.02
 # Deciles that are less lopsided than this could not give that gain.
 _SYMMETRIC = 0.06
 # This share of the cells is taken to be wrong, so that outliers do not steer the choice.
-_WRONG_SHARE, _N_REWEIGHTINGS = 0.05, 4
+_WRONG_SHARE = 0.05
+_N_REWEIGHTINGS = 4
 
 
 def best_transform(cells: Array, groups: Array, step: float, n_tried: int = 1) -> Transform | None:
@@ -37,10 +37,12 @@ def best_transform(cells: Array, groups: Array, step: float, n_tried: int = 1) -
     """
     n_cells = np.bincount(groups, ~np.isnan(cells))
     is_used = ~np.isnan(cells) & (n_cells >= _LEAST_GROUP_CELLS)[groups]
-    cells, groups = cells[is_used], groups[is_used]
+    cells = cells[is_used]
+    groups = groups[is_used]
     if len(cells) < _LEAST_CELLS:
         return None
-    low, median, high = deciles = np.quantile(cells, [_DECILE, 0.5, 1 - _DECILE])
+    deciles = np.quantile(cells, [_DECILE, 0.5, 1 - _DECILE])
+    low, median, high = deciles
     if abs(high + low - 2 * median) <= _SYMMETRIC * (high - low):
         return None
     transform, gain = _likeliest(cells, groups, step, deciles)
@@ -72,7 +74,8 @@ def _likeliest(
     distances = np.maximum(_DISTANCES * abs(median - edge), step)[:, None]
     if not distances.all():
         return None, 0.0
-    origins, widths = edge + side * distances, -side * _WIDTH * distances
+    origins = edge + side * distances
+    widths = -side * _WIDTH * distances
 
     standard = ((cells - median) / (high - low)).clip(-HUGE, HUGE)
     values = np.r_[straighten(cells, origins, widths), [standard]]
@@ -124,12 +127,13 @@ def _log_likelihoods(
 
 
 def confirmed_transforms(
-    X: Array, weights: RowWeights, nominated: dict[int, Transform], steps: Array, has_response: bool
+    X: Array, weights: RowWeights, nominated: dict[int, Transform], steps: Array, keeps_lines: bool
 ) -> dict[int, Transform]:
     """Return the transforms of the columns of ``X`` that pay within the groups of a mixture.
 
     A rough search finds groups with the ``nominated`` transforms. Those are refitted to the columns
-    as they are, and the better of the two fits says which row is in which.
+    as they are, and the better of the two fits says which row is in which. If it
+    ``keeps_lines``, the last column must stay as linear in the others.
     """
     observations = weights.observations()
 
@@ -137,11 +141,12 @@ def confirmed_transforms(
         return TrainingSet.rough(*plain_coordinates(table, observations)[:2], weights)
 
     plain = training_set(X)
-    if has_response:
+    if keeps_lines:
         nominated = _keeping_lines(X, nominated, rough_fit(plain))
     if not nominated:
         return {}
-    straight, log_slopes = X.copy(), np.zeros(len(X))
+    straight = X.copy()
+    log_slopes = np.zeros(len(X))
     for j, transform in nominated.items():
         straight[:, j] = straighten(X[:, j], *transform)
         log_slopes += np.nan_to_num(log_slope(X[:, j], *transform))
@@ -162,7 +167,8 @@ def confirmed_transforms(
     price = 2 * len(columns) * _price(len(observations))
     gain = bic(as_it_is, log_jacobian) - bic(straightened, log_slopes)
     better = straightened if gain > price else as_it_is
-    groups, transforms = better.labels()[observations], {}
+    groups = better.labels()[observations]
+    transforms = {}
     for j in columns.tolist():
         transforms[j] = best_transform(X[observations, j], groups, steps[j])
     return {j: transform for j, transform in transforms.items() if transform}
@@ -180,8 +186,10 @@ def _keeping_lines(X: Array, nominated: dict[int, Transform], em: EM) -> dict[in
 
 def _bends_a_line(X: Array, j: int, transform: Transform, memberships: Array) -> bool:
     """Say whether the last column follows a straightened one worse, within some groups."""
-    rows, misfits = ~np.isnan(X).any(axis=1), np.zeros(2)
-    design, response = np.c_[X[rows, :-1], np.ones(rows.sum())], X[rows, -1]
+    rows = ~np.isnan(X).any(axis=1)
+    misfits = np.zeros(2)
+    design = np.c_[X[rows, :-1], np.ones(rows.sum())]
+    response = X[rows, -1]
     for place, column in enumerate((X[rows, j], straighten(X[rows, j], *transform))):
         design[:, j] = column
         for roots in np.sqrt(memberships[:, rows]):

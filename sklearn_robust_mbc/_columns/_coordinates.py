@@ -2,12 +2,18 @@
 
 import numpy as np
 
-from ..._support import HUGE, Array, name_columns
-from ._categories import CategoryColumns
-from ._columns import ColumnSummary, TableSummary, summarize_column
-from ._map import Coordinates, standardize
+from .._engine import (
+    CategoryColumns,
+    ColumnTypes,
+    Coordinates,
+    standardize,
+    straighten,
+    unless_most,
+    unstraighten,
+)
+from .._support import HUGE, Array, name_columns
 from ._relations import Relations, find_relations
-from ._types import ColumnTypes, straighten, unstraighten
+from ._summary import ColumnSummary, TableSummary, summarize_column
 
 # Room for a round trip through float32.
 SINGLE_PRECISION = 2e-7
@@ -53,10 +59,8 @@ def fit_coordinates(
 
 def plain_coordinates(X: Array, observations: Array) -> tuple[Array, Coordinates, Array]:
     """Return the same for numbers that are fitted as they are, with no columns mixed."""
-    summary, types = (
-        TableSummary.of(X, observations, np.arange(X.shape[1])),
-        ColumnTypes.plain(X.shape[1]),
-    )
+    summary = TableSummary.of(X, observations, np.arange(X.shape[1]))
+    types = ColumnTypes.plain(X.shape[1])
     return fit_coordinates(summary, types, observations, np.ones(len(X)), shear=False)
 
 
@@ -70,29 +74,22 @@ def _modelled_columns(
     """Return the summaries of the Gaussians' columns, and the mask of rows with a code."""
     changed = np.intersect1d(np.r_[types.skewed, types.spiked, types.listed], positions)
     again = TableSummary.of(modelled, observations, changed)
-    columns, coded = summary.columns | again.columns, summary.coded | again.coded
+    columns = summary.columns | again.columns
+    coded = summary.coded | again.coded
     for j, origin, width in zip(types.skewed, types.origins, types.widths, strict=True):
         # Straightening widens the rounding step at one end, where a Gaussian could collapse.
         step = summary.columns[j].step
         near = unstraighten(np.nanquantile(modelled[:, j], _STEP_QUANTILE), origin, width)
         ends = straighten(near + np.array([-step, step]) / 2, origin, width)
         columns[j] = columns[j]._replace(step=float(np.ptp(ends)))
-    if types.ends is not None:
-        for j in np.intersect1d(types.listed[np.isfinite(types.ends[0])], positions).tolist():
-            # A scale keeps its step, and is as wide as that though one value hold nearly all cells.
-            step = float(np.nanmin(np.diff(types.values[types.listed == j])))
-            scale = max(columns[j].scale, step / np.sqrt(2 * np.pi))
-            # Its ends are open, so the noise's box takes in the next value too.
-            extent = float(np.ptp(types.ends[:, types.listed == j]))
-            columns[j] = columns[j]._replace(step=step, scale=scale, extent=extent)
+    for j in np.intersect1d(types.listed[np.isfinite(types.ends[0])], positions).tolist():
+        # A rating's scale is at least its step, even if one value fills nearly all cells.
+        step = float(np.nanmin(np.diff(types.values[types.listed == j])))
+        scale = max(columns[j].scale, step / np.sqrt(2 * np.pi))
+        # Its ends are open, so the noise's box takes in the next value too.
+        extent = float(np.ptp(types.ends[:, types.listed == j]))
+        columns[j] = columns[j]._replace(step=step, scale=scale, extent=extent)
     return [columns[j] for j in positions], unless_most(coded)
-
-
-def unless_most(coded: Array) -> Array:
-    """Return a mask of rows to set aside, or of none if they are the majority that a fit needs."""
-    if 2 * coded.sum() > len(coded):
-        return np.zeros_like(coded)
-    return coded
 
 
 def _column_by_column(columns: list[ColumnSummary]) -> Coordinates:
@@ -101,7 +98,8 @@ def _column_by_column(columns: list[ColumnSummary]) -> Coordinates:
     _check_scales(scale)
     if not scale.any():  # EM still needs one axis
         scale[0] = extent[0] = min(_WIDTH_OF_CONSTANT * max(abs(center[0]), 1.0), HUGE)
-    kept, constant = np.flatnonzero(scale), np.flatnonzero(scale == 0)
+    kept = np.flatnonzero(scale)
+    constant = np.flatnonzero(scale == 0)
     return Coordinates(
         kept=kept,
         center=center[kept],
@@ -123,7 +121,9 @@ def _with_relations(
     X: Array, plain: Coordinates, relations: Relations, coded: Array, shear: bool
 ) -> Coordinates:
     """Drop each column that follows exactly, and replace each near-copy by its residual."""
-    center, scale, targets = plain.center.copy(), plain.scale.copy(), relations.targets
+    center = plain.center.copy()
+    scale = plain.scale.copy()
+    targets = relations.targets
     slopes = relations.slopes * scale[targets, None]
     precision = relations.precision * scale[targets]
     offsets = center[targets] + relations.offsets * scale[targets]
@@ -133,11 +133,14 @@ def _with_relations(
     exact = ~(np.abs(residuals[:, ~coded]) > precision[:, None]).any(axis=1)
 
     sheared = ~exact if shear else np.zeros_like(exact)
-    extent, grid = plain.extent.copy(), plain.grid.copy()
+    extent = plain.extent.copy()
+    grid = plain.grid.copy()
     for i, j in zip(np.flatnonzero(sheared), targets[sheared], strict=True):
         residual, _ = summarize_column(residuals[i])
-        center[j], scale[j] = offsets[i] + residual.center, max(residual.scale, precision[i])
-        extent[j], grid[j] = residual.extent / scale[j], max(residual.step, precision[i]) / scale[j]
+        center[j] = offsets[i] + residual.center
+        scale[j] = max(residual.scale, precision[i])
+        extent[j] = residual.extent / scale[j]
+        grid[j] = max(residual.step, precision[i]) / scale[j]
 
     stays = np.delete(np.arange(len(scale)), targets[exact])
     Z = standardize(X[~coded], plain.kept[stays], center[stays], scale[stays])

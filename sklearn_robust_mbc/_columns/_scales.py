@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from ..._support import Array
+from .._support import Array
 
 # A scale has this many points at least, and at most.
-_FEWEST_POINTS, MOST_POINTS = 3, 7
-# Its neighbouring values are whole steps apart, to within this share of one, and at most so many.
-_OFF_STEP, _LONGEST_GAP = 0.01, 2
+_FEWEST_POINTS = 3
+MOST_POINTS = 7
+# Its values are whole steps apart, to within this share of one.
+_OFF_STEP = 0.01
+# Neighbouring values are at most this many steps apart.
+_LONGEST_GAP = 2
 # Values off the scale are mistakes if they hold at most this share of the cells, or are one cell.
 _MOST_OFF_SCALE = 0.02
 # The ends of a scale are open intervals, so a value is modelled at most this many deviations out.
@@ -47,7 +50,8 @@ def ends_and_clips(values: Array, counts: Array) -> tuple[Array, Array]:
 
     The next value up is ordinary, though the fit has not seen it.
     """
-    step, mean = np.diff(values).min(), np.average(values, weights=counts)
+    step = np.diff(values).min()
+    mean = np.average(values, weights=counts)
     deviation = np.sqrt(np.average((values - mean) ** 2, weights=counts))
     reach = _FARTHEST_POINT * max(deviation, step / np.sqrt(2 * np.pi))
     lowest = 0.0 if values[0] == 0 else values[0] - step

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import TINY, Array
+from .._support import TINY, Array
 from ._scales import scale_points
 
 # Clumps narrower than this share of the gaps between them are single values with jitter.
 # It takes stronger evidence to say so of a few, which may be far-apart clusters.
-_JITTER, _JITTER_OF_FEW, _FEW_CLUMPS = 1e-3, 2e-6, 4
+_JITTER = 1e-3
+_JITTER_OF_FEW = 2e-6
+_FEW_CLUMPS = 4
 # Of a few clumps, at least two must each hold this share of the rows to show jitter.
 _LEAST_JITTERED_SHARE = 0.1
 # A value behind a wide gap is a code if at most this share of the rows hold it, and else a cluster.
@@ -56,7 +58,9 @@ class TableSummary(NamedTuple):
     @classmethod
     def of(cls, X: Array, observations: Array, positions: Array) -> "TableSummary":
         """Summarise some columns; ``observations`` lists a row each time that it was seen."""
-        columns, tidy, coded = {}, X, np.zeros(len(X), dtype=bool)
+        columns = {}
+        tidy = X
+        coded = np.zeros(len(X), dtype=bool)
         rows = observations if len(observations) > len(X) else slice(None)
         largest = max(np.fmax.reduce(X, axis=None), -np.fmin.reduce(X, axis=None))
         residue = _RESIDUE * min(largest, 1.0)
@@ -150,7 +154,9 @@ def summarize_column(
 
 def _has_jitter(ordered: _Sorted) -> bool:
     """Say whether the clumps are each one value, stored imprecisely."""
-    values, first, last = ordered.values, ordered.first, ordered.last
+    values = ordered.values
+    first = ordered.first
+    last = ordered.last
     if len(first) == 1:
         return False
     spans = values[last] / 2 - values[first] / 2  # halves cannot overflow
@@ -162,11 +168,14 @@ def _has_jitter(ordered: _Sorted) -> bool:
 
 
 def _summary(ordered: _Sorted) -> ColumnSummary:
-    values, first, last = ordered.values, ordered.first, ordered.last
+    values = ordered.values
+    first = ordered.first
+    last = ordered.last
     gaps = ordered.gaps.copy()
     gaps[last[:-1]] = 0.0
     closed = np.r_[0.0, np.cumsum(gaps)]
-    extent, sizes = closed[-1], last - first + 1
+    extent = closed[-1]
+    sizes = last - first + 1
     is_one_value = (closed[first] == closed[last]) | (sizes <= 2)
     is_code = np.repeat(is_one_value & (sizes <= _MOST_CODE_SHARE * len(values)), sizes)
     scale = extent * (closed / max(extent, TINY)).std()
@@ -176,7 +185,8 @@ def _summary(ordered: _Sorted) -> ColumnSummary:
         )
 
     (starts,) = np.nonzero(np.r_[True, ordered.gaps > 0])
-    counts, is_plain = np.diff(starts, append=len(values)), ~is_code[starts]
+    counts = np.diff(starts, append=len(values))
+    is_plain = ~is_code[starts]
     is_plain |= _shared_levels(values[starts], counts, is_plain)
     is_code = np.repeat(~is_plain, counts)
     step = ordered.step or (_usual(ordered.widths) if extent and ordered.has_ties else 0.0)

@@ -7,8 +7,8 @@ win a Gaussian. It is left out of the mixture instead, and the two fill and chec
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._support import ROUNDING, Array
-from ._types import ColumnTypes, Copy
+from .._engine import ColumnTypes, Copy
+from .._support import ROUNDING, Array
 
 # In fewer rows, two columns of levels may agree by chance.
 _FEWEST_ROWS = 25
@@ -17,7 +17,8 @@ _MOST_ERRORS_LEFT = 0.1
 # If they disagree in a larger share of the rows, that is their nature, and no mistake.
 _MOST_MISTAKES = 0.03
 # Pairs are screened on this many rows, by one product of indicators; up to this many are dense.
-_SCREENED_ROWS, _MOST_DENSE_LEVELS = 5000, 2000
+_SCREENED_ROWS = 5000
+_MOST_DENSE_LEVELS = 2000
 
 
 def with_copies(types: ColumnTypes, X: Array, mass: Array) -> ColumnTypes:
@@ -27,7 +28,8 @@ def with_copies(types: ColumnTypes, X: Array, mass: Array) -> ColumnTypes:
         return types
     codes = np.nan_to_num(types.encode(X)[0][:, columns], nan=-1).astype(np.intp)
     varies = codes.max(axis=0) > 0
-    columns, codes = columns[varies], codes[:, varies]
+    columns = columns[varies]
+    codes = codes[:, varies]
     if len(columns) < 2:
         return types
 
@@ -44,7 +46,8 @@ def with_copies(types: ColumnTypes, X: Array, mass: Array) -> ColumnTypes:
 def _tells(codes: Array, mass: Array) -> Array:
     """Return the mask, shape (c, c), of the columns whose level all but tells that of another."""
     sizes = np.maximum(codes.max(axis=0) + 1, 1)
-    starts, owners = sizes.cumsum() - sizes, np.repeat(np.arange(len(sizes)), sizes)
+    starts = sizes.cumsum() - sizes
+    owners = np.repeat(np.arange(len(sizes)), sizes)
     rows, columns = np.nonzero(codes >= 0)
     places = rows, starts[columns] + codes[rows, columns]
     roots = csr_array((np.sqrt(mass[rows]), places), (len(codes), len(owners)))
@@ -73,7 +76,8 @@ def _copy(column: int, original: int, own: Array, theirs: Array, mass: Array) ->
     has_both = (own >= 0) & (theirs >= 0)
     shape = theirs.max() + 1, own.max() + 1
     together = csr_array((mass[has_both], (theirs[has_both], own[has_both])), shape)
-    levels, originals = together.argmax(axis=1), together.argmax(axis=0)
+    levels = together.argmax(axis=1)
+    originals = together.argmax(axis=0)
     # A level that was never seen beside the other column says nothing of it.
     is_paired = together.sum(axis=1) > 0
     originals = np.where(together.sum(axis=0) > 0, originals, -1)

@@ -5,16 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
-from ..._support import Array
-from ._map import standardize
+from .._engine import standardize
+from .._support import Array
 
 # The search takes a square matrix, which a wide table must not pay for.
-_MAX_FEATURES_FOR_RELATIONS, _MAX_FEATURES_IF_WIDE = 1000, 200
+_MAX_FEATURES_FOR_RELATIONS = 1000
+_MAX_FEATURES_IF_WIDE = 200
 _MAX_ROWS = 5000
 # Along an axis with less variance than this, the covariance floor could hide an error.
 _THIN = 1e-4
 # A relation is sought without this share of the rows, among which its errors would be.
-_TRIM, _N_TRIMMINGS = 0.1, 3
+_TRIM = 0.1
+_N_TRIMMINGS = 3
 # A total is exact if at most this share of the rows miss it by what rounding would explain.
 _MOST_ROUNDED = 0.01
 # What is left of float32 rounding after a table has been rescaled, in standard deviations.
@@ -63,7 +65,8 @@ def _among_complete_rows(X: Array, center: Array, scale: Array) -> Relations:
     radii = np.einsum("jn,jn->n", Z, Z)
     origin = Z[:, radii.argmin()].copy()
     rows = radii.argsort()[:: n // _MAX_ROWS + 1]
-    X, Z = X[rows], Z[:, rows]
+    X = X[rows]
+    Z = Z[:, rows]
     Z = np.r_[Z - origin[:, None], np.ones((1, Z.shape[1]))]
     # Pulling far rows in keeps every relation and stops them from faking one.
     Z /= np.sqrt(np.maximum(np.einsum("jn,jn->n", Z, Z) / (9 * p), 1.0))
@@ -82,7 +85,7 @@ def _among_complete_rows(X: Array, center: Array, scale: Array) -> Relations:
     fitted[:, sources] = np.linalg.lstsq(bulk[sources].T, bulk[targets].T, rcond=None)[0].T
     slopes = fitted[:, :p]
 
-    # Parts that nearly always add up were rounded before the sum, so rounding explains no error.
+    # If nearly all rows add up exactly, the total was taken after rounding, and gets no slack.
     loadings = np.abs(slopes) + (targets[:, None] == np.arange(p))
     noise = _NOISE * np.linalg.norm(loadings, axis=1)
     steps = np.array([_resolution(column) for column in X.T]) / scale
@@ -102,7 +105,8 @@ def _scatter(Z: Array) -> Array:
 
 def _bulk(Z: Array) -> Array:
     """Return the rows without those of most leverage, among which errors would be."""
-    bulk, size = Z, int(np.ceil((1 - _TRIM) * Z.shape[1]))
+    bulk = Z
+    size = int(np.ceil((1 - _TRIM) * Z.shape[1]))
     for _ in range(_N_TRIMMINGS):
         spread, axes = np.linalg.eigh(bulk @ bulk.T / bulk.shape[1])
         leverage = (1 / np.maximum(spread, _NOISE**2)) @ (axes.T @ Z) ** 2

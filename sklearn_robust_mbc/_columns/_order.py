@@ -1,0 +1,117 @@
+"""Every decision on what a column is, in the order in which they are made.
+
+Steps 1 to 3 are made once for a table, since they say which of its rows are equal. The others are
+made for each fit, on the distinct rows.
+"""
+
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._engine import Coordinates
+from .._support import Array, Progress, RowWeights, check_levels, name_columns
+from .._table import Source, Table, TableReader
+from ._choices import TYPES, ColumnChoices
+from ._coordinates import fit_coordinates
+from ._copies import with_copies
+from ._declared import DeclaredTypes
+from ._dtypes import read_by_dtype
+from ._factors import with_factors
+from ._few_values import varying_columns, with_few_values, without_common_strays
+from ._keys import count_subjects, find_keys, without_identifiers, without_ignored
+from ._policy import ColumnPolicy, FormerColumns
+from ._sample import Sample
+from ._skew import with_skew
+from ._spikes import with_levels_and_spikes
+from ._summary import TableSummary
+from ._timelines import with_timelines
+
+# A table of no more distinct rows is a few piles, each of which can be a cluster.
+_MOST_PILES = 5
+_MOST_LISTED = 30  # columns of one type, under ``verbose``
+
+
+class Columns(NamedTuple):
+    """How the columns of a fit are modelled."""
+
+    coordinates: Coordinates
+    coded: Array  # the mask of the rows with a missing-value code
+
+
+def read_training_table(
+    estimator: Any, X: Any, sample_weight: Any, choices: ColumnChoices, progress: Progress
+) -> Table:
+    """Read the table of a fit, and set apart the columns that name a row or tell its time."""
+    # 1. The dtypes and the user's parameters tell text, dates and numbers apart.
+    given = read_by_dtype(Source.of(estimator, X), sample_weight, choices)
+
+    # 2. Identifiers and running keys are ignored.
+    n_subjects = count_subjects(given, choices.key_type)
+    table = without_identifiers(given, n_subjects)
+    ignored_keys, timed_keys = find_keys(table, n_subjects, choices.key_type)
+    table = without_ignored(table, ignored_keys)
+    reader = table.reader
+    if found := list(compress(reader.labels, reader.is_ignored & ~given.reader.is_ignored)):
+        progress.note(f"ignoring {name_columns(found)}: most values are unique")
+    check_levels({reader.labels[j]: len(levels) for j, levels in reader.levels.items()})
+
+    # 3. Dates that advance leave only the gaps between them.
+    return with_timelines(table, timed_keys)
+
+
+def fit_columns(
+    summary: TableSummary,
+    weights: RowWeights,
+    declared: DeclaredTypes,
+    policy: ColumnPolicy,
+    former: FormerColumns | None = None,
+) -> Columns:
+    """Give each column of the distinct rows its type, and choose the working coordinates."""
+    size = float(weights.mass.sum())
+
+    # 4. Constants, flags and ratings hold a few values.
+    types = with_few_values(declared, summary, policy)
+    varying = varying_columns(types, declared)
+    is_wide = policy.needs_factors(size, len(varying))
+    if is_wide:
+        types = without_common_strays(types, declared, summary, weights)
+
+    if (declared.may_change | np.isin(declared.names, ["skewed", "spiked"]))[varying].any():
+        # 5. A total, a near-copy and their parts stay as they are, so that they stay linear.
+        sample = Sample.of(summary, varying, weights)
+        is_free = declared.may_change & sample.unrelated_columns(types)
+
+        # 6. Flags become levels, and spikes are set apart. Beside factors they stay numbers, as
+        # levels would take the correlations of many columns for clusters.
+        sets_apart = policy.sets_values_apart and not is_wide and len(summary.X) > _MOST_PILES
+        types = with_levels_and_spikes(types, declared, summary, is_free & sets_apart)
+
+        # 7. Skewed columns get a transform.
+        amounts = sample.without_spikes(types)
+        types = with_skew(types, declared, summary, amounts, is_free, policy.predicted, former)
+
+    # 8. A column of levels that repeats another is only checked.
+    types = with_copies(types, summary.X, weights.mass)
+
+    # 9. So are constants and totals. The other numbers are centred and scaled.
+    X, coordinates, coded = fit_coordinates(
+        summary, types, weights.observations(), weights.mass, policy.mixes_columns
+    )
+
+    # 10. If they are too many, factors take their place.
+    if policy.needs_factors(size, len(coordinates.kept)):
+        count = None if isinstance(policy.n_factors, str) else policy.n_factors
+        coordinates = with_factors(X, coordinates, coded, weights, count)
+    return Columns(coordinates, coded)
+
+
+def describe_types(reader: TableReader, found_types: Array) -> str:
+    """Return a line of progress that lists the columns of each type."""
+    types = reader.final_types(found_types)
+    by_type = (
+        f"{name}: {name_columns(list(compress(reader.labels, types == name)), _MOST_LISTED)}"
+        for name in TYPES
+        if name in types
+    )
+    return "types: " + "; ".join(by_type)
