@@ -142,3 +142,9 @@ def count_searches(monkeypatch):
         lambda *given: calls.append(1) or select_mixture(*given),
     )
     return calls
+
+
+def three_blobs(r, n, **columns):
+    """Return a frame of three clear clusters, with more columns."""
+    cells = r.normal(size=(n, 3)) + 7 * np.eye(3)[r.integers(3, size=n)]
+    return pd.DataFrame(cells, columns=list("abc")).assign(**columns)

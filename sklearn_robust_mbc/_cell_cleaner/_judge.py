@@ -97,7 +97,7 @@ class CellJudge:
         density, level_limit = model.density_for_cells()
         types = density.coordinates.types
         (numeric,) = np.nonzero(~types.is_categorical & (types.names != "ignored"))
-        totals = Totals.of(density.coordinates).with_rare_parts(X, numeric)
+        totals = density.coordinates.totals().with_rare_parts(X, numeric)
         cells = ColumnModel(density)
         X = totals.without_kept(X)
 

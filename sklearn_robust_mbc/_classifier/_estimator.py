@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import check_consistent_length, compute_class_weight
 
-from .._columns import ColumnChoices, read_training_table
+from .._columns import ColumnChoices, read_training_table, warn_of_telling_keys
 from .._outlier_mbc import OutlierMBC
 from .._robust import CONTRADICTS, fit_clusters, warn_of_fit
 from .._support import (
@@ -198,6 +198,7 @@ class OutlierMBCClassifier(
         self.classes_ = find_classes(y, table.sample_weight)
         self._given_ = class_numbers(y, self.classes_)
 
+        warn_of_telling_keys(table, self._given_)
         distinct = table.distinct_rows(self._given_, is_class=True)
         parameters = FitParameters.of(self)
         if self.n_factors == "auto":

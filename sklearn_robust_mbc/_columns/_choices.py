@@ -17,6 +17,7 @@ class ColumnChoices(NamedTuple):
     feature_types: dict[Any, str] | None
     # The type of numbers that run on, such as a row number: "ignored", "date" or "number".
     key_type: str
+    arranges: bool  # whether determined columns are set apart, and the others put in a fixed order
 
     @classmethod
     def of(cls, estimator: Any) -> "ColumnChoices":
@@ -26,6 +27,7 @@ class ColumnChoices(NamedTuple):
             estimator.ignored_features,
             estimator.feature_types,
             key_type="number" if estimator.feature_transform is None else "ignored",
+            arranges=estimator.feature_transform is not None,
         )
 
     @property

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support import Array, check_columns, name_columns
+from .._support import Array, check_columns, name_columns, warn
 from .._table import (
     CATEGORIES,
     OTHER,
@@ -84,3 +84,19 @@ def _read_by_column(source: Source, choices: ColumnChoices) -> tuple[TableReader
     types[list(stated)] = list(stated.values())
     reader = TableReader(types, levels, clocks, column_names(source.frame), tuple(stated))
     return reader, source.stacked(numbers, least_rows=2)
+
+
+def warn_of_empty_rows(table: Table) -> None:
+    """Warn of rows without a value, as at the foot of a spreadsheet."""
+    is_read = ~table.reader.is_ignored
+    if is_read.sum() < 2 or not np.isnan(table.values[:, is_read.argmax()]).any():
+        return
+    is_empty = np.isnan(table.values[:, is_read]).all(axis=1)
+    if table.sample_weight is not None:
+        is_empty &= table.sample_weight > 0
+    if is_empty.any():
+        warn(
+            f"X has no value in {is_empty.sum()} of its rows, first in row {is_empty.argmax()}. "
+            "Such a row is taken for an ordinary one of the largest cluster. If it is no record, "
+            "drop it, as by dropna(how='all')."
+        )

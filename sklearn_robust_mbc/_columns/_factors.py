@@ -13,6 +13,7 @@ from .._engine import (
     best_cut,
     even_sample,
     least_side,
+    limit_of_skewed,
     narrowings,
     rough_fit,
     rough_gain,
@@ -72,6 +73,7 @@ def with_factors(
     peaks = np.abs(Z[:, rows] / units).max(axis=0)[sample.observations()]
     factors = factors._replace(highest_cells=units * _limit_on_peaks(peaks))
 
+    factors = factors._replace(tail_limits=_tail_limits(Z, missing, weights, coordinates))
     slopes = factors.log_slopes(Z[:, rows], missing[:, rows], coordinates.scale)
     usual_slope = coordinates.usual_slope + np.average(slopes, weights=sample.mass)
     return coordinates._replace(factors=factors, usual_slope=float(usual_slope))
@@ -214,3 +216,13 @@ def _limit_on_peaks(peaks: Array) -> float:
     """Return the size past which a row's farthest cell is wild; it is more if tails are heavy."""
     usual, high = np.quantile(peaks, [0.5, _HIGH_PEAK_QUANTILE]) + TINY_COUNT
     return float(max(_WILD_PEAK, high * (high / usual) ** 3))
+
+
+def _tail_limits(Z: Array, missing: Array, weights: RowWeights, coordinates: Coordinates) -> Array:
+    """Return the highest cell, shape (r, 1), that each straightened column can hold."""
+    limits = np.full((len(Z), 1), np.inf)
+    for axis in coordinates.skewed_axes.tolist():
+        cells = Z[axis, ~missing[axis]]
+        mass = weights.mass[~missing[axis]]
+        limits[axis] = limit_of_skewed(cells, mass, np.median(cells), coordinates, axis)
+    return limits

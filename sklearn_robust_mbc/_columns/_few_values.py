@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import stdtrit
 
 from .._engine import ColumnTypes, same_value_within
-from .._support import Array, RowWeights
+from .._support import HUGE, Array, RowWeights
 from ._coordinates import SINGLE_PRECISION
 from ._declared import DeclaredTypes
 from ._policy import ColumnPolicy
@@ -17,6 +18,12 @@ from ._summary import MOST_LEVELS, ColumnSummary, TableSummary
 _MOST_ROWS_WITH_STRAYS = 0.1
 # Fewer rows may hold just a handful of values by chance.
 _ROWS_FOR_LEVELS = 25
+# A column is sparse if fewer rows fill it than this many, and than this share of the table.
+_ROWS_FOR_SLOPES = 25
+_MOST_SPARSE_SHARE = 0.1
+# A stray in it is this many deviations out, and this rare for all that its few cells can tell.
+_SPARSE_REACH = 10.0
+_SPARSE_P_VALUE = 5e-4
 # Where other values are to be expected, a stray lies this many times their range from the known.
 _REACH = 4.0
 
@@ -43,7 +50,11 @@ def with_few_values(
         if (scale := _as_scale(summary.columns[j])) is not None:
             listings[j] = scale
 
-    others = {j: column for j, column in summary.columns.items() if j not in listings}
+    scales = [j for j in listings if declared.is_open[j]]
+    for j in np.flatnonzero(declared.may_change).tolist():
+        if j not in listings and (sparse := _as_sparse(summary.X[:, j])) is not None:
+            listings[j] = sparse
+    others = {j: summary.columns[j] for j in declared.numeric.tolist() if j not in listings}
     columns = {j: c for j, c in others.items() if _has_few_values(c, declared.is_open[j])}
     # A predicted column that is constant but for one cell has no line, however few the rows.
     predicted = policy.predicted
@@ -51,7 +62,7 @@ def with_few_values(
         columns[predicted] = summary.columns[predicted]
     n_rows = max((column.counts.sum() for column in columns.values()), default=0)
     # A new row brings a new value about as often as one of these rows did (Good and Turing).
-    few = [*columns.values(), *(summary.columns[j] for j in listings if declared.is_open[j])]
+    few = [*columns.values(), *(summary.columns[j] for j in scales)]
     n_lone = sum(column.counts.min() == 1 for column in few)
     is_closed = n_rows >= _ROWS_FOR_LEVELS * (1 + n_lone)
     # Among sparse counts a column may be constant by chance, so it gets the others' reach.
@@ -109,6 +120,22 @@ def _as_scale(column: ColumnSummary) -> _Listing | None:
     values = column.values[is_point]
     counts = column.counts[is_point]
     return _Listing("number", values, _open_reach(column, values), *ends_and_clips(values, counts))
+
+
+def _as_sparse(cells: Array) -> _Listing | None:
+    """Return the listing of a column that too few rows fill for it to be fitted beside others.
+
+    It is modelled as its median, and only a value far from that is a stray.
+    """
+    known = cells[~np.isnan(cells)].clip(-HUGE, HUGE)
+    if len(known) >= min(_ROWS_FOR_SLOPES, _MOST_SPARSE_SHARE * len(cells)):
+        return None
+    median = np.quantile(known, [0.5], method="lower")
+    others = np.delete(known, np.abs(known - median).argmax())  # the farthest may be a stray
+    if len(others) < 2 or not np.ptp(others):
+        return _Listing("number", median, np.inf)
+    deviations = max(_SPARSE_REACH, -stdtrit(len(others) - 1, _SPARSE_P_VALUE / 2))
+    return _Listing("number", median, deviations * others.std(ddof=1))
 
 
 def _as_levels(column: ColumnSummary, expects_mistakes: bool, is_closed: bool) -> _Listing:

@@ -39,6 +39,23 @@ class FormerColumns(NamedTuple):
     types: ColumnTypes
     unskewed: Array  # the mask of the columns in which no skew need be sought again
 
+    def take(self, columns: Array) -> "FormerColumns":
+        """Return the names, spikes and transforms of these columns, in this order."""
+        types = self.types
+        places = np.full(len(types.names), -1)
+        places[columns] = np.arange(len(columns))
+        spiked = places[types.spiked]
+        skewed = places[types.skewed]
+        taken = ColumnTypes.plain(len(columns))._replace(
+            names=types.names[columns],
+            spiked=spiked[spiked >= 0],
+            spikes=types.spikes[:, spiked >= 0],
+            skewed=skewed[skewed >= 0],
+            origins=types.origins[skewed >= 0],
+            widths=types.widths[skewed >= 0],
+        )
+        return FormerColumns(taken, self.unskewed[columns])
+
 
 def changed_columns(former: ColumnTypes, types: ColumnTypes) -> Array:
     """Return the mask of the columns that say nothing of which former cluster a row is in.

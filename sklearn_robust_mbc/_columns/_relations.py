@@ -40,6 +40,11 @@ class Relations(NamedTuple):
         return residuals
 
 
+def most_related_columns(n: int, p: int) -> int:
+    """Return the most columns among which relations are sought, in a table of this shape."""
+    return _MAX_FEATURES_IF_WIDE if 2 * n < p * p else _MAX_FEATURES_FOR_RELATIONS
+
+
 def find_relations(X: Array, center: Array, scale: Array) -> Relations:
     """Return the relations that nearly all rows of ``X`` keep, as far as they have the cells."""
     if not np.isnan(X.max(initial=0.0)):
@@ -58,8 +63,7 @@ def _among_complete_rows(X: Array, center: Array, scale: Array) -> Relations:
     n, p = X.shape
     none = Relations(np.empty(0, dtype=int), np.empty(0), np.empty((0, p)), np.empty(0))
     # With no more rows than columns, relations hold by accident.
-    most = _MAX_FEATURES_IF_WIDE if 2 * n < p * p else _MAX_FEATURES_FOR_RELATIONS
-    if n <= p + 1 or not 1 < p <= most:
+    if n <= p + 1 or not 1 < p <= most_related_columns(n, p):
         return none
     Z = standardize(X, np.arange(p), center, scale)
     radii = np.einsum("jn,jn->n", Z, Z)

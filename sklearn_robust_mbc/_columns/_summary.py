@@ -73,6 +73,12 @@ class TableSummary(NamedTuple):
             coded |= np.isin(cells, columns[j].codes)
         return cls(tidy, columns, coded)
 
+    def take(self, columns: Array) -> "TableSummary":
+        """Return the summary of a table that has only these columns, in this order."""
+        places = {place: j for place, j in enumerate(columns.tolist()) if j in self.columns}
+        summaries = {place: self.columns[j] for place, j in places.items()}
+        return TableSummary(self.X.take(columns, axis=1), summaries, self.coded)
+
 
 class _Sorted(NamedTuple):
     """A column's values in order, and the clumps that its wide gaps part them into."""

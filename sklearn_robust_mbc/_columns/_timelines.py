@@ -9,7 +9,11 @@ from .._table import DURATIONS, TIMES, Table, Timeline, row_hashes
 # At most this share of the dates, at either end, can be mistyped. More are a period of their own.
 _MOST_MISTYPED = 0.03
 # Fewer different dates do not show what their period is.
-_FEWEST_DATES = 10
+_FEWEST_DATES = 4
+# The chance that the last of some ordinary dates lies far enough out to pass for a mistyped one.
+_CHANCE_OF_GAP = 1 / 256
+# A date after the period that this many rows share means "not yet", and is no mistake.
+_ROWS_FOR_OPEN_END = 3
 # A new date is too early only by this many days or more, as when its year is mistyped.
 _NEARLY_A_YEAR = 300.0
 # A column follows another if their gap varies at most this much more than it does alone. For two
@@ -34,6 +38,8 @@ def with_timelines(table: Table, keys: list[int]) -> Table:
     if table.sample_weight is not None:
         values = values[table.sample_weight > 0]
         mass = table.sample_weight[table.sample_weight > 0]
+    reader = reader._replace(placeholders=_placeholders(values, mass, dates))
+    values = reader.without_placeholders(values)
     timelines = (
         *_group_into_timelines(values, mass, dates, is_in_days=True),
         *_group_into_timelines(values, mass, numbers, is_in_days=False),
@@ -42,12 +48,33 @@ def with_timelines(table: Table, keys: list[int]) -> Table:
     return table.read_by(reader._replace(timelines=timelines), table.as_read)
 
 
+def _placeholders(values: Array, mass: Array, columns: list[int]) -> tuple[tuple[int, float], ...]:
+    """Return the dates outside their column's period that too many rows share to be mistyped."""
+    found = []
+    for j in columns:
+        (rows,) = np.nonzero(~np.isnan(values[:, j]))
+        dates, places = np.unique(values[rows, j], return_inverse=True)
+        first, last = _period(dates)
+        is_common = np.bincount(places, mass[rows]) > _MOST_MISTYPED * mass[rows].sum()
+        for place in np.flatnonzero((dates < first) | (dates > last)):
+            n_rows = len(np.unique(row_hashes(values[rows[places == place]])))
+            if is_common[place] or (dates[place] > last and n_rows >= _ROWS_FOR_OPEN_END):
+                found.append((j, float(dates[place])))
+    return tuple(found)
+
+
 def _fit_timeline(
     values: Array, mass: Array, lead: int, followers: list[int], is_in_days: bool
 ) -> Timeline:
     """Find the period of some rows, which have this ``mass``."""
     leads = values[:, lead]
-    first, last = _period(np.unique(leads[~np.isnan(leads)]))
+    dates, places = np.unique(leads[~np.isnan(leads)], return_inverse=True)
+    if not is_in_days:
+        first, last = _period_of_numbers(dates)
+    elif len(dates) >= _FEWEST_DATES:
+        first, last = _period(dates)
+    else:
+        first, last = _period_of_few(dates, np.bincount(places, mass[~np.isnan(leads)]))
     is_within = (first <= leads) & (leads <= last)
     mean = np.average(leads[is_within], weights=mass[is_within])
     variance = np.average((leads[is_within] - mean) ** 2, weights=mass[is_within])
@@ -86,13 +113,14 @@ def _group_into_timelines(
 def has_mistyped(cells: Array) -> bool:
     """Say whether a column has a value far outside the period of the others."""
     dates = np.unique(cells[~np.isnan(cells)])
-    return _period(dates) != (dates[0], dates[-1])
+    return _period_of_numbers(dates) != (dates[0], dates[-1])
 
 
 def _period(dates: Array) -> tuple[float, float]:
     """Return the first and the last of some ordered dates, less the mistyped ones.
 
-    Those are few, and lie behind a gap that is longer than the whole period of the others.
+    Those are few, and lie behind a gap that is longer than the whole period of the others. Among
+    few dates it must be longer still, as such gaps come by chance.
     """
     low = 0
     high = len(dates) - 1
@@ -100,14 +128,29 @@ def _period(dates: Array) -> tuple[float, float]:
         n_doubted = int(_MOST_MISTYPED * len(dates)) + 1
         low = low + n_doubted
         high = high - n_doubted
+    factor = max(_CHANCE_OF_GAP ** (-1 / max(len(dates) - 2, 1)) - 1, 1.0)
     while True:
-        length = dates[high] - dates[low]
+        length = factor * (dates[high] - dates[low])
         if low > 0 and dates[low] - dates[low - 1] <= length:
             low -= 1
         elif high + 1 < len(dates) and dates[high + 1] - dates[high] <= length:
             high += 1
         else:
             return float(dates[low]), float(dates[high])
+
+
+def _period_of_numbers(times: Array) -> tuple[float, float]:
+    """Return the same for keys and the like, whose only negative value is a missing-value code."""
+    has_code = len(times) >= _FEWEST_DATES and times[0] < -1 and times[1] >= 0
+    return _period(times[1:] if has_code else times)
+
+
+def _period_of_few(dates: Array, mass: Array) -> tuple[float, float]:
+    """Return the same for a snapshot or two, where only a rare date can be a mistyped year."""
+    common = dates[mass > _MOST_MISTYPED * mass.sum()]
+    reach = max(common[-1] - common[0], _NEARLY_A_YEAR)
+    near = dates[(dates >= common[0] - reach) & (dates <= common[-1] + reach)]
+    return float(near[0]), float(near[-1])
 
 
 def _follows(cells: Array, leads: Array) -> bool:

@@ -1,16 +1,22 @@
 """The numerical backend: arrays in, arrays out, and no estimator."""
 
-from ._conditionals import CellDistributions, CellMixtures, ColumnModel
+from ._cells import CellDistributions
+from ._conditionals import CellMixtures, ColumnModel
 from ._density import Density, to_levels
 from ._training_set import FitOptions, TrainingSet, even_sample, thinned, unless_most
 from .coordinates import (
+    OFF_CIRCLE,
     Axes,
     CategoryColumns,
+    Circle,
     ColumnTypes,
     Coordinates,
     Copy,
     Factors,
+    Nested,
+    Sums,
     Totals,
+    limit_of_skewed,
     log_slope,
     same_value_within,
     standardize,

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from .._support import HUGE, LOG_LARGEST, Array, blocks
+from ._cells import CellDistributions, blame_members, summed_cells, with_sums
 from ._conditioning import Diagonal, Full, Given, LowRank
 from ._density import Density, to_levels
 from ._moments import level_moments
@@ -17,23 +18,6 @@ from .em import LOG_2PI, Levels, diagonals, log_sum
 _NUGGET = 1e-6
 _FARTHEST = 1e4
 _N_BISECTIONS = 50  # each gives a quantile one bit of a float's 53
-
-
-class CellDistributions(NamedTuple):
-    """Each cell's distribution given the other cells of its row; all have shape (n, p).
-
-    A category's ``expected`` is the number of its likeliest level, and it has no ``spread``.
-    """
-
-    expected: Array
-    spread: Array
-    # Of a number, in units of its column's deviation. Of a level, over its overall probability.
-    log_density: Array
-
-    @property
-    def surprise(self) -> Array:
-        """``log(1 + 1 / density)``, which is 0 for a missing cell."""
-        return np.logaddexp(0.0, -self.log_density)
 
 
 class CellMixtures(NamedTuple):
@@ -128,9 +112,10 @@ class ColumnModel:
             return Full(means, covariances)
         if factors is None:
             return Diagonal(means, covariances[:, varying] / scale**2)
-        noise = factors.noise * coordinates.scale / scale
+        order = coordinates.kept.argsort()
+        noise = (factors.noise * coordinates.scale)[order] / scale
         signals = factors.signals(self._gaussians.covariances)
-        return LowRank(means, noise, factors.directions, signals)
+        return LowRank(means, noise, factors.directions[order], signals)
 
     def impute(self, X: Array) -> Array:
         """Return a copy of ``X`` with each missing cell at its expected value.
@@ -141,6 +126,9 @@ class ColumnModel:
         filled = X.copy()
         expected = self._types.nearest_values(self.explain(X[rows]).expected)
         filled[rows] = np.where(np.isnan(X[rows]), expected, X[rows])
+        if sums := self._types.sums:  # a part may have moved to its nearest value
+            totals = np.ix_(rows, self._types.summed)
+            filled[totals] = np.where(np.isnan(X[totals]), sums.summed(filled[rows]), X[totals])
         return filled
 
     def explain(self, X: Array) -> CellDistributions:
@@ -175,8 +163,10 @@ class ColumnModel:
         distributions = CellDistributions(
             types.decode(expected), spread[:, : X.shape[1]], log_density[:, : X.shape[1]]
         )
-        # A value that a column never holds is as unlikely as any can be.
         broken = self.impossible(X)
+        if types.sums:
+            distributions = with_sums(distributions, types, X, broken)
+        # A value that a column never holds is as unlikely as any can be.
         distributions.log_density[broken] = -distributions.surprise[broken] - _FARTHEST**2
         return distributions
 
@@ -218,6 +208,15 @@ class ColumnModel:
             end[:, types.spiked] = np.where(
                 is_certain, spikes, widest(end[:, types.spiked], spikes)
             )
+        for circle in types.circles:  # sectors have no order
+            low[:, circle.columns] = -1.0
+            high[:, circle.columns] = 1.0
+        if types.sums:
+            is_summed = summed_cells(types.sums, X)
+            expected, spread, _ = self.explain(X)
+            reach = ndtri(chances[1]) * spread
+            low = np.where(is_summed, np.maximum(expected - reach, types.lowest), low)
+            high = np.where(is_summed, expected + reach, high)
         low, high = np.where(cells & ~types.is_categorical, [low, high], np.nan)
         return low, high
 
@@ -253,13 +252,15 @@ class ColumnModel:
         return self._coordinates.intercept[len(self._coordinates.slopes) :]
 
     def impossible(self, X: Array) -> Array:
-        """Return the mask of the stray cells, and of those that break a constant."""
+        """Return the mask of the stray cells, and of those that break a constant or a total."""
         coordinates = self._coordinates
         modelled, broken = self._types.encode(X)
         tolerance = coordinates.tolerance[len(coordinates.slopes) :]
         with np.errstate(over="ignore"):
             misses = np.abs(modelled[:, self.constant] - self.constant_values)
         broken[:, self.constant] |= misses > tolerance
+        if self._types.sums:
+            blame_members(Density(coordinates, self._gaussians), X, broken)
         return broken
 
     def _blocks(self, X: Array) -> Iterator[_Block]:
@@ -296,10 +297,11 @@ class ColumnModel:
         tables = levels.index.probabilities(self._gaussians)
         log_ratios = np.log(tables / (self._gaussians.proportions @ tables))
         # A flag is part of its spiked cell, so the amount is not among the row's other cells.
-        without_amounts = block.mixtures.log_shares[:, :, np.isin(self.varying, types.spiked)]
-        flags = types.flags[np.isin(types.spiked, self.varying)]
-        wholes = dict(zip(flags, np.moveaxis(without_amounts, 2, 0), strict=True))
-
+        wholes = {
+            flag: block.mixtures.log_shares[:, :, self.varying.searchsorted(j)]
+            for j, flag in zip(types.spiked, types.flags, strict=True)
+            if j in self.varying
+        }
         probabilities = {}
         log_densities = {}
         for place, table in enumerate(np.split(tables, levels.index.starts[1:], axis=1)):
@@ -309,9 +311,11 @@ class ColumnModel:
             log_shares = others - log_sum(others)
             probabilities[j] = np.exp(log_shares).T @ table
             log_densities[j] = np.where(levels.codes[place] < 0, np.inf, log_sum(log_shares + own))
-        probabilities = types.with_copies(probabilities)
-        if types.copies:
+        probabilities = types.with_determined(probabilities)
+        if types.copies or types.nested:
             cells, _ = types.encode_columns(X[block.rows])
+            for nested in types.nested:
+                probabilities |= nested.told(probabilities, cells)
             for copy in types.copies:
                 probabilities |= copy.told(probabilities, cells)
         return probabilities, log_densities

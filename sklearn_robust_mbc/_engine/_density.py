@@ -24,11 +24,16 @@ class Density(NamedTuple):
         index = LevelIndex(categories.frequencies, categories.starts)
         tables = np.split(index.probabilities(self.gaussians), index.starts[1:], axis=1)
         by_column = dict(zip(categories.columns.tolist(), tables, strict=False))
-        return self.coordinates.types.with_copies(by_column)
+        return self.coordinates.types.with_determined(by_column)
 
     def moments(self, full: bool = False) -> tuple[Array, Array]:
         """Return the means and the variances in the user's units; if ``full``, the covariances."""
         return user_moments(*self, self.level_probabilities(), full)
+
+    def log_likelihoods(self, X: Array) -> Array:
+        """Return each row's log density in the user's units."""
+        working = self.map(X, lambda rows: rows.joint_log_density(self.gaussians))
+        return working + self.coordinates.log_jacobians(X)
 
     def map(self, X: Array, function: Callable[[WorkingRows], Array]) -> Array:
         """Apply ``function`` to the rows of ``X`` in chunks, and stack the results."""

@@ -26,6 +26,9 @@ def user_moments(
     types = coordinates.types
     numeric = coordinates.numeric
     k = len(gaussians.proportions)
+    if types.sums and not full:  # a total's variance needs its parts' covariances
+        means, matrices = user_moments(coordinates, gaussians, probabilities, full=True)
+        return means, diagonals(matrices)
     modelled = coordinates.restore_covariances(gaussians.covariances, full)
     means, variances = np.zeros((2, k, len(types.names)))
     means[:, numeric] = coordinates.restore_means(gaussians.means)[:, : len(numeric)]
@@ -51,6 +54,10 @@ def user_moments(
     if not full:
         return means[:, shown], variances[:, shown]
     matrices[:, shown, shown] = variances[:, shown]
+    if types.sums:
+        means[:, types.summed] = types.sums.summed(means)
+        matrices[:, types.summed] = types.sums.parts @ matrices
+        matrices[:, :, types.summed] = matrices @ types.sums.parts.T
     return means[:, shown], matrices[:, shown[:, None], shown]
 
 

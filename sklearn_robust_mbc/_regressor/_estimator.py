@@ -219,12 +219,12 @@ class OutlierMBCRegressor(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, progress: Progress
     ) -> None:
         # A date or a row number is a fair covariate: that of a trend.
-        choices = ColumnChoices.of(self)
+        choices = ColumnChoices.of(self)._replace(arranges=False)
         if choices.key_type == "ignored":
             choices = choices._replace(key_type="date")
         table = read_training_table(self, X, sample_weight, choices, progress)
         reader = table.reader
-        values = table.as_read
+        values = _covariates(table)
         response = self._checked_response(y, values)
         n_levels = {j: len(levels) for j, levels in reader.levels.items()}
         n_levels |= dict.fromkeys(np.flatnonzero(reader.is_ignored).tolist(), 0)
@@ -296,7 +296,7 @@ class OutlierMBCRegressor(
             The expected response of a row that is no outlier.
         """
         table = self._read(X)
-        return self._model_.predict(table.as_read, _within_period(table)[0])
+        return self._model_.predict(_covariates(table), _within_period(table)[0])
 
     def predict_labels(self, X: ArrayLike, y: ArrayLike) -> Array:
         """Return each row's line, or -1 for an outlier.
@@ -315,7 +315,7 @@ class OutlierMBCRegressor(
         """
         table = self._read(X)
         response = self._checked_response(y, table.as_read)
-        return self._model_.predict_labels(table.as_read, response, *_within_period(table))
+        return self._model_.predict_labels(_covariates(table), response, *_within_period(table))
 
     def _checked_response(self, y: ArrayLike | None, values: Array) -> Array:
         if y is None:
@@ -329,12 +329,17 @@ class OutlierMBCRegressor(
         return column_or_1d(response, warn=True)
 
 
+def _covariates(table: Table) -> Array:
+    """Return the rows with their dates as they are, but for those that stand for none."""
+    return table.reader.without_placeholders(table.as_read)
+
+
 def _within_period(table: Table) -> tuple[Array, Array]:
     """Return the rows with their dates moved into the period of the fit, the gaps unchanged.
 
     Also return what a trend's standard error grows to over that move, in deviations of its line.
     """
-    moved = table.as_read.copy()
+    moved = _covariates(table).copy()
     errors = np.zeros(len(table.values))
     for timeline in table.reader.timelines:
         assert table.origins is not None

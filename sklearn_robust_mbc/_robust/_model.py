@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._engine import CellDistributions, Density, Totals, WorkingRows
+from .._engine import CellDistributions, Density, WorkingRows
 from .._support import Array, storable
 from .._table import Table
 from ..mixture import MixtureModel
@@ -181,6 +181,8 @@ class ClusterModel(MixtureModel):
     def report(self, values: Array, rows: Array) -> CellReport:
         """Return a line for each of some ``rows``, on its cell most to blame, worst first."""
         values = values[rows]
+        if sums := self.density.coordinates.types.sums:
+            values = sums.totals.without_kept(values)  # it would vouch for a part that is wrong
         lines = self._blame(values, rows)
         # Where an amount and its flag disagree, and the amount is ordinary, the flag is wrong.
         is_flag = lines.are_within_range & (lines.reason == INVALID)
@@ -219,7 +221,7 @@ class ClusterModel(MixtureModel):
         known = np.where(blamed, np.nan, values)
         expected = distributions.expected[blamed]
         low, high = likely_ranges(self.density, self.distribution, known, blamed, expected)
-        why = reasons(self.density, Totals.of(self.density.coordinates), values, known, blamed)
+        why = reasons(self.density, self.density.coordinates.totals(), values, known, blamed)
         clusters, p_values = self.clusters_and_p_values(values)
         return CellReport(
             rows, columns, values[blamed], expected, low, high, clusters, p_values, why

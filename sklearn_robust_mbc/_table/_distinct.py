@@ -37,10 +37,17 @@ class DistinctRows(NamedTuple):
 
     @classmethod
     def of(
-        cls, X: Array, sample_weight: Array | None, is_categorical: Array | bool = False
+        cls,
+        X: Array,
+        sample_weight: Array | None,
+        is_categorical: Array | bool = False,
+        columns: Array | slice = slice(None),
     ) -> "DistinctRows":
-        """Merge the equal rows of ``X``, and leave out those of weight 0."""
-        keys = row_hashes(X)
+        """Merge the equal rows of ``X``, and leave out those of weight 0.
+
+        Their order and their weights depend on some ``columns`` alone, which determine the others.
+        """
+        keys = row_hashes(X, columns)
         if sample_weight is None or (sample_weight == 1).all():
             ordered = np.sort(keys)
             if (ordered[1:] != ordered[:-1]).all():
@@ -52,8 +59,8 @@ class DistinctRows(NamedTuple):
         places[used] = groups
         totals = np.bincount(groups, sample_weight[used])
         is_whole = bool((totals % 1 == 0).all())
-        is_numeric = ~np.broadcast_to(is_categorical, X.shape[1])
-        weights, scale = _evidence(X[examples], is_numeric, totals, is_whole)
+        is_numeric = ~np.broadcast_to(is_categorical, X.shape[1])[columns]
+        weights, scale = _evidence(X[examples][:, columns], is_numeric, totals, is_whole)
         return cls(examples, places, weights, scale, is_whole)
 
     @property
@@ -124,12 +131,13 @@ def table_hash(X: Array) -> int:
     return int(row_hashes(X) @ np.arange(1, 2 * len(X), 2, dtype=np.uint64))
 
 
-def row_hashes(X: Array) -> Array:
-    """Return 64 bits for each row, which are the same for equal rows."""
-    factors = np.random.default_rng(0).integers(2**63, size=X.shape[1], dtype=np.uint64) * 2 + 1
+def row_hashes(X: Array, columns: Array | slice = slice(None)) -> Array:
+    """Return 64 bits for each row, which are the same if they are equal in some ``columns``."""
+    n_columns = X[:0, columns].shape[1]
+    factors = np.random.default_rng(0).integers(2**63, size=n_columns, dtype=np.uint64) * 2 + 1
     keys = np.empty(len(X), dtype=np.uint64)
     for block in blocks(*X.shape):
-        bits = _bits(X[block])
+        bits = _bits(X[block, columns])
         bits ^= bits >> np.uint64(32)  # round numbers differ only in their high bits
         bits *= factors
         bits ^= bits >> np.uint64(29)
@@ -139,7 +147,7 @@ def row_hashes(X: Array) -> Array:
 
 def _bits(X: Array) -> Array:
     """Return the cells' bits, with one pattern for 0 and -0, and one for every NaN."""
-    cells = X + 0.0
+    cells = np.add(X, 0.0, order="C")
     cells[np.isnan(cells)] = np.nan
     return cells.view(np.uint64)
 
@@ -158,7 +166,9 @@ def _groups(X: Array, rows: Array, keys: Array) -> tuple[Array, Array]:
     if all(np.array_equal(_bits(X[rows[block]]), bits[groups[block]]) for block in parts):
         return examples, groups
     # Two different rows share a hash.
-    _, first, groups = np.unique(_bits(X[rows]), axis=0, return_index=True, return_inverse=True)
+    _, first, groups = np.unique(
+        np.c_[keys, _bits(X[rows])], axis=0, return_index=True, return_inverse=True
+    )
     return rows[first], groups.ravel()
 
 

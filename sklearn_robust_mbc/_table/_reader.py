@@ -30,6 +30,9 @@ class TableReader(NamedTuple):
     names: list[Any] | None = None  # those of a frame
     stated: tuple[int, ...] = ()  # the columns whose type the user has given
     timelines: tuple[Timeline, ...] = ()
+    # The columns that no others determine, in the order of a fit; None takes all as they come.
+    order: Array | None = None
+    placeholders: tuple[tuple[int, float], ...] = ()  # a column, and a date that stands for none
 
     @property
     def is_categorical(self) -> Array:
@@ -52,10 +55,19 @@ class TableReader(NamedTuple):
         """Return each column's type, given those that a fit has found for the open ones."""
         return np.where(self.is_open, found, self.types)
 
+    def without_placeholders(self, values: Array) -> Array:
+        """Return rows in which a date that stands for none, such as 9999-12-31, is empty."""
+        if self.placeholders:
+            values = values.copy()
+        for j, date in self.placeholders:
+            values[values[:, j] == date, j] = np.nan
+        return values
+
     def timeless(self, values: Array) -> tuple[Array, Array | None]:
         """Return rows as a model sees them, and the origins that were taken from their dates."""
         if not self.timelines:
             return values, None
+        values = self.without_placeholders(values)
         timeless = values.copy()
         origins = np.zeros(values.shape)
         for timeline in self.timelines:

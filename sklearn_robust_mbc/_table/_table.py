@@ -23,6 +23,8 @@ class Table(NamedTuple):
     sample_weight: Array | None = None
     # (2, p) the means and variances of a fit's ignored columns, whose cells are not kept
     ignored_moments: Array | None = None
+    keys: tuple[tuple[int, Array], ...] = ()  # a fit's ignored running keys, with their cells
+    determined: Any = None  # how the columns that ``reader.order`` leaves out follow from it
 
     @classmethod
     def of(cls, reader: TableReader, as_read: Array, **others: Any) -> "Table":
@@ -38,10 +40,15 @@ class Table(NamedTuple):
         """Merge the equal rows; given a ``target``, only those that have the same one."""
         values = self.values
         is_categorical = self.reader.is_categorical
+        order = self.reader.order
+        if order is not None:
+            order = order[~self.reader.is_ignored[order]]
         if target is not None:
+            order = None if order is None else np.r_[order, values.shape[1]]
             values = np.c_[values, target]
             is_categorical = np.r_[is_categorical, is_class]
-        return DistinctRows.of(values, self.sample_weight, is_categorical)
+        columns = slice(None) if order is None else order
+        return DistinctRows.of(values, self.sample_weight, is_categorical, columns)
 
     def without(self, cells: Array) -> "Table":
         """Return the table in which a model sees a mask of cells as empty."""

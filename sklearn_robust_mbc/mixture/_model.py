@@ -102,6 +102,11 @@ def _as_users_rows(
     for j, table in density.level_probabilities().items():
         groups = zip(counts, [overall[j][0], *table], strict=True)
         modelled[:, j] = np.concatenate([rng.choice(len(p), n, p=p) for n, p in groups])
-    for copy, original, levels, _, _ in types.copies:
-        modelled[:, copy] = levels[modelled[:, original].astype(np.intp)]
+    drawn = {
+        j: np.eye(table.shape[1])[modelled[:, j].astype(np.intp)]
+        for j, table in density.level_probabilities().items()
+        if j in coordinates.categories.columns
+    }
+    for j, table in types.with_determined(drawn).items():
+        modelled[:, j] = table.argmax(axis=1)
     return types.decode(modelled)

@@ -94,7 +94,7 @@ def test_far_rows_do_not_bend_the_directions():
     assert model.outlier_mask_[120:].all()
     assert adjusted_rand_score(y, model.labels_[:120]) > 0.95
     bases = [
-        np.linalg.qr(each.scale[:, None] * each.factors.loadings[:, :3])[0]
+        np.linalg.qr((each.scale[:, None] * each.factors.loadings[:, :3])[each.kept.argsort()])[0]
         for each in (clean, model._model_.density.coordinates)
     ]
     assert np.linalg.svd(bases[0].T @ bases[1])[1].min() > 0.9

@@ -106,7 +106,8 @@ def test_distinct_rows_are_numpys(seed, p, collide):
     with pytest.MonkeyPatch.context() as patch:
         if collide:
             patch.setattr(
-                "sklearn_robust_mbc._table._distinct.row_hashes", lambda X: np.arange(len(X)) * 0
+                "sklearn_robust_mbc._table._distinct.row_hashes",
+                lambda X, *_: np.zeros(len(X), np.uint64),
             )
         distinct = DistinctRows.of(table, None)
     assert len(distinct.examples) == len(np.unique(np.nan_to_num(table, nan=9), axis=0))

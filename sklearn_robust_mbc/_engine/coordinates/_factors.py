@@ -52,6 +52,7 @@ class Factors(NamedTuple):
     least_remainder: float = -np.inf  # a row with less is no outlier for it, so it is missing
     highest_peak: float = np.inf  # a row with a larger residual has a wild cell
     highest_cells: Array | float = np.inf  # (r, 1); so has one with a larger standardised cell
+    tail_limits: Array | float = np.inf  # (r, 1); and one with a higher straightened cell
 
     def parts(self, Z: Array, missing: Array) -> Parts:
         """Take standardised rows, shape (r, n), apart."""
@@ -109,6 +110,7 @@ class Factors(NamedTuple):
         unknown[-1] |= unscaled[-1] < self.least_remainder
         working = np.where(unknown, 0.0, (unscaled - center[:, None]) / scale[:, None])
         is_wild = (parts.peaks > self.highest_peak) | (np.abs(Z) > self.highest_cells).any(axis=0)
+        is_wild |= (self.tail_limits < Z).any(axis=0)
         return working, is_wild, unknown
 
     def log_slopes(self, Z: Array, missing: Array, scale: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from ..._support import Array, blocks, storable
 from ._categories import CategoryColumns
 from ._factors import Axes, Factors
+from ._totals import Totals
 from ._types import ColumnTypes
 
 # Far enough to be an outlier anywhere, near enough for its square to be finite.
@@ -221,6 +222,42 @@ class Coordinates(NamedTuple):
         skewed = self.numeric.searchsorted(self.types.skewed)
         return np.setdiff1d(np.flatnonzero(np.isin(self.kept, skewed)), self.sheared)
 
+    def totals(self) -> Totals:
+        """Return the relations that are linear in the user's own units."""
+        targets, loadings = self.dependent()
+        types = self.types
+        columns = self.numeric[targets]
+        n_exact = len(self.slopes)
+        spreads = np.r_[np.zeros(n_exact), self.scale[self.sheared]]
+        of_rounding = self.grid[self.sheared] * spreads[n_exact:]
+        tolerances = np.r_[self.tolerance[:n_exact], of_rounding]
+
+        loadings = loadings * (np.abs(loadings) > tolerances[:, None] / 8) / self.scale
+        intercepts = loadings @ self.center - self.dependent_intercepts
+        slopes = np.zeros((len(columns), len(types.names)))
+        kept = self.kept[: len(self.numeric)]  # but for the axis that stands in
+        slopes[:, self.numeric[kept]] = loadings[:, : len(kept)]
+        slopes[np.arange(len(columns)), columns] = -1.0
+        is_plain = ~slopes[:, types.skewed].any(axis=1)
+        fields = columns, slopes, intercepts, tolerances, spreads, np.zeros(slopes.shape, bool)
+        totals = Totals(*(field[is_plain] for field in fields))
+        return totals if types.sums is None else totals.joined(types.sums.totals)
+
+    def moved(self, places: Array, types: ColumnTypes) -> "Coordinates":
+        """Return the same map for a table of these ``types``, with its columns at ``places``."""
+        modelled = np.r_[places, types.flags]
+        is_categorical = np.isin(
+            np.arange(len(types.names) + len(types.spiked)), types.not_gaussian
+        )
+        categories = self.categories._replace(
+            is_categorical=is_categorical, columns=modelled[self.categories.columns]
+        )
+        moved = self._replace(types=types, categories=categories)
+        if not self.has_numbers:
+            return moved
+        numbers = moved.numeric.searchsorted(places[self.numeric])
+        return moved._replace(kept=numbers[self.kept], dropped=numbers[self.dropped])
+
     def dependent(self) -> tuple[Array, Array]:
         """Return the columns that move with others, and their slopes."""
         columns = np.r_[self.dropped[: len(self.slopes)], self.kept[self.sheared]]
@@ -235,7 +272,7 @@ class Coordinates(NamedTuple):
 def standardize(X: Array, columns: Array, center: Array, scale: Array) -> Array:
     """Return some columns of ``X``, centred and scaled, features first."""
     Z = np.empty((len(columns), len(X)))
-    picked = slice(None) if len(columns) == X.shape[1] else columns
+    picked = slice(None) if np.array_equal(columns, np.arange(X.shape[1])) else columns
     with np.errstate(over="ignore"):
         for rows in blocks(*X.shape):
             block = Z[:, rows]

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import HUGE, Array, storable
-from ._map import Coordinates
+from ..._support import HUGE, TINY, Array, storable
 
 
 @storable
@@ -18,27 +17,6 @@ class Totals(NamedTuple):
     tolerances: Array  # (e,) the largest miss that storage or rounding explains
     spreads: Array  # (e,) of the misses, if the relation holds only nearly
     rare_parts: Array  # (e, p) the mask of those that a fit has seen too seldom to judge
-
-    @classmethod
-    def of(cls, coordinates: Coordinates) -> "Totals":
-        """Return the relations of a fit among the columns that it has not transformed."""
-        targets, loadings = coordinates.dependent()
-        types = coordinates.types
-        columns = coordinates.numeric[targets]
-        n_exact = len(coordinates.slopes)
-        spreads = np.r_[np.zeros(n_exact), coordinates.scale[coordinates.sheared]]
-        of_rounding = coordinates.grid[coordinates.sheared] * spreads[n_exact:]
-        tolerances = np.r_[coordinates.tolerance[:n_exact], of_rounding]
-
-        loadings = loadings * (np.abs(loadings) > tolerances[:, None] / 8) / coordinates.scale
-        intercepts = loadings @ coordinates.center - coordinates.dependent_intercepts
-        slopes = np.zeros((len(columns), len(types.names)))
-        kept = coordinates.kept[: len(coordinates.numeric)]  # but for the axis that stands in
-        slopes[:, coordinates.numeric[kept]] = loadings[:, : len(kept)]
-        slopes[np.arange(len(columns)), columns] = -1.0
-        is_plain = ~slopes[:, types.skewed].any(axis=1)
-        fields = columns, slopes, intercepts, tolerances, spreads, np.zeros(slopes.shape, bool)
-        return cls(*(field[is_plain] for field in fields))
 
     def with_rare_parts(self, X: Array, candidates: Array) -> "Totals":
         """Add the parts that are nearly always at one value, and so took no part in the fit."""
@@ -56,6 +34,10 @@ class Totals(NamedTuple):
                     misses = mended
                     intercepts[i] += slope * usual
         return self._replace(slopes=slopes, intercepts=intercepts, rare_parts=slopes != self.slopes)
+
+    def joined(self, other: "Totals") -> "Totals":
+        """Return these totals, and then another's."""
+        return Totals(*map(np.concatenate, zip(self, other, strict=True)))
 
     @property
     def members(self) -> Array:
@@ -80,3 +62,73 @@ class Totals(NamedTuple):
         X = np.where(kept @ self.rare_parts, np.nan, X)
         X[:, self.columns] = np.where(kept, np.nan, X[:, self.columns])
         return X
+
+
+@storable
+class Sums(NamedTuple):
+    """Exact totals and copies, which are left out of the mixture and only checked.
+
+    So their parts are modelled just as they would be without them.
+    """
+
+    totals: Totals  # no total is a part of another
+    skips_empty: Array  # (e,) whether a total takes an empty part for 0, as a spreadsheet does
+    spans: Array  # (2, p) the least and the most that an empty part can be
+
+    @property
+    def parts(self) -> Array:
+        """The slopes, shape (e, p), of each total on its parts."""
+        slopes = self.totals.slopes.copy()
+        slopes[:, self.totals.columns] = 0.0
+        return slopes
+
+    def summed(self, X: Array) -> Array:
+        """Return the totals, shape (n, e), of the parts that each row has."""
+        return np.nan_to_num(X).clip(-HUGE, HUGE) @ self.parts.T - self.totals.intercepts
+
+    def rests(self, X: Array) -> Array:
+        """Return what each total leaves for its empty parts, or NaN if it says nothing of them."""
+        rests = X[:, self.totals.columns].clip(-HUGE, HUGE) - self.summed(X)
+        return np.where(self.skips_empty & (np.abs(rests) <= self.totals.tolerances), np.nan, rests)
+
+    def completed(self, X: Array) -> Array:
+        """Return the rows with each empty part that its total gives away."""
+        if not np.isnan(X).any():
+            return X
+        X = X.copy()
+        for i, slopes in enumerate(self.parts):
+            lacking = np.isnan(X) & (slopes != 0)
+            (rows,) = np.nonzero(lacking.sum(axis=1) == 1)
+            columns = lacking[rows].argmax(axis=1)
+            X[rows, columns] = self.rests(X[rows])[:, i] / slopes[columns]
+        return X
+
+    def broken(self, X: Array) -> Array:
+        """Return the mask, shape (n, e), of the totals that a row's parts cannot make up."""
+        ends = self.parts * self.spans[:, None]
+        is_empty = np.isnan(X)
+        least = is_empty @ ends.min(axis=0).T - self.totals.tolerances
+        most = is_empty @ ends.max(axis=0).T + self.totals.tolerances
+        rests = self.rests(X)
+        return (rests < least) | (rests > most)
+
+    def balanced(self, X: Array, filled: Array, spreads: Array, lowest: Array) -> Array:
+        """Return the ``filled`` rows of ``X``, with new cells that keep their totals.
+
+        Empty parts share what is left of their total, as far as their ``spreads`` allow.
+        """
+        is_empty = np.isnan(X)
+        filled = filled.copy()
+        for i, j in enumerate(self.totals.columns):
+            slopes = self.parts[i]
+            has_rest = ~np.isnan(self.rests(X)[:, i, None])
+            shares = np.where(is_empty & has_rest, np.nan_to_num(spreads) ** 2 + TINY, 0.0) * slopes
+            while shares.any():
+                misses = np.nan_to_num(X[:, j].clip(-HUGE, HUGE) - self.summed(filled)[:, i])
+                filled += shares / (shares @ slopes + TINY)[:, None] * misses[:, None]
+                is_low = (shares != 0) & (filled < lowest)
+                filled = np.where(is_low, lowest, filled)
+                shares *= ~is_low & is_low.any(axis=1, keepdims=True)
+        columns = self.totals.columns
+        filled[:, columns] = np.where(is_empty[:, columns], self.summed(filled), X[:, columns])
+        return filled

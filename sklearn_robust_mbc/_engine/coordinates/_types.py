@@ -2,52 +2,23 @@
 
 The *modelled* table has the user's columns in their places, and then a flag for each spiked one.
 A skewed column is straightened, a column of a few values holds their level
-numbers, and a spiked one is missing at its spike.
+numbers, and a spiked one is missing at its spike. A column that others determine is empty.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._support import HUGE, Array, storable
+from ._circles import Circle
+from ._level_relations import Copy, Nested, merge_copies
+from ._totals import Sums
 
 AT_SPIKE = 1  # the level of a flag that says so
 _UNSEEN = -1.0
 # A cell holds a value if it is within this share of the gap to the next.
 _SAME_VALUE = 0.01
 _NONE = np.empty(0, dtype=np.intp)
-
-
-@storable
-class Copy(NamedTuple):
-    """A modelled column of levels that only repeats another, in all rows or nearly all."""
-
-    column: int
-    original: int
-    levels: Array  # its level for each of the original's
-    originals: Array  # and the other way round, or -1
-    is_checked: bool  # whether the two disagree so seldom that it is a mistake
-
-    @property
-    def has_vote(self) -> bool:
-        """Whether, together with other copies, it can show that the original is the wrong one."""
-        return self.is_checked
-
-    def told(self, tables: dict[int, Array], cells: Array) -> dict[int, Array]:
-        """Return the two columns' probabilities, which are certain where the other has a level.
-
-        ``cells`` are the modelled rows before either has been filled from the other.
-        """
-        told = {}
-        for j, other, pairing in (
-            (self.column, self.original, self.levels),
-            (self.original, self.column, self.originals),
-        ):
-            (rows,) = np.nonzero(cells[:, other] >= 0)
-            levels = pairing[cells[rows, other].astype(np.intp)]
-            told[j] = tables[j].copy()
-            told[j][rows[levels >= 0]] = np.eye(tables[j].shape[1])[levels[levels >= 0]]
-        return told
 
 
 @storable
@@ -78,6 +49,9 @@ class ColumnTypes(NamedTuple):
     # For the listed columns, (2, m): a cell between the ``ends`` is modelled within the ``clips``.
     ends: Array = np.empty((2, 0))
     clips: Array = np.empty((2, 0))
+    nested: tuple[Nested, ...] = ()
+    sums: Sums | None = None
+    circles: tuple[Circle, ...] = ()
 
     @classmethod
     def plain(cls, n_columns: int) -> "ColumnTypes":
@@ -104,52 +78,76 @@ class ColumnTypes(NamedTuple):
         """The value of each level, for the numeric columns that are modelled as categories."""
         columns = self.listed[self.are_levels].tolist()
         values = self.values[self.are_levels]
-        return {j: each[~np.isnan(each)] for j, each in zip(columns, values, strict=True)}
+        by_column = {j: each[~np.isnan(each)] for j, each in zip(columns, values, strict=True)}
+        for circle in self.circles:
+            by_column |= dict(zip(circle.columns.tolist(), circle.points, strict=True))
+        return by_column
+
+    @property
+    def summed(self) -> Array:
+        """The numeric columns that others add up to."""
+        return _NONE if self.sums is None else self.sums.totals.columns
 
     @property
     def not_gaussian(self) -> Array:
         """The modelled columns that are no coordinates of the Gaussians."""
         categorical = np.flatnonzero(self.is_categorical)
-        return np.sort(np.r_[categorical, self.listed[self.are_levels], self.ignored, self.flags])
+        as_levels = np.array(list(self.level_values), dtype=np.intp)
+        return np.sort(np.r_[categorical, as_levels, self.ignored, self.summed, self.flags])
+
+    def moved(self, places: Array, whole: "ColumnTypes") -> "ColumnTypes":
+        """Return these types within those of a ``whole`` table, where they are at ``places``."""
+        names = whole.names.copy()
+        names[places] = self.names
+        lowest = whole.lowest.copy()
+        lowest[places] = self.lowest
+        modelled = np.r_[places, len(names) + np.arange(len(self.spiked))].tolist()
+
+        def move(each: Any) -> Any:
+            return each._replace(column=modelled[each.column], original=modelled[each.original])
+
+        return self._replace(
+            names=names,
+            is_categorical=whole.is_categorical,
+            lowest=lowest,
+            listed=places[self.listed],
+            spiked=places[self.spiked],
+            skewed=places[self.skewed],
+            ignored=places[self.ignored],
+            copies=(*whole.copies, *map(move, self.copies)),
+            nested=(*whole.nested, *map(move, self.nested)),
+            sums=whole.sums,
+            circles=tuple(each._replace(columns=places[each.columns]) for each in self.circles),
+        )
 
     def encode(self, X: Array) -> tuple[Array, Array]:
         """Return the modelled table, and the mask of the stray cells, which cannot be."""
         modelled, strays = self.encode_columns(X)
-        if self.copies:
-            self._merge_copies(modelled, strays)
+        merge_copies(self.copies, modelled, strays)
+        for nested in self.nested:
+            nested.check(modelled, strays)
         strays[:, self.spiked] |= strays[:, self.flags]
         return modelled, strays[:, : len(self.names)]
 
     def encode_columns(self, X: Array) -> tuple[Array, Array]:
         """Return the same with each column on its own, the copies and the spikes' flags too."""
         strays = np.zeros((len(X), len(self.names) + len(self.spiked)), dtype=bool)
-        if not (len(self.listed) or len(self.spiked) or len(self.skewed) or self.copies):
+        has_relations = self.copies or self.nested or self.sums or self.circles
+        if not (len(self.listed) or len(self.spiked) or len(self.skewed) or has_relations):
             return X, strays
+        if self.sums:
+            X = self.sums.completed(X)
+            strays[:, self.summed] = self.sums.broken(X)
         amounts = X[:, self.spiked]
         at_spike = np.abs(amounts - self.spikes[0]) <= self.spikes[1]
         modelled = np.c_[X, np.where(np.isnan(amounts), np.nan, at_spike)]
         modelled[:, self.skewed] = straighten(X[:, self.skewed], self.origins, self.widths)
         modelled[:, self.spiked] = np.where(at_spike, np.nan, modelled[:, self.spiked])
         modelled[:, self.listed], strays[:, self.listed] = self._encode_listed(X[:, self.listed])
+        modelled[:, self.summed] = np.nan
+        for circle in self.circles:
+            circle.encode(modelled, strays)
         return modelled, strays
-
-    def _merge_copies(self, modelled: Array, strays: Array) -> None:
-        """Let each copy fill and check its original, and then empty it, in place."""
-        for original in {copy.original for copy in self.copies}:
-            voters = [copy for copy in self.copies if copy.original == original and copy.has_vote]
-            if len(voters) > 1:
-                _outvote(modelled, strays, original, voters)
-        for copy, original, levels, originals, is_checked in self.copies:
-            cells = modelled[:, original]
-            (rows,) = np.nonzero(modelled[:, copy] >= 0)
-            own = modelled[rows, copy].astype(np.intp)
-            is_known = cells[rows] >= 0
-            cells[rows] = np.where(is_known, cells[rows], originals[own])
-            if is_checked:
-                # A level that was seen only beside empty cells contradicts nothing.
-                can_differ = is_known & (originals[own] >= 0)
-                strays[rows, copy] |= can_differ & (levels[cells[rows].astype(np.intp)] != own)
-            modelled[:, copy] = np.nan
 
     def _encode_listed(self, cells: Array) -> tuple[Array, Array]:
         """Return the modelled cells of the columns of a few values, and the mask of the strays."""
@@ -184,6 +182,8 @@ class ColumnTypes(NamedTuple):
         X = np.maximum(X, self.lowest)
         at_spike = modelled[:, self.flags] == AT_SPIKE
         X[:, self.spiked] = np.where(at_spike, self.spikes[0], X[:, self.spiked])
+        if self.sums:
+            X[:, self.summed] = self.sums.summed(X)
         return X
 
     def nearest_values(self, X: Array) -> Array:
@@ -193,31 +193,22 @@ class ColumnTypes(NamedTuple):
         X[:, self.listed] = self.values[np.arange(len(self.listed)), places]
         return X
 
-    def with_copies(self, tables: dict[int, Array]) -> dict[int, Array]:
-        """Add the copies' probabilities to those of the modelled columns, levels last."""
-        of_copies = {
-            copy.column: tables[copy.original] @ np.eye(len(copy.originals))[copy.levels]
-            for copy in self.copies
-        }
-        return tables | of_copies
+    def with_determined(self, tables: dict[int, Array]) -> dict[int, Array]:
+        """Add the probabilities of the levels that others fix to those of the modelled columns."""
+        tables = dict(tables)
+        for circle in self.circles:
+            tables[int(circle.columns[1])] = tables[int(circle.columns[0])]
+        pending: list[tuple[Any, Array]] = [(each, each.shares) for each in self.nested]
+        pending += [(each, np.eye(len(each.originals))[each.levels]) for each in self.copies]
+        while pending:  # an original may itself be fixed by another
+            each, shares = pending.pop([each.original in tables for each, _ in pending].index(True))
+            tables[each.column] = tables[each.original] @ shares
+        return tables
 
     def log_slopes(self, X: Array) -> Array:
         """Return what turns each row's modelled log density into one in the user's units."""
         slopes = log_slope(X[:, self.skewed], self.origins, self.widths)
         return np.where(np.isnan(self.encode(X)[0][:, self.skewed]), 0.0, slopes).sum(axis=1)
-
-
-def _outvote(modelled: Array, strays: Array, original: int, copies: list[Copy]) -> None:
-    """Take a cell for a stray, and empty it, if several copies all agree on another level."""
-    cells = modelled[:, [copy.column for copy in copies]]
-    (rows,) = np.nonzero((cells >= 0).all(axis=1) & (modelled[:, original] >= 0))
-    own = modelled[rows, original].astype(np.intp)
-    cells = cells[rows].astype(np.intp)
-    votes = np.array([copy.originals[cells[:, place]] for place, copy in enumerate(copies)])
-    are_agreed = (votes == votes[0]).all(axis=0) & (votes[0] >= 0)
-    outvoted = rows[are_agreed & (copies[0].levels[own] != cells[:, 0])]
-    strays[outvoted, original] = True
-    modelled[outvoted, original] = np.nan
 
 
 def straighten(x: Array, origin: Array | float, width: Array | float) -> Array:

@@ -6,7 +6,7 @@ A distance sums over all columns, so in a wide, heavy-tailed table one wild cell
 import numpy as np
 from scipy.special import stdtrit
 
-from ..._engine import EM, Coordinates, WorkingRows, straighten, unstraighten
+from ..._engine import EM, Coordinates, WorkingRows, limit_of_skewed
 from ..._support import HUGE, TINY, Array, blocks
 from ._distances import NEW_ROW_P_VALUE
 
@@ -44,40 +44,11 @@ def cell_limits(em: EM, inliers: Array, coordinates: Coordinates) -> Array:
         reach = np.maximum(by_chance, _FARTHEST_CELL) * np.maximum(deviations, steps[axes] / 2)
         limits[:, axes] = means[:, axes].min(axis=0) - reach, means[:, axes].max(axis=0) + reach
     for axis in coordinates.skewed_axes.tolist():
-        limits[1, axis] = min(limits[1, axis], _limit_of_skewed(em, inliers, coordinates, axis))
+        is_used = inliers & ~rows.lacking[axis]
+        cells = rows.Z[axis, is_used]
+        limit = limit_of_skewed(cells, rows.mass[is_used], means[:, axis].max(), coordinates, axis)
+        limits[1, axis] = min(limits[1, axis], limit)
     return limits
-
-
-def _limit_of_skewed(em: EM, inliers: Array, coordinates: Coordinates, axis: int) -> float:
-    """Return the limit on the long side of a straightened column.
-
-    A transform pulls a wild cell in. So a cell that is wild in its column's own units stays so,
-    unless the transformed values make it plausible.
-    """
-    (rows,) = np.nonzero(inliers & ~em.rows.lacking[axis])
-    rows = rows[em.rows.Z[axis, rows].argsort()[:-1]]  # without the farthest
-    if len(rows) < 2:
-        return np.inf
-    cells = em.rows.Z[axis, rows]
-    mass = em.rows.mass[rows]
-    center = coordinates.center[axis]
-    scale = coordinates.scale[axis]
-    means = em.gaussians.means[:, axis]
-
-    # The distance along the tail, in the column's own units but for a factor.
-    own = unstraighten(center + scale * cells, 0.0, 1.0)
-    wild = unstraighten(center + scale * means.max(), 0.0, 1.0) + _FARTHEST_CELL * _deviation(
-        own, mass
-    )
-    by_chance = -stdtrit(len(rows) - 1, NEW_ROW_P_VALUE)
-    plausible = np.average(cells, weights=mass) + by_chance * _deviation(cells, mass)
-    return float(max((straighten(wild, 0.0, 1.0) - center) / scale, plausible))
-
-
-def _deviation(values: Array, mass: Array) -> float:
-    return float(
-        np.sqrt(np.average((values - np.average(values, weights=mass)) ** 2, weights=mass))
-    )
 
 
 def overshoots(rows: WorkingRows, limits: Array) -> Array:

@@ -101,4 +101,6 @@ def _columns_as_given(training: TrainingSet, X: Array) -> Array:
     is_changed = len(types.skewed) or len(types.spiked) or types.are_levels.any()
     if not is_changed or training.coordinates.factors is not None:
         return np.empty(0, dtype=np.intp)
-    return np.flatnonzero(~types.is_categorical & ~np.isnan(X).all(axis=0))
+    return np.setdiff1d(
+        np.flatnonzero(~types.is_categorical & ~np.isnan(X).all(axis=0)), types.summed
+    )

@@ -163,8 +163,13 @@ def reasons(density: Density, totals: Totals, X: Array, known: Array, cells: Arr
     is_broken = np.abs(totals.misses(X)) > totals.tolerances + _BROKEN_NEAR_COPY * totals.spreads
     is_all_nines = are_all_nines(X[cells]) & (np.abs(X[cells]) >= _LEAST_CODE)
     is_code = is_all_nines | (X[cells] < density.coordinates.types.lowest[j])
+    is_stray = model.impossible(X)
+    if sums := density.coordinates.types.sums:
+        is_in_broken_sum = sums.broken(X) @ sums.totals.members
+        is_stray &= ~is_in_broken_sum
+        is_broken[:, -len(sums.skips_empty) :] = sums.broken(X)
     return np.select(
-        [is_code | model.impossible(X)[cells], (is_broken @ totals.members)[i, j], is_extreme],
+        [is_code | is_stray[cells], (is_broken @ totals.members)[i, j], is_extreme],
         [INVALID, BREAKS, EXTREME],
         CONTRADICTS,
     )

@@ -127,3 +127,15 @@ def test_a_transform_or_a_factor_does_not_hide_a_wild_cell(n_columns):
         return OutlierMBC().fit(X).outlier_mask_[0]
 
     assert rate(is_found, 10) == 1
+
+
+@pytest.mark.parametrize("n_columns", [3, 30])
+def test_a_wild_cell_in_a_skewed_column_that_has_a_ceiling(n_columns):
+    def found(r):
+        X = r.normal(size=(300, 1)) + r.normal(size=(300, n_columns))
+        X[:, 0] = r.lognormal(-2.5, 2, 300).clip(max=r.uniform(0.9, 1, 300))
+        X[7, 0] += 15 * X[:, 0].std()
+        model = OutlierMBC(feature_types={0: "skewed"}).fit(X)
+        return model.outlier_mask_[7] and model.n_outliers_ <= 3
+
+    assert rate(found) >= 0.8
