@@ -5,7 +5,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, OutlierMixin, clone
 from sklearn.utils import check_consistent_length
 from sklearn.utils.validation import check_is_fitted
@@ -20,6 +19,7 @@ from ._support import (
     last_step,
     register_fit_resample,
     takes_nan,
+    weight_argument,
     with_callbacks,
 )
 from ._table import take_rows, validate_weights
@@ -41,7 +41,7 @@ class _Adapter(ProgressMixin, MetaEstimatorMixin, PicklingMixin, BaseEstimator):
         with self._fitting(X, y) as progress:
             estimator = clone(self.estimator)
             with progress.delegating(estimator):
-                labels = estimator.fit_predict(X, **_weight_argument(estimator, sample_weight))
+                labels = estimator.fit_predict(X, **weight_argument(estimator, sample_weight))
             self.estimator_ = estimator
             self._read_fit(X, labels == -1, sample_weight)
 
@@ -347,17 +347,6 @@ class OutlierRemover(_Adapter):
         check_consistent_length(X, y)
         rows = self.fit(X, sample_weight=sample_weight).sample_indices_
         return take_rows(X, rows), None if y is None else take_rows(y, rows)
-
-
-def _weight_argument(estimator: Any, sample_weight: ArrayLike | None) -> dict[str, Any]:
-    """Return the keyword by which weights reach an estimator, or the last step of a pipeline."""
-    if sample_weight is None:
-        return {}
-    name = ""
-    while hasattr(estimator, "steps") and not get_config()["enable_metadata_routing"]:
-        step, estimator = estimator.steps[-1]
-        name += f"{step}__"
-    return {f"{name}sample_weight": sample_weight}
 
 
 def _quantile(values: Array, weights: Array | None, share: float) -> float:

@@ -41,8 +41,8 @@ _STARTS = (0.99, 1.01), (0.9, 3.0), (0.6, 2.0), (0.8, 30.0)
 class ContaminatedMixture(RobustMixture):
     """Fit clusters that each have a share of bad rows, with an inflated covariance.
 
-    A row is an outlier if it is more likely bad than good in its own cluster [1]_. Under the
-    default ``prior`` there are no more than a Gaussian fit has clear outliers, since
+    A row is an outlier if it is more likely bad than good in its own cluster [1]_. Under
+    ``safeguards`` there are no more than a Gaussian fit has clear outliers, since
     maximum likelihood can call half of a clean cluster bad. ``covariances_`` are those of the
     good rows. :meth:`score_samples` is minus the squared distance in units of the limit.
 
@@ -51,6 +51,7 @@ class ContaminatedMixture(RobustMixture):
     $n_components
     $clusters
     $max_outliers
+    $safeguards
     min_good_share : float, default=0.5
         The least share of good rows in a cluster.
     $covariance_type
@@ -99,6 +100,7 @@ class ContaminatedMixture(RobustMixture):
         n_clusters: int | str | None = "auto",
         min_cluster_size: int | float | None = None,
         max_outliers: int | float = 0.25,
+        safeguards: bool = True,
         min_good_share: float = 0.5,
         covariance_type: str | Sequence[str] = "VVV",
         prior: str | None = "pooled",
@@ -122,6 +124,7 @@ class ContaminatedMixture(RobustMixture):
         self.n_clusters = n_clusters
         self.min_cluster_size = min_cluster_size
         self.max_outliers = max_outliers
+        self.safeguards = safeguards
         self.min_good_share = min_good_share
         self.covariance_type = covariance_type
         self.prior = prior
@@ -144,12 +147,11 @@ class ContaminatedMixture(RobustMixture):
     def _find_outliers(self, request: FitRequest) -> Findings:
         training = request.training
         bound = request.bound
-        vetted = self.prior == "pooled"
         pilot = fit_pilot(request)
         n_clear = pilot.mass(Status.CLEAR)
         known = np.zeros(len(request.X), dtype=bool)
         most = bound
-        if vetted:
+        if self.safeguards:
             known = pilot.mask(Status.FORCED, bound)
             most = min(n_clear, bound)
 
@@ -188,7 +190,7 @@ class ContaminatedMixture(RobustMixture):
             bound_binds=n_clear > bound or (most == bound and (flagged != outliers).any()),
             converged=converged and pilot.converged,
             statistic=OwnRatio(limits),
-            offset=offset_for_ratios(em, limits) if vetted else -1.0,
+            offset=offset_for_ratios(em, limits) if self.safeguards else -1.0,
             details=objective,
             row_values=probabilities,
             unexplained=known,
@@ -214,7 +216,7 @@ class ContaminatedMixture(RobustMixture):
         first = pilot.em
         least = self.min_good_share
         k, p = first.next_moments.means.shape
-        if not bound or (self.prior == "pooled" and pilot.mass(Status.CLEAR) > bound):
+        if not bound or (self.safeguards and pilot.mass(Status.CLEAR) > bound):
             least = max(least, 1 - bound / first.rows.mass.sum())
 
         def run(moments: Moments, good: Array, inflations: Array) -> EM:
@@ -233,7 +235,7 @@ class ContaminatedMixture(RobustMixture):
         spreads = np.bincount(owners, mass * distances.min(axis=0), k) / (p * counts + TINY)
         good_shares = first.counts / (first.counts + counts)
         runs = [run(first.next_moments, good_shares, np.maximum(spreads, 1.0))]
-        if self.prior != "pooled":
+        if not self.safeguards:
             start = pilot.selected.moments
             size = len(start.counts)
             runs += [run(start, np.full(size, good), np.full(size, wide)) for good, wide in _STARTS]

@@ -44,10 +44,11 @@ class ImproperEM(RobustMixture):
     $n_components
     $clusters
     $max_outliers
+    $safeguards
     contamination : float, "auto", "min_density" or "update", default="auto"
         The share of outliers, if known (the paper's I-EM1). ``"auto"`` takes the share
-        that leaves the clusters most Gaussian. ``"min_density"`` takes the one at which
-        the flat density stops falling (I-EM2), which suits a single Gaussian only. ``"update"``
+        that leaves the clusters most Gaussian; without ``safeguards`` it is ``"min_density"``. That
+        takes the one at which the flat density stops falling (I-EM2). ``"update"``
         re-estimates the share at each step (I-EM3); trust its ranking, not its share.
     initial_contamination : float, default=0.2
         The share at which ``"update"`` starts.
@@ -106,6 +107,7 @@ class ImproperEM(RobustMixture):
         n_clusters: int | str | None = "auto",
         min_cluster_size: int | float | None = None,
         max_outliers: int | float = 0.25,
+        safeguards: bool = True,
         contamination: float | str = "auto",
         initial_contamination: float = 0.2,
         covariance_type: str | Sequence[str] = "VVV",
@@ -130,6 +132,7 @@ class ImproperEM(RobustMixture):
         self.n_clusters = n_clusters
         self.min_cluster_size = min_cluster_size
         self.max_outliers = max_outliers
+        self.safeguards = safeguards
         self.contamination = contamination
         self.initial_contamination = initial_contamination
         self.covariance_type = covariance_type
@@ -150,20 +153,28 @@ class ImproperEM(RobustMixture):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    @property
+    def _rule(self) -> float | str:
+        """``contamination``; without safeguards, "auto" is the paper's I-EM2."""
+        if self.contamination == "auto" and not self.safeguards:
+            return "min_density"
+        return self.contamination
+
     def _find_outliers(self, request: FitRequest) -> Findings:
         training = request.training
         bound = request.bound
         most = request.bound / request.size
         pilot = fit_pilot(request)
         log_jacobian = training.coordinates.log_jacobian
-        search = ShareSearch.of(request, pilot, Improper, forces=self.contamination == "auto")
+        known = most if isinstance(self._rule, str) else self._rule
+        search = ShareSearch.of(request, pilot, Improper, known * request.size)
 
         # 1. Settle the share of outliers, or where I-EM3 starts from.
         asked, start, path = self._choose_share(search, most)
         share = min(asked, most)
         n_updates = 0
         # 2. Run EM, solving for the flat density at each step.
-        if self.contamination == "update" and bound:
+        if self._rule == "update" and bound:
             em = training.em(pilot.selected.model, start, background=Improper(share)).step()
             share, n_updates = self._update_share(request, em, share, most)
             asked = share
@@ -200,11 +211,11 @@ class ImproperEM(RobustMixture):
         self, search: ShareSearch, most: float
     ) -> tuple[float, Moments, Curve | None]:
         """Return the share of outliers, the moments to start from, and any ``path_``."""
-        if self.contamination == "auto":
+        if self._rule == "auto":
             shares = possible_shares(search.pilot, search.request.bound)
             path, share, start = search.most_gaussian(shares)
             return share, start, path
-        if self.contamination == "min_density":
+        if self._rule == "min_density":
             shares = _SHARES[most >= _SHARES] if most >= _SHARES[0] else np.array([most])
             log_jacobian = search.request.training.coordinates.log_jacobian
             path, fits = search.walk(
@@ -212,12 +223,12 @@ class ImproperEM(RobustMixture):
             )
             best = _first_dip(path["criterion"])
             return float(shares[best]), fits[best], path
-        given = self.initial_contamination if self.contamination == "update" else self.contamination
+        given = self.initial_contamination if self._rule == "update" else self._rule
         return float(given), search.pilot.em.next_moments, None
 
     def _binds(self, share: float, most: float, spares_clear_outliers: bool) -> bool:
         """Say whether the bound has cut a given share, or stopped the search for one."""
-        if isinstance(self.contamination, str):
+        if isinstance(self._rule, str):
             return share >= most * (1 - ROUNDING) or spares_clear_outliers
         return share > most * (1 + ROUNDING)
 

@@ -31,6 +31,8 @@ from .mixture import FitRequest
 _SAME_CRITERION = 1e-5
 # Noise that is within this part of a row of the bound has been held back by it.
 _AT_THE_CAP = 1e-3
+# Without safeguards, the shares of noise that are tried, as fractions of the bound.
+_FRACTIONS_OF_BOUND = np.r_[0.0, np.geomspace(0.01, 1, 24)]
 # The log densities that the R package tunes over.
 _PUBLISHED_GRID = tuple(np.r_[-np.inf, -700:-99:50, -95:-54:5, -50:-9:2.5, -9:1].tolist())
 
@@ -49,9 +51,11 @@ class OTRIMLE(RobustMixture):
     $n_components
     $clusters
     $max_outliers
+    $safeguards
     log_density : float, sequence of float or "auto", default="auto"
         The log of the constant, in the units of the data, or the values to choose from;
-        ``-inf`` is no noise. ``"auto"`` tries those that give a plausible share of noise.
+        ``-inf`` is no noise. ``"auto"`` tries those that give the shares of noise that the pilot
+        fit allows, or without ``safeguards`` any share up to ``max_outliers``.
     beta : float, default=0
         What the criterion charges for the share of noise.
     $max_eigenvalue_ratio
@@ -114,6 +118,7 @@ class OTRIMLE(RobustMixture):
         n_clusters: int | str | None = "auto",
         min_cluster_size: int | float | None = None,
         max_outliers: int | float = 0.25,
+        safeguards: bool = True,
         log_density: float | Sequence[float] | str = "auto",
         beta: float = 0.0,
         max_eigenvalue_ratio: float | None = None,
@@ -139,6 +144,7 @@ class OTRIMLE(RobustMixture):
         self.n_clusters = n_clusters
         self.min_cluster_size = min_cluster_size
         self.max_outliers = max_outliers
+        self.safeguards = safeguards
         self.log_density = log_density
         self.beta = beta
         self.max_eigenvalue_ratio = max_eigenvalue_ratio
@@ -166,7 +172,7 @@ class OTRIMLE(RobustMixture):
         bound = request.bound
         pilot = fit_pilot(request)
         log_jacobian = training.coordinates.log_jacobian
-        search = ShareSearch.of(request, pilot, Improper, forces=grid is None)
+        search = ShareSearch.of(request, pilot, Improper)
 
         # 1. Fit at each height, and keep the fit that is most Gaussian.
         if grid is None:
@@ -206,8 +212,11 @@ class OTRIMLE(RobustMixture):
         self.outlier_proba_ = fit.users_row_values()
 
     def _tune_share(self, search: ShareSearch) -> tuple[EM, float, Curve]:
-        """Try plausible shares of noise; return the best fit, and the height that it implies."""
-        shares = possible_shares(search.pilot, search.request.bound)
+        """Try some shares of noise; return the best fit, and the height that it implies."""
+        bound = search.request.bound
+        shares = possible_shares(search.pilot, bound)
+        if not self.safeguards:
+            shares = np.unique(_FRACTIONS_OF_BOUND * bound / search.request.size)
         log_jacobian = search.request.training.coordinates.log_jacobian
 
         def rate(em: EM, share: float) -> dict[str, float]:

@@ -36,6 +36,7 @@ class OutlierMBC(TrimmingEstimator):
     $n_components
     $clusters
     $max_outliers
+    $safeguards
     selection : {"backtrack", "minimum"} or int, default="backtrack"
         Where to cut the path: at the lowest dissimilarity, as far before it as the
         curve stays low and flat, or at a given number of outliers.
@@ -98,6 +99,7 @@ class OutlierMBC(TrimmingEstimator):
         n_clusters: int | str | None = "auto",
         min_cluster_size: int | float | None = None,
         max_outliers: int | float = 0.25,
+        safeguards: bool = True,
         selection: str | int = "backtrack",
         max_step_rise: float = 0.05,
         max_total_rise: float = 0.1,
@@ -126,6 +128,7 @@ class OutlierMBC(TrimmingEstimator):
         self.n_clusters = n_clusters
         self.min_cluster_size = min_cluster_size
         self.max_outliers = max_outliers
+        self.safeguards = safeguards
         self.selection = selection
         self.max_step_rise = max_step_rise
         self.max_total_rise = max_total_rise

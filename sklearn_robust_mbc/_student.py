@@ -64,6 +64,7 @@ class StudentMixture(RobustMixture):
     $n_components
     $clusters
     $max_outliers
+    $safeguards
     dof : {"varying", "equal"} or float, default="varying"
         The degrees of freedom: estimated between 2 and 200, for each cluster or for all
         together, or given.
@@ -121,6 +122,7 @@ class StudentMixture(RobustMixture):
         n_clusters: int | str | None = "auto",
         min_cluster_size: int | float | None = None,
         max_outliers: int | float = 0.25,
+        safeguards: bool = True,
         dof: str | float = "varying",
         noise: bool = True,
         alpha: float = 0.05,
@@ -146,6 +148,7 @@ class StudentMixture(RobustMixture):
         self.n_clusters = n_clusters
         self.min_cluster_size = min_cluster_size
         self.max_outliers = max_outliers
+        self.safeguards = safeguards
         self.dof = dof
         self.noise = noise
         self.alpha = alpha
@@ -171,9 +174,10 @@ class StudentMixture(RobustMixture):
         training = request.training
         bound = request.bound
         pilot = fit_pilot(request)
+        noise = bool(self.noise and bound)
         # Where the pilot needed no noise component, its tests decide.
-        noise = bool(self.noise and bound and pilot.em.background is not None)
-        by_tests = self.noise and not noise
+        by_tests = self.noise and self.safeguards and (not bound or pilot.em.background is None)
+        noise = noise and not by_tests
         known = pilot.mask(Status.CLEAR, bound)
         if not by_tests:
             known &= ~rows_to_fit(request)
@@ -187,13 +191,16 @@ class StudentMixture(RobustMixture):
             statistic = StudentDensity()
             offset = None
             scores = em.log_density
-            flagged = known | _are_noise(training, em, pilot)
+            is_noise = em.log_density < em.noise_threshold
+            flagged = known | (_are_noise(training, em, pilot) if self.safeguards else is_noise)
         else:
             limit = float(chdtri(em.rows.n_features, self.alpha))
             statistic = StudentDistance(limit)
             offset = -1.0
             scores = -em.own_distances()
             flagged = known | (-scores > limit)
+            if self.safeguards:
+                flagged |= pilot.status == Status.FORCED
         outliers = outlier_mask(training, flagged, scores, bound)
 
         em, _ = drop_unused(em, outliers, refit=False)

@@ -27,6 +27,8 @@ from .mixture import FitRequest
 
 # In a large table, the random starts are tried on this many rows.
 _MAX_START_ROWS = 10_000
+# The paper is told the share to trim. This is its R package's default.
+_USUAL_SHARE = 0.05
 # Each of n_init stands for this many random starts, which are cheap and mostly poor.
 _DRAWS = 4
 _FIRST_STEPS = 3
@@ -44,9 +46,10 @@ class TCLUST(RobustMixture):
     $n_components
     $clusters
     $max_outliers
+    $safeguards
     contamination : int, float or "auto", default="auto"
         The count or share of rows to trim. ``"auto"`` takes the share that leaves the
-        clusters most Gaussian.
+        clusters most Gaussian. The paper has no such rule, so without ``safeguards`` it is 0.05.
     $max_eigenvalue_ratio
     $covariance_type
     $mixture
@@ -90,7 +93,7 @@ class TCLUST(RobustMixture):
     }
 
     _published: ClassVar[dict[str, Any]] = {
-        "contamination": 0.05,
+        "contamination": _USUAL_SHARE,
         "max_outliers": 0.5,
         "max_eigenvalue_ratio": 12,
         "n_init": 50,
@@ -105,6 +108,7 @@ class TCLUST(RobustMixture):
         n_clusters: int | str | None = "auto",
         min_cluster_size: int | float | None = None,
         max_outliers: int | float = 0.25,
+        safeguards: bool = True,
         contamination: int | float | str = "auto",
         max_eigenvalue_ratio: float | None = None,
         covariance_type: str | Sequence[str] = "VVV",
@@ -129,6 +133,7 @@ class TCLUST(RobustMixture):
         self.n_clusters = n_clusters
         self.min_cluster_size = min_cluster_size
         self.max_outliers = max_outliers
+        self.safeguards = safeguards
         self.contamination = contamination
         self.max_eigenvalue_ratio = max_eigenvalue_ratio
         self.covariance_type = covariance_type
@@ -154,8 +159,7 @@ class TCLUST(RobustMixture):
         bound = request.bound
         n = request.size
         pilot = fit_pilot(request)
-        is_auto = self.contamination == "auto"
-        search = ShareSearch.of(request, pilot, Trim, forces=is_auto)
+        is_auto = self.contamination == "auto" and self.safeguards
 
         # 1. Settle how many rows to trim.
         if is_auto:
@@ -164,6 +168,7 @@ class TCLUST(RobustMixture):
         else:
             asked = self._asked_mass(request.distinct)
             shares = np.array([min(asked, bound) / n])
+        search = ShareSearch.of(request, pilot, Trim)
         path, share, start = search.most_gaussian(shares)
         # 2. Trim, assign and estimate, until the labels repeat; keep the best of the starts.
         trim = Trim(share, search.forced, hard=True)
@@ -198,7 +203,8 @@ class TCLUST(RobustMixture):
         """Return ``contamination`` as a mass; a whole number of rows kept is rounded down."""
         if isinstance(self.contamination, Integral):
             return int(self.contamination) * distinct.scale
-        kept = distinct.total * (1 - float(self.contamination))
+        share = _USUAL_SHARE if self.contamination == "auto" else float(self.contamination)
+        kept = distinct.total * (1 - share)
         if distinct.is_whole:
             kept = int(kept + 1e-6)
         return (distinct.total - kept) * distinct.scale

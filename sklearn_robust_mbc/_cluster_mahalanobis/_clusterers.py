@@ -9,7 +9,7 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances_argmin
 
 from .._engine import ColumnModel, Density, Moments, even_sample, level_axes
-from .._robust import Status, fit_pilot, plain_pilot
+from .._robust import Status, fit_pilot, plain_pilot, rows_to_fit
 from .._support import Array, takes_nan
 from .._table import as_frame, in_container_of, take_rows
 from ..mixture import FitPlan, FitRequest
@@ -39,6 +39,10 @@ class Clusterer:
         self._method = method
         self._standardize = standardize
         pilot = fit_pilot(request) if gross else plain_pilot(request)
+        if gross and not request.parameters.safeguards:  # as under a plain fit, only codes are out
+            pilot = pilot._replace(
+                status=np.where(rows_to_fit(request), Status.INLIER, Status.CLEAR)
+            )
         self.selected = pilot.selected
         self.em = pilot.em
         self.pilot_converged = pilot.converged

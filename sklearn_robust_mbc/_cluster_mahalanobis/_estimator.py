@@ -15,7 +15,7 @@ from .._robust import (
     offset_for_ratios,
     outlier_mask,
 )
-from .._support import HasMethods, Interval, StrOptions, check_simulation, shared_docs
+from .._support import Array, HasMethods, Interval, StrOptions, check_simulation, shared_docs
 from ..mixture import FitPlan, FitRequest
 from ._clusterers import Clusterer, check_count
 from ._peeling import peel
@@ -37,6 +37,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
     $n_components
     $clusters
     $max_outliers
+    $safeguards
     alpha : float, default=0.1
         The chance of any false alarm in a whole table of clean Gaussian clusters.
     clusterer : {"gmm", "k-means", "pam"} or estimator, default="gmm"
@@ -55,7 +56,8 @@ class ClusterMahalanobisOutlier(RobustMixture):
         all clusters, and 1 keeps no disconnected one but the largest.
     gross : "auto" or None, default="auto"
         ``"auto"`` keeps the clear outliers of a mixture with a uniform component out of the
-        clusters, where they would hide each other. None clusters all rows, as the paper does.
+        clusters, where they would hide each other; without ``safeguards`` it only starts from that
+        mixture. None clusters all rows from a plain mixture, as the paper does.
     $covariance_type
     $mixture
     $memory
@@ -114,6 +116,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         n_clusters: int | str | None = "auto",
         min_cluster_size: int | float | None = None,
         max_outliers: int | float = 0.25,
+        safeguards: bool = True,
         alpha: float = 0.1,
         clusterer: Any = "gmm",
         standardize: bool = True,
@@ -143,6 +146,7 @@ class ClusterMahalanobisOutlier(RobustMixture):
         self.n_clusters = n_clusters
         self.min_cluster_size = min_cluster_size
         self.max_outliers = max_outliers
+        self.safeguards = safeguards
         self.alpha = alpha
         self.clusterer = clusterer
         self.standardize = standardize
@@ -189,7 +193,8 @@ class ClusterMahalanobisOutlier(RobustMixture):
         between = distances_between(distances, groups)  # D
         least_size = self.disconnected_ratio * sizes.max() if bound else 0.0
         outlying = are_disconnected(between <= limits) & (sizes < least_size)
-        flagged = ~is_inside | outlying[np.where(groups < 0, em.labels(), groups)]
+        in_outlying = outlying[np.where(groups < 0, em.labels(), groups)]
+        flagged = ~is_inside | in_outlying
         scores = -(distances / limits[:, None])[~outlying].min(axis=0)
         outliers = outlier_mask(training, flagged, scores, bound)
 
@@ -208,6 +213,18 @@ class ClusterMahalanobisOutlier(RobustMixture):
             statistic=statistic,
             offset=offset_for_ratios(em, statistic.limits),
             n_iter=max(clusterer.em.n_iter, 1),
+            warning=self._warning(request, outliers & in_outlying),
+        )
+
+    def _warning(self, request: FitRequest, flagged_whole: Array) -> str | None:
+        """Return a warning of the clusters that went whole, unless the user asked for all such."""
+        if not flagged_whole.any() or self.disconnected_ratio == 1:
+            return None
+        n_rows = len(request.distinct.copies(np.flatnonzero(flagged_whole)))
+        return (
+            f"{n_rows} rows are outliers because their whole cluster is small and touches no "
+            f"other, under disconnected_ratio={self.disconnected_ratio!r}. If it is a real "
+            "cluster, pass disconnected_ratio=0."
         )
 
     def _set_clusters(self, model: ClusterModel) -> None:

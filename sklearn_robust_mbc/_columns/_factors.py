@@ -221,8 +221,9 @@ def _limit_on_peaks(peaks: Array) -> float:
 def _tail_limits(Z: Array, missing: Array, weights: RowWeights, coordinates: Coordinates) -> Array:
     """Return the highest cell, shape (r, 1), that each straightened column can hold."""
     limits = np.full((len(Z), 1), np.inf)
-    for axis in coordinates.skewed_axes.tolist():
+    axes = coordinates.skewed_axes.tolist()
+    for axis in axes:
         cells = Z[axis, ~missing[axis]]
         mass = weights.mass[~missing[axis]]
-        limits[axis] = limit_of_skewed(cells, mass, np.median(cells), coordinates, axis)
+        limits[axis] = limit_of_skewed(cells, mass, np.median(cells), coordinates, axis, len(axes))
     return limits

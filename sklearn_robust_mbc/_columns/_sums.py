@@ -1,5 +1,7 @@
 """Finding the numeric columns that others add up to: totals, and copies in any units."""
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import nnls
 
@@ -94,7 +96,7 @@ def _exact_relations(X: Array, center: Array, scale: Array) -> list[Relation]:
     pulls = 1 / np.maximum(np.abs(Z).max(axis=0), 1.0)  # so that no wild row drowns the others
     Z *= pulls
     offsets = Z @ pulls / (pulls @ pulls)
-    R = np.linalg.qr((Z - np.outer(offsets, pulls)).T, mode="r")
+    R: Any = np.linalg.qr((Z - np.outer(offsets, pulls)).T, mode="r")
     sizes = np.linalg.norm(R, axis=0)
     with np.errstate(over="ignore"):
         is_single = (X.astype(np.float32) == X).all(axis=0) & (X % 1 != 0).any(axis=0)

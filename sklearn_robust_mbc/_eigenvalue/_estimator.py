@@ -38,6 +38,7 @@ class EigenvalueOutlier(RobustMixture):
     $n_components
     $clusters
     $max_outliers
+    $safeguards
     n_sigma : float, default=5.0
         How many trimmed standard deviations below the trimmed mean a threshold lies.
     $covariance_type
@@ -86,6 +87,7 @@ class EigenvalueOutlier(RobustMixture):
         n_clusters: int | str | None = "auto",
         min_cluster_size: int | float | None = None,
         max_outliers: int | float = 0.25,
+        safeguards: bool = True,
         n_sigma: float = 5.0,
         covariance_type: str | Sequence[str] = "VVV",
         prior: str | None = "pooled",
@@ -109,6 +111,7 @@ class EigenvalueOutlier(RobustMixture):
         self.n_clusters = n_clusters
         self.min_cluster_size = min_cluster_size
         self.max_outliers = max_outliers
+        self.safeguards = safeguards
         self.n_sigma = n_sigma
         self.covariance_type = covariance_type
         self.prior = prior
@@ -147,7 +150,7 @@ class EigenvalueOutlier(RobustMixture):
         trim = int(np.ceil(np.sqrt(sizes.mean())))  # T
         seen = training.weights.observations()
         thresholds = cluster_thresholds(
-            usual, eigenvalues[seen], first.groups[seen], trim, self.n_sigma
+            usual, eigenvalues[seen], first.groups[seen], trim, self.n_sigma, self.safeguards
         )
         is_small = (sizes <= trim) & (sizes < sizes.max())
         flagged = (eigenvalues <= thresholds[labels]) | is_small[labels] | first.forced

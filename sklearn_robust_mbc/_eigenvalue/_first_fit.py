@@ -32,14 +32,13 @@ class FirstFit(NamedTuple):
         training = request.training
         left_out = np.zeros(len(request.X), dtype=bool)
         forced = np.zeros_like(left_out)
-        if isinstance(request.init, str) and request.init == "auto":
-            pilot = fit_pilot(request)
-            if request.parameters.prior == "pooled":
-                # Outliers in a covariance mask each other, so clear ones are judged as new rows.
-                left_out = pilot.mask(Status.CLEAR, request.bound)
-                forced = pilot.status == Status.FORCED
-        else:
-            pilot = plain_pilot(request)
+        safeguards = request.parameters.safeguards
+        is_robust = safeguards or (isinstance(request.init, str) and request.init == "auto")
+        pilot = fit_pilot(request) if is_robust else plain_pilot(request)
+        if safeguards:
+            # Outliers in a covariance mask each other, so the clear ones are judged as new rows.
+            left_out = pilot.mask(Status.CLEAR, request.bound)
+            forced = pilot.status == Status.FORCED
         selected = pilot.selected
         em = pilot.em
         converged = pilot.converged

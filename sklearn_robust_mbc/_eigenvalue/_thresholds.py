@@ -8,7 +8,12 @@ from ._inflation import FittedStructure
 
 
 def cluster_thresholds(
-    structure: FittedStructure, eigenvalues: Array, groups: Array, trim: int, n_sigma: float
+    structure: FittedStructure,
+    eigenvalues: Array,
+    groups: Array,
+    trim: int,
+    n_sigma: float,
+    safeguards: bool,
 ) -> Array:
     """Return each cluster's threshold; ``groups`` labels the rows behind the covariances."""
     sizes = structure.moments.counts.round()
@@ -19,7 +24,7 @@ def cluster_thresholds(
     thresholds = np.array(
         [_threshold(eigenvalues[groups == g], trim, n_sigma, w) for g, w in enumerate(supports)]
     )
-    if pooled and structure.settings.model in ("EEE", "VVV", "EEI", "VVI"):
+    if safeguards and structure.settings.model in ("EEE", "VVV", "EEI", "VVI"):
         # Trimming a clean cluster understates its spread; a Gaussian's is the least.
         limits = _gaussian_limits(supports, p, structure.moments.diagonal, n_sigma)
         thresholds = np.minimum(

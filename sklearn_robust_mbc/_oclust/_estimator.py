@@ -38,6 +38,7 @@ class OCLUST(TrimmingEstimator):
     $n_components
     $clusters
     $max_outliers
+    $safeguards
     selection : {"backtrack", "minimum", "kuiper"} or int, default="backtrack"
         Where to cut the path: at the first divergence within sampling noise of the
         lowest, at the lowest, where Kuiper's test first accepts the distribution, or at a given
@@ -107,6 +108,7 @@ class OCLUST(TrimmingEstimator):
         n_clusters: int | str | None = "auto",
         min_cluster_size: int | float | None = None,
         max_outliers: int | float = 0.25,
+        safeguards: bool = True,
         selection: str | int = "backtrack",
         alpha: float = 0.05,
         n_simulations: int = 100,
@@ -136,6 +138,7 @@ class OCLUST(TrimmingEstimator):
         self.n_clusters = n_clusters
         self.min_cluster_size = min_cluster_size
         self.max_outliers = max_outliers
+        self.safeguards = safeguards
         self.selection = selection
         self.alpha = alpha
         self.n_simulations = n_simulations

@@ -57,6 +57,7 @@ class OutlierMBCRegressor(
     ----------
     $n_components
     $max_outliers
+    $safeguards
     selection : {"backtrack", "minimum"} or int, default="backtrack"
         Where to cut the path, as in :class:`OutlierMBC`.
     max_step_rise : float, default=0.05
@@ -146,6 +147,7 @@ class OutlierMBCRegressor(
         n_components: int | Sequence[int] | str = "auto",
         *,
         max_outliers: int | float = 0.25,
+        safeguards: bool = True,
         selection: str | int = "backtrack",
         max_step_rise: float = 0.05,
         max_total_rise: float = 0.1,
@@ -169,6 +171,7 @@ class OutlierMBCRegressor(
     ) -> None:
         self.n_components = n_components
         self.max_outliers = max_outliers
+        self.safeguards = safeguards
         self.selection = selection
         self.max_step_rise = max_step_rise
         self.max_total_rise = max_total_rise
@@ -233,7 +236,7 @@ class OutlierMBCRegressor(
         dummies = Dummies.of(distinct.reduce(values), n_levels, distinct.weights.mass)
         fitter = LineFitter(values, response, distinct, dummies)
         readmits = isinstance(self.gross, str) and self.gross == "auto"
-        readmits = readmits and self.selection == "backtrack"
+        readmits = readmits and self.safeguards and self.selection == "backtrack"
 
         # 1. Find the dummies' effects: fit the mixture and the lines in turn.
         joint_rows = fitter.first_table()
@@ -276,6 +279,7 @@ class OutlierMBCRegressor(
         self.removal_order_ = removal.order
         self.path_ = joint.users_path(removal.curve)
         self._cut_weight_ = removal.cut_weight
+        self._most_weight_ = removal.most_weight
         coefficients = model.coefficients(reader.is_categorical)
         self.coef_, self.intercept_, self.category_effects_ = coefficients
         self.n_components_ = len(self.coef_)

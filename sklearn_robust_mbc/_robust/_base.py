@@ -62,6 +62,7 @@ class RobustMixture(PublishedMixin, FittedClusters):
             Interval(Integral, 0, None, closed="left"),
             Interval(RealNotInt, 0, 1, closed="both"),
         ],
+        "safeguards": ["boolean"],
         "n_clusters": [Interval(Integral, 1, None, closed="left"), StrOptions({"auto"}), None],
         "min_cluster_size": [
             Interval(Integral, 1, None, closed="left"),
@@ -73,6 +74,7 @@ class RobustMixture(PublishedMixin, FittedClusters):
     }
 
     max_outliers: int | float
+    safeguards: bool
     n_clusters: int | str | None
     min_cluster_size: int | float | None
     memory: Any

@@ -35,6 +35,7 @@ class Findings(NamedTuple):
     n_iter: int | None = None  # if the method counts its steps otherwise than ``em`` does
     # The mask of rows that the fitted density does not cover; by default the outliers.
     unexplained: Array | None = None
+    warning: str | None = None  # what the user should know of this verdict
 
 
 Method = Callable[[FitRequest], Findings]

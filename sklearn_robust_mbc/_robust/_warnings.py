@@ -33,4 +33,6 @@ def warn_of_fit(fit: ClusterFit) -> None:
             f"{np.count_nonzero(fit.labels < 0)} found. Raise max_outliers, or check that the "
             "clusters are roughly Gaussian.",
         )
+    if fit.findings.warning:
+        warn(fit.findings.warning)
     warn_of_weak_fit(request.parameters, fit.run_of_clusters(), fit.findings.converged)

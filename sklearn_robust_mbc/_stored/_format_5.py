@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._robust import TrimmingEstimator
+from .._contaminated import ContaminatedMixture
+from .._eigenvalue import EigenvalueOutlier
+from .._regressor import OutlierMBCRegressor
+from .._robust import RobustMixture, TrimmingEstimator
 from .._support import KIND_KEY, State, upgrade_from
 from .._table import RowsHash
 from ._older_models import UnknownRows
@@ -20,6 +23,25 @@ def _from_format_5(state: State, cls: type) -> None:
         state["_rows_hash_"] = UnknownRows(0) if bits is None else RowsHash(bits)
     if issubclass(cls, TrimmingEstimator) and "labels_" in state and "_path_" not in state:
         _add_removal(state)
+    if "_cut_weight_" in state:
+        state["_most_weight_"] = None
+    if issubclass(cls, RobustMixture | OutlierMBCRegressor):
+        state["safeguards"] = _had_safeguards(state, cls)
+        state.get("_fitted_params_", {})["safeguards"] = state["safeguards"]
+
+
+def _had_safeguards(state: State, cls: type) -> bool:
+    """Say whether other parameters left the pilot fit's tests on."""
+    if issubclass(cls, ContaminatedMixture):
+        return bool(state["prior"] == "pooled")
+    if issubclass(cls, EigenvalueOutlier):
+        return state["prior"] == "pooled" and _is_auto(state["init"])
+    own_rule = state.get("contamination", state.get("log_density", "auto"))
+    return _is_auto(own_rule) and state.get("noise", True)
+
+
+def _is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
 
 
 def _upgrade_records(value: Any) -> None:

@@ -28,7 +28,7 @@ from ._numerics import (
     slices,
 )
 from ._pickling import KIND_KEY, PicklingMixin, State, storable, upgrade_from
-from ._pipelines import last_step
+from ._pipelines import last_step, weight_argument
 from ._progress import OnStep, Progress, ProgressMixin
 from ._published import PublishedMixin
 from ._row_weights import ROUNDING, RowWeights

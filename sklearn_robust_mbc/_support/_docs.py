@@ -25,6 +25,11 @@ max_outliers : int or float, default=0.25
     The most rows, or the most weight, that may be outliers, as a count or a share. It is a
     bound, never a quota; a warning says when it binds. 0 gives a plain mixture fit, and 1.0 is
     no bound.""",
+    "safeguards": """
+safeguards : bool, default=True
+    Whether the tests of the pilot fit bound the verdict: its clear outliers are flagged, and its
+    inliers are not. False keeps the columns, the search and the Gaussians to start from, and lets
+    the rule of the method's paper decide every row.""",
     "covariance_type": """
 covariance_type : str or sequence of str, default={covariance_type}
     One of mclust's 14 models (``"EII"`` to ``"VVV"``), one of ``"full"``, ``"tied"``,
@@ -32,8 +37,9 @@ covariance_type : str or sequence of str, default={covariance_type}
     all 14.
 n_factors : int, "auto" or None, default="auto"
     The number of directions in which the clusters differ; what is left of a row is noise.
-    ``"auto"`` chooses it if there are fewer rows than a full covariance matrix has parameters
-    and ``prior="pooled"``, or over 1,000 columns. Otherwise, and under None, all columns count.""",
+    ``"auto"`` chooses it if there are fewer rows than a full covariance matrix has parameters,
+    or over 1,000 columns; for the first, ``ParsimoniousMixture`` needs ``prior="pooled"``.
+    Otherwise, and under None, all columns count.""",
     "max_eigenvalue_ratio": """
 max_eigenvalue_ratio : float, default=None
     The most that the largest eigenvalue of all covariances may be, as a multiple of the
@@ -90,8 +96,8 @@ warm_start : bool, default=False
 gross : {{"auto", "knn"}}, None or array-like of bool, default="auto"
     The rows removed before the path starts. ``"auto"`` takes the clear outliers of a
     mixture with a uniform component, and lets backtracking end at no more than its
-    possible ones. ``"knn"`` is the published neighbour-distance rule, which depends
-    on ``max_outliers``. A mask names the rows.
+    possible ones; without ``safeguards`` it takes those of the method's paper. ``"knn"`` is the
+    published neighbour-distance rule, which depends on ``max_outliers``. A mask names the rows.
 init_scheme : {{"update", "reinit", "reuse"}}, default="update"
     Each refit starts from the previous fit, from a new start, or from the first start.
 step : int or "auto", default="auto"

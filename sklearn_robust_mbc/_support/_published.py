@@ -31,5 +31,5 @@ class PublishedMixin:
         as_given: dict[str, Any] = dict.fromkeys(
             {"feature_transform", "n_factors"} & set(cls._parameter_constraints)
         )
-        as_given["n_components"] = n_components
+        as_given.update(n_components=n_components, safeguards=False)
         return cls(**as_given | cls._published | params)

@@ -7,23 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse
-from sklearn.metrics import adjusted_rand_score
-from sklearn.model_selection import KFold
+from sklearn.metrics import adjusted_rand_score, jaccard_score
 from sklearn.utils import Bunch
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._support import (
     ROUNDING,
     Array,
-    HasMethods,
-    Interval,
     last_step,
     make_rng,
+    name_columns,
     validate_params,
     warn,
 )
-from .._table import dense_in_memory, empty_cells, table_like, take_rows
-from ._resampling import draw_seed, seeded, with_every_column
+from .._table import dense_in_memory, table_like, take_rows, validate_weights
+from ._folds import Fold, independent_units, make_folds
+from ._resampling import draw_seed, seeded
 from ._trial import Trial, fit_all, score_fold
 
 # A score ties with the best if it is within this many standard errors of it.
@@ -35,7 +34,9 @@ _LONGEST_NAME = 48
 @validate_params(
     {
         "estimators": [list, tuple, Mapping],
-        "cv": [Interval(Integral, 2, None, closed="left"), HasMethods(["split"])],
+        "cv": ["cv_object"],
+        "groups": ["array-like", None],
+        "sample_weight": ["array-like", None],
         "random_state": ["random_state"],
         "n_jobs": [Integral, None],
     },
@@ -46,6 +47,8 @@ def compare(
     X: ArrayLike,
     *,
     cv: Any = 5,
+    groups: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
     random_state: Any = None,
     n_jobs: int | None = None,
 ) -> Bunch:
@@ -62,8 +65,14 @@ def compare(
         clusterer gets its labels, but no score.
     X : array-like of shape (n_samples, n_features)
         The rows.
-    cv : int or splitter, default=5
-        The number of shuffled folds, or one of scikit-learn's splitters.
+    cv : int, splitter or iterable of splits, default=5
+        The number of shuffled folds, or anything else that ``cross_validate`` takes. The copies of
+        a row stay in one fold, or the larger model would always win.
+    groups : array-like of shape (n_samples,), default=None
+        Each row's group, such as its patient. A splitter gets them, and a number of folds keeps
+        each group together. The standard errors count groups, and not rows.
+    sample_weight : array-like of shape (n_samples,), default=None
+        How much each row counts, in the fits and in the scores.
     random_state : int, RandomState instance or None, default=None
         Seeds the folds, and each estimator that has no seed of its own.
     n_jobs : int, default=None
@@ -77,8 +86,9 @@ def compare(
             the best first: its ``name``, ``n_clusters``, ``n_outliers`` and ``score``; its
             ``difference`` from the best score, and the ``standard_error`` of that; whether it is
             ``tied``, so within two of those; and its labels' ``agreement`` with the first line's,
-            as an adjusted Rand index. Where there is no verdict, ``difference`` is NaN and
-            ``tied`` is false. That is so for all if pipelines transform the rows differently.
+            as an adjusted Rand index. ``outlier_agreement`` is the share that both flag, of the
+            rows that either flags. Where there is no verdict, ``difference`` is NaN and ``tied`` is
+            false. That is so for all if they transform or type the columns differently.
         names : list of str
             The names, in the order given.
         estimators : list of estimators
@@ -107,45 +117,51 @@ def compare(
     seed = draw_seed(rng)
     models = [seeded(model, seed) for model in models]
     X = X.tocsr() if issparse(X) else dense_in_memory(X, "compare")  # type: ignore[union-attr]
-    folds = _folds(
-        X, KFold(cv, shuffle=True, random_state=seed) if isinstance(cv, Integral) else cv
-    )
+    n_rows = X.shape[0] if hasattr(X, "shape") else len(X)  # type: ignore[arg-type]
+    given_weights = validate_weights(sample_weight, n_rows)
+    weights = np.ones(n_rows) if given_weights is None else given_weights
+    units = independent_units(X, groups, weights, models)
+    folds = make_folds(X, cv, groups, units, weights, seed)
 
     # 1. Fit all to the whole table, and to each fold.
-    jobs = [delayed(fit_all)(models, X)]
-    jobs += [delayed(score_fold)(models, *(take_rows(X, rows) for rows in fold)) for fold in folds]
+    jobs = [delayed(fit_all)(models, X, given_weights)]
+    for training, held_out in folds:
+        own_weights = None if given_weights is None else given_weights[training]
+        rows = take_rows(X, training), take_rows(X, held_out)
+        jobs.append(delayed(score_fold)(models, *rows, own_weights))
     wholes, *by_fold = Parallel(n_jobs)(jobs)
     trials = list(zip(*by_fold, strict=True))
     _pass_on_faults(names, wholes, trials)
 
     # 2. Judge the held-out scores.
-    n_held_out = sum(len(held_out) for _, held_out in folds)
-    log_densities = np.full((len(models), n_held_out), np.nan)
-    views = {}
+    scored = np.concatenate([fold.held_out for fold in folds])
+    log_densities = np.full((len(models), len(scored)), np.nan)
+    scored_trials = {}
     for place, (whole, own) in enumerate(zip(wholes, trials, strict=True)):
         if whole.error is None and all(trial.log_densities is not None for trial in own):
             log_densities[place] = np.concatenate([trial.log_densities for trial in own])
-            views[names[place]] = tuple(trial.seen_as for trial in own)
+            scored_trials[names[place]] = own
+    scores = np.average(log_densities, axis=1, weights=weights[scored])
     differences, errors = np.full((2, len(models)), np.nan)
-    if views and _are_comparable(views):
-        differences, errors = _behind_best(log_densities, folds)
+    if scored_trials and _are_comparable(scored_trials):
+        differences, errors = _behind_best(log_densities, folds, units, weights)
     order = np.argsort(-differences, kind="stable")
 
     # 3. Set the labels side by side.
-    n_rows = next(len(whole.labels) for whole in wholes if whole.error is None)
     labels = np.column_stack(
         [np.full(n_rows, FAILED) if whole.error else whole.labels for whole in wholes]
     )
-    n_clusters, n_outliers, agreements = _label_summaries(labels, order)
+    n_clusters, n_outliers, agreements, outlier_agreements = _label_summaries(labels, order)
     columns = {
         "name": np.array(names, dtype=object),
         "n_clusters": n_clusters,
         "n_outliers": n_outliers,
-        "score": log_densities.mean(axis=1),
+        "score": scores,
         "difference": differences,
         "standard_error": errors,
         "tied": differences >= -TIE_ERRORS * errors - ROUNDING,
         "agreement": agreements,
+        "outlier_agreement": outlier_agreements,
     }
     return Bunch(
         table=table_like(X, {name: column[order] for name, column in columns.items()}),
@@ -160,6 +176,10 @@ def _named(estimators: Sequence[Any] | Mapping[str, Any]) -> tuple[list[str], li
     """Return a different name for each estimator, and the estimators."""
     is_named = isinstance(estimators, Mapping)
     models = list(estimators.values() if isinstance(estimators, Mapping) else estimators)
+    if classes := [model.__name__ for model in models if isinstance(model, type)]:
+        raise TypeError(
+            f"estimators holds the class {classes[0]}. Pass instances, such as {classes[0]}()."
+        )
     if not models or not all(hasattr(model, "fit_predict") for model in models):
         raise ValueError(
             "estimators must be a list or a dict of clusterers, which have fit_predict; "
@@ -177,16 +197,6 @@ def _named(estimators: Sequence[Any] | Mapping[str, Any]) -> tuple[list[str], li
     return numbered, models
 
 
-def _folds(X: Any, splitter: Any) -> list[tuple[Array, Array]]:
-    """Return each fold's training rows and held-out rows."""
-    is_empty = empty_cells(X)
-    folds = []
-    for training, held_out in splitter.split(is_empty):
-        training = with_every_column(training, is_empty)
-        folds.append((training, np.setdiff1d(held_out, training)))
-    return [fold for fold in folds if len(fold[1])]
-
-
 def _pass_on_faults(names: list[str], wholes: list[Trial], trials: list[tuple[Trial, ...]]) -> None:
     """Warn of each estimator's first error, and repeat the warnings of its fit to all rows."""
     if all(whole.error for whole in wholes):
@@ -200,31 +210,59 @@ def _pass_on_faults(names: list[str], wholes: list[Trial], trials: list[tuple[Tr
             warn(f"{name} failed{where}, so it has no score. {type(error).__name__}: {error}")
 
 
-def _are_comparable(views: dict[str, Any]) -> bool:
-    """Say whether all densities are of the same numbers, and warn if not."""
-    (first, view), *others = views.items()
-    if other := next((name for name, each in others if each != view), None):
-        warn(
-            f"The scores of {first} and {other} cannot be compared, so there is no verdict. Their "
-            "earlier steps or their columns differ, and a density depends on its units: whichever "
-            "shrinks the data most would win. Give all the same steps, or go by the labels."
-        )
-    return other is None
+def _are_comparable(by_name: dict[str, tuple[Trial, ...]]) -> bool:
+    """Say whether all densities are of the same numbers in the same units, and warn if not."""
+    (first, trials), *others = by_name.items()
+    for other, their_trials in others:
+        opening = f"The scores of {first} and {other} cannot be compared, so there is no verdict."
+        for ours, theirs in zip(trials, their_trials, strict=True):
+            if ours.seen_as != theirs.seen_as:
+                warn(
+                    f"{opening} Their earlier steps or their columns differ, and a density depends "
+                    "on its units: whichever shrinks the data most would win. Give all the same "
+                    "steps, or go by the labels."
+                )
+                return False
+            if unlike := [
+                name for name, kind in ours.measures.items() if theirs.measures[name] != kind
+            ]:
+                warn(
+                    f"{opening} They model {name_columns(unlike)} differently, and a probability "
+                    "cannot be set against a density, which depends on its units. Give all the "
+                    "same feature_transform, or state the columns in feature_types."
+                )
+                return False
+    return True
 
 
-def _behind_best(log_densities: Array, folds: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+def _behind_best(
+    log_densities: Array, folds: list[Fold], units: Array, weights: Array
+) -> tuple[Array, Array]:
     """Return each mean's difference from the highest, and the standard error of that."""
-    differences = log_densities - log_densities[np.nanargmax(log_densities.mean(axis=1))]
-    n_training, n_held_out = np.mean([[len(rows) for rows in fold] for fold in folds], axis=0)
-    # A fold's mean has the variance s² / n_held_out, and overlap keeps it from averaging away.
-    factor = (1 / len(folds) + n_held_out / n_training) / n_held_out
-    return differences.mean(axis=1), np.sqrt(factor * differences.var(axis=1, ddof=1))
+    scored = np.concatenate([fold.held_out for fold in folds])
+    shares = weights[scored] / weights[scored].sum()
+    differences = log_densities - log_densities[np.nanargmax(log_densities @ shares)]
+    means = differences @ shares
+
+    # The rows of a unit err together, so each unit of each fold is one observation.
+    places = np.repeat(np.arange(len(folds)), [len(fold.held_out) for fold in folds])
+    _, owners = np.unique(places * len(units) + units[scored], return_inverse=True)
+    errors = np.array(
+        [np.bincount(owners, each) for each in (differences - means[:, None]) * shares]
+    )
+    n_units = errors.shape[1]
+    variances = (errors**2).sum(axis=1) * n_units / max(n_units - 1, 1)
+    # The folds share training rows, which keeps a part of that from averaging away.
+    overlap = weights[scored].sum() / np.mean([weights[fold.training].sum() for fold in folds])
+    return means, np.sqrt(variances * (1 + overlap))
 
 
-def _label_summaries(labels: Array, order: Array) -> tuple[Array, Array, Array]:
-    """Return the numbers of clusters and of outliers, and the agreements with the first."""
+def _label_summaries(labels: Array, order: Array) -> tuple[Array, Array, Array, Array]:
+    """Return the numbers of clusters and of outliers, and both agreements with the first."""
     has_failed = (labels == FAILED).all(axis=0)
     first = labels[:, order[~has_failed[order]][0]]
     n_clusters = np.array([len(np.unique(column[column >= 0])) for column in labels.T])
-    agreements = np.array([adjusted_rand_score(first, column) for column in labels.T])
-    return n_clusters, (labels == -1).sum(axis=0), np.where(has_failed, np.nan, agreements)
+    of_labels = [adjusted_rand_score(first, column) for column in labels.T]
+    of_outliers = [jaccard_score(first == -1, column == -1, zero_division=1) for column in labels.T]
+    agreements = np.where(has_failed, np.nan, [of_labels, of_outliers])
+    return n_clusters, (labels == -1).sum(axis=0), agreements[0], agreements[1]

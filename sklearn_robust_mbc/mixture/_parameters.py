@@ -29,6 +29,7 @@ class FitParameters(NamedTuple):
     n_init: int = 1
     max_eigenvalue_ratio: float | None = None
     max_outliers: int | float | None = None  # None if a noise component only fits the density
+    safeguards: bool = True
     n_clusters: int | str | None = None
     min_cluster_size: int | float | None = None
     memory: Any = None

@@ -87,6 +87,7 @@ def column_policy(parameters: FitParameters) -> ColumnPolicy:
     """Return the policy for the columns that some parameters imply."""
     models = checked_models(parameters.covariance_type)
     has_no_limit = parameters.max_eigenvalue_ratio is None
+    is_robust = parameters.max_outliers is not None
     n_factors = parameters.n_factors
     if n_factors == "auto" and all(map(is_diagonal, models)):
         n_factors = None
@@ -95,8 +96,9 @@ def column_policy(parameters: FitParameters) -> ColumnPolicy:
         expects_mistakes=bool(parameters.max_outliers),
         mixes_columns=has_no_limit and all(map(allows_mixing, models)),
         n_factors=n_factors,
-        # Any other prior, or a limit on the eigenvalues, is the user's own cure for too few rows.
-        factors_if_short=has_no_limit and parameters.prior == "pooled",
+        # A limit on the eigenvalues is the user's own cure for too few rows. A plain mixture
+        # follows mclust, which has no factors, unless it has the clusterers' prior.
+        factors_if_short=has_no_limit and (is_robust or parameters.prior == "pooled"),
     )
 
 

@@ -125,3 +125,8 @@ def read_for(estimator: Any, X: Any) -> tuple[Any, Table]:
 def cut_weight(estimator: Any) -> float:
     """Return the point of ``path_["n_outliers"]`` at which a fit has cut its removal path."""
     return estimator._cut_weight_
+
+
+def most_weight(estimator: Any) -> float | None:
+    """Return the furthest cut of a path that the pilot fit allows, or None if it sets no limit."""
+    return getattr(estimator, "_most_weight_", None)

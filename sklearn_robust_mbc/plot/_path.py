@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._common import COLORS, axes, cut_weight, unwrap, whole_ticks, with_overrides
+from ._common import COLORS, axes, cut_weight, most_weight, unwrap, whole_ticks, with_overrides
 
 _CRITERIA = {
     "OutlierMBC": "Beta dissimilarity",
@@ -30,6 +30,8 @@ class OutlierPathDisplay:
         The number of outliers chosen, or their weight.
     criterion_name : str, default="Criterion"
         The label of the vertical axis.
+    most_allowed : float, default=None
+        The furthest cut that the pilot fit allows. The range up to it is shaded.
 
     Attributes
     ----------
@@ -57,11 +59,13 @@ class OutlierPathDisplay:
         criterion: ArrayLike,
         chosen: float,
         criterion_name: str = "Criterion",
+        most_allowed: float | None = None,
     ) -> None:
         self.n_outliers = n_outliers
         self.criterion = criterion
         self.chosen = chosen
         self.criterion_name = criterion_name
+        self.most_allowed = most_allowed
 
     @classmethod
     def from_estimator(
@@ -100,6 +104,7 @@ class OutlierPathDisplay:
             criterion=model.path_["criterion"],
             chosen=_chosen_cut(model),
             criterion_name=name,
+            most_allowed=most_weight(model),
         ).plot(ax=ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> "OutlierPathDisplay":
@@ -125,6 +130,9 @@ class OutlierPathDisplay:
         if best < len(curve) - 1:  # a path that is still falling was cut short of its minimum
             label = f"Minimum ({_short(counts[best])})"
             ax.plot(counts[best], curve[best], "o", color=COLORS[1], label=label)
+        if self.most_allowed is not None:
+            label = f"Allowed by the pilot fit ({_short(counts[0])} to {_short(self.most_allowed)})"
+            ax.axvspan(counts[0], self.most_allowed, color="grey", alpha=0.25, label=label)
         ax.axvline(
             self.chosen,
             color="black",

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from sklearn.cluster import KMeans
 from sklearn.datasets import load_wine
-from sklearn.model_selection import KFold, cross_val_score
+from sklearn.model_selection import GroupKFold, KFold, ShuffleSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
@@ -21,7 +21,7 @@ from sklearn_robust_mbc.datasets import load_banknote, load_penguins
 from sklearn_robust_mbc.metrics import compare
 from sklearn_robust_mbc.plot import ComparisonDisplay
 
-from ..helpers import blobs, count_searches, mixed_table, rate
+from ..helpers import blobs, count_searches, mixed_table, rate, three_blobs
 
 FIVE = OutlierMBC, OCLUST, EigenvalueOutlier, ImproperEM, ClusterMahalanobisOutlier
 X = blobs(300)[0]
@@ -103,15 +103,85 @@ def test_the_verdict_does_not_hang_on_the_shuffle(load):
 
 
 @pytest.mark.slow
-def test_equal_fits_tie_and_poor_ones_do_not():
+@pytest.mark.parametrize("n_copies", [1, 5])
+def test_equal_fits_tie_and_poor_ones_do_not(n_copies):
     def verdicts(r):
         table = blobs(570, n_outliers=30, seed=int(r.integers(10_000)))[0]
         models = {"a": OutlierMBC(3), "b": ImproperEM(3), "c": OCLUST()}
         models |= {"one": OutlierMBC(1), "bent": OutlierMBC(3, max_outliers=0)}
-        tied = by_name(compare(models, table, random_state=0)).tied
+        tied = by_name(compare(models, table.repeat(n_copies, axis=0), random_state=0)).tied
         return tied[["a", "b", "c"]].all(), not tied["one"], not tied["bent"]
 
     assert (rate(verdicts, 20) >= [0.9, 0.95, 0.95]).all()
+
+
+@pytest.mark.parametrize("cv", [3, KFold(3, shuffle=True, random_state=0)])
+def test_copies_of_the_rows_do_not_favour_the_larger_model(cv):
+    table = pd.concat([three_blobs(np.random.default_rng(0), 200)] * 5)
+    lines = by_name(
+        compare({"3": OutlierMBC(3), "15": OutlierMBC(15)}, table, cv=cv, random_state=0)
+    )
+    assert lines.index[0] == "3"
+
+
+def test_copies_and_weights_give_the_verdict_of_the_rows_themselves():
+    models = {"one": OutlierMBC(1), "three": OutlierMBC(3)}
+    counts = 1 + np.arange(len(X)) % 3
+    plain, copied, uneven, weighted = (
+        by_name(compare(models, rows, cv=2, sample_weight=weights, random_state=0))
+        for rows, weights in [
+            (X, None),
+            (np.tile(X, (5, 1)), None),
+            (X.repeat(counts, axis=0), None),
+            (X, counts),
+        ]
+    )
+    figures = ["score", "difference", "standard_error"]
+    np.testing.assert_allclose(copied[figures], plain[figures], rtol=0.02)
+    np.testing.assert_allclose(weighted[figures], uneven[figures], rtol=1e-6)
+
+
+def test_every_kind_of_cv():
+    groups = np.arange(len(X)) // 20
+    splits = list(GroupKFold(3).split(X, groups=groups))
+    expected = cross_val_score(OutlierMBC(1), X, cv=splits) @ [len(b) / len(X) for _, b in splits]
+    for cv, given in [(GroupKFold(3), groups), (splits, None), (iter(splits), None)]:
+        table = compare([OutlierMBC(1)], X, cv=cv, groups=given).table
+        assert table["score"][0] == pytest.approx(expected)
+    for cv in (None, ShuffleSplit(2, random_state=0)):
+        assert compare([OutlierMBC(1)], X, cv=cv).table["tied"][0]
+
+
+@pytest.mark.thorough
+def test_the_visits_of_one_subject_share_a_fold():
+    def keeps_three(r):
+        visits = three_blobs(r, 120).to_numpy().repeat(5, axis=0) + r.normal(0, 0.05, (600, 3))
+        models = {"3": OutlierMBC(3), "15": OutlierMBC(15)}
+        result = compare(models, visits, cv=3, groups=np.arange(600) // 5, random_state=0)
+        return by_name(result).tied["3"]
+
+    assert rate(keeps_three, 3) == 1
+
+
+def test_a_probability_is_not_set_against_a_density():
+    table = three_blobs(np.random.default_rng(0), 300, flag=np.arange(300) % 2 * 100)
+    models = [OutlierMBC(3), OutlierMBC(3, feature_transform=None)]
+    with pytest.warns(UserWarning, match="no verdict.*column 'flag'"):
+        assert compare(models, table, cv=2).table.difference.isna().all()
+
+
+def test_a_cluster_that_is_flagged_whole_shows():
+    r = np.random.default_rng(0)
+    table = np.r_[r.normal(size=(200, 2)), r.normal(12, 1, (30, 2))]
+    with pytest.warns(UserWarning, match="30 rows are outliers.*disconnected_ratio=0"):
+        lines = compare([OutlierMBC(), ClusterMahalanobisOutlier()], table, cv=2).table
+    assert lines["agreement"].min() > 0.95
+    assert lines["outlier_agreement"].min() < 0.1
+
+
+def test_classes_are_refused():
+    with pytest.raises(TypeError, match=r"instances, such as OutlierMBC\(\)"):
+        compare([OutlierMBC, OCLUST], X)
 
 
 def test_the_display_has_the_rows_with_most_votes_first():

@@ -55,6 +55,7 @@ class TrimmingEstimator(RobustMixture):
         self.removal_order_ = removal.order
         self.path_ = fit.users_path(removal.curve)
         self._cut_weight_ = removal.cut_weight
+        self._most_weight_ = removal.most_weight
         self._path_ = removal.stored
 
     def with_n_outliers(

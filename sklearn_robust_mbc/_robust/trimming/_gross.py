@@ -50,12 +50,13 @@ class PathStart(NamedTuple):
 
 def find_start(request: FitRequest, options: PathOptions) -> PathStart:
     """Apply the ``gross`` parameter, and choose the mixture for the other rows."""
-    start = _start(request, options.gross)
+    start = _start(request, options)
     options.check_work(request, len(start.selected.moments.counts))
     return start
 
 
-def _start(request: FitRequest, gross: str | ArrayLike | None) -> PathStart:
+def _start(request: FitRequest, options: PathOptions) -> PathStart:
+    gross = options.gross
     n = len(request.X)
     bound = request.bound
     if gross is None or (isinstance(gross, str) and not bound):
@@ -64,8 +65,10 @@ def _start(request: FitRequest, gross: str | ArrayLike | None) -> PathStart:
         rows = _checked_mask(gross, request.distinct, bound)
     elif gross == "knn":
         rows = gross_by_neighbors(request.training, bound)
-    else:
+    elif request.parameters.safeguards:
         return _start_from_pilot(request, bound)
+    else:
+        return _start_from_pilots_gaussians(request, options.papers_gross)
     selected = request.search(noise=True, kept=~as_mask(rows, n))
     return PathStart(rows, selected, n, selected.converged)
 
@@ -81,6 +84,16 @@ def _start_from_pilot(request: FitRequest, bound: float) -> PathStart:
         bound_binds=pilot.mass(Status.CLEAR) > bound * (1 + ROUNDING),
         labels=np.where(possible, -1, pilot.em.labels()),
     )
+
+
+def _start_from_pilots_gaussians(request: FitRequest, gross: str | None) -> PathStart:
+    """Return a start that takes nothing from the pilot fit but its Gaussians."""
+    pilot = fit_pilot(request)
+    rows = np.empty(0, dtype=np.intp)
+    if gross == "knn":
+        rows = gross_by_neighbors(request.training, request.bound)
+    selected = pilot.selected._replace(moments=pilot.em.next_moments)
+    return PathStart(rows, selected, len(request.X), pilot.converged)
 
 
 def gross_by_neighbors(training: TrainingSet, bound: float) -> Array:

@@ -22,11 +22,13 @@ class PathOptions(NamedTuple):
     gross: str | ArrayLike | None
     init_scheme: str
     step: int | str
+    papers_gross: str | None  # the rule for gross rows in the method's own paper
 
     @classmethod
     def of(cls, estimator: Any) -> "PathOptions":
         """Return those of an estimator."""
-        return cls(estimator.selection, estimator.gross, estimator.init_scheme, estimator.step)
+        own = estimator.selection, estimator.gross, estimator.init_scheme, estimator.step
+        return cls(*own, papers_gross=estimator.published(1).gross)
 
     def most_removed(self, plan: FitPlan) -> float:
         """Return the mass of the outliers if ``selection`` gives it, and otherwise the bound."""

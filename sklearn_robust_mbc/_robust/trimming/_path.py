@@ -45,6 +45,7 @@ class Removal(NamedTuple):
     curve: Curve
     cut_weight: float  # of the rows before the cut
     stored: StoredPath | None  # what another cut needs, if there can be one
+    most_weight: float | None = None  # the furthest cut that the pilot fit allows, if it bounds it
 
 
 class RemovalPath:
@@ -144,12 +145,14 @@ class RemovalPath:
         stored = StoredPath(
             snapshots, Fingerprint.of(self._training, distinct), self._request.bound
         )
+        is_bounded = self._options.selection == "backtrack" and self._start.labels is not None
         removal = Removal(
             n_gross=len(distinct.copies(removed[: self._n_gross])),
             order=distinct.copies(self._order),
             curve={name: column for name, column in self._curve().items() if name[0] != "_"},
             cut_weight=distinct.weight_of(removed),
             stored=stored,
+            most_weight=distinct.weight_of(self._order[: self._most]) if is_bounded else None,
         )
         results = self._start.selected.results
         return Findings(em, outliers, results, binds, converged, details=removal)

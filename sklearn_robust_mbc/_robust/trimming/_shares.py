@@ -52,12 +52,12 @@ class ShareSearch(NamedTuple):
         request: FitRequest,
         pilot: Pilot,
         background: Callable[[float, Array], Background],
-        forces: bool,
+        most: float = np.inf,
     ) -> "ShareSearch":
-        """Return a search that ``forces`` the pilot's forced outliers out, or goes by density."""
+        """Return a search. Under safeguards, forced outliers go first, up to a mass of ``most``."""
         forced = np.zeros(len(request.X), dtype=bool)
-        if forces:
-            forced = pilot.mask(Status.FORCED, request.bound)
+        if request.parameters.safeguards:
+            forced = pilot.mask(Status.FORCED, min(request.bound, most))
         return cls(request, pilot, background, forced)
 
     def fit(self, share: float, start: Moments) -> EM:
