@@ -33,6 +33,7 @@ __all__ = [
     "OutlierMBCRegressor",
     "OutlierRemover",
     "StudentMixture",
+    "__version__",
     "datasets",
     "metrics",
     "mixture",

@@ -6,7 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, OutlierMixin, clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.utils import check_consistent_length
+from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
 from ._support import (
@@ -15,10 +17,14 @@ from ._support import (
     Interval,
     PicklingMixin,
     ProgressMixin,
+    Self,
     StrOptions,
+    fit_mapping,
     last_step,
-    register_fit_resample,
+    routed,
+    router_to,
     takes_nan,
+    thawed,
     weight_argument,
     with_callbacks,
 )
@@ -29,21 +35,39 @@ class _Adapter(ProgressMixin, MetaEstimatorMixin, PicklingMixin, BaseEstimator):
     """Holds an estimator, and fits a clone of it."""
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
-        "estimator": [HasMethods(["fit_predict", "score_samples"])]
+        "estimator": [HasMethods(["fit_predict", "score_samples"]), FrozenEstimator]
     }
+    # The inner estimator's requests decide on the weights, so this one makes none of its own.
+    __metadata_request__fit: ClassVar = {"sample_weight": UNUSED}
 
     def __init__(self, estimator: Any) -> None:
         self.estimator = estimator
 
     @with_callbacks
-    def _fit(self, X: ArrayLike, y: Any, sample_weight: ArrayLike | None) -> None:
+    def _fit(self, X: ArrayLike, y: Any, sample_weight: Any, params: dict[str, Any]) -> None:
         """Fit the clone, and let the subclass read it."""
         with self._fitting(X, y) as progress:
             estimator = clone(self.estimator)
-            with progress.delegating(estimator):
-                labels = estimator.fit_predict(X, **weight_argument(estimator, sample_weight))
+            if isinstance(estimator, FrozenEstimator):
+                labels = estimator.predict(X)
+            else:
+                params = routed(self, "fit", sample_weight, params)
+                sample_weight = params.pop("sample_weight", None)
+                params |= weight_argument(estimator, sample_weight)
+                with progress.delegating(estimator):
+                    labels = estimator.fit_predict(X, **params)
             self.estimator_ = estimator
             self._read_fit(X, labels == -1, sample_weight)
+
+    def get_metadata_routing(self) -> Any:
+        """Return the router, by which the requests of ``estimator`` hold.
+
+        Returns
+        -------
+        MetadataRouter
+            As in scikit-learn's meta-estimators.
+        """
+        return router_to(self, fit_mapping().add(caller="score", callee="score"))
 
     def _read_fit(self, X: ArrayLike, outliers: Array, sample_weight: ArrayLike | None) -> None:
         """Set the adapter's own attributes."""
@@ -60,7 +84,7 @@ class _Adapter(ProgressMixin, MetaEstimatorMixin, PicklingMixin, BaseEstimator):
     @property
     def _fitted(self) -> Any:
         check_is_fitted(self)
-        return self.estimator_
+        return thawed(self.estimator_)
 
     @property
     def n_features_in_(self) -> int:
@@ -83,7 +107,8 @@ class OutlierDetector(OutlierMixin, _Adapter):
     Parameters
     ----------
     estimator : estimator
-        A clusterer of this package, or a pipeline that ends in one. It is cloned.
+        A clusterer of this package, or a pipeline that ends in one. It is cloned and fitted,
+        unless it is in a ``FrozenEstimator``.
     contamination : "auto" or float, default="auto"
         ``"auto"`` is the estimator's own verdict. A share, above 0 and up to 0.5, sets the
         threshold so that it flags that much of the training rows. It may flag far more of new
@@ -109,14 +134,15 @@ class OutlierDetector(OutlierMixin, _Adapter):
         **_Adapter._parameter_constraints,
         "contamination": [StrOptions({"auto"}), Interval(Real, 0, 0.5, closed="right")],
     }
+    __metadata_request__score: ClassVar = {"sample_weight": UNUSED}
 
     def __init__(self, estimator: Any, contamination: float | str = "auto") -> None:
         self.estimator = estimator
         self.contamination = contamination
 
     def fit(
-        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
-    ) -> "OutlierDetector":
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None, **params: Any
+    ) -> Self:
         """Fit a clone of the estimator.
 
         Parameters
@@ -127,6 +153,8 @@ class OutlierDetector(OutlierMixin, _Adapter):
             Present for scikit-learn's API.
         sample_weight : array-like of shape (n_samples,), default=None
             How much each row counts in the estimator's fit.
+        **params : dict
+            Under metadata routing, whatever else the estimator requests.
 
         Returns
         -------
@@ -141,12 +169,12 @@ class OutlierDetector(OutlierMixin, _Adapter):
                 f"{type(last).__name__} has no threshold on its scores. Give contamination as a "
                 "share, or use an estimator such as OutlierMBC."
             )
-        self._fit(X, y, sample_weight)
+        self._fit(X, y, sample_weight, params)
         return self
 
     def _read_fit(self, X: ArrayLike, outliers: Array, sample_weight: ArrayLike | None) -> None:
         if isinstance(self.contamination, str):
-            self.offset_ = last_step(self.estimator_).offset_
+            self.offset_ = last_step(self._fitted).offset_
         else:
             scores = self.score_samples(X)
             weights = validate_weights(sample_weight, len(scores))
@@ -166,7 +194,7 @@ class OutlierDetector(OutlierMixin, _Adapter):
         sample_weight : array-like of shape (n_samples,), default=None
             As in :meth:`fit`.
         **kwargs : dict
-            Passed to :meth:`fit`.
+            Under metadata routing, whatever else the estimator requests.
 
         Returns
         -------
@@ -244,7 +272,9 @@ class OutlierDetector(OutlierMixin, _Adapter):
             top = int(np.count_nonzero(estimator.score_samples(X) < self.offset_))
         return estimator.report(X, top=top)
 
-    def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
+    def score(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None, **params: Any
+    ) -> float:
         """Return the estimator's score, so that a grid search needs no scorer.
 
         Parameters
@@ -255,17 +285,15 @@ class OutlierDetector(OutlierMixin, _Adapter):
             Present for scikit-learn's API.
         sample_weight : array-like of shape (n_samples,), default=None
             The rows' weights in the mean.
+        **params : dict
+            Under metadata routing, whatever else the estimator requests.
 
         Returns
         -------
         float
             Higher is better.
         """
-        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return self._fitted.score(X, **weights)
-
-
-register_fit_resample()  # before the class, which then gets its set_fit_resample_request
+        return self._fitted.score(X, **routed(self, "score", sample_weight, params))
 
 
 class OutlierRemover(_Adapter):
@@ -279,7 +307,8 @@ class OutlierRemover(_Adapter):
     Parameters
     ----------
     estimator : estimator
-        A clusterer of this package, or a pipeline that ends in one. It is cloned.
+        A clusterer of this package, or a pipeline that ends in one. It is cloned and fitted,
+        unless it is in a ``FrozenEstimator``.
 
     Attributes
     ----------
@@ -299,10 +328,11 @@ class OutlierRemover(_Adapter):
     """
 
     _estimator_type = "sampler"  # how imbalanced-learn knows one
+    __metadata_request__fit_resample: ClassVar = {"sample_weight": UNUSED}
 
     def fit(
-        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
-    ) -> "OutlierRemover":
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None, **params: Any
+    ) -> Self:
         """Fit a clone of the estimator, and note which rows are inliers.
 
         Parameters
@@ -313,20 +343,22 @@ class OutlierRemover(_Adapter):
             The outliers are found from ``X`` alone.
         sample_weight : array-like of shape (n_samples,), default=None
             How much each row counts in the estimator's fit.
+        **params : dict
+            Under metadata routing, whatever else the estimator requests.
 
         Returns
         -------
         self
             The fitted remover.
         """
-        self._fit(X, y, sample_weight)
+        self._fit(X, y, sample_weight, params)
         return self
 
     def _read_fit(self, X: ArrayLike, outliers: Array, sample_weight: ArrayLike | None) -> None:
         self.sample_indices_ = np.flatnonzero(~outliers)
 
     def fit_resample(
-        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None, **params: Any
     ) -> tuple[Any, Any]:
         """Fit, and return the rows and targets of the inliers.
 
@@ -338,6 +370,8 @@ class OutlierRemover(_Adapter):
             The targets.
         sample_weight : array-like of shape (n_samples,), default=None
             How much each row counts in the estimator's fit.
+        **params : dict
+            Under metadata routing, whatever else the estimator requests.
 
         Returns
         -------
@@ -345,7 +379,7 @@ class OutlierRemover(_Adapter):
             The inliers, in the containers that they came in.
         """
         check_consistent_length(X, y)
-        rows = self.fit(X, sample_weight=sample_weight).sample_indices_
+        rows = self.fit(X, sample_weight=sample_weight, **params).sample_indices_
         return take_rows(X, rows), None if y is None else take_rows(y, rows)
 
 

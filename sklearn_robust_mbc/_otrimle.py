@@ -115,7 +115,7 @@ class OTRIMLE(RobustMixture):
         self,
         n_components: int | Sequence[int] | str = "auto",
         *,
-        n_clusters: int | str | None = "auto",
+        n_clusters: int | Sequence[int] | str | None = "auto",
         min_cluster_size: int | float | None = None,
         max_outliers: int | float = 0.25,
         safeguards: bool = True,

@@ -179,7 +179,7 @@ def test_only_the_pilot_finds_a_group_that_has_no_cluster_to_spare():
         return np.mean([model.fit(X).outlier_mask_[y < 0].all() for X, y in sets])
 
     assert found() <= 0.6  # paper: 0.17
-    assert found(gross="auto") >= 0.9
+    assert found(gross="auto", safeguards=True) >= 0.9
 
 
 @pytest.mark.parametrize("clusterer", ["k-means", "pam"])

@@ -39,7 +39,8 @@ def test_one_component_matches_r(X, entry, fit):
 def test_the_least_good_share_holds():
     X = np.random.RandomState(0).standard_normal((600, 2)) * np.repeat([1, 5], [400, 200])[:, None]
     free, held = (
-        ContaminatedMixture(1, prior=None, min_good_share=least).fit(X) for least in (0.5, 0.8)
+        ContaminatedMixture(1, prior=None, safeguards=False, min_good_share=least).fit(X)
+        for least in (0.5, 0.8)
     )
     assert free.good_shares_[0] == pytest.approx(2 / 3, abs=0.05)
     assert free.inflations_[0] == pytest.approx(25, rel=0.25)

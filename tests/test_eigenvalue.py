@@ -64,7 +64,7 @@ def test_closed_forms_match_the_m_step(model, prior, sign):
 
 def test_thresholds_follow_the_papers_algorithm():
     data, y = blobs(n_outliers=9)
-    model = EigenvalueOutlier(3, prior="per_feature").fit(data)
+    model = EigenvalueOutlier(3, prior="per_feature", safeguards=False).fit(data)
     labels, trim = model.predict_proba(data).argmax(axis=1), np.ceil(np.sqrt(len(y) / 3))
     for g in range(3):
         values = np.sort(model.eigenvalues_[labels == g])

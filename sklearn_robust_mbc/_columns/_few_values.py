@@ -88,6 +88,20 @@ def without_common_strays(
     return types._replace(reach=np.where(declared.is_open[types.listed], np.inf, types.reach))
 
 
+def with_whole_numbers(
+    types: ColumnTypes, declared: DeclaredTypes, summary: TableSummary
+) -> ColumnTypes:
+    """Return the types with the columns of whole numbers, and the ends of their ranges."""
+    ends = {}
+    for j in np.intersect1d(np.flatnonzero(declared.may_change), list(summary.columns)).tolist():
+        values = summary.columns[j].values
+        if len(values) > 1 and not (values % 1).any():
+            has_few = j in types.listed and len(values) <= MOST_POINTS
+            ends[j] = values[[0, -1]] if has_few else [0.0 if values[0] >= 0 else -np.inf, np.inf]
+    whole_ends = np.reshape(list(ends.values()), (-1, 2)).T
+    return types._replace(whole=np.array(list(ends), dtype=np.intp), whole_ends=whole_ends)
+
+
 def varying_columns(types: ColumnTypes, declared: DeclaredTypes) -> Array:
     """Return the positions of the numeric columns that are no constants."""
     varying = np.setdiff1d(declared.numeric, types.listed[np.isnan(types.values[:, 1])])

@@ -20,7 +20,7 @@ from ._copies import with_copies
 from ._declared import DeclaredTypes
 from ._dtypes import read_by_dtype, warn_of_empty_rows
 from ._factors import with_factors
-from ._few_values import varying_columns, with_few_values, without_common_strays
+from ._few_values import varying_columns, with_few_values, with_whole_numbers, without_common_strays
 from ._keys import find_keys, without_identifiers, without_ignored
 from ._policy import ColumnPolicy, FormerColumns
 from ._sample import Sample
@@ -101,6 +101,7 @@ def _fit_free_columns(
 
     # 6. Constants, flags, ratings and sparse columns hold a few values.
     types = with_few_values(declared, summary, policy)._replace(circles=circles)
+    types = with_whole_numbers(types, declared, summary)
     varying = varying_columns(types, declared)
     is_wide = policy.needs_factors(size, len(varying))
     if is_wide:

@@ -170,6 +170,16 @@ class ColumnModel:
         distributions.log_density[broken] = -distributions.surprise[broken] - _FARTHEST**2
         return distributions
 
+    def log_densities_as_given(self, X: Array) -> Array:
+        """Return each number's log density given its row, in the user's units; else infinity."""
+        types = self._types
+        log_densities = np.full(X.shape, np.inf)
+        for block in self._blocks(X):
+            place = np.ix_(block.rows, self.varying)
+            log_densities[place] = block.log_density - np.log(self._scale)
+        log_densities[:, types.skewed] += log_slope(X[:, types.skewed], types.origins, types.widths)
+        return log_densities
+
     def mixtures(self, X: Array) -> Iterator[tuple[Array, CellMixtures]]:
         """Yield some rows' positions at a time, and their ``varying`` cells' distributions."""
         return ((block.rows, block.mixtures) for block in self._blocks(X))

@@ -264,6 +264,10 @@ class TrainingSet:
             return self.em(model, moments, tails=tails)
         return self.em(model, self.leaving_noise(moments), background=self.noise, tails=tails)
 
+    def suspect(self, rows: Array) -> None:
+        """Keep a mask of rows from shaping a pilot fit, as those with a code are."""
+        self.coded = unless_most(self.coded | rows)
+
     def for_new_rows(self, em: EM) -> EM:
         """Return a finished run with the Gaussians that are to judge new rows."""
         _, means, covariances = em.gaussians[:3]

@@ -2,16 +2,26 @@
 
 import copy
 from abc import abstractmethod
+from collections.abc import Sequence
 from numbers import Integral
 from os import PathLike
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
 from .._columns import FormerColumns
-from .._support import Array, HasMethods, Interval, Progress, PublishedMixin, RealNotInt, StrOptions
+from .._support import (
+    Array,
+    HasMethods,
+    Interval,
+    Progress,
+    PublishedMixin,
+    RealNotInt,
+    Self,
+    StrOptions,
+)
 from .._table import RowsHash, Table, TableReader, table_hash, validate_weights
 from ..mixture import (
     FitParameters,
@@ -43,8 +53,6 @@ _OF_THE_MIXTURE = (
     "random_state",
 )
 
-Self = TypeVar("Self", bound="RobustMixture")
-
 
 class _EarlierFit(NamedTuple):
     """What a warm start takes from the last fit."""
@@ -63,7 +71,12 @@ class RobustMixture(PublishedMixin, FittedClusters):
             Interval(RealNotInt, 0, 1, closed="both"),
         ],
         "safeguards": ["boolean"],
-        "n_clusters": [Interval(Integral, 1, None, closed="left"), StrOptions({"auto"}), None],
+        "n_clusters": [
+            Interval(Integral, 1, None, closed="left"),
+            StrOptions({"auto"}),
+            "array-like",
+            None,
+        ],
         "min_cluster_size": [
             Interval(Integral, 1, None, closed="left"),
             Interval(RealNotInt, 0, 1, closed="both"),
@@ -75,7 +88,7 @@ class RobustMixture(PublishedMixin, FittedClusters):
 
     max_outliers: int | float
     safeguards: bool
-    n_clusters: int | str | None
+    n_clusters: int | Sequence[int] | str | None
     min_cluster_size: int | float | None
     memory: Any
     warm_start: bool
@@ -95,9 +108,18 @@ class RobustMixture(PublishedMixin, FittedClusters):
 
     def _fit_rows(self, table: Table, progress: Progress, start: Start | None = None) -> ClusterFit:
         """Fit a table that has been read. It sets no attribute."""
-        plan = plan_fit(table, FitParameters.of(self))
-        self._check_work(plan)
-        return fit_clusters(plan, self._find_outliers, progress, start)
+
+        def fit(parameters: FitParameters) -> ClusterFit:
+            plan = plan_fit(table, parameters)
+            self._check_work(plan)
+            return fit_clusters(plan, self._find_outliers, progress, start)
+
+        parameters = FitParameters.of(self)
+        first = fit(parameters)
+        counts = parameters.cluster_counts
+        if counts and parameters.is_searched and len(first.findings.em.counts) < counts[0]:
+            return fit(parameters._replace(n_clusters=counts[0]))  # which fits enough Gaussians
+        return first
 
     def _set_fit(self, fit: ClusterFit) -> None:
         """Set the attributes of a fit. A method adds its own."""
@@ -160,9 +182,7 @@ class RobustMixture(PublishedMixin, FittedClusters):
         """
         return self.fit(X, sample_weight=sample_weight, **kwargs).labels_
 
-    def with_n_clusters(
-        self: Self, X: ArrayLike, k: int, sample_weight: ArrayLike | None = None
-    ) -> Self:
+    def with_n_clusters(self, X: ArrayLike, k: int, sample_weight: ArrayLike | None = None) -> Self:
         """Return a fitted copy, cut at another level of ``linkage_``. Nothing is fitted again.
 
         Parameters

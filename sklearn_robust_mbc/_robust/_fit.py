@@ -1,6 +1,7 @@
 """The one function that fits arrays: from a table that has been read, to a model."""
 
 from dataclasses import replace
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
@@ -200,12 +201,17 @@ def _cut_tree(
 ) -> tuple[Array, list[Join] | None]:
     """Return each Gaussian's group at the level of ``n_clusters``, and the tree if it was built."""
     k = len(em.counts)
-    n_clusters = parameters.n_clusters
-    if n_clusters is None or (n_clusters == "auto" and not parameters.is_searched):
+    asked = parameters.n_clusters
+    if asked is None or (isinstance(asked, str) and not parameters.is_searched):
         return np.arange(k), None
     joins, n_supported = join_gaussians(em, ~outliers)
-    n_joins = n_supported if isinstance(n_clusters, str) else max(k - n_clusters, 0)
-    return groups_after(k, joins[:n_joins]), joins
+    count = k - n_supported if parameters.is_searched else k
+    if isinstance(asked, Integral):
+        count = int(asked)
+    elif counts := parameters.cluster_counts:
+        within_reach = [each for each in counts if each <= k] or [k]
+        count = min(within_reach, key=lambda each: abs(each - count))
+    return groups_after(k, joins[: max(k - count, 0)]), joins
 
 
 def _joining_note(clusters: Clusters) -> str:

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import ClusterMixin
+from sklearn.base import ClusterMixin, TransformerMixin
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from .._support import Array
+from .._support import Array, check_feature_names_in
 from .._table import weighted_mean
 from ..mixture import MixtureEstimator, ParsimoniousMixture
 from ._model import ClusterModel
 from .verdicts import lowest_rows
 
 
-class FittedClusters(ClusterMixin, MixtureEstimator):
+class FittedClusters(ClusterMixin, TransformerMixin, MixtureEstimator):
     """The methods that read a fit: each reads its table once, and asks the model."""
 
     _model_: ClusterModel
@@ -53,6 +53,62 @@ class FittedClusters(ClusterMixin, MixtureEstimator):
         """
         values = self._read(X).values
         return self._model_.predict(values)
+
+    def transform(self, X: ArrayLike) -> Array:
+        """Return :meth:`predict` as features, for the next step of a pipeline.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components + 1)
+            An inlier's memberships and then 0, or for an outlier zeros and then 1.
+        """
+        values = self._read(X).values
+        return self._model_.features(values)
+
+    def fit_transform(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> Array:
+        """Fit the model, and transform the same rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to fit.
+        y : ignored
+            Present for scikit-learn's API.
+        sample_weight : array-like of shape (n_samples,), default=None
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components + 1)
+            As :meth:`transform`.
+        """
+        table = self._fit_table(X, y, sample_weight)
+        return self._model_.features(table.values)
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
+        """Return the names of the columns of :meth:`transform`.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            Only checked against the names of the fit.
+
+        Returns
+        -------
+        ndarray of shape (n_components + 1,)
+            Such as ``"outliermbc0"``, ``"outliermbc1"`` and ``"outliermbc_outlier"``.
+        """
+        check_is_fitted(self)
+        check_feature_names_in(self, input_features, generate_names=False)
+        endings = [*range(self._model_.clusters.n_clusters), "_outlier"]
+        return np.array([f"{type(self).__name__.lower()}{end}" for end in endings], dtype=object)
 
     def score_samples(self, X: ArrayLike) -> Array:
         """Return a score of how normal each row is, which is no density.

@@ -131,6 +131,11 @@ class ClusterModel(MixtureModel):
         """Return each row's membership of the clusters, shape (n, k)."""
         return self.clusters.total(super().memberships(values).T).T
 
+    def features(self, values: Array) -> Array:
+        """Return the inliers' memberships, and a last column that marks the outliers."""
+        is_outlier = (self.predict(values) < 0)[:, None]
+        return np.c_[self.memberships(values) * ~is_outlier, is_outlier]
+
     def likeliest_gaussians(self, values: Array) -> Array:
         """Return each row's likeliest Gaussian in ``density``."""
         gaussians = self.density.gaussians
@@ -188,7 +193,7 @@ class ClusterModel(MixtureModel):
         is_flag = lines.are_within_range & (lines.reason == INVALID)
         if is_flag.any():
             flags = self.density.coordinates.types.flag_columns[lines.column]
-            lines = self._lines(values, rows, np.where(is_flag, flags, lines.column))
+            lines = self.lines_on(values, rows, np.where(is_flag, flags, lines.column))
         # A row can be far out though each of its cells suits the others.
         self._blame_farthest(lines, values, lines.are_within_range & (lines.reason != INVALID))
         return lines.worst_first(self.density)
@@ -206,9 +211,9 @@ class ClusterModel(MixtureModel):
         """Return a line on each row's most surprising cell."""
         distributions = self.cells.explain(values)
         surprise = np.where(np.isnan(values), -1.0, distributions.surprise)
-        return self._lines(values, rows, surprise.argmax(axis=1), distributions)
+        return self.lines_on(values, rows, surprise.argmax(axis=1), distributions)
 
-    def _lines(
+    def lines_on(
         self,
         values: Array,
         rows: Array,

@@ -6,10 +6,10 @@ from ._compat import (
     InvalidParameterError,
     RealNotInt,
     StrOptions,
+    check_feature_names_in,
     check_parameters,
     make_rng,
     output_library,
-    register_fit_resample,
     safe_indexing,
     takes_nan,
     validate_params,
@@ -28,13 +28,15 @@ from ._numerics import (
     slices,
 )
 from ._pickling import KIND_KEY, PicklingMixin, State, storable, upgrade_from
-from ._pipelines import last_step, weight_argument
+from ._pipelines import last_step, thawed, weight_argument
 from ._progress import OnStep, Progress, ProgressMixin
 from ._published import PublishedMixin
+from ._routing import fit_mapping, routed, router_to
 from ._row_weights import ROUNDING, RowWeights
 from ._size_limits import (
     MAX_FULL_FEATURES,
     MAX_REGRESSION_LEVELS,
+    check_classes,
     check_columns,
     check_lazy_size,
     check_levels,
@@ -45,6 +47,7 @@ from ._size_limits import (
     check_simulation,
     most_components,
 )
-from ._typing import Array
+from ._student import log_student
+from ._typing import Array, Self
 from ._version import VERSION
 from ._warn import name_columns, warn

@@ -1,11 +1,11 @@
 """Everything taken from scikit-learn that is private or depends on its version."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from sklearn.utils import _safe_indexing as safe_indexing
 from sklearn.utils import check_random_state, get_tags
-from sklearn.utils._metadata_requests import METHODS, SIMPLE_METHODS
+from sklearn.utils._metadata_requests import METHODS
 from sklearn.utils._param_validation import (
     HasMethods,
     Interval,
@@ -15,18 +15,22 @@ from sklearn.utils._param_validation import (
     validate_params,
 )
 from sklearn.utils._set_output import _get_output_config
+from sklearn.utils.validation import _check_feature_names_in as check_feature_names_in
 from sklearn.utils.validation import _get_feature_names
 
 try:
-    from sklearn.callback import CallbackSupportMixin, with_callbacks
+    from sklearn.callback import CallbackSupportMixin
+    from sklearn.callback import with_callbacks as _with_callbacks
 except ImportError:  # before scikit-learn 1.9
 
     class CallbackSupportMixin:  # type: ignore[no-redef]
         """Stand-in where scikit-learn has no callbacks."""
 
-    def with_callbacks(fit: Any) -> Any:
-        """Return ``fit`` unchanged."""
+    def _with_callbacks(fit: Any) -> Any:
         return fit
+
+
+Fit = TypeVar("Fit")
 
 
 __all__ = [
@@ -37,12 +41,18 @@ __all__ = [
     "RealNotInt",
     "StrOptions",
     "callback_context",
+    "check_feature_names_in",
     "make_rng",
     "safe_indexing",
     "takes_nan",
     "validate_params",
     "with_callbacks",
 ]
+
+
+def with_callbacks(fit: Fit) -> Fit:
+    """Wrap a fit in scikit-learn's callbacks, and keep its signature for a type checker."""
+    return _with_callbacks(fit)
 
 
 def callback_context(estimator: Any) -> Any:
@@ -63,10 +73,9 @@ def output_library(transformer: Any) -> str:
     return _get_output_config("transform", transformer)["dense"]
 
 
-def register_fit_resample() -> None:
-    """Let scikit-learn route metadata to ``fit_resample``, as importing imbalanced-learn does."""
-    for methods in (METHODS, SIMPLE_METHODS):
-        methods.extend({"fit_resample"} - set(methods))
+def routed_methods() -> list[str]:
+    """Return the methods that metadata can be routed from; imbalanced-learn adds one."""
+    return METHODS
 
 
 def takes_nan(estimator: Any) -> bool:

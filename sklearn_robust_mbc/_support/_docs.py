@@ -12,10 +12,11 @@ n_components : int, sequence of int or "auto", default="auto"
     The number of Gaussians, or the numbers to choose from by BIC. ``"auto"`` searches
     for the best BIC with no fixed ceiling.""",
     "clusters": """
-n_clusters : int, "auto" or None, default="auto"
+n_clusters : int, sequence of int, "auto" or None, default="auto"
     How Gaussians are joined into clusters. ``"auto"`` joins those with no valley between
     them, if the search chose their number. None joins none. An int cuts
-    ``linkage_`` at that many clusters, and the search uses at least that many.
+    ``linkage_`` at that many clusters, and the search uses at least that many. Of a
+    sequence, such as ``range(3, 9)``, it takes the count that is nearest the automatic one.
 min_cluster_size : int or float, default=None
     A count or a share, of the rows or their weight. Smaller clusters are outliers, the smallest
     first and as far as ``max_outliers`` allows; so are new rows that fall in them. The largest

@@ -21,6 +21,8 @@ _UPGRADES: dict[int, Upgrade] = {}
 
 def storable(record: Record) -> Record:
     """Let a named tuple or a dataclass be part of a fitted estimator."""
+    if _KINDS.setdefault(record.__name__, record).__module__ != record.__module__:
+        raise TypeError(f"Two stored records are named {record.__name__}.")
     _KINDS[record.__name__] = record
     return record
 

@@ -3,6 +3,12 @@
 from typing import Any
 
 from sklearn import get_config
+from sklearn.frozen import FrozenEstimator
+
+
+def thawed(estimator: Any) -> Any:
+    """Return the fitted estimator inside a ``FrozenEstimator``, and any other as it is."""
+    return estimator.estimator if isinstance(estimator, FrozenEstimator) else estimator
 
 
 def last_step(estimator: Any) -> Any:

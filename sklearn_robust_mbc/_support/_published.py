@@ -1,9 +1,9 @@
 """The paper's procedure in one call."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
-Self = TypeVar("Self", bound="PublishedMixin")
+from ._typing import Self
 
 
 class PublishedMixin:
@@ -13,7 +13,7 @@ class PublishedMixin:
     _parameter_constraints: ClassVar[dict[str, list[Any]]]
 
     @classmethod
-    def published(cls: type[Self], n_components: int | Sequence[int] | str, **params: Any) -> Self:
+    def published(cls, n_components: int | Sequence[int] | str, **params: Any) -> Self:
         """Return an estimator that follows the method's paper, where the defaults depart from it.
 
         Parameters

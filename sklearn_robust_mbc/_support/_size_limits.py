@@ -114,3 +114,12 @@ def check_simulation(n_features: int) -> None:
             f"X has {n_features} features, but scatter='mcd' and limits='simulated' take at "
             f"most {MAX_SIMULATED_FEATURES}. Use scatter='classical' with limits='auto'."
         )
+
+
+def check_classes(n_classes: int) -> None:
+    """Refuse more classes than there can be components."""
+    if n_classes > MAX_COMPONENTS:
+        raise ValueError(
+            f"y has {n_classes:,} classes; the limit is {MAX_COMPONENTS}. Pool the rare ones, or "
+            "use OutlierMBCRegressor if y is an amount."
+        )

@@ -1,9 +1,11 @@
 """Checks on the user's table, with errors that name the cause and the cure."""
 
+from collections.abc import Mapping
 from itertools import compress
 from typing import Any, NoReturn
 
 import numpy as np
+from narwhals.dependencies import is_into_series
 from scipy.sparse import issparse
 from sklearn.utils import check_array
 
@@ -18,6 +20,13 @@ def dense_in_memory(X: Any, name: str) -> Any:
         raise TypeError(
             f"{name} needs dense data, but X is sparse. Use X.toarray(), or for a frame "
             "X.sparse.to_dense(), or reduce it first with TruncatedSVD."
+        )
+    is_record = isinstance(X, Mapping) or (isinstance(X, list) and X and isinstance(X[0], Mapping))
+    if is_record or is_into_series(X):
+        raise _UnreadableError(
+            f"{name} needs a 2-dimensional table, but X is a {type(X).__name__}"
+            f"{' of dicts' if isinstance(X, list) else ''}. Make a frame of it: "
+            "pd.DataFrame([row]) for one row, and pd.DataFrame(X) for records or columns."
         )
     if hasattr(X, "__dask_graph__") and hasattr(X, "compute"):
         if hasattr(X, "compute_chunk_sizes") and np.isnan(X.size):

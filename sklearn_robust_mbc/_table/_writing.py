@@ -119,6 +119,9 @@ def _into_arrow(column: Any, rows: Array, cells: list[Any], keeps_type: bool) ->
 def _into_pandas(column: Any, rows: Array, cells: list[Any], keeps_type: bool) -> Any:
     pandas = nw.dependencies.get_pandas()
     dtype = column.dtype
+    if isinstance(dtype, pandas.SparseDtype):  # it cannot be written to
+        dense = _into_pandas(column.sparse.to_dense(), rows, cells, keeps_type)
+        return dense.astype(pandas.SparseDtype(dense.dtype, dtype.fill_value))
     if hasattr(column, "cat"):
         lacking = [cell for cell in dict.fromkeys(cells) if cell not in [*dtype.categories, None]]
         dtype = column.cat.add_categories(lacking).dtype

@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline
 from .._columns import ColumnChoices, read_training_table
 from .._engine import Coordinates
 from .._robust import RobustMixture
-from .._support import Array, Progress, check_parameters, last_step, weight_argument
+from .._support import Array, Progress, Self, check_parameters, last_step, weight_argument
 from .._table import read_new_rows, table_hash
 from ..mixture import MixtureEstimator, sharing_work
 
@@ -61,7 +61,7 @@ class _Scorer(BaseEstimator):
         self.estimator = estimator
         self.weights = weights
 
-    def fit(self, X: Any, y: Any = None) -> "_Scorer":
+    def fit(self, X: Any, y: Any = None) -> Self:
         estimator = self.estimator
         progress = Progress()
         if not isinstance(estimator, RobustMixture):
@@ -69,7 +69,7 @@ class _Scorer(BaseEstimator):
             self.reader_ = estimator._reader_
             return self
         check_parameters(estimator)
-        if estimator.n_clusters == "auto" and not estimator.min_cluster_size:
+        if isinstance(estimator.n_clusters, str) and not estimator.min_cluster_size:
             estimator.set_params(n_clusters=None)  # joining changes no density
         table = read_training_table(
             estimator, X, self.weights, ColumnChoices.of(estimator), progress

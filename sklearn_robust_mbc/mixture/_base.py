@@ -3,7 +3,7 @@
 from abc import ABCMeta, abstractmethod
 from collections.abc import Sequence
 from numbers import Integral, Real
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
@@ -17,6 +17,7 @@ from .._support import (
     PicklingMixin,
     Progress,
     ProgressMixin,
+    Self,
     StrOptions,
     with_callbacks,
 )
@@ -24,8 +25,6 @@ from .._table import Table, TableMixin
 from ._model import MixtureModel
 
 _MAX_LISTED_ENTRIES = 1_000_000
-
-Self = TypeVar("Self", bound="MixtureEstimator")
 
 
 class MixtureEstimator(TableMixin, ProgressMixin, PicklingMixin, BaseEstimator, metaclass=ABCMeta):
@@ -73,9 +72,7 @@ class MixtureEstimator(TableMixin, ProgressMixin, PicklingMixin, BaseEstimator, 
     converged_: bool
     _model_: MixtureModel
 
-    def fit(
-        self: Self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
-    ) -> Self:
+    def fit(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model.
 
         Parameters

@@ -30,7 +30,7 @@ class FitParameters(NamedTuple):
     max_eigenvalue_ratio: float | None = None
     max_outliers: int | float | None = None  # None if a noise component only fits the density
     safeguards: bool = True
-    n_clusters: int | str | None = None
+    n_clusters: int | Sequence[int] | str | None = None
     min_cluster_size: int | float | None = None
     memory: Any = None
 
@@ -45,6 +45,19 @@ class FitParameters(NamedTuple):
     def is_searched(self) -> bool:
         """Whether the number of Gaussians and their grouping are wholly left to the fit."""
         return isinstance(self.n_components, str) and isinstance(self.init, str)
+
+    @property
+    def cluster_counts(self) -> list[int]:
+        """The numbers of clusters to choose among, in order, if ``n_clusters`` lists some."""
+        if self.n_clusters is None or np.isscalar(self.n_clusters):
+            return []
+        counts = np.asarray(self.n_clusters)
+        if counts.ndim != 1 or not len(counts) or counts.dtype.kind not in "iu" or counts.min() < 1:
+            raise InvalidParameterError(
+                "The 'n_clusters' parameter must be 'auto', None, a positive int or a sequence of "
+                f"them. Got {self.n_clusters!r} instead."
+            )
+        return np.unique(counts).tolist()
 
     @property
     def options(self) -> FitOptions:

@@ -125,6 +125,8 @@ def plan_fit(
     fewest = 1
     if isinstance(parameters.n_clusters, Integral) and sizes is None:
         (fewest,) = checked_sizes(int(parameters.n_clusters), distinct, "n_clusters") or [1]
+    elif counts := parameters.cluster_counts:
+        checked_sizes(counts[0], distinct, "n_clusters")
     X = distinct.reduce(table.values)
     declared = DeclaredTypes.of(table, policy)
     seed = int(make_rng(parameters.random_state).randint(2**31 - 1))

@@ -6,22 +6,21 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.decomposition import PCA
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-from .._engine import union_moments
+from .._engine import ColumnTypes, straighten, unstraighten
 from .._support import MAX_FULL_FEATURES, TINY, Array
 from ._common import MAX_LEGEND_ENTRIES, axes, pyplot, read_for, style, unwrap, with_overrides
+from ._views import as_fitted, separating_view
+
+Transform = tuple[float, float] | None
 
 _ELLIPSE_LEVEL = 0.95
 _LEGEND_COLUMNS = 4
-_MAX_LEVELS = 20  # of a column, in a table of categories alone
-_COMPONENT_NAMES = ["Principal component 1", "Principal component 2"]
+_N_TICKS = 7  # on a straightened axis
 
 
 class ClusterDisplay:
-    """The rows by cluster, with each Gaussian's 95% ellipse and the outliers as crosses.
+    """The rows by cluster, with 95% ellipses, and the outliers as crosses.
 
     Parameters
     ----------
@@ -37,13 +36,16 @@ class ClusterDisplay:
         The axis labels.
     component_labels : array-like of shape (n_gaussians,), default=None
         The cluster whose colour each Gaussian takes. By default each is a cluster.
+    transforms : pair, default=(None, None)
+        For a skewed axis, the origin and the width of its transform. ``means`` and
+        ``covariances`` are then on the transformed scale, and ``points`` are not.
 
     Attributes
     ----------
     scatters_ : list of matplotlib PathCollection
         One per cluster, then the outliers.
     ellipses_ : list of matplotlib Polygon
-        One per Gaussian.
+        One per Gaussian; on axes that are no columns of the table, one per cluster.
     ax_ : matplotlib Axes
         The axes.
     figure_ : matplotlib Figure
@@ -69,6 +71,7 @@ class ClusterDisplay:
         covariances: ArrayLike,
         axis_names: Sequence[str] = ("x0", "x1"),
         component_labels: ArrayLike | None = None,
+        transforms: Sequence[Transform] = (None, None),
     ) -> None:
         self.points = points
         self.labels = labels
@@ -76,6 +79,7 @@ class ClusterDisplay:
         self.covariances = covariances
         self.axis_names = axis_names
         self.component_labels = component_labels
+        self.transforms = transforms
 
     @classmethod
     def from_estimator(
@@ -97,9 +101,9 @@ class ClusterDisplay:
         X : array-like of shape (n_samples, n_features)
             The rows. Missing cells are drawn at their expected values.
         features : pair of int or str, default=None
-            The numeric features to show. By default, more than two are projected on the first
-            principal components of the standardised clean mixture, and a single one is
-            shown against the row number. Categories are projected only if there are no numbers.
+            The numeric features to show, each on the scale on which it was fitted. By default one
+            or two are shown as they are. More, and any categories, are projected on the plane in
+            which the clusters lie furthest apart.
         ax : matplotlib Axes, default=None
             Where to draw; a new figure by default.
         **kwargs
@@ -115,45 +119,48 @@ class ClusterDisplay:
         labels = fitted.predict(table.values)
         values = fitted.cells.impute(table.values)
         values = np.where(np.isnan(table.as_read), table.dated(values), table.as_read)
-        is_numeric = ~model.is_categorical_ & (model.feature_types_ != "ignored")
-        owners = None
-        features = _numeric_features(features, names, is_numeric)
-        if is_numeric.any():
-            values = values[:, is_numeric]
-            names = list(compress(names, is_numeric))
+        types = fitted.density.coordinates.types
+        is_fitted = model.feature_types_ != "ignored"
+        is_numeric = ~model.is_categorical_ & is_fitted
+        if features is None and is_numeric.sum() == is_fitted.sum() <= 2:
+            columns = np.flatnonzero(is_numeric).tolist()
+        elif features is not None:
+            columns = _numeric_columns(features, names, is_numeric)
         else:
-            encoder = OneHotEncoder(sparse_output=False, max_categories=_MAX_LEVELS)
-            values = encoder.fit_transform(values)
-        # Without Gaussians, or where theirs would take gigabytes, the ellipses come from the rows.
-        if not is_numeric.any() or len(names) > MAX_FULL_FEATURES:
-            points, names = _wide_view(values, labels, features, names)
-            groups = [points[labels == g] for g in range(model.n_components_)]
-            means = np.array([rows.sum(axis=0) / max(len(rows), 1) for rows in groups])
-            covariances = np.array(
-                [np.cov(rows.T) if len(rows) > 1 else np.zeros((2, 2)) for rows in groups]
+            # A date is fitted as its gap from the row's first, so it is projected as that.
+            is_inlier = (labels >= 0) | (np.count_nonzero(labels >= 0) < 2)
+            Z = as_fitted(fitted.cells.impute(table.values), types, is_inlier)
+            points, names = separating_view(Z, labels, is_inlier)
+            ellipses = _ellipses_of_rows(points, labels, np.arange(model.n_components_))
+            return cls(points=points, labels=labels, axis_names=names, **ellipses).plot(
+                ax, **kwargs
             )
-        elif len(names) == 1:
-            points = np.c_[values, np.arange(len(values))]
-            names = [names[0], "Row"]
-            means = np.empty((0, 2))
-            covariances = np.empty((0, 2, 2))
+
+        points = values[:, columns]
+        names = [names[j] for j in columns]
+        transforms = [_transform(types, j) for j in columns]
+        owners = getattr(model, "component_labels_", np.arange(model.n_components_))
+        if len(columns) == 1:
+            points = np.c_[points, np.arange(len(points))]
+            names.append("Row")
+            transforms.append(None)
+            ellipses = {"means": np.empty((0, 2)), "covariances": np.empty((0, 2, 2))}
+        elif any(transforms) or is_numeric.sum() > MAX_FULL_FEATURES:
+            mixture = getattr(model, "mixture_", model)
+            gaussians = read_for(mixture, X)[0].memberships(table.values).argmax(axis=1)
+            straight = _straightened(points, transforms)
+            ellipses = _ellipses_of_rows(straight, np.where(labels < 0, -1, gaussians), owners)
         else:
             mixture = getattr(model, "mixture_", model)
-            owners = getattr(model, "component_labels_", None)
-            shown = is_numeric[~model.is_categorical_]
-            means = mixture.means_[:, shown]
-            covariances = mixture.covariances_[:, shown][:, :, shown]
-            center, view, names = _view(mixture.weights_, means, covariances, features, names)
-            points = (values - center) @ view
-            means = (means - center) @ view
-            covariances = view.T @ covariances @ view
+            places = (~model.is_categorical_).cumsum()[columns] - 1
+            covariances = mixture.covariances_[:, places][:, :, places]
+            ellipses = {
+                "means": mixture.means_[:, places],
+                "covariances": covariances,
+                "component_labels": owners,
+            }
         display = cls(
-            points=points,
-            labels=labels,
-            means=means,
-            covariances=covariances,
-            axis_names=names,
-            component_labels=owners,
+            points=points, labels=labels, axis_names=names, transforms=transforms, **ellipses
         )
         return display.plot(ax=ax, **kwargs)
 
@@ -210,15 +217,24 @@ class ClusterDisplay:
             deviations = np.sqrt(covariance.diagonal())
             r = np.clip(covariance[0, 1] / max(deviations.prod(), TINY), -1, 1)
             outline = mean + circle @ [[1, r], [0, np.sqrt(1 - r**2)]] * deviations
+            for axis, transform in enumerate(self.transforms):
+                if transform:
+                    outline[:, axis] = unstraighten(outline[:, axis], *transform)
             ellipse = pyplot().Polygon(outline, fill=False, color=style(g)["color"], linewidth=1.5)
             self.ellipses_.append(ax.add_patch(ellipse))
+        for name, transform, cells in zip("xy", self.transforms, points.T, strict=True):
+            if transform:
+                _set_scale(ax, name, transform, cells)
         ax.autoscale_view()
         ax.set_xlabel(self.axis_names[0], parse_math=False)
         ax.set_ylabel(self.axis_names[1], parse_math=False)
         # A band of its own keeps the legend from hiding outliers.
         n_lines = -(-len(ax.get_legend_handles_labels()[1]) // _LEGEND_COLUMNS)
-        low, high = ax.get_ylim()
-        ax.set_ylim(low, high + 0.08 * n_lines * (high - low))
+        scale = ax.yaxis.get_transform()
+        low, high = scale.transform(np.array(ax.get_ylim()))
+        ax.set_ylim(
+            scale.inverted().transform(np.array([low, high + 0.08 * n_lines * (high - low)]))
+        )
         ax.legend(
             loc="upper center",
             ncols=_LEGEND_COLUMNS,
@@ -231,56 +247,57 @@ class ClusterDisplay:
         return self
 
 
-def _view(
-    weights: Array,
-    means: Array,
-    covariances: Array,
-    features: Sequence[int | str] | None,
-    names: list[str],
-) -> tuple[Array, Array, list[str]]:
-    """Return the centre, the (p, 2) projection and the names of the two axes."""
-    p = len(names)
-    if features is None and p > 2:
-        center, total = union_moments(weights, means, covariances)
-        varies = np.diagonal(covariances, 0, 1, 2).any(axis=0)
-        scale = np.where(varies, np.sqrt(total.diagonal()), np.inf)
-        vectors = np.linalg.eigh(total / np.outer(scale, scale))[1][:, :-3:-1]
-        return center, vectors / scale[:, None], _COMPONENT_NAMES
-    columns = _columns((0, 1) if features is None else features, names)
-    return np.zeros(p), np.eye(p)[:, columns], [names[j] for j in columns]
-
-
-def _wide_view(
-    values: Array, labels: Array, features: Sequence[int | str] | None, names: list[str]
-) -> tuple[Array, list[str]]:
-    """Return the rows in the plane and the axes' names, from the rows alone."""
-    if features is not None:
-        columns = _columns(features, names)
-        return values[:, columns], [names[j] for j in columns]
-    if min(values.shape) < 2:
-        return np.c_[values[:, 0], np.arange(len(values))], [names[0], "Row"]
-    projection = make_pipeline(StandardScaler(), PCA(2, random_state=0))
-    projection.fit(values[labels >= 0] if (labels >= 0).sum() > 2 else values)
-    return projection.transform(values), _COMPONENT_NAMES
-
-
-def _numeric_features(
-    features: Sequence[int | str] | None, names: list[str], is_numeric: Array
-) -> list[int] | None:
-    """Return the places of the ``features`` among the numeric columns."""
-    if features is None:
+def _transform(types: ColumnTypes, j: int) -> Transform:
+    """Return the origin and the width of a skewed column, and None for any other."""
+    if types.names[j] != "skewed" or j not in types.skewed:
         return None
-    columns = _columns(features, names)
+    place = types.skewed.tolist().index(j)
+    return float(types.origins[place]), float(types.widths[place])
+
+
+def _straightened(points: Array, transforms: list[Transform]) -> Array:
+    pairs = zip(points.T, transforms, strict=True)
+    return np.column_stack([straighten(x, *each) if each else x for x, each in pairs])
+
+
+def _set_scale(ax: Any, name: str, transform: tuple[float, float], cells: Array) -> None:
+    """Straighten one axis, and give it round ticks in the column's own units."""
+    sign = np.sign(transform[1])  # so that values still rise along the axis
+    functions = (
+        lambda x: sign * straighten(x, *transform),
+        lambda x: unstraighten(sign * x, *transform),
+    )
+    getattr(ax, f"set_{name}scale")("function", functions=functions)
+    ends = straighten(np.array([cells.min(), cells.max()]), *transform)
+    ticks = np.sort(unstraighten(np.linspace(ends[0], ends[1], _N_TICKS), *transform))
+    units = 10 ** np.floor(np.log10(np.gradient(ticks) + TINY))
+    getattr(ax, f"{name}axis").set_major_locator(
+        pyplot().FixedLocator((ticks / units).round() * units)
+    )
+    getattr(ax, f"{name}axis").set_major_formatter("{x:.10g}")
+
+
+def _ellipses_of_rows(points: Array, groups: Array, owners: Array) -> dict[str, Any]:
+    """Return the display's arguments for an ellipse around each group that has several rows."""
+    (shown,) = np.nonzero(np.bincount(groups + 1, minlength=len(owners) + 1)[1:] > 1)
+    return {
+        "means": np.reshape([points[groups == g].mean(axis=0) for g in shown], (-1, 2)),
+        "covariances": np.reshape([np.cov(points[groups == g].T) for g in shown], (-1, 2, 2)),
+        "component_labels": owners[shown],
+    }
+
+
+def _numeric_columns(
+    features: Sequence[int | str], names: list[str], is_numeric: Array
+) -> list[int]:
+    """Return the positions of two numeric ``features``."""
+    known: dict[Any, int] = {key: j for j, name in enumerate(names) for key in (j, name)}
+    if len(features) != 2 or not all(feature in known for feature in features):
+        raise ValueError(f"features must be two of {names}, by name or position; got {features!r}.")
+    columns = [known[feature] for feature in features]
     if not is_numeric[columns].all():
         raise ValueError(
             f"features must be numeric, but {features!r} names a categorical column. Choose among "
             f"{list(compress(names, is_numeric))}."
         )
-    return (is_numeric.cumsum() - 1)[columns].tolist()
-
-
-def _columns(features: Sequence[int | str], names: list[str]) -> list[int]:
-    known: dict[Any, int] = {key: j for j, name in enumerate(names) for key in (j, name)}
-    if len(features) != 2 or not all(feature in known for feature in features):
-        raise ValueError(f"features must be two of {names}, by name or position; got {features!r}.")
-    return [known[feature] for feature in features]
+    return columns

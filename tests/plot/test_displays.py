@@ -91,7 +91,7 @@ def test_clusters_on_named_features():
         ClusterDisplay.from_estimator(pipeline, FRAME, features=("a", "z"))
 
 
-@pytest.mark.parametrize(("p", "label"), [(1, "Row"), (2, "pca1"), (3, "Principal component 2")])
+@pytest.mark.parametrize(("p", "label"), [(1, "Row"), (2, "pca1"), (3, "Discriminant axis 2")])
 def test_default_view(p, label):
     pipeline = make_pipeline(PCA(p), OutlierMBC()).fit(X)
     assert ClusterDisplay.from_estimator(pipeline, X).ax_.get_ylabel() == label

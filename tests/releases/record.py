@@ -48,6 +48,7 @@ METHODS = [
 EXPLANATIONS = ["cluster", "p_value", "expected", "spread", "surprise"]
 COLUMNS = ["a", "b", "c", "constant", "total"]
 COLOURS = np.array(["red", "green", "blue", "mauve", None])
+SUPERVISED = ("OutlierMBCClassifier", "OutlierMBCRegressor")
 
 
 def tables():
@@ -183,7 +184,7 @@ def answers_of(model, found, case):
     arguments, answers = arguments_of(found, "new", case), {}
     for method in METHODS:
         if hasattr(model, method):
-            needs_y = method == "score" or (method == "report" and "Classifier" in case)
+            needs_y = method == "score" or (method == "report" and case.startswith(SUPERVISED))
             given = arguments if needs_y else arguments[:1]
             answers.update(as_arrays(method, getattr(model, method)(*given)))
     if hasattr(model, "predict_labels"):

@@ -202,12 +202,14 @@ def test_keys_are_ignored_and_lists_are_named(library):
 
 
 @pytest.mark.slow
-def test_fit_resample_takes_metadata_before_imbalanced_learn_is_imported():
+def test_importing_the_package_leaves_a_routed_pipeline_alone():
     script = """
-import sklearn, sklearn_robust_mbc as mbc
-import imblearn.pipeline
+import numpy as np, sklearn
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
 sklearn.set_config(enable_metadata_routing=True)
-remover = mbc.OutlierRemover(mbc.OutlierMBC()).set_fit_resample_request(sample_weight=True)
-assert remover.get_metadata_routing().fit_resample.requests == {"sample_weight": True}
+pipeline = make_pipeline(Ridge().set_fit_request(sample_weight=True))
+import sklearn_robust_mbc
+pipeline.fit(np.eye(3), np.arange(3), sample_weight=np.ones(3))
 """
     subprocess.run([sys.executable, "-c", script], check=True)

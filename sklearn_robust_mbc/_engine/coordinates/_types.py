@@ -5,6 +5,7 @@ A skewed column is straightened, a column of a few values holds their level
 numbers, and a spiked one is missing at its spike. A column that others determine is empty.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +53,8 @@ class ColumnTypes(NamedTuple):
     nested: tuple[Nested, ...] = ()
     sums: Sums | None = None
     circles: tuple[Circle, ...] = ()
+    whole: Array = _NONE  # the columns of whole numbers
+    whole_ends: Array = np.empty((2, 0))  # the least and the most that a range of theirs shows
 
     @classmethod
     def plain(cls, n_columns: int) -> "ColumnTypes":
@@ -95,11 +98,11 @@ class ColumnTypes(NamedTuple):
         as_levels = np.array(list(self.level_values), dtype=np.intp)
         return np.sort(np.r_[categorical, as_levels, self.ignored, self.summed, self.flags])
 
-    def moved(self, places: Array, whole: "ColumnTypes") -> "ColumnTypes":
-        """Return these types within those of a ``whole`` table, where they are at ``places``."""
-        names = whole.names.copy()
+    def moved(self, places: Array, table: "ColumnTypes") -> "ColumnTypes":
+        """Return these types within those of a larger ``table``, where they are at ``places``."""
+        names = table.names.copy()
         names[places] = self.names
-        lowest = whole.lowest.copy()
+        lowest = table.lowest.copy()
         lowest[places] = self.lowest
         modelled = np.r_[places, len(names) + np.arange(len(self.spiked))].tolist()
 
@@ -108,15 +111,16 @@ class ColumnTypes(NamedTuple):
 
         return self._replace(
             names=names,
-            is_categorical=whole.is_categorical,
+            is_categorical=table.is_categorical,
             lowest=lowest,
             listed=places[self.listed],
             spiked=places[self.spiked],
             skewed=places[self.skewed],
             ignored=places[self.ignored],
-            copies=(*whole.copies, *map(move, self.copies)),
-            nested=(*whole.nested, *map(move, self.nested)),
-            sums=whole.sums,
+            whole=places[self.whole],
+            copies=(*table.copies, *map(move, self.copies)),
+            nested=(*table.nested, *map(move, self.nested)),
+            sums=table.sums,
             circles=tuple(each._replace(columns=places[each.columns]) for each in self.circles),
         )
 
@@ -185,6 +189,13 @@ class ColumnTypes(NamedTuple):
         if self.sums:
             X[:, self.summed] = self.sums.summed(X)
         return X
+
+    def as_whole(self, values: Array, columns: Array, rounded: Callable[[Array], Array]) -> Array:
+        """Return one value for each of some columns, ``rounded`` if that holds whole numbers."""
+        ends = np.full((2, len(self.names)), np.nan)
+        ends[:, self.whole] = self.whole_ends
+        least, most = ends[:, columns]
+        return np.where(np.isnan(least), values, rounded(values).clip(least, most) + 0.0)
 
     def nearest_values(self, X: Array) -> Array:
         """Return complete rows with each column of a few values at the nearest of them."""

@@ -59,7 +59,9 @@ def _join_by_links(em: EM, inliers: Array) -> tuple[list[Join], int]:
             pair = links.pairs[np.where(accepted, ratios, -np.inf).argmax()]
         else:
             n_supported = min(n_supported, step)
-            pair = _best_remaining(em, leaders, links.pairs[is_open], ratios[is_open])
+            # Other links would chain, as single linkage does.
+            is_touching = is_open & links.can_join
+            pair = _best_remaining(em, leaders, links.pairs[is_touching], ratios[is_touching])
         smaller, larger = sorted(leaders[pair], key=lambda leader: sizes[leader])
         leaders[leaders == smaller] = larger
         joins.append((int(larger), int(smaller)))

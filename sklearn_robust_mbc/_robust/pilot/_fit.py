@@ -9,6 +9,7 @@ from ..._support import Array
 from ...mixture import FitRequest
 from .._masks import as_mask
 from ..verdicts import RowTest, bonferroni_level, discoveries, row_p_values
+from ._common_levels import hold_common_levels
 from ._masking import masked_group
 from ._mistakes import shared_mistake
 from ._noise import needs_noise, retest
@@ -78,6 +79,11 @@ def fit_pilot(request: FitRequest) -> Pilot:
     # 4. A wild cell, or a level that contradicts its row, need not show in the density.
     test = RowTest.of(em, ~forced & (status < Status.CLEAR), training.coordinates)
     status[forced | test.rejects_in_fit(em)] = Status.FORCED
+
+    # 5. Many rows with the same levels are no outliers. A search would give them a Gaussian.
+    if request.sizes:
+        suspects = (status > Status.INLIER) & ~training.coded
+        status[hold_common_levels(em.rows, suspects)] = Status.INLIER
     return Pilot(selected, em, status)
 
 

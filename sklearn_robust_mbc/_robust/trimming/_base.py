@@ -3,13 +3,13 @@
 import copy
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._columns import Columns
-from ..._support import ROUNDING, Interval, Progress, StrOptions
+from ..._support import ROUNDING, Interval, Progress, Self, StrOptions
 from ..._table import Table, validate_weights
 from ...mixture import (
     FitParameters,
@@ -26,8 +26,6 @@ from .._fit import ClusterFit, conclude
 from ._options import PathOptions
 from ._path import Removal
 from ._stored_path import StoredPath
-
-Self = TypeVar("Self", bound="TrimmingEstimator")
 
 
 class TrimmingEstimator(RobustMixture):
@@ -58,9 +56,7 @@ class TrimmingEstimator(RobustMixture):
         self._most_weight_ = removal.most_weight
         self._path_ = removal.stored
 
-    def with_n_outliers(
-        self: Self, X: ArrayLike, n: int, sample_weight: ArrayLike | None = None
-    ) -> Self:
+    def with_n_outliers(self, X: ArrayLike, n: int, sample_weight: ArrayLike | None = None) -> Self:
         """Return a fitted copy cut at another point of the stored path.
 
         Parameters

@@ -22,6 +22,7 @@ from ._report import (
     is_within,
     likely_ranges,
     lowest_rows,
+    possible_ranges,
     reasons,
 )
 from ._row_test import RowTest

@@ -102,8 +102,12 @@ class CellReport(NamedTuple):
         misses = np.abs(model.standardized(value) - model.standardized(edge))
         return as_given, np.fmax.reduce(misses, axis=1, initial=0.0)
 
-    def as_table(self, table: Table) -> Any:
+    def as_table(self, table: Table, **more: Array) -> Any:
         """Return the report in the terms and the library of the user's table."""
+        return table_like(table.given, self.as_given(table) | more)
+
+    def as_given(self, table: Table) -> dict[str, Array]:
+        """Return the report's columns in the terms of the user's table."""
         reader = table.reader
         cells = (self.row, self.column)
         expected, low, high = table.dated(np.array([self.expected, self.low, self.high]), cells)
@@ -115,7 +119,7 @@ class CellReport(NamedTuple):
             low=reader.mixed_limits(low, self.column),
             high=reader.mixed_limits(high, self.column),
         )
-        return table_like(table.given, shown._asdict())
+        return shown._asdict()
 
 
 def lowest_rows(scores: Array, top: int) -> Array:
@@ -139,7 +143,17 @@ def likely_ranges(
     dof = distribution.dof
     widening = (1 + distribution.dimension / dof) * stdtrit(dof, level) / ndtri(level)
     low, high = ColumnModel(density).ranges(known, cells, COVERAGE, widening)
-    return np.array([np.minimum(low[cells], expected), np.maximum(high[cells], expected)])
+    ends = np.array([low[cells], high[cells]])
+    return possible_ranges(density, ends, np.nonzero(cells)[1], expected)
+
+
+def possible_ranges(density: Density, ends: Array, columns: Array, expected: Array) -> Array:
+    """Return ranges that end at values which their columns can hold, around the ``expected``."""
+    types = density.coordinates.types
+    low, high = types.as_whole(np.maximum(ends, types.lowest[columns]), columns, np.round)
+    under = np.fmin(types.as_whole(expected, columns, np.floor), expected)
+    over = np.fmax(types.as_whole(expected, columns, np.ceil), expected)
+    return np.array([np.minimum(low, under), np.maximum(high, over)])
 
 
 def is_within(values: Array, ranges: Array) -> Array:
