@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import softmax
 from scipy.stats import norm
 from sklearn.exceptions import NotFittedError
-from sklearn.linear_model import HuberRegressor, LinearRegression
+from sklearn.linear_model import HuberRegressor, LinearRegression, Ridge, RidgeCV
 from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -17,6 +17,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_robust_mbc import OutlierMBCRegressor
+from sklearn_robust_mbc._regressor import _ridge
 from sklearn_robust_mbc.plot import ClusterDisplay, OutlierPathDisplay
 
 from .common import load, published_regressor, reference
@@ -89,7 +90,7 @@ def test_one_line_with_outliers():
 
 
 @pytest.mark.parametrize(
-    ("n", "p", "law"), [(300, 3, "Gaussian"), (600, 1, "uniform"), (25, 10, "Gaussian")]
+    ("n", "p", "law"), [(300, 3, "Gaussian"), (600, 1, "uniform"), (60, 10, "Gaussian")]
 )
 def test_clean_data_gets_least_squares(n, p, law):
     X, y, _ = one_line(1, 0, n, p, law)
@@ -265,3 +266,79 @@ def test_sparse_least_squares_gives_the_dense_lines(monkeypatch):
     dense = OutlierMBCRegressor().fit(X, y)
     monkeypatch.setattr("sklearn_robust_mbc._regressor._least_squares._MOST_DENSE_COLUMNS", 0)
     assert_allclose(OutlierMBCRegressor().fit(X, y).predict(X), dense.predict(X), atol=1e-6)
+
+
+def three_slopes(r, n, q):
+    X = r.normal(size=(n, q))
+    return X, 3 * X[:, :3].sum(axis=1) + r.normal(0, 0.5, n)
+
+
+@pytest.mark.parametrize(("n", "q"), [(300, 50), (300, 100), (60, 50)])
+def test_wrong_responses_are_found_among_many_covariates(n, q):
+    def found_and_score(r):
+        X, y = three_slopes(r, n, q)
+        y[: n // 20] += 40
+        model = OutlierMBCRegressor(random_state=0).fit(X, y)
+        return model.outlier_mask_[: n // 20].mean(), model.score(*three_slopes(r, 500, q))
+
+    found, score = rate(found_and_score, 3)
+    assert found == 1
+    assert score > 0.8
+
+
+@pytest.mark.parametrize("q", [100, 120])
+def test_a_wide_table_is_predicted_as_well_as_by_ridge_regression(q):
+    def shortfall_and_alarms(r):
+        rows, new = three_slopes(r, 110, q), three_slopes(r, 500, q)
+        model = OutlierMBCRegressor(random_state=0).fit(*rows)
+        shortfall = RidgeCV().fit(*rows).score(*new) - model.score(*new)
+        return shortfall, np.mean(model.predict_labels(*new) < 0)
+
+    shortfall, alarms = rate(shortfall_and_alarms, 3)
+    assert shortfall < 0.07
+    assert alarms < 0.03
+
+
+def test_the_ridges_left_out_rows_are_those_of_a_refit(monkeypatch):
+    r = np.random.default_rng(0)
+    X, y = three_slopes(r, 12, 5)
+    monkeypatch.setattr(_ridge, "_PENALTIES", np.array([0.3]))
+    fit, misses = _ridge._fit(X, y, np.ones(12), 5)
+    ridge = Ridge(0.3 * 12 * X.var(axis=0).mean())
+    assert_allclose(fit.slopes, ridge.fit(X, y).coef_)
+    for i in range(12):
+        ridge.fit(np.delete(X, i, 0), np.delete(y, i))
+        assert misses[i] == pytest.approx(y[i] - ridge.predict(X[[i]])[0])
+        assert fit.moves[i] == pytest.approx((X[i] - X.mean(axis=0)) @ (ridge.coef_ - fit.slopes))
+
+
+def test_too_many_covariates_are_refused():
+    with pytest.raises(ValueError, match="50,001 features"):
+        OutlierMBCRegressor().fit(np.ones((3, 50_001)), np.arange(3))
+
+
+def test_the_report_blames_the_response_or_a_covariate():
+    r = np.random.default_rng(0)
+    table = pd.DataFrame({"area": r.normal(80, 10, 300), "age": r.normal(30, 5, 300)})
+    table["town"] = r.choice(["north", "south"], 300)
+    price = (2 * table.area + 100 * (table.town == "south") + r.normal(size=300)).rename("price")
+    true_price, true_age = price[3], table.age[7]
+    price[3] += 60
+    table.loc[7, "age"] = 300
+    model = OutlierMBCRegressor(random_state=0).fit(table, price)
+    report = model.report(table, price).set_index("row")
+    assert report.index.tolist() == [7, 3]
+    assert report.column.tolist() == ["age", "price"]
+    assert report.value.tolist() == [300, price[3]]
+    assert report.low[3] < true_price < report.high[3] < report.low[3] + 6
+    assert report.low[7] < true_age < report.high[7]
+    assert set(model.report(table, price, top=5).row[:2]) == {3, 7}
+    assert model.report(table[10:20], price[10:20]).empty
+
+
+def test_the_report_of_a_wide_table_names_its_cells():
+    X, y = three_slopes(np.random.default_rng(0), 100, 40)
+    y[0] += 40
+    X[1, 30] = 200
+    report = OutlierMBCRegressor(random_state=0).fit(X, y).report(X, y, top=2)
+    assert dict(zip(report["row"], report["column"], strict=True)) == {0: "y", 1: 30}

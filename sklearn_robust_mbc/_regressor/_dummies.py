@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .._support import Array, storable
-from ._directions import Directions
+from .._table import DistinctRows
+from ._directions import Directions, fit_directions
 
 
 @storable
@@ -38,8 +39,22 @@ class Dummies(NamedTuple):
             np.array(pairs).reshape(-1, 2),
             np.cumsum([0, *map(len, frequencies)]),
             np.concatenate([np.empty(0), *frequencies]),
-            Directions.of(np.delete(values, columns, axis=1), mass),
         )
+
+    def with_directions(
+        self, values: Array, y: Array, distinct: DistinctRows
+    ) -> tuple["Dummies", Array]:
+        """Return these with directions for the other covariates, and the rows to fit those by."""
+        rows = distinct.reduce(values)
+        others = np.delete(np.arange(values.shape[1]), self.columns)
+        indicators = self.indicators(rows).toarray()
+        directions, moved = fit_directions(
+            rows[:, others], indicators, distinct.reduce(y), distinct.weights
+        )
+        (used,) = np.nonzero(distinct.places >= 0)
+        values = values.copy()
+        values[np.ix_(used, others)] = moved[distinct.places[used]]
+        return self._replace(directions=directions), values
 
     @property
     def owners(self) -> Array:

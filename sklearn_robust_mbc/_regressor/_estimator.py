@@ -11,7 +11,7 @@ from sklearn.utils import check_array, check_consistent_length, column_or_1d
 
 from .._columns import ColumnChoices, describe_types, read_training_table
 from .._outlier_mbc import OutlierMBC
-from .._robust import ClusterFit, Removal, warn_of_fit
+from .._robust import ClusterFit, Removal, lowest_rows, warn_of_fit
 from .._support import (
     MAX_REGRESSION_LEVELS,
     Array,
@@ -20,16 +20,20 @@ from .._support import (
     Progress,
     ProgressMixin,
     PublishedMixin,
+    Self,
+    check_columns,
     check_levels,
     shared_docs,
     with_callbacks,
 )
 from .._table import Table, TableMixin, TableReader
 from ..mixture import FitParameters
+from ._directions import needs_directions
 from ._dummies import Dummies
 from ._fitting import LineFitter
 from ._joint import fit_joint
 from ._model import RegressionModel
+from ._report import as_table, report_on
 
 _MAX_ROUNDS = 3
 _OF_CLUSTERERS_ONLY = (
@@ -194,9 +198,7 @@ class OutlierMBCRegressor(
         self.verbose = verbose
 
     @with_callbacks
-    def fit(
-        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
-    ) -> "OutlierMBCRegressor":
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the lines.
 
         Parameters
@@ -232,23 +234,43 @@ class OutlierMBCRegressor(
         n_levels = {j: len(levels) for j, levels in reader.levels.items()}
         n_levels |= dict.fromkeys(np.flatnonzero(reader.is_ignored).tolist(), 0)
         check_levels({reader.labels[j]: n for j, n in n_levels.items()}, MAX_REGRESSION_LEVELS)
+        check_columns(values.shape[1] - len(n_levels))
         distinct = table._replace(values=values).distinct_rows(response)
         dummies = Dummies.of(distinct.reduce(values), n_levels, distinct.weights.mass)
+        n_others = values.shape[1] - len(dummies.columns)
+        guards = self.safeguards and isinstance(self.gross, str) and self.gross == "auto"
+        may_be_one_line = isinstance(self.n_components, str) or np.max(self.n_components) == 1
+        if needs_directions(len(distinct.examples), n_others, guards and may_be_one_line):
+            dummies, values = dummies.with_directions(values, response, distinct)
         fitter = LineFitter(values, response, distinct, dummies)
+
+        joint, model = self._fit_lines(table, fitter, np.zeros(len(values), dtype=bool), progress)
+        if guards and self.max_outliers and (masked := fitter.masked_errors(joint, model)).any():
+            progress.note(f"fitting again: {masked.sum()} wrong responses had bent their line")
+            joint, model = self._fit_lines(table, fitter, masked, progress)
+        self._set_fit(reader, joint, model)
+        progress.note(describe_types(reader, self.feature_types_))
+        warn_of_fit(joint)
+
+    def _fit_lines(
+        self, table: Table, fitter: LineFitter, suspects: Array, progress: Progress
+    ) -> tuple[ClusterFit, RegressionModel]:
+        """Return the mixture and its lines; a mask of ``suspects`` may not shape the first fit."""
+        dummies = fitter.dummies
         readmits = isinstance(self.gross, str) and self.gross == "auto"
         readmits = readmits and self.safeguards and self.selection == "backtrack"
 
         # 1. Find the dummies' effects: fit the mixture and the lines in turn.
-        joint_rows = fitter.first_table()
+        rows = fitter.first_table()
         labels = np.empty(0)
         n_components = self.n_components
         start = None
         if isinstance(self.init, str) and np.any(np.asarray(n_components) != 1):
             n_components = "auto"  # until its effects are known, a line is several
         for _ in range(_MAX_ROUNDS if len(dummies.columns) else 0):
-            joint = fit_joint(self, table, joint_rows, dummies, Progress(), n_components, start)
+            joint = fit_joint(self, table, rows, dummies, Progress(), n_components, start, suspects)
             start = joint.as_start() if joint.request.parameters.is_searched else None
-            joint_rows = fitter.model(joint, readmits).joint_table(values, response)
+            rows = fitter.next_table(fitter.model(joint, readmits))
             if joint.model.clusters.n_clusters == 1 or np.array_equal(joint.labels, labels):
                 break
             labels = joint.labels
@@ -256,10 +278,8 @@ class OutlierMBCRegressor(
         # 2. Fit the mixture without those effects, and read the lines from it.
         if not FitParameters.of(self).is_searched:
             start = None  # a given count needs its own starts
-        joint = fit_joint(self, table, joint_rows, dummies, progress, self.n_components, start)
-        self._set_fit(reader, joint, fitter.model(joint, readmits))
-        progress.note(describe_types(reader, self.feature_types_))
-        warn_of_fit(joint)
+        joint = fit_joint(self, table, rows, dummies, progress, self.n_components, start, suspects)
+        return joint, fitter.model(joint, readmits)
 
     def _set_fit(self, reader: TableReader, joint: ClusterFit, model: RegressionModel) -> None:
         """Set the fitted attributes."""
@@ -319,7 +339,40 @@ class OutlierMBCRegressor(
         """
         table = self._read(X)
         response = self._checked_response(y, table.as_read)
-        return self._model_.predict_labels(_covariates(table), response, *_within_period(table))
+        model = self._model_
+        joint = model.as_judged(_covariates(table), response, *_within_period(table))
+        return model.lines_of(model.mixture.predict(joint))
+
+    def report(self, X: ArrayLike, y: ArrayLike, top: int | None = None) -> Any:
+        """List the outliers, the largest error first, each with the cell that is most to blame.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The covariates.
+        y : array-like of shape (n_samples,)
+            The response.
+        top : int, default=None
+            List this many of the least normal rows instead, outliers or not, in that order.
+
+        Returns
+        -------
+        DataFrame or dict of ndarray
+            As :meth:`OutlierMBC.report`. ``cluster`` is the likeliest line. The response's
+            ``column`` is its own name, or ``"y"`` if it has none.
+        """
+        table = self._read(X)
+        response = self._checked_response(y, table.as_read)
+        model = self._model_
+        joint = model.as_judged(_covariates(table), response, *_within_period(table))
+        values = np.c_[_covariates(table), response]
+        if top is None:
+            (rows,) = np.nonzero(model.mixture.predict(joint) < 0)
+            lines = report_on(model, joint, values, rows)
+        else:
+            rows = lowest_rows(model.mixture.score_samples(joint), top)
+            lines = report_on(model, joint, values, rows).in_order_of(rows)
+        return as_table(lines, table, getattr(y, "name", None) or "y")
 
     def _checked_response(self, y: ArrayLike | None, values: Array) -> Array:
         if y is None:

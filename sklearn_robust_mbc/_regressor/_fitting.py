@@ -17,6 +17,11 @@ from ._model import RegressionLines, RegressionModel, less_effects
 
 _MAX_READMISSIONS = 10
 _ORDINARY_RESIDUAL = 3.0  # in standard deviations
+_GROSS_RESIDUAL = 6.0
+# A line has been bent if it is this many times as wide as a robust one through its rows.
+_BENT = 1.5
+_ROWS_PER_ROBUST_SLOPE = 3
+_MOST_ROBUST_ROWS = 5000
 
 
 class LineFitter:
@@ -28,13 +33,13 @@ class LineFitter:
         self._values = distinct.reduce(values)
         self._y = distinct.reduce(y)
         self._distinct = distinct
-        self._dummies = dummies
+        self.dummies = dummies
 
     def first_table(self) -> Array:
         """Return the rows for a first mixture, without the dummies' effects on one robust line."""
         values = self._all_values
         y = self._all_y
-        dummies = self._dummies
+        dummies = self.dummies
         if not len(dummies.columns):
             return dummies.joint_table(values, y)
         X = dummies.others(values)
@@ -42,6 +47,10 @@ class LineFitter:
         line = self._least_squares(self._distinct.reduce(X)).fit_robustly(self._distinct.weights)
         response = less_effects(_stacked([line]), dummies, values, X, y, np.ones(1))
         return dummies.joint_table(values, response)
+
+    def next_table(self, model: RegressionModel) -> Array:
+        """Return the rows for the next mixture, without the dummies' effects on these lines."""
+        return model.joint_table(self._all_values, self._all_y)
 
     def model(self, joint: ClusterFit, readmits: bool) -> RegressionModel:
         """Return the lines of a mixture on the covariates and the response.
@@ -53,14 +62,14 @@ class LineFitter:
         owners, moments = lines_of_components(joint)
         mass = self._distinct.weights.mass
         outliers = self._distinct.reduce(joint.labels) < 0
-        X = self._dummies.others(self._values)
+        X = self.dummies.others(self._values)
         spare = np.zeros(len(mass))
         if readmits:
             spare = np.where(outliers & ~np.isnan(self._values).any(axis=1), mass, 0.0)
         # The lines of a straightened covariate are in its own units, so they need the rows.
-        if not len(self._dummies.columns) and not len(mixture.density.coordinates.types.skewed):
+        if not len(self.dummies.columns) and not len(mixture.density.coordinates.types.skewed):
             lines = self._readmitting(lambda more: _from_moments(moments, table, more), X, spare)
-            return RegressionModel(lines, self._dummies, mixture, owners)
+            return RegressionModel(lines, self.dummies, mixture, owners)
 
         X = mixture.cells.impute(table)[:, : X.shape[1]]
         solver = self._least_squares(X)
@@ -73,10 +82,34 @@ class LineFitter:
         lines = self._readmitting(
             lambda more: _stacked([solver.fit(weights) for weights in memberships + more]), X, spare
         )
-        return RegressionModel(lines, self._dummies, mixture, owners)
+        return RegressionModel(lines, self.dummies, mixture, owners)
+
+    def masked_errors(self, joint: ClusterFit, model: RegressionModel) -> Array:
+        """Return the mask of the user's rows that have bent their line, and so passed for inliers.
+
+        In a distance over many covariates, one wrong response counts for little.
+        """
+        table = self._distinct.reduce(joint.request.table.values)
+        X = joint.model.cells.impute(table)[:, : model.lines.slopes.shape[1]]
+        indicators = self.dummies.indicators(self._values)
+        lines = model.lines_of(self._distinct.reduce(joint.labels))
+        is_masked = np.zeros(len(lines), dtype=bool)
+        for line, deviation in enumerate(model.lines.deviations):
+            (rows,) = np.nonzero(lines == line)
+            if len(rows) < _ROWS_PER_ROBUST_SLOPE * (X.shape[1] + indicators.shape[1] + 1):
+                continue
+            some = rows[:: len(rows) // _MOST_ROBUST_ROWS + 1]
+            solver = LeastSquares(X[some], self._y[some], indicators[some], self.dummies)
+            robust = solver.fit_robustly(self._distinct.weights.take(some))
+            if deviation > _BENT * robust.deviation:
+                expected = robust.intercept + X[rows] @ robust.slopes
+                expected += self.dummies.offsets(self._values[rows], robust.effects[None])[:, 0]
+                misses = np.abs(self._y[rows] - expected)
+                is_masked[rows] = misses > _GROSS_RESIDUAL * robust.deviation
+        return self._distinct.expand(is_masked, False)
 
     def _least_squares(self, X: Array) -> LeastSquares:
-        return LeastSquares(X, self._y, self._dummies.indicators(self._values), self._dummies)
+        return LeastSquares(X, self._y, self.dummies.indicators(self._values), self.dummies)
 
     def _readmitting(
         self, fit: Callable[[Array], RegressionLines], X: Array, spare: Array
@@ -91,7 +124,7 @@ class LineFitter:
             lines = fit(more)
             with np.errstate(over="ignore", invalid="ignore"):
                 expected = X @ lines.slopes.T + lines.intercepts
-                expected += self._dummies.offsets(self._values, lines.effects)
+                expected += self.dummies.offsets(self._values, lines.effects)
                 misses = np.abs(self._y[:, None] - expected)
                 on_line = misses < _ORDINARY_RESIDUAL * lines.deviations
             admitted = (on_line.sum(axis=1) == 1) & (spare > 0) & ~more.any(axis=0)

@@ -26,9 +26,13 @@ def fit_joint(
     dummies: Dummies,
     progress: Progress,
     n_components: Any,
-    start: Start | None = None,
+    start: Start | None,
+    suspects: Array,
 ) -> ClusterFit:
-    """Run outlierMBC, with the parameters of a regressor, on rows from ``Dummies.joint_table``."""
+    """Run outlierMBC, with the parameters of a regressor, on rows from ``Dummies.joint_table``.
+
+    A mask of ``suspects`` may not shape the pilot fit, which then tests them as new rows.
+    """
     reader = _joint_reader(covariates.reader, dummies)
     table = Table.of(reader, values, sample_weight=covariates.sample_weight)
 
@@ -39,6 +43,7 @@ def fit_joint(
                 return beta_dissimilarity(em)
             return weighted_dissimilarity(em, direction, params.covariate_weight)
 
+        request.training.suspect(request.distinct.reduce(suspects))
         return outlier_mbc(request, params, dissimilarity)
 
     parameters = FitParameters.of(params)._replace(n_components=n_components)

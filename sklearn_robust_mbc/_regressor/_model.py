@@ -47,16 +47,16 @@ class RegressionModel(NamedTuple):
         offsets = self.dummies.offsets(moved, self.lines.effects) + self._rises(values, moved)
         return expected + (shares * offsets).sum(axis=1)
 
-    def predict_labels(self, values: Array, y: Array, moved: Array, errors: Array) -> Array:
-        """Return each row's line, or -1. A row is judged at its ``moved`` covariates.
+    def as_judged(self, values: Array, y: Array, moved: Array, errors: Array) -> Array:
+        """Return the rows as the mixture judges them: at their ``moved`` covariates.
 
-        It moves there along the line that suits it best. ``errors`` is how uncertain that move is.
+        A row moves there along the line that suits it best. ``errors`` is how uncertain that is.
         """
         y = y.copy()
         (rows,) = np.nonzero(np.nan_to_num(values - moved).any(axis=1))
         if len(rows):
             y[rows] = self._moved_responses(values[rows], y[rows], moved[rows], errors[rows])
-        return self.lines_of(self.mixture.predict(self.joint_table(moved, y)))
+        return self.joint_table(moved, y)
 
     def _rises(self, values: Array, moved: Array) -> Array:
         """Return how much higher each line is at some rows than where they were moved to."""

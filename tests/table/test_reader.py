@@ -32,7 +32,8 @@ def test_a_public_call_reads_its_table_once(estimator, monkeypatch):
         for name in names.split():
             if hasattr(model, name):
                 readings.clear()
-                getattr(model, name)(*arguments)
+                needs_y = name == "report" and isinstance(model, OutlierMBCRegressor)
+                getattr(model, name)(*arguments, *[GROUPS] * needs_y)
                 assert len(readings) == 1, name
 
 
