@@ -161,7 +161,7 @@ def test_other_frames_keep_their_types(convert):
     report = cleaner.report(frame)
     assert type(report) is type(frame)
     assert np.sort(report["row"]).tolist() == [1, 2, 3]
-    assert cleaner.report(frame[10:20]).shape == (0, 9)
+    assert cleaner.report(frame[10:20]).shape == (0, 10)
 
 
 def test_imputed_cells_are_values_that_their_columns_can_hold():
@@ -188,7 +188,7 @@ def test_a_rare_flag_is_no_wrong_cell():
 
 def test_the_report_of_a_cleaner():
     report = CLEANER.report(FRAME)
-    assert list(report) == COLUMNS
+    assert list(report) == [*COLUMNS, "group"]
     assert list(zip(report.row, report.column, strict=True)) == [
         ("r1", "a"),
         ("r2", "b"),
@@ -220,7 +220,7 @@ def test_the_report_of_a_clusterer_follows_explain():
 @pytest.mark.parametrize("model", [CLEANER, CLEANER.estimator_])
 def test_an_empty_report_is_well_formed(model):
     report = model.report(FRAME[10:20])
-    assert (len(report), list(report)) == (0, COLUMNS)
+    assert (len(report), list(report)[:9]) == (0, COLUMNS)
     assert report.p_value.dtype == float
 
 

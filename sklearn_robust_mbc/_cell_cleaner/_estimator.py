@@ -6,7 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
+from sklearn.frozen import FrozenEstimator
 
+from .._baselines import group_names
 from .._columns import ColumnChoices, read_training_table
 from .._outlier_mbc import OutlierMBC
 from .._robust import ClusterFit, RobustMixture, warn_of_fit
@@ -15,17 +17,23 @@ from .._support import (
     PicklingMixin,
     Progress,
     ProgressMixin,
+    Self,
     StrOptions,
     check_parameters,
+    fit_mapping,
     name_columns,
     output_library,
+    routed,
+    router_to,
     warn,
     with_callbacks,
 )
 from .._table import DistinctRows, Table, TableMixin, as_output
 from ..mixture import Start
+from ._by_group import ByGroup
 from ._judge import CellJudge, Verdicts
-from ._mender import Domains, Mender
+from ._mender import Domains, Mender, all_verdicts
+from ._repeats import find_repeats, repeated_cells
 from ._start import sparse_cells
 
 # With a larger share of wrong cells, too few rows are clean for a fit that drops whole rows.
@@ -85,7 +93,7 @@ class CellCleaner(
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
-        "estimator": [RobustMixture, None],
+        "estimator": [RobustMixture, FrozenEstimator, None],
         "replace": [StrOptions({"impute", "nan"})],
         "verbose": ["verbose"],
     }
@@ -96,8 +104,8 @@ class CellCleaner(
         self.verbose = verbose
 
     def fit(
-        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
-    ) -> "CellCleaner":
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None, **params: Any
+    ) -> Self:
         """Find the wrong cells, and cluster the rows without them.
 
         Parameters
@@ -108,17 +116,19 @@ class CellCleaner(
             Present for scikit-learn's API.
         sample_weight : array-like of shape (n_samples,), default=None
             How much each row counts. A whole number is that many copies of the row.
+        **params : dict
+            Under metadata routing, whatever else the estimator requests.
 
         Returns
         -------
         self
             The fitted cleaner.
         """
-        self._fit_table(X, y, sample_weight)
+        self._fit_table(X, y, sample_weight, params)
         return self
 
     def fit_transform(
-        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None, **params: Any
     ) -> Any:
         """Fit, and replace the wrong cells of the same table.
 
@@ -130,20 +140,28 @@ class CellCleaner(
             Present for scikit-learn's API.
         sample_weight : array-like of shape (n_samples,), default=None
             As in :meth:`fit`.
+        **params : dict
+            Under metadata routing, whatever else the estimator requests.
 
         Returns
         -------
         array-like of shape (n_samples, n_features)
             As :meth:`transform`.
         """
-        return self._cleaned(self._fit_table(X, y, sample_weight))
+        return self._cleaned(self._fit_table(X, y, sample_weight, params))
 
     @with_callbacks
-    def _fit_table(self, X: ArrayLike, y: Any, sample_weight: ArrayLike | None) -> Table:
+    def _fit_table(self, X: ArrayLike, y: Any, sample_weight: Any, params: dict[str, Any]) -> Table:
         """Read the table and fit it; return it, so that nothing need read it again."""
         with self._fitting(X, y) as progress:
             clusterer = OutlierMBC() if self.estimator is None else clone(self.estimator)
+            if isinstance(clusterer, FrozenEstimator):
+                raise TypeError(
+                    "CellCleaner fits its estimator again without the wrong cells, so it cannot "
+                    "take a frozen one. Pass the estimator itself, or freeze the fitted cleaner."
+                )
             check_parameters(clusterer)
+            sample_weight = routed(self, "fit", sample_weight, params).get("sample_weight")
             progress.verbose = max(progress.verbose, clusterer.verbose)
             choices = ColumnChoices.of(clusterer)
             table = read_training_table(self, X, sample_weight, choices, progress)
@@ -161,6 +179,8 @@ class CellCleaner(
         mender = self._model_.for_table(table)
         values, wrong, _ = mender.repair(table.values, imputes=self.replace == "impute")
         _warn_of_moved_columns(table, wrong)
+        if self.replace == "impute":
+            _warn_of_invented_columns(table, mender.domains)
         cleaned = table.written(values, wrong)
         if isinstance(cleaned, list):  # the next step of a pipeline expects an array
             return np.array(cleaned, dtype=object if table.reader.coded_columns else float)
@@ -209,10 +229,25 @@ class CellCleaner(
             p_value
                 The chance, under the model, that a right cell is as extreme.
             reason
-                As in the clusterers' reports.
+                As in the clusterers' reports, or ``"unlike its group"``, or ``"repeated mistake"``.
+            group
+                The levels, such as ``"store=A"``, of the group that a value is unlike.
         """
         table = self._read(X)
-        return self._model_.for_table(table).report(table.values).as_table(table)
+        lines = self._model_.for_table(table).report(table.values)
+        return lines.as_table(table, group=group_names(self._model_.by_group.leading, table, lines))
+
+    def get_metadata_routing(self) -> Any:
+        """Return the router, by which the requests of ``estimator`` hold if one is given.
+
+        Returns
+        -------
+        MetadataRouter or MetadataRequest
+            As in scikit-learn's meta-estimators.
+        """
+        if self.estimator is None:
+            return super().get_metadata_routing()
+        return router_to(self, fit_mapping())
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -231,21 +266,31 @@ def _fit_mender(
         progress.note(f"clustering {name}")
         return clusterer._fit_rows(rows, progress, start)
 
-    # 1. Fit the table as it is, and judge its cells.
+    # 1. Set aside the mistakes that repeat, as they would win a Gaussian.
+    observations = distinct.examples[distinct.weights.observations()]
+    repeats = find_repeats(values[observations], table.reader.is_categorical)
+    given = values
+    if repeats:
+        table = table.without(repeated_cells(repeats, values))
+        values = table.values
+
+    # 2. Fit the rest, and judge its cells.
     first = cluster(table, "the table as it is")
     last = first
     judge = CellJudge.fit(first.model, distinct.reduce(values), distinct.weights)
-    verdicts = judge.verdicts(values)
 
-    # 2. If many are wrong, they have bent that fit. So fit without them, and judge again.
+    # 3. If many are wrong, they have bent that fit. So fit without them, and judge again.
     if (share := judge.wrong_share + judge.slip_share) > _FEW_WRONG:
-        doubted = verdicts.wrong | sparse_cells(values, distinct, share)
+        doubted = judge.verdicts(values).wrong | sparse_cells(values, distinct, share)
         doubted &= ~table.reader.is_categorical
         last = cluster(_without(table, doubted, distinct), "without doubtful cells")
         judge = CellJudge.fit(last.model, distinct.reduce(values), distinct.weights)
-        verdicts = judge.verdicts(values)
 
-    # 3. Cluster the rows without their wrong cells.
+    # 4. Let a number's own group judge it, where that knows better.
+    by_group = ByGroup.fit(judge, values, distinct)
+    verdicts = all_verdicts(judge, by_group, repeats, given)
+
+    # 5. Cluster the rows without their wrong cells.
     wrong = verdicts.wrong
     progress.note(f"{wrong.sum()} wrong cells in {wrong.any(axis=1).sum()} rows")
     if wrong.any():
@@ -253,7 +298,7 @@ def _fit_mender(
     else:
         last = first
     domains = Domains.of(distinct.reduce(table.without(wrong).values), list(table.reader.clocks))
-    return last, Mender(last.model, judge, domains), verdicts
+    return last, Mender(last.model, judge, domains, by_group=by_group, repeats=repeats), verdicts
 
 
 def _without(table: Table, cells: Array, distinct: DistinctRows) -> Table:
@@ -273,4 +318,14 @@ def _warn_of_moved_columns(table: Table, wrong: Array) -> None:
             f"Most cells of {name_columns(moved)} are taken for wrong, and are replaced. If the "
             "column has changed since the fit, as by a new unit or a trend, fit the cleaner again, "
             "or name it in ignored_features."
+        )
+
+
+def _warn_of_invented_columns(table: Table, domains: Domains) -> None:
+    is_invented = np.isnan(table.values).any(axis=0) & domains.is_mostly_empty
+    if invented := list(compress(table.reader.labels, is_invented & ~table.reader.is_ignored)):
+        warn(
+            f"Over nine in ten cells of {name_columns(invented)} were empty in the fit, so what is "
+            "filled in there rests on few rows. Drop the column, name it in ignored_features, or "
+            'pass replace="nan".'
         )

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import gammaln, logit, stdtr
+from scipy.special import logit, stdtr
 
 from .._engine import CellMixtures, ColumnModel, Density, Totals, log_sum, thinned
 from .._robust import ClusterModel, suspect_cells, wrong_log_density
-from .._support import HUGE, TINY, Array, RowWeights, storable
+from .._support import HUGE, TINY, Array, RowWeights, log_student, storable
 
 # Only cells within this many deviations shape a tail, or a common mistake would pass for one.
 _FARTHEST_TAIL = 10.0
@@ -136,7 +136,7 @@ class CellJudge:
 
         i, j = np.nonzero(suspected & ~np.isnan(scores))
         dofs, scales = self.distributions[:, (scores[i, j] > 0).astype(np.intp), j]
-        if_right = _log_student(scores[i, j], dofs, scales)
+        if_right = log_student(scores[i, j], dofs, scales)
         if_moved = logit(self.slip_share) + slips[i, j]
         if_wrong = np.logaddexp(logit(self.wrong_share) + offsets[i, j], if_moved)
         verdicts.log_odds[i, j] = if_wrong - if_right + BIAS
@@ -176,7 +176,7 @@ def _add_numbers(residuals: Residuals, model: ColumnModel, X: Array) -> None:
         place = np.ix_(rows, model.varying)
         scores, terms = _under_each(np.nan_to_num(cells[rows]), mixtures)
         best = np.take_along_axis(scores, terms.argmax(axis=0)[None], axis=0)[0]
-        if_right = log_sum(terms) - _log_student(best, _FIRST_DOF)
+        if_right = log_sum(terms) - log_student(best, _FIRST_DOF)
         if_moved = [
             log_sum(_under_each(at[rows], mixtures)[1]) + slopes[rows] for at, slopes in moved
         ]
@@ -191,7 +191,7 @@ def _under_each(cells: Array, mixtures: CellMixtures) -> tuple[Array, Array]:
     """Return the cells' scores under each component, and their weighted log densities."""
     log_shares, centers, variances = mixtures
     scores = (cells - centers) / np.sqrt(variances)
-    return scores, log_shares - np.log(variances) / 2 + _log_student(scores, _FIRST_DOF)
+    return scores, log_shares - np.log(variances) / 2 + log_student(scores, _FIRST_DOF)
 
 
 def _widened(residuals: Residuals, dof: float) -> Residuals:
@@ -222,7 +222,7 @@ def _fit_distributions(residuals: Residuals, mass: Array) -> _Fit:
     scores = residuals.scores[i, j]
     mass = mass[i]
     sides = (scores > 0) * n_columns + j
-    if_right = _log_student(scores, _DOFS[:, None], _SCALES[:, None])
+    if_right = log_student(scores, _DOFS[:, None], _SCALES[:, None])
     if_wrong = np.array([residuals.offsets[i, j], residuals.slips[i, j]])
     top = np.maximum(if_right.max(axis=0), if_wrong.max(axis=0))
     right = np.exp(if_right - top)
@@ -245,9 +245,3 @@ def _fit_distributions(residuals: Residuals, mass: Array) -> _Fit:
     log_likelihood = float((np.log(if_any + TINY) + top - residuals.offsets[i, j]) @ mass)
     fitted = np.reshape([_DOFS[distributions], _SCALES[distributions]], (2, 2, n_columns))
     return _Fit(fitted, shares.tolist(), log_likelihood)
-
-
-def _log_student(scores: Array, dofs: Array | float, scales: Array | float = 1.0) -> Array:
-    """Return the log density of Student's t distribution."""
-    constant = gammaln((dofs + 1) / 2) - gammaln(dofs / 2) - np.log(np.pi * dofs * scales**2) / 2
-    return constant - (dofs + 1) / 2 * np.log1p((scores / scales) ** 2 / dofs)

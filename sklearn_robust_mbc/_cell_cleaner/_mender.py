@@ -1,17 +1,29 @@
 """Replacing the cells that the judge doubts, until it doubts no more."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .._robust import CellReport, ClusterModel, is_within, likely_ranges, reasons
+from .._baselines import UNLIKE_GROUP
+from .._robust import (
+    INVALID,
+    CellReport,
+    ClusterModel,
+    is_within,
+    likely_ranges,
+    possible_ranges,
+    reasons,
+)
 from .._support import Array, storable
 from .._table import Table, whole_columns
+from ._by_group import ByGroup
 from ._judge import CellJudge, Verdicts
+from ._repeats import REPEATED, Repeat, repeated_cells
 
 # A column of whole numbers may keep this share of fractions, as some wrong cells are missed.
 _MOST_MISSED = 0.05
+_MOSTLY_EMPTY = 0.9
 
 
 @storable
@@ -21,6 +33,7 @@ class Domains(NamedTuple):
     is_whole: Array
     low: Array
     high: Array
+    is_mostly_empty: Array | bool = False
 
     @classmethod
     def of(cls, values: Array, dates: list[int]) -> "Domains":
@@ -32,7 +45,12 @@ class Domains(NamedTuple):
         high = np.fmax.reduce(values)
         is_bounded = is_whole & ~np.isnan(low)
         floor = np.where(low >= 0, 0.0, -np.inf)
-        return cls(is_whole, np.where(is_bounded, low, floor), np.where(is_bounded, high, np.inf))
+        return cls(
+            is_whole,
+            np.where(is_bounded, low, floor),
+            np.where(is_bounded, high, np.inf),
+            is_mostly_empty=np.isnan(values).mean(axis=0) > _MOSTLY_EMPTY,
+        )
 
 
 class Repairs(NamedTuple):
@@ -51,6 +69,8 @@ class Mender:
     model: ClusterModel
     judge: CellJudge
     domains: Domains
+    by_group: ByGroup = field(default=ByGroup(), kw_only=True)
+    repeats: tuple[Repeat, ...] = field(default=(), kw_only=True)
     # A mended cell can show up another, but seldom twice.
     max_rounds: ClassVar[int] = 10
 
@@ -72,7 +92,7 @@ class Mender:
         for turn in range(self.max_rounds):
             before = values[rows]
             if turn or found is None:
-                found = self.judge.verdicts(before)
+                found = all_verdicts(self.judge, self.by_group, self.repeats, before)
             cells = self._confirmed(before, found.wrong)
             p_values[rows] = np.where(cells & ~wrong[rows], found.p_values, p_values[rows])
             wrong[rows] |= cells & is_given[rows]
@@ -98,6 +118,10 @@ class Mender:
             self.model.density, self.judge.totals, self._without(values, False), known, wrong
         )
 
+        is_by_group = ~np.isnan(self.by_group.expected(known)[wrong]) & (why != INVALID)
+        why = np.where(is_by_group, UNLIKE_GROUP, why)
+        why = np.where(repeated_cells(self.repeats, values)[wrong], REPEATED, why)
+
         i, j = np.nonzero(wrong)
         low, high = self.ranges(values, wrong, expected)
         p_values = all_p_values[all_wrong]
@@ -120,7 +144,7 @@ class Mender:
 
     def filled(self, values: Array, cells: Array) -> Array:
         """Return rows with a mask of cells, and the empty ones, at values that can be expected."""
-        is_whole, low, high = self.domains
+        is_whole, low, high, _ = self.domains
         totals = self.judge.totals
         is_empty = cells | np.isnan(values)
         (rows,) = np.nonzero(is_empty.any(axis=1))
@@ -139,20 +163,20 @@ class Mender:
 
     def ranges(self, values: Array, cells: Array, expected: Array) -> Array:
         """Return the ranges of a mask of cells, given the others."""
-        return likely_ranges(
-            self.model.density,
-            self.model.distribution,
-            self.known(values, cells),
-            cells,
-            expected,
-        )
+        known = self.known(values, cells)
+        model = self.model
+        of_mixture = likely_ranges(model.density, model.distribution, known, cells, expected)
+        of_groups = self.by_group.ranges(known)[:, cells]
+        of_groups = possible_ranges(model.density, of_groups, np.nonzero(cells)[1], expected)
+        return np.where(np.isnan(of_groups), of_mixture, of_groups)
 
     def _without(self, values: Array, cells: Array | bool) -> Array:
         """Return rows for the clusters to read, with a mask of cells empty."""
         return np.where(cells, np.nan, values)
 
     def _expected(self, known: Array) -> Array:
-        return self.model.cells.impute(known)
+        of_groups = self.by_group.expected(known)
+        return self.model.cells.impute(np.where(np.isnan(known), of_groups, known))
 
     def _confirmed(self, values: Array, doubted: Array) -> Array:
         """Return the mask of those doubted cells that the density finds unlikely too."""
@@ -165,6 +189,19 @@ class Mender:
             is_likely = is_within(some[cells], self.ranges(some, cells, expected))
             cleared = cells.copy()
             cleared[cells] = is_likely | (some[cells] == expected)
+            cleared &= ~repeated_cells(self.repeats, some)
             doubted[rows] &= ~cleared
             rows = rows[cleared.any(axis=1)]
         return doubted
+
+
+def all_verdicts(
+    judge: CellJudge, by_group: ByGroup, repeats: tuple[Repeat, ...], values: Array
+) -> Verdicts:
+    """Judge each cell: as a mistake that repeats, else by its group, else by the mixture."""
+    verdicts = by_group.verdicts(judge, np.where(repeated_cells(repeats, values), np.nan, values))
+    for repeat in repeats:
+        cells = repeat.holds(values[:, repeat.column]), repeat.column
+        verdicts.log_odds[cells] = np.inf
+        verdicts.p_values[cells] = repeat.p_value
+    return verdicts
