@@ -8,10 +8,12 @@ import pyarrow as pa
 import pytest
 from numpy.random import default_rng
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import expit
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.datasets import load_digits, load_iris, load_wine, make_moons
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.metrics import roc_auc_score
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss, roc_auc_score
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -44,7 +46,9 @@ def test_one_tied_gaussian_a_class_is_linear_discriminant_analysis():
     plain = {"prior": None, "reg_covar": 0, "feature_transform": None, "max_outliers": 0}
     model = OutlierMBCClassifier(n_components=1, covariance_type="tied", **plain).fit(X, y)
     expected = LinearDiscriminantAnalysis(solver="lsqr").fit(X, y).predict_proba(X)
-    assert_allclose(model.predict_proba(X), expected, atol=1e-5)
+    assert_allclose(model.estimator_.predict_proba(X), expected, atol=1e-5)
+    order = expected[:, 1].argsort()
+    assert (np.diff(model.predict_proba(X)[order, 1]) > -1e-6).all()
 
 
 @pytest.mark.parametrize("load", [load_iris, load_wine])
@@ -208,3 +212,53 @@ def test_its_clusterer_is_whole_and_says_why_it_has_no_other_cut():
     assert sorted(inner.removal_order_) == np.flatnonzero(inner.outlier_mask_).tolist()
     with pytest.raises(ValueError, match="no path to cut"):
         inner.with_n_outliers(X, 1)
+
+
+def test_probabilities_are_as_good_as_logistic_regressions():
+    def excess_loss(r):
+        X = np.exp(r.normal(size=(1200, 1)) + r.standard_t(3, (1200, 8)).clip(-6, 6) / 2)
+        y = r.random(1200) < expit(np.log(X[:, :2]).sum(axis=1))
+        losses = [
+            log_loss(y[400:], model.fit(rows[:400], y[:400]).predict_proba(rows[400:]))
+            for model, rows in ((OutlierMBCClassifier(), X), (LogisticRegression(), np.log(X)))
+        ]
+        return losses[0] - losses[1]
+
+    assert rate(excess_loss, 3) < 0.06
+
+
+def test_a_rare_class_is_not_called_mislabelled():
+    def marked(r):
+        y = r.random(2000) < 0.03
+        X = r.normal(size=(2000, 3)) + np.outer(y, [2, 0, 0])
+        return OutlierMBCClassifier().fit(X, y).mislabeled_mask_[y].mean()
+
+    assert rate(marked) < 0.02
+
+
+def test_columns_that_wander_do_not_outvote_the_one_that_tells():
+    def accuracy(r):
+        y = r.integers(2, size=2000)
+        X = np.c_[8 * y + r.normal(size=2000), r.normal(size=(2000, 3)).cumsum(axis=0)]
+        return OutlierMBCClassifier().fit(X[:1000], y[:1000]).score(X[1000:], y[1000:])
+
+    assert rate(accuracy, 3) > 0.99
+
+
+def test_all_its_answers_rest_on_one_set_of_probabilities():
+    X, y = IRIS[0], IRIS[1].copy()
+    y[::15], y[1::10] = (y[::15] + 1) % 3, -1
+    model = OutlierMBCClassifier().fit(X, y)
+    chances, report = model.predict_proba(X), model.report(X)
+    assert_allclose(model.predict(X), chances.argmax(axis=1))
+    assert_allclose(model.transduction_[y < 0], model.predict(X)[y < 0])
+    assert sorted(report["row"]) == np.flatnonzero(model.mislabeled_mask_).tolist()
+    assert len(report["row"]) >= 7
+    assert_allclose(report["p_value"], chances[report["row"], y[report["row"]]])
+
+
+def test_too_many_classes_are_refused():
+    with pytest.raises(ValueError, match="600 classes"):
+        OutlierMBCClassifier().fit(
+            np.random.default_rng(0).random((1800, 2)), np.arange(1800) % 600
+        )

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy.special import logsumexp
 from scipy.stats import multivariate_t
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -82,9 +83,9 @@ def test_a_member_is_a_mixture_of_t_distributions(p):
     r = np.random.default_rng(0)
     member, new = Member.fit(r.normal(size=(p, 60)), None, np.ones(60)), r.normal(size=(p, 5))
     gaussians, axes = member.gaussians, np.eye(p) if member.axes is None else member.axes
+    places = (new.T - member.center) / member.scale @ axes.T
     terms = [
-        np.log(share)
-        + multivariate_t.logpdf((axes @ (new - member.center[:, None])).T, mean, shape, dof)
+        np.log(share) + multivariate_t.logpdf(places, mean, shape, dof) - np.log(member.scale).sum()
         for share, mean, shape, dof in zip(*gaussians[:3], gaussians.tails.dofs, strict=True)
     ]
     np.testing.assert_allclose(member.log_density(new, None), logsumexp(terms, axis=0))
@@ -122,7 +123,8 @@ def test_a_new_level_counts_as_far_as_new_levels_are_rare():
     r = np.random.default_rng(0)
     table = mixed_table(600)[0].assign(city=[f"c{k}" for k in r.zipf(1.5, 600)])
     model, new = detector().fit(table[:500]), table[500:]
-    assert (model.predict(new.assign(colour="mauve")) < 0).all()
+    with pytest.warns(UserWarning, match="mostly for column 'colour'"):
+        assert (model.predict(new.assign(colour="mauve")) < 0).all()
     assert (model.predict(new.assign(city="Atlantis")) < 0).mean() < 0.05
     line = model.report(new[:1].assign(colour="mauve")).iloc[0]
     assert (line.column, line.value, line.reason) == ("colour", "mauve", "new level")
@@ -188,3 +190,12 @@ def test_the_adapter_gives_a_reason_for_every_row_that_it_flags(estimator):
     flagged = np.flatnonzero(model.predict(X) < 0)
     np.testing.assert_array_equal(np.sort(model.report(X)["row"]), flagged)
     assert len(model.report(X, top=3)["row"]) == 3
+
+
+def test_a_frozen_clusterer_is_not_fitted_again():
+    X, y = blobs(n_outliers=40)
+    clusterer = OutlierMBC(random_state=0).fit(X)
+    model = detector(estimator=FrozenEstimator(clusterer)).fit(X[::2])
+    assert model.estimator_.estimator is clusterer
+    assert len(clusterer.labels_) == len(X)
+    assert (model.predict(X[y < 0]) < 0).mean() > 0.9

@@ -18,7 +18,9 @@ from .._support import (
     PicklingMixin,
     Progress,
     ProgressMixin,
+    Self,
     StrOptions,
+    check_classes,
     shared_docs,
     with_callbacks,
 )
@@ -33,7 +35,7 @@ from .._table import (
 )
 from ..mixture import FitParameters, plan_fit
 from ._labels import UNLABELED, class_numbers, find_classes, labeled_rows
-from ._mixture import LEAST_PROBABILITY, fit_classes, n_factors_for_classes
+from ._mixture import fit_classes, n_factors_for_classes
 
 _OF_THE_MIXTURE = (
     "n_components",
@@ -164,9 +166,7 @@ class OutlierMBCClassifier(
         self.verbose = verbose
 
     @with_callbacks
-    def fit(
-        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
-    ) -> "OutlierMBCClassifier":
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the classes.
 
         Parameters
@@ -206,9 +206,11 @@ class OutlierMBCClassifier(
             n_factors = n_factors_for_classes(len(distinct.examples), n_numeric)
             parameters = parameters._replace(n_factors=n_factors)
         plan = plan_fit(table, parameters, distinct)
+        check_classes(len(self.classes_))
+        plan.check_size(len(self.classes_))
         fit = fit_clusters(plan, partial(fit_classes, labels=self._given_), progress)
 
-        owners, removal = fit.findings.details
+        owners, self._calibration_, removal = fit.findings.details
         shared = {name: getattr(self, name) for name in (*_OF_THE_MIXTURE, "covariance_type")}
         self.estimator_ = OutlierMBC(**shared)
         self.estimator_._set_fit(fit._replace(findings=fit.findings._replace(details=removal)))
@@ -223,8 +225,13 @@ class OutlierMBCClassifier(
         likeliest = self._weighted(probabilities).argmax(axis=1)
         numbers = np.where(self._given_ == UNLABELED, likeliest, self._given_)
         self.transduction_ = self.classes_[numbers]
-        is_unlikely = _chances(probabilities, self._given_) < LEAST_PROBABILITY
-        self.mislabeled_mask_ = is_unlikely & ~self.outlier_mask_
+        chances = _chances(probabilities, self._given_)
+        is_judged = (self._given_ != UNLABELED) & ~self.outlier_mask_
+        mass = distinct.weights.mass * distinct.reduce(is_judged)
+        self._calibration_ = self._calibration_.with_limits(distinct.reduce(chances), mass)
+        self.mislabeled_mask_ = (
+            chances < self._calibration_.least_chances[self._given_]
+        ) & is_judged
         warn_of_fit(fit)
 
     def _class_weights(self) -> Array:
@@ -245,11 +252,12 @@ class OutlierMBCClassifier(
         return weighted / weighted.sum(axis=1, keepdims=True)
 
     def _probabilities(self, values: Array) -> Array:
-        classes_of_gaussians = np.eye(len(self.classes_))[self.component_classes_]
-        return np.minimum(self._model_.memberships(values) @ classes_of_gaussians, 1.0)
+        return self._calibration_.probabilities(self._model_, self.component_classes_, values)
 
     def predict_proba(self, X: ArrayLike) -> Array:
         """Return each row's probability of each class, given that it belongs to one.
+
+        The probabilities are calibrated on training rows, each under a fit that leaves it out.
 
         Parameters
         ----------
@@ -360,7 +368,8 @@ class OutlierMBCClassifier(
             )
         chances = _chances(probabilities, given)
         (rows,) = np.nonzero(
-            (chances < LEAST_PROBABILITY) & (self._model_.predict(table.values) >= 0)
+            (chances < self._calibration_.least_chances[given])
+            & (self._model_.predict(table.values) >= 0)
         )
         rows = rows[chances[rows].argsort(kind="stable")]
         lines = {

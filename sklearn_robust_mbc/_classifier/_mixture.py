@@ -21,14 +21,15 @@ from .._robust import Findings, Removal, beta_dissimilarity, discoveries, row_p_
 from .._support import MAX_FULL_FEATURES, Array
 from .._table import DistinctRows
 from ..mixture import FitRequest
+from ._calibration import ClassCalibration, fit_calibration, rarity
 from ._labels import UNLABELED
 
 # With labels, this many rows for each column support them all.
 _ROWS_PER_COLUMN = 3
 # Otherwise there is one factor for this many rows.
 _ROWS_PER_FACTOR = 6
-# A label is plainly wrong if the rest of its row gives it less than this probability.
-LEAST_PROBABILITY = 0.02
+# A label shapes no Gaussian if the rest of its row gives it less than this probability.
+_LEAST_PROBABILITY = 0.02
 _N_ROUNDS = 3
 
 
@@ -53,10 +54,10 @@ def fit_classes(request: FitRequest, labels: Array) -> Findings:
     # 1. Fit one Gaussian to each class, with one covariance, which few labels can support.
     tied = "EEI" if training.rows(model).diagonal else "EEE"
     start = training.rows(tied).partition_moments(_sparing(given, training.coded, UNLABELED))
-    em, trusted, _ = _settle(training, tied, start, owners, given, given, bound)
+    first, trusted, _ = _settle(training, tied, start, owners, given, given, bound)
 
     # 2. Give each class the Gaussians that BIC prefers for its rows.
-    classes = np.where(trusted == UNLABELED, em.labels(), trusted)
+    classes = np.where(trusted == UNLABELED, first.labels(), trusted)
     found = [_search_class(request, classes == c) for c in owners]
     start = reduce(Moments.join, (each.moments for each in found))
     owners = owners.repeat([len(each.moments.counts) for each in found])
@@ -66,7 +67,11 @@ def fit_classes(request: FitRequest, labels: Array) -> Findings:
     binds = bool(outliers.any() and training.weights.mass[outliers].sum() + 1 > bound)
     no_search = {name: column[:0] for name, column in found[0].results.items()}
     unconfined = em.with_covariances(em.gaussians.covariances.copy())
-    details = owners, _as_removal(request, unconfined, outliers)
+
+    # 4. Weigh the two fits by how well each tells the labels of rows that it leaves out.
+    weights, wrong_share = fit_calibration(first, em, owners, given)
+    calibration = ClassCalibration(training.for_new_rows(first).gaussians, weights, wrong_share)
+    details = owners, calibration, _as_removal(request, unconfined, outliers)
     return Findings(unconfined, outliers, no_search, binds, em.converged, details=details)
 
 
@@ -118,7 +123,8 @@ def _settle(
     em = run(start).step()
     for _ in range(_N_ROUNDS):
         probabilities = _left_out_probabilities(em, owners)[given, np.arange(len(given))]
-        trusted = _sparing(given, probabilities < LEAST_PROBABILITY, UNLABELED)
+        least = _LEAST_PROBABILITY * rarity(np.bincount(owners, em.gaussians.proportions))
+        trusted = _sparing(given, probabilities < least[given], UNLABELED)
         p_values = row_p_values(em, training.weights.share(outliers))
         significant = discoveries(p_values, training.weights, bound)
         outliers = _sparing(em.labels(), significant, -1) < 0

@@ -8,9 +8,9 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._engine import Levels
 from .._support import Array, storable
 from ._member import Member
+from ._runs import N_FOLDS
 from ._views import Views
 
-_N_MEMBERS = 10  # for each view, and also the number of folds
 _N_FOLDS_HELD_OUT = 3  # by each member
 _MOST_MEMBER_ROWS = 1000
 # Far enough to be an alarm anywhere, near enough for its square to be finite. In deviations.
@@ -38,27 +38,34 @@ class Ensemble(NamedTuple):
 
 
 def fit_ensemble(
-    numbers: Array, views: Views, mass: Array, rng: np.random.RandomState, n_jobs: int | None
+    numbers: Array,
+    views: Views,
+    mass: Array,
+    folds: Array | None,
+    rng: np.random.RandomState,
+    n_jobs: int | None,
 ) -> tuple[Ensemble, Array]:
-    """Return the members, and each row's mean log density under those that did not see it."""
+    """Return a member for each fold, and each row's mean log density under those that left it out.
+
+    Without ``folds`` the rows are independent, so any member that has not seen a row has done so.
+    """
     n = len(mass)
-    folds = rng.permutation(n) % _N_MEMBERS
+    own_folds = rng.permutation(n) % N_FOLDS if folds is None else folds
     samples = []
-    for first in range(_N_MEMBERS):
-        is_held_out = (folds - first) % _N_MEMBERS < _N_FOLDS_HELD_OUT
+    left_out = []
+    for first in range(N_FOLDS):
+        is_held_out = (own_folds - first) % N_FOLDS < _N_FOLDS_HELD_OUT
         rows = rng.permutation(np.flatnonzero(~is_held_out))[:_MOST_MEMBER_ROWS]
         if len(rows):
             samples.append(rows)
+            left_out.append(~np.isin(np.arange(n), rows) if folds is None else is_held_out)
 
     ensemble = Ensemble(*_center_and_scale(numbers, mass), [])
     Z = ensemble.standardized(numbers)
     jobs = (delayed(Member.fit)(Z[:, rows], views.levels_of(rows), mass[rows]) for rows in samples)
     ensemble = ensemble._replace(members=Parallel(n_jobs, prefer="threads")(jobs))
 
-    is_unseen = np.ones((len(samples), n), dtype=bool)
-    for member, rows in enumerate(samples):
-        is_unseen[member, rows] = False
-    return ensemble, ensemble.log_densities(numbers, views.levels).mean(axis=0, where=is_unseen)
+    return ensemble, ensemble.log_densities(numbers, views.levels).mean(axis=0, where=left_out)
 
 
 def _center_and_scale(numbers: Array, mass: Array) -> tuple[Array, Array]:

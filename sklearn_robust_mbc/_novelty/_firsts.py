@@ -1,58 +1,117 @@
-"""What a row is the first to do: hold a new level, or be impossible under the clusterer."""
+"""What a row is the first to do, such as to hold a new level, or to leave a cell empty.
 
+The chance of a first is the share of the reference that was alone in doing such a thing (Good,
+1953). So a new city among hundreds counts for little, and a new sex for much.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
+from .._engine import ColumnTypes
 from .._support import Array, storable
+from .._table import TableReader
+
+# The kinds of trait, by the reasons that a report gives for them.
+NEW_LEVEL = "new level"
+_NEW_VALUE = "new value"
+_NEW_SIGN = "new sign"
+_NEW_ORDER = "new order"
+_EMPTY = "empty"
+# A step of a scale is told from the next by this many digits, so that float32 reads the same.
+_DIGITS = 5
+
+
+@storable
+class Trait(NamedTuple):
+    """Something of which a row has one of a few kinds, and the kinds that the reference has."""
+
+    kind: str
+    columns: Array  # the first is the one to blame
+    known: Array = np.empty(0)
+    log_chance: float = 0.0  # of another kind
+
+    def of(self, values: Array) -> Array:
+        """Return the kind that each row has, or NaN if it cannot be told."""
+        cells = values[:, self.columns]
+        if self.kind == _EMPTY:
+            return np.where(np.isnan(cells).all(axis=1), 1.0, np.nan)
+        if self.kind == NEW_LEVEL:
+            return cells[:, 0]
+        if self.kind == _NEW_VALUE:
+            fractions, exponents = np.frexp(cells[:, 0])
+            return np.ldexp(fractions.round(_DIGITS), exponents)
+        amounts = cells[:, 0] - cells[:, 1] if self.kind == _NEW_ORDER else cells[:, 0]
+        return np.where(np.isnan(amounts), np.nan, amounts < 0)
+
+    def is_new(self, values: Array) -> Array:
+        """Return the mask of the rows whose kind the reference lacks."""
+        kinds = self.of(values)
+        return ~np.isnan(kinds) & ~np.isin(kinds, self.known)
 
 
 @storable
 class Firsts(NamedTuple):
-    """How rare such events are.
+    """The traits of a reference, and how rare it is for a row to be impossible under its model."""
 
-    A new level is as likely as the share of the reference whose level occurs only once (Good,
-    1953). So a new city among hundreds counts for little, and a new sex for much.
-    """
-
-    known: dict[int, Array]  # the levels that the reference holds, by column
-    log_chances: Array  # of a new level in each of those columns, and then of an impossible row
+    traits: list[Trait]
+    log_chance_of_impossible: float
 
     def log_chance(self, values: Array, is_impossible: Array) -> Array:
         """Return the log chance of the rarest thing that each row is the first to do, or 0."""
-        return np.minimum(self.of_cells(values).min(axis=1), self.log_chances[-1] * is_impossible)
+        return np.minimum(self.rarest(values)[0], self.log_chance_of_impossible * is_impossible)
 
-    def of_cells(self, values: Array) -> Array:
-        """Return the log chance of each cell that holds a new level, and 0 for all others."""
-        cells = np.zeros(values.shape)
-        for (j, levels), log_chance in zip(self.known.items(), self.log_chances, strict=False):
-            is_new = ~np.isnan(values[:, j]) & ~np.isin(values[:, j], levels)
-            cells[is_new, j] = log_chance
-        return cells
+    def rarest(self, values: Array) -> tuple[Array, Array]:
+        """Return the same for the traits alone, and the place of each row's rarest."""
+        log_chances = np.zeros(len(values))
+        places = np.zeros(len(values), dtype=np.intp)
+        for place, trait in enumerate(self.traits):
+            is_rarest = trait.is_new(values) & (trait.log_chance < log_chances)
+            log_chances[is_rarest] = trait.log_chance
+            places[is_rarest] = place
+        return log_chances, places
+
+
+def traits_of(reader: TableReader, types: ColumnTypes) -> Iterator[Trait]:
+    """Yield the traits that the rows of a table have."""
+    (used,) = np.nonzero(~reader.is_ignored)
+    for j in used.tolist():
+        own = np.array([j])
+        yield Trait(_EMPTY, own)
+        if j in reader.levels:
+            yield Trait(NEW_LEVEL, own)
+        elif j not in reader.clocks:
+            yield Trait(_NEW_VALUE if j in types.listed else _NEW_SIGN, own)
+    yield Trait(_EMPTY, used)
+    for timeline in reader.timelines:
+        for earlier, later in combinations(timeline.columns, 2):
+            yield Trait(_NEW_ORDER, np.array([later, earlier]))
 
 
 def fit_firsts(
-    values: Array, mass: Array, columns: list[int], is_impossible: Array, sample: Array
+    traits: Iterator[Trait], values: Array, mass: Array, units: Array, impossible_chance: float
 ) -> tuple[Firsts, Array]:
-    """Count the levels of the whole reference, and the impossible rows of a ``sample`` of it.
+    """Count the kinds of each trait in a reference.
 
-    Also return ``log_chance`` for each row of the sample, were it left out of the reference.
+    Also return each row's log chance under the traits, were its unit left out.
     """
-    known = {}
-    chances = []
-    events = []
-    for j in columns:
-        levels, counts = np.unique(values[values[:, j] >= 0, j], return_counts=True)
-        is_single = np.isin(values[:, j], levels[counts == 1])
-        known[j] = levels
-        chances.append(_chance(is_single, mass))
-        events.append(is_single[sample])
-    log_chances = np.log([*chances, _chance(is_impossible, mass[sample])])
-    return Firsts(known, log_chances), (
-        log_chances * np.column_stack([*events, is_impossible])
-    ).min(axis=1)
+    fitted = []
+    held_out = np.zeros(len(values))
+    for trait in traits:
+        kinds = trait.of(values)
+        (rows,) = np.nonzero(~np.isnan(kinds))
+        known, firsts, places = np.unique(kinds[rows], return_index=True, return_inverse=True)
+        is_shared = np.bincount(places, units[rows] != units[rows[firsts]][places]) > 0
+        is_alone = np.zeros(len(values), dtype=bool)
+        is_alone[rows] = ~is_shared[places]
+        log_chance = float(np.log(chance(is_alone, mass)))
+        fitted.append(trait._replace(known=known, log_chance=log_chance))
+        held_out = np.minimum(held_out, log_chance * is_alone)
+    return Firsts(fitted, float(np.log(impossible_chance))), held_out
 
 
-def _chance(has_event: Array, mass: Array) -> float:
+def chance(has_event: Array, mass: Array) -> float:
     """Return the share of the rows that have an event, with a new row that has it too."""
     return float((mass[has_event].sum() + mass.mean()) / (mass.sum() + mass.mean()))

@@ -7,7 +7,6 @@ use alone, follow a table's shape closely on average.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from sklearn.utils.extmath import randomized_svd
 
 from .._engine import Gaussians, Levels, Moments, StudentTails, WorkingRows, log_sum, per_component
@@ -18,6 +17,8 @@ _ROWS_PER_COMPONENT = 5
 _N_K_MEANS_STEPS = 3
 # The variance that is added in every direction, as a share of a column's own.
 _BLUR = 0.01
+# A column that hardly varies in a member's rows keeps this share of the reference's deviation.
+_LEAST_SCALE = 0.5
 # The rows' worth of overall frequencies that a component's levels are shrunk by.
 _LEVEL_PRIOR_ROWS = 3.0
 # A covariance is shrunk by p rows and these more, which leaves its t distribution a variance.
@@ -37,6 +38,7 @@ class Member(NamedTuple):
     axes: Array | None  # (r, p) orthonormal, if the components do not live on the columns
     noise: float  # the variance in each direction that the axes leave out
     gaussians: Gaussians
+    scale: Array = np.ones(1)  # (p,) of its own rows, so that no held-out row has set it
 
     @classmethod
     def fit(cls, Z: Array, levels: Levels | None, mass: Array) -> "Member":
@@ -45,24 +47,26 @@ class Member(NamedTuple):
         weights = RowWeights(mass / mass.mean(), np.ones(len(mass)))
         center = np.average(Z, axis=1, weights=mass)
         Z = Z - center[:, None]
+        scale = np.sqrt(np.average(Z**2, axis=1, weights=mass)).clip(_LEAST_SCALE)
+        Z /= scale[:, None]
         axes = None
         noise = 1.0
         if p > _MOST_COLUMNS_FOR_ALL_AXES:
             axes, noise = _leading_directions(Z, weights.mass)
             Z = axes @ Z
-        labels = _rough_k_means(Z.T, weights.mass)
+        labels = _rough_k_means(np.c_[Z.T, _indicators(levels, len(mass))], weights.mass)
         shares_axes = len(Z) > _MOST_COLUMNS_FOR_OWN_AXES
         if shares_axes:
             axes = _pooled_axes(Z, labels)
             Z = axes @ Z
         rows = WorkingRows(Z, shares_axes, weights=weights, levels=levels, reuse=False)
-        return cls(center, axes, noise, _predictive(rows.partition_moments(labels), levels))
+        return cls(center, axes, noise, _predictive(rows.partition_moments(labels), levels), scale)
 
     def log_density(self, Z: Array, levels: Levels | None) -> Array:
         """Return each row's log density, but for a constant."""
         gaussians = self.gaussians
         p = len(Z)
-        centered = Z - self.center[:, None]
+        centered = (Z - self.center[:, None]) / self.scale[:, None]
         coordinates = centered if self.axes is None else self.axes @ centered
         remainders: Array | float = 0.0
         if len(coordinates) < p:
@@ -73,7 +77,8 @@ class Member(NamedTuple):
         terms = gaussians.log_terms(rows.distances(gaussians), np.array([p]))
         if levels is not None and gaussians.log_ratios is not None:
             terms += levels.sums(gaussians.log_ratios)
-        return log_sum(terms) - (p - len(coordinates)) * np.log(self.noise) / 2
+        log_volume = np.log(self.scale).sum() + (p - len(coordinates)) * np.log(self.noise) / 2
+        return log_sum(terms) - log_volume
 
 
 def _leading_directions(Z: Array, mass: Array) -> tuple[Array, float]:
@@ -84,11 +89,20 @@ def _leading_directions(Z: Array, mass: Array) -> tuple[Array, float]:
     return axes, float(max(rest, 0.0) / (len(Z) - len(axes)) + _BLUR)
 
 
+def _indicators(levels: Levels | None, n_rows: int) -> Array:
+    """Return a column of 0 and 1 for each level that could fill a component."""
+    if levels is None:
+        return np.empty((n_rows, 0))
+    held, counts = np.unique(levels.codes[levels.codes >= 0], return_counts=True)
+    common = held[counts >= _ROWS_PER_COMPONENT]
+    return np.equal(levels.codes[levels.index.owners[common]].T, common).astype(float)
+
+
 def _rough_k_means(X: Array, mass: Array) -> Array:
     """Return the labels after a few steps from the first rows."""
     centers = X[: np.clip(len(X) // _ROWS_PER_COMPONENT, 1, _MOST_COMPONENTS)]
     for _ in range(_N_K_MEANS_STEPS):
-        labels = cdist(X, centers, "sqeuclidean").argmin(axis=1)
+        labels = ((centers**2).sum(axis=1) - 2 * X @ centers.T).argmin(axis=1)
         shares = (labels == np.unique(labels)[:, None]) * mass
         centers = shares @ X / shares.sum(axis=1, keepdims=True)
     return labels
@@ -122,4 +136,14 @@ def _predictive(moments: Moments, levels: Levels | None) -> Gaussians:
         index = levels.index
         totals = index.by_column(level_counts)[:, index.owners] + _LEVEL_PRIOR_ROWS
         log_ratios = np.log((level_counts / index.frequencies + _LEVEL_PRIOR_ROWS) / totals)
+        # A rare level counts against a row as far as levels are what the table has to go by.
+        share_of_text = len(index.starts) / (len(index.starts) + p)
+        log_ratios += share_of_text * _centered_log_frequencies(levels)
     return Gaussians.build(counts / counts.sum(), means, covariances, tails, log_ratios)
+
+
+def _centered_log_frequencies(levels: Levels) -> Array:
+    """Return the levels' log frequencies less their column's mean, which an empty cell then has."""
+    index = levels.index
+    logs = np.log(index.frequencies)
+    return logs - np.bincount(index.owners, index.frequencies * logs)[index.owners]

@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._robust import CellReport, ClusterFit, ClusterModel
+from .._baselines import UNLIKE_GROUP, Baseline, fit_baselines
+from .._engine import Copy
+from .._robust import CellReport, ClusterModel, possible_ranges
 from .._support import Array, slices, storable
 from .._table import row_hashes
 from ._calibration import Calibration
 from ._ensemble import Ensemble, fit_ensemble
-from ._firsts import Firsts, fit_firsts
-from ._views import Views
+from ._firsts import Firsts, chance, fit_firsts, traits_of
+from ._observations import Observations
+from ._views import Views, echoes_of
 
 # The p-values are measured on this many rows, or on enough to hold some alarms at the rate.
 _LEAST_SAMPLE = 20_000
@@ -28,10 +31,13 @@ class Reference(NamedTuple):
     ensembles: list[Ensemble]  # one for each view
     firsts: Firsts
     of_density: Calibration
-    of_all: Calibration  # of what is rarer: a row's density, or what it is the first to do
+    of_all: Calibration  # of the rarest: a row's density, its firsts, or its cells in their groups
     hashes: Array  # of the rows that the members may have seen, rising
     held_out_scores: Array  # theirs
     size: float  # the effective number of rows behind the p-values
+    baselines: tuple[Baseline, ...] = ()
+    of_groups: Calibration | None = None
+    echoes: tuple[Copy, ...] = ()
 
     def p_values(self, values: Array) -> Array:
         """Return the chance that an ordinary row scores as low."""
@@ -45,86 +51,129 @@ class Reference(NamedTuple):
 
     def report(self, values: Array, rows: Array, p_values: Array) -> CellReport:
         """Return a line for each of some rows, in their order, with these p-values."""
-        lines = self.model.report(values, rows).in_order_of(rows)._replace(p_value=p_values)
+        lines = self.model.report(values, rows).in_order_of(rows)
+        lines = lines._replace(p_value=p_values, reason=lines.reason.astype(object))
         if not len(rows):
             return lines
-        # The clusterer makes nothing of a new level, so it cannot blame one.
+        # The clusterer knows nothing of firsts or groups, so it cannot blame those.
         values = values[rows]
-        log_chances = self.firsts.of_cells(values)
-        of_density, _ = self._evidence(values)
-        is_new = log_chances.min(axis=1) < of_density
-        columns = log_chances.argmin(axis=1)
-        cells = np.arange(len(rows)), columns
+        of_density, _, of_groups = self._evidence(values)
+        of_traits, places = self.firsts.rarest(values)
+        is_first = of_traits < np.minimum(of_density, of_groups)
+        self._blame_firsts(lines, values, np.flatnonzero(is_first), places[is_first])
+        self._blame_groups(lines, values, np.flatnonzero(~is_first))
         return lines._replace(
-            column=np.where(is_new, columns, lines.column),
-            value=np.where(is_new, values[cells], lines.value),
-            expected=np.where(
-                is_new, self.model.cells.explain(values).expected[cells], lines.expected
-            ),
-            low=np.where(is_new, np.nan, lines.low),
-            high=np.where(is_new, np.nan, lines.high),
-            reason=np.where(is_new, "new level", lines.reason),
+            value=values[np.arange(len(rows)), lines.column], reason=lines.reason.astype(str)
         )
 
+    def _blame_firsts(self, lines: CellReport, values: Array, chosen: Array, places: Array) -> None:
+        """Give some of the lines to the traits at these places."""
+        for line, place in zip(chosen, places, strict=True):
+            lines.column[line] = self.firsts.traits[place].columns[0]
+            lines.reason[line] = self.firsts.traits[place].kind
+        expected = self.model.cells.explain(values[chosen]).expected
+        lines.expected[chosen] = expected[np.arange(len(chosen)), lines.column[chosen]]
+        lines.low[chosen] = np.nan
+        lines.high[chosen] = np.nan
+
+    def _blame_groups(self, lines: CellReport, values: Array, chosen: Array) -> None:
+        """Give some of the lines to the cell that its group finds likeliest wrong, if any does."""
+        log_odds = [baseline.log_odds(values[chosen]) for baseline in self.baselines]
+        highest = np.fmax.reduce(log_odds, axis=0, initial=0.0)
+        for baseline, own_odds in zip(self.baselines, log_odds, strict=True):
+            own = chosen[own_odds == highest]
+            lines.column[own] = baseline.column
+            lines.reason[own] = UNLIKE_GROUP
+            lines.expected[own] = baseline.expected(values[own])
+            lines.low[own], lines.high[own] = possible_ranges(
+                self.model.density,
+                baseline.ranges(values[own]),
+                lines.column[own],
+                lines.expected[own],
+            )
+
     def _evidence(self, values: Array) -> Array:
-        """Return the log p-values of the rows' density, and the log chances of their firsts."""
-        views = Views.of(self.model, values)
+        """Return the logs of how rare the rows' density, firsts, and cells in their groups are."""
+        views = Views.of(self.model, values, self.echoes)
         log_density = np.zeros(len(values))
         for ensemble, numbers in zip(self.ensembles, views.numbers, strict=True):
             log_density += ensemble.log_densities(numbers, views.levels).mean(axis=0)
         of_density = self.of_density.log_p_values(log_density / len(self.ensembles))
-        return np.array([of_density, self.firsts.log_chance(values, views.is_impossible)])
+        of_groups = np.zeros(len(values))
+        if self.of_groups is not None:
+            log_odds = [baseline.log_odds(values) for baseline in self.baselines]
+            of_groups = self.of_groups.log_p_values(_in_groups(log_odds))
+        of_firsts = self.firsts.log_chance(values, views.is_impossible)
+        return np.array([of_density, of_firsts, of_groups])
+
+
+def _in_groups(log_odds: list[Array]) -> Array:
+    """Return minus each row's highest log odds of a wrong cell, or 0 if each is likelier right."""
+    return -np.fmax.reduce(log_odds, axis=0, initial=0.0)
 
 
 def fit_reference(
-    fit: ClusterFit, rate: float, rng: np.random.RandomState, n_jobs: int | None
-) -> Reference:
-    """Fit the ensembles to the inliers of a fit, and measure their scores on held-out rows."""
-    values, mass, repeats = _observations(fit)
+    model: ClusterModel,
+    observations: Observations,
+    rate: float,
+    rng: np.random.RandomState,
+    n_jobs: int | None,
+) -> tuple[Reference, Array]:
+    """Fit the ensembles to some rows, and measure their scores on those that are held out.
+
+    Also return the p-value of each observation when it is held out, or NaN if it was not.
+    """
+    values = observations.values
+    types = model.density.coordinates.types
     sample = rng.permutation(len(values))[: max(_LEAST_SAMPLE, int(_ALARMS_IN_SAMPLE / rate))]
-    views = Views.of(fit.model, values[sample])
-    sample_mass = mass[sample]
+    views = Views.of(model, values[sample], echoes_of(model))
+    mass = observations.mass[sample]
 
-    fits = [fit_ensemble(numbers, views, sample_mass, rng, n_jobs) for numbers in views.numbers]
+    # 1. How dense is a row's place, under members that have not seen it?
+    folds = observations.folds.take(sample).folds
+    fits = [fit_ensemble(numbers, views, mass, folds, rng, n_jobs) for numbers in views.numbers]
     log_density = np.mean([held_out for _, held_out in fits], axis=0)
-    of_density = Calibration.fit(log_density, sample_mass)
+    of_density = Calibration.fit(log_density, mass)
+    scores = of_density.log_p_values(log_density)
 
-    columns = list(fit.request.table.reader.levels)
-    firsts, of_firsts = fit_firsts(values, mass, columns, views.is_impossible, sample)
-    scores = np.minimum(of_density.log_p_values(log_density), of_firsts)
+    # 2. Is it the first to do something?
+    firsts, of_traits = fit_firsts(
+        traits_of(observations.reader, types),
+        values,
+        observations.mass,
+        observations.folds.units,
+        chance(views.is_impossible, mass),
+    )
+    scores = np.minimum(scores, of_traits[sample])
+    scores = np.minimum(scores, firsts.log_chance_of_impossible * views.is_impossible)
+
+    # 3. Is a number unlike those of its group?
+    held = fit_baselines(values, types)
+    baselines = tuple(each.baseline for each in held)
+    of_groups = None
+    if held:
+        in_groups = _in_groups([each.log_odds[sample] for each in held])
+        of_groups = Calibration.fit(in_groups, mass)
+        scores = np.minimum(scores, of_groups.log_p_values(in_groups))
 
     hashes, known = np.unique(row_hashes(values[sample]), return_index=True)
-    if repeats >= _RARE_REPEATS:
+    if observations.repeated_share >= _RARE_REPEATS:
         hashes = hashes[:0]
         known = known[:0]
-    return Reference(
-        fit.model,
+    of_all = Calibration.fit(scores, mass)
+    reference = Reference(
+        model,
         [ensemble for ensemble, _ in fits],
         firsts,
         of_density,
-        Calibration.fit(scores, sample_mass),
+        of_all,
         hashes,
         scores[known],
-        size=float(sample_mass.sum() ** 2 / (sample_mass**2).sum()),
+        size=float(mass.sum() ** 2 / (mass**2).sum()),
+        baselines=baselines,
+        of_groups=of_groups,
+        echoes=echoes_of(model),
     )
-
-
-def _observations(fit: ClusterFit) -> tuple[Array, Array, float]:
-    """Return the inliers' independent observations, their mass, and the share that are repeats.
-
-    They are in the order of their hashes, so that the order of the user's rows changes nothing.
-    """
-    distinct = fit.request.distinct
-    values = distinct.reduce(fit.request.table.values)
-    is_inlier = distinct.reduce(fit.labels) >= 0
-    rows = distinct.weights.observations()
-    rows = rows[is_inlier[rows]]
-    if len(rows) < 2:
-        raise ValueError(
-            f"NoveltyDetector has {len(rows)} sample to compare new rows with, and needs at least "
-            "two. Give it a larger reference table."
-        )
-    rows = rows[row_hashes(values)[rows].argsort()]
-    n_observations = np.bincount(rows)[rows]
-    mass = distinct.weights.mass[rows] / n_observations
-    return values[rows], mass, float(np.mean(n_observations > 1))
+    p_values = np.full(len(values), np.nan)
+    p_values[sample] = np.exp(of_all.log_p_values(scores))
+    return reference, p_values

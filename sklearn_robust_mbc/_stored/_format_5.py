@@ -6,11 +6,12 @@ import numpy as np
 
 from .._contaminated import ContaminatedMixture
 from .._eigenvalue import EigenvalueOutlier
+from .._novelty import NEW_LEVEL, Trait
 from .._regressor import OutlierMBCRegressor
 from .._robust import RobustMixture, TrimmingEstimator
 from .._support import KIND_KEY, State, upgrade_from
 from .._table import RowsHash
-from ._older_models import UnknownRows
+from ._older_models import Uncalibrated, UnknownRows
 
 
 @upgrade_from(5)
@@ -23,6 +24,8 @@ def _from_format_5(state: State, cls: type) -> None:
         state["_rows_hash_"] = UnknownRows(0) if bits is None else RowsHash(bits)
     if issubclass(cls, TrimmingEstimator) and "labels_" in state and "_path_" not in state:
         _add_removal(state)
+    if "component_classes_" in state:
+        state["_calibration_"] = Uncalibrated(np.full(len(state["classes_"]), 0.02))
     if "_cut_weight_" in state:
         state["_most_weight_"] = None
     if issubclass(cls, RobustMixture | OutlierMBCRegressor):
@@ -56,6 +59,13 @@ def _upgrade_records(value: Any) -> None:
         value["model"] = value.pop("clusters")
     elif kind == "Inflation" and "clusters" in value:
         value["places"] = value.pop("clusters")
+    elif kind == "Firsts":
+        log_chances = value.pop("log_chances").tolist()
+        value["log_chance_of_impossible"] = log_chances.pop()
+        value["traits"] = [
+            Trait(NEW_LEVEL, np.array([j]), levels, log_chance)
+            for (j, levels), log_chance in zip(value.pop("known").items(), log_chances, strict=True)
+        ]
     elif kind == "LevelConflicts":
         value["least"] = value["least"] + np.zeros_like(value["observed"])
     elif kind == "ColumnTypes" and value["ends"] is None:  # no column is a scale

@@ -164,3 +164,14 @@ class ClippedFingerprint(UnmergedFingerprint):
         n = training.n_rows
         sums = training.Z.clip(-_CLIPPED_AT, _CLIPPED_AT) @ np.cos(np.arange(n)) / np.sqrt(n)
         return bool(np.abs(sums - self.sums).max() < _CLIPPED_TOLERANCE)
+
+
+@storable
+class Uncalibrated(NamedTuple):
+    """The classifiers of formats 1 to 5 give the mixture's own probabilities."""
+
+    least_chances: Array
+
+    def probabilities(self, model: ClusterModel, owners: Array, values: Array) -> Array:
+        """Return each row's probability of each class."""
+        return np.minimum(model.memberships(values) @ np.eye(owners.max() + 1)[owners], 1.0)
