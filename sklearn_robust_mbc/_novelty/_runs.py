@@ -13,11 +13,10 @@ from .._support import TINY, Array
 from .._table import Table
 
 N_FOLDS = 10
-# Fewer runs hide more of the table's range from a member, and more leave twins at their ends.
-_N_RUNS = 20
 # Neighbours are alike if their mean product is this many standard errors above 0.
 _LEAST_Z = 4.0
 _MOST_TESTED_CELLS = 1_000_000
+_LEAST_TESTED_ROWS = 200
 
 
 class Folds(NamedTuple):
@@ -61,13 +60,13 @@ def folds_of_runs(table: Table, rows: Array) -> Folds:
     if max(likenesses) < _LEAST_Z:
         return Folds(np.arange(len(rows)), None)
     time = times[int(np.argmax(likenesses))]
-    runs = time.argsort(kind="stable").argsort() * _N_RUNS // len(rows)
-    return Folds(runs, runs % N_FOLDS)
+    runs = time.argsort(kind="stable").argsort() * N_FOLDS // len(rows)
+    return Folds(runs, runs)
 
 
 def _likeness(values: Array, rows: Array) -> float:
     """Return the z score of the ranks' correlation between each of some rows and the next."""
-    values = values[rows[: max(_MOST_TESTED_CELLS // values.shape[1], _N_RUNS)]]
+    values = values[rows[: max(_MOST_TESTED_CELLS // values.shape[1], _LEAST_TESTED_ROWS)]]
     # The column that a table is sorted by says nothing of its rows.
     steps = np.diff(values, axis=0)
     values = values[:, (steps > 0).any(axis=0) & (steps < 0).any(axis=0)]

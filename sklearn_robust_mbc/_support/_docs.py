@@ -79,7 +79,8 @@ max_iter : int, default=500
     The most EM iterations in one run.
 tol : float, default=1e-7
     EM stops when a step would gain less than this in log-likelihood per row, or 1,000 times
-    that if a column is spiked.
+    that if a column is spiked. Past 60,000 rows it may stop so on a sample, and then on all rows
+    at 1,000 times that.
 random_state : int, RandomState instance or None, default=None
     Seeds the random starts and simulations. The defaults use neither.
 n_jobs : int, default=None

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._support import TINY, TINY_COUNT, Array
 from ._anderson import Anderson
-from ._background import Background, KnownThreshold, Trim, Uniform
+from ._background import Background, Improper, KnownThreshold, Trim, Uniform
 from ._gaussians import Gaussians, Moments
 from ._heavy_tails import Tails
 from ._levels import LevelPrior
@@ -15,6 +15,8 @@ from ._m_step import EMSettings
 from ._matrices import diagonals, per_component
 from ._priors import Prior
 from ._rows import WorkingRows
+from ._sample import draw_sample, sample_size
+from ._shared_patterns import working_rows
 from ._state import FitState
 
 # A rough fit stops when a step would gain this share of a component's price.
@@ -29,6 +31,10 @@ _SINGLE_PRECISION = 6e-8
 _ROWS_FOR_SINGLE_PRECISION = 10_000
 # The steps after which a run from a distant start renews its prior.
 _EARLY_STEPS = 2
+# On a large table, a run that has not converged after this many steps goes on with a sample.
+_STEPS_BEFORE_SAMPLE = 4
+# After a sample has converged, the run on all rows has a tolerance this many times as wide.
+_AFTER_SAMPLE = 1000
 
 PriorRenewal = Literal["early", "once", "never", "until_stable"]
 
@@ -120,6 +126,11 @@ class EM(FitState):
         goal : float, default=inf
             A BIC. The run stops early once it is clear that it will not get under it.
         """
+        is_final = tol is None and max_iter is None and not rough
+        is_plain = self.next_tails is None and self.allowed is None and not self._is_hard
+        if is_final and is_plain and renew_prior != "never" and (size := sample_size(self)):
+            return self._converge_by_sample(size, renew_prior)
+
         tol = self.settings.tol if tol is None else tol
         max_iter = self.settings.max_iter if max_iter is None else max_iter
         prior_is_fitted = self.settings.prior == "pooled" or self.rows.levels is not None
@@ -140,6 +151,39 @@ class EM(FitState):
             self._iterate(tol, max_iter - spent, rough, goal=goal)
             self.n_iter += spent
         return self
+
+    def _converge_by_sample(self, size: int, renew_prior: PriorRenewal) -> "EM":
+        """Take the many small steps on a sample, and the first and the last ones on all rows."""
+        max_iter = self.settings.max_iter
+        self.converge(max_iter=min(_STEPS_BEFORE_SAMPLE, max_iter), renew_prior=renew_prior)
+        spent = self.n_iter
+        if self.converged or spent >= max_iter:
+            return self
+        sample = self._on_sample(size).converge(max_iter=max_iter - spent, renew_prior="never")
+        spent += sample.n_iter
+        self.next_moments = sample.next_moments
+        self._anderson.forget()
+        self._iterate(_AFTER_SAMPLE * self.settings.tol, max_iter, rough=False, renew_prior=False)
+        self.n_iter = min(self.n_iter + spent, max_iter)
+        return self
+
+    def _on_sample(self, size: int) -> "EM":
+        """Return the same run on a sample whose weights sum to the table's."""
+        rows, weights = draw_sample(self, size)
+        some = self.rows.take(rows)
+        background = self.background
+        if isinstance(background, Improper | Trim) and background.forced is not None:
+            background = background._replace(forced=background.forced[rows])
+        other = EM(
+            working_rows(some.Z, some.diagonal, some.excess, some.missing, weights, some.levels),
+            self.settings,
+            self.next_moments,
+            kept=self.inclusion[rows] if background is None else None,
+            background=background,
+        )
+        other.prior = self.prior
+        other.level_prior = self.level_prior
+        return other
 
     def remove(self, rows: Array, part: float = 1.0) -> None:
         """Take out rows, or a ``part`` of their mass; call :meth:`converge` next."""
