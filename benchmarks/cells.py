@@ -55,6 +55,43 @@ def ddc(table):
     return mask
 
 
+def _pairs(table):
+    """Yield each text column with each number that it leaves under a fifth of its spread."""
+    numbers = table.select_dtypes("number")
+    for key in table.columns.drop(table.select_dtypes(["number", "bool"]).columns):
+        is_common = table.groupby(key)[key].transform("size") >= 8
+        for column in numbers.columns[numbers.nunique() > 10] if is_common.mean() > 0.5 else []:
+            cells = table[column][is_common]
+            within = cells - cells.groupby(table[key]).transform("median")
+            if within.abs().mean() < (cells - cells.median()).abs().mean() / 5:
+                yield key, column
+
+
+def median_per_group(table):
+    """Flag what is over ten median deviations from its group's median, for each such pair."""
+    mask = pd.DataFrame(False, table.index, table.columns)
+    for key, column in _pairs(table):
+        misses = (table[column] - table.groupby(key)[column].transform("median")).abs()
+        mask[column] |= misses > 10 * misses.groupby(table[key]).transform("median")
+    return mask.to_numpy()
+
+
+def with_borrowed_values(table, seed):
+    """Give 2% of the rows another row's value, if that is far outside their own group's range."""
+    r, pairs = np.random.default_rng(seed), list(_pairs(table))
+    spoilt = table.astype({column: float for _, column in pairs})
+    wrong = np.zeros(table.shape, dtype=bool)
+    for i in r.permutation(len(table)) if pairs else []:
+        key, column = pairs[r.integers(len(pairs))]
+        own, value = table[column][table[key] == table[key][i]], r.choice(table[column])
+        reach = max(2 * (own.max() - own.min()), table[column].std() / 2)
+        is_far = value < own.min() - reach or value > own.max() + reach
+        if own.count() >= 8 and is_far and wrong.sum() < 0.02 * len(table):
+            spoilt.loc[i, column] = value
+            wrong[i, table.columns.get_loc(column)] = True
+    return spoilt, wrong
+
+
 def _detectors():
     found = {"CellCleaner": cleaner, "OutlierMBC.report": blamed_by_report}
     peers = ("outliertree", "OutlierTree", outlier_tree), ("robpy", "DDC", ddc)
@@ -70,9 +107,9 @@ def _scores(detect, table, wrong):
     return f1_score(wrong.ravel(), mask.ravel()), mask[wrong].mean(), other_rows.mean()
 
 
-def _compare(title, cases):
+def _compare(title, cases, **others):
     header(title, "method", "F1", "wrong cells found", "other rows flagged", "tables refused")
-    for name, detect in _detectors().items():
+    for name, detect in (_detectors() | others).items():
         scores = in_parallel(partial(_scores, detect), cases)
         f1, found, others = np.nanmean(scores, axis=0)
         row(name, f1, f"{found:.0%}", f"{others:.1%}", np.isnan(scores[:, 0]).sum())
@@ -90,6 +127,13 @@ def typing(args):
 
 def unseen(args):
     _typing_errors(args, "unseen")
+
+
+def groups(args):
+    cases = [with_borrowed_values(t, args.seed) for t in frames(args.data, "panels").values()]
+    if cases := [(table, wrong) for table, wrong in cases if wrong.any()]:
+        title = f"Another group's value, in {len(cases)} tables"
+        _compare(title, cases, median_per_group=median_per_group)
 
 
 def _aris(X, y):
@@ -116,7 +160,7 @@ def cost(args):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (typing, unseen, scattered, cost)}
+    parts = {part.__name__: part for part in (typing, unseen, groups, scattered, cost)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--data", help=DATA_HELP)

@@ -62,12 +62,22 @@ def _regress(package, table):
     package.OutlierMBCRegressor().fit(table.drop(columns=response), table[response])
 
 
+def _classify(package, table):
+    """Tell the upper half of the last measurement from the lower."""
+    numbers = table.select_dtypes("number")
+    response = numbers.columns[numbers.nunique() > 10][-1]
+    is_high = table[response].rank(method="first", pct=True) > 0.5
+    package.OutlierMBCClassifier().fit(table.drop(columns=response), is_high)
+
+
 def wild(folder, baseline):
     tables = list(frames(folder, "wild").values())
     header(f"Seconds on {len(tables)} random tables", "work", "ours", "the baseline", "ratio")
     for name, work in (
         ("OutlierMBC", lambda package, X: package.OutlierMBC().fit(X)),
         ("CellCleaner", lambda package, X: package.CellCleaner().fit(X)),
+        ("NoveltyDetector", lambda package, X: package.NoveltyDetector(random_state=0).fit(X)),
+        ("OutlierMBCClassifier", _classify),
         ("OutlierMBCRegressor", _regress),
     ):
         times = [[seconds(partial(work, each), X) for each in (mbc, baseline)] for X in tables]

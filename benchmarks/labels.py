@@ -19,7 +19,7 @@ from joblib import Parallel, delayed
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis, QuadraticDiscriminantAnalysis
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import f1_score
+from sklearn.metrics import f1_score, log_loss
 from sklearn.model_selection import StratifiedKFold, cross_val_predict
 from sklearn.preprocessing import scale
 from sklearn.semi_supervised import LabelSpreading
@@ -58,6 +58,9 @@ def measure(path, peers):
     def accuracy(model, rows, labels=y):
         return np.mean([model.fit(rows[a], labels[a]).score(rows[b], y[b]) for a, b in folds])
 
+    def loss(model, rows):
+        return log_loss(y, cross_val_predict(model, rows, y, cv=folds, method="predict_proba"))
+
     shrunk = QuadraticDiscriminantAnalysis(solver="eigen", shrinkage=0.1)
     forest = RandomForestClassifier(random_state=0)
     figures = {
@@ -65,6 +68,9 @@ def measure(path, peers):
         "all labels: LDA": accuracy(LinearDiscriminantAnalysis(), Z),
         "all labels: QDA, shrunk": accuracy(shrunk, Z),
         "all labels: random forest": accuracy(forest, Z),
+        "log loss: ours": loss(OutlierMBCClassifier(), X),
+        "log loss: logistic regression": loss(LogisticRegression(max_iter=300), Z),
+        "log loss: random forest": loss(forest, Z),
         "a tenth wrong: ours": accuracy(OutlierMBCClassifier(), X, noisy),
         "a tenth wrong: random forest": accuracy(forest, Z, noisy),
         "F1 of the wrong: ours": f1_score(

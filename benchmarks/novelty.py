@@ -88,6 +88,36 @@ def typing(args):
     _compare("Typing errors", [(table, wrong.any(axis=1), args.seed) for table, wrong in spoilt])
 
 
+# SKAB's own protocol takes this many rows at the start of each run for its reference.
+_FIRST_READINGS = 400
+
+
+def _alarms_in_series(table, n_known, seed):
+    """Return the shares of the later ordinary rows and of the faults that each detector flags."""
+    X = table.drop(columns=["datetime", "anomaly", "changepoint"], errors="ignore")
+    is_fault = table.get("anomaly", pd.Series(0, table.index))[n_known:] > 0
+    models = NoveltyDetector(), IsolationForest(contamination=0.01)
+    flags = [
+        pd.Series(model.set_params(random_state=seed).fit(X[:n_known]).predict(X[n_known:]) < 0)
+        for model in models
+    ]
+    return [[own[~is_fault.to_numpy()].mean(), own[is_fault.to_numpy()].mean()] for own in flags]
+
+
+def series(args):
+    runs = frames(args.data, "skab")
+    if not runs:
+        return
+    free = runs.pop("anomaly-free-anomaly-free")
+    on_free = in_parallel(_alarms_in_series, [(free, len(free) // 2, args.seed)])[0]
+    cases = [(table, _FIRST_READINGS, args.seed) for table in runs.values()]
+    on_runs = in_parallel(_alarms_in_series, cases).mean(axis=0)
+    columns = "fault-free file: false alarms", f"{len(runs)} runs: false alarms", "faults found"
+    header("SKAB, at 1%", "method", *columns)
+    for name, own, shares in zip(METHODS[::4], on_free, on_runs, strict=True):
+        row(name, *(f"{share:.0%}" for share in (own[0], *shares)))
+
+
 def _fit_seconds(model, X):
     start = time.process_time()
     model.fit(X)
@@ -106,7 +136,7 @@ def cost(_):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (anomalies, typing, cost)}
+    parts = {part.__name__: part for part in (anomalies, typing, series, cost)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--data", type=Path, help=DATA_HELP)

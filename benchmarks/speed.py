@@ -25,7 +25,6 @@ from .common import (
     SIPU,
     add_methods_option,
     contaminated,
-    forest_cover,
     header,
     row,
     time_and_memory,
@@ -157,20 +156,6 @@ def million(args):
         )
 
 
-def cover(args):
-    if not args.data:
-        return
-    X = forest_cover(args.data)
-    columns = "seconds", "× GaussianMixture", "MiB allocated", "time and memory ÷ a tenth's"
-    header("Forest cover, {:,} × {}".format(*X.shape), "estimator", *columns)
-    unit = seconds(quiet_fit, GaussianMixture(10, random_state=0), X, repeat=1)
-    row("GaussianMixture(10)", round(unit), "1.0", "", "")
-    for method in args.methods:
-        whole, tenth = (np.array(time_and_memory(method(), rows)) for rows in (X, X[::10]))
-        growth = "{:.1f} / {:.1f}".format(*whole / tenth)
-        row(method.__name__, round(whole[0]), f"{whole[0] / unit:.1f}", round(whole[1]), growth)
-
-
 def repeats(args):
     header("1,000,000 rows, few of them distinct", "table", "distinct", "seconds", "np.unique")
     rng, n = np.random.RandomState(0), 1_000_000
@@ -196,9 +181,7 @@ def scaling(args):
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part for part in (paths, backend, search, million, repeats, scaling, cover)
-    }
+    parts = {part.__name__: part for part in (paths, backend, search, million, repeats, scaling)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--data", help=DATA_HELP)

@@ -119,7 +119,7 @@ component_labels_ : ndarray of shape (n_gaussians,)
     The cluster of each Gaussian in ``mixture_``.
 linkage_ : ndarray of shape (n_gaussians - 1, 4)
     The tree that joins those Gaussians, in SciPy's format. The clusters are one of its levels,
-    and :meth:`with_n_clusters` takes another.
+    and :meth:`with_n_clusters` takes another. For one Gaussian it has no rows.
 previous_labels_ : ndarray of shape (n_components,)
     Each cluster's number in the fit that this one started from, or -1.""",
     "mixture_attributes": """
