@@ -342,3 +342,12 @@ def test_the_report_of_a_wide_table_names_its_cells():
     X[1, 30] = 200
     report = OutlierMBCRegressor(random_state=0).fit(X, y).report(X, y, top=2)
     assert dict(zip(report["row"], report["column"], strict=True)) == {0: "y", 1: 30}
+
+
+def test_a_far_covariate_does_not_drag_a_missing_one_along():
+    r = np.random.default_rng(0)
+    size = r.normal(size=200)
+    X = np.c_[size, size / 2 + r.normal(size=200)]
+    model = OutlierMBCRegressor().fit(X, X[:, 1] + r.normal(0, 0.01, 200))
+    assert abs(model.predict([[1000, np.nan]])[0]) < 5
+    assert model.predict([[1, np.nan]])[0] == pytest.approx(0.5, abs=0.2)

@@ -274,17 +274,17 @@ def _fit_mender(
         table = table.without(repeated_cells(repeats, values))
         values = table.values
 
-    # 2. Fit the rest, and judge its cells.
+    # 2. Fit the rest, and judge all cells, so that those count toward the share of wrong ones.
     first = cluster(table, "the table as it is")
     last = first
-    judge = CellJudge.fit(first.model, distinct.reduce(values), distinct.weights)
+    judge = CellJudge.fit(first.model, distinct.reduce(given), distinct.weights)
 
     # 3. If many are wrong, they have bent that fit. So fit without them, and judge again.
     if (share := judge.wrong_share + judge.slip_share) > _FEW_WRONG:
         doubted = judge.verdicts(values).wrong | sparse_cells(values, distinct, share)
         doubted &= ~table.reader.is_categorical
         last = cluster(_without(table, doubted, distinct), "without doubtful cells")
-        judge = CellJudge.fit(last.model, distinct.reduce(values), distinct.weights)
+        judge = CellJudge.fit(last.model, distinct.reduce(given), distinct.weights)
 
     # 4. Let a number's own group judge it, where that knows better.
     by_group = ByGroup.fit(judge, values, distinct)

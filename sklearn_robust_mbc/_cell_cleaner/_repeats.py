@@ -16,8 +16,8 @@ REPEATED = "repeated mistake"
 # One mistake has at least this many rows, and at most a tenth of all, give or take chance.
 _FEWEST_ROWS = 4
 _MOST_SHARE = 0.12
-# With fewer values, the other cells are flags or steps, and have gaps anyway.
-_FEWEST_VALUES = 10
+# With fewer values in its middle, a column is one of flags or steps, and has gaps anyway.
+_FEWEST_VALUES = 4
 _LEAST_GAP = 2.0  # in deviations of the other cells
 # A long tail is measured on this many cells below the gap.
 _TAIL_ROWS = 20
@@ -77,15 +77,16 @@ def _beyond_gap(cells: Array, column: int, sign: int) -> Repeat | None:
     given = np.sort(sign * cells[~np.isnan(cells)])
     n = len(given)
     ordered = (given - np.median(given)).clip(-HUGE, HUGE)
-    n_others = np.arange(n - int(_MOST_SHARE * n), n - _FEWEST_ROWS + 1)
+    most = int(_MOST_SHARE * n)
+    if len(np.unique(ordered[most : n - most])) < _FEWEST_VALUES:
+        return None
+    n_others = np.arange(n - most, n - _FEWEST_ROWS + 1)
     # The other end may hold a mistake too, so it is drawn in.
-    drawn_in = ordered.clip(ordered[int(_MOST_SHARE * n)])
+    drawn_in = ordered.clip(ordered[most])
     means = drawn_in.cumsum()[n_others - 1] / n_others
     variances = (drawn_in**2).cumsum()[n_others - 1] / n_others - means**2
     gaps = ordered[n_others] - ordered[n_others - 1]
     for start in n_others[gaps**2 > _LEAST_GAP**2 * variances]:
-        if len(np.unique(ordered[:start])) < _FEWEST_VALUES:
-            continue
         beyond, counts = np.unique(given[start:], return_counts=True)
         if counts.max() >= _FEWEST_ROWS and 2 * counts.max() > counts.sum():
             beyond = beyond[[counts.argmax()]]

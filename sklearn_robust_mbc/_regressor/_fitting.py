@@ -63,13 +63,15 @@ class LineFitter:
         mass = self._distinct.weights.mass
         outliers = self._distinct.reduce(joint.labels) < 0
         X = self.dummies.others(self._values)
+        spans = np.array([np.fmin.reduce(X[~outliers]), np.fmax.reduce(X[~outliers])])
+        spans = np.where(np.isnan(spans), [[-np.inf], [np.inf]], spans)
         spare = np.zeros(len(mass))
         if readmits:
             spare = np.where(outliers & ~np.isnan(self._values).any(axis=1), mass, 0.0)
         # The lines of a straightened covariate are in its own units, so they need the rows.
         if not len(self.dummies.columns) and not len(mixture.density.coordinates.types.skewed):
             lines = self._readmitting(lambda more: _from_moments(moments, table, more), X, spare)
-            return RegressionModel(lines, self.dummies, mixture, owners)
+            return RegressionModel(lines, self.dummies, mixture, owners, spans)
 
         X = mixture.cells.impute(table)[:, : X.shape[1]]
         solver = self._least_squares(X)
@@ -82,7 +84,7 @@ class LineFitter:
         lines = self._readmitting(
             lambda more: _stacked([solver.fit(weights) for weights in memberships + more]), X, spare
         )
-        return RegressionModel(lines, self.dummies, mixture, owners)
+        return RegressionModel(lines, self.dummies, mixture, owners, spans)
 
     def masked_errors(self, joint: ClusterFit, model: RegressionModel) -> Array:
         """Return the mask of the user's rows that have bent their line, and so passed for inliers.

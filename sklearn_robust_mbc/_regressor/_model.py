@@ -34,6 +34,7 @@ class RegressionModel(NamedTuple):
     dummies: Dummies
     mixture: ClusterModel
     owners: Array  # the line of each component of the mixture
+    spans: Array = np.array([[-np.inf], [np.inf]])  # (2, q) of the inliers' covariates
 
     def predict(self, values: Array, moved: Array) -> Array:
         """Return the expected response. A row's line is that of its ``moved`` covariates."""
@@ -43,9 +44,21 @@ class RegressionModel(NamedTuple):
         expected = (shares * (X @ self.lines.slopes.T + self.lines.intercepts)).sum(axis=1)
         incomplete = np.isnan(X).any(axis=1)
         if incomplete.any():
-            expected[incomplete] = self.mixture.cells.impute(table[incomplete])[:, -1]
+            expected[incomplete] = self._of_incomplete(table[incomplete], shares[incomplete])
         offsets = self.dummies.offsets(moved, self.lines.effects) + self._rises(values, moved)
         return expected + (shares * offsets).sum(axis=1)
+
+    def _of_incomplete(self, table: Array, shares: Array) -> Array:
+        """Return the expected response of rows that lack a covariate.
+
+        A far covariate would drag the missing ones along, so it tells of them as the nearest
+        ordinary value would. The rest of its way counts along the lines.
+        """
+        X = table[:, : self.lines.slopes.shape[1]]
+        within = X.clip(*self.spans)
+        filled = self.mixture.cells.impute(np.c_[within, table[:, X.shape[1] :]])
+        rises = np.nan_to_num(X - within) @ self.lines.slopes.T
+        return filled[:, -1] + (shares * rises).sum(axis=1)
 
     def as_judged(self, values: Array, y: Array, moved: Array, errors: Array) -> Array:
         """Return the rows as the mixture judges them: at their ``moved`` covariates.
