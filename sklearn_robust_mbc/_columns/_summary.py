@@ -186,9 +186,8 @@ def _summary(ordered: _Sorted) -> ColumnSummary:
     is_code = np.repeat(is_one_value & (sizes <= _MOST_CODE_SHARE * len(values)), sizes)
     scale = extent * (closed / max(extent, TINY)).std()
     if len(ordered.widths) + 1 > _MOST_DISTINCT_IF_LISTED * len(values):
-        return ColumnSummary(
-            ordered.median, scale, extent, 0.0, values[is_code], values[:0], sizes[:0]
-        )
+        none = np.empty(0)  # a slice would keep the whole column alive
+        return ColumnSummary(ordered.median, scale, extent, 0.0, values[is_code], none, none)
 
     (starts,) = np.nonzero(np.r_[True, ordered.gaps > 0])
     counts = np.diff(starts, append=len(values))
