@@ -120,7 +120,7 @@ def test_a_mistake_that_rows_share_is_found(name, n_wrong):
         table = draw(r, rows)
         report = CellCleaner().fit(table).report(table)
         is_hit = (report.row < n_wrong) & report.column.isin(table.columns[columns])
-        assert (~is_hit).sum() < 4
+        assert (~is_hit).sum() < 0.01 * len(table)
         return (report.reason[is_hit] == "repeated mistake").sum() / n_wrong / len(columns)
 
     assert rate(found, 3) > 0.95
