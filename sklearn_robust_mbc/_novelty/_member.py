@@ -39,6 +39,8 @@ class Member(NamedTuple):
     noise: float  # the variance in each direction that the axes leave out
     gaussians: Gaussians
     scale: Array = np.ones(1)  # (p,) of its own rows, so that no held-out row has set it
+    # A rare level counts against a row as far as levels are what the table has to go by.
+    share_of_text: float = 0.0
 
     @classmethod
     def fit(cls, Z: Array, levels: Levels | None, mass: Array) -> "Member":
@@ -60,7 +62,9 @@ class Member(NamedTuple):
             axes = _pooled_axes(Z, labels)
             Z = axes @ Z
         rows = WorkingRows(Z, shares_axes, weights=weights, levels=levels, reuse=False)
-        return cls(center, axes, noise, _predictive(rows.partition_moments(labels), levels), scale)
+        gaussians = _predictive(rows.partition_moments(labels), levels)
+        n_texts = 0 if levels is None else len(levels.codes)
+        return cls(center, axes, noise, gaussians, scale, n_texts / (n_texts + p))
 
     def log_density(self, Z: Array, levels: Levels | None) -> Array:
         """Return each row's log density, but for a constant."""
@@ -76,7 +80,7 @@ class Member(NamedTuple):
         rows = WorkingRows(coordinates, is_diagonal, excess=remainders, reuse=False)
         terms = gaussians.log_terms(rows.distances(gaussians), np.array([p]))
         if levels is not None and gaussians.log_ratios is not None:
-            terms += levels.sums(gaussians.log_ratios)
+            terms += levels.sums(gaussians.log_ratios) + self.share_of_text * levels.log_frequency
         log_volume = np.log(self.scale).sum() + (p - len(coordinates)) * np.log(self.noise) / 2
         return log_sum(terms) - log_volume
 
@@ -136,14 +140,4 @@ def _predictive(moments: Moments, levels: Levels | None) -> Gaussians:
         index = levels.index
         totals = index.by_column(level_counts)[:, index.owners] + _LEVEL_PRIOR_ROWS
         log_ratios = np.log((level_counts / index.frequencies + _LEVEL_PRIOR_ROWS) / totals)
-        # A rare level counts against a row as far as levels are what the table has to go by.
-        share_of_text = len(index.starts) / (len(index.starts) + p)
-        log_ratios += share_of_text * _centered_log_frequencies(levels)
     return Gaussians.build(counts / counts.sum(), means, covariances, tails, log_ratios)
-
-
-def _centered_log_frequencies(levels: Levels) -> Array:
-    """Return the levels' log frequencies less their column's mean, which an empty cell then has."""
-    index = levels.index
-    logs = np.log(index.frequencies)
-    return logs - np.bincount(index.owners, index.frequencies * logs)[index.owners]
