@@ -6,6 +6,7 @@ import pytest
 
 from sklearn_robust_mbc import CellCleaner, NoveltyDetector
 from sklearn_robust_mbc._baselines._fit import _medians_of_others
+from sklearn_robust_mbc._cell_cleaner._by_group import ByGroup
 from sklearn_robust_mbc._cell_cleaner._repeats import find_repeats
 
 from .helpers import rate
@@ -147,3 +148,13 @@ def test_filling_a_column_that_is_nearly_empty_warns():
     table.loc[20:, "speed"] = np.nan
     with pytest.warns(UserWarning, match="column 'speed' were empty"):
         CellCleaner().fit_transform(table)
+
+
+def test_a_value_that_suits_its_group_is_not_replaced_by_one_that_does_not():
+    table = quotes(np.random.default_rng(0))
+    cleaner = CellCleaner().fit(table)
+    values = cleaner._read(table).values
+    by_group = ByGroup(others=cleaner._model_.by_group.leading)
+    assert by_group.spares(values, values * 10)[:, 1].mean() > 0.9
+    assert not by_group.spares(values, values).any()
+    assert not by_group.spares(values * [1, 10, 1], values * [1, 100, 1]).any()

@@ -91,6 +91,17 @@ class ByGroup(NamedTuple):
             own.log_odds[np.ix_((n_off > 1) & (2 * n_off > n_judged), columns)] = -np.inf
         return own, is_vouched
 
+    def spares(self, values: Array, replacements: Array) -> Array:
+        """Return the mask of the cells that suit their group, while their replacements do not."""
+        is_spared = np.zeros(values.shape, dtype=bool)
+        for baseline in self.others:
+            j = baseline.column
+            ranges = baseline.ranges(values)
+            is_spared[:, j] = is_within(values[:, j], ranges) & ~is_within(
+                replacements[:, j], ranges
+            )
+        return is_spared
+
     def expected(self, known: Array) -> Array:
         """Return the median of each cell's group, or NaN where the mixture has the say."""
         expected = np.full(known.shape, np.nan)

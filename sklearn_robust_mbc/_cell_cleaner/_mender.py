@@ -185,10 +185,12 @@ class Mender:
         while len(rows):
             some = values[rows]
             cells = doubted[rows]
-            expected = self.filled(some, cells)[cells]
+            filled = self.filled(some, cells)
+            expected = filled[cells]
             is_likely = is_within(some[cells], self.ranges(some, cells, expected))
             cleared = cells.copy()
             cleared[cells] = is_likely | (some[cells] == expected)
+            cleared |= cells & self.by_group.spares(some, filled)
             cleared &= ~repeated_cells(self.repeats, some)
             doubted[rows] &= ~cleared
             rows = rows[cleared.any(axis=1)]
