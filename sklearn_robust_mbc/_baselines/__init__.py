@@ -2,4 +2,4 @@
 
 from ._baseline import UNLIKE_GROUP, Baseline, group_names
 from ._fit import fit_baselines
-from ._keys import group_numbers
+from ._keys import groups_by_key

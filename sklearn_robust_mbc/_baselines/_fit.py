@@ -9,7 +9,7 @@ from .._engine import ColumnTypes
 from .._support import HUGE, TINY, Array, log_student
 from .._table import row_hashes
 from ._baseline import WRONG_SHARE, Baseline, log_density_in_column
-from ._keys import FEWEST_ROWS, best_keys, group_numbers
+from ._keys import FEWEST_ROWS, best_keys, groups_by_key
 
 # A group's scale is shrunk toward the pooled one as if by this many rows.
 _PRIOR_ROWS = 5
@@ -38,7 +38,7 @@ class Held(NamedTuple):
         """Return its mean log density less that of a ``rival``, on some rows."""
         own = self.log_densities[rows]
         both = np.isfinite(own) & np.isfinite(rival)
-        # Nothing is surer than to name the very value.
+        # A rounded value has a probability of at most 1, so cap both densities there.
         if_right = np.minimum([own[both], rival[both]], -np.log(self.step))
         own, rival = _with_wrong(if_right, self.if_wrong[rows][both])
         return float((own - rival).sum() / max(len(own), 1))
@@ -65,7 +65,7 @@ def fit_baselines(values: Array, types: ColumnTypes) -> list[Held]:
 def _fit_column(values: Array, column: int, key: Array) -> Held:
     """Return the likelier of the baselines of a column's values and of their logarithms."""
     cells = values[:, column]
-    groups = np.where(np.isnan(cells), -1, group_numbers(values, key))
+    groups = np.where(np.isnan(cells), -1, groups_by_key(values, key))
     (rows,) = np.nonzero((groups >= 0) & (np.bincount(groups + 1)[groups + 1] >= FEWEST_ROWS))
     rows = rows[np.lexsort((cells[rows], groups[rows]))]
     as_given = _fit_on_scale(values, column, key, rows, is_log=False)

@@ -31,7 +31,7 @@ def best_keys(values: Array, texts: Array, numbers: Array) -> dict[int, Array]:
     lengths = np.full(len(numbers), _LONGEST_KEY)
     keys: dict[int, Array] = {}
     for key in _candidates(texts):
-        left = _left_out_squares(group_numbers(values, key), ranks, is_present) / totals
+        left = _left_out_squares(groups_by_key(values, key), ranks, is_present) / totals
         is_better = left < least * np.where(len(key) > lengths, _GAIN_OF_LONGER_KEY, 1.0)
         least[is_better] = left[is_better]
         lengths[is_better] = len(key)
@@ -39,7 +39,7 @@ def best_keys(values: Array, texts: Array, numbers: Array) -> dict[int, Array]:
     return keys
 
 
-def group_numbers(values: Array, key: Array) -> Array:
+def groups_by_key(values: Array, key: Array) -> Array:
     """Return each row's group, in the order of their hashes; -1 if a level is missing."""
     groups = np.unique(row_hashes(values, key), return_inverse=True)[1]
     return np.where((values[:, key] >= 0).all(axis=1), groups, -1)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._baselines import Baseline, group_numbers
+from .._baselines import Baseline, groups_by_key
 from .._support import Array, storable
 from .._table import DistinctRows, row_hashes
 
@@ -26,7 +26,7 @@ class Agreement(NamedTuple):
         values = distinct.reduce(table)
         weights = distinct.weights
         copies = weights.mass / weights.mass.min() if distinct.is_whole else weights.ties
-        groups = group_numbers(values, baseline.key)
+        groups = groups_by_key(values, baseline.key)
         (rows,) = np.nonzero((groups >= 0) & ~np.isnan(values[:, baseline.column]))
         _, firsts, groups = np.unique(groups[rows], return_index=True, return_inverse=True)
         cells = values[rows, baseline.column]

@@ -54,7 +54,8 @@ class ByGroup(NamedTuple):
             return verdicts
         own, is_vouched = self._own_verdicts(values)
 
-        # A condemned cell must cast no doubt on its row. If its key is still doubted, it is that.
+        # Judge each row again without its condemned cells. If a level of their key is still
+        # doubted, the row is in the wrong group, and keeps the mixture's first verdicts.
         (rows,) = np.nonzero(own.wrong.any(axis=1))
         again = judge.verdicts(np.where(own.wrong, np.nan, values)[rows])
         is_key_wrong = np.zeros(len(rows), dtype=bool)
@@ -97,9 +98,8 @@ class ByGroup(NamedTuple):
         for baseline in self.others:
             j = baseline.column
             ranges = baseline.ranges(values)
-            is_spared[:, j] = is_within(values[:, j], ranges) & ~is_within(
-                replacements[:, j], ranges
-            )
+            suits = is_within(values[:, j], ranges)
+            is_spared[:, j] = suits & ~is_within(replacements[:, j], ranges)
         return is_spared
 
     def expected(self, known: Array) -> Array:

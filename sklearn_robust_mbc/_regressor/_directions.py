@@ -19,7 +19,7 @@ _MOST_DIRECTIONS = 20
 _ROWS_PER_DIRECTION = 10
 # A cell shapes the directions as if it were no further out than this many deviations.
 _FARTHEST_CELL = 3.0
-# And the ridge, so that its squares keep their digits.
+# The ridge sees no cell further out than this, so that its squares keep their digits.
 _WILD_CELL = 1e4
 
 
@@ -40,12 +40,12 @@ class Directions(NamedTuple):
         return np.abs(moves).argmax(axis=1)
 
 
-def needs_directions(n_rows: int, n_covariates: int, is_one_line: bool) -> bool:
+def needs_directions(n_rows: int, n_covariates: int, prefers_ridge: bool) -> bool:
     """Say whether rows are too few to settle a slope for each covariate.
 
-    The ridge is one line. So unless that ``is_one_line`` or may be, it is the last resort.
+    A ridge fits a single line. Unless ``prefers_ridge``, it waits until rows are too few for any.
     """
-    n_needed = n_covariates * (_ROWS_PER_COVARIATE if is_one_line else 1)
+    n_needed = n_covariates * (_ROWS_PER_COVARIATE if prefers_ridge else 1)
     is_short = n_rows <= n_needed or n_covariates >= MAX_FULL_FEATURES
     return n_covariates > _FEW_COVARIATES and is_short
 
@@ -72,6 +72,7 @@ def fit_directions(
     count = min(n // _ROWS_PER_DIRECTION, _MOST_DIRECTIONS, q // 2)
     principal = randomized_svd(rows, max(count, 1), random_state=0)[2]
     axes = np.c_[ridge.slopes, principal.T]
+    # This step raises a row's ridge score by 1, and leaves its other scores as they are.
     steps = np.linalg.pinv(axes / (np.linalg.norm(axes, axis=0) + TINY))[0]
     steps *= np.where(np.isinf(scales), 0.0, scales) / (np.linalg.norm(ridge.slopes) + TINY)
     moved = medians + centered + np.outer(ridge.moves, steps)

@@ -238,7 +238,7 @@ class OutlierMBCRegressor(
         distinct = table._replace(values=values).distinct_rows(response)
         dummies = Dummies.of(distinct.reduce(values), n_levels, distinct.weights.mass)
         n_others = values.shape[1] - len(dummies.columns)
-        guards = self.safeguards and isinstance(self.gross, str) and self.gross == "auto"
+        guards = self._is_guarded()
         may_be_one_line = isinstance(self.n_components, str) or np.max(self.n_components) == 1
         if needs_directions(len(distinct.examples), n_others, guards and may_be_one_line):
             dummies, values = dummies.with_directions(values, response, distinct)
@@ -252,13 +252,16 @@ class OutlierMBCRegressor(
         progress.note(describe_types(reader, self.feature_types_))
         warn_of_fit(joint)
 
+    def _is_guarded(self) -> bool:
+        """Say whether the pilot fit's tests decide on the gross outliers."""
+        return self.safeguards and isinstance(self.gross, str) and self.gross == "auto"
+
     def _fit_lines(
         self, table: Table, fitter: LineFitter, suspects: Array, progress: Progress
     ) -> tuple[ClusterFit, RegressionModel]:
         """Return the mixture and its lines; a mask of ``suspects`` may not shape the first fit."""
         dummies = fitter.dummies
-        readmits = isinstance(self.gross, str) and self.gross == "auto"
-        readmits = readmits and self.safeguards and self.selection == "backtrack"
+        readmits = self._is_guarded() and self.selection == "backtrack"
 
         # 1. Find the dummies' effects: fit the mixture and the lines in turn.
         rows = fitter.first_table()
