@@ -1,4 +1,4 @@
-"""Real tables of over 100,000 rows: time beside GaussianMixture, and what the sample costs."""
+"""Real tables of over 100,000 rows: time beside GaussianMixture, and what the samples cost."""
 
 import argparse
 import time
@@ -36,7 +36,7 @@ def samples(folder):
     columns = "GaussianMixture(10)", "OutlierMBC", "all steps on all rows", "held-out score lost"
     header("Seconds on 70% of forest cover", "sample", *columns)
     X = forest_cover(folder)
-    for seed in range(3):
+    for seed in range(10):
         rows, new = np.split(np.random.default_rng(seed).permutation(X), [int(0.7 * len(X))])
         ours, plain = OutlierMBC(), OutlierMBC()
         seconds = [timed(GaussianMixture(10), rows), timed(ours, rows)]

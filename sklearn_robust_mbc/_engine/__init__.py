@@ -41,6 +41,7 @@ from .em import (
     Missing,
     Moments,
     Prior,
+    PriorRenewal,
     StudentTails,
     Trim,
     Uniform,

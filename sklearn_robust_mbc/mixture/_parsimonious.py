@@ -126,7 +126,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         alive = em.counts >= min(_EMPTY, em.counts.max())
         if not alive.all():
             em = training.start(selected.model, em.next_moments.take(alive), self.noise)
-            em.converge(renew_prior="once")
+            em.converge(tol=em.settings.tol, renew_prior="once")
 
         noise = NoiseBox.of(training, em.noise_threshold) if self.noise else None
         em = training.for_new_rows(em)

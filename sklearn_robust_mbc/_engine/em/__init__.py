@@ -13,7 +13,7 @@ from ._gaussians import LOG_2PI, Gaussians, Moments, log_sum, union_moments
 from ._heavy_tails import ContaminatedTails, StudentTails, Tails
 from ._leave_one_out import expected_log_likelihood, left_out_distances, row_batches
 from ._levels import LevelIndex, LevelPrior, Levels
-from ._loop import EM
+from ._loop import EM, PriorRenewal
 from ._m_step import EMSettings, is_wide
 from ._matrices import apply_floor, diagonals, inverse_roots, per_component, squares
 from ._missing import Missing

@@ -1,12 +1,13 @@
 """Accelerated EM with the sufficient statistics as its state."""
 
 import copy
+from functools import reduce
 from typing import Literal
 
 import numpy as np
 
-from ..._support import TINY, TINY_COUNT, Array
-from ._anderson import Anderson
+from ..._support import TINY, TINY_COUNT, Array, RowWeights
+from ._acceleration import Anderson, Momentum
 from ._background import Background, Improper, KnownThreshold, Trim, Uniform
 from ._gaussians import Gaussians, Moments
 from ._heavy_tails import Tails
@@ -15,7 +16,7 @@ from ._m_step import EMSettings
 from ._matrices import diagonals, per_component
 from ._priors import Prior
 from ._rows import WorkingRows
-from ._sample import draw_sample, sample_size
+from ._sample import draw_samples, sample_size
 from ._shared_patterns import working_rows
 from ._state import FitState
 
@@ -31,10 +32,15 @@ _SINGLE_PRECISION = 6e-8
 _ROWS_FOR_SINGLE_PRECISION = 10_000
 # The steps after which a run from a distant start renews its prior.
 _EARLY_STEPS = 2
-# On a large table, a run that has not converged after this many steps goes on with a sample.
-_STEPS_BEFORE_SAMPLE = 4
-# After a sample has converged, the run on all rows has a tolerance this many times as wide.
-_AFTER_SAMPLE = 1000
+# On a large table, a run that has not converged after this many steps goes on with samples.
+_STEPS_BEFORE_SAMPLES = 4
+_STEPS_PER_SAMPLE = 20
+# The average of the last few samples' fits has less noise than any one of them.
+_N_AVERAGED = 4
+# The last steps only remove the samples' noise, so their tolerance is this many times as wide,
+# up to that of scikit-learn's GaussianMixture.
+_AFTER_SAMPLES = 10_000
+_WIDEST_AFTER_SAMPLES = 1e-3
 
 PriorRenewal = Literal["early", "once", "never", "until_stable"]
 
@@ -56,14 +62,22 @@ class EM(FitState):
         A noise component, which then decides how much each row counts.
     tails : Tails, default=None
         The start of the components' heavy tails, if they have any.
+    accelerator : Anderson or Momentum, default=None
+        What extrapolates the steps; by default Anderson's method.
 
     Attributes
     ----------
     allowed : ndarray of shape (k, n), or None
         Set it before the first step to confine each row to a mask of the components.
+    overlap : ndarray of shape (k,), or 0
+        The share of each component's rows that others have a claim on, as the prior last had it.
+    fixed_overlap : ndarray of shape (k,), or None
+        Set it to have the prior keep this overlap when it is renewed.
     """
 
     allowed: Array | None = None
+    overlap: Array | float = 0.0
+    fixed_overlap: Array | float | None = None
 
     def __init__(
         self,
@@ -74,6 +88,7 @@ class EM(FitState):
         kept: Array | None = None,
         background: Background | None = None,
         tails: Tails | None = None,
+        accelerator: Anderson | Momentum | None = None,
     ) -> None:
         self.rows = rows
         self.settings = settings
@@ -89,7 +104,7 @@ class EM(FitState):
         self.n_iter = 0
         self.converged = False
         self.gave_up = False
-        self._anderson = Anderson()
+        self._accelerator = accelerator or Anderson()
         self._tails_move = np.empty(0)
         self._covariances: Array | None = None  # of the last M-step
         self._comparable = None
@@ -107,12 +122,12 @@ class EM(FitState):
         renew_prior: PriorRenewal = "early",
         goal: float = np.inf,
     ) -> "EM":
-        """Step until the fit stops moving.
+        """Step until the fit stops moving. On a large table, most steps may be taken on samples.
 
         Parameters
         ----------
         tol, max_iter : default=None
-            By default those of the settings.
+            By default those of the settings. If either is given, all steps are taken on all rows.
         rough : bool, default=False
             Whether to stop once the fit is good enough to compare with others.
         renew_prior : {"early", "once", "never", "until_stable"}, default="early"
@@ -126,17 +141,17 @@ class EM(FitState):
         goal : float, default=inf
             A BIC. The run stops early once it is clear that it will not get under it.
         """
-        is_final = tol is None and max_iter is None and not rough
+        is_open_ended = tol is None and max_iter is None and goal == np.inf
         is_plain = self.next_tails is None and self.allowed is None and not self._is_hard
-        if is_final and is_plain and renew_prior != "never" and (size := sample_size(self)):
-            return self._converge_by_sample(size, renew_prior)
+        if is_open_ended and is_plain and renew_prior != "never" and (size := sample_size(self)):
+            return self._converge_by_samples(size, rough, renew_prior)
 
         tol = self.settings.tol if tol is None else tol
         max_iter = self.settings.max_iter if max_iter is None else max_iter
         prior_is_fitted = self.settings.prior == "pooled" or self.rows.levels is not None
         if renew_prior == "never" or not prior_is_fitted:
             return self._iterate(tol, max_iter, rough, renew_prior != "never", goal)
-        if renew_prior == "once":
+        if renew_prior == "once" or self.fixed_overlap is not None:
             self._learn_overlap()
             return self._iterate(tol, max_iter, rough, goal=goal)
         if renew_prior == "until_stable":
@@ -152,24 +167,31 @@ class EM(FitState):
             self.n_iter += spent
         return self
 
-    def _converge_by_sample(self, size: int, renew_prior: PriorRenewal) -> "EM":
-        """Take the many small steps on a sample, and the first and the last ones on all rows."""
+    def _converge_by_samples(self, size: int, rough: bool, renew_prior: PriorRenewal) -> "EM":
+        """Take the many small steps on samples, and the first and the last ones on all rows."""
         max_iter = self.settings.max_iter
-        self.converge(max_iter=min(_STEPS_BEFORE_SAMPLE, max_iter), renew_prior=renew_prior)
+        first = min(_STEPS_BEFORE_SAMPLES, max_iter)
+        self.converge(max_iter=first, rough=rough, renew_prior=renew_prior)
         spent = self.n_iter
         if self.converged or spent >= max_iter:
             return self
-        sample = self._on_sample(size).converge(max_iter=max_iter - spent, renew_prior="never")
-        spent += sample.n_iter
-        self.next_moments = sample.next_moments
-        self._anderson.forget()
-        self._iterate(_AFTER_SAMPLE * self.settings.tol, max_iter, rough=False, renew_prior=False)
-        self.n_iter = min(self.n_iter + spent, max_iter)
+        fits = []
+        for rows, weights in draw_samples(self, size):
+            steps = min(_STEPS_PER_SAMPLE, max_iter - spent)
+            sample = self._on_sample(rows, weights)
+            sample.converge(max_iter=steps, rough=rough, renew_prior="never")
+            spent += sample.n_iter
+            self.next_moments = sample.next_moments
+            fits.append(sample.next_moments)
+        self.next_moments = reduce(Moments.pool, fits[-_N_AVERAGED:]).scaled(1 / _N_AVERAGED)
+        tol = max(self.settings.tol, min(_AFTER_SAMPLES * self.settings.tol, _WIDEST_AFTER_SAMPLES))
+        self._accelerator.forget()
+        self._iterate(tol, max_iter - spent, rough, renew_prior=False)
+        self.n_iter += spent
         return self
 
-    def _on_sample(self, size: int) -> "EM":
-        """Return the same run on a sample whose weights sum to the table's."""
-        rows, weights = draw_sample(self, size)
+    def _on_sample(self, rows: Array, weights: RowWeights) -> "EM":
+        """Return the same run on some rows, whose weights sum to the table's."""
         some = self.rows.take(rows)
         background = self.background
         if isinstance(background, Improper | Trim) and background.forced is not None:
@@ -180,6 +202,7 @@ class EM(FitState):
             self.next_moments,
             kept=self.inclusion[rows] if background is None else None,
             background=background,
+            accelerator=Momentum(),
         )
         other.prior = self.prior
         other.level_prior = self.level_prior
@@ -211,7 +234,7 @@ class EM(FitState):
 
     def __copy__(self) -> "EM":
         other = object.__new__(EM)
-        own = {"_anderson": copy.deepcopy(self._anderson), "inclusion": copy.copy(self.inclusion)}
+        own = {"_accelerator": copy.deepcopy(self._accelerator), "inclusion": self.inclusion.copy()}
         vars(other).update(vars(self), **own, _comparable=None)
         return other
 
@@ -262,6 +285,7 @@ class EM(FitState):
         )
         other.prior = self.prior
         other.level_prior = self.level_prior
+        other.overlap = self.overlap
         other.converge(max_iter=0, renew_prior="never")
         other.n_iter = self.n_iter
         other.converged = self.converged
@@ -299,7 +323,7 @@ class EM(FitState):
     def set_background(self, background: Background) -> None:
         """Weigh the rows anew under another background, keeping the components."""
         self.background = background
-        self._anderson.forget()
+        self._accelerator.forget()
         self._weigh()
         self._sum_rows()
 
@@ -318,7 +342,7 @@ class EM(FitState):
         self._in_single = rough or is_coarse
         if renew_prior:
             self._renew_prior()
-        self._anderson.interrupt()
+        self._accelerator.interrupt()
         self._estimate(self.next_moments, self.next_tails)
         self._sum_rows()
         self.n_iter = 0
@@ -335,19 +359,19 @@ class EM(FitState):
 
     def _learn_overlap(self) -> None:
         """Give a new run the responsibilities that its prior needs, without moving its start."""
-        if self._covariances is not None or len(self.counts) == 1:
+        if self._covariances is not None or self.fixed_overlap is not None or len(self.counts) == 1:
             return
         self._in_single = True
         self._renew_prior()
         self._estimate(self.next_moments, self.next_tails)
 
     def _renew_prior(self) -> None:
-        self.prior = self.settings.make_prior(self.next_moments, self._overlap())
+        self.overlap = self._measure_overlap() if self.fixed_overlap is None else self.fixed_overlap
+        self.prior = self.settings.make_prior(self.next_moments, self.overlap)
         if self.rows.levels is not None:
             self.level_prior = LevelPrior.fit(self.rows.levels.index, self.level_counts)
 
-    def _overlap(self) -> Array | float:
-        """Return the share of each component's rows that others have a claim on."""
+    def _measure_overlap(self) -> Array | float:
         if self.settings.prior != "pooled" or self._covariances is None:
             return 0.0
         shares = self.responsibilities
@@ -365,17 +389,17 @@ class EM(FitState):
             if self.objective >= objective - 1e-14 * abs(objective):
                 self._sum_rows()
                 return
-            self._anderson.forget()
+            self._accelerator.forget()
         self._estimate(moments, tails)
         self._sum_rows()
 
     def _extrapolate(self, residual: Array) -> tuple[Moments, Tails | None] | None:
-        """Return Anderson's guess at the fixed point, if it has one with positive counts."""
+        """Return the accelerator's guess, if it has one with positive counts."""
         fields = [field for field in self.next_moments if field is not None]
         parts = [field.ravel() for field in fields]
         if self.next_tails is not None:
             parts.append(self.next_tails.packed())
-        guess = self._anderson.extrapolate(np.concatenate(parts), residual)
+        guess = self._accelerator.extrapolate(np.concatenate(parts), residual)
         if guess is None or not guess[: len(self.counts)].min() > 0:
             return None
         guesses = []

@@ -129,20 +129,21 @@ class IncompleteRows(WorkingRows):
         means = gaussians.means[labels].T
         return means + (Z - means) * np.sqrt(ratios)
 
-    def numeric_moments(self, shares: Array, near: Gaussians | None) -> Moments:
+    def numeric_moments(self, shares: Array, mass: Array, near: Gaussians | None) -> Moments:
         """Return the moments that are expected under ``near``; without it, a start."""
         if near is None:
             # ``Z`` holds the median in a missing cell. Without its column's variance, which is 1,
             # a column that few rows fill would start so narrow that those rows were all noise.
-            counts, means, scatters, _ = self._centered_moments(shares)
-            unseen = shares @ self.missing.mask.T.astype(float)
+            memberships = shares * mass
+            counts, means, scatters, _ = self._centered_moments(memberships)
+            unseen = memberships @ self.missing.mask.T.astype(float)
             unseen = unseen if self.diagonal else unseen[:, :, None] * np.eye(self.n_features)
             return Moments(counts, means, scatters + unseen)
         first = np.zeros_like(near.means)
         second = np.zeros_like(near.covariances)
         counts = np.full(len(shares), TINY_COUNT)
         for (rows, block), part in zip(self._parts, self._conditioned(near), strict=True):
-            own = shares.take(rows, axis=1)
+            own = shares.take(rows, axis=1) * mass[rows]
             linear, quadratic = block.sums(part, own, near, self._least_share)
             counts += own.sum(axis=1)
             first += linear
@@ -152,7 +153,7 @@ class IncompleteRows(WorkingRows):
         redone = Moments(counts, near.means + shifts, second)
         if not self._is_mostly_complete:
             return redone
-        return redone.pool(super().numeric_moments(shares * (self._n_missing == 0), near))
+        return redone.pool(super().numeric_moments(shares, mass * (self._n_missing == 0), near))
 
     def unseen_scatter(self, gaussians: Gaussians, shares: Array) -> Array | float:
         """Return the sum of the missing cells' conditional covariances, weighted by ``shares``."""

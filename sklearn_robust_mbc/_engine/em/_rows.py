@@ -240,19 +240,19 @@ class WorkingRows:
 
         ``near`` holds the components that gave the responsibilities, if any did.
         """
-        shares = responsibilities * (inclusion * self.mass)
-        moments = self.numeric_moments(shares, near)
+        mass = inclusion * self.mass
+        moments = self.numeric_moments(responsibilities, mass, near)
         if self.levels is None:
             return moments
-        return moments._replace(level_counts=self.levels.counts(shares))
+        return moments._replace(level_counts=self.levels.counts(responsibilities * mass))
 
-    def numeric_moments(self, shares: Array, near: Gaussians | None) -> Moments:
+    def numeric_moments(self, shares: Array, mass: Array, near: Gaussians | None) -> Moments:
         """Return the moments of the numbers alone, under each component's ``shares`` of mass."""
         if near is None or self._coefficients(near) is None:
-            return self._centered_moments(shares)
+            return self._centered_moments(shares * mass)
         sums = np.zeros((len(shares), self.width))
         for block, features in self._features():
-            sums += shares[:, block] @ features.T
+            sums += (shares[:, block] * mass[block]) @ features.T
         return from_sums(sums, self.n_features, self.diagonal)
 
     def unseen_scatter(self, gaussians: Gaussians, shares: Array) -> Array | float:

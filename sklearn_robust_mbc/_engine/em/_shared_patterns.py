@@ -97,12 +97,13 @@ class PatternedRows(IncompleteRows):
             start = stop
         return products.take(self._places, axis=1)
 
-    def numeric_moments(self, shares: Array, near: Gaussians | None) -> Moments:
+    def numeric_moments(self, shares: Array, mass: Array, near: Gaussians | None) -> Moments:
         """Return the moments that are expected under ``near``; without it, a start."""
         if near is None or (completions := self._completions(near)) is None:
-            return super().numeric_moments(shares, near)
+            return super().numeric_moments(shares, mass, near)
         parts = zip(self._members, self._features_of, strict=True)
-        sums = np.array([shares.take(rows, axis=1) @ features.T for rows, features in parts])
+        memberships = shares * mass
+        sums = np.array([memberships.take(rows, axis=1) @ features.T for rows, features in parts])
         counts, means, scatters, _ = from_sums(sums, self.n_features, diagonal=False)
         slopes, unseen, _, _ = completions
         held = ~self._lacking[:, None]
@@ -122,7 +123,8 @@ class PatternedRows(IncompleteRows):
         moments = Moments(total, near.means + shift, scatters)
         if not len(self._rest):
             return moments
-        return moments.pool(self._other_rows.numeric_moments(shares[:, self._rest], near))
+        rest = self._rest
+        return moments.pool(self._other_rows.numeric_moments(shares[:, rest], mass[rest], near))
 
 
 def working_rows(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, blocks
 from ._background import Background
 from ._covariance import count_covariance_parameters
 from ._gaussians import Gaussians, Moments
@@ -169,7 +169,11 @@ class FitState:
 
     def labels(self) -> Array:
         """Return every row's most probable component."""
-        return self.responsibilities.argmax(axis=0)
+        shares = self.responsibilities
+        labels = np.empty(shares.shape[1], dtype=np.intp)
+        for block in blocks(len(labels), len(shares)):  # argmax copies what it is given
+            labels[block] = shares[:, block].argmax(axis=0)
+        return labels
 
     def inlier_labels(self) -> Array:
         """Return :meth:`labels`, with -1 for the rows that are left out."""

@@ -35,6 +35,7 @@ class PathStart(NamedTuple):
     converged: bool
     bound_binds: bool = False  # whether the bound has spared a clear outlier
     labels: Array | None = None  # the pilot's, -1 for possible outliers
+    overlap: Array | float | None = None  # that of the pilot's Gaussians
 
     def eats_a_cluster(self, removed: Array) -> bool:
         """Say whether the path has removed over half of one of the pilot's clusters.
@@ -83,6 +84,7 @@ def _start_from_pilot(request: FitRequest, bound: float) -> PathStart:
         converged=pilot.converged,
         bound_binds=pilot.mass(Status.CLEAR) > bound * (1 + ROUNDING),
         labels=np.where(possible, -1, pilot.em.labels()),
+        overlap=pilot.em.overlap,
     )
 
 
@@ -93,7 +95,7 @@ def _start_from_pilots_gaussians(request: FitRequest, gross: str | None) -> Path
     if gross == "knn":
         rows = gross_by_neighbors(request.training, request.bound)
     selected = pilot.selected._replace(moments=pilot.em.next_moments)
-    return PathStart(rows, selected, len(request.X), pilot.converged)
+    return PathStart(rows, selected, len(request.X), pilot.converged, overlap=pilot.em.overlap)
 
 
 def gross_by_neighbors(training: TrainingSet, bound: float) -> Array:

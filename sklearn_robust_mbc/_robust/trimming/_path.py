@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine import EM, Moments, SelectedMixture
+from ..._engine import EM, Moments, PriorRenewal, SelectedMixture
 from ..._support import ROUNDING, Array
 from ...mixture import FitRequest
 from .._findings import Findings
@@ -93,6 +93,10 @@ class RemovalPath:
         is_long = n_removable * training.n_rows > MAX_SINGLE_STEP_VISITS
         self._in_batches = options.step == "auto" and is_long
 
+        # Overlap strengthens the prior, which adds to the overlap. Measured anew at every refit,
+        # it would move a large table's fit further than the removals do.
+        self._overlap = start.overlap if training.is_large and self._restart is None else None
+
         self._snapshots = Snapshots({})
         self._points: dict[int, dict[str, float]] = {}
         self._converged: dict[int, bool] = {}
@@ -165,7 +169,13 @@ class RemovalPath:
         em.remove(rows)
         if self._is_sketch(n_removed):
             return em.converge(max_iter=0, rough=True, renew_prior="once")
-        return em.converge(rough=self._in_batches, renew_prior="once")
+        return self._converge(em, "once")
+
+    def _converge(self, em: EM, renew_prior: PriorRenewal) -> EM:
+        if self._in_batches:
+            return em.converge(rough=True, renew_prior=renew_prior)
+        # A given tolerance rules out samples, whose noise would swamp the effect of one row.
+        return em.converge(tol=em.settings.tol, renew_prior=renew_prior)
 
     def _refine(self, chosen: Callable[[Curve], int]) -> None:
         """Halve the batches around the minimum and the ``chosen`` count until they are fine.
@@ -196,7 +206,8 @@ class RemovalPath:
             return
         if self._restart is None:
             em = self._snapshots.start(self._training, self._model, self._order[:count])
-            em.converge(rough=self._in_batches, renew_prior="once" if self._in_batches else "early")
+            em.fixed_overlap = self._overlap
+            self._converge(em, "once" if self._in_batches else "early")
         else:
             em = self._fit_from(self._restart(self._kept(count)), count)
         self._visit(em, count)
@@ -235,7 +246,8 @@ class RemovalPath:
 
     def _fit_from(self, start: Moments, n_removed: int) -> EM:
         em = self._training.em(self._model, start, kept=self._kept(n_removed))
-        return em.converge(rough=self._in_batches)
+        em.fixed_overlap = self._overlap
+        return self._converge(em, "early")
 
     def _visit(self, em: EM, removed: int) -> Rating:
         rating = self._rate(em)

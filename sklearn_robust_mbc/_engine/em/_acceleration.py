@@ -1,4 +1,4 @@
-"""Anderson acceleration of a fixed-point iteration."""
+"""Two ways to speed up a fixed-point iteration."""
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -50,3 +50,31 @@ class Anderson:
         gram.flat[:: len(gram) + 1] += 1e-6
         _, weights, failed = dposv(gram, residuals @ residual)
         return None if failed else image - weights @ self._images[: self._n_steps]
+
+
+class Momentum:
+    """Carry on in the direction of the last step, as Nesterov's method does.
+
+    Anderson's method aims at the nearest fixed point, so it lingers at a saddle. This one passes
+    a saddle quickly, but needs more steps to settle on a maximum.
+    """
+
+    def __init__(self) -> None:
+        self._last: Array | None = None
+        self._n_steps = 0
+
+    def forget(self) -> None:
+        """Start again from rest."""
+        self._last = None
+        self._n_steps = 0
+
+    interrupt = forget
+
+    def extrapolate(self, image: Array, residual: Array) -> Array | None:
+        """Return a point beyond ``image``, or None at the first step."""
+        last = self._last
+        self._last = image
+        if last is None:
+            return None
+        self._n_steps += 1
+        return image + self._n_steps / (self._n_steps + 3) * (image - last)
