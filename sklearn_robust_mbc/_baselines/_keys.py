@@ -6,9 +6,8 @@ from math import comb
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.stats import rankdata
 
-from .._support import TINY, Array
+from .._support import TINY, Array, centered_ranks
 from .._table import row_hashes
 
 # With fewer rows, a group cannot outvote one that is wrong.
@@ -23,9 +22,8 @@ _MOST_KEYS_OF_A_LENGTH = 70
 
 def best_keys(values: Array, texts: Array, numbers: Array) -> dict[int, Array]:
     """Return the key of each of the ``numbers`` that has one; ``texts`` are the candidates."""
-    ranks = rankdata(values[:, numbers], axis=0, nan_policy="omit")
-    is_present = ~np.isnan(ranks)
-    ranks = np.nan_to_num(ranks - np.nanmean(ranks, axis=0))
+    ranks = centered_ranks(values[:, numbers])
+    is_present = ~np.isnan(values[:, numbers])
     totals = (ranks**2).sum(axis=0) + TINY
     least = np.full(len(numbers), _MOST_LEFT)
     lengths = np.full(len(numbers), _LONGEST_KEY)

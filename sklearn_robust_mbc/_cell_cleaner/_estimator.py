@@ -275,7 +275,7 @@ def _fit_mender(
         values = table.values
 
     # 2. Fit the rest, and judge all cells, so that those count toward the share of wrong ones.
-    first = cluster(table, "the table as it is")
+    first = cluster(table, "without repeated mistakes" if repeats else "the table as it is")
     last = first
     judge = CellJudge.fit(first.model, distinct.reduce(given), distinct.weights)
 

@@ -6,10 +6,9 @@ A row that resembles its neighbour would be vouched for by it, and no new row ha
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.stats import rankdata
 from sklearn.utils import check_array, check_consistent_length, column_or_1d
 
-from .._support import TINY, Array
+from .._support import TINY, Array, centered_ranks
 from .._table import Table
 
 N_FOLDS = 10
@@ -72,8 +71,7 @@ def _likeness(values: Array, rows: Array) -> float:
     values = values[:, (steps > 0).any(axis=0) & (steps < 0).any(axis=0)]
     if not values.size:
         return 0.0
-    ranks = rankdata(values, axis=0, nan_policy="omit")
-    ranks = np.nan_to_num(ranks - np.nanmean(ranks, axis=0))
+    ranks = centered_ranks(values)
     ranks /= ranks.std(axis=0)
     products = (ranks[1:] * ranks[:-1]).sum(axis=1)
     return float(products.sum() / np.sqrt(products @ products + TINY))

@@ -31,6 +31,7 @@ from ._pickling import KIND_KEY, PicklingMixin, State, storable, upgrade_from
 from ._pipelines import last_step, thawed, weight_argument
 from ._progress import OnStep, Progress, ProgressMixin
 from ._published import PublishedMixin
+from ._ranks import centered_ranks
 from ._routing import fit_mapping, routed, router_to
 from ._row_weights import ROUNDING, RowWeights
 from ._size_limits import (
