@@ -79,8 +79,8 @@ max_iter : int, default=500
     The most EM iterations in one run.
 tol : float, default=1e-7
     EM stops when a step would gain less than this in log-likelihood per row, or 1,000 times
-    that if a column is spiked. Past 60,000 rows it may stop so on a sample, and then on all rows
-    at 1,000 times that.
+    that if a column is spiked. Past 60,000 rows, a slow fit takes most steps on samples, and then
+    stops at 10,000 times ``tol``, or at 1e-3 if that is less.
 random_state : int, RandomState instance or None, default=None
     Seeds the random starts and simulations. The defaults use neither.
 n_jobs : int, default=None
@@ -141,7 +141,7 @@ categories_ : list of ndarray
 n_iter_ : int
     The number of iterations in the final EM run.
 converged_ : bool
-    Whether EM converged.
+    Whether EM stopped by ``tol``, and not by ``max_iter``.
 n_features_in_ : int
     The number of features seen in :meth:`fit`.
 feature_names_in_ : ndarray of shape (n_features,)

@@ -63,6 +63,14 @@ def test_max_iter_counts_the_steps_on_samples(samples):
     assert not model.converged_
 
 
+def test_samples_leave_steps_for_all_rows(samples):
+    table, groups = overlapping(0, is_untidy=False)
+    model = ImproperEM(contamination=0.001, init=groups, max_iter=60).fit(table)
+    assert samples
+    assert model.converged_
+    assert model.n_iter_ < 60
+
+
 def test_an_exact_path_and_the_backend_use_no_samples(samples):
     table, groups = overlapping(0, is_untidy=False)
     ParsimoniousMixture(4, init=groups).fit(table)

@@ -35,6 +35,8 @@ _EARLY_STEPS = 2
 # On a large table, a run that has not converged after this many steps goes on with samples.
 _STEPS_BEFORE_SAMPLES = 4
 _STEPS_PER_SAMPLE = 20
+# The samples take at most this share of max_iter, which leaves steps for all rows.
+_MOST_ON_SAMPLES = 0.75
 # The average of the last few samples' fits has less noise than any one of them.
 _N_AVERAGED = 4
 # The last steps only remove the samples' noise, so their tolerance is this many times as wide,
@@ -175,9 +177,10 @@ class EM(FitState):
         spent = self.n_iter
         if self.converged or spent >= max_iter:
             return self
+        samples = list(draw_samples(self, size))
+        steps = min(_STEPS_PER_SAMPLE, int(_MOST_ON_SAMPLES * (max_iter - spent) / len(samples)))
         fits = []
-        for rows, weights in draw_samples(self, size):
-            steps = min(_STEPS_PER_SAMPLE, max_iter - spent)
+        for rows, weights in samples:
             sample = self._on_sample(rows, weights)
             sample.converge(max_iter=steps, rough=rough, renew_prior="never")
             spent += sample.n_iter

@@ -1,5 +1,6 @@
 """The removal path: fit, rate, remove the worst rows, and repeat."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -21,8 +22,7 @@ _FASTEST_GROWTH = 2.0
 _ROWS_FOR_DOUBLING = 50_000
 # The table is at least this many batches long.
 _FEWEST_BATCHES = 15
-# A cut is refined to one row in so many that are removed, or in so many of the table.
-_STEPS_TO_CUT = 200
+# A cut is refined to at least one row in so many of the table.
 _STEPS_IN_TABLE = 5000
 
 
@@ -263,8 +263,8 @@ class RemovalPath:
         return rating
 
     def _resolution(self, removed: int) -> int:
-        """Return the finest batch worth a refit: one row, unless the curve is large."""
-        return max(1, min(removed // _STEPS_TO_CUT, self._training.n_rows // _STEPS_IN_TABLE))
+        """Return the finest batch worth a refit: in a large table, the count's standard error."""
+        return max(1, min(math.isqrt(removed), self._training.n_rows // _STEPS_IN_TABLE))
 
     def _is_sketch(self, removed: int) -> bool:
         """Say whether a point lies past every possible cut, so that it serves only the plot."""
