@@ -30,6 +30,7 @@ def samples(monkeypatch):
     sizes = []
     draw = _sample.draw_samples
     monkeypatch.setattr(_sample, "_LEAST_ROWS", 900)
+    monkeypatch.setattr(_loop, "_STEPS_BEFORE_SAMPLES", 0)
     monkeypatch.setattr(_loop, "draw_samples", lambda fit, n: sizes.append(n) or draw(fit, n))
     return sizes
 
@@ -44,7 +45,6 @@ def test_the_answer_is_that_of_all_rows(model, is_untidy, samples, monkeypatch):
         plain = model.set_params(init=groups).fit(table).score(new)
     assert not samples
 
-    monkeypatch.setattr(_loop, "_STEPS_BEFORE_SAMPLES", 0)
     model.fit(table)
     assert samples
     assert model.converged_
@@ -55,7 +55,7 @@ def test_the_answer_is_that_of_all_rows(model, is_untidy, samples, monkeypatch):
 
 def test_max_iter_counts_the_steps_on_samples(samples):
     table, groups = overlapping(0, is_untidy=False)
-    model = ImproperEM(contamination=0.001, init=groups, max_iter=30, tol=1e-14)
+    model = ImproperEM(contamination=0.001, init=groups, max_iter=30, tol=0)
     with pytest.warns(ConvergenceWarning):
         model.fit(table)
     assert samples
