@@ -1,3 +1,3 @@
 """The version, kept here so that every floor can read it."""
 
-VERSION = "0.5.0"
+VERSION = "0.6.0"
