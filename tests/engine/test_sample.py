@@ -6,7 +6,7 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_robust_mbc import ImproperEM, OutlierMBC
-from sklearn_robust_mbc._engine.em import _loop, _sample
+from sklearn_robust_mbc._engine.em import _sample
 from sklearn_robust_mbc._engine.em._acceleration import Anderson, Momentum
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
@@ -30,8 +30,8 @@ def samples(monkeypatch):
     sizes = []
     draw = _sample.draw_samples
     monkeypatch.setattr(_sample, "_LEAST_ROWS", 900)
-    monkeypatch.setattr(_loop, "_STEPS_BEFORE_SAMPLES", 0)
-    monkeypatch.setattr(_loop, "draw_samples", lambda fit, n: sizes.append(n) or draw(fit, n))
+    monkeypatch.setattr(_sample, "_STEPS_BEFORE_SAMPLES", 0)
+    monkeypatch.setattr(_sample, "draw_samples", lambda fit, n: sizes.append(n) or draw(fit, n))
     return sizes
 
 

@@ -1,7 +1,6 @@
 """Accelerated EM with the sufficient statistics as its state."""
 
 import copy
-from functools import reduce
 from typing import Literal
 
 import numpy as np
@@ -16,7 +15,7 @@ from ._m_step import EMSettings
 from ._matrices import diagonals, per_component
 from ._priors import Prior
 from ._rows import WorkingRows
-from ._sample import draw_samples, sample_size
+from ._sample import converge_by_samples, sample_size
 from ._shared_patterns import working_rows
 from ._state import FitState
 
@@ -32,17 +31,6 @@ _SINGLE_PRECISION = 6e-8
 _ROWS_FOR_SINGLE_PRECISION = 10_000
 # The steps after which a run from a distant start renews its prior.
 _EARLY_STEPS = 2
-# On a large table, a run that has not converged after this many steps goes on with samples.
-_STEPS_BEFORE_SAMPLES = 4
-_STEPS_PER_SAMPLE = 20
-# The samples take at most this share of max_iter, which leaves steps for all rows.
-_MOST_ON_SAMPLES = 0.75
-# The average of the last few samples' fits has less noise than any one of them.
-_N_AVERAGED = 4
-# The last steps only remove the samples' noise, so their tolerance is this many times as wide,
-# up to that of scikit-learn's GaussianMixture.
-_AFTER_SAMPLES = 10_000
-_WIDEST_AFTER_SAMPLES = 1e-3
 
 PriorRenewal = Literal["early", "once", "never", "until_stable"]
 
@@ -146,7 +134,7 @@ class EM(FitState):
         is_open_ended = tol is None and max_iter is None and goal == np.inf
         is_plain = self.next_tails is None and self.allowed is None and not self._is_hard
         if is_open_ended and is_plain and renew_prior != "never" and (size := sample_size(self)):
-            return self._converge_by_samples(size, rough, renew_prior)
+            return converge_by_samples(self, size, rough, renew_prior)
 
         tol = self.settings.tol if tol is None else tol
         max_iter = self.settings.max_iter if max_iter is None else max_iter
@@ -169,31 +157,12 @@ class EM(FitState):
             self.n_iter += spent
         return self
 
-    def _converge_by_samples(self, size: int, rough: bool, renew_prior: PriorRenewal) -> "EM":
-        """Take the many small steps on samples, and the first and the last ones on all rows."""
-        max_iter = self.settings.max_iter
-        first = min(_STEPS_BEFORE_SAMPLES, max_iter)
-        self.converge(max_iter=first, rough=rough, renew_prior=renew_prior)
-        spent = self.n_iter
-        if self.converged or spent >= max_iter:
-            return self
-        samples = list(draw_samples(self, size))
-        steps = min(_STEPS_PER_SAMPLE, int(_MOST_ON_SAMPLES * (max_iter - spent) / len(samples)))
-        fits = []
-        for rows, weights in samples:
-            sample = self._on_sample(rows, weights)
-            sample.converge(max_iter=steps, rough=rough, renew_prior="never")
-            spent += sample.n_iter
-            self.next_moments = sample.next_moments
-            fits.append(sample.next_moments)
-        self.next_moments = reduce(Moments.pool, fits[-_N_AVERAGED:]).scaled(1 / _N_AVERAGED)
-        tol = max(self.settings.tol, min(_AFTER_SAMPLES * self.settings.tol, _WIDEST_AFTER_SAMPLES))
+    def restart(self, moments: Moments) -> None:
+        """Go on from other moments, under the same prior; call :meth:`converge` next."""
+        self.next_moments = moments
         self._accelerator.forget()
-        self._iterate(tol, max_iter - spent, rough, renew_prior=False)
-        self.n_iter += spent
-        return self
 
-    def _on_sample(self, rows: Array, weights: RowWeights) -> "EM":
+    def on_sample(self, rows: Array, weights: RowWeights) -> "EM":
         """Return the same run on some rows, whose weights sum to the table's."""
         some = self.rows.take(rows)
         background = self.background

@@ -1,11 +1,17 @@
 """Weighted samples of a large table, on which EM can crawl at a fraction of the cost."""
 
 from collections.abc import Iterator
+from functools import reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._support import Array, RowWeights
+from ._gaussians import Moments
 from ._state import FitState
+
+if TYPE_CHECKING:
+    from ._loop import EM, PriorRenewal
 
 _LEAST_ROWS = 5_000
 _ROWS_PER_PARAMETER = 3
@@ -13,12 +19,47 @@ _ROWS_PER_PARAMETER = 3
 _N_SAMPLES = 16
 # Samples pay if the table has this many times the rows of one.
 _LEAST_RATIO = 12
+# A run that has not converged after this many steps goes on with samples.
+_STEPS_BEFORE_SAMPLES = 4
+_STEPS_PER_SAMPLE = 20
+# The samples take at most this share of max_iter, which leaves steps for all rows.
+_MOST_ON_SAMPLES = 0.75
+# The average of the last few samples' fits has less noise than any one of them.
+_N_AVERAGED = 4
+# The last steps only remove the samples' noise, so their tolerance is this many times as wide,
+# up to that of scikit-learn's GaussianMixture.
+_AFTER_SAMPLES = 10_000
+_WIDEST_AFTER_SAMPLES = 1e-3
 
 
 def sample_size(fit: FitState) -> int | None:
     """Return the size of the samples that suit a mixture, or None if they would not pay."""
     size = max(_LEAST_ROWS, _ROWS_PER_PARAMETER * len(fit.counts) * fit.rows.width)
     return size if fit.rows.n_rows > _LEAST_RATIO * size else None
+
+
+def converge_by_samples(em: "EM", size: int, rough: bool, renew_prior: "PriorRenewal") -> "EM":
+    """Take the many small steps on samples, and the first and the last ones on all rows."""
+    max_iter = em.settings.max_iter
+    em.converge(max_iter=min(_STEPS_BEFORE_SAMPLES, max_iter), rough=rough, renew_prior=renew_prior)
+    spent = em.n_iter
+    if em.converged or spent >= max_iter:
+        return em
+
+    steps = min(_STEPS_PER_SAMPLE, int(_MOST_ON_SAMPLES * (max_iter - spent) / _N_SAMPLES))
+    fits = []
+    for rows, weights in draw_samples(em, size):
+        sample = em.on_sample(rows, weights)
+        sample.converge(max_iter=steps, rough=rough, renew_prior="never")
+        spent += sample.n_iter
+        fits.append(sample.next_moments)
+        em.restart(sample.next_moments)
+
+    em.restart(reduce(Moments.pool, fits[-_N_AVERAGED:]).scaled(1 / _N_AVERAGED))
+    tol = max(em.settings.tol, min(_AFTER_SAMPLES * em.settings.tol, _WIDEST_AFTER_SAMPLES))
+    em.converge(tol=tol, max_iter=max_iter - spent, rough=rough, renew_prior="never")
+    em.n_iter += spent
+    return em
 
 
 def draw_samples(fit: FitState, size: int) -> Iterator[tuple[Array, RowWeights]]:
