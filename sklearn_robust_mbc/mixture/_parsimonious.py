@@ -121,6 +121,7 @@ class ParsimoniousMixture(DensityMixin, MixtureEstimator):
         request = FitRequest.of(plan, training, progress)
         selected = request.search(self.noise)
         tol = self.tol if self.prior is None else self.tol / _PRECISION_UNDER_PRIOR
+        # Both runs below are given a tolerance, which keeps all their steps on all rows.
         with progress.stage("converging"):
             em = training.start(selected.model, selected.moments, self.noise).converge(tol=tol)
         alive = em.counts >= min(_EMPTY, em.counts.max())

@@ -6,8 +6,10 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_robust_mbc import ImproperEM, OutlierMBC
+from sklearn_robust_mbc._engine import _training_set
 from sklearn_robust_mbc._engine.em import _sample
 from sklearn_robust_mbc._engine.em._acceleration import Anderson, Momentum
+from sklearn_robust_mbc.datasets import make_contaminated_mixture
 from sklearn_robust_mbc.mixture import ParsimoniousMixture
 
 
@@ -76,6 +78,18 @@ def test_an_exact_path_and_the_backend_use_no_samples(samples):
     ParsimoniousMixture(4, init=groups).fit(table)
     OutlierMBC.published(4, init=groups, max_outliers=3).fit(table)
     assert not samples
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_large_tables_path_cuts_where_the_plain_one_does(seed, monkeypatch):
+    X, _ = make_contaminated_mixture(20_000, 3, n_outliers=100, random_state=seed)
+    fast = OutlierMBC(3, max_outliers=150).fit(X)
+    # The plain path removes single rows, and measures the overlap anew at each refit.
+    monkeypatch.setattr(_training_set, "_LARGE_TABLE", np.inf)
+    plain = OutlierMBC(3, max_outliers=150, step=1).fit(X)
+    assert plain.n_outliers_ > 50
+    n_differing = np.count_nonzero(fast.outlier_mask_ != plain.outlier_mask_)
+    assert n_differing <= np.sqrt(plain.n_outliers_)
 
 
 def test_momentum_passes_a_saddle_that_andersons_method_aims_at():

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _LEAST_ROWS = 5_000
 _ROWS_PER_PARAMETER = 3
-# One sample's best fit is not the table's. Several in turn also shake EM off its plateaus.
+# Each sample has its own optimum, so changing samples moves EM off a plateau.
 _N_SAMPLES = 16
 # Samples pay if the table has this many times the rows of one.
 _LEAST_RATIO = 12
@@ -26,10 +26,9 @@ _STEPS_PER_SAMPLE = 20
 _MOST_ON_SAMPLES = 0.75
 # The average of the last few samples' fits has less noise than any one of them.
 _N_AVERAGED = 4
-# The last steps only remove the samples' noise, so their tolerance is this many times as wide,
-# up to that of scikit-learn's GaussianMixture.
-_AFTER_SAMPLES = 10_000
-_WIDEST_AFTER_SAMPLES = 1e-3
+# After the samples, the tolerance is this many times as wide, up to that of GaussianMixture.
+_WIDENING = 10_000
+_WIDEST_TOLERANCE = 1e-3
 
 
 def sample_size(fit: FitState) -> int | None:
@@ -56,10 +55,17 @@ def converge_by_samples(em: "EM", size: int, rough: bool, renew_prior: "PriorRen
         em.restart(sample.next_moments)
 
     em.restart(reduce(Moments.pool, fits[-_N_AVERAGED:]).scaled(1 / _N_AVERAGED))
-    tol = max(em.settings.tol, min(_AFTER_SAMPLES * em.settings.tol, _WIDEST_AFTER_SAMPLES))
+    tol = _last_tolerance(em.settings.tol)
     em.converge(tol=tol, max_iter=max_iter - spent, rough=rough, renew_prior="never")
     em.n_iter += spent
     return em
+
+
+def _last_tolerance(tol: float) -> float:
+    """Return the tolerance of the last steps, which only have to remove the samples' noise."""
+    if tol >= _WIDEST_TOLERANCE:
+        return tol
+    return min(_WIDENING * tol, _WIDEST_TOLERANCE)
 
 
 def draw_samples(fit: FitState, size: int) -> Iterator[tuple[Array, RowWeights]]:

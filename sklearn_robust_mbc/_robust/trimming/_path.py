@@ -22,7 +22,7 @@ _FASTEST_GROWTH = 2.0
 _ROWS_FOR_DOUBLING = 50_000
 # The table is at least this many batches long.
 _FEWEST_BATCHES = 15
-# A cut is refined to at least one row in so many of the table.
+# Around the cut, a batch holds at most the table's rows divided by this.
 _STEPS_IN_TABLE = 5000
 
 
@@ -93,8 +93,8 @@ class RemovalPath:
         is_long = n_removable * training.n_rows > MAX_SINGLE_STEP_VISITS
         self._in_batches = options.step == "auto" and is_long
 
-        # Overlap strengthens the prior, which adds to the overlap. Measured anew at every refit,
-        # it would move a large table's fit further than the removals do.
+        # More overlap makes the prior stronger, and a stronger prior makes more overlap. In a large
+        # table that feedback would move the fit more than the removals do, so hold it fixed.
         self._overlap = start.overlap if training.is_large and self._restart is None else None
 
         self._snapshots = Snapshots({})
