@@ -17,9 +17,14 @@ _TIED_SHARE = 0.01
 # Each model's weight is log-normal beforehand, around 0.5 and with this deviation.
 _USUAL_WEIGHT = 0.5
 _WEIGHT_SPREAD = 0.5
+# The share of wrong labels is sought from the first of these, between the other two.
+_FIRST_WRONG = 0.02
+_LEAST_WRONG = 1e-6
 _MOST_WRONG = 0.4
+# A label is marked only if its odds of being right, and its probability, are under these.
 _MOST_ODDS_OF_RIGHT = 10.0
 _MOST_CHANCE = 0.25
+# Three parameters need no more rows than these.
 _MOST_ROWS = 20_000
 
 
@@ -90,8 +95,8 @@ def fit_calibration(tied: EM, final: EM, owners: Array, labels: Array) -> tuple[
         by_wrong = mass @ ((own - (1 - own) / n_others) / observed)
         return value, np.r_[by_weights, by_wrong]
 
-    start = [np.log(_USUAL_WEIGHT), np.log(_USUAL_WEIGHT), 0.02]
-    bounds = [(None, None), (None, None), (1e-6, _MOST_WRONG)]
+    start = [np.log(_USUAL_WEIGHT), np.log(_USUAL_WEIGHT), _FIRST_WRONG]
+    bounds = [(None, None), (None, None), (_LEAST_WRONG, _MOST_WRONG)]
     best = minimize(loss, start, jac=True, bounds=bounds, method="L-BFGS-B", tol=1e-12).x
     return np.exp(best[:2]), float(best[2])
 

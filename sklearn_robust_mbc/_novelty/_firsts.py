@@ -61,7 +61,11 @@ class Firsts(NamedTuple):
 
     def log_chance(self, values: Array, is_impossible: Array) -> Array:
         """Return the log chance of the rarest thing that each row is the first to do, or 0."""
-        return np.minimum(self.rarest(values)[0], self.log_chance_of_impossible * is_impossible)
+        return np.minimum(self.rarest(values)[0], self.if_impossible(is_impossible))
+
+    def if_impossible(self, is_impossible: Array) -> Array:
+        """Return the log chance of being impossible for the rows that are, and 0 for the rest."""
+        return np.where(is_impossible, self.log_chance_of_impossible, 0.0)
 
     def rarest(self, values: Array) -> tuple[Array, Array]:
         """Return the same for the traits alone, and the place of each row's rarest."""
@@ -108,7 +112,7 @@ def fit_firsts(
         is_alone[rows] = ~is_shared[places]
         log_chance = float(np.log(chance(is_alone, mass)))
         fitted.append(trait._replace(known=known, log_chance=log_chance))
-        held_out = np.minimum(held_out, log_chance * is_alone)
+        held_out = np.minimum(held_out, np.where(is_alone, log_chance, 0.0))
     return Firsts(fitted, float(np.log(impossible_chance))), held_out
 
 

@@ -126,7 +126,8 @@ def fit_reference(
     values = observations.values
     types = model.density.coordinates.types
     sample = rng.permutation(len(values))[: max(_LEAST_SAMPLE, int(_ALARMS_IN_SAMPLE / rate))]
-    views = Views.of(model, values[sample], echoes_of(model))
+    echoes = echoes_of(model)
+    views = Views.of(model, values[sample], echoes)
     mass = observations.mass[sample]
 
     # 1. How dense is a row's place, under members that have not seen it?
@@ -145,7 +146,7 @@ def fit_reference(
         chance(views.is_impossible, mass),
     )
     scores = np.minimum(scores, of_traits[sample])
-    scores = np.minimum(scores, firsts.log_chance_of_impossible * views.is_impossible)
+    scores = np.minimum(scores, firsts.if_impossible(views.is_impossible))
 
     # 3. Is a number unlike those of its group?
     held = fit_baselines(values, types)
@@ -172,7 +173,7 @@ def fit_reference(
         size=float(mass.sum() ** 2 / (mass**2).sum()),
         baselines=baselines,
         of_groups=of_groups,
-        echoes=echoes_of(model),
+        echoes=echoes,
     )
     p_values = np.full(len(values), np.nan)
     p_values[sample] = np.exp(of_all.log_p_values(scores))
